@@ -1,27 +1,45 @@
-"""What release 0.1.0 printed, stored and offered still holds. That release wrote the fixtures."""
+"""What each release printed, stored and offered still holds. The releases wrote the fixtures."""
 
 import csv
 import inspect
 import io
 import json
 import pickle
+import shutil
 
+import numpy as np
 import pytest
 
 import halton_cbc
+from halton_cbc.scipy import ShiftedHalton
 from tests import man_pages
 from tests.program import ROOT
 
-FIXTURES = ROOT / "tests/fixtures/release-0.1.0"
-PRINTED = [json.loads(line) for line in (FIXTURES / "printed.jsonl").read_text().splitlines()]
-INTERFACE = json.loads((FIXTURES / "interface.json").read_text())
+FIRST, SECOND = RELEASES = [ROOT / f"tests/fixtures/release-{v}" for v in ("0.1.0", "0.2.0")]
+PRINTED = [
+    json.loads(line)
+    for release in RELEASES
+    for line in (release / "printed.jsonl").read_text().splitlines()
+]
 PICKLED = {
-    "cbc": {"n": 8, "dim": 3},
-    "cbc-leap": {"n": 30, "primes": [7, 2, 13], "weights": 0.5, "method": "cbc-leap"},
-    "random": {"n": 5, "dim": 2, "method": "random", "seed": 1},
-    "plain": {"n": 5, "dim": 2, "method": "plain"},
-    "shift": {"n": 5, "shift": "1/3,0.2", "shift_kind": "full"},
+    FIRST / "cbc": {"n": 8, "dim": 3},
+    FIRST / "cbc-leap": {"n": 30, "primes": [7, 2, 13], "weights": 0.5, "method": "cbc-leap"},
+    FIRST / "random": {"n": 5, "dim": 2, "method": "random", "seed": 1},
+    FIRST / "plain": {"n": 5, "dim": 2, "method": "plain"},
+    FIRST / "shift": {"n": 5, "shift": "1/3,0.2", "shift_kind": "full"},
+    SECOND / "cbc": {"n": 8, "dim": 3},
+    SECOND / "cbc-polish": {"n": 40, "dim": 3, "method": "cbc-polish"},
+    SECOND / "random-leap": {"n": 20, "dim": 6, "method": "random-leap", "seed": 2},
 }
+
+
+@pytest.fixture(params=RELEASES, ids=lambda release: release.name)
+def interface(request):
+    return json.loads((request.param / "interface.json").read_text())
+
+
+def unpickled(path):
+    return pickle.loads(path.with_suffix(".pickle").read_bytes())
 
 
 def assert_keeps(new, old):
@@ -51,11 +69,15 @@ def parsed(text):
 @pytest.mark.parametrize("case", PRINTED, ids=lambda case: case["command"])
 def test_what_it_printed(cli, case):
     command, old = case["command"], case["stdout"]
+    shutil.copytree(SECOND / "inputs", ".", dirs_exist_ok=True)
     new = cli(command).out.decode("latin-1")
-    if command.startswith("points"):
+    if "normal" in command:  # The last digits are those of SciPy and the processor.
+        np.testing.assert_allclose(json.loads(new), json.loads(old), rtol=1e-12)
+        return
+    if command.startswith(("points", "polish")):
         assert new == old
         return
-    if "csv" in command:
+    if "--format csv" in command:
         assert new.startswith(old.partition("\n")[0])
     new, old = parsed(new), parsed(old)
     if command.startswith("compare"):  # New methods join in, and one of them may be the best.
@@ -65,20 +87,46 @@ def test_what_it_printed(cli, case):
     assert_keeps(new, old)
 
 
-@pytest.mark.parametrize("name", PICKLED)
-def test_a_rule_that_it_pickled(name):
-    old = pickle.loads((FIXTURES / f"{name}.pickle").read_bytes())
-    new = halton_cbc.construct(**PICKLED[name])
+@pytest.mark.parametrize("path", PICKLED, ids=lambda path: f"{path.parent.name}/{path.name}")
+def test_a_rule_that_it_pickled(path):
+    old, new = unpickled(path), halton_cbc.construct(**PICKLED[path])
     assert old == new
     assert old.points().tolist() == new.points().tolist()
     assert_keeps(old.to_dict(), new.to_dict())
     assert pickle.loads(pickle.dumps(old)) == new
 
 
-def test_its_names_and_arguments():
-    assert set(INTERFACE["names"]) <= set(halton_cbc.__all__)
-    assert set(INTERFACE["rule"]) <= set(dir(halton_cbc.construct(2, 1)))
-    for name, old in INTERFACE["arguments"].items():
+def test_an_integral_that_it_pickled():
+    old = unpickled(SECOND / "integration")
+    new = halton_cbc.integrate(
+        lambda x: np.exp(x.sum(axis=1)), 3, n=32, replicates=8, atol=5e-3, seed=4
+    )
+    assert_keeps(vars(new), vars(old))
+    assert old in {pickle.loads(pickle.dumps(old))}
+
+
+def test_the_other_things_that_it_pickled():
+    assert unpickled(SECOND / "bounds") == halton_cbc.verify_bound(halton_cbc.construct(8, 3))
+    assert repr(unpickled(SECOND / "error")) == repr(halton_cbc.RangeError("too large"))
+    engine = ShiftedHalton(2, 16, method="random-leap", rng=1).fast_forward(3)
+    assert np.array_equal(unpickled(SECOND / "engine").random(5), engine.random(5))
+
+
+def test_a_cache_that_it_left_in_the_middle_of_a_polish(cli, cache):
+    shutil.copytree(SECOND / "cache", cache)
+    for line, phrase in (
+        ("points -n 20 -d 3 --weights 1 --method cbc-polish", "resuming an unfinished polish"),
+        ("points -n 20 -d 6 --method random-leap --seed 2", "from cache"),
+    ):
+        done = cli(line)
+        assert phrase in done.err
+        assert done.out == cli(f"{line} --no-cache").out
+
+
+def test_its_names_and_arguments(interface):
+    assert set(interface["names"]) <= set(halton_cbc.__all__)
+    assert set(interface["rule"]) <= set(dir(halton_cbc.construct(2, 1)))
+    for name, old in interface["arguments"].items():
         new = [
             [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
             for p in inspect.signature(getattr(halton_cbc, name)).parameters.values()
@@ -87,9 +135,9 @@ def test_its_names_and_arguments():
         assert all(default is not None for *_, default in new[len(old) :])
 
 
-def test_its_options():
+def test_its_options(interface):
     commands = {command.name: command for command, _ in man_pages.commands()}
-    for name, old in INTERFACE["options"].items():
+    for name, old in interface["options"].items():
         assert set(old) <= {
             flag for p in commands[name].params for flag in p.opts + p.secondary_opts
         }

@@ -24,6 +24,11 @@ def is_centred_hypercube(x):
         (20, 3, "1", "3e7ec54d94ee6b27"),
         (300, 9, "j^-2", "5f49947fd668910c"),
         (1100, 3, "1,0,0.5", "426db0313627a456"),
+        (1100, 8, "j^-2", "4f9019bfa2815809"),
+        (28, 4, "j^-2", "713863093dfdbfbf"),
+        (32, 4, "j^-2", "b6b424b5855aa7bd"),
+        (200, 6, "j/10", "30149cc89d0dc50a"),
+        (1010, 9, "0.02*j", "1e4872f02571124e"),
     ],
 )
 def test_the_released_recipe_never_changes(n, dim, weights, digest):
