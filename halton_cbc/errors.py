@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from importlib import import_module
 from types import ModuleType
 
@@ -51,3 +52,9 @@ def quoted(value: object, limit: int = 40) -> str:
 def counted(count: int, noun: str) -> str:
     """Return "1 point" or "2 points"."""
     return f"{count} {noun}" + ("" if count == 1 else "s")
+
+
+def listing(labels: Sequence[str], most: int = 12) -> str:
+    """Return labels for a message, cut short if there are many."""
+    shown = [quoted(label)[1:-1] for label in labels[:most]]
+    return ", ".join(shown + ["..."] * (len(labels) > len(shown)))

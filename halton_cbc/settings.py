@@ -10,7 +10,7 @@ from halton_cbc.parallel.ranks import Ranks
 INTERPRETER_BYTES = 80 * 2**20
 """What Python, NumPy and the threads' stacks take before any work."""
 _DEFAULT_SHARE = 1 / 4
-"""Of the allocation's memory, since a default must leave room for whatever else runs there."""
+"""The default budget is this share of the allocation, which leaves room for other programs."""
 _LARGEST_SHARE = 3 / 4
 
 

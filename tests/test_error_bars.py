@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from halton_cbc import InputError, RangeError, construct, integrate
-from halton_cbc.engine.estimates import student_quantile
+from halton_cbc.engine.estimation.intervals import student_quantile
 
 
 def scipys(means, level=0.95):

@@ -7,7 +7,7 @@ from scipy import stats
 
 from halton_cbc import InputError, construct, verify_bound
 from halton_cbc.api import build
-from halton_cbc.engine import random_leaps
+from halton_cbc.engine.cbc import random_leaps
 from tests.test_points import assert_within_two_ulps
 
 

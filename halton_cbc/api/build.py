@@ -13,7 +13,7 @@ from halton_cbc import engine
 from halton_cbc.api.admission import Forecast, admit, refusal
 from halton_cbc.api.polishing import polish_costs, polished
 from halton_cbc.api.rule import Rule, make_rule, with_seed
-from halton_cbc.cache.checkpoints import Coordinates
+from halton_cbc.cache.checkpoints import SearchCheckpoint
 from halton_cbc.cache.entry import Entry
 from halton_cbc.cache.store import Store
 from halton_cbc.errors import RangeError
@@ -36,13 +36,18 @@ class Job:
         self._entry: Entry | None = None
         self._finish: Callable[[Entry], Entry]
         self.forecast = Forecast()
+        self.own_costs: tuple[Cost, ...] = ()
+        """The forecast's costs, less those of the set that a polish begins with."""
+        self._start_costs: tuple[Cost, ...] = ()
         if isinstance(problem, Construction) or not problem.traits.is_cached:
             return
         # What is cached depends on no seed. Without starts, it depends on N only up to a cap.
         n = problem.n if problem.traits.finds_starts else min(problem.n, MAX_TUNED_POINTS)
-        self._entry = entry = self._stored(Entry(replace(problem, n=n, seed=None)), repair=False)
+        empty = Entry(replace(problem, n=n, seed=None), recipe=problem.traits.recipe)
+        self._entry = entry = self._stored(empty, repair=False)
         costs = () if entry.is_complete else self._plan(entry)
-        self.forecast = Forecast(costs, entry.is_complete, entry.found_dim)
+        self.own_costs = costs
+        self.forecast = Forecast(self._start_costs + costs, entry.is_complete, entry.found_dim)
 
     @property
     def finds_errors(self) -> bool:
@@ -63,7 +68,8 @@ class Job:
         if traits.polishes:
             start = Job(replace(problem, method=traits.polishes), settings, self._store)
             self._finish = partial(self._polish, start)
-            costs = (*start.forecast.costs, *polish_costs(n, problem.dim, settings))
+            self._start_costs = start.forecast.costs
+            costs = tuple(polish_costs(n, problem.dim, settings))
         else:
             plan = engine.plan_search(n, primes, done, traits.finds_leaps, settings)
             self._finish = partial(self._search, plan)
@@ -81,7 +87,7 @@ class Job:
             solved = problem if isinstance(problem, Construction) else problem.solved()
             return make_rule(solved, settings)
         entry = self._completed(self._entry, hit_note)
-        if problem.traits.polishes and not entry.cells:
+        if entry.recipe and not entry.cells:
             settings.warn(
                 f"polishing would raise the worst-case error here, so these are the points of "
                 f"{problem.traits.polishes}, and no Latin hypercube; try smaller weights"
@@ -107,11 +113,11 @@ class Job:
         self._settings.note(hit_note)
         return entry
 
-    def _resume(self, entry: Entry) -> Coordinates:
+    def _resume(self, entry: Entry) -> SearchCheckpoint:
         if entry.found_dim:
             dim = entry.problem.dim
             self._settings.note(f"resuming from {entry.found_dim} of {dim} cached coordinates")
-        return Coordinates(entry, self._store)
+        return SearchCheckpoint(entry, self._store)
 
     def _choose_leaps(self, entry: Entry) -> Entry:
         problem, found = entry.problem, self._resume(entry)
@@ -145,7 +151,9 @@ class Job:
         start = job.run(f"the points of {job._problem.method} to polish are in the cache")
         before = start.squared_errors
         result = polished(start.points(), start.weights, self._settings, self._store, before)
-        return Entry(entry.problem, start.starts, start.leaps, result.after, result.cells)
+        return entry._replace(
+            starts=start.starts, leaps=start.leaps, squared_errors=result.after, cells=result.cells
+        )
 
 
 def warn_of_stripes(problem: Problem, settings: Settings) -> None:

@@ -26,6 +26,7 @@ SCRAMBLED = {"scrambled-halton": 2000, "scrambled-sobol": 21201}
 """The most dimensions of each: SciPy's Halton stores permutations of every base, and its Sobol'
 table ends."""
 MONTE_CARLO = "monte-carlo"
+_SMALLEST_OF_CURVE = 8
 _QUICK_POLISH = 10**9
 """s·N² up to which a polish takes under a minute, and so takes part without being asked for."""
 
@@ -61,7 +62,7 @@ def entrants(problem: Problem, asked: str | None, settings: Settings) -> list[Me
     is_quick = problem.dim * problem.n**2 <= _QUICK_POLISH
     methods = []
     for name, method in METHODS.items():
-        if is_quick or not method.polishes or name == asked:
+        if is_quick or not method.is_slow or name == asked:
             methods.append(method)
         else:
             settings.note(f"{name} takes long at this size; add {option('method', name)} for it")
@@ -90,7 +91,7 @@ class Comparison:
     ) -> None:
         """`given` returns the user's own points, if there are any."""
         self._problem, self._contest = problem, contest
-        self._settings, self._given = settings, given
+        self._settings, self._store, self._given = settings, store, given
         question = (problem.n, problem.primes, problem.weights)
         self._jobs = {
             method: Job(
@@ -101,6 +102,20 @@ class Comparison:
             for method in contest.methods
         }
 
+    def smaller(self) -> dict[int, Comparison]:
+        """Return the same contest at the powers of 2 below N, without the user's points."""
+        whole = self._problem
+        return {
+            n: Comparison(
+                Problem(whole.method, n, whole.primes, whole.weights),
+                self._contest,
+                self._settings,
+                self._store,
+            )
+            for n in (2**k for k in range(whole.n.bit_length()))
+            if min(_SMALLEST_OF_CURVE, whole.n // 4) <= n < whole.n
+        }
+
     def forecast(self) -> Forecast:
         """Say what `results` will take."""
         n, dim, contest = self._problem.n, self._problem.dim, self._contest
@@ -108,8 +123,7 @@ class Comparison:
         costs, measurements = [], len(contest.rivals) * seeds + bool(self._given)
         for method, job in self._jobs.items():
             # A polish begins with a set that is here in its own right.
-            own = job.forecast.costs[-2:] if method.polishes else job.forecast.costs
-            costs += [cost._replace(instead=None) for cost in own]
+            costs += [cost._replace(instead=None) for cost in job.own_costs]
             if method.takes_seed and is_sobolev:
                 costs.append(engine.mean_cost(n, dim))
             elif not (is_sobolev and method.finds_starts):

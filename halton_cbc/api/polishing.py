@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from halton_cbc import engine
-from halton_cbc.cache.checkpoints import Descent
+from halton_cbc.cache.checkpoints import PolishCheckpoint
 from halton_cbc.cache.store import Store
 from halton_cbc.model.cost import Cost
 from halton_cbc.model.measures import SOBOLEV
@@ -48,18 +48,18 @@ def polished(
         return to_doubles(engine.measure_squared(values, SOBOLEV, weights, settings, True))
 
     n, before = len(points), squared_errors or errors_of(points)
-    descent = Descent(points.ravel().data, n, weights, store)
+    checkpoint = PolishCheckpoint(points.ravel().data, n, weights, store)
     try:
-        saved = descent.load(engine.polish_cost(n, len(weights), settings).needed)
+        saved = checkpoint.load(engine.polish_cost(n, len(weights), settings).needed)
         if saved:
             settings.note("resuming an unfinished polish")
-        cells = engine.polish_cells(points, weights, settings, saved, descent.offer)
+        cells = engine.polish_cells(points, weights, settings, saved, checkpoint.offer)
         moved = engine.centres(cells, n, 0, n)
         after = errors_of(moved)
     except BaseException:
-        descent.save()
+        checkpoint.save()
         raise
-    descent.discard()
+    checkpoint.discard()
     if after[-1] > before[-1]:
         return Polished(points.copy(), b"", before, before)
     return Polished(moved, cells, before, after)

@@ -156,8 +156,8 @@ class Rule(Construction):
         return vars(self) | {"_settings": {k: getattr(self._settings, k) for k in _KEPT_SETTINGS}}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Also take the state of release 0.1.0, which had `Settings` and `_known_errors`."""
-        state = dict(state)
+        """Also take older states: 0.1.0 had `Settings` and `_known_errors`; 0.2.0 had no recipe."""
+        state = {"recipe": 1 if state["method"] == "cbc-polish" else None} | state
         kept = state["_settings"]
         kept = kept if isinstance(kept, dict) else vars(kept)
         state["_settings"] = Settings(**{name: kept[name] for name in _KEPT_SETTINGS})
@@ -173,7 +173,7 @@ def make_rule(found: Construction, settings: Settings, errors: Sequence[float] =
     """
     question = (found.method, found.n, found.primes, found.weights)
     answer = (found.shifts, found.leaps, found.shift_kind, found.cells)
-    rule = Rule(*question, *answer, seed=found.seed, _settings=settings)
+    rule = Rule(*question, *answer, seed=found.seed, recipe=found.recipe, _settings=settings)
     if errors:
         vars(rule)["squared_errors"] = tuple(errors)
     return rule

@@ -16,7 +16,7 @@ DESCENT_INTERVAL = 30.0
 """Seconds between checkpoints of a polish, which are far larger."""
 
 
-class Coordinates:
+class SearchCheckpoint:
     """Stores each new coordinate of a search, unless they come faster than is worth writing."""
 
     def __init__(self, entry: Entry, store: Store | None) -> None:
@@ -47,7 +47,7 @@ class Coordinates:
             self._due = now + max(_SHORTEST_INTERVAL, min(_LONGEST_INTERVAL, 4 * (now - began)))
 
 
-class Descent:
+class PolishCheckpoint:
     """The state of a polish, in a file that is named after the points and weights it began with."""
 
     def __init__(

@@ -36,6 +36,8 @@ class Entry(NamedTuple):
     leaps: tuple[int, ...] = ()
     squared_errors: tuple[float, ...] = ()
     cells: bytes = b""
+    recipe: int | None = None
+    """The recipe of the polish, for a method that has one."""
 
     @property
     def found_dim(self) -> int:
@@ -52,15 +54,15 @@ class Entry(NamedTuple):
     def key(self) -> str:
         """The name of the problem, whatever its progress."""
         problem = self.problem
-        recipe = [POLISH_RECIPE] if problem.traits.polishes else []
+        recipe = [self.recipe] if self.recipe else []
         digest = _digest([problem.method, problem.n, problem.primes, problem.weights, *recipe])
         return f"{problem.method}-n{problem.n}-d{problem.dim}-{digest[:16]}"
 
     def extended_by(self, other: Entry) -> Entry:
         """Add what `other` knows about the first coordinates, as far as the two problems agree."""
         mine, theirs = self.problem, other.problem
-        if mine.traits.polishes:  # Every coordinate depends on all the others.
-            return other if mine == theirs else self
+        if not mine.traits.is_stepwise:
+            return other if (mine, self.recipe) == (theirs, other.recipe) else self
         if (mine.method, mine.n) != (theirs.method, theirs.n):
             return self
         pairs = zip(mine.primes, mine.weights, theirs.primes, theirs.weights, strict=False)
@@ -78,7 +80,7 @@ class Entry(NamedTuple):
         problem = self.problem
         document = {
             "format": FORMAT,
-            "version": 1,
+            "version": problem.traits.stored_version,
             "method": problem.method,
             "n": problem.n,
             "primes": problem.primes,
@@ -87,9 +89,9 @@ class Entry(NamedTuple):
             "leaps": self.leaps,
             "squared_errors": self.squared_errors,
         }
-        if problem.traits.polishes:
+        if self.recipe:
             cells = binascii.b2a_base64(self.cells, newline=False).decode()
-            document |= {"version": 2, "recipe": POLISH_RECIPE, "permutations": cells}
+            document |= {"recipe": self.recipe, "permutations": cells}
         return json.dumps({**document, "checksum": _digest(document)}).encode() + b"\n"
 
     @classmethod
@@ -107,7 +109,7 @@ class Entry(NamedTuple):
             )
             problem = Problem(document["method"], document["n"], primes, weights)
             cells = binascii.a2b_base64(document.get("permutations", ""))
-            entry = cls(problem, starts, leaps, errors, cells)
+            entry = cls(problem, starts, leaps, errors, cells, document.get("recipe"))
             if METHODS[problem.method].is_cached and entry._is_sound():
                 return entry
         except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
@@ -128,13 +130,14 @@ class Entry(NamedTuple):
                 0 <= start < p ** digit_count(n, p)
                 for p, start in zip(primes, self.starts, strict=False)
             )
+            and bool(self.recipe) == bool(traits.recipe)
             and (not self.cells or self._has_permutations())
         )
 
     def _has_permutations(self) -> bool:
         n, permutations = self.problem.n, unpack_cells(self.cells, self.problem.n)
         return (
-            bool(self.problem.traits.polishes)
+            bool(self.recipe)
             and len(permutations) == self.problem.dim
             and all(is_permutation(permutation, n) for permutation in permutations)
         )

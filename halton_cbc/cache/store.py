@@ -70,7 +70,7 @@ class Store:
             self.remove(own)
         if listed.entry and (wanted := wanted.extended_by(listed.entry)).is_complete:
             return wanted
-        if problem.traits.polishes:
+        if not problem.traits.is_stepwise:
             return wanted
         with suppress(OSError):
             for other in self.entries(f"{problem.method}-n{problem.n}-"):

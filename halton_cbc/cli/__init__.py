@@ -1,1 +1,1 @@
-"""The command line: a thin layer over the library, one module for each command."""
+"""The command line: the commands in `commands`, and beside them what they share."""

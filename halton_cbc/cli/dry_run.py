@@ -6,11 +6,9 @@ from halton_cbc.api.admission import Forecast, admit, is_too_long, refusal
 from halton_cbc.cli.output import Output
 from halton_cbc.cli.report import Table, write_csv, write_json, write_table
 from halton_cbc.errors import counted
+from halton_cbc.model import rates
 from halton_cbc.model.units import format_duration, format_size
 from halton_cbc.settings import INTERPRETER_BYTES, Settings
-
-_START_SECONDS = 0.3
-"""Starting Python, and loading NumPy."""
 
 
 def write_forecast(forecast: Forecast, settings: Settings, form: str | None) -> None:
@@ -18,7 +16,7 @@ def write_forecast(forecast: Forecast, settings: Settings, form: str | None) -> 
     costs = forecast.costs
     if any(cost.barrier for cost in costs):
         admit(costs, settings)
-    seconds = _START_SECONDS + sum(cost.seconds for cost in costs)
+    seconds = rates.START + sum(cost.seconds for cost in costs)
     needed = max((cost.needed for cost in costs), default=0)
     used = max((cost.needed + cost.extra for cost in costs), default=0)
     threads, reason = settings.thread_count(), refusal(costs, settings)

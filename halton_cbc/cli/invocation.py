@@ -22,7 +22,7 @@ from halton_cbc.model.cost import Cost
 from halton_cbc.names import option
 from halton_cbc.options.problem import make_problem
 from halton_cbc.options.running import make_settings
-from halton_cbc.parallel.launcher import launched
+from halton_cbc.parallel.ranks import launched
 
 
 class Invocation:
@@ -30,32 +30,36 @@ class Invocation:
 
     def __init__(
         self,
-        how: RunOptions,
+        run_options: RunOptions,
         inputs: Iterable[str],
         formats: tuple[str, ...] = REPORT_FORMATS,
         is_shard: bool = False,
     ) -> None:
         """`inputs` are the paths that the command reads, with "-" for stdin."""
-        self._how, context = how, click.get_current_context()
-        self.is_dry = how.dry_run
-        self.messages = messages = Messages(how.quiet)
+        self._options, context = run_options, click.get_current_context()
+        self.is_dry = run_options.dry_run
+        self.messages = messages = Messages(run_options.quiet)
         context.call_on_close(messages.close)
-        if how.no_cache and how.refresh:
+        if run_options.no_cache and run_options.refresh:
             raise InputError("--refresh cannot go with --no-cache; leave one of them out")
         ranks = context.ensure_object(Process).ranks
         self.settings = make_settings(
-            how.threads,
-            how.memory,
-            allow_long=how.allow_long or ranks is not None,
+            run_options.threads,
+            run_options.memory,
+            allow_long=run_options.allow_long or ranks is not None,
             ranks=ranks,
             progress=messages.progress,
             note=messages.note,
             warn=messages.warn,
         )
-        self.store = None if how.no_cache else Store(how.cache_dir, messages.warn, how.refresh)
-        self.output = Output(how.output)
-        self.form = self.output.format(how.form, formats)
-        check_apart(inputs := list(inputs), how.output, how.plot)
+        self.store = (
+            None
+            if run_options.no_cache
+            else Store(run_options.cache_dir, messages.warn, run_options.refresh)
+        )
+        self.output = Output(run_options.output)
+        self.form = self.output.format(run_options.form, formats)
+        check_apart(inputs := list(inputs), run_options.output, run_options.plot)
 
         size, rank = launched()
         if ranks is None and size > 1 and rank == 0 and not is_shard:
@@ -70,22 +74,22 @@ class Invocation:
                 f"{ranks.unbound_threads} processors it could use; for Open MPI, add --bind-to none"
             )
 
-    def problem(self, wanted: SetOptions, default_dim: int | None = None) -> Problem:
+    def problem(self, set_options: SetOptions, default_dim: int | None = None) -> Problem:
         """Return the set that the options describe."""
-        if wanted.saved is not None:
-            forbid(wanted._replace(saved=None), "--from, which fixes the set")
-            return read_saved(wanted.saved, self.settings)
-        if wanted.n is None:
+        if set_options.saved is not None:
+            forbid(set_options._replace(saved=None), "--from, which fixes the set")
+            return read_saved(set_options.saved, self.settings)
+        if set_options.n is None:
             raise InputError("the number of points is missing; give -n, as in -n 1024 -d 10")
         return make_problem(
-            wanted.n,
-            wanted.dim,
-            primes=wanted.primes,
-            weights=wanted.weights,
-            method=wanted.method,
-            seed=wanted.seed,
-            shift=wanted.shift,
-            shift_kind=wanted.shift_kind,
+            set_options.n,
+            set_options.dim,
+            primes=set_options.primes,
+            weights=set_options.weights,
+            method=set_options.method,
+            seed=set_options.seed,
+            shift=set_options.shift,
+            shift_kind=set_options.shift_kind,
             default_dim=default_dim,
             settings=self.settings,
         )
@@ -98,15 +102,15 @@ class Invocation:
         """Say whether to go on: not on a dry run, which is answered here. Raise at a limit."""
         forecast = forecast._replace(costs=(*forecast.costs, *further))
         if self.is_dry:
-            write_forecast(forecast, self.settings, self._how.form)
+            write_forecast(forecast, self.settings, self._options.form)
         else:
             admit(forecast.costs, self.settings)
         return not self.is_dry
 
 
-def forbid(wanted: SetOptions, other: str) -> None:
+def forbid(set_options: SetOptions, other: str) -> None:
     """Refuse the first of these options that is set."""
-    for name, value in wanted._asdict().items():
+    for name, value in set_options._asdict().items():
         if value is not None:
             flag = "--from" if name == "saved" else option(name)
             raise InputError(f"{flag} cannot go with {other}; leave one of them out")

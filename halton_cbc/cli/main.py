@@ -39,7 +39,7 @@ class _Commands(click.Group):
         if cmd_name not in COMMANDS:
             return None
         command: click.Command = import_module(
-            f"halton_cbc.cli.{cmd_name.replace('-', '_')}"
+            f"halton_cbc.cli.commands.{cmd_name.replace('-', '_')}"
         ).command
         return command
 

@@ -96,8 +96,8 @@ def weights_option(heading: str) -> Decorator:
     )
 
 
-set_options = record(
-    "wanted",
+with_set_options = record(
+    "set_options",
     SetOptions,
     option(
         SET, "-n", "--num-points", "n", metavar="N", help="Number of points: 1024, 2^10 or 1e4."
@@ -159,8 +159,8 @@ bounds_option = option(
     metavar="LO:HI,...",
     help="The box that FILE's points lie in: one range, or one for each. [default: 0:1]",
 )
-file_options = record(
-    "given",
+with_file_options = record(
+    "file_options",
     FileOptions,
     click.argument("file", type=_PATH, required=False),
     columns_option,
@@ -214,10 +214,10 @@ def output_options(formats: tuple[str, ...], picture: str | None = None) -> list
     return options
 
 
-def run_options(formats: tuple[str, ...], picture: str | None = None) -> Decorator:
+def with_run_options(formats: tuple[str, ...], picture: str | None = None) -> Decorator:
     """Return the options of `RunOptions`, for a command that computes."""
     return record(
-        "how",
+        "run_options",
         RunOptions,
         *output_options(formats, picture),
         option(

@@ -24,8 +24,8 @@ class RowOptions(NamedTuple):
     shard: str | None = None
 
 
-row_options = record(
-    "part",
+with_row_options = record(
+    "row_options",
     RowOptions,
     option(
         OUTPUT,
@@ -61,28 +61,34 @@ class Rows(NamedTuple):
         return math.prod(self.shape)
 
 
-def select_rows(problem: Problem, part: RowOptions) -> Rows:
+def select_rows(problem: Problem, row_options: RowOptions) -> Rows:
     """Return the same slice of every replicate, or a shard of all their rows in turn."""
     replicates = 1
-    if part.replicates is not None:
+    if row_options.replicates is not None:
         check_random(problem, "--replicates")
-        replicates = parse_count(part.replicates, "--replicates", 1, MAX_REPLICATES)
-    if part.shard is not None:
-        return _shard(problem, part, replicates)
-    first = 0 if part.first is None else parse_count(part.first, "--first", 0, MAX_POINTS)
-    count = None if part.size is None else parse_count(part.size, "--count", 0, MAX_POINTS)
+        replicates = parse_count(row_options.replicates, "--replicates", 1, MAX_REPLICATES)
+    if row_options.shard is not None:
+        return _shard(problem, row_options, replicates)
+    first = (
+        0 if row_options.first is None else parse_count(row_options.first, "--first", 0, MAX_POINTS)
+    )
+    count = (
+        None
+        if row_options.size is None
+        else parse_count(row_options.size, "--count", 0, MAX_POINTS)
+    )
     count = slice_length(problem, first, count)
-    shape = (count,) if part.replicates is None else (replicates, count)
+    shape = (count,) if row_options.replicates is None else (replicates, count)
     return Rows([(index, first, count) for index in range(replicates)], shape)
 
 
-def _shard(problem: Problem, part: RowOptions, replicates: int) -> Rows:
-    if part.first is not None or part.size is not None:
+def _shard(problem: Problem, row_options: RowOptions, replicates: int) -> Rows:
+    if row_options.first is not None or row_options.size is not None:
         raise InputError("--shard cannot go with --first or --count; leave one of them out")
-    match = re.fullmatch(r"\s*(\d{1,18})\s*/\s*(\d{1,18})\s*", part.shard or "")
+    match = re.fullmatch(r"\s*(\d{1,18})\s*/\s*(\d{1,18})\s*", row_options.shard or "")
     if not match or not (shard := int(match[1])) < (shards := int(match[2])):
         raise InputError(
-            f"--shard is {quoted(part.shard)}; write I/K with I from 0 to K-1, like 0/8"
+            f"--shard is {quoted(row_options.shard)}; write I/K with I from 0 to K-1, like 0/8"
         )
     if problem.traits.takes_seed and problem.seed is None:
         raise InputError("each shard would draw a seed of its own; give them all the same --seed")

@@ -28,8 +28,8 @@ class SpaceOptions(NamedTuple):
     dist: tuple[str, ...]
 
 
-space_options = record(
-    "mapping",
+with_space_options = record(
+    "space_options",
     SpaceOptions,
     option(OUTPUT, "--bounds", metavar="LO:HI,...", help="Scale to a box: one range, or one each."),
     option(

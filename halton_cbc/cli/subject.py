@@ -1,143 +1,95 @@
-"""What a command judges: a set that the options describe, or the points in the user's file."""
+"""From a command's options to the subject that it judges, and back to a report's title."""
 
 from __future__ import annotations
 
 import os
 import stat
-from typing import Any, NamedTuple
+from typing import Any
 
 import click
 
-from halton_cbc import engine
-from halton_cbc.api.admission import Forecast
-from halton_cbc.api.build import Job
 from halton_cbc.api.rule import with_seed
+from halton_cbc.api.subject import Described, FromFile, Subject
 from halton_cbc.cli.invocation import Invocation, forbid
 from halton_cbc.cli.options import FileOptions, SetOptions
 from halton_cbc.cli.report import abridged
-from halton_cbc.errors import InputError, counted, quoted
+from halton_cbc.errors import InputError, counted, listing, quoted
 from halton_cbc.limits import MAX_DIM, MAX_POINTS
-from halton_cbc.model.construction import Problem
-from halton_cbc.model.methods import OWN_SHIFT
-from halton_cbc.options.box import Box, parse_box
+from halton_cbc.options.box import parse_box
 from halton_cbc.options.numbers import parse_count, split_list
 from halton_cbc.options.problem import problem_of_points
-from halton_cbc.parallel.launcher import launched
-from halton_cbc.readers.columns import listing
+from halton_cbc.parallel.ranks import launched
 from halton_cbc.readers.grid import Reading
-from halton_cbc.readers.reading import Columns, read_columns
+from halton_cbc.readers.reading import read_columns
 from halton_cbc.readers.source import display_name
 
 
-class Described(NamedTuple):
-    """A set that the options describe."""
-
-    problem: Problem
-    job: Job
-    saved: str | None
-
-    @property
-    def forecast(self) -> Forecast:
-        """What getting the points will take."""
-        return self.job.forecast
-
-    def points(self) -> engine.Floats:
-        """Return the points."""
-        return self.job.run().points()
-
-    def fields(self) -> dict[str, Any]:
-        """Return the fields by which a report says what it has measured."""
-        seed = "" if self.problem.seed is None else f" --seed {self.problem.seed}"
-        is_own = self.problem.method == OWN_SHIFT.name
-        source = "--shift" if is_own else f"--method {self.problem.method}{seed}"
-        return {"source": f"--from {self.saved}" if self.saved else source, "columns": None}
-
-
-class FromFile(NamedTuple):
-    """The points in a file."""
-
-    problem: Problem
-    path: str
-    columns: Columns
-    box: Box
-    forecast: Forecast = Forecast()
-
-    def points(self) -> engine.Floats:
-        """Return the points, in the unit cube."""
-        values = self.columns.values
-        return engine.from_box(values, self.box) if self.box else values
-
-    def fields(self) -> dict[str, Any]:
-        """Return the fields by which a report says what it has measured."""
-        source = "stdin" if self.path == "-" else self.path
-        return {"source": source, "columns": self.columns.labels}
-
-
-Subject = Described | FromFile
-
-
-def with_stdin(given: FileOptions, wanted: SetOptions) -> FileOptions:
+def with_stdin(file_options: FileOptions, set_options: SetOptions) -> FileOptions:
     """Take piped input for the file, if neither a file nor a set is given."""
-    if given.file is not None or any(
-        x is not None for x in (wanted.n, wanted.saved, wanted.method)
+    if file_options.file is not None or any(
+        x is not None for x in (set_options.n, set_options.saved, set_options.method)
     ):
-        return given
+        return file_options
     if not (_stdin_is(stat.S_IFIFO) or _stdin_is(stat.S_IFREG)):
         name = click.get_current_context().command_path
         raise InputError(
             f"no points given; name a file ('{name} points.csv'), pipe them in "
             f"('... | {name} -'), or describe a set ('{name} -n 1024 -d 10')"
         )
-    return given._replace(file="-")
+    return file_options._replace(file="-")
 
 
-def paths_of(given: FileOptions, wanted: SetOptions) -> list[str]:
+def paths_of(file_options: FileOptions, set_options: SetOptions) -> list[str]:
     """Return every file that the options read."""
-    return wanted.paths + ([] if given.file is None else [given.file])
+    return set_options.paths + ([] if file_options.file is None else [file_options.file])
 
 
-def subject_of(run: Invocation, given: FileOptions, wanted: SetOptions) -> Subject:
+def subject_of(run: Invocation, file_options: FileOptions, set_options: SetOptions) -> Subject:
     """Return the points of the file if there is one, and otherwise the set."""
-    if given.file is not None:
-        return read_points(run, given, wanted)
-    flags = {"--header": given.has_header, "--columns": given.columns, "--bounds": given.bounds}
+    if file_options.file is not None:
+        return read_points(run, file_options, set_options)
+    flags = {
+        "--header": file_options.has_header,
+        "--columns": file_options.columns,
+        "--bounds": file_options.bounds,
+    }
     for flag, value in flags.items():
         if value is not None:
             raise InputError(f"{flag} applies only to a FILE of points; name one, or - for stdin")
-    problem = run.problem(wanted)
+    problem = run.problem(set_options)
     problem = problem if run.is_dry else with_seed(problem, run.settings)
-    if _stdin_is(stat.S_IFIFO) and "-" not in wanted.paths and not launched()[0]:
+    if _stdin_is(stat.S_IFIFO) and "-" not in set_options.paths and not launched()[0]:
         run.messages.note(
             "the options describe a set, so piped input is not read; add - to read it"
         )
-    return Described(problem, run.job(problem), wanted.saved)
+    return Described(problem, run.job(problem), set_options.saved)
 
 
-def read_points(run: Invocation, given: FileOptions, wanted: SetOptions) -> FromFile:
+def read_points(run: Invocation, file_options: FileOptions, set_options: SetOptions) -> FromFile:
     """Read the file. Of a set's options, only the sizes, the primes and the weights apply."""
-    assert given.file is not None
-    forbid(wanted._replace(n=None, dim=None, primes=None, weights=None), "a FILE of points")
-    n = None if wanted.n is None else parse_count(wanted.n, "-n", 1, MAX_POINTS)
-    dim = None if wanted.dim is None else parse_count(wanted.dim, "--dim", 1, MAX_DIM)
+    assert file_options.file is not None
+    forbid(set_options._replace(n=None, dim=None, primes=None, weights=None), "a FILE of points")
+    n = None if set_options.n is None else parse_count(set_options.n, "-n", 1, MAX_POINTS)
+    dim = None if set_options.dim is None else parse_count(set_options.dim, "--dim", 1, MAX_DIM)
     reading = Reading(
-        display_name(given.file),
+        display_name(file_options.file),
         "point",
         run.settings,
         dim,
-        given.has_header,
-        () if given.columns is None else split_list(given.columns, "--columns"),
-        () if given.bounds is None else parse_box(given.bounds),
+        file_options.has_header,
+        () if file_options.columns is None else split_list(file_options.columns, "--columns"),
+        () if file_options.bounds is None else parse_box(file_options.bounds),
         None if n is None else n.__eq__,
     )
-    columns = read_columns(given.file, reading)
+    columns = read_columns(file_options.file, reading)
     rows, width = columns.values.shape
     if n not in (None, rows) or dim not in (None, width):
         raise InputError(
             f"the file has {counted(rows, 'point')} of {counted(width, 'coordinate')}; "
             "make -n and --dim agree with it, or pick the coordinates with --columns"
         )
-    problem = problem_of_points(rows, width, wanted.primes, wanted.weights, run.settings)
-    return FromFile(problem, given.file, columns, tuple(reading.box))
+    problem = problem_of_points(rows, width, set_options.primes, set_options.weights, run.settings)
+    return FromFile(problem, file_options.file, columns, tuple(reading.box))
 
 
 def measured_fields(subject: Subject, weighted: bool = True) -> dict[str, Any]:

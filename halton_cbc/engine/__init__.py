@@ -8,15 +8,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from halton_cbc.engine.arrays import Floats as Floats
     from halton_cbc.engine.cbc.plan import Plan as Plan
     from halton_cbc.engine.cbc.plan import plan_search as plan_search
+    from halton_cbc.engine.cbc.random_leaps import choose_leaps as choose_leaps
+    from halton_cbc.engine.cbc.random_leaps import leaps_cost as leaps_cost
     from halton_cbc.engine.cbc.search import search as search
-    from halton_cbc.engine.estimates import Interval as Interval
-    from halton_cbc.engine.estimates import interval as interval
-    from halton_cbc.engine.estimates import replicate_means as replicate_means
+    from halton_cbc.engine.estimation.intervals import Interval as Interval
+    from halton_cbc.engine.estimation.intervals import interval as interval
+    from halton_cbc.engine.estimation.intervals import replicate_means as replicate_means
     from halton_cbc.engine.kernel import instruction_set as instruction_set
     from halton_cbc.engine.kernel import slowness as slowness
-    from halton_cbc.engine.kernel.interface import Floats as Floats
     from halton_cbc.engine.mpi import MpiRanks as MpiRanks
     from halton_cbc.engine.points import all_points as all_points
     from halton_cbc.engine.points import as_points as as_points
@@ -27,16 +29,14 @@ if TYPE_CHECKING:
     from halton_cbc.engine.polish.recipe import polish_cost as polish_cost
     from halton_cbc.engine.quality.averages import mean_cost as mean_cost
     from halton_cbc.engine.quality.averages import random_shift_mean as random_shift_mean
-    from halton_cbc.engine.quality.cost import error_cost as error_cost
     from halton_cbc.engine.quality.measures import initial_squared as initial_squared
     from halton_cbc.engine.quality.measures import measure_squared as measure_squared
     from halton_cbc.engine.quality.measures import monte_carlo_mean as monte_carlo_mean
+    from halton_cbc.engine.quality.pair_sum import error_cost as error_cost
+    from halton_cbc.engine.quality.rivals import scramble_cost as scramble_cost
+    from halton_cbc.engine.quality.rivals import scrambled_points as scrambled_points
     from halton_cbc.engine.quality.verify import verify as verify
     from halton_cbc.engine.quality.verify import verify_cost as verify_cost
-    from halton_cbc.engine.random_leaps import choose_leaps as choose_leaps
-    from halton_cbc.engine.random_leaps import leaps_cost as leaps_cost
-    from halton_cbc.engine.rivals import scramble_cost as scramble_cost
-    from halton_cbc.engine.rivals import scrambled_points as scrambled_points
     from halton_cbc.engine.transform import Quantiles as Quantiles
     from halton_cbc.engine.transform import from_box as from_box
     from halton_cbc.engine.transform import to_box as to_box
@@ -44,18 +44,18 @@ else:
     _HOMES = {
         "cbc.plan": "Plan plan_search",
         "cbc.search": "search",
-        "estimates": "Interval interval replicate_means",
+        "estimation.intervals": "Interval interval replicate_means",
         "kernel": "instruction_set slowness",
-        "kernel.interface": "Floats",
+        "arrays": "Floats",
         "mpi": "MpiRanks",
         "points": "all_points as_points blocks_of centres stacked",
         "polish.recipe": "polish_cells polish_cost",
         "quality.averages": "mean_cost random_shift_mean",
-        "quality.cost": "error_cost",
+        "quality.pair_sum": "error_cost",
         "quality.measures": "initial_squared measure_squared monte_carlo_mean",
         "quality.verify": "verify verify_cost",
-        "random_leaps": "choose_leaps leaps_cost",
-        "rivals": "scramble_cost scrambled_points",
+        "cbc.random_leaps": "choose_leaps leaps_cost",
+        "quality.rivals": "scramble_cost scrambled_points",
         "transform": "Quantiles from_box to_box",
     }
 

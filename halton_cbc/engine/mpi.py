@@ -10,12 +10,11 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from halton_cbc.engine.arrays import Floats, Ints
 from halton_cbc.engine.kernel import wide
-from halton_cbc.engine.kernel.interface import Floats, Ints
 from halton_cbc.errors import InputError, MissingExtraError, import_extra
 from halton_cbc.parallel import resources
-from halton_cbc.parallel.launcher import has_siblings
-from halton_cbc.parallel.ranks import Ranks
+from halton_cbc.parallel.ranks import Ranks, has_siblings
 
 T = TypeVar("T")
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from halton_cbc.engine import kernel
-from halton_cbc.engine.kernel.interface import Floats
+from halton_cbc.engine.arrays import Floats
 from halton_cbc.errors import InputError, LimitError, quoted
 from halton_cbc.limits import MAX_DIM
 from halton_cbc.model.construction import Construction

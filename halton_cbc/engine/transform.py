@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from halton_cbc.engine.kernel.interface import Floats
+from halton_cbc.engine.arrays import Floats
 from halton_cbc.errors import RangeError, import_extra
+from halton_cbc.model import rates
 from halton_cbc.model.laws import Law
 
 _EXTREMES = np.array([2.0**-200, 0.5, 1 - 2.0**-53])
 """The highest coordinate that there is, and one lower than any that a random shift will give."""
-_VALUE_SECONDS = {"beta": 1e-6, "gamma": 7e-7, "truncnormal": 5e-7}
-_OTHER_VALUE_SECONDS, _LOADING_SECONDS = 3e-8, 0.5
 
 
 def to_box(points: Floats, box: Sequence[tuple[float, float]]) -> Floats:
@@ -45,8 +44,8 @@ class Quantiles:
 
     def seconds(self, rows: int) -> float:
         """Estimate the time for so many points, with that of loading SciPy."""
-        return _LOADING_SECONDS + rows * sum(
-            _VALUE_SECONDS.get(law.family, _OTHER_VALUE_SECONDS) * len(columns)
+        return rates.QUANTILE_LOADING + rows * sum(
+            rates.SLOW_QUANTILE.get(law.family, rates.QUANTILE) * len(columns)
             for law, columns in self._columns.items()
         )
 

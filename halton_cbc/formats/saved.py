@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -15,7 +16,7 @@ from halton_cbc.model.construction import (
     pack_cells,
     unpack_cells,
 )
-from halton_cbc.model.methods import METHODS, OWN_SHIFT, POLISH_RECIPE
+from halton_cbc.model.methods import METHODS, OWN_SHIFT
 from halton_cbc.model.padic import digit_count
 from halton_cbc.names import SAVED_FILE, on_command_line, speaking_to
 from halton_cbc.options.numbers import parse_count
@@ -44,7 +45,7 @@ def to_document(construction: Construction, errors: Sequence[float] | None) -> d
     traits = construction.traits
     document: dict[str, Any] = {
         "format": FORMAT,
-        "version": 2 if traits.polishes else 1,
+        "version": traits.stored_version,
         "method": construction.method,
         "n": construction.n,
         "dim": construction.dim,
@@ -60,9 +61,9 @@ def to_document(construction: Construction, errors: Sequence[float] | None) -> d
     }
     if not traits.finds_starts:
         document |= {"shift_kind": construction.shift_kind, "seed": construction.seed}
-    if traits.polishes:
+    if construction.recipe:
         permutations = unpack_cells(construction.cells, construction.n) or None
-        document |= {"recipe": POLISH_RECIPE, "permutations": permutations}
+        document |= {"recipe": construction.recipe, "permutations": permutations}
     return document
 
 
@@ -120,14 +121,22 @@ def _solved(problem: Problem, document: dict[str, Any]) -> Construction:
         parse_count(start, f"start {j}", 0, p ** digit_count(n, p) - 1)
     for j, (p, leap) in enumerate(zip(problem.primes, leaps, strict=False), 1):
         parse_count(leap, f"leap {j}", 1, p - 1)
-    if not traits.polishes:
+    if traits.recipe is None:
         if document.get("permutations") is not None:
             raise InputError('only a polished set has "permutations"; correct "method"')
         return problem.solved(starts, leaps)
-    if _field(document, "recipe", int) != POLISH_RECIPE:
-        raise InputError(f'"recipe" is not {POLISH_RECIPE}; correct it, or upgrade halton-cbc')
-    if document.get("permutations", ()) is None:  # The polish kept the set that it began with.
-        return problem.solved(starts, leaps)
+    if not 1 <= (recipe := _field(document, "recipe", int)) <= traits.recipe:
+        raise InputError(
+            f'"recipe" is {quoted(recipe)}, and the newest that this halton-cbc knows is '
+            f"{traits.recipe}; correct it, or upgrade halton-cbc"
+        )
+    return replace(problem.solved(starts, leaps, _cells(document, n, dim)), recipe=recipe)
+
+
+def _cells(document: dict[str, Any], n: int, dim: int) -> bytes:
+    """Return a polished set's cells. There are none if the polish kept the set it began with."""
+    if document.get("permutations", ()) is None:
+        return b""
     permutations = []
     for j, values in enumerate(_list(document, "permutations", dim, list), 1):
         permutations.append([_typed(value, 'each of "permutations"', (int,)) for value in values])
@@ -136,7 +145,7 @@ def _solved(problem: Problem, document: dict[str, Any]) -> Construction:
                 f'"permutations" does not have each of 0 to {n - 1} once in coordinate {j}; '
                 "save the construction again"
             )
-    return problem.solved(starts, leaps, pack_cells(permutations))
+    return pack_cells(permutations)
 
 
 def _check_redundant(document: dict[str, Any], construction: Construction) -> None:

@@ -45,7 +45,7 @@ class Problem:
             shifts = tuple(map(radical_inverse, starts, self.primes)) or (Fraction(0),) * self.dim
         question = (self.method, self.n, self.primes, self.weights)
         answer = (shifts, tuple(leaps) or (1,) * self.dim, self.traits.shift_kind, cells)
-        return Construction(*question, *answer, seed=self.seed)
+        return Construction(*question, *answer, seed=self.seed, recipe=self.traits.recipe)
 
 
 @dataclass(frozen=True)
@@ -61,6 +61,8 @@ class Construction(Problem):
     shift_kind: str
     cells: bytes = field(default=b"", repr=False)
     """A permutation of 0..N−1 for each coordinate in turn, as little-endian 32-bit integers."""
+    recipe: int | None = field(default=None, repr=False, kw_only=True)
+    """The recipe of the polish that was applied, if one was."""
 
     def __post_init__(self) -> None:
         if not self.dim == len(self.weights) == len(self.shifts) == len(self.leaps):

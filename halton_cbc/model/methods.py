@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 POLISH_RECIPE = 1
-"""Names the polish's recipe in the cache and in saved files. A released recipe never changes."""
+"""The newest recipe of the polish. A released recipe never changes. A stored set carries its cells,
+so it opens whatever earlier recipe made it."""
 
 
 class Method(NamedTuple):
@@ -30,10 +31,32 @@ class Method(NamedTuple):
         """Whether it finds anything that is worth storing."""
         return self.finds_starts or self.finds_leaps
 
+    # All that follows from polishing is stated by the next five properties.
+
+    @property
+    def is_stepwise(self) -> bool:
+        """Whether its set in d dimensions begins its set in more. A polish moves all at once."""
+        return not self.polishes
+
     @property
     def has_best_starts(self) -> bool:
         """Whether each coordinate of its points is the best of a step's candidates."""
-        return self.finds_starts and not self.polishes
+        return self.finds_starts and self.is_stepwise
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether it takes many times as long as a search."""
+        return bool(self.polishes)
+
+    @property
+    def recipe(self) -> int | None:
+        """The recipe that makes its cells today, or None if its sets have no cells."""
+        return POLISH_RECIPE if self.polishes else None
+
+    @property
+    def stored_version(self) -> int:
+        """The oldest version of both stored formats that can hold its sets."""
+        return 2 if self.polishes else 1
 
     @property
     def shift_kind(self) -> str:

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 
 from halton_cbc.errors import InputError, counted, quoted
+from halton_cbc.model.formula import Formula
 from halton_cbc.names import option
 from halton_cbc.options.numbers import split_list
-from halton_cbc.readers.formula import Formula
 
 Box = tuple[tuple[float, float], ...]
 

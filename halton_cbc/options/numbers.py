@@ -13,8 +13,8 @@ from typing import Any
 
 from halton_cbc.errors import InputError, LimitError, quoted
 from halton_cbc.limits import MAX_DIM
+from halton_cbc.model.formula import Formula
 from halton_cbc.model.units import SIZE_SUFFIXES
-from halton_cbc.readers.formula import Formula
 
 _SIZE = re.compile(rf"(\d{{1,20}}(?:\.\d+)?)\s*(?:([{SIZE_SUFFIXES}])I?)?B?", re.ASCII)
 

@@ -10,10 +10,10 @@ from decimal import Decimal
 from typing import Any
 
 from halton_cbc.errors import InputError, counted, quoted
+from halton_cbc.model.formula import Formula
 from halton_cbc.names import option
 from halton_cbc.options.listed import listed_in_file
 from halton_cbc.options.numbers import is_list, is_masked, split_list
-from halton_cbc.readers.formula import Formula
 from halton_cbc.settings import Settings
 
 DEFAULT_WEIGHTS = "j^-2"

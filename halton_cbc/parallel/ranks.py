@@ -1,4 +1,4 @@
-"""The processes that share a job. This is the case of one; engine/mpi.py has the case of many."""
+"""The processes that a launcher has started, and how one runs jobs. engine/mpi.py does for many."""
 
 from __future__ import annotations
 
@@ -12,6 +12,23 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 T = TypeVar("T")
+
+_VARIABLES = (
+    ("PMI_SIZE", "PMI_RANK"),  # MPICH, Intel MPI, and srun --mpi=pmi2
+    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
+    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),  # any srun; last, as mpiexec may itself run under one
+)
+
+
+def launched() -> tuple[int, int]:
+    """Return how many copies were started and which one this is, or (0, 0) with no launcher."""
+    found = ((resources.count_in(size), resources.count_in(rank)) for size, rank in _VARIABLES)
+    return next(((size, rank) for size, rank in found if size), (0, 0))
+
+
+def has_siblings() -> bool:
+    """Say whether any launcher has started more copies than one."""
+    return any(resources.count_in(size) > 1 for size, _ in _VARIABLES)
 
 
 class Ranks:

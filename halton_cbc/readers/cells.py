@@ -7,7 +7,7 @@ import re
 from contextlib import suppress
 
 from halton_cbc.errors import InputError
-from halton_cbc.readers.formula import Formula
+from halton_cbc.model.formula import Formula
 
 _MISSING = re.compile(
     r"[-+]?(?:nan|inf|infinity|∞)|<?n/?a>?|null|none|missing|#[a-z/0]+[!?]?", re.IGNORECASE

@@ -7,7 +7,7 @@ import re
 from collections.abc import Sequence
 from itertools import islice, pairwise
 
-from halton_cbc.errors import InputError, quoted
+from halton_cbc.errors import InputError, listing, quoted
 from halton_cbc.names import option
 from halton_cbc.readers.cells import cell_value, has_decimal, is_bare_integer, is_label
 from halton_cbc.readers.grid import Grid, Reading
@@ -19,7 +19,6 @@ _LIST_NAMES = {
     "prime": re.compile(r"primes?|bases?|p"),
 }
 _SAMPLE_ROWS = 200
-_MAX_NAMES_SHOWN = 12
 
 
 def is_index_name(name: str, first: bool) -> bool:
@@ -31,12 +30,6 @@ def is_index_name(name: str, first: bool) -> bool:
 def label_of(grid: Grid, index: int) -> str:
     """Return what a report calls a column: its name, or else its number from 1."""
     return (grid.names[index] if grid.names else "") or str(index + 1)
-
-
-def listing(labels: Sequence[str]) -> str:
-    """Return labels for a message, cut short if there are many."""
-    shown = [quoted(label)[1:-1] for label in labels[:_MAX_NAMES_SHOWN]]
-    return ", ".join(shown + ["..."] * (len(labels) > len(shown)))
 
 
 def choose_columns(grid: Grid, reading: Reading) -> list[int]:

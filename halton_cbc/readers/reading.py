@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from itertools import islice
 from typing import TYPE_CHECKING, NamedTuple
 
-from halton_cbc.errors import LimitError, counted
+from halton_cbc.errors import LimitError, counted, listing
 from halton_cbc.limits import MAX_DIM, MAX_FILE_BYTES, MAX_SMALL_FILE_BYTES, MAX_STORED_BYTES
 from halton_cbc.names import option
-from halton_cbc.readers.columns import bad_value, choose_columns, label_of, listing
+from halton_cbc.readers.columns import bad_value, choose_columns, label_of
 from halton_cbc.readers.grid import Grid, Reading
 from halton_cbc.readers.json_input import documents, is_json, read_json
 from halton_cbc.readers.source import decode, display_name, read_bytes

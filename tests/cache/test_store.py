@@ -133,8 +133,7 @@ def test_an_entry_must_hold_permutations_of_this_recipe(monkeypatch):
     for cells in (good.cells[:-4], good.cells[4:8] + good.cells[4:], good.cells[:160]):
         with pytest.raises(entry.DamagedEntryError):
             entry.Entry.decode(good._replace(cells=cells).encode())
-    monkeypatch.setattr(entry, "POLISH_RECIPE", 2)
-    assert f"{good.key}.json" != path.name
+    assert f"{good._replace(recipe=2).key}.json" != path.name == f"{good.key}.json"
 
 
 def test_an_unwritable_cache_is_one_warning(cli, tmp_path):

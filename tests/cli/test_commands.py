@@ -66,7 +66,7 @@ class TestSearch:
         assert "left out" in done.err
 
     def test_no_errors_skips_the_pass_and_is_suggested(self, cli, monkeypatch):
-        monkeypatch.setattr("halton_cbc.cli.search._LONG_WAIT_SECONDS", 0)
+        monkeypatch.setattr("halton_cbc.cli.commands.search._LONG_WAIT_SECONDS", 0)
         line = "search -n 50 -d 3 --method random --seed 1 --format json"
         whole = cli(line)
         monkeypatch.setattr("halton_cbc.engine.quality.measures.sobolev_terms", None)

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from halton_cbc import InputError, LimitError, construct
+from halton_cbc.model.formula import Formula
 from halton_cbc.options.numbers import parse_count, parse_size
-from halton_cbc.readers.formula import Formula
 
 
 def weights(spec, dim=3):

@@ -7,7 +7,7 @@ import pytest
 
 from halton_cbc.engine.polish import descent
 from halton_cbc.engine.polish.energy import Energy
-from halton_cbc.engine.polish.relief import diagonal_terms, own_terms
+from halton_cbc.engine.polish.omitted import diagonal_terms, marginal_terms
 from halton_cbc.parallel.ranks import Ranks
 from halton_cbc.settings import Settings
 
@@ -77,13 +77,13 @@ def test_the_sums_that_ranks_share_add_without_rounding():
     assert not (shared[1] * 2.0**35 % 1).any()
 
 
-def test_each_coordinates_own_terms():
+def test_each_coordinates_marginal_terms():
     def plain(y):
         first, second = (y - 0.5).mean(axis=1), (y * y - y + 1 / 6).mean(axis=1)
         return energy.weights @ (5 * first**2 + 15 * second**2)
 
     x, energy = drawn(9, 3)
-    value, gradient = own_terms(x, energy.weights)
+    value, gradient = marginal_terms(x, energy.weights)
     assert value == pytest.approx(plain(x), rel=1e-13)
     np.testing.assert_allclose(gradient, differences(plain, x), atol=1e-9)
 

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from halton_cbc.engine.kernel.interface import Ints
-from halton_cbc.engine.lags import classify
+from halton_cbc.engine.arrays import Ints
+from halton_cbc.engine.cbc.leaps import classify
 
 
 @dataclass

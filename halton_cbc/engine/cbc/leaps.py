@@ -1,12 +1,11 @@
-"""Which leaps are worth scoring: those with the lowest mean of F over all starts."""
+"""The classes of lags, and the leaps that rename them so that the mean of F is lowest."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from halton_cbc.engine.kernel.interface import Floats, Ints
+from halton_cbc.engine.arrays import Floats, Ints
 from halton_cbc.engine.kernel.layout import Axis
-from halton_cbc.engine.lags import classify
 from halton_cbc.model.primes import primitive_root
 
 _DIRECT_TERMS = 2**14
@@ -15,6 +14,18 @@ _TIE = 2.0**-48
 """Gains that are this close, relatively, differ only by their rounding."""
 _FFT_MARGIN = 1e-12
 """Far more than an FFT's relative error, so that screening never drops a winner."""
+
+
+def classify(lags: Ints, base: int) -> tuple[Ints, Ints]:
+    """Write each lag as u·p^v with c = u mod p ≠ 0, and return (v, c). Lag 0 gets (0, 0)."""
+    rest, classes = np.divmod(lags, base)
+    levels = np.zeros_like(lags)
+    deeper = np.flatnonzero((classes == 0) & (rest != 0))
+    while len(deeper):
+        levels[deeper] += 1
+        rest[deeper], classes[deeper] = np.divmod(rest[deeper], base)
+        deeper = deeper[classes[deeper] == 0]
+    return levels, classes
 
 
 def spread(classes: Ints, base: int) -> Ints:

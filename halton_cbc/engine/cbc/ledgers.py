@@ -7,9 +7,9 @@ from queue import Empty, SimpleQueue
 import numpy as np
 
 from halton_cbc.engine import kernel
+from halton_cbc.engine.arrays import Ints
 from halton_cbc.engine.cbc.batches import Batch
 from halton_cbc.engine.kernel import wide
-from halton_cbc.engine.kernel.interface import Ints
 from halton_cbc.engine.kernel.layout import Axis
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from halton_cbc.engine.kernel import kernel_name
 from halton_cbc.engine.kernel.layout import DOUBLE, KEPT_STEP, WIDE, Axis, row_stride
 from halton_cbc.limits import MAX_CANDIDATES
+from halton_cbc.model import rates
 from halton_cbc.model.cost import Cost, pair_barrier
 from halton_cbc.settings import Settings
 
@@ -42,25 +43,6 @@ _TWIN_BYTES_PER_VALUE = 400
 """The twin's walk holds about eight arrays of Python integers, each of some 50 bytes."""
 _SCREENING_BYTES_PER_RESIDUE = 64
 """The powers, FFTs and gains that screen the leaps of one base."""
-
-
-class Rates(NamedTuple):
-    """Seconds on one thread, from the machine of man/performance.md."""
-
-    pair: float
-    factor: float
-    folded: float
-    """One class sum, into one ledger."""
-    candidate: float
-    coordinate: float
-    residue: float
-    """Screening one leap."""
-
-
-_RATES = {
-    "native": Rates(6e-10, 1.3e-10, 6e-10, 1.5e-8, 4e-4, 5e-8),
-    "numpy": Rates(3e-9, 1.5e-9, 8e-8, 1e-6, 5e-3, 5e-8),
-}
 
 
 class Plan(NamedTuple):
@@ -107,15 +89,15 @@ def batch_lags(lags: int, threads: int) -> int:
 
 def step_seconds(n: int, base: int, done: int, kept: float, leaps: bool, workers: int) -> float:
     """Estimate the time for the coordinate after `done`, with a share of B kept."""
-    rates, axis = _RATES[kernel_name()], Axis.of(n, base)
+    rate, axis = rates.SEARCH[kernel_name()], Axis.of(n, base)
     factors = done - kept * max(0, done - KEEP_FROM)
-    passing = n * n / 2 * (rates.pair + factors * rates.factor)
-    folding = n * min(base, 2 * n) * rates.folded
-    scoring = axis.size * rates.candidate
+    passing = n * n / 2 * (rate.pair + factors * rate.factor)
+    folding = n * min(base, 2 * n) * rate.folded
+    scoring = axis.size * rate.candidate
     if not leaps:
-        return (passing + folding) / workers + scoring + rates.coordinate
+        return (passing + folding) / workers + scoring + rate.coordinate
     scoring *= _LEAP_SLOWDOWN * MAX_LEAPS / min(MAX_LEAPS, workers)
-    fixed = 2.5 * rates.coordinate + base * rates.residue
+    fixed = 2.5 * rate.coordinate + base * rate.residue
     return (passing + MAX_LEAPS * folding) / workers + scoring + fixed
 
 

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from halton_cbc.engine import kernel
-from halton_cbc.engine.kernel.interface import Factors, Floats, Ints
+from halton_cbc.engine.arrays import Floats, Ints
+from halton_cbc.engine.kernel.interface import Factors
 from halton_cbc.engine.kernel.layout import Axis
 
 EMPTY = 2.0**-256

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from halton_cbc.engine import kernel
+from halton_cbc.engine.arrays import Floats, Ints
 from halton_cbc.engine.cbc.batches import Batch
 from halton_cbc.engine.cbc.leaps import LeapMeans
 from halton_cbc.engine.cbc.ledgers import Ledger
 from halton_cbc.engine.cbc.plan import Plan
 from halton_cbc.engine.cbc.prefix import Prefix
 from halton_cbc.engine.cbc.sweep import Sweep
-from halton_cbc.engine.kernel.interface import Floats, Ints
 from halton_cbc.engine.kernel.layout import Axis
 from halton_cbc.parallel.ranks import Ranks
 from halton_cbc.parallel.threads import Pool

@@ -8,9 +8,10 @@ import threading
 import numpy as np
 
 from halton_cbc.engine import kernel
+from halton_cbc.engine.arrays import Ints, aligned_zeros
 from halton_cbc.engine.cbc.batches import Batch, cut
 from halton_cbc.engine.cbc.plan import KEEP_FROM, Plan, batch_lags
-from halton_cbc.engine.kernel.interface import Factors, Ints, aligned_zeros
+from halton_cbc.engine.kernel.interface import Factors
 from halton_cbc.engine.kernel.layout import DOUBLE, KEPT_STEP, row_stride
 from halton_cbc.parallel.ranks import Ranks
 from halton_cbc.parallel.threads import Pool

@@ -2,24 +2,13 @@
 
 from __future__ import annotations
 
-import math
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from halton_cbc.engine.arrays import Floats, Ints, aligned_zeros
 from halton_cbc.engine.kernel.layout import TILE, Axis, row_stride
-
-Floats: TypeAlias = NDArray[np.float64]
-Ints: TypeAlias = NDArray[np.int64]
-
-
-def aligned_zeros(*shape: int) -> Floats:
-    """Return zeros that start on a cache line. Their memory is taken when first written."""
-    size = math.prod(shape)
-    buffer = np.zeros(size + 8)
-    skip = -buffer.__array_interface__["data"][0] % 64 // 8
-    return buffer[skip : skip + size].reshape(shape)
 
 
 def tiled(first: Floats, second: Floats, dtype: type[np.floating[Any]]) -> NDArray[Any]:
@@ -35,9 +24,9 @@ def tiled(first: Floats, second: Floats, dtype: type[np.floating[Any]]) -> NDArr
 
 
 class Shape(NamedTuple):
-    """The coefficients of the polish's κ, as c/energy.h defines it."""
+    """The coefficients of the polish's κ, as c/energy.h defines it. `b2_b2` is that of B2·B2."""
 
-    bend: float
+    b2_b2: float
     quartic: float
     quadratic: float
     cusp: float

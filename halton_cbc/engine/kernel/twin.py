@@ -9,8 +9,9 @@ import math
 
 import numpy as np
 
+from halton_cbc.engine.arrays import Floats, Ints
 from halton_cbc.engine.kernel import wide
-from halton_cbc.engine.kernel.interface import Factors, Floats, Ints
+from halton_cbc.engine.kernel.interface import Factors
 from halton_cbc.engine.kernel.layout import BLOCK, LANES, TILE, Axis
 from halton_cbc.engine.kernel.twin_energy import energy as energy
 from halton_cbc.engine.kernel.wide import Exact

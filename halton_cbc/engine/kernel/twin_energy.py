@@ -7,7 +7,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from halton_cbc.engine.kernel.interface import Floats, Shape
+from halton_cbc.engine.arrays import Floats
+from halton_cbc.engine.kernel.interface import Shape
 from halton_cbc.engine.kernel.layout import SUM_LANES, TILE
 
 Singles: TypeAlias = NDArray[Any]
@@ -30,7 +31,7 @@ def energy(
 ) -> None:
     """See `Kernel.energy`. Arrays of pairs have the axes [own point][tile][partner]."""
     sums = out.reshape(len(out), -1, TILE)
-    bend = np.float32(shape.bend)
+    b2_b2 = np.float32(shape.b2_b2)
 
     def on_grid(values: Singles) -> Floats:
         return (values.astype(np.float64) + ceiling) - ceiling
@@ -52,9 +53,9 @@ def energy(
             sums[-1, row, :count] += on_grid(_lane_totals(products - shares)).sum(axis=1)
             for j, (factors, slopes) in enumerate(terms):
                 (x, v), (y, w), others = own[j], partners[j], products / factors
-                ours = others * ((y + bend * x * w) + slopes)
+                ours = others * ((y + b2_b2 * x * w) + slopes)
                 sums[j, row, :count] += on_grid(_lane_totals(ours)).sum(axis=1)
-                sums[j, tiles] += on_grid(_in_turn(others * ((x + bend * v * y) - slopes)))
+                sums[j, tiles] += on_grid(_in_turn(others * ((x + b2_b2 * v * y) - slopes)))
 
 
 def _terms(
@@ -62,7 +63,7 @@ def _terms(
 ) -> tuple[Singles, Singles]:
     """Return one coordinate's factors, and the slopes of their terms in |x − y|."""
     (x, v), (y, w), (base, scale) = own, partners, weight
-    bend, quartic, quadratic, cusp, reach = np.array(shape, dtype=np.float32)
+    b2_b2, quartic, quadratic, cusp, reach = np.array(shape, dtype=np.float32)
     difference = x - y
     q = difference - np.copysign(_HALF, difference)
     q2 = q * q
@@ -70,7 +71,7 @@ def _terms(
     inner = lead + quadratic
     depth = np.maximum(reach - np.abs(difference), 0)
     square = cusp * depth * depth
-    kappa = (((x + x) * y + bend * v * w) + q2 * inner) - square * depth
+    kappa = (((x + x) * y + b2_b2 * v * w) + q2 * inner) - square * depth
     slopes = q * (lead + inner) + np.copysign(_THREE_HALVES * square, difference)
     return base + scale * kappa, slopes
 

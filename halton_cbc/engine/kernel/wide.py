@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from halton_cbc.engine.kernel.interface import Ints
+from halton_cbc.engine.arrays import Ints
 
 Exact: TypeAlias = NDArray[Any]
 """An array of Python integers."""

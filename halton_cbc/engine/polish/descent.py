@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halton_cbc.engine.kernel.interface import Floats
-from halton_cbc.engine.sums import dot
+from halton_cbc.engine.arrays import Floats, dot
 
 Objective = Callable[[Floats], tuple[float, Floats]]
 

@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from halton_cbc.engine import kernel
-from halton_cbc.engine.kernel.interface import Floats, Shape, tiled
+from halton_cbc.engine.arrays import Floats, ordered_sum
+from halton_cbc.engine.kernel.interface import Shape, tiled
 from halton_cbc.engine.kernel.layout import TILE
-from halton_cbc.engine.sums import ordered_sum
 from halton_cbc.parallel.ranks import Ranks
 from halton_cbc.parallel.threads import Pool
 from halton_cbc.settings import Settings, ignore
@@ -49,7 +49,7 @@ class Energy(NamedTuple):
         per_kappa, area = LINEAR / 2, self.reach * self.reach
         constant = self.rough * (area / 12 - 1 / 24) - SMOOTH * 7 / 5760
         shape = Shape(
-            bend=QUADRATIC / per_kappa,
+            b2_b2=QUADRATIC / per_kappa,
             quartic=-SMOOTH / 24 / per_kappa,
             quadratic=(SMOOTH / 48 + self.rough / 2) / per_kappa,
             cusp=self.rough / (6 * area) / per_kappa,

@@ -11,29 +11,29 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from halton_cbc.engine.arrays import Floats
 from halton_cbc.engine.kernel import kernel_name
-from halton_cbc.engine.kernel.interface import Floats
 from halton_cbc.engine.kernel.layout import DOUBLE, TILE
 from halton_cbc.engine.polish import descent
 from halton_cbc.engine.polish.energy import Energy
-from halton_cbc.engine.polish.relief import relief
+from halton_cbc.engine.polish.omitted import omitted_terms
 from halton_cbc.engine.polish.settling import cells_of, settled
 from halton_cbc.limits import MAX_POLISHED_VALUES, WORK_PER_SECOND
+from halton_cbc.model import rates
 from halton_cbc.model.cost import Cost
 from halton_cbc.settings import Settings
 
 EVALUATIONS = 120
 _LIGHTEST = 1e-4
-"""Of the heaviest weight. A coordinate that is lighter still is polished as if it were this."""
+"""A weight below this share of the largest one is raised to that share."""
 _ROUGH = 0.35
 """The rough part's coefficient. With a third of it, e can rise at a large N."""
 _LONGEST_REACH = 0.25
+"""The largest ε, the distance within which the rough part's cusp is rounded."""
 
-_PAIR_SECONDS = {"native": 7e-10, "numpy": 2.5e-8}
-_VALUE_SECONDS, _FIXED_SECONDS = 1e-7, 1.2e-3
-"""For one evaluation: a pair in a coordinate, one of the s·N values, and Python's own time."""
 _ARRAYS = 16 + 3 * (2 * descent.MEMORY + 3)
-"""Of s·N doubles: those of an evaluation, and the state with the two copies of a checkpoint."""
+"""The arrays of s·N doubles held at once: an evaluation's, the state's, and two copies of the state
+while a checkpoint is written."""
 
 
 def polish_cost(n: int, dim: int, settings: Settings) -> Cost:
@@ -42,12 +42,14 @@ def polish_cost(n: int, dim: int, settings: Settings) -> Cost:
     evaluations = EVALUATIONS if _descends(n, dim) else 0
     pairs = evaluations * dim * n * (padded + TILE) / 2
     seconds = (
-        pairs * _PAIR_SECONDS[kernel_name()] / min(padded // TILE, threads * settings.ranks.size)
+        pairs
+        * rates.POLISH_PAIR[kernel_name()]
+        / min(padded // TILE, threads * settings.ranks.size)
     )
-    seconds += evaluations * (dim * n * _VALUE_SECONDS + _FIXED_SECONDS)
+    seconds += evaluations * (dim * n * rates.POLISH_VALUE + rates.POLISH_EVALUATION)
     needed = DOUBLE * (dim + 1) * (n * _ARRAYS + padded * (threads + 2))
     barrier = "is limited to s·N ≤ 2^24" if n * dim > MAX_POLISHED_VALUES else None
-    work = pairs * _PAIR_SECONDS["native"] * WORK_PER_SECOND
+    work = pairs * rates.POLISH_PAIR["native"] * WORK_PER_SECOND
     return Cost("the polish", work, seconds, needed, barrier=barrier)
 
 
@@ -98,8 +100,8 @@ def _descended(
     def objective(u: Floats) -> tuple[float, Floats]:
         inside, signs = _reflected(u / scale)
         value, gradient = energy(inside, settings, progress)
-        less, less_gradient = relief(inside, g)
-        return n * (value - less), (gradient - less_gradient) * signs * (n / scale)
+        omitted, omitted_gradient = omitted_terms(inside, g)
+        return n * (value - omitted), (gradient - omitted_gradient) * signs * (n / scale)
 
     while state is None or state.evaluations < EVALUATIONS:
         state = descent.advance(objective, state) if state else descent.begin(objective, x * scale)

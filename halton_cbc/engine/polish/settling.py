@@ -17,13 +17,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halton_cbc.engine.kernel.interface import Floats, Ints
-from halton_cbc.engine.sums import dot, ordered_sum
+from halton_cbc.engine.arrays import Floats, Ints, dot, ordered_sum
 
 _ROUNDS, _DAMPING = 16, 0.6
 """The share of a step that is taken falls from this to 0, or points would go on swapping cells."""
 _FEWEST_POINTS = 32
-"""With fewer, one point's change of cell is larger than the faults."""
+"""Smaller sets are not settled, since one point's change of cell is larger than their faults."""
 _MOST_LEADING, _POINTS_PER_MOMENT = 8, 4
 _TAIL = 0.003
 """With this, (x(1 − x) + _TAIL)^(−1/4) has about the shape of the square of a normal quantile."""

@@ -8,19 +8,19 @@ from decimal import Decimal, localcontext
 
 import numpy as np
 
-from halton_cbc.engine.kernel.interface import Floats, Ints
-from halton_cbc.engine.lags import classify
+from halton_cbc.engine.arrays import Floats, Ints
+from halton_cbc.engine.cbc.leaps import classify
 from halton_cbc.engine.quality.error import HEADROOM, Terms
 from halton_cbc.engine.quality.extended import Double2
 from halton_cbc.errors import RangeError
 from halton_cbc.limits import WORK_PER_SECOND
+from halton_cbc.model import rates
 from halton_cbc.model.construction import Construction
 from halton_cbc.model.cost import Cost
 from halton_cbc.model.padic import digit_count
 from halton_cbc.model.scalars import PRECISE, excess_products, to_double
 
 _LAGS_AT_ONCE = 2**13
-_LAG_SECONDS, _COORDINATE_SECONDS = 9e-8, 2.5e-4
 _NO_COORDINATES = Terms(*[Decimal(0)] * 5)
 
 
@@ -34,7 +34,7 @@ def mean_distance(lags: Ints, base: int, leap: int = 1) -> Double2:
 
 def mean_cost(n: int, dim: int) -> Cost:
     """Estimate `random_shift_means`."""
-    seconds = dim * (n * _LAG_SECONDS + _COORDINATE_SECONDS)
+    seconds = dim * (n * rates.MEAN_LAG + rates.MEAN_COORDINATE)
     return Cost("the mean over random shifts", seconds * WORK_PER_SECOND, seconds)
 
 

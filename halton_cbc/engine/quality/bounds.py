@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from halton_cbc.engine.kernel.interface import Floats
+from halton_cbc.engine.arrays import Floats
 
 
 def hypotheses_met(weights: Sequence[float]) -> bool:

@@ -15,7 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from halton_cbc.engine import kernel
-from halton_cbc.engine.kernel.interface import Floats, tiled
+from halton_cbc.engine.arrays import Floats
+from halton_cbc.engine.kernel.interface import tiled
 from halton_cbc.engine.quality.error import HEADROOM
 from halton_cbc.engine.quality.extended import Double2
 from halton_cbc.engine.quality.pair_sum import sum_bands

@@ -21,7 +21,8 @@ from typing import NamedTuple
 import numpy as np
 
 from halton_cbc.engine import kernel
-from halton_cbc.engine.kernel.interface import Factors, Floats
+from halton_cbc.engine.arrays import Floats
+from halton_cbc.engine.kernel.interface import Factors
 from halton_cbc.engine.quality.extended import Double2
 from halton_cbc.engine.quality.pair_sum import sum_bands
 from halton_cbc.errors import RangeError

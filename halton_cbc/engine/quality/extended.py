@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halton_cbc.engine.kernel.interface import Floats, Ints
+from halton_cbc.engine.arrays import Floats, Ints
 from halton_cbc.model.scalars import PRECISE
 
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
 
-from halton_cbc.engine.kernel.interface import Floats
+from halton_cbc.engine.arrays import Floats
 from halton_cbc.engine.quality.discrepancy import FORMS, discrepancy_squared, power
 from halton_cbc.engine.quality.error import l2_star_squared, sobolev_terms
 from halton_cbc.model.measures import L2_STAR, SOBOLEV, Measure

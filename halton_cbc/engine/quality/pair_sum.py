@@ -10,8 +10,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from halton_cbc.engine.kernel.interface import Floats
-from halton_cbc.engine.kernel.layout import TILE
+from halton_cbc.engine.arrays import Floats
+from halton_cbc.engine.kernel import kernel_name
+from halton_cbc.engine.kernel.layout import DOUBLE, TILE, row_stride
+from halton_cbc.model import rates
+from halton_cbc.model.cost import Cost, pair_barrier
 from halton_cbc.model.scalars import PRECISE
 from halton_cbc.parallel.ranks import Ranks
 from halton_cbc.parallel.threads import Pool
@@ -22,6 +25,20 @@ Band: TypeAlias = Callable[[int, int, Floats, bytearray], None]
 as `Kernel.pair_sums` does. It is sent to the other ranks, so it must pickle."""
 
 _MAX_BANDS = 4096
+_ARRAYS = 3
+"""An error holds this many arrays of N·s doubles: points, factors, and lag weights or sums."""
+_ROWS = 24
+"""It also holds this many arrays of N doubles, for the terms in extended precision."""
+
+
+def error_cost(n: int, dim: int, settings: Settings, by_dim: bool = True) -> Cost:
+    """Estimate `measure_squared`, most of which is `sum_bands`."""
+    rate = (rates.ERROR_PAIR_BY_DIM if by_dim else rates.ERROR_PAIR)[kernel_name()]
+    workers = settings.thread_count() * settings.ranks.size
+    fixed = rates.ERROR_COORDINATE_BY_DIM if by_dim else rates.ERROR_COORDINATE
+    seconds = dim * (n * n / 2 * rate / workers + n * rates.ERROR_VALUE + fixed)
+    needed = DOUBLE * row_stride(n) * (_ARRAYS * dim + _ROWS)
+    return Cost("computing the error", dim * n * n, seconds, needed, barrier=pair_barrier(n))
 
 
 def sum_bands(

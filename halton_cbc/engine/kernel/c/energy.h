@@ -7,7 +7,7 @@
  * With X = x - 1/2, V = B2(x), d = |x - y| and q = x - y -+ 1/2 (so that |q| = |d - 1/2|), the
  * factor of a coordinate is base + scale * kappa, where
  *
- *     kappa = 2 X Y + bend V(x) V(y) + q^2 (quartic q^2 + quadratic) - cusp max(reach - d, 0)^3.
+ *     kappa = 2 X Y + b2_b2 V(x) V(y) + q^2 (quartic q^2 + quadratic) - cusp max(reach - d, 0)^3.
  *
  * A "slope" here is half a derivative of kappa.
  */
@@ -38,7 +38,7 @@ FLOAT_INLINE double on_grid(float value, double ceiling) { return (value + ceili
 FLOAT_INLINE void multiply_factors(const Shape *shape, const float *weight, const float *own,
                                    const float *partners, float *restrict products,
                                    float *restrict factors, float *restrict slopes) {
-    const fvec x = spread(own[0]), twice_x = x + x, bent = spread(shape->bend * own[TILE]);
+    const fvec x = spread(own[0]), twice_x = x + x, b2_b2_v = spread(shape->b2_b2 * own[TILE]);
     const fvec base = spread(weight[0]), scale = spread(weight[1]);
     const fvec quartic = spread(shape->quartic), quadratic = spread(shape->quadratic);
     const float margin = 0.4999f - shape->reach, cusp = shape->cusp, reach = shape->reach;
@@ -48,7 +48,7 @@ FLOAT_INLINE void multiply_factors(const Shape *shape, const float *weight, cons
         const bits sign = (bits)difference & INT32_MIN;
         const fvec q = difference - (fvec)(sign | (bits)spread(0.5f)), q2 = q * q;
         const fvec lead = quartic * q2, inner = lead + quadratic;
-        fvec kappa = (twice_x * y + bent * FLOATS_AT(partners + TILE + h)) + q2 * inner;
+        fvec kappa = (twice_x * y + b2_b2_v * FLOATS_AT(partners + TILE + h)) + q2 * inner;
         fvec slope = q * (lead + inner);
         if (__builtin_expect(ANY(q2 > close), 0)) { /* For all other pairs these terms are 0. */
             fvec depth = reach - (fvec)((bits)difference ^ sign);
@@ -70,15 +70,15 @@ FLOAT_INLINE float add_gradients(const Shape *shape, const float *own, const flo
                                  const float *products, const float *factors, const float *slopes,
                                  float *restrict theirs) {
     const fvec x = spread(own[0]);
-    const fvec bent_x = spread(shape->bend * own[0]), bent_v = spread(shape->bend * own[TILE]);
+    const fvec b2_b2_x = spread(shape->b2_b2 * own[0]), b2_b2_v = spread(shape->b2_b2 * own[TILE]);
     fvec sums[SUM_VECTORS] = {0};
     for (int first = 0; first < TILE; first += SUM_LANES)
         for (int u = 0; u < SUM_VECTORS; u++) {
             const int h = first + u * FLOATS;
             const fvec others = FLOATS_AT(products + h) / FLOATS_AT(factors + h);
             const fvec y = FLOATS_AT(partners + h), slope = FLOATS_AT(slopes + h);
-            sums[u] += others * ((y + bent_x * FLOATS_AT(partners + TILE + h)) + slope);
-            FLOATS_AT(theirs + h) += others * ((x + bent_v * y) - slope);
+            sums[u] += others * ((y + b2_b2_x * FLOATS_AT(partners + TILE + h)) + slope);
+            FLOATS_AT(theirs + h) += others * ((x + b2_b2_v * y) - slope);
         }
     return lane_total(sums);
 }

@@ -77,7 +77,7 @@ typedef struct {
 
 /* The coefficients of kappa in energy.h. */
 typedef struct {
-    float bend, quartic, quadratic, cusp, reach;
+    float b2_b2, quartic, quadratic, cusp, reach;
 } Shape;
 
 typedef struct {

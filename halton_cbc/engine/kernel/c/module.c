@@ -134,7 +134,7 @@ static PyObject *py_energy(PyObject *self, PyObject *args) {
     long long n, first, step;
     Shape s;
     double ceiling;
-    if (!PyArg_ParseTuple(args, "y*y*L(fffff)LLdw*y*", &points, &weights, &n, &s.bend, &s.quartic,
+    if (!PyArg_ParseTuple(args, "y*y*L(fffff)LLdw*y*", &points, &weights, &n, &s.b2_b2, &s.quartic,
                           &s.quadratic, &s.cusp, &s.reach, &first, &step, &ceiling, &out, &stop))
         return NULL;
     const int64_t dim = COUNT(weights), tiles = (n + TILE - 1) / TILE;

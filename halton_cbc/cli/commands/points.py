@@ -11,19 +11,21 @@ from halton_cbc.api.build import warn_of_stripes
 from halton_cbc.api.rule import replicate
 from halton_cbc.cli.help import OUTPUT, Command, option
 from halton_cbc.cli.invocation import Invocation
-from halton_cbc.cli.options import RunOptions, SetOptions, files_in, run_options, set_options
+from halton_cbc.cli.options import (
+    RunOptions,
+    SetOptions,
+    files_in,
+    with_run_options,
+    with_set_options,
+)
 from halton_cbc.cli.output import check_point_format
 from halton_cbc.cli.plots import MAX_PLOTTED_POINTS, Plot, plot_coordinates
-from halton_cbc.cli.rows import RowOptions, row_options, select_rows
-from halton_cbc.cli.space import Space, SpaceOptions, space_options
+from halton_cbc.cli.rows import RowOptions, select_rows, with_row_options
+from halton_cbc.cli.space import Space, SpaceOptions, with_space_options
 from halton_cbc.errors import InputError
 from halton_cbc.formats.writing import POINT_FORMATS, encode_points
+from halton_cbc.model import rates
 from halton_cbc.model.cost import Cost
-
-_NPY_SECONDS, _TEXT_SECONDS = 1e-8, 1.1e-7
-"""For one value."""
-_COORDINATE_SECONDS = 2e-5
-"""For setting one coordinate of one replicate up."""
 
 
 @click.command(
@@ -38,9 +40,9 @@ Examples:
   halton-cbc points -n 64 -d 5 --method random-leap --seed 1 --replicates 8
   halton-cbc points -n 1024 -d 10 --shard 3/16""",
 )
-@set_options
-@space_options
-@row_options
+@with_set_options
+@with_space_options
+@with_row_options
 @option(OUTPUT, "--header", is_flag=True, help="Start CSV or TSV with names (in shard 0 only).")
 @option(
     OUTPUT,
@@ -48,36 +50,43 @@ Examples:
     metavar="LIST",
     help="Coordinates for --plot, from 1. [default: the first and last two]",
 )
-@run_options(POINT_FORMATS, "two-dimensional projections")
+@with_run_options(POINT_FORMATS, "two-dimensional projections")
 def command(
-    wanted: SetOptions,
-    mapping: SpaceOptions,
-    part: RowOptions,
+    set_options: SetOptions,
+    space_options: SpaceOptions,
+    row_options: RowOptions,
     header: bool,
     plot_dims: str | None,
-    how: RunOptions,
+    run_options: RunOptions,
 ) -> None:
     """Write the points, one row each.
 
     They stream in blocks, so any number fits in memory, and a slice costs only its own points.
     A searched set is good as a whole: it is not the beginning of the set for a larger N.
     """
-    inputs = [*wanted.paths, *files_in(*mapping.dist)]
-    run = Invocation(how, inputs, POINT_FORMATS, is_shard=part != RowOptions(part.replicates))
-    space = Space(mapping, run.settings)
-    if space.dim > 1 and all(x is None for x in (wanted.dim, wanted.saved, wanted.primes)):
-        wanted = wanted._replace(dim=str(space.dim))
-    problem = run.problem(wanted, space.dim or None)
-    rows = select_rows(problem, part)
-    check_point_format(run.output, run.form, header, how.dry_run)
-    if plot_dims is not None and how.plot is None:
+    inputs = [*set_options.paths, *files_in(*space_options.dist)]
+    run = Invocation(
+        run_options,
+        inputs,
+        POINT_FORMATS,
+        is_shard=row_options != RowOptions(row_options.replicates),
+    )
+    space = Space(space_options, run.settings)
+    if space.dim > 1 and all(
+        x is None for x in (set_options.dim, set_options.saved, set_options.primes)
+    ):
+        set_options = set_options._replace(dim=str(space.dim))
+    problem = run.problem(set_options, space.dim or None)
+    rows = select_rows(problem, row_options)
+    check_point_format(run.output, run.form, header, run_options.dry_run)
+    if plot_dims is not None and run_options.plot is None:
         raise InputError("--plot-dims applies only to a plot; add --plot FILE.png")
     placing = space.fitted(problem, rows)
-    plot = Plot.optional(how.plot)
+    plot = Plot.optional(run_options.plot)
     coordinates = plot_coordinates(plot_dims, problem.dim) if plot else []
 
-    job, rate = run.job(problem), _NPY_SECONDS if run.form == "npy" else _TEXT_SECONDS
-    seconds = problem.dim * (rows.total * rate + len(rows.runs) * _COORDINATE_SECONDS)
+    job, rate = run.job(problem), rates.WRITE_NPY if run.form == "npy" else rates.WRITE_TEXT
+    seconds = problem.dim * (rows.total * rate + len(rows.runs) * rates.WRITE_COORDINATE)
     if not run.proceeds(job.forecast, Cost("writing the points", 0, seconds + placing.seconds)):
         return
     rule = job.run()

@@ -7,13 +7,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from halton_cbc.engine.kernel.interface import Floats
+from halton_cbc.engine.arrays import Floats
+from halton_cbc.model import rates
 from halton_cbc.model.cost import Cost
 from halton_cbc.model.primes import first_primes
 
-_VALUE_SECONDS = {"scrambled-halton": 1e-7, "scrambled-sobol": 1e-8}
-_LOADING_SECONDS, _COORDINATE_SECONDS = 1.0, 4e-5
-_RESIDUE_SECONDS = 8e-8
 _RESIDUE_BYTES, _LOADED_BYTES = 34, 2**25
 """For a scrambled Halton set, SciPy stores several shuffles of the digits of each base."""
 
@@ -21,8 +19,12 @@ _RESIDUE_BYTES, _LOADED_BYTES = 34, 2**25
 def scramble_cost(methods: Sequence[str], n: int, dim: int, seeds: int) -> Cost:
     """Estimate `scrambled_points` for each of these methods and seeds."""
     residues = sum(first_primes(dim)) if "scrambled-halton" in methods else 0
-    seconds = sum(dim * (n * _VALUE_SECONDS[name] + _COORDINATE_SECONDS) for name in methods)
-    seconds = (seconds + residues * _RESIDUE_SECONDS) * seeds + bool(methods) * _LOADING_SECONDS
+    seconds = sum(
+        dim * (n * rates.SCRAMBLE_VALUE[name] + rates.SCRAMBLE_COORDINATE) for name in methods
+    )
+    seconds = (seconds + residues * rates.SCRAMBLE_RESIDUE) * seeds + bool(
+        methods
+    ) * rates.SCRAMBLE_LOADING
     extra = residues * _RESIDUE_BYTES + bool(methods) * _LOADED_BYTES
     return Cost("scrambling", 0, seconds, extra=extra)
 

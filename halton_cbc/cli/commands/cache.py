@@ -45,12 +45,12 @@ def _store(cache_dir: str | None) -> Store:
 
 
 @command.command("list")
-@record("how", RunOptions, cache_dir_option, *output_options(REPORT_FORMATS))
-def list_entries(how: RunOptions) -> None:
+@record("run_options", RunOptions, cache_dir_option, *output_options(REPORT_FORMATS))
+def list_entries(run_options: RunOptions) -> None:
     """List the entries, finished or not."""
-    destination = Output(how.output)
-    form = destination.format(how.form, REPORT_FORMATS)
-    records = [_fields(item) for item in _store(how.cache_dir).entries()]
+    destination = Output(run_options.output)
+    form = destination.format(run_options.form, REPORT_FORMATS)
+    records = [_fields(item) for item in _store(run_options.cache_dir).entries()]
     records.sort(key=lambda fields: (fields["method"] or "", fields["n"] or 0))
     if form == "json":
         write_json(destination, records)

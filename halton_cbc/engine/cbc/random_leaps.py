@@ -11,23 +11,19 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from halton_cbc.engine.arrays import Floats, ordered_sum
 from halton_cbc.engine.cbc.leaps import best_leaps, spread
-from halton_cbc.engine.kernel.interface import Floats
-from halton_cbc.engine.sums import ordered_sum
 from halton_cbc.limits import WORK_PER_SECOND
+from halton_cbc.model import rates
 from halton_cbc.model.cost import Cost
 
-_SECONDS_PER_LAG = 1.5e-9
-_SECONDS_PER_RESIDUE = 1.5e-7
-"""Screening all leaps of a base takes FFTs of up to twice its length."""
-_SECONDS_PER_COORDINATE = 2e-4
 _BYTES_PER_LAG, _BYTES_PER_RESIDUE = 24, 96
 
 
 def leaps_cost(n: int, primes: Sequence[int], done: int) -> Cost:
     """Estimate the choice of the leaps after the first `done`."""
-    seconds = len(primes) * (n * _SECONDS_PER_LAG + _SECONDS_PER_COORDINATE)
-    seconds += sum(primes[done:]) * _SECONDS_PER_RESIDUE
+    seconds = len(primes) * (n * rates.LEAP_LAG + rates.LEAP_COORDINATE)
+    seconds += sum(primes[done:]) * rates.LEAP_RESIDUE
     needed = n * _BYTES_PER_LAG + max(primes) * _BYTES_PER_RESIDUE
     return Cost("choosing the leaps", seconds * WORK_PER_SECOND, seconds, needed)
 

@@ -2,41 +2,31 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import click
 
 from halton_cbc.api.compare import Comparison, Contest, Result, entrants, rivals
+from halton_cbc.api.subject import FromFile, Subject
 from halton_cbc.cli.help import OUTPUT, Command, option
 from halton_cbc.cli.invocation import Invocation
 from halton_cbc.cli.options import (
     FileOptions,
     RunOptions,
     SetOptions,
-    file_options,
     measure_option,
-    run_options,
-    set_options,
+    with_file_options,
+    with_run_options,
+    with_set_options,
 )
 from halton_cbc.cli.plots import Plot
 from halton_cbc.cli.report import REPORT_FORMATS, Table, figure, write_csv, write_json, write_table
-from halton_cbc.cli.subject import (
-    FromFile,
-    Subject,
-    measured_fields,
-    paths_of,
-    subject_of,
-    title_of,
-    with_stdin,
-)
+from halton_cbc.cli.subject import measured_fields, paths_of, subject_of, title_of, with_stdin
 from halton_cbc.limits import MAX_SEED
-from halton_cbc.model.construction import Construction, Problem
+from halton_cbc.model.construction import Construction
 from halton_cbc.model.measures import measure_named
 from halton_cbc.model.methods import DEFAULT_METHOD, METHODS
 from halton_cbc.options.numbers import parse_count
 
 _MAX_SEEDS = 1000
-_SMALLEST_PLOTTED = 8
 
 
 @click.command(
@@ -49,13 +39,17 @@ Examples:
   halton-cbc compare -n 256 -d 10 --plot compare.png
   halton-cbc points -n 100 -d 4 | halton-cbc compare - --measure CD""",
 )
-@set_options
-@file_options
+@with_set_options
+@with_file_options
 @measure_option
 @option(OUTPUT, "--seeds", default="8", metavar="INT", help="Seeds to average over. [default: 8]")
-@run_options(REPORT_FORMATS, "the error against N")
+@with_run_options(REPORT_FORMATS, "the error against N")
 def command(
-    wanted: SetOptions, given: FileOptions, how: RunOptions, measure: str, seeds: str
+    set_options: SetOptions,
+    file_options: FileOptions,
+    run_options: RunOptions,
+    measure: str,
+    seeds: str,
 ) -> None:
     """Rank our methods and their rivals by worst-case error, or by a discrepancy.
 
@@ -63,14 +57,16 @@ def command(
     whose first seed is --seed. The points in FILE join them as "given", as does a set from --shift,
     --from or a random --method.
     """
-    first = 0 if wanted.seed is None else parse_count(wanted.seed, "--seed", 0, MAX_SEED)
+    first = 0 if set_options.seed is None else parse_count(set_options.seed, "--seed", 0, MAX_SEED)
     seed_range = range(first, first + parse_count(seeds, "--seeds", 1, _MAX_SEEDS))
-    asked = METHODS[wanted.method or DEFAULT_METHOD]
+    asked = METHODS[set_options.method or DEFAULT_METHOD]
     if not asked.takes_seed:  # Every fixed set is there anyway.
-        wanted = wanted._replace(seed=None, method=wanted.method if wanted.shift else None)
-    given, chosen = with_stdin(given, wanted), measure_named(measure)
-    run = Invocation(how, paths_of(given, wanted))
-    plot, subject = Plot.optional(how.plot), subject_of(run, given, wanted)
+        set_options = set_options._replace(
+            seed=None, method=set_options.method if set_options.shift else None
+        )
+    file_options, chosen = with_stdin(file_options, set_options), measure_named(measure)
+    run = Invocation(run_options, paths_of(file_options, set_options))
+    plot, subject = Plot.optional(run_options.plot), subject_of(run, file_options, set_options)
     problem, settings = subject.problem, run.settings
     methods = entrants(problem, asked.name, settings)
     contest = Contest(methods, rivals(problem.dim, settings), chosen, seed_range)
@@ -79,12 +75,7 @@ def command(
         isinstance(subject, FromFile) or isinstance(problem, Construction) or asked.takes_seed
     )
     main = Comparison(problem, contest, settings, run.store, subject.points if is_given else None)
-    question = Problem(DEFAULT_METHOD, problem.n, problem.primes, problem.weights)
-    smaller = {
-        n: Comparison(replace(question, n=n), contest, settings, run.store)
-        for n in (2**k for k in range(problem.n.bit_length() if plot else 0))
-        if min(_SMALLEST_PLOTTED, problem.n // 4) <= n < problem.n
-    }
+    smaller = main.smaller() if plot else {}
     further = [cost for other in smaller.values() for cost in other.forecast().costs]
     if not run.proceeds(main.forecast(), *further):
         return

@@ -11,7 +11,7 @@ from halton_cbc.api.build import warn_of_stripes
 from halton_cbc.api.rule import Rule, report_costs
 from halton_cbc.cli.help import OUTPUT, Command, option
 from halton_cbc.cli.invocation import Invocation
-from halton_cbc.cli.options import RunOptions, SetOptions, run_options, set_options
+from halton_cbc.cli.options import RunOptions, SetOptions, with_run_options, with_set_options
 from halton_cbc.cli.report import REPORT_FORMATS, Table, figure, write_csv, write_json, write_table
 from halton_cbc.errors import counted
 from halton_cbc.model.units import format_duration
@@ -39,22 +39,22 @@ Examples:
   halton-cbc search -n 2^10 -d 40 --weights 0.1 --method cbc-leap
   halton-cbc search -n 1000 --primes 7,2,13 -o rule.json""",
 )
-@set_options
+@with_set_options
 @option(
     OUTPUT,
     "--no-errors",
     is_flag=True,
     help="Leave the errors out. For a set that is not searched, that saves O(s N^2) time.",
 )
-@run_options(REPORT_FORMATS)
-def command(wanted: SetOptions, no_errors: bool, how: RunOptions) -> None:
+@with_run_options(REPORT_FORMATS)
+def command(set_options: SetOptions, no_errors: bool, run_options: RunOptions) -> None:
     """Find the shifts, and report them with their worst-case error.
 
     The search tries every candidate shift of each coordinate in turn, in O(s N^2) time. Its result
     is cached. The JSON output is a saved construction, which --from reads.
     """
-    run = Invocation(how, wanted.paths)
-    problem = run.problem(wanted)
+    run = Invocation(run_options, set_options.paths)
+    problem = run.problem(set_options)
     job = run.job(problem)
     # A set that is not searched can still be saved when its errors are out of reach.
     costs = [] if no_errors or job.finds_errors else report_costs(problem, run.settings)

@@ -1,8 +1,23 @@
-"""Sums whose order of addition is ours, so that they give the same bits on every machine."""
+"""The engine's array types, and sums that give the same bits on every machine."""
 
 from __future__ import annotations
 
-from halton_cbc.engine.kernel.interface import Floats
+import math
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    """Return zeros that start on a cache line. Their memory is taken when first written."""
+    size = math.prod(shape)
+    buffer = np.zeros(size + 8)
+    skip = -buffer.__array_interface__["data"][0] % 64 // 8
+    return buffer[skip : skip + size].reshape(shape)
 
 
 def ordered_sum(values: Floats) -> Floats:

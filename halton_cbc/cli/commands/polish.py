@@ -16,8 +16,8 @@ from halton_cbc.cli.options import (
     columns_option,
     header_option,
     record,
-    run_options,
     weights_option,
+    with_run_options,
 )
 from halton_cbc.cli.output import check_point_format
 from halton_cbc.cli.subject import paths_of, read_points
@@ -35,13 +35,13 @@ Examples:
   halton-cbc points -n 200 -d 4 --method plain | halton-cbc polish - --weights 1""",
 )
 @record(
-    "wanted",
+    "set_options",
     SetOptions,
     weights_option(FILE),
     option(FILE, "-d", "--dim", metavar="S", help="The dimension, if the file is unclear."),
 )
 @record(
-    "given",
+    "file_options",
     FileOptions,
     click.argument("file", type=click.Path(readable=False)),
     columns_option,
@@ -49,17 +49,19 @@ Examples:
     header_option("--input-header/--no-input-header"),
 )
 @option(OUTPUT, "--header", is_flag=True, help="Start CSV or TSV with the columns' names.")
-@run_options(POINT_FORMATS)
-def command(wanted: SetOptions, given: FileOptions, how: RunOptions, header: bool) -> None:
+@with_run_options(POINT_FORMATS)
+def command(
+    set_options: SetOptions, file_options: FileOptions, run_options: RunOptions, header: bool
+) -> None:
     """Move the points in FILE to a nearby Latin hypercube that suits smooth integrands.
 
     The rows keep their order, and with --bounds their box. Only the coordinates are written. The
     worst-case error before and after goes to stderr; if it would rise, the points stay as they are.
     """
-    run = Invocation(how, paths_of(given, wanted), POINT_FORMATS)
-    check_point_format(run.output, run.form, header, how.dry_run)
+    run = Invocation(run_options, paths_of(file_options, set_options), POINT_FORMATS)
+    check_point_format(run.output, run.form, header, run_options.dry_run)
     with speaking_to(COMMAND_LINE, header="input_header"):
-        design = read_points(run, given, wanted)
+        design = read_points(run, file_options, set_options)
     problem = design.problem
     costs = polish_costs(problem.n, problem.dim, run.settings)
     if not run.proceeds(design.forecast, *costs):

@@ -1,4 +1,4 @@
-"""Two parts of the energy that the descent is better without. Each costs O(sN).
+"""Two parts of the energy that are left out of what the descent lowers. Each costs O(sN).
 
 Points are (s, N) arrays, and g holds the energy's weights.
 """
@@ -7,23 +7,26 @@ import math
 
 import numpy as np
 
-from halton_cbc.engine.kernel.interface import Floats
+from halton_cbc.engine.arrays import Floats, dot, ordered_sum
 from halton_cbc.engine.polish.energy import LINEAR, QUADRATIC
-from halton_cbc.engine.sums import dot, ordered_sum
 
-_OWN_SHARE = 0.9
+_MARGINAL_SHARE = 0.9
+"""The share of `marginal_terms` that is left out."""
 _MEAN_OF_DIAGONAL = 0.6
 """About the mean of k(x, x). Its terms in B1 and B2 give ½ of that, and only they depend on x."""
 
 
-def relief(x: Floats, g: Floats) -> tuple[float, Floats]:
+def omitted_terms(x: Floats, g: Floats) -> tuple[float, Floats]:
     """Return what is taken out of the energy, and its gradient."""
     share = diagonal_share(x.shape[1], g)
-    (own, own_gradient), (diagonal, gradient) = own_terms(x, g), diagonal_terms(x, g)
-    return _OWN_SHARE * own + share * diagonal, _OWN_SHARE * own_gradient + share * gradient
+    (marginal, marginal_gradient), (diagonal, gradient) = marginal_terms(x, g), diagonal_terms(x, g)
+    return (
+        _MARGINAL_SHARE * marginal + share * diagonal,
+        _MARGINAL_SHARE * marginal_gradient + share * gradient,
+    )
 
 
-def own_terms(x: Floats, g: Floats) -> tuple[float, Floats]:
+def marginal_terms(x: Floats, g: Floats) -> tuple[float, Floats]:
     """Return the energy's terms in each coordinate's mean of B1 and B2, and their gradient.
 
     Centring sets those means anyway, and as the stiffest directions they would slow the descent.
@@ -43,12 +46,12 @@ def diagonal_terms(x: Floats, g: Floats) -> tuple[float, Floats]:
     each point away from being far out in several coordinates, which biases radial functions.
     """
     n, centred = x.shape[1], x - 0.5
-    bend = centred * centred - 1 / 12
+    b2 = centred * centred - 1 / 12
     # Each factor 1 + g·k(x, x) is its mean times 1 + a, where a has mean 0.
     means = 1 + g * _MEAN_OF_DIAGONAL
     scales, size = (g / means)[:, None], math.prod(means.tolist()) / n / n
-    a = scales * (LINEAR * centred * centred + QUADRATIC * bend * bend - 0.5)
-    slopes = scales * centred * (2 * LINEAR + 4 * QUADRATIC * bend)
+    a = scales * (LINEAR * centred * centred + QUADRATIC * b2 * b2 - 0.5)
+    slopes = scales * centred * (2 * LINEAR + 4 * QUADRATIC * b2)
     products, sums = np.ones(n), ordered_sum(a)
     for row in a:
         products *= 1 + row

@@ -17,10 +17,9 @@ from halton_cbc.cli.options import (
     record,
 )
 from halton_cbc.cli.report import REPORT_FORMATS, Table, write_csv, write_json, write_table
-from halton_cbc.errors import InputError, counted, quoted
+from halton_cbc.errors import InputError, counted, listing, quoted
 from halton_cbc.limits import MAX_DIM, MAX_LEVEL, MAX_REPLICATES, MIN_LEVEL
 from halton_cbc.options.numbers import parse_count, parse_real, split_list
-from halton_cbc.readers.columns import listing
 from halton_cbc.readers.grid import Reading
 from halton_cbc.readers.reading import Columns, read_columns
 from halton_cbc.readers.source import display_name
@@ -40,27 +39,27 @@ Examples:
 )
 @option(FILE, "--replicates", metavar="R", required=True, help="As was given to 'points'.")
 @option(FILE, "-d", "--dim", metavar="K", help="The number of outputs, if the file is unclear.")
-@record("given", FileOptions, columns_option, header_option())
+@record("file_options", FileOptions, columns_option, header_option())
 @option(OUTPUT, "--level", metavar="P", default="0.95", help="Confidence level. [default: 0.95]")
-@record("how", RunOptions, *output_options(REPORT_FORMATS), quiet_option)
+@record("run_options", RunOptions, *output_options(REPORT_FORMATS), quiet_option)
 def command(
     files: tuple[str, ...],
     replicates: str,
     dim: str | None,
-    given: FileOptions,
+    file_options: FileOptions,
     level: str,
-    how: RunOptions,
+    run_options: RunOptions,
 ) -> None:
     """Estimate the mean of each of a model's outputs, with Student's confidence interval.
 
     FILE has a row for each row of 'points --replicates R', in the same order, and a column for each
     output; - is stdin. Further files hold the outputs for points added later with --first.
     """
-    run = Invocation(how, files)
+    run = Invocation(run_options, files)
     count = parse_count(replicates, "--replicates", 2, MAX_REPLICATES)
     confidence = parse_real(level, "--level", MIN_LEVEL, MAX_LEVEL)
     width = None if dim is None else parse_count(dim, "--dim", 1, MAX_DIM)
-    tables = [_read(run, path, given, count, width) for path in files]
+    tables = [_read(run, path, file_options, count, width) for path in files]
     labels = tables[0].labels
     for path, table in zip(files, tables, strict=True):
         if table.labels != labels:
@@ -104,14 +103,16 @@ def command(
         write_table(run.output, Table(title, headers, cells, notes))
 
 
-def _read(run: Invocation, path: str, given: FileOptions, count: int, width: int | None) -> Columns:
-    columns = () if given.columns is None else split_list(given.columns, "--columns")
+def _read(
+    run: Invocation, path: str, file_options: FileOptions, count: int, width: int | None
+) -> Columns:
+    columns = () if file_options.columns is None else split_list(file_options.columns, "--columns")
     reading = Reading(
         display_name(path),
         "output",
         run.settings,
         width,
-        given.has_header,
+        file_options.has_header,
         columns,
         expects_rows=lambda rows: rows % count == 0,
     )

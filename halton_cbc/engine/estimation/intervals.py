@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halton_cbc.engine.kernel.interface import Floats
+from halton_cbc.engine.arrays import Floats
 from halton_cbc.errors import RangeError
 
 

@@ -8,27 +8,20 @@ from dataclasses import asdict
 import click
 
 from halton_cbc import engine
+from halton_cbc.api.subject import Subject, verify
 from halton_cbc.cli.help import Command
 from halton_cbc.cli.invocation import Invocation
 from halton_cbc.cli.options import (
     FileOptions,
     RunOptions,
     SetOptions,
-    file_options,
-    run_options,
-    set_options,
+    with_file_options,
+    with_run_options,
+    with_set_options,
 )
 from halton_cbc.cli.plots import Plot
 from halton_cbc.cli.report import REPORT_FORMATS, Table, figure, write_csv, write_json, write_table
-from halton_cbc.cli.subject import (
-    Described,
-    Subject,
-    measured_fields,
-    paths_of,
-    subject_of,
-    title_of,
-    with_stdin,
-)
+from halton_cbc.cli.subject import measured_fields, paths_of, subject_of, title_of, with_stdin
 from halton_cbc.model.bound_report import BoundReport
 
 BOUND_FAILS = 1
@@ -57,26 +50,22 @@ Examples:
   halton-cbc verify-bound -n 1024 -d 10 --plot bounds.png
   halton-cbc points -n 256 -d 3 | halton-cbc verify-bound - --format json""",
 )
-@set_options
-@file_options
-@run_options(REPORT_FORMATS, "the error and the bounds against d")
-def command(wanted: SetOptions, given: FileOptions, how: RunOptions) -> None:
+@with_set_options
+@with_file_options
+@with_run_options(REPORT_FORMATS, "the error and the bounds against d")
+def command(set_options: SetOptions, file_options: FileOptions, run_options: RunOptions) -> None:
     """Check the paper's bounds, dimension by dimension, for a set or for the points in FILE.
 
     Errors are recomputed from the points. Each is held against Theorem 2 and, for a searched set,
     against the mean over that step's candidates, which is far sharper. The mean over random shifts
     is held against Theorem 1. The exit status is 1 if a check fails.
     """
-    given = with_stdin(given, wanted)
-    run = Invocation(how, paths_of(given, wanted))
-    plot, subject = Plot.optional(how.plot), subject_of(run, given, wanted)
+    file_options = with_stdin(file_options, set_options)
+    run = Invocation(run_options, paths_of(file_options, set_options))
+    plot, subject = Plot.optional(run_options.plot), subject_of(run, file_options, set_options)
     if not run.proceeds(subject.forecast, engine.verify_cost(subject.problem, run.settings)):
         return
-    if isinstance(subject, Described):
-        rule = subject.job.run()
-        report = engine.verify(rule.points(), rule, run.settings)
-    else:
-        report = engine.verify(subject.points(), subject.problem, run.settings)
+    report = verify(subject, run.settings)
     if plot:
         plot.bounds(report, subject.problem.n)
     if run.form == "table":

@@ -1,0 +1,1 @@
+"""The commands, one in each module. Each parses its options, calls the library, and reports."""
