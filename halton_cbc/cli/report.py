@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from halton_cbc.cli.messages import fitted, is_lively
 from halton_cbc.cli.output import Output
 from halton_cbc.formats.writing import delimited
+from halton_cbc.model.labels import as_cell
 
 REPORT_FORMATS = ("table", "json", "csv")
 
@@ -54,7 +55,9 @@ def write_csv(
     def cell(value: object) -> str:
         if isinstance(value, tuple | list):
             return " ".join(map(cell, value))
-        return "" if value is None else value if isinstance(value, str) else json.dumps(value)
+        if isinstance(value, str):
+            return as_cell(value)
+        return "" if value is None else json.dumps(value)
 
     names = names or list(records[0])
     output.write([delimited([names, *([cell(row[name]) for name in names] for row in records)])])

@@ -11,8 +11,8 @@ from halton_cbc.cli.help import OUTPUT, option
 from halton_cbc.cli.options import record
 from halton_cbc.cli.rows import Rows
 from halton_cbc.errors import InputError
-from halton_cbc.formats.writing import default_names
 from halton_cbc.model.construction import Construction, Problem
+from halton_cbc.model.labels import default_names
 from halton_cbc.model.laws import Law, signatures
 from halton_cbc.model.methods import METHODS
 from halton_cbc.options.box import parse_box

@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-import csv
 import io
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
+
+from halton_cbc.model.labels import as_cell
 
 if TYPE_CHECKING:
     from numpy import float64
     from numpy.typing import NDArray
 
 POINT_FORMATS = ("csv", "tsv", "json", "jsonl", "npy")
-
-
-def default_names(dim: int) -> list[str]:
-    """Return the header of points whose coordinates have no names."""
-    return [f"x{j}" for j in range(1, dim + 1)]
+_NEEDS_QUOTES = re.compile(r'[",;#\t\r\n]')
 
 
 def encode_points(
@@ -45,17 +43,23 @@ def encode_points(
         yield from (rows[1:-1].replace(b"],", b"]\n") + b"\n" for rows in arrays)
     else:
         if header:
-            yield delimited([header], "," if form == "csv" else "\t")
+            yield delimited([map(as_cell, header)], "," if form == "csv" else "\t")
         for rows in arrays:
             lines = rows[2:-2].replace(b"],[", b"\n") + b"\n"
             yield lines if form == "csv" else lines.replace(b",", b"\t")
 
 
 def delimited(rows: Iterable[Iterable[str]], separator: str = ",") -> bytes:
-    """Return rows of text as CSV, in UTF-8."""
-    text = io.StringIO()
-    csv.writer(text, delimiter=separator, lineterminator="\n").writerows(rows)
-    return text.getvalue().encode(errors="backslashreplace")
+    """Return rows of text as CSV, in UTF-8.
+
+    Cells are also quoted for a ";" or a "#", at which other programs would split or cut them.
+    """
+
+    def cell(text: str) -> str:
+        return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+    lines = (separator.join(map(cell, row)) + "\n" for row in rows)
+    return "".join(lines).encode(errors="backslashreplace")
 
 
 def _json_array(block: NDArray[float64], integers: Sequence[int]) -> bytes:

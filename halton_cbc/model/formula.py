@@ -32,6 +32,7 @@ _OPERATORS = {
     ast.UAdd: "plus",
     ast.USub: "minus",
 }
+_PI = "3.14159265358979323846264338327950288"
 _FUNCTIONS = {"log": "ln", "sqrt": "sqrt", "exp": "exp"}
 
 
@@ -81,14 +82,17 @@ class Formula:
 
     def _token(self, match: re.Match[str]) -> str:
         token = match[0]
-        if match.lastgroup == "number":
+        if match.lastgroup == "number" or token == "pi":
+            token = _PI if token == "pi" else token
             self._numbers.append(token.replace("_", "").lower().replace("d", "e"))
             return f"_{len(self._numbers) - 1}"
         if match.lastgroup == "operator" or token in _FUNCTIONS or token in self._variables:
             return "**" if token == "^" else token
         if token.lower() in ("nan", "inf", "infinity"):
             raise InputError(f"{self._title} is not finite; give a finite number")
-        allowed = ", ".join(["numbers", *self._variables, "+ - * / ^", "brackets", *_FUNCTIONS])
+        allowed = ", ".join(
+            ["numbers", "pi", *self._variables, "+ - * / ^", "brackets", *_FUNCTIONS]
+        )
         raise InputError(f"{self._title}: unknown {quoted(token)}; use {allowed}")
 
     def _malformed(self) -> InputError:

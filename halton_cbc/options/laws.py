@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 from halton_cbc.errors import InputError, counted, quoted
 from halton_cbc.model.formula import Formula
+from halton_cbc.model.labels import is_text_anywhere
 from halton_cbc.model.laws import FAMILIES, Law, signatures
 from halton_cbc.names import option
 from halton_cbc.options.listed import path_in
-from halton_cbc.readers.cells import is_text_anywhere
 from halton_cbc.readers.reading import read_lines
 from halton_cbc.settings import Settings
 

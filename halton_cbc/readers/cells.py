@@ -9,14 +9,16 @@ from contextlib import suppress
 from halton_cbc.errors import InputError
 from halton_cbc.model.formula import Formula
 
+_CASES = (str.lower, str.title, str.upper)
 _MISSING = re.compile(
-    r"[-+]?(?:nan|inf|infinity|∞)|<?n/?a>?|null|none|missing|#[a-z/0]+[!?]?", re.IGNORECASE
+    r"(?i:[-+]?(?:nan|inf|infinity|∞)|<?n/?a>?|null|none|missing|#[a-z/0]+[!?]?)"
+    r"|FAIL(?:ED)?|CRASHED|TIMEOUT"  # In small letters, these may well be names of columns.
 )
+TRUTHS = {case(word): float(word == "true") for word in ("true", "false") for case in _CASES}
 _DIGITS = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)"
 _NUMBER = re.compile(rf"[-+−]?{_DIGITS}(?:[eEdD][-+−]?\d+)?(?:/\d+)?", re.ASCII)
 _SPELLINGS = str.maketrans({",": ".", "d": "e", "D": "e", "−": "-"})
 _BEGINS_LIKE_A_DECIMAL = re.compile(r"[-+]?\d*[.,]\d")
-_ONE_DECIMAL = re.compile(r"\D*\d+[.,]\d+\D*")
 _DATE = re.compile(r"\d+\.\d+\.\d{2}")
 _WHOLE = re.compile(r"[-+]?\d+", re.ASCII)
 
@@ -38,11 +40,6 @@ def is_damaged_number(text: str) -> bool:
     return (other_digits or bool(decimal)) and not is_number(text)
 
 
-def has_decimal(cell: object) -> bool:
-    """Say whether a label may be a number with its unit, like "$2.50"."""
-    return isinstance(cell, str) and bool(_ONE_DECIMAL.fullmatch(cell))
-
-
 def is_bare_integer(cell: object) -> bool:
     """Say whether a cell is written as an index or a count would be: 3, and not 3.0."""
     return bool(_WHOLE.fullmatch(cell.strip())) if isinstance(cell, str) else type(cell) is int
@@ -56,16 +53,6 @@ def is_label(cell: object) -> bool:
     return bool(text) and not (is_number(text) or is_missing(text) or is_damaged_number(text))
 
 
-def is_text_anywhere(name: str) -> bool:
-    """Say whether spreadsheets, pandas and these readers all take this name for text.
-
-    A spreadsheet runs what begins with =, +, - or @, and converts what looks like a number.
-    """
-    begins_well = name[:1].isalpha() or name.startswith("_")
-    converted = is_missing(name) or name.lower() in ("true", "false")
-    return begins_well and name.isprintable() and "#" not in name and not converted
-
-
 def to_float(text: str) -> float:
     """Return the value of text that `is_number`."""
     numerator, _, denominator = text.translate(_SPELLINGS).partition("/")
@@ -73,16 +60,19 @@ def to_float(text: str) -> float:
     return float(numerator) / divisor if divisor else math.nan
 
 
-def cell_value(cell: object, formulas: bool = False) -> float:
+def cell_value(cell: object, formulas: bool = False, truths: bool = False) -> float:
     """Return a cell's number, perhaps infinite, or NaN if it has none.
 
     With `formulas`, arithmetic such as 2^-1 counts too. A bare difference does not: it is a date.
+    With `truths`, True and False count as 1 and 0.
     """
-    if isinstance(cell, float | int) and not isinstance(cell, bool):
+    if isinstance(cell, float | int) and (truths or not isinstance(cell, bool)):
         return float(cell) if abs(cell) < 1e308 or cell != cell else math.inf
     if isinstance(cell, str):
         if is_number(text := cell.strip()):
             return to_float(text)
+        if truths and text in TRUTHS:
+            return TRUTHS[text]
         if formulas and any(sign in text for sign in "^*("):
             with suppress(InputError):
                 return float(Formula(text, "a cell")())

@@ -1,28 +1,47 @@
-"""The classification of a grid's columns: which hold the values that are wanted."""
+"""Which columns of a grid hold the values that are wanted, and which label its rows."""
 
 from __future__ import annotations
 
 import math
 import re
 from collections.abc import Sequence
-from itertools import islice, pairwise
+from itertools import count, islice
+from operator import eq
+from typing import NamedTuple
 
 from halton_cbc.errors import InputError, listing, quoted
+from halton_cbc.model.labels import ID_NAMES
 from halton_cbc.names import option
-from halton_cbc.readers.cells import cell_value, has_decimal, is_bare_integer, is_label
+from halton_cbc.readers.cells import is_bare_integer, is_label
 from halton_cbc.readers.grid import Grid, Reading
 
+_PLAIN_INDEX_NAME = re.compile(r"|unnamed: ?\d+|id|idx|index|#|row|run|sample|case|trial|point")
+"""A name that says "index" and nothing else."""
 _INDEX_NAME = re.compile(r"unnamed: ?\d+|(?:.*[_ .-])?(?:id|idx|index)")
-_FIRST_INDEX_NAME = re.compile(r"|[#ijkn]|n[or]\.?|row|run|sample|case|trial|point|dim")
+_FIRST_INDEX_NAME = re.compile(rf"{_PLAIN_INDEX_NAME.pattern}|[ijkn]|n[or]\.?|dim")
 _LIST_NAMES = {
     "weight": re.compile(r"weights?|gammas?|γ|w"),
     "prime": re.compile(r"primes?|bases?|p"),
 }
+_NUMBER_WITH_UNIT = re.compile(r"\W{0,2}\d[\d., ']*\D*|\D*\d+[.,]\d+\D*")
 _SAMPLE_ROWS = 200
 
 
+class Choice(NamedTuple):
+    """Columns of a grid, by their numbers from 0."""
+
+    taken: list[int]
+    order: list[int]
+    """The columns that say which run a row is: replicate and point, or one index, or none."""
+
+
+class _Index(NamedTuple):
+    is_certain: bool
+    gives_order: bool
+
+
 def is_index_name(name: str, first: bool) -> bool:
-    """Say whether a column of this name numbers the rows. More names do so in the first column."""
+    """Say whether a column of this name may number the rows. More names do in the first column."""
     name = name.lower()
     return bool(_INDEX_NAME.fullmatch(name) or (first and _FIRST_INDEX_NAME.fullmatch(name)))
 
@@ -32,34 +51,42 @@ def label_of(grid: Grid, index: int) -> str:
     return (grid.names[index] if grid.names else "") or str(index + 1)
 
 
-def choose_columns(grid: Grid, reading: Reading) -> list[int]:
-    """Return the columns that the user named, or else all but those of text and of indices."""
-    if reading.columns:
-        return _named(grid, reading)
+def choose_columns(grid: Grid, reading: Reading) -> Choice:
+    """Take the columns that the user named, or else all but those of text and of labels."""
+    named = _named(reading.columns, grid, reading)
     sample = [cells for _, cells in islice(grid.cells(), _SAMPLE_ROWS)]
     roles = {j: role for j in range(grid.width) if (role := _without_numbers(grid, j, sample))}
+    texts = (str(cells[j]) for cells in sample for j in roles)
+    is_certain = not any(map(_NUMBER_WITH_UNIT.fullmatch, texts))
     numeric = [j for j in range(grid.width) if j not in roles]
-    if not numeric:
+    order = _ids(grid)
+    aside = {*order, *_named(reading.besides, grid, reading)}
+    taken = [j for j in numeric if j not in aside]
+    for j in [j for j in taken if j not in named]:
+        index = len(taken) > 1 and _as_index(grid, j, j == numeric[0], taken, sample, reading)
+        if index:
+            roles[j], is_certain = "index", is_certain and index.is_certain
+            order = order or [j] * index.gives_order
+            taken.remove(j)
+    if named:
+        return Choice(named, order)
+    if not taken:
         raise reading.error(f"no {reading.noun}s found; give rows of numbers")
-    if reading.is_list and grid.names and grid.rows > 1:
-        named = [j for j in numeric if _LIST_NAMES[reading.noun].fullmatch(grid.names[j].lower())]
-        if len(named) == 1:
-            roles |= {j: "unused" for j in numeric if j != named[0]}
-            numeric = named
-    is_guess = any(has_decimal(sample[0][j]) for j, role in roles.items() if role == "text")
-    for j in list(numeric):
-        if len(numeric) > 1 and (verdict := _index_verdict(grid, j, numeric, sample, reading)):
-            roles[j], is_guess = "index", is_guess or verdict == "guess"
-            numeric.remove(j)
+    if reading.is_list and grid.names and len(taken) > 1:
+        # In one row, a letter such as w is more likely the name of a coordinate.
+        headed = [j for j in taken if _LIST_NAMES[reading.noun].fullmatch(grid.names[j].lower())]
+        if len(headed) == 1 and ((is_word := len(grid.names[headed[0]]) > 1) or grid.rows > 1):
+            roles |= {j: "unused" for j in taken if j not in headed}
+            taken, is_certain = headed, is_certain and is_word
     if roles:
         # Beside named columns, the number of an unnamed one would read as a name.
         labels = grid.names or [label_of(grid, j) for j in range(grid.width)]
         skipped = [f"{role} column {labels[j]}".strip() for j, role in sorted(roles.items())]
-        used = listing([label_of(grid, j) for j in numeric])
-        message = f"skipped the {listing(skipped)}; using column{'s' * (len(numeric) > 1)} {used}"
+        used = listing([label_of(grid, j) for j in taken])
+        message = f"skipped the {listing(skipped)}; using column{'s' * (len(taken) > 1)} {used}"
         message += "" if reading.is_list else f"; {option('columns')} picks others"
-        (reading.guess if is_guess else reading.say)(message)
-    return numeric
+        (reading.say if is_certain else reading.guess)(message)
+    return Choice(taken, order)
 
 
 def _without_numbers(grid: Grid, j: int, sample: list[Sequence[object]]) -> str | None:
@@ -74,48 +101,71 @@ def _without_numbers(grid: Grid, j: int, sample: list[Sequence[object]]) -> str 
     return "empty" if is_margin and not (grid.names and grid.names[j]) else None
 
 
-def _index_verdict(
-    grid: Grid, j: int, numeric: list[int], sample: list[Sequence[object]], reading: Reading
-) -> str | None:
-    """Return "sure" or "guess" if column j numbers the rows, and None if it holds values."""
-    is_first = j == numeric[0]
-    is_named = bool(grid.names and is_index_name(grid.names[j], is_first))
-    is_suspect = is_first or is_named
-    if not (is_suspect or reading.noun == "point") or not float(grid.values[j]).is_integer():
+def _is_whole(grid: Grid, j: int) -> bool:
+    return float(grid.values[j]).is_integer() and all(map(float.is_integer, grid.column(j)))
+
+
+def _ids(grid: Grid) -> list[int]:
+    """Return the two columns that `points --ids` writes, if the grid has them."""
+    names = [name.lower() for name in grid.names or ()]
+    found = [names.index(name) for name in ID_NAMES if name in names]
+    return found if len(found) == 2 and all(_is_whole(grid, j) for j in found) else []
+
+
+def _as_index(
+    grid: Grid,
+    j: int,
+    is_first: bool,
+    taken: list[int],
+    sample: list[Sequence[object]],
+    reading: Reading,
+) -> _Index | None:
+    """Apply the rule of man/input.md to column j. Return None if it holds values.
+
+    An index has whole numbers, each once, and a sign of being one: its name, that it counts the
+    rows, or that its values are out of range. It is certain if it counts and has a second sign.
+    """
+    name = grid.names[j].lower() if grid.names else None
+    is_named = name is not None and is_index_name(name, is_first)
+    is_plain = is_named and bool(_PLAIN_INDEX_NAME.fullmatch(name or ""))
+    if not (is_first or is_named or reading.noun == "point") or not _is_whole(grid, j):
         return None
     values = grid.column(j)
-    if not all(float(value).is_integer() for value in values):
+    low, high, rows = min(values), max(values), len(values)
+    is_in_order = all(map(eq, values, count(low)))
+    if not is_in_order and (high - low + 1 < rows or len(set(values)) < rows):
+        if reading.noun == "output" and (is_plain or name == ID_NAMES[0]):
+            reading.guess(
+                f"column {quoted(label_of(grid, j))} repeats values, so it is no index; "
+                "if runs are repeated, keep one row of each"
+            )
         return None
+    counts = high - low + 1 == rows and (is_in_order or is_named or low in (0, 1))
     is_bare = all(is_bare_integer(cells[j]) for cells in sample)
-    counts = len(values) > 1 and all(b == a + 1 for a, b in pairwise(values))
-    if reading.is_list:
-        if grid.rows == 1:  # The row is the list, unless its first cell is pandas' or R's index.
-            return "sure" if is_named and values[0] < 2 and len(numeric) != reading.dim else None
-        return "sure" if counts else "guess" if is_named else None
-    in_range = all(reading.allows(value, numeric.index(j)) for value in values)
-    if len(numeric) == reading.stated_width and (in_range or not is_named):
-        return None
-    if not is_suspect:
-        return "guess" if counts and not in_range else None
-    if is_named and (is_bare or counts):
-        return "sure"
-    if not in_range:
-        if counts and values[0] in (0, 1):
-            return "sure"
-        is_distinct = is_bare and len(set(values)) == len(values) > 1
-        return "guess" if counts or is_distinct else None
-    if not counts or grid.rows < 3:
-        return None
-    if reading.box:
-        raise reading.error(
-            f"column {quoted(label_of(grid, j))} could be an index or a coordinate; "
-            f"name the coordinates with {option('columns')}"
-        )
-    return "guess"
+    is_outside = not all(reading.allows(value, taken.index(j)) for value in (low, high))
+    if reading.is_list and rows == 1:  # The row is the list, but for pandas' or R's index.
+        is_index = is_named and low < 2 and len(taken) != reading.dim
+    elif len(taken) == reading.stated_width and not (is_outside and is_named):
+        is_index = False
+    elif is_named:
+        is_index = is_bare or counts
+    elif is_outside:
+        is_index = rows > 1 and (counts or (is_first and is_bare))
+    else:
+        is_index = is_first and counts and (rows > 2 or reading.is_list)
+        if is_index and reading.box and not reading.columns:
+            raise reading.error(
+                f"column {quoted(label_of(grid, j))} could be an index or a coordinate; "
+                f"name the coordinates with {option('columns')}"
+            )
+    is_certain = counts and (
+        is_plain or (is_outside and is_first) or (is_named and reading.is_list)
+    )
+    return _Index(is_certain, is_plain or high - low < 2 * rows) if is_index else None
 
 
-def _named(grid: Grid, reading: Reading) -> list[int]:
-    chosen = [j for item in reading.columns for j in _meant_by(item, grid, reading)]
+def _named(items: Sequence[str], grid: Grid, reading: Reading) -> list[int]:
+    chosen = [j for item in items for j in _meant_by(item, grid, reading)]
     if len(set(chosen)) < len(chosen):
         raise reading.error(f"{option('columns')} takes a column twice; name each once")
     return chosen
@@ -151,8 +201,10 @@ def bad_value(grid: Grid, row: int, j: int, position: int, reading: Reading) -> 
     if grid.names and grid.names[j]:
         place += f" ({quoted(grid.names[j])})"
     text = cell.strip() if isinstance(cell, str) else None
-    value = cell_value(cell, reading.is_list)
-    leave_out = "" if reading.is_list else f", or leave the column out with {option('columns')}"
+    value = reading.value_of(cell)
+    leave_out = (
+        "" if reading.noun != "point" else f", or leave the column out with {option('columns')}"
+    )
     if text == "" or cell is None:
         return reading.error(f"the cell is empty; fill it in{leave_out}", place)
     if math.isnan(value):

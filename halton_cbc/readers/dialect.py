@@ -1,4 +1,4 @@
-"""How the lines of a text table divide into cells."""
+"""How the lines of a text table divide into cells, and what its commas mean."""
 
 from __future__ import annotations
 
@@ -7,9 +7,10 @@ import re
 from collections.abc import Callable, Sequence
 from itertools import pairwise, takewhile
 
+from halton_cbc.errors import quoted
 from halton_cbc.names import option
 from halton_cbc.readers.cells import is_missing, is_number, to_float
-from halton_cbc.readers.grid import Reading
+from halton_cbc.readers.grid import Grid, Reading
 
 SPACES = " "
 """Stands for any run of blanks."""
@@ -19,6 +20,7 @@ _TOKEN = re.compile(r"""[^\s,;|"']+""")
 _QUOTED = re.compile(r'"[^"]*"')
 _SPACED_CELL = re.compile(r'"[^"]*"(?!\S)|\S+')
 _SEPARATING_COMMA = re.compile(r"(?<!\d),|,(?!\d)|,[^\s,]*[,.]|\.\d*(?:[eEdD][-+]?\d+)?,")
+THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?")
 
 
 def _is_numeric(line: str) -> bool:
@@ -115,3 +117,34 @@ def _has_decimal_commas(lines: Sequence[str], reading: Reading) -> bool:
             return len(names) == 1
     example = numeric[0].strip()
     raise reading.error(f"{example!r} could be two values, or one with a decimal comma; {fix}")
+
+
+def comma_separator(text: str, delimiter: str) -> str | None:
+    """Return `Grid.separator`. This quick look spares most files the slow `check_commas`."""
+    if delimiter != ",":
+        return delimiter if re.search(r",\d", text) else None
+    has_quotes = '"' in text or "'" in text
+    return delimiter if has_quotes and re.search(r"""["'] *[-+−]?\d*,\d""", text) else None
+
+
+def check_commas(grid: Grid, chosen: Sequence[int], reading: Reading) -> None:
+    """Say that commas were read as decimal marks; warn or raise if all could mark thousands."""
+    doubt, has_others, has_points = None, False, False
+    for place, cells in grid.cells():
+        for j, cell in enumerate(cells):
+            if not (isinstance(cell, str) and is_number(cell)):
+                continue
+            if "," not in cell:
+                has_others, has_points = has_others or j in chosen, has_points or "." in cell
+            elif not (THOUSANDS.fullmatch(cell) and reading.allows(1000 * to_float(cell))):
+                if not doubt or not has_points:
+                    reading.say("read commas as decimal marks")
+                    return
+            elif j in chosen:
+                doubt = doubt or (f"{place}, column {j + 1}", quoted(cell))
+    if doubt:
+        problem = f"the comma in {doubt[1]} could mark thousands or decimals"
+        is_european = grid.separator == ";" and grid.width > 1
+        if has_points or grid.separator == "," or (has_others and not is_european):
+            raise reading.error(f"{problem}; remove such commas, or write points", doubt[0])
+        reading.guess(f"{doubt[0]}: {problem}; read as decimals, so remove them if that is wrong")

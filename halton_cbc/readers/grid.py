@@ -27,7 +27,7 @@ class Reading:
 
     name: str
     noun: str
-    """What a row is: "point" or "output" in a table, "weight" or "prime" in a list."""
+    """What is read: a table of each "point", "input" or "output"; a list of "weight" or "prime"."""
     settings: Settings
     dim: int | None = None
     """The columns that are wanted of a table, or the values that are wanted of a list."""
@@ -39,6 +39,8 @@ class Reading:
     """The range of every column that is taken, or of each."""
     expects_rows: Callable[[int], bool] | None = None
     """A test of the number of rows in a table."""
+    besides: Sequence[str] = ()
+    """The columns that are not taken unless `columns` names them, as they serve another purpose."""
 
     @property
     def is_list(self) -> bool:
@@ -52,6 +54,10 @@ class Reading:
             return None
         return self.dim or (len(self.box) if len(self.box) > 1 else None)
 
+    def value_of(self, cell: object) -> float:
+        """Return a cell's number, or NaN. A model's inputs and outputs may be True and False."""
+        return cell_value(cell, self.is_list, self.noun in ("input", "output"))
+
     def range_of(self, position: int) -> Range:
         """Return the values that are allowed in the column that is taken at this position."""
         if self.box:
@@ -64,11 +70,11 @@ class Reading:
         return low <= value <= high
 
     def say(self, message: str) -> None:
-        """Tell the user what was skipped, where it could be read in no other way."""
+        """Tell the user of a choice that is certain. --quiet hides this."""
         self.settings.note(f"{self.name}: {message}")
 
     def guess(self, message: str) -> None:
-        """Warn the user of a choice that changes the values."""
+        """Warn the user of a choice that drops or changes numbers, and is not certain."""
         self.settings.warn(f"{self.name}: {message}")
 
     def error(self, message: str, place: str = "") -> InputError:
@@ -93,6 +99,10 @@ class Grid(NamedTuple):
     names: Sequence[str] | None
     cells: Callable[[], Iterator[tuple[str, Sequence[object]]]]
     """Goes through the rows again, as (place, cells as they were written), for messages."""
+    separator: str | None = None
+    """That of a text table in which some number has a comma, and otherwise None."""
+    shape: tuple[int, ...] = ()
+    """That of the array in a .npy file."""
 
     @property
     def rows(self) -> int:
@@ -109,10 +119,10 @@ class Grid(NamedTuple):
         return f"{place}, column {index + 1}", cells[index]
 
 
-def append_row(values: array[float], cells: Sequence[object], formulas: bool) -> None:
+def append_row(values: array[float], cells: Sequence[object], reading: Reading) -> None:
     """Append the numbers of a row of cells."""
     row = _plain_row(cells)
-    values.fromlist(row or [cell_value(cell, formulas) for cell in cells])
+    values.fromlist(row or list(map(reading.value_of, cells)))
 
 
 def _plain_row(cells: Sequence[object]) -> list[float] | None:

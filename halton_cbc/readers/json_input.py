@@ -127,5 +127,5 @@ def _collect(rows: Callable[[], Iterable[tuple[int, Any]]], kind: str, reading: 
     for place, row in cells():
         if len(row) != width:
             raise reading.ragged(len(row), width, place)
-        append_row(values, row, reading.is_list)
+        append_row(values, row, reading)
     return Grid(values, width, list(keys) if keys else None, cells)

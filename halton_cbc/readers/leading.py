@@ -1,7 +1,7 @@
 """The classification of a text table's leading rows: which are not data, and why.
 
-A row of words is a title or a header. A row of numbers is data, unless it numbers the columns as
-pandas does or states the table's size. Such a row is weighed in `_is_data_after_all`.
+A row of words is a title, the header, or units under the header. A row of numbers is data, unless
+it numbers the columns as pandas does or states the table's size; `_is_data_after_all` weighs those.
 """
 
 from __future__ import annotations
@@ -16,19 +16,14 @@ from typing import NamedTuple
 from halton_cbc.errors import quoted
 from halton_cbc.model.primes import is_prime
 from halton_cbc.names import option
-from halton_cbc.readers.cells import (
-    cell_value,
-    is_bare_integer,
-    is_damaged_number,
-    is_missing,
-    is_number,
-)
+from halton_cbc.readers.cells import is_bare_integer, is_damaged_number, is_missing, is_number
 from halton_cbc.readers.columns import is_index_name
 from halton_cbc.readers.grid import Reading
 
 WORDS, NUMBERING, SIZE = "words", "column names", "size"
 
 _SIZE_LINE = re.compile(r"\s*(\d{1,15})(?:[\s,;]+(\d{1,15}))?[\s,;]*", re.ASCII)
+_FAILURE = re.compile(r"fail|error|crash|timeout|diverge|abort|kill", re.IGNORECASE)
 _DIGITS_WITHOUT_WORDS = re.compile(r"[-+.(]*\d(?!.*[^\W\d]{2})\S*")
 
 
@@ -49,7 +44,12 @@ class Head(NamedTuple):
     rows: list[tuple[Row, str]]
     """Each leading row, and what it is: WORDS, NUMBERING or SIZE."""
     width: int
-    names: list[str] | None
+    header: Row | None
+
+    @property
+    def names(self) -> list[str] | None:
+        """The name of each column."""
+        return names_in(self.header.cells, self.width) if self.header else None
 
 
 def names_in(cells: Sequence[str], width: int) -> list[str] | None:
@@ -84,19 +84,26 @@ class Classifier:
             rows.append((row, role))
         if len(rows) == len(self._sample):
             raise self._reading.error(f"no {self._reading.noun}s found; give rows of numbers")
-        header = next((row for row, role in reversed(rows) if role != SIZE), None)
-        if header is None:
+        if not (words := [row for row, role in rows if role != SIZE]):
             return Head(rows, self._width, None)
         # Trailing separators under named columns are empty cells.
-        has_room = self._width < len(header.cells) <= self._sample[len(rows)].room
-        width = len(header.cells) if has_room else self._width
-        return Head(rows, width, names_in(header.cells, width))
+        has_room = self._width < len(words[-1].cells) <= self._sample[len(rows)].room
+        header = words.pop()
+        while words and self._are_units(header, words[-1]):
+            header = words.pop()
+        return Head(rows, len(header.cells) if has_room else self._width, header)
 
-    def _value(self, cell: str) -> float:
-        return cell_value(cell, self._reading.is_list)
+    def _are_units(self, row: Row, above: Row) -> bool:
+        """Say whether a row of words has the header just above it, rather than a title."""
+        if above.number != row.number - 1 or not len(row.cells) <= len(above.cells) <= row.room:
+            return False
+        if named := set(self._reading.columns) & {*row.cells, *above.cells}:
+            return named <= set(above.cells)
+        is_title = len(above.cells) == 1 and (self._width > 1 or " " in above.cells[0])
+        return not is_title and not _counts(row.cells, 0)
 
     def _has_value(self, cell: str) -> bool:
-        return not math.isnan(self._value(cell))
+        return not math.isnan(self._reading.value_of(cell))
 
     def _role(self, row: Row, above: list[tuple[Row, str]]) -> str | None:
         """Return what the row is, or None if it is data, however damaged."""
@@ -124,9 +131,12 @@ class Classifier:
             return True
         under_header = bool(above) and above[-1][0].number == row.number - 1
         under_header = under_header and len(above[-1][0].cells) == self._width
-        if under_header and len(row.cells) == self._width:  # "about 7"
-            words = (word for j in self._numeric for word in row.cells[j].split())
-            if any(map(is_number, words)):
+        if under_header:  # "about 7", or "crashed"
+            cells = [row.cells[j] for j in self._numeric if j < len(row.cells)]
+            has_failed = self._reading.noun == "output" and " " not in above[-1][0].line.strip()
+            if has_failed and all(map(_FAILURE.match, cells)):
+                return True
+            if len(row.cells) == self._width and any(map(is_number, " ".join(cells).split())):
                 return True
         if self._width == 1:  # "5x"
             return bool(_DIGITS_WITHOUT_WORDS.fullmatch(row.cells[0]))
@@ -159,16 +169,16 @@ class Classifier:
         return len(row.cells) == self._width and any(map(self._has_value, row.cells))
 
     def _could_be_data(self, row: Row, below: list[Row]) -> bool:
-        reading, values = self._reading, list(map(self._value, row.cells))
+        reading, values = self._reading, list(map(self._reading.value_of, row.cells))
         if len(values) != self._width or not all(map(math.isfinite, values)):
             return False
-        over_index = self._value(below[0].cells[0]) == values[0] + 1
+        over_index = self._reading.value_of(below[0].cells[0]) == values[0] + 1
         if not reading.is_list:
             coordinates = values[1:] if over_index and len(values) > 1 else values
             return all(reading.allows(value, j) for j, value in enumerate(coordinates))
         if self._width > 1:
             return self._width == 2 and over_index
-        is_new = all(self._value(other.cells[0]) != values[0] for other in below)
+        is_new = all(self._reading.value_of(other.cells[0]) != values[0] for other in below)
         return reading.noun != "prime" or (is_prime(int(values[0])) and is_new)
 
     def _is_data_after_all(
@@ -199,7 +209,7 @@ class Classifier:
                 if not expects(rows):
                     reading.guess(f"line {row.number}: {doubt}; skipped, as the rows then add up")
                 return expects(rows)
-            if self._width == 1 and reading.noun == "point":
+            if reading.noun == "input" or (self._width == 1 and reading.noun == "point"):
                 header = option("header", True)
                 reading.guess(f"line {row.number}: {doubt}; read as data, unless you add {header}")
                 return True
@@ -209,7 +219,10 @@ class Classifier:
         """Say whether the other rows make this one unremarkable."""
         reading = self._reading
         if reading.noun == "prime":
-            return all(a < b for a, b in pairwise(self._value(r.cells[-1]) for r in (row, *below)))
+            return all(
+                a < b
+                for a, b in pairwise(self._reading.value_of(r.cells[-1]) for r in (row, *below))
+            )
         # pandas writes a whole coordinate as 1.0, so its bare 0 would stand alone.
         is_cube = reading.noun == "point" and not reading.box and role == NUMBERING
         return is_cube and any(is_bare_integer(cell) for other in below for cell in other.cells)

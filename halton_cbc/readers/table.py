@@ -2,21 +2,32 @@
 
 from __future__ import annotations
 
+import math
 import re
 import warnings
 from array import array
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from itertools import islice
 
 from halton_cbc.errors import counted, quoted
-from halton_cbc.readers.cells import cell_value, is_label, is_number
-from halton_cbc.readers.dialect import FILLER, SPACES, find_delimiter, split
+from halton_cbc.model.labels import ID_NAMES
+from halton_cbc.readers.cells import TRUTHS, is_label, is_number
+from halton_cbc.readers.columns import is_index_name
+from halton_cbc.readers.dialect import (
+    FILLER,
+    SPACES,
+    THOUSANDS,
+    comma_separator,
+    find_delimiter,
+    split,
+)
 from halton_cbc.readers.grid import Grid, Reading, append_row
-from halton_cbc.readers.leading import SIZE, WORDS, Classifier, Head, Row, names_in
+from halton_cbc.readers.leading import SIZE, Classifier, Head, Row, names_in
 
-# A spreadsheet's #N/A or #DIV/0! is a bad cell, not a comment.
-_COMMENT = re.compile(r"#(?!N/A|NV\b|[A-Z/0]+[!?])")
+# A spreadsheet's #N/A or #DIV/0! is a bad cell, and a # in quotes is text.
+_COMMENT = re.compile(r'(?:[^"#]|"[^"]*"|"|#(?=N/A|NV\b|[A-Z/0]+[!?]))*+#')
 _R_PRINT = re.compile(r"\s*\[(?:1\][ \t]+[^\s\[]|,1\])")
 _R_LABEL = re.compile(r"(?m)^ *\[\d+,?\]")
 _R_COLUMN = re.compile(r"\[,(\d+)\]")
@@ -52,7 +63,10 @@ class _Table:
     def __init__(self, text: str, reading: Reading, is_vector: bool) -> None:
         self._text, self._reading = text, reading
         self._comments: dict[int, str] = {}
-        self._blanks: set[int] = set()
+        self._blanks: dict[int, bool] = {}
+        """The lines that hold nothing, and whether each has separators or quotes."""
+        self._empty_runs: set[int] = set()
+        """Those of them that stand for a run without outputs, and so count as rows."""
         lines = [line for _, line in islice(self._lines(), _SAMPLE_ROWS)]
         if not lines:
             raise reading.error(f"no {reading.noun}s found; give rows of numbers")
@@ -77,19 +91,21 @@ class _Table:
     def _lines_of(self, first: int, chunk: str) -> Iterator[tuple[int, str]]:
         """Yield the lines that hold something, without their comments, and note the others."""
         for number, line in enumerate(chunk.split("\n"), first):
-            if comment := "#" in line and _COMMENT.search(line):
-                line, self._comments[number] = line[: comment.start()], line[comment.end() :]
+            if comment := "#" in line and _COMMENT.match(line):
+                line, self._comments[number] = line[: comment.end() - 1], line[comment.end() :]
             if line.strip(FILLER + "\"'\f\v") and not line.isspace():
                 yield number, line
+            elif number in self._empty_runs:
+                yield number, ""
             elif not comment:
-                self._blanks.add(number)
+                self._blanks[number] = bool(line.strip(" "))
 
     def _lines(self) -> Iterator[tuple[int, str]]:
         for first, chunk in self._chunks():
             yield from self._lines_of(first, chunk)
 
     def _cells(self, line: str) -> tuple[list[str], int]:
-        cells = [cell.strip() for cell in split(line, self._delimiter)]
+        cells = [cell.strip() for cell in split(line, self._delimiter)] or [""]
         room = len(cells)
         while len(cells) > 1 and not cells[-1].strip(FILLER):
             cells.pop()
@@ -110,51 +126,67 @@ class _Table:
         )
         head = Classifier(sample, count_rows, reading).head()
         first, width = sample[len(head.rows)], head.width
-        labels = [j for j, cell in enumerate(first.cells) if is_label(cell)]
+        names = head.names or self._commented_names(first, width)
+        # Files with ids may be joined end to end, each with its header.
+        repeated = head.header.cells if head.header and set(ID_NAMES) <= set(names or ()) else None
+
+        def data(lines: Iterator[tuple[int, str]]) -> Iterator[tuple[int, list[str]]]:
+            for row in self._rows(lines):
+                if row.number >= first.number and row.cells != repeated:
+                    yield row.number, self._padded(row, width)
+
+        def cells() -> Iterator[tuple[str, Sequence[object]]]:
+            return ((f"line {number}", row) for number, row in data(self._lines()))
+
         values = array("d")
         for number, chunk in self._chunks():
             if number < first.number:
                 *above, chunk = chunk.split("\n", first.number - number)
-                if number + len(above) < first.number:
-                    continue
-                number = first.number
-            if not self._add_regular(values, chunk, width, labels):
-                for row in self._rows(self._lines_of(number, chunk)):
-                    append_row(values, self._padded(row, width), reading.is_list)
-
-        def cells() -> Iterator[tuple[str, Sequence[object]]]:
-            for row in islice(self._rows(self._lines()), len(head.rows), None):
-                yield f"line {row.number}", self._padded(row, width)
-
-        if width == 1 and not self._wraps:
-            self._check_gaps(head, first)
-        self._report(head, first)
-        return Grid(values, width, head.names or self._commented_names(first, width), cells)
+                number += len(above)
+            if number < first.number or not self._add_regular(values, chunk, first, width):
+                for _, row in data(self._lines_of(number, chunk)):
+                    append_row(values, row, reading)
+        if not self._empty_runs and not self._wraps and self._weigh_blanks(head, first):
+            return self.read()
+        self._report(head, sample[len(head.rows) :])
+        return Grid(values, width, names, cells, comma_separator(self._text, self._delimiter))
 
     def _padded(self, row: Row, width: int) -> list[str]:
-        if len(row.cells) > width or row.room < width:
+        """Return `width` cells. A failed run may have one word in place of all its outputs."""
+        has_failed = self._reading.noun == "output" and not is_number(row.cells[-1])
+        if len(row.cells) > width or (row.room < width and not has_failed):
             raise self._reading.ragged(len(row.cells), width, f"line {row.number}")
         return row.cells + [""] * (width - len(row.cells))
 
-    def _add_regular(self, values: array[float], chunk: str, width: int, labels: list[int]) -> bool:
+    def _add_regular(self, values: array[float], chunk: str, first: Row, width: int) -> bool:
         """Append a chunk's rows with NumPy's parser, if it is sure to read them as we would."""
-        if self._reading.is_list or self._wraps or len(labels) == width:
+        reading, is_spaced = self._reading, self._delimiter == SPACES
+        if (
+            reading.is_list
+            or self._wraps
+            or all(math.isnan(reading.value_of(c)) for c in first.cells)
+        ):
             return False
-        is_spaced = self._delimiter == SPACES
         if not chunk.isascii() or "#" in chunk or "'" in chunk or (is_spaced and '"' in chunk):
             return False
         import numpy as np
 
+        converters: dict[int | str, Callable[[str], float]] = {
+            j: reading.value_of if math.isnan(reading.value_of(cell)) else TRUTHS.__getitem__
+            for j, cell in enumerate(first.cells)
+            if is_label(cell)
+        }
         lines = (chunk if self._delimiter == "," else chunk.replace(",", ".")).split("\n")
         try:
             with warnings.catch_warnings(action="ignore"):  # A chunk may be empty.
                 rows = np.loadtxt(
                     lines,
                     delimiter=None if is_spaced else self._delimiter,
-                    converters=dict.fromkeys(labels, cell_value) or None,
+                    converters=converters or None,
                     comments=None,
                     quotechar='"' if '"' in chunk else None,
                     ndmin=2,
+                    encoding="utf-8",  # Without it, NumPy 1 gives the converters bytes.
                 )
         except ValueError:
             return False
@@ -169,39 +201,53 @@ class _Table:
         cells = self._cells(comment)[0] if comment else []
         return names_in(cells, width) if len(cells) == width > 1 else None
 
-    def _check_gaps(self, head: Head, first: Row) -> None:
-        """In one column, a blank row is how a missing value looks."""
-        reading = self._reading
-        if not self._blanks:
-            return
-        *_, (last, _) = self._lines()
-        gaps = sorted(number for number in self._blanks if first.number < number < last)
-        is_double_spaced = len(gaps) > 1 and gaps == list(range(first.number + 1, last, 2))
-        if gaps and not is_double_spaced:
-            if reading.noun != "point":
-                problem = f"the row is empty, and later {reading.noun}s would move up"
-                raise reading.error(f"{problem}; fill it in, or remove it", f"line {gaps[0]}")
-            reading.guess(f"line {gaps[0]} is empty; read as no point, not as a missing one")
-        below_header = not gaps and head.rows and first.number - 1 in self._blanks
-        if below_header and reading.is_list:
-            reading.guess(f"line {first.number - 1} is empty; no {reading.noun} is taken there")
+    def _weigh_blanks(self, head: Head, first: Row) -> bool:
+        """Warn of, or refuse, blank rows that may have lost their values.
 
-    def _report(self, head: Head, first: Row) -> None:
-        reading, parts = self._reading, []
+        Return True if they are failed runs, so that the table must be read again with them.
+        """
+        reading, names = self._reading, head.names or ()
+        is_labelled = head.width > 1 and any(is_index_name(name, True) for name in names)
+        if head.width > 1 and (is_labelled or reading.noun != "output"):
+            return False
+        top = head.rows[-1][0].number if head.rows else 0
+        blanks = sorted(k for k, has_cells in self._blanks.items() if has_cells or head.width == 1)
+        if not (blanks := [number for number in blanks if number > top]):
+            return False
+        ((last, _),) = deque(self._lines(), 1)
+        gaps = [number for number in blanks if first.number < number < last]
+        if len(gaps) > 1 and gaps == list(range(first.number + 1, last, 2)):  # Double spacing.
+            return False
+        if gaps and reading.noun == "output":
+            self._empty_runs = set(gaps)
+            return True
+        if gaps and reading.noun != "point":
+            problem = f"the row is empty, and later {reading.noun}s would move up"
+            raise reading.error(f"{problem}; fill it in, or remove it", f"line {gaps[0]}")
+        is_leading = blanks[0] < first.number and reading.noun != "point" and bool(head.rows)
+        is_stray = len(blanks) == 1 and not self._blanks[blanks[0]]  # One line end too many.
+        if gaps or is_leading or (reading.noun == "output" and not is_stray):
+            line = (gaps or blanks)[0]
+            reading.guess(f"line {line} is empty; read as no {reading.noun}, not as a missing one")
+        return False
+
+    def _report(self, head: Head, sample: list[Row]) -> None:
+        """Say what was skipped. Words under the header could be a row of data that went wrong."""
+        reading, parts, is_certain = self._reading, [], True
         for row, role in head.rows:
-            is_header = role != SIZE and head.names and row is head.rows[-1][0]
-            what = "the size on " if role == SIZE else "the header on " if is_header else ""
+            what = "the size on " if role == SIZE else ""
+            if head.header and head.names and role != SIZE and row.number >= head.header.number:
+                is_certain = row is head.header
+                what = "the header on " if is_certain else "what may be units on "
             parts.append(f"{what}line {row.number} ({quoted(row.line.strip())})")
         if len(parts) > _MAX_TITLES_SHOWN:
             parts = [f"{len(parts)} lines of text, up to {parts[-1]}"]
         for skipped, what in ((self._comments, "comment"), (self._blanks, "blank row")):
             parts += [counted(len(skipped), what)] if skipped else []
-        if first.room > head.width:
+        if sample[0].room > head.width:
             parts.append("trailing separators")
         if parts:
-            # The second of two headers could be a row of data whose number is mistyped.
-            headers = sum(role == WORDS and len(r.cells) == head.width for r, role in head.rows)
-            is_doubtful = reading.is_list and headers > 1
-            (reading.guess if is_doubtful else reading.say)("skipped " + ", ".join(parts))
-        if any("," in cell and is_number(cell) for cell in first.cells):
-            reading.say("read commas as decimal marks")
+            (reading.say if is_certain else reading.guess)("skipped " + ", ".join(parts))
+        is_settled = reading.stated_width or (head.header and len(head.header.cells) == head.width)
+        if head.width > 1 and not is_settled and all(THOUSANDS.fullmatch(r.line) for r in sample):
+            reading.guess("the commas could mark thousands; read as separating the columns")

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 from halton_cbc import InputError, LimitError, construct, worst_case_error
-from halton_cbc.formats.writing import POINT_FORMATS, default_names, encode_points
+from halton_cbc.formats.writing import POINT_FORMATS, encode_points
+from halton_cbc.model.labels import default_names
 from halton_cbc.names import COMMAND_LINE, speaking_to
 from halton_cbc.readers import reading, table
 from halton_cbc.readers.grid import Reading

@@ -21,9 +21,9 @@ from halton_cbc.cli.options import (
 )
 from halton_cbc.cli.output import check_point_format
 from halton_cbc.cli.subject import paths_of, read_points
-from halton_cbc.formats.writing import POINT_FORMATS, default_names, encode_points
+from halton_cbc.formats.writing import POINT_FORMATS, encode_points
+from halton_cbc.model.labels import default_names, is_text_anywhere
 from halton_cbc.names import COMMAND_LINE, speaking_to
-from halton_cbc.readers.cells import is_text_anywhere
 
 
 @click.command(
