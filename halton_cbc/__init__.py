@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from halton_cbc.errors import InputError, LimitError, RangeError
 
 if TYPE_CHECKING:
+    from halton_cbc.api.estimation import Estimate, estimate
     from halton_cbc.api.functions import (
         construct,
         load,
@@ -20,21 +21,24 @@ if TYPE_CHECKING:
     )
     from halton_cbc.api.integration import IntegrationResult, integrate
     from halton_cbc.api.rule import Rule
+    from halton_cbc.api.space import transform
     from halton_cbc.engine.kernel import kernel_name
     from halton_cbc.model.bound_report import BoundReport, BoundRow
     from halton_cbc.model.padic import monna, monna_inverse, padic_shift, radical_inverse
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "BoundReport",
     "BoundRow",
+    "Estimate",
     "InputError",
     "IntegrationResult",
     "LimitError",
     "RangeError",
     "Rule",
     "construct",
+    "estimate",
     "integrate",
     "kernel_name",
     "load",
@@ -44,14 +48,17 @@ __all__ = [
     "polish",
     "radical_inverse",
     "random_shift_mean",
+    "transform",
     "verify_bound",
     "worst_case_error",
 ]
 
 _HOMES = {
+    "api.estimation": "Estimate estimate",
     "api.functions": "construct load polish random_shift_mean verify_bound worst_case_error",
     "api.integration": "IntegrationResult integrate",
     "api.rule": "Rule",
+    "api.space": "transform",
     "engine.kernel": "kernel_name",
     "model.bound_report": "BoundReport BoundRow",
     "model.padic": "monna monna_inverse padic_shift radical_inverse",

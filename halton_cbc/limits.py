@@ -16,6 +16,8 @@ MAX_POLISHED_VALUES = 2**24
 MAX_TUNED_POINTS = 2**20
 """random-leap uses the leaps of this N for any larger one. It is part of the method."""
 MAX_REPLICATES = 10**6
+MAX_FITTED_DIM = 2000
+"""The inputs of a fit."""
 MIN_LEVEL, MAX_LEVEL = 0.01, 0.999999
 """The confidence level of an interval."""
 MAX_THREADS = 1024

@@ -84,6 +84,11 @@ def test_what_it_printed(cli, case):
         for report in (new, old):
             report.pop("best", None)
             report["rows"] = {row["method"]: row | {"ratio": None} for row in report["rows"]}
+    if command.startswith("estimate"):  # An interval may be widened, which corrects it.
+        for ours, theirs in zip(new["rows"], old["rows"], strict=True):
+            assert (
+                ours["low"] - 1e-12 < theirs.pop("low") < theirs.pop("high") < ours["high"] + 1e-12
+            )
     assert_keeps(new, old)
 
 

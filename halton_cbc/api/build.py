@@ -20,8 +20,6 @@ from halton_cbc.errors import RangeError
 from halton_cbc.limits import MAX_TUNED_POINTS
 from halton_cbc.model.construction import Construction, Problem
 from halton_cbc.model.cost import Cost
-from halton_cbc.model.stripes import striped_bases
-from halton_cbc.names import option
 from halton_cbc.settings import Settings
 
 _LOG_OF_HOPELESS = math.log(sys.float_info.max) + 64 * math.log(2)
@@ -153,17 +151,6 @@ class Job:
         result = polished(start.points(), start.weights, self._settings, self._store, before)
         return entry._replace(
             starts=start.starts, leaps=start.leaps, squared_errors=result.after, cells=result.cells
-        )
-
-
-def warn_of_stripes(problem: Problem, settings: Settings) -> None:
-    """Say so if two columns of the set would correlate, and name the method that avoids it."""
-    better = problem.traits.with_leaps
-    if better and (bases := striped_bases(problem.n, problem.primes)):
-        first, second = (problem.primes.index(base) + 1 for base in bases)
-        settings.warn(
-            f"{problem.n} points are too few for bases {bases[0]} and {bases[1]}, so columns such "
-            f"as {first} and {second} can correlate strongly; use {option('method', better)}"
         )
 
 

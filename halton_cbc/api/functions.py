@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from halton_cbc import engine
 from halton_cbc.api.admission import admit
-from halton_cbc.api.build import Job, warn_of_stripes
-from halton_cbc.api.polishing import polish_costs, polished_design
+from halton_cbc.api.build import Job
+from halton_cbc.api.polishing import Design, polish_costs, polished_design
 from halton_cbc.api.rule import Rule, make_rule
+from halton_cbc.api.stripes import warn_of_stripes
 from halton_cbc.cache.store import Store
 from halton_cbc.errors import InputError
 from halton_cbc.formats.saved import read_saved
@@ -169,6 +170,7 @@ def polish(
     allow_long: bool = False,
     progress: Progress = None,
     notify: Notify = None,
+    keep_values: bool = False,
 ) -> engine.Floats:
     """Move any points to a nearby Latin hypercube that suits smooth integrands.
 
@@ -182,6 +184,8 @@ def polish(
         False keeps no checkpoint, from which a killed polish would resume.
     cache_dir, threads, allow_long, progress, notify : optional
         As for `construct`. `notify` is told the worst-case error before and after.
+    keep_values : bool, optional
+        Each column keeps its own values, in the polished order. That suits switches and counts.
 
     Returns
     -------
@@ -205,7 +209,8 @@ def polish(
     problem = problem_of_points(len(values), values.shape[1], None, weights, settings)
     admit(polish_costs(problem.n, problem.dim, settings), settings)
     store = Store(cache_dir, settings.warn) if cache else None
-    return polished_design(values, problem.weights, settings, store).points
+    design = Design(values, [str(j) for j in range(problem.dim)])
+    return polished_design(design, problem.weights, settings, store, keep_values)
 
 
 def worst_case_error(

@@ -8,10 +8,21 @@ from typing import NamedTuple
 from halton_cbc import engine
 from halton_cbc.cache.checkpoints import PolishCheckpoint
 from halton_cbc.cache.store import Store
+from halton_cbc.errors import listing
 from halton_cbc.model.cost import Cost
 from halton_cbc.model.measures import SOBOLEV
 from halton_cbc.model.scalars import to_doubles
+from halton_cbc.names import option
+from halton_cbc.options.box import Box
 from halton_cbc.settings import Settings
+
+
+class Design(NamedTuple):
+    """A user's points, what messages call their columns, and their box if it is not the cube."""
+
+    values: engine.Floats
+    labels: Sequence[str]
+    box: Box = ()
 
 
 class Polished(NamedTuple):
@@ -41,8 +52,12 @@ def polished(
     settings: Settings,
     store: Store | None,
     squared_errors: tuple[float, ...] = (),
+    keep_values: bool = False,
 ) -> Polished:
-    """Polish the points, or keep them if that is better. Give their errors if they are known."""
+    """Polish the points, or keep them if that is better. Give their errors if they are known.
+
+    With `keep_values`, each column gets its own values in the order of its cells.
+    """
 
     def errors_of(values: engine.Floats) -> tuple[float, ...]:
         return to_doubles(engine.measure_squared(values, SOBOLEV, weights, settings, True))
@@ -54,7 +69,7 @@ def polished(
         if saved:
             settings.note("resuming an unfinished polish")
         cells = engine.polish_cells(points, weights, settings, saved, checkpoint.offer)
-        moved = engine.centres(cells, n, 0, n)
+        moved = engine.reordered(points, cells) if keep_values else engine.centres(cells, n, 0, n)
         after = errors_of(moved)
     except BaseException:
         checkpoint.save()
@@ -66,14 +81,29 @@ def polished(
 
 
 def polished_design(
-    points: engine.Floats, weights: Sequence[float], settings: Settings, store: Store | None
-) -> Polished:
-    """Polish a user's points, and tell the user how it went."""
-    result = polished(points, weights, settings, store)
+    design: Design,
+    weights: Sequence[float],
+    settings: Settings,
+    store: Store | None,
+    keep_values: bool,
+) -> engine.Floats:
+    """Return a user's design polished, in its own box, and tell the user how it went."""
+    points = engine.from_box(design.values, design.box) if design.box else design.values
+    result = polished(points, weights, settings, store, keep_values=keep_values)
     if not result.cells:
         settings.warn(
             "polishing would raise the worst-case error, so the points are unchanged; "
             "smaller weights may allow it"
         )
+    elif not keep_values and (levelled := engine.levelled_columns(design.values)):
+        settings.warn(
+            "the polish turns switches, counts and constants into fractions, here in "
+            f"{listing([design.labels[j] for j in levelled])}; add "
+            f"{option('keep_values', True)} to keep each column's own values"
+        )
     settings.note(result.summary())
-    return result
+    if not result.cells:
+        return design.values.copy()
+    if keep_values:
+        return engine.reordered(design.values, result.cells)
+    return engine.to_box(result.points, design.box) if design.box else result.points

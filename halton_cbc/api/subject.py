@@ -9,6 +9,7 @@ from halton_cbc.api.admission import Forecast
 from halton_cbc.api.build import Job
 from halton_cbc.model.bound_report import BoundReport
 from halton_cbc.model.construction import Problem
+from halton_cbc.model.labels import OwnText
 from halton_cbc.model.measures import SOBOLEV, Measure
 from halton_cbc.model.methods import OWN_SHIFT
 from halton_cbc.model.scalars import PRECISE, fits, to_doubles
@@ -38,7 +39,10 @@ class Described(NamedTuple):
         seed = "" if self.problem.seed is None else f" --seed {self.problem.seed}"
         is_own = self.problem.method == OWN_SHIFT.name
         source = "--shift" if is_own else f"--method {self.problem.method}{seed}"
-        return {"source": f"--from {self.saved}" if self.saved else source, "columns": None}
+        return {
+            "source": OwnText(f"--from {self.saved}" if self.saved else source),
+            "columns": None,
+        }
 
 
 class FromFile(NamedTuple):

@@ -8,7 +8,8 @@ from typing import Any
 
 import click
 
-SET, FILE, OUTPUT, RUNNING = HEADINGS = ("The set", "The file", "Output", "Running")
+HEADINGS = ("The set", "The file", "The fit", "Output", "Running")
+SET, FILE, FIT, OUTPUT, RUNNING = HEADINGS
 
 _FLAG_WIDTH = 24
 

@@ -34,6 +34,7 @@ class Invocation:
         inputs: Iterable[str],
         formats: tuple[str, ...] = REPORT_FORMATS,
         is_shard: bool = False,
+        weights_path: str | None = None,
     ) -> None:
         """`inputs` are the paths that the command reads, with "-" for stdin."""
         self._options, context = run_options, click.get_current_context()
@@ -59,7 +60,8 @@ class Invocation:
         )
         self.output = Output(run_options.output)
         self.form = self.output.format(run_options.form, formats)
-        check_apart(inputs := list(inputs), run_options.output, run_options.plot)
+        written = {"-o": run_options.output or "-", "--plot": run_options.plot}
+        check_apart(inputs := list(inputs), written | {"--save-weights": weights_path})
 
         size, rank = launched()
         if ranks is None and size > 1 and rank == 0 and not is_shard:

@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, TextIO
 
 from halton_cbc.cli.help import wrapped
+from halton_cbc.model.labels import printable
 from halton_cbc.model.units import format_duration
 
 if TYPE_CHECKING:
@@ -47,7 +48,7 @@ def say(text: str) -> None:
     """Write one line. A log that cannot be written does not stop the work."""
     if sys.stderr is not None:
         with suppress(OSError):
-            write_encoded(sys.stderr, fitted(f"halton-cbc: {text}", sys.stderr) + "\n")
+            write_encoded(sys.stderr, fitted(f"halton-cbc: {printable(text)}", sys.stderr) + "\n")
 
 
 class Messages:
@@ -56,6 +57,8 @@ class Messages:
     def __init__(self, quiet: bool) -> None:
         self._quiet = quiet
         self._said: set[str] = set()
+        self.warnings: list[str] = []
+        """Those that have been said, for a report."""
         self._bar: Progress | None = None
         self._stage: str | None = None
         self._began = self._due = self._base = 0.0
@@ -67,6 +70,8 @@ class Messages:
 
     def warn(self, text: str) -> None:
         """Say something that a user needs to know, once."""
+        if f"warning: {text}" not in self._said:
+            self.warnings.append(text)
         self._once(f"warning: {text}")
 
     def _once(self, text: str) -> None:

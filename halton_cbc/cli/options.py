@@ -16,7 +16,7 @@ from halton_cbc.model.padic import SHIFT_KINDS
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
-_PATH = click.Path(readable=False)
+PATH = click.Path(readable=False)
 
 
 class SetOptions(NamedTuple):
@@ -133,7 +133,7 @@ with_set_options = record(
         SET,
         "--from",
         "saved",
-        type=_PATH,
+        type=PATH,
         metavar="FILE",
         help="A set saved by 'search --format json', instead of the options above.",
     ),
@@ -162,7 +162,7 @@ bounds_option = option(
 with_file_options = record(
     "file_options",
     FileOptions,
-    click.argument("file", type=_PATH, required=False),
+    click.argument("file", type=PATH, required=False),
     columns_option,
     bounds_option,
     header_option(),
@@ -181,7 +181,7 @@ measure_option = option(
 cache_dir_option = option(
     RUNNING,
     "--cache-dir",
-    type=_PATH,
+    type=PATH,
     metavar="DIR",
     help="Cache folder. [default: HALTON_CBC_CACHE_DIR, or the user's cache]",
 )
@@ -203,14 +203,14 @@ def output_options(formats: tuple[str, ...], picture: str | None = None) -> list
             OUTPUT,
             "-o",
             "--output",
-            type=_PATH,
+            type=PATH,
             metavar="FILE",
             help="Write here instead of stdout; .gz compresses.",
         ),
     ]
     if picture:
         text = f"Also draw {picture} as .png, .svg or .pdf. Needs the plot extra."
-        options.append(option(OUTPUT, "--plot", type=_PATH, metavar="FILE", help=text))
+        options.append(option(OUTPUT, "--plot", type=PATH, metavar="FILE", help=text))
     return options
 
 

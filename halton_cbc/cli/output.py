@@ -7,7 +7,7 @@ import os
 import re
 import stat
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from typing import TextIO
 
@@ -150,18 +150,21 @@ class Output:
             self.write([text.encode(errors="backslashreplace")])
 
 
-def check_point_format(output: Output, form: str, header: bool, is_dry: bool) -> None:
-    """Refuse a way of writing points that cannot work."""
+def check_point_format(output: Output, form: str, header: str | None, is_dry: bool) -> None:
+    """Refuse a way of writing points that cannot work. `header` is the flag that asks for one."""
     if header and form not in ("csv", "tsv"):
-        raise InputError(f"{form} has no header; leave --header out, or use --format csv")
+        raise InputError(f"{form} has no header; leave {header} out, or use --format csv")
     if form == "npy" and output.is_terminal and not is_dry:
         raise InputError("npy is binary, and is not written to a terminal; add -o FILE.npy")
 
 
-def check_apart(inputs: Sequence[str], output: str | None, plot: str | None) -> None:
-    """Refuse to write over an input, or twice to one file, under whatever names or links."""
+def check_apart(inputs: Sequence[str], outputs: Mapping[str, str | None]) -> None:
+    """Refuse to write over an input, or twice to one file, under whatever names or links.
+
+    `outputs` has the path of each flag that writes, with "-" for stdout.
+    """
     taken = {_identity(os.path.expanduser(path), 0): "the input" for path in inputs}
-    for flag, path in (("-o", output or "-"), ("--plot", plot)):
+    for flag, path in outputs.items():
         if path is not None and (identity := _identity(path, 1)) is not None:
             writer = "stdout" if path == "-" else f"{flag} {quoted(path, 300)}"
             if identity in taken:

@@ -5,11 +5,14 @@ from __future__ import annotations
 import io
 import math
 import os
+import warnings
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from halton_cbc.cli.estimates import most_important
 from halton_cbc.cli.output import Output
-from halton_cbc.errors import InputError, counted, import_extra, quoted
+from halton_cbc.errors import InputError, counted, import_extra, listing, quoted
+from halton_cbc.model.labels import is_text_anywhere
 from halton_cbc.model.methods import GIVEN, METHODS
 from halton_cbc.options.numbers import parse_count, split_list
 
@@ -23,7 +26,7 @@ if TYPE_CHECKING:
 
 MAX_PLOTTED_POINTS = 2**14
 
-_MAX_COORDINATES = 8
+_MAX_COORDINATES, _MAX_PANELS = 8, 4
 _METADATA = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 """Without dates, the same command draws the same bytes."""
 _MARKERS = "osPv<xph"
@@ -32,16 +35,25 @@ _STYLES = {
     "scrambled-halton": ("0.35", "--", "^"),
     "scrambled-sobol": ("black", "--", "D"),
     **{name: (f"C{i}", "-", _MARKERS[i % len(_MARKERS)]) for i, name in enumerate(METHODS)},
-    GIVEN.name: ("black", "", "*"),
+    GIVEN.name: ("crimson", "", "*"),
 }
 """Colour, line and marker. Rivals are grey and broken, and ours are coloured."""
 
 
-def plot_coordinates(text: str | None, dim: int) -> list[int]:
+def plot_coordinates(text: str | None, names: list[str]) -> list[int]:
     """Return the columns to draw, from 0. The last ones have the largest bases, and look worst."""
+    dim = len(names)
     if text is None:
         return sorted({j for j in (0, 1, dim - 2, dim - 1) if 0 <= j < dim})
-    chosen = [parse_count(j, "--plot-dims", 1, dim) - 1 for j in split_list(text, "--plot-dims")]
+    chosen = []
+    for item in split_list(text, "--plot-dims"):
+        if item not in names and is_text_anywhere(item):
+            raise InputError(
+                f"--plot-dims has {quoted(item)}; the coordinates are {listing(names)}"
+            )
+        chosen.append(
+            names.index(item) if item in names else parse_count(item, "--plot-dims", 1, dim) - 1
+        )
     if len(set(chosen)) < len(chosen) or len(chosen) > _MAX_COORDINATES:
         raise InputError(
             f"--plot-dims takes up to {_MAX_COORDINATES} distinct coordinates, like 1,2"
@@ -64,11 +76,11 @@ class Plot:
         """Return the picture, if one was asked for."""
         return None if path is None else cls(path)
 
-    def projections(self, points: Floats, columns: Sequence[int], rule: Construction) -> None:
-        """Draw each of the coordinates against each other one."""
+    def projections(self, points: Floats, columns: Mapping[int, str], rule: Construction) -> None:
+        """Draw each of the coordinates against each other one. `columns` has their names."""
         import numpy as np
 
-        names = [f"$x_{{{j + 1}}}$ (base {rule.primes[j]})" for j in columns]
+        names = [f"{_literal(name)} (base {rule.primes[j]})" for j, name in columns.items()]
         if len(columns) == 1:
             points, names = np.column_stack([np.arange(len(points)), points]), ["row", *names]
         side = len(names) - 1
@@ -121,27 +133,64 @@ class Plot:
     def comparison(self, results: Mapping[int, Sequence[Result]], dim: int, measure: str) -> None:
         """Draw each method's error against N."""
         figure = _figure(
-            7, 4.8, f"{measure[0].upper()}{measure[1:]} in {counted(dim, 'dimension')}"
+            8.5, 4.8, f"{measure[0].upper()}{measure[1:]} in {counted(dim, 'dimension')}"
         )
         axes = figure.subplots()
         for method, (colour, line, marker) in _STYLES.items():
             curve = {n: r.error for n, rows in results.items() for r in rows if r.method == method}
             if curve:
                 x, y = list(curve), list(curve.values())
-                axes.loglog(x, y, color=colour, ls=line, marker=marker, ms=4, label=method)
+                size, edge = (18, "black") if method == GIVEN.name else (4, colour)
+                axes.loglog(
+                    x, y, color=colour, ls=line, marker=marker, ms=size, mec=edge, label=method
+                )
         axes.set_xscale("log", base=2)
         axes.set(xlabel="number of points N", ylabel=f"{measure} (lower is better)")
         axes.grid(alpha=0.3)
-        axes.legend()
+        figure.legend(loc="outside right center", frameon=False)
+        self._save(figure)
+
+    def importance(self, rows: Sequence[dict[str, Any]]) -> None:
+        """Draw the Sobol' indices in the JSON rows of `estimate`, with a panel for each output."""
+        shown = rows[:_MAX_PANELS]
+        more = f", for the first {len(shown)} of {len(rows)} outputs" * (len(shown) < len(rows))
+        bars = len(most_important(rows[0]["fit"]))
+        figure = _figure(2 + 4 * len(shown), 2.2 + 0.3 * bars, f"Importance of each input{more}")
+        for axes, row in zip(figure.subplots(1, len(shown), squeeze=False)[0], shown, strict=True):
+            items = most_important(row["fit"])
+            for kind, colour, height in (
+                ("total", "#9ecae1", 0.8),
+                ("first_order", "#08519c", 0.45),
+            ):
+                shares = [item[kind] for item in items]
+                axes.barh(range(bars), shares, height, color=colour, label=kind.replace("_", " "))
+            axes.barh(bars, row["fit"]["unexplained"], 0.8, color="0.6")
+            axes.set_yticks(
+                range(bars + 1), [*(_literal(i["input"]) for i in items), "(unexplained)"]
+            )
+            axes.set(title=_literal(row["column"]), xlabel="share of the variance", xlim=(0, 1))
+            axes.invert_yaxis()
+            axes.grid(axis="x", alpha=0.3)
+        figure.legend(
+            *axes.get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False
+        )
         self._save(figure)
 
     def _save(self, figure: Figure) -> None:
         from matplotlib import rc_context
 
         picture = io.BytesIO()
-        with rc_context({"svg.hashsalt": "halton-cbc"}):
+        with rc_context({"svg.hashsalt": "halton-cbc"}), warnings.catch_warnings():
+            warnings.filterwarnings(
+                "ignore", "Glyph"
+            )  # A name may have letters that the font lacks.
             figure.savefig(picture, format=self._format, dpi=110, metadata=_METADATA[self._format])
         self._output.write([picture.getvalue()])
+
+
+def _literal(name: str) -> str:
+    """Return a user's name for a label. Matplotlib would take what is between $ signs for TeX."""
+    return listing([name]).replace("$", r"\$")
 
 
 def _figure(width: float, height: float, title: str) -> Figure:

@@ -54,17 +54,27 @@ def write_csv(
 
     def cell(value: object) -> str:
         if isinstance(value, tuple | list):
-            return " ".join(map(cell, value))
+            value = " ".join(item if isinstance(item, str) else cell(item) for item in value)
         if isinstance(value, str):
             return as_cell(value)
         return "" if value is None else json.dumps(value)
 
     names = names or list(records[0])
-    output.write([delimited([names, *([cell(row[name]) for name in names] for row in records)])])
+    output.write(
+        [
+            delimited(
+                [map(as_cell, names), *([cell(row[name]) for name in names] for row in records)]
+            )
+        ]
+    )
 
 
-def write_table(output: Output, table: Table) -> None:
-    """Write a Rich table to a terminal, and plain columns anywhere else. No cell is ever cut."""
+def write_table(output: Output, *tables: Table) -> None:
+    """Write Rich tables to a terminal, and plain columns anywhere else. No cell is ever cut."""
+    output.write_text("\n".join(_text(output, table) for table in tables))
+
+
+def _text(output: Output, table: Table) -> str:
     columns = list(zip(table.headers, *table.rows, strict=True))
     widths = [max(map(len, column)) for column in columns]
     are_figures = [all(map(_FIGURE.fullmatch, column[1:])) for column in columns]
@@ -72,10 +82,8 @@ def write_table(output: Output, table: Table) -> None:
         notes = [fitted(note, sys.stdout) for note in table.notes]
         table = table._replace(title=fitted(table.title, sys.stdout), notes=notes)
     if output.is_stdout and is_lively(sys.stdout) and len(table.rows) <= _MAX_RICH_ROWS:
-        text = _rich(table, sum(widths) + 2 * len(widths), are_figures)
-    else:
-        text = "".join(line + "\n" for line in _plain(table, widths, are_figures))
-    output.write_text(text)
+        return _rich(table, sum(widths) + 2 * len(widths), are_figures)
+    return "".join(line + "\n" for line in _plain(table, widths, are_figures))
 
 
 def _plain(table: Table, widths: Sequence[int], are_figures: Sequence[bool]) -> Iterator[str]:

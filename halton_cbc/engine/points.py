@@ -50,6 +50,24 @@ def centres(cells: bytes, n: int, first: int, count: int) -> Floats:
     return points
 
 
+def reordered(points: Floats, cells: bytes) -> Floats:
+    """Return each column's own values in the order of `Construction.cells`."""
+    places = np.frombuffer(cells, dtype="<u4").reshape(-1, len(points)).T
+    return np.take_along_axis(np.sort(points, axis=0), places, axis=0)
+
+
+def whole_columns(points: Floats) -> list[int]:
+    """Return the columns that hold only whole numbers, small enough to be exact."""
+    is_whole = (points == np.rint(points)) & (np.abs(points) < 2**53)
+    return list(map(int, np.flatnonzero(is_whole.all(axis=0))))
+
+
+def levelled_columns(points: Floats) -> list[int]:
+    """Return the columns of whole numbers, and those with two or more rows for each value."""
+    distinct = 1 + np.count_nonzero(np.diff(np.sort(points, axis=0), axis=0), axis=0)
+    return sorted({*whole_columns(points), *np.flatnonzero(2 * distinct <= len(points)).tolist()})
+
+
 def stacked(blocks: Iterable[Floats], shape: tuple[int, ...]) -> Floats:
     """Return blocks of rows as one array of this shape."""
     out = np.empty(shape)
@@ -60,14 +78,25 @@ def stacked(blocks: Iterable[Floats], shape: tuple[int, ...]) -> Floats:
     return out
 
 
+def with_ids(points: Floats, replicate: int, first: int) -> Floats:
+    """Return the points after two columns: the replicate, and their indices from `first` on."""
+    rows = len(points)
+    return np.column_stack([np.full(rows, replicate), np.arange(first, first + rows), points])
+
+
+def as_reals(values: ArrayLike, name: str) -> Floats:
+    """Return a caller's array as doubles, or say that it holds something else."""
+    try:
+        if np.iscomplexobj(values) or np.ma.is_masked(values):
+            raise TypeError
+        return np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must be rows of real numbers, not {quoted(values)}") from None
+
+
 def as_points(points: ArrayLike) -> Floats:
     """Return a caller's points as an (N, s) array of doubles in [0, 1], or say what is wrong."""
-    try:
-        if np.iscomplexobj(points) or np.ma.is_masked(points):
-            raise TypeError
-        values = np.asarray(points, dtype=np.float64)
-    except (TypeError, ValueError, OverflowError):
-        raise InputError(f"points must be rows of real numbers, not {quoted(points)}") from None
+    values = as_reals(points, "points")
     if values.ndim != 2 or not values.size:
         raise InputError(f"points must have shape (n, dim) with n, dim ≥ 1, not {values.shape}")
     if values.shape[1] > MAX_DIM:

@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import Any
+import warnings
+from collections.abc import Sequence
 
 import numpy as np
 
 from halton_cbc.engine.arrays import Floats
-from halton_cbc.errors import RangeError, import_extra
+from halton_cbc.engine.laws import Functions, functions_of
+from halton_cbc.errors import InputError, RangeError, quoted
 from halton_cbc.model import rates
-from halton_cbc.model.laws import Law
+from halton_cbc.model.laws import FAMILIES, Law
+from halton_cbc.names import option
 
 _EXTREMES = np.array([2.0**-200, 0.5, 1 - 2.0**-53])
 """The highest coordinate that there is, and one lower than any that a random shift will give."""
+_TAILS = np.array([1e-6, 0.5, 1 - 1e-6])
+"""Where SciPy's other laws are tried. Some of them search for each quantile, and fail far out."""
+_CONSTANT_TOLERANCE = 1e-6
+"""A constant input may have been written with only so many digits."""
 
 
 def to_box(points: Floats, box: Sequence[tuple[float, float]]) -> Floats:
@@ -35,12 +41,15 @@ class Quantiles:
 
     def __init__(self, laws: Sequence[Law], purpose: str) -> None:
         """Check the laws. `purpose` is the option to name if SciPy is missing."""
+        self.laws = laws
         self._columns: dict[Law, list[int]] = {}
         for j, law in enumerate(laws):
             self._columns.setdefault(law, []).append(j)
-        self._functions = {law: _quantile_function(law, purpose) for law in self._columns}
+        self._functions = {law: functions_of(law, purpose) for law in self._columns}
+        self.functions: list[Functions] = [self._functions[law] for law in laws]
+        """Those of each coordinate."""
         for law in self._columns:
-            self._values(law, _EXTREMES)
+            self._values(law, _EXTREMES if law.family in FAMILIES else _TAILS)
 
     def seconds(self, rows: int) -> float:
         """Estimate the time for so many points, with that of loading SciPy."""
@@ -57,43 +66,44 @@ class Quantiles:
         return out
 
     def _values(self, law: Law, u: Floats) -> Floats:
-        with np.errstate(all="ignore"):
+        functions = self._functions[law]
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
             try:
-                values: Floats = self._functions[law](u)
+                values = np.asarray(functions.quantile(u), dtype=np.float64)
             except OverflowError:
-                values = np.array(np.inf)
-        if not np.isfinite(values).all():
+                values = np.full_like(u, np.inf)
+        if not (is_finite := np.isfinite(values)).all():
+            if (end := u[~is_finite][0]) in (0, 1):
+                raise InputError(
+                    f"{law} would map a coordinate of exactly {end:g} to infinity; leave that "
+                    "point out, or use a method other than plain"
+                )
             raise RangeError(f"{law} reaches outside the range of a double; make it narrower")
-        return values
+        # A last bit's rounding may have passed an end of the range.
+        return np.clip(values, functions.low, functions.high)
 
-
-def _quantile_function(law: Law, purpose: str) -> Callable[[Floats], Any]:
-    def scipy(module: str) -> Any:
-        return import_extra(f"scipy.{module}", "scipy", purpose)
-
-    def within(function: Callable[[Floats], Any], lo: float, hi: float) -> Callable[[Floats], Any]:
-        """Undo a last bit's rounding past an end of the range. An overflow stays a NaN."""
-        return lambda u: np.clip(x := function(u), lo, hi) + 0 * x
-
-    match law.family, law.parameters:
-        case "uniform", (lo, hi):
-            return within(lambda u: lo + (hi - lo) * u, lo, hi)
-        case "integer", (lo, hi):  # SciPy's randint would send 0 to lo − 1.
-            return within(lambda u: lo + np.floor((hi - lo + 1) * u), lo, hi)
-        case "loguniform", (lo, hi):
-            return within(lambda u: scipy("stats").loguniform.ppf(u, lo, hi), lo, hi)
-        case "normal", (mean, sd):
-            return lambda u: mean + sd * scipy("special").ndtri(u)
-        case "lognormal", (mu, sigma):
-            return lambda u: np.exp(mu + sigma * scipy("special").ndtri(u))
-        case "truncnormal", (mean, sd, lo, hi):
-            shape = ((lo - mean) / sd, (hi - mean) / sd, mean, sd)
-            return within(lambda u: scipy("stats").truncnorm.ppf(u, *shape), lo, hi)
-        case "triangular", (lo, mode, hi):
-            peak = (mode - lo) / (hi - lo)
-            return within(lambda u: scipy("stats").triang.ppf(u, peak, lo, hi - lo), lo, hi)
-        case "beta", (a, b):
-            return lambda u: scipy("special").betaincinv(a, b, u)
-        case "gamma", (order, scale):
-            return lambda u: scale * scipy("special").gammaincinv(order, u)
-    raise NotImplementedError(law)
+    def to_cube(self, points: Floats, names: Sequence[str]) -> Floats:
+        """Return the points in the unit cube that these came from. Raise if one cannot have."""
+        out = np.empty_like(points)
+        for law, columns in self._columns.items():
+            _, cdf, low, high, levels = self._functions[law]
+            if cdf is None:
+                raise InputError(
+                    f"{law} is discrete, so its values do not say where the points were; "
+                    f"give the points in the unit cube, without {option('dist')}"
+                )
+            for j in columns:
+                x, slack = points[:, j], _CONSTANT_TOLERANCE * abs(low) if low == high else 0
+                is_possible = (low - slack <= x) & (x <= high + slack)
+                if levels and levels > 1:
+                    is_possible &= x == np.rint(x)
+                if not is_possible.all():
+                    row = int(is_possible.argmin())
+                    raise InputError(
+                        f"input {quoted(names[j])} is {x[row]:.15g} in run {row + 1}, which is "
+                        f"outside {law}; give the {option('bounds')} or {option('dist')} that the "
+                        "points were made with"
+                    )
+                with np.errstate(all="ignore"):
+                    out[:, j] = cdf(x)
+        return out

@@ -4,7 +4,7 @@ import hashlib
 import sys
 from array import array
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -79,6 +79,19 @@ class Construction(Problem):
     def starts(self) -> tuple[int, ...]:
         """The first m digits of each shift, as an index into the Halton sequence."""
         return tuple(map(start_of, self.shifts, self.primes, self.digits))
+
+
+def with_columns(whole: Construction, columns: Sequence[int]) -> Construction:
+    """Return the set of only these coordinates, counted from 0."""
+    size = _CELL_BYTES * whole.n
+    return replace(
+        whole,
+        primes=tuple(whole.primes[j] for j in columns),
+        weights=tuple(whole.weights[j] for j in columns),
+        shifts=tuple(whole.shifts[j] for j in columns),
+        leaps=tuple(whole.leaps[j] for j in columns),
+        cells=b"".join(whole.cells[j * size : (j + 1) * size] for j in columns),
+    )
 
 
 def pack_cells(permutations: Iterable[Iterable[int]]) -> bytes:

@@ -11,6 +11,10 @@ _CONVERTED = re.compile(r"nan|inf|infinity|n/?a|null|none|missing|true|false", r
 _FORMULA_START = re.compile(r"\s*[-=+@＝＋－＠]")
 
 
+class OwnText(str):
+    """Text of ours that begins with a dash, such as "--method cbc", and is written as it is."""
+
+
 def default_names(dim: int) -> list[str]:
     """Return the header of points whose coordinates have no names."""
     return [f"x{j}" for j in range(1, dim + 1)]
@@ -24,9 +28,14 @@ def is_text_anywhere(name: str) -> bool:
 
 def printable(text: str) -> str:
     """Return a user's text with its control characters spelled out, so no terminal acts on them."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+    return (
+        text
+        if text.isprintable()
+        else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+    )
 
 
 def as_cell(text: str) -> str:
     """Return a user's text for a CSV cell. An apostrophe in front keeps a formula from running."""
-    return "'" * bool(_FORMULA_START.match(text)) + printable(text)
+    could_run = not isinstance(text, OwnText) and bool(_FORMULA_START.match(text))
+    return "'" * could_run + printable(text)

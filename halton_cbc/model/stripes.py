@@ -1,4 +1,4 @@
-"""Whether two columns of an unleaped Halton set run in stripes, from N and the bases alone."""
+"""Which columns of a Halton set may run in stripes, from N, the bases and the leaps alone."""
 
 from __future__ import annotations
 
@@ -7,19 +7,27 @@ from itertools import pairwise
 
 _FEWEST_POINTS = 16
 """With fewer points, columns of any method correlate by chance."""
-_LEAST_DRIFT = 0.38
-"""Where 1 − 3L/2 + L²/2 falls to ½."""
+HALF_CORRELATED = 0.38
+"""The drift L at which 1 − 3L/2 + L²/2 falls to ½."""
 
 
-def striped_bases(n: int, primes: Sequence[int]) -> tuple[int, int] | None:
-    """Return two bases whose columns can correlate above about 0.5, or None.
+def close_pairs(
+    n: int, primes: Sequence[int], leaps: Sequence[int]
+) -> list[tuple[float, int, int]]:
+    """Return (drift, column, column) for columns that drift apart by less than a period.
 
-    To its first digit, the column of base p is a sawtooth of period p. Over n points, two of them
-    drift apart by L = n(1/p − 1/q) periods, and with the worst shifts their correlation is
-    1 − 3L/2 + L²/2. If neither period ends within n points, both columns are plain ramps.
+    To its first digit, a column is a sawtooth of frequency a/p, or the mirror image of one of
+    frequency 1 − a/p. Over n points, two of them drift apart by L periods: n times the difference
+    of their frequencies. With the worst shifts their correlation is 1 − 3L/2 + L²/2. If neither
+    period ends within n points, both columns are plain ramps. The least drift comes first.
     """
     if n < _FEWEST_POINTS:
-        return None
-    drifts = [(n * (1 / p - 1 / q) if n > p else 0.0, p, q) for p, q in pairwise(sorted(primes))]
-    drift, p, q = min(drifts, default=(1.0, 0, 0))
-    return (p, q) if drift < _LEAST_DRIFT else None
+        return []
+    frequencies = sorted(
+        (min(a, p - a) / p, j) for j, (p, a) in enumerate(zip(primes, leaps, strict=True))
+    )
+    pairs = (
+        (n * (g - f) if n * g > 1 else 0.0, *sorted((j, k)))
+        for (f, j), (g, k) in pairwise(frequencies)
+    )
+    return sorted((drift, int(j), int(k)) for drift, j, k in pairs if drift < 1)

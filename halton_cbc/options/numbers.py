@@ -111,4 +111,5 @@ def parse_real(value: object, label: str, lowest: float, highest: float) -> floa
             if lowest <= float(number) <= highest:
                 return float(number)
     limits = f"from {lowest:g} to {highest:g}" if highest < 1e308 else f"of {lowest:g} or more"
+    limits = limits if lowest > -1e308 else "that is finite"
     raise InputError(f"{label} is {quoted(value)}; give a number {limits}")

@@ -90,7 +90,7 @@ def _has_decimal_commas(lines: Sequence[str], reading: Reading) -> bool:
     if reading.noun == "prime" or not rows or not all(is_number(r) and "." not in r for r in rows):
         return False
     above = list(takewhile(lambda line: not _is_numeric(line), lines))
-    names = split(above[-1].strip(FILLER), ",") if above else []
+    names = split(above[-1].rstrip(FILLER), ",") if above else []
     if any(re.search(r",0\d", row) for row in rows):
         return True
     # A comma at either end of a row may stand for an empty cell.

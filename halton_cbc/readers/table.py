@@ -216,7 +216,9 @@ class _Table:
             return False
         ((last, _),) = deque(self._lines(), 1)
         gaps = [number for number in blanks if first.number < number < last]
-        if len(gaps) > 1 and gaps == list(range(first.number + 1, last, 2)):  # Double spacing.
+        if len(gaps) > 1 and [*gaps, last + 1] == list(range(first.number + 1, last + 2, 2)):
+            if reading.noun == "output":
+                reading.guess("every second line is empty; read as spacing, not as failed runs")
             return False
         if gaps and reading.noun == "output":
             self._empty_runs = set(gaps)

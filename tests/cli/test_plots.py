@@ -56,3 +56,30 @@ def test_the_comparison_is_against_n_on_log_axes(cli, drawn):
     assert curve.tolist() == [
         [n, construct(n, 3, method="cbc-leap").error] for n in (8, 16, 32, 50)
     ]
+
+
+def test_projections_have_the_names_of_the_laws(cli, drawn):
+    laws = "--dist width=uniform(1,2) --dist load=normal(0,1) --dist depth=uniform(0,1)"
+    cli(f"points -n 9 {laws} --plot a.png --plot-dims depth,1")
+    (axes,) = drawn[0].axes
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("depth (base 5)", "width (base 2)")
+    assert cli(f"points -n 9 {laws} --plot a.png --plot-dims size").refused("width, load, depth")
+
+
+def test_the_legend_hides_no_line_and_the_given_set_stands_out(cli, drawn):
+    cli("compare -n 16 --shift 1/2,1/3 --seeds 1 --plot a.png")
+    (figure,) = drawn
+    figure.draw_without_rendering()
+    assert not figure.legends[0].get_window_extent().overlaps(figure.axes[0].get_window_extent())
+    sizes = {line.get_label(): line.get_markersize() for line in figure.axes[0].lines}
+    assert sizes.pop("given") > 3 * max(sizes.values())
+
+
+def test_importance_shows_the_indices(cli, drawn):
+    x = construct(64, 2).points()
+    np.savetxt("runs", np.column_stack([x, x[:, 1] * (1 + x[:, 0])]), header="a b y")
+    fit = cli("estimate runs --inputs a,b --plot a.png --format json").json["rows"][0]["fit"]
+    (axes,) = drawn[0].axes
+    assert [label.get_text() for label in axes.get_yticklabels()] == ["b", "a", "(unexplained)"]
+    shares = [item[kind] for kind in ("total", "first_order") for item in fit["inputs"][::-1]]
+    assert [bar.get_width() for bar in axes.patches] == [*shares, fit["unexplained"]]

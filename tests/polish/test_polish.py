@@ -1,7 +1,9 @@
 import hashlib
 import io
 import json
+import pickle
 import re
+import shutil
 import signal
 from pathlib import Path
 
@@ -10,8 +12,10 @@ import pytest
 from scipy import special, stats
 
 from halton_cbc import InputError, construct, polish, worst_case_error
+from halton_cbc.cache import entry
 from halton_cbc.engine.polish.settling import cells_of, settled
-from tests.program import output, patched, run, started, wait_for
+from halton_cbc.model import methods
+from tests.program import ROOT, output, patched, run, started, wait_for
 
 
 def is_centred_hypercube(x):
@@ -210,3 +214,39 @@ def test_the_saved_permutations_are_the_points(cli):
     saved = json.loads(cli("search -n 40 -d 3 --method cbc-polish --format json").out)
     points = construct(40, 3, method="cbc-polish").points()
     assert np.array_equal((np.array(saved["permutations"]).T + 0.5) / 40, points)
+
+
+def test_switches_counts_and_constants(cli):
+    rng = np.random.default_rng(3)
+    x = np.column_stack([rng.random(40), np.arange(40) % 2, np.full(40, 0.5), rng.permutation(40)])
+    np.savetxt("mine.csv", x, delimiter=",", header="a,on,fixed,count", comments="")
+    line = "polish mine.csv --bounds 0:1,0:1,0:1,0:39 --dim 4 -q"
+    assert re.search("in on, fixed, count; add --keep-values", cli(line).err)
+    done = cli(f"{line} --keep-values")
+    kept = np.loadtxt(io.BytesIO(done.out), delimiter=",")
+    assert np.array_equal(np.sort(kept, axis=0), np.sort(x, axis=0))
+    assert (done.err, bool(re.match(rb"0\.\d+,[01],0\.5,\d+\n", done.out))) == ("", True)
+    cube = x / [1, 1, 1, 39]
+    assert np.array_equal(kept / [1, 1, 1, 39], polish(cube, keep_values=True))
+    assert np.array_equal(kept[:, 0].argsort(), polish(cube)[:, 0].argsort())
+    assert worst_case_error(kept / [1, 1, 1, 39]) < worst_case_error(cube)
+
+
+@pytest.mark.parametrize(("header", "written"), [("Δp,2theta", "Δp,2theta"), ("0,1", "x1,x2")])
+def test_the_header_keeps_the_users_names(cli, header, written):
+    Path("mine.csv").write_text(f"{header}\n0.125,0.625\n0.375,0.25\n")
+    assert cli("polish mine.csv --input-header --header").out.decode().startswith(f"{written}\n")
+
+
+def test_every_earlier_recipe_opens(cli, cache, monkeypatch):
+    monkeypatch.setattr(methods, "POLISH_RECIPE", 2)
+    monkeypatch.setattr(entry, "POLISH_RECIPE", 2)
+    saved = ROOT / "tests/fixtures/saved-v2/cbc-polish.json"
+    assert cli("points --from", saved).out == saved.with_suffix(".csv").read_bytes()
+    assert cli("search --format json --from", saved).json["recipe"] == 1
+    old = pickle.loads((ROOT / "tests/fixtures/release-0.2.0/cbc-polish.pickle").read_bytes())
+    assert old.to_dict()["recipe"] == 1
+    shutil.copytree(ROOT / "tests/fixtures/cache-v2", cache)
+    assert [item["status"] for item in cli("cache list --format json").json] == ["complete"]
+    assert construct(40, 3, method="cbc-polish").to_dict()["recipe"] == 2
+    assert len(list(cache.glob("cbc-polish-*"))) == 2

@@ -2,27 +2,41 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
 import click
 
-from halton_cbc import engine
-from halton_cbc.cli.help import FILE, OUTPUT, Command, option
+from halton_cbc.cli.estimates import estimate_rows, estimate_tables, flattened
+from halton_cbc.cli.help import FILE, FIT, OUTPUT, Command, option
 from halton_cbc.cli.invocation import Invocation
 from halton_cbc.cli.options import (
+    PATH,
     FileOptions,
     RunOptions,
     columns_option,
+    files_in,
     header_option,
     output_options,
     quiet_option,
     record,
 )
-from halton_cbc.cli.report import REPORT_FORMATS, Table, write_csv, write_json, write_table
-from halton_cbc.errors import InputError, counted, listing, quoted
+from halton_cbc.cli.output import Output
+from halton_cbc.cli.plots import Plot
+from halton_cbc.cli.report import REPORT_FORMATS, write_csv, write_json, write_table
+from halton_cbc.errors import InputError
 from halton_cbc.limits import MAX_DIM, MAX_LEVEL, MAX_REPLICATES, MIN_LEVEL
 from halton_cbc.options.numbers import parse_count, parse_real, split_list
-from halton_cbc.readers.grid import Reading
-from halton_cbc.readers.reading import Columns, read_columns
-from halton_cbc.readers.source import display_name
+
+
+class FitOptions(NamedTuple):
+    """The inputs of the runs and what to do with the fit, as they were typed."""
+
+    points: tuple[str, ...]
+    inputs: str | None
+    bounds: str | None
+    dist: tuple[str, ...]
+    save_weights: str | None
 
 
 @click.command(
@@ -32,97 +46,140 @@ from halton_cbc.readers.source import display_name
     epilog="""\b
 Examples:
   halton-cbc points -n 512 -d 2 --method random-leap --replicates 16 |
-    awk -F, '{ print $1 * $2 }' | halton-cbc estimate - --replicates 16""",
+    awk -F, '{ print $1 * $2 }' | halton-cbc estimate - --replicates 16
+  halton-cbc points -n 256 -d 3 -o x.csv
+  awk -F, '{ print exp($1 + 2 * $3) }' x.csv > y.txt
+  halton-cbc estimate y.txt --points x.csv --save-weights weights.csv""",
 )
-@click.argument(
-    "files", metavar="FILE...", nargs=-1, required=True, type=click.Path(readable=False)
-)
-@option(FILE, "--replicates", metavar="R", required=True, help="As was given to 'points'.")
+@click.argument("files", metavar="FILE...", nargs=-1, required=True, type=PATH)
+@option(FILE, "--replicates", metavar="R", help="As was given to 'points'. Not needed after --ids.")
 @option(FILE, "-d", "--dim", metavar="K", help="The number of outputs, if the file is unclear.")
+@record(
+    "fit_options",
+    FitOptions,
+    option(
+        FIT,
+        "--points",
+        type=PATH,
+        metavar="FILE",
+        multiple=True,
+        help="The inputs of the runs, once for each FILE. Turns the fit on, which needs the scipy "
+        "extra.",
+    ),
+    option(
+        FIT,
+        "--inputs",
+        metavar="LIST",
+        help="The columns that are inputs: of --points, or else of FILE.",
+    ),
+    option(FIT, "--bounds", metavar="LO:HI,...", help="The inputs' box, as was given to 'points'."),
+    option(
+        FIT,
+        "--dist",
+        metavar="[NAME=]LAW",
+        multiple=True,
+        help="Or their laws, as were given to 'points'.",
+    ),
+    option(
+        FIT,
+        "--save-weights",
+        type=PATH,
+        metavar="FILE",
+        help="Write weights and primes that suit the model, for --weights @FILE --primes @FILE.",
+    ),
+)
 @record("file_options", FileOptions, columns_option, header_option())
 @option(OUTPUT, "--level", metavar="P", default="0.95", help="Confidence level. [default: 0.95]")
-@record("run_options", RunOptions, *output_options(REPORT_FORMATS), quiet_option)
+@record(
+    "run_options",
+    RunOptions,
+    *output_options(REPORT_FORMATS, "each input's importance"),
+    quiet_option,
+)
 def command(
     files: tuple[str, ...],
-    replicates: str,
+    replicates: str | None,
     dim: str | None,
     file_options: FileOptions,
+    fit_options: FitOptions,
     level: str,
     run_options: RunOptions,
 ) -> None:
-    """Estimate the mean of each of a model's outputs, with Student's confidence interval.
+    """Estimate the mean of each of a model's outputs, with a confidence interval.
 
-    FILE has a row for each row of 'points --replicates R', in the same order, and a column for each
-    output; - is stdin. Further files hold the outputs for points added later with --first.
+    FILE has a column for each output; - is stdin. With the columns replicate and point of
+    'points --ids', its rows may come in any order and in any number of files. Otherwise they are in
+    the order of 'points --replicates R', and further files hold points added later with --first.
+
+    Given the inputs too, it fits a polynomial to the runs. That narrows the interval of a smooth
+    model, serves a single set without replicates, and says which inputs matter.
     """
-    run = Invocation(run_options, files)
-    count = parse_count(replicates, "--replicates", 2, MAX_REPLICATES)
+    # These load NumPy, which the list of commands in --help does without.
+    from halton_cbc.api import estimation, space, study
+
+    paths = [*files, *fit_options.points, *files_in(*fit_options.dist)]
+    has_fit = _check_fit(fit_options, run_options, paths)
+    run = Invocation(run_options, paths, weights_path=fit_options.save_weights)
+    plot, weights = Plot.optional(run_options.plot), Output(fit_options.save_weights)
+    weights.format(None, ("csv",))
     confidence = parse_real(level, "--level", MIN_LEVEL, MAX_LEVEL)
-    width = None if dim is None else parse_count(dim, "--dim", 1, MAX_DIM)
-    tables = [_read(run, path, file_options, count, width) for path in files]
-    labels = tables[0].labels
-    for path, table in zip(files, tables, strict=True):
-        if table.labels != labels:
-            raise InputError(
-                f"{display_name(path)} has the columns {listing(table.labels)}, and the first file "
-                f"{listing(labels)}; give every file the same columns"
-            )
-    n = sum(len(table.values) for table in tables) // count
-    if n == 1 < len(labels):
-        run.messages.warn("each replicate has one row, so each column is taken for another output")
-    means = engine.replicate_means([table.values for table in tables], count)
-    intervals = [engine.interval(column, confidence) for column in means]
-    rows = [{"column": label} | i._asdict() for label, i in zip(labels, intervals, strict=True)]
-    if exact := [label for label, i in zip(labels, intervals, strict=True) if not i.standard_error]:
-        run.messages.warn(
-            f"every replicate has the same mean in column {listing(exact)}, so the error bar is 0; "
-            "it may hide rare events"
-        )
-    sources = ["stdin" if path == "-" else path for path in files]
-    if run.form == "json":
-        document = {"replicates": count, "n": n, "level": confidence, "rows": rows}
-        write_json(run.output, document | {"sources": sources})
-    elif run.form == "csv":
-        write_csv(run.output, rows)
-    else:
-        cells = [
-            [
-                quoted(label)[1:-1],
-                f"{i.mean:.10g}",
-                f"{i.standard_error:.3g}",
-                f"{i.low:.10g}",
-                f"{i.high:.10g}",
-            ]
-            for label, i in zip(labels, intervals, strict=True)
-        ]
-        title = (
-            f"{counted(count, 'replicate')} of {counted(n, 'point')}\nsource: {listing(sources)}"
-        )
-        headers = ["column", "mean", "standard error", "low", "high"]
-        notes = [f"From low to high is a {100 * confidence:g}% confidence interval."]
-        write_table(run.output, Table(title, headers, cells, notes))
-
-
-def _read(
-    run: Invocation, path: str, file_options: FileOptions, count: int, width: int | None
-) -> Columns:
-    columns = () if file_options.columns is None else split_list(file_options.columns, "--columns")
-    reading = Reading(
-        display_name(path),
-        "output",
-        run.settings,
-        width,
+    laws = space.Space(fit_options.bounds, fit_options.dist or None, run.settings)
+    sources = study.Sources(
+        files,
+        fit_options.points,
+        _items(fit_options.inputs, "--inputs"),
+        _items(file_options.columns, "--columns"),
         file_options.has_header,
-        columns,
-        expects_rows=lambda rows: rows % count == 0,
+        None if dim is None else parse_count(dim, "--dim", 1, MAX_DIM),
+        None
+        if replicates is None
+        else parse_count(replicates, "--replicates", 2 - has_fit, MAX_REPLICATES),
+        laws.names_given(),
     )
-    table = read_columns(path, reading)
-    rows, found = table.values.shape
-    if rows % count:
-        raise reading.error(
-            f"{counted(rows, 'row')} do not divide into {count} replicates; give one row for each "
-            "point, and the same --replicates as to 'points'"
-        )
-    if width not in (None, found):
-        raise reading.error(f"{counted(found, 'column')}, not {width}; pick them with --columns")
-    return table
+    values, labels, points, names = study.read_study(sources, run.settings)
+    inputs = None if points is None else (points, laws.placing(points.shape[2], names))
+    analysis = estimation.analyse(values, inputs, confidence, run.settings)
+
+    names = inputs[1].names if inputs else []
+    rows = estimate_rows(analysis, labels, names, len(values) == 1, run.messages)
+    if fit_options.save_weights:
+        columns = zip(names, analysis.weights or (), analysis.primes or (), strict=True)
+        write_csv(weights, [{"input": name, "weight": w, "prime": p} for name, w, p in columns])
+    if plot:
+        plot.importance(rows)
+    document: dict[str, Any] = {
+        "replicates": len(values),
+        "n": values.shape[1],
+        "level": confidence,
+        "rows": rows,
+        "sources": ["stdin" if path == "-" else path for path in files],
+    }
+    if run.form == "json":
+        write_json(run.output, document)
+    elif run.form == "csv":
+        write_csv(run.output, list(map(flattened, rows)))
+    else:
+        write_table(run.output, *estimate_tables(document))
+
+
+def _items(text: str | None, flag: str) -> list[str]:
+    return [] if text is None else split_list(text, flag)
+
+
+def _check_fit(fit: FitOptions, run_options: RunOptions, paths: Sequence[str]) -> bool:
+    """Say whether the inputs are given. Refuse what needs them if not, and streams used twice."""
+    has_fit = bool(fit.points) or fit.inputs is not None
+    uses = {
+        "--bounds": fit.bounds,
+        "--dist": fit.dist,
+        "--save-weights": fit.save_weights,
+        "--plot": run_options.plot,
+    }
+    for flag, value in uses.items():
+        if value and not has_fit:
+            raise InputError(f"{flag} needs the inputs of the runs; add --points or --inputs")
+    if paths.count("-") > 1:
+        raise InputError("stdin can be read only once; give the other input as a file")
+    if fit.save_weights == "-" and run_options.output in (None, "-"):
+        raise InputError("--save-weights and the report cannot share stdout; name a file")
+    return has_fit

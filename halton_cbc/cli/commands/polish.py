@@ -5,7 +5,7 @@ from __future__ import annotations
 import click
 
 from halton_cbc import engine
-from halton_cbc.api.polishing import polish_costs, polished_design
+from halton_cbc.api.polishing import Design, polish_costs, polished_design
 from halton_cbc.cli.help import FILE, OUTPUT, Command, option
 from halton_cbc.cli.invocation import Invocation
 from halton_cbc.cli.options import (
@@ -22,7 +22,7 @@ from halton_cbc.cli.options import (
 from halton_cbc.cli.output import check_point_format
 from halton_cbc.cli.subject import paths_of, read_points
 from halton_cbc.formats.writing import POINT_FORMATS, encode_points
-from halton_cbc.model.labels import default_names, is_text_anywhere
+from halton_cbc.model.labels import default_names
 from halton_cbc.names import COMMAND_LINE, speaking_to
 
 
@@ -49,9 +49,19 @@ Examples:
     header_option("--input-header/--no-input-header"),
 )
 @option(OUTPUT, "--header", is_flag=True, help="Start CSV or TSV with the columns' names.")
+@option(
+    OUTPUT,
+    "--keep-values",
+    is_flag=True,
+    help="Only reorder each column's own values, as switches, counts and constants need.",
+)
 @with_run_options(POINT_FORMATS)
 def command(
-    set_options: SetOptions, file_options: FileOptions, run_options: RunOptions, header: bool
+    set_options: SetOptions,
+    file_options: FileOptions,
+    run_options: RunOptions,
+    header: bool,
+    keep_values: bool,
 ) -> None:
     """Move the points in FILE to a nearby Latin hypercube that suits smooth integrands.
 
@@ -59,17 +69,20 @@ def command(
     worst-case error before and after goes to stderr; if it would rise, the points stay as they are.
     """
     run = Invocation(run_options, paths_of(file_options, set_options), POINT_FORMATS)
-    check_point_format(run.output, run.form, header, run_options.dry_run)
+    check_point_format(run.output, run.form, "--header" if header else None, run.is_dry)
     with speaking_to(COMMAND_LINE, header="input_header"):
         design = read_points(run, file_options, set_options)
     problem = design.problem
     costs = polish_costs(problem.n, problem.dim, run.settings)
     if not run.proceeds(design.forecast, *costs):
         return
-    result = polished_design(design.points(), problem.weights, run.settings, run.store)
-    points = result.points if result.cells else design.columns.values
-    if design.box and result.cells:
-        points = engine.to_box(points, design.box)
-    labels = design.columns.labels
-    names = labels if all(map(is_text_anywhere, labels)) else default_names(problem.dim)
-    run.output.write(encode_points([points], points.shape, run.form, names if header else ()))
+    columns = design.columns
+    given = Design(columns.values, columns.labels, design.box)
+    points = polished_design(given, problem.weights, run.settings, run.store, keep_values)
+    names = columns.names
+    if not names or all(map(str.isdecimal, names)):  # pandas' numbers would read back as a point.
+        names = default_names(problem.dim)
+    integers = engine.whole_columns(points) if keep_values else []
+    run.output.write(
+        encode_points([points], points.shape, run.form, names if header else (), integers)
+    )

@@ -7,8 +7,8 @@ from typing import Any
 import click
 
 from halton_cbc.api.admission import refusal
-from halton_cbc.api.build import warn_of_stripes
 from halton_cbc.api.rule import Rule, report_costs
+from halton_cbc.api.stripes import warn_of_stripes
 from halton_cbc.cli.help import OUTPUT, Command, option
 from halton_cbc.cli.invocation import Invocation
 from halton_cbc.cli.options import RunOptions, SetOptions, with_run_options, with_set_options

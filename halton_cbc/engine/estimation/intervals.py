@@ -1,48 +1,122 @@
-"""An integral and its error bar, from the means over independent replicates."""
+"""A mean with its error bar, and the guards that say when that bar cannot be trusted."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from halton_cbc.engine.arrays import Floats
+from halton_cbc.engine.estimation.tally import Tally
 from halton_cbc.errors import RangeError
+
+_FLOOR_AT_95 = 1.5
+"""Half of a 95% interval is at least this times the range of the values, over their number."""
+_LARGEST_SHARE = 0.1
+"""One value of many may give this share of the variance before it is said to dominate."""
+_SMALL_SAMPLE_SLACK = 2.0
+"""With an exponential tail, the largest of n values lies ln n + Gumbel's variable deviations out.
+A small sample may reach ln n plus this."""
+_ROUND_OFF = 2.0**-44
+"""Values that differ by less than this share of their size differ only by their rounding."""
+_MOST_FREEDOM = 10_000
+"""Past this, Student's quantile for a single set falls by less than 0.03%."""
 
 
 class Interval(NamedTuple):
-    """A mean, its standard error, and Student's confidence interval."""
+    """A mean, its standard error, and its confidence interval."""
 
     mean: float
     standard_error: float
     low: float
     high: float
 
+    @classmethod
+    def around(cls, mean: float, standard_error: float, margin: float) -> Interval:
+        """Return the interval that reaches `margin` to either side."""
+        if not math.isfinite(abs(mean) + margin + standard_error):
+            raise RangeError("the interval is outside the range of a double; scale the values down")
+        return cls(mean, standard_error, mean - margin, mean + margin)
 
-def replicate_means(tables: Sequence[Floats], replicates: int) -> list[list[float]]:
-    """Return each column's mean in each replicate. Every table has all the replicates in turn."""
-    n = sum(map(len, tables)) // replicates
-    sums = np.zeros((tables[0].shape[1], replicates))
-    for table in tables:
-        # Dividing first cannot overflow, and NumPy sums a contiguous axis in pairs.
-        sums += np.divide(table.T, n, order="C").reshape(len(sums), replicates, -1).sum(axis=2)
-    means: list[list[float]] = sums.tolist()
-    return means
+    @property
+    def margin(self) -> float:
+        """Half its width."""
+        return self.high - self.mean
 
 
-def interval(means: Sequence[float], level: float) -> Interval:
-    """Return the interval that holds the replicates' expectation with probability `level`."""
+class Verdict(NamedTuple):
+    """An interval, and what speaks against it."""
+
+    interval: Interval
+    warning: str | None = None
+    is_flat: bool = False
+    """All the values are the same, so an event may yet be unseen."""
+    is_dominated: bool = False
+    """A few values give much of the variance, so the tail has not been seen well."""
+
+
+def judge(tally: Tally, output: int, level: float, is_suspect: bool = False) -> Verdict:
+    """Return the interval for the mean of one output, at the confidence `level`.
+
+    With replicates, it is Student's for their means. With one set, it is Student's for the values
+    themselves, as if they were independent. Either is widened to at least `floor`.
+
+    `is_suspect` says that a few values dominated when there were fewer. Then the limit on one
+    value's share is halved, or whoever adds points would stop at the first lucky moment.
+    """
+    lowest, highest = float(tally.lowest[output]), float(tally.highest[output])
+    count, spread, means = tally.count, float(tally.spread[output]), tally.means[output].tolist()
+    if lowest == highest:
+        warning = (
+            f"all {count} values are the same, so the error bar is 0; it may hide rare events, "
+            f"with a probability of up to {min(1, -math.log1p(-level) / count):.2g}"
+        )
+        return Verdict(Interval(lowest, 0.0, lowest, lowest), warning, is_flat=True)
+    if len(means) > 1:
+        (mean, error), freedom = _mean_and_error(means), len(means) - 1
+    else:
+        mean, error, freedom = (
+            means[0],
+            spread / math.sqrt(count - 1),
+            min(count - 1, _MOST_FREEDOM),
+        )
+    margin = max(student_quantile(level, freedom) * error, floor(tally, output, level))
+    interval = Interval.around(mean, error, margin)
+    if highest - lowest <= _ROUND_OFF * abs(mean) or not spread:
+        return Verdict(interval)
+    share = (tally.farthest(output) / spread) ** 2 / count
+    limit = max(_LARGEST_SHARE, (math.log(count) + _SMALL_SAMPLE_SLACK) ** 2 / count)
+    if share > (limit / 2 if is_suspect else limit):
+        warning = (
+            f"one value gives {share:.0%} of the variance, as with a heavy tail or a rare event, "
+            "so the interval may be far off; add points, or sample that region more often"
+        )
+        return Verdict(interval, warning, is_dominated=True)
+    if not error:
+        return Verdict(
+            interval,
+            "every replicate has the same mean, so the standard error is 0, and the interval "
+            "comes from the range of the values alone; it may hide rare events",
+        )
+    return Verdict(interval)
+
+
+def floor(tally: Tally, output: int, level: float) -> float:
+    """Return the least half-width of an interval.
+
+    At a jump, every replicate may have the same count on each side, and so the same error. That
+    happens with a probability of about exp(−count · error / jump), which gives the level's part.
+    """
+    reach = float(tally.highest[output]) / tally.count - float(tally.lowest[output]) / tally.count
+    return _FLOOR_AT_95 * math.log1p(-level) / math.log1p(-0.95) * reach
+
+
+def _mean_and_error(means: list[float]) -> tuple[float, float]:
     count = len(means)
     mean = means[0] if min(means) == max(means) else math.fsum(value / count for value in means)
     scale = math.sqrt(count * (count - 1))
-    standard_error = math.hypot(*((value - mean) / scale for value in means))
-    margin = student_quantile(level, count - 1) * standard_error
-    if not math.isfinite(abs(mean) + margin):
-        raise RangeError("the interval is outside the range of a double; scale the values down")
-    return Interval(mean, standard_error, mean - margin, mean + margin)
+    return mean, math.hypot(*((value - mean) / scale for value in means))
 
 
 @cache

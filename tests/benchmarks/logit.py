@@ -1,33 +1,11 @@
-"""How often the intervals cover, and random-leap's error in a mixed logit."""
+"""The error of random-leap in a mixed logit."""
 
 import numpy as np
 from scipy import special
 from scipy.stats import qmc
 
 import halton_cbc
-from tests.benchmarks import integrands
 from tests.benchmarks.timing import head, row
-
-RUNS = 1000
-
-
-def coverage(_):
-    """Stop at a quarter of the first interval's usual width, so after a few doublings."""
-    head("integrand", "fixed N", "with stopping", "its median N")
-    for family in (integrands.gaussian, integrands.continuous, integrands.discontinuous):
-        rng, counts, sizes = np.random.default_rng(3), np.zeros(2), []
-        for seed in range(RUNS):
-            f, value = integrands.drawn(family, 6, rng)
-            pilot, fixed = (
-                halton_cbc.integrate(f, 6, n=128, max_points=16 * 128, seed=k)
-                for k in (RUNS + seed, seed)
-            )
-            stopped = halton_cbc.integrate(
-                f, 6, n=128, atol=(pilot.high - pilot.mean) / 4, seed=seed
-            )
-            counts += [result.low <= value <= result.high for result in (fixed, stopped)]
-            sizes.append(stopped.evaluations // 16)
-        row(family.__name__, *(f"{count / RUNS:.1%}" for count in counts), int(np.median(sizes)))
 
 
 def mixed_logit(_, people=100, dim=20, seeds=10):
