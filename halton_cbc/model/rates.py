@@ -8,6 +8,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+FIRST_TOUCH = 2.5e-9
+"""Getting a byte of memory that the machine has not used lately."""
 START = 0.3
 """Starting Python, and loading NumPy."""
 
@@ -19,6 +21,9 @@ class Search(NamedTuple):
     """Adding one pair to the class sums."""
     factor: float
     """Multiplying one pair by one coordinate's factor."""
+    block_pair: float
+    block_factor: float
+    """The same two, where the pairs go by blocks."""
     folded: float
     """Folding one class sum into one ledger."""
     candidate: float
@@ -30,8 +35,8 @@ class Search(NamedTuple):
 
 
 SEARCH = {
-    "native": Search(6e-10, 1.3e-10, 6e-10, 1.5e-8, 4e-4, 5e-8),
-    "numpy": Search(3e-9, 1.5e-9, 8e-8, 1e-6, 5e-3, 5e-8),
+    "native": Search(6e-10, 1.3e-10, 1.5e-10, 5.5e-11, 6e-10, 1.5e-8, 4e-4, 5e-8),
+    "numpy": Search(3e-9, 1.5e-9, 3e-9, 1.5e-9, 8e-8, 1e-6, 5e-3, 5e-8),
 }
 
 # The leaps of random-leap: a lag in a coordinate, a residue of a base, and a coordinate.

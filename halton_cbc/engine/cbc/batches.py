@@ -9,11 +9,14 @@ from __future__ import annotations
 
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from halton_cbc.engine.arrays import Ints
 from halton_cbc.engine.cbc.leaps import classify
+from halton_cbc.engine.kernel.interface import Blocks
+from halton_cbc.engine.kernel.layout import PIECE_TILES
 
 
 @dataclass
@@ -31,10 +34,45 @@ class Batch:
     summed: bool = False
 
 
+class BlockBatch(NamedTuple):
+    """A share of all pairs of some couples of level 0, as `Kernel.block_sums` takes it."""
+
+    blocks: Blocks
+    classes: Ints
+    pieces: int
+    shift: int
+    level: int = 0
+
+
+def cut_blocks(blocks: Blocks, most_rows: int, fewest_batches: int) -> list[BlockBatch]:
+    """Return batches that hold each pair of level 0 once, and if possible so many of them."""
+    base, tiles = blocks.values.shape[:2]
+    lower = np.arange(1, base // 2 + 1)
+    pieces = max(-(-tiles // PIECE_TILES), min(-(-fewest_batches // len(lower)), tiles // 8))
+    # A point's sums over all the rows of a batch must fit in 63 bits.
+    fitting = PIECE_TILES // -(-tiles // pieces)
+    size = 2 * max(1, min(most_rows // 2, fitting, len(lower) * pieces // fewest_batches))
+    classes = np.stack([lower, base - lower], axis=1).ravel()
+    return [
+        BlockBatch(blocks, classes[first : first + size], pieces, shift)
+        for first in range(0, len(classes), size)
+        for shift in range(pieces)
+    ]
+
+
 def cut(lags: Ints, base: int, most_lags: int, most_rows: int, kept_dim: int | None) -> list[Batch]:
     """Return batches that hold each of these lags once. The lags are in ascending order."""
     if not len(lags):
         return []
+    if 2 * lags[-1] < base:  # Each lag is a couple of its own, so there is nothing to sort.
+        size, rows = min(most_lags, most_rows // 2), 2 * np.arange(len(lags))
+        parts = (lags[first : first + size] for first in range(0, len(lags), size))
+        return [
+            Batch(
+                0, part, rows[: len(part)], np.stack([part, base - part], axis=1).ravel(), kept_dim
+            )
+            for part in parts
+        ]
     levels, classes = classify(lags, base)
     lower = np.minimum(classes, base - classes)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from halton_cbc.engine import kernel
 from halton_cbc.engine.arrays import Ints
-from halton_cbc.engine.cbc.batches import Batch
+from halton_cbc.engine.cbc.batches import Batch, BlockBatch
 from halton_cbc.engine.kernel import wide
 from halton_cbc.engine.kernel.layout import Axis
 
@@ -30,7 +30,7 @@ class Ledger:
         """Whether no copy is free just now."""
         return self._free.empty()
 
-    def fold(self, batch: Batch, sums: Ints) -> None:
+    def fold(self, batch: Batch | BlockBatch, sums: Ints) -> None:
         """Add a batch's class sums."""
         try:
             copy = self._free.get_nowait()

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from halton_cbc.engine.kernel import kernel_name
-from halton_cbc.engine.kernel.layout import DOUBLE, KEPT_STEP, WIDE, Axis, row_stride
+from halton_cbc.engine.kernel.layout import BLOCK_TILE, DOUBLE, KEPT_STEP, WIDE, Axis, row_stride
 from halton_cbc.limits import MAX_CANDIDATES
 from halton_cbc.model import rates
 from halton_cbc.model.cost import Cost, pair_barrier
@@ -25,8 +25,8 @@ _BATCHES_PER_THREAD = 8
 _LEAST_BATCH_BYTES, _GOOD_BATCH_BYTES = 2**20, 9 * 2**19
 """The class sums of one batch. With large bases each lag has two rows, and at N = 1024 the larger
 figure holds those of _GOOD_BATCH_LAGS."""
-_WORTH_KEEPING = 80
-"""Factors a pair that keeping must save, to pay for touching the memory."""
+_SHORTEST_BLOCK = 32
+"""With fewer points of each residue, blocks are mostly padding and bookkeeping."""
 _WORTH_COPYING = 16
 """Pairs for each entry of a ledger, below which adding up copies costs more than waiting for it."""
 _CANDIDATE_WORK = 50
@@ -87,11 +87,19 @@ def batch_lags(lags: int, threads: int) -> int:
     return min(_MAX_BATCH_LAGS, max(fewest, lags // (_BATCHES_PER_THREAD * threads)))
 
 
+def suits_blocks(n: int, base: int, done: int) -> bool:
+    """Say whether the step after `done` coordinates can sum by blocks, if nothing is kept."""
+    return done > 0 and base > 2 and n >= _SHORTEST_BLOCK * base
+
+
 def step_seconds(n: int, base: int, done: int, kept: float, leaps: bool, workers: int) -> float:
     """Estimate the time for the coordinate after `done`, with a share of B kept."""
     rate, axis = rates.SEARCH[kernel_name()], Axis.of(n, base)
     factors = done - kept * max(0, done - KEEP_FROM)
     passing = n * n / 2 * (rate.pair + factors * rate.factor)
+    if not (kept or leaps) and suits_blocks(n, base, done):
+        by_blocks = n * n / 2 * (rate.block_pair + done * rate.block_factor)
+        passing = (passing + (base - 1) * by_blocks) / base
     folding = n * min(base, 2 * n) * rate.folded
     scoring = axis.size * rate.candidate
     if not leaps:
@@ -157,6 +165,8 @@ def plan_search(n: int, primes: Sequence[int], done: int, leaps: bool, settings:
     scoring = max((_scoring_bytes(axis, leaps, ranks) for axis in axes), default=0)
     rows, row_bytes = _batch_rows(n, _LEAST_BATCH_BYTES), DOUBLE * row_stride(n)
     needed = scoring + row_bytes * (dim + _WORKING_ROWS + threads * rows)
+    if not leaps:  # The factors again as blocks, with their padding.
+        needed += row_bytes * dim * (_SHORTEST_BLOCK + BLOCK_TILE) // _SHORTEST_BLOCK
     spare = settings.spare_memory(needed)
 
     # The spare memory goes in turn to leaps, a ledger for each thread, batches, and keeping B.
@@ -171,13 +181,16 @@ def plan_search(n: int, primes: Sequence[int], done: int, leaps: bool, settings:
     further_rows = _batch_rows(n, _GOOD_BATCH_BYTES) - rows
     if (further := threads * further_rows * row_bytes) <= (spare - extra) // 4:
         rows, extra = rows + further_rows, extra + further
-    kept = 0
-    if sum(d - KEEP_FROM for d in range(max(done, KEEP_FROM) + 1, dim)) >= _WORTH_KEEPING:
-        padding = DOUBLE * (KEPT_STEP + 2) * n  # of each diagonal, and for an uneven split
-        kept = min(spare - extra, _triangle_bytes(n) // ranks + padding)
+    padding = DOUBLE * (KEPT_STEP + 2) * n  # of each diagonal, and for an uneven split
+    room = min(spare - extra, _triangle_bytes(n) // ranks + padding)
 
-    share, workers = kept_share(n, kept, ranks), threads * ranks
-    seconds = sum(step_seconds(n, primes[d], d, share, leaps, workers) for d in range(done, dim))
+    def seconds_with(kept: int) -> float:
+        share, workers = kept_share(n, kept, ranks), threads * ranks
+        steps = (step_seconds(n, primes[d], d, share, leaps, workers) for d in range(done, dim))
+        return sum(steps) + kept * rates.FIRST_TOUCH / threads
+
+    # Each diagonal saves the same for each of its bytes, so either all that fit pay, or none does.
+    seconds, kept = min((seconds_with(size), size) for size in (0, room))
     candidates = sum(axis.size for axis in axes) * (MAX_LEAPS if leaps else 1)
     work = max(dim * n * n, _CANDIDATE_WORK * candidates)
     barrier = pair_barrier(n) or _candidate_barrier(axes)

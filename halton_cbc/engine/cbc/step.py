@@ -10,7 +10,7 @@ import numpy as np
 
 from halton_cbc.engine import kernel
 from halton_cbc.engine.arrays import Floats, Ints
-from halton_cbc.engine.cbc.batches import Batch
+from halton_cbc.engine.cbc.batches import Batch, BlockBatch
 from halton_cbc.engine.cbc.leaps import LeapMeans
 from halton_cbc.engine.cbc.ledgers import Ledger
 from halton_cbc.engine.cbc.plan import Plan
@@ -57,7 +57,7 @@ class Step:
 
     def scores(self) -> Iterator[Scores]:
         """Score the starts of the paper's algorithm."""
-        batches = self._sweep.batches(self._axis.base, self._factors.dim, retain=False)
+        batches = self._sweep.batches_or_blocks(self._axis.base, self._factors)
         yield from self._score(batches, [1])
 
     def leap_scores(self) -> Iterator[Scores]:
@@ -80,12 +80,12 @@ class Step:
                 yield scores
                 del scores
 
-    def _pass(self, batches: Sequence[Batch], axes: Sequence[Axis]) -> list[Ints]:
+    def _pass(self, batches: Sequence[Batch | BlockBatch], axes: Sequence[Axis]) -> list[Ints]:
         """Fold every batch's class sums into one ledger for each axis."""
         copies = self._plan.ledger_copies(axes, self._ranks.size)
         ledgers = [Ledger(axis, copies) for axis in axes]
 
-        def work(batch: Batch) -> None:
+        def work(batch: Batch | BlockBatch) -> None:
             sums = self._sweep.class_sums(batch, self._factors, self._diagonal.quantum)
             for ledger in sorted(ledgers, key=lambda ledger: ledger.is_busy):
                 ledger.fold(batch, sums)
@@ -97,7 +97,7 @@ class Step:
             self._ranks.add(total)
         return totals
 
-    def _score(self, batches: Sequence[Batch], leaps: Sequence[int]) -> list[Scores]:
+    def _score(self, batches: Sequence[Batch | BlockBatch], leaps: Sequence[int]) -> list[Scores]:
         axes = [Axis.of(self._axis.n, self._axis.base, leap) for leap in leaps]
         tasks = list(zip(axes, self._pass(batches, axes), strict=True))
         if self._ranks.rank:

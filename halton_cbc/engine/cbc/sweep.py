@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import math
 import threading
+from collections.abc import Sequence
 
 import numpy as np
 
 from halton_cbc.engine import kernel
 from halton_cbc.engine.arrays import Ints, aligned_zeros
-from halton_cbc.engine.cbc.batches import Batch, cut
-from halton_cbc.engine.cbc.plan import KEEP_FROM, Plan, batch_lags
-from halton_cbc.engine.kernel.interface import Factors
+from halton_cbc.engine.cbc.batches import Batch, BlockBatch, cut, cut_blocks
+from halton_cbc.engine.cbc.plan import KEEP_FROM, Plan, batch_lags, suits_blocks
+from halton_cbc.engine.kernel.interface import Blocks, Factors
 from halton_cbc.engine.kernel.layout import DOUBLE, KEPT_STEP, row_stride
 from halton_cbc.parallel.ranks import Ranks
 from halton_cbc.parallel.threads import Pool
 
 _NOTHING = np.empty(0)
+_BLOCK_BATCHES_PER_WORKER = 6
 
 
 class Sweep:
@@ -28,7 +30,8 @@ class Sweep:
             n - math.isqrt((n - 1) ** 2 * (ranks.size - rank) // ranks.size)
             for rank in (ranks.rank, ranks.rank + 1)
         )
-        self._n, self._first, self._pool = n, first, pool
+        self._n, self._first, self._pool, self._ranks = n, first, pool, ranks
+        self._keeps = plan.kept_bytes > 0
         self._batch_rows = plan.batch_rows
         self._lags = np.arange(first, end)
         lengths = -(-(n - self._lags) // KEPT_STEP) * KEPT_STEP
@@ -62,13 +65,37 @@ class Sweep:
                 batch.retained, free = free[: len(batch.classes)], free[len(batch.classes) :]
         return batches
 
-    def class_sums(self, batch: Batch, factors: Factors, quantum: float) -> Ints:
+    def batches_or_blocks(self, base: int, factors: Factors) -> Sequence[Batch | BlockBatch]:
+        """Cut up a pass that needs no `totals`. If nothing is kept, level 0 goes by blocks."""
+        if self._keeps or not suits_blocks(self._n, base, factors.dim):
+            return self.batches(base, factors.dim, retain=False)
+        ranks, threads = self._ranks, self._pool.threads
+        # Every rank must cut alike, whatever its own number of threads.
+        fewest = _BLOCK_BATCHES_PER_WORKER * ranks.size * ranks.broadcast(threads)
+        blocks = cut_blocks(Blocks.of(factors, base), self._batch_rows, fewest)
+        deeper = self._lags[self._lags % base == 0]
+        return [
+            *blocks[ranks.rank :: ranks.size],
+            *cut(deeper, base, batch_lags(len(deeper), threads), self._batch_rows, None),
+        ]
+
+    def _scratch_rows(self, count: int) -> Ints:
+        if not hasattr(self._scratch, "rows"):
+            self._scratch.rows = aligned_zeros(self._batch_rows, row_stride(self._n))
+        rows: Ints = self._scratch.rows[:count].view(np.int64)
+        return rows
+
+    def class_sums(self, batch: Batch | BlockBatch, factors: Factors, quantum: float) -> Ints:
         """Return R for a batch, in multiples of `quantum`. It lasts to the thread's next call."""
+        if isinstance(batch, BlockBatch):
+            rows, share = self._scratch_rows(len(batch.classes)), (batch.pieces, batch.shift)
+            kernel.load().block_sums(
+                batch.blocks, batch.classes, *share, quantum * 2**52, rows, self._pool.stop
+            )
+            return rows
         sums = batch.retained
         if sums is None:
-            if not hasattr(self._scratch, "rows"):
-                self._scratch.rows = aligned_zeros(self._batch_rows, factors.stride)
-            sums = self._scratch.rows[: len(batch.classes)].view(np.int64)
+            sums = self._scratch_rows(len(batch.classes))
         elif batch.summed:
             return sums
         totals = np.empty((len(batch.lags), 2), dtype=np.int64)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from halton_cbc.engine.arrays import Floats, Ints, aligned_zeros
-from halton_cbc.engine.kernel.layout import TILE, Axis, row_stride
+from halton_cbc.engine.kernel.layout import BLOCK_TILE, TILE, Axis, row_stride
 
 
 def tiled(first: Floats, second: Floats, dtype: type[np.floating[Any]]) -> NDArray[Any]:
@@ -47,6 +47,30 @@ class Factors(NamedTuple):
     def zeros(cls, n: int, dim: int, empty: float) -> Factors:
         """Make room for `dim` coordinates of `n` points."""
         return cls(aligned_zeros(dim, row_stride(n)), dim, row_stride(n), n, empty)
+
+
+class Blocks(NamedTuple):
+    """Factors in the order of their points' residues modulo a base."""
+
+    values: Floats
+    """Of shape (base, tiles, dim, BLOCK_TILE). Zeros stand for the points past the last."""
+    n: int
+    dim: int
+    base: int
+    empty: float
+
+    @classmethod
+    def of(cls, factors: Factors, base: int) -> Blocks:
+        """Put the factors in that order."""
+        n, dim, tiles = factors.n, factors.dim, -(-factors.n // (base * BLOCK_TILE))
+        values, padded = (
+            aligned_zeros(base, tiles, dim, BLOCK_TILE),
+            np.zeros(tiles * BLOCK_TILE * base),
+        )
+        for j, row in enumerate(factors.values[:dim]):
+            padded[:n] = row[:n]
+            values[:, :, j] = padded.reshape(tiles, BLOCK_TILE, base).transpose(2, 0, 1)
+        return cls(values, n, dim, base, factors.empty)
 
 
 class Kernel(Protocol):
@@ -131,6 +155,24 @@ class Kernel(Protocol):
 
         Each lag's total is `(totals[i, 0] << 30) + totals[i, 1]`. Unless `kept` is empty, it has
         each lag's diagonal of B for `kept_dim` coordinates, and is brought up to date.
+        """
+
+    def block_sums(
+        self,
+        blocks: Blocks,
+        classes: Ints,
+        pieces: int,
+        shift: int,
+        ceiling: float,
+        sums: Ints,
+        stop: bytearray,
+        /,
+    ) -> None:
+        """Write rows of class sums as `class_sums` does, for couples c, p − c of level 0.
+
+        Each residue's tiles are cut evenly into `pieces` of at most PIECE_TILES. This call takes
+        the pairs between piece i of residue r and piece (i + shift) mod `pieces` of residue r + c.
+        The base must be odd, and `dim` at least 1, since only a factor makes the padding 0.
         """
 
     def fold(self, axis: Axis, ledger: Ints, level: int, classes: Ints, sums: Ints, /) -> None:

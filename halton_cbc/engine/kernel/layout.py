@@ -12,6 +12,7 @@ LANES = 16
 KEPT_STEP = 8
 TILE = 64
 SUM_LANES = 8
+BLOCK_TILE, PIECE_TILES = 8, 127
 
 DOUBLE, WIDE = 8, 16
 """The bytes of a double or an int64, and of a 128-bit integer."""

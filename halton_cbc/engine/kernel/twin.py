@@ -6,12 +6,13 @@ It rounds where the C code rounds and is exact where that is, so both give the s
 from __future__ import annotations
 
 import math
+from itertools import product
 
 import numpy as np
 
 from halton_cbc.engine.arrays import Floats, Ints
 from halton_cbc.engine.kernel import wide
-from halton_cbc.engine.kernel.interface import Factors
+from halton_cbc.engine.kernel.interface import Blocks, Factors
 from halton_cbc.engine.kernel.layout import BLOCK, LANES, TILE, Axis
 from halton_cbc.engine.kernel.twin_energy import energy as energy
 from halton_cbc.engine.kernel.wide import Exact
@@ -127,6 +128,36 @@ def class_sums(
         sums[row, : n - lag] += whole
         sums[row ^ 1, lag:n] += whole
         totals[i] = (whole >> 30).sum(), (whole & (2**30 - 1)).sum()
+
+
+def block_sums(
+    blocks: Blocks,
+    classes: Ints,
+    pieces: int,
+    shift: int,
+    ceiling: float,
+    sums: Ints,
+    stop: bytearray,
+) -> None:
+    base, tiles, dim, width = blocks.values.shape
+    y = blocks.values.transpose(0, 2, 1, 3).reshape(base, dim, tiles * width)
+    parts = [
+        slice(i * tiles // pieces * width, (i + 1) * tiles // pieces * width) for i in range(pieces)
+    ]
+    by_residue = np.zeros((len(classes), tiles * width, base), dtype=np.int64)
+    for row, residue, piece in product(range(0, len(classes), 2), range(base), range(pieces)):
+        if stop[0]:
+            return
+        other = (residue + classes[row]) % base
+        own, theirs = parts[piece], parts[(piece + shift) % pieces]
+        b = np.full((own.stop - own.start, theirs.stop - theirs.start), blocks.empty)
+        for mine, partners in zip(y[residue, :, own], y[other, :, theirs], strict=True):
+            b *= np.minimum.outer(mine, partners)
+        whole = (b + ceiling).view(np.int64) - np.float64(ceiling).view(np.int64)
+        by_residue[row, own, residue] = whole.sum(axis=1)
+        by_residue[row + 1, theirs, other] = whole.sum(axis=0)
+    sums[:] = 0
+    sums[:, : blocks.n] = by_residue.reshape(len(classes), -1)[:, : blocks.n]
 
 
 def _folded(values: Exact, period: int) -> Exact:

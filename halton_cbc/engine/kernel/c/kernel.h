@@ -16,6 +16,8 @@ enum {
     PADDING = 32, /* zeros that follow the N values in each row of factors */
     BLOCK = 256,  /* pairs of one lag that are summed in plain doubles */
     TILE = 64,    /* points on each side of a tile of pairs */
+    BLOCK_TILE = 8,    /* points of one residue whose factors lie side by side */
+    PIECE_TILES = 127, /* the most such tiles whose sums, in two rows, fit in 63 bits */
     MAX_DIGITS = 64
 };
 
@@ -55,6 +57,17 @@ typedef struct {
     int64_t *totals; /* for each lag, its sum as (high, low) with 30 bits between them */
     stop_flag stop;
 } ClassSums;
+
+typedef struct {
+    const double *blocks; /* [residue][tile][coordinate][BLOCK_TILE], padded with zeros */
+    int64_t n, dim, base, tiles;
+    double empty, ceiling;  /* as in Factors and ClassSums */
+    const int64_t *classes; /* c and p - c of each couple */
+    int64_t couples;
+    int64_t pieces, shift; /* a block has `pieces`, and piece i meets piece i + shift, cyclically */
+    int64_t *sums, sums_stride;
+    stop_flag stop;
+} BlockSums;
 
 /* Rows of class sums in couples c, p - c, each of which may be read up to a multiple of 8. */
 typedef struct {
@@ -106,6 +119,7 @@ typedef struct {
 typedef struct {
     void (*pair_sums)(const PairSums *job);
     void (*class_sums)(const ClassSums *job);
+    void (*block_sums)(const BlockSums *job);
     void (*weigh_rows)(const RowSums *job);
     void (*distance_sums)(const DistanceSums *job);
     void (*energy)(const Energy *job);

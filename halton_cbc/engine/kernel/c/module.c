@@ -109,6 +109,32 @@ static PyObject *py_class_sums(PyObject *self, PyObject *args) {
     return finish(valid);
 }
 
+static PyObject *py_block_sums(PyObject *self, PyObject *args) {
+    Py_buffer blocks, classes, sums, stop;
+    long long n, dim, base, pieces, shift;
+    double empty, ceiling;
+    if (!PyArg_ParseTuple(args, "(y*LLLd)y*LLdw*y*", &blocks, &n, &dim, &base, &empty, &classes,
+                          &pieces, &shift, &ceiling, &sums, &stop))
+        return NULL;
+    const int64_t rows = COUNT(classes), *names = classes.buf;
+    int valid = n > 0 && dim >= 0 && base > 2 && rows > 0 && rows % 2 == 0 && stop.len;
+    const int64_t tiles = valid ? (n - 1) / (base * BLOCK_TILE) + 1 : 0;
+    const int64_t stride = valid ? COUNT(sums) / rows : 0;
+    valid = valid && COUNT(blocks) == base * tiles * dim * BLOCK_TILE && stride >= n &&
+            shift >= 0 && shift < pieces && pieces <= tiles && tiles <= pieces * PIECE_TILES;
+    for (int64_t r = 0; valid && r < rows; r++) valid = names[r] > 0 && names[r] < base;
+    const BlockSums job = {blocks.buf, n,        dim,    base,  tiles,    empty,  ceiling,
+                           names,      rows / 2, pieces, shift, sums.buf, stride, stop.buf};
+    Py_BEGIN_ALLOW_THREADS
+    if (valid) {
+        memset(sums.buf, 0, (size_t)sums.len);
+        loops->block_sums(&job);
+    }
+    Py_END_ALLOW_THREADS
+    RELEASE(&blocks, &classes, &sums, &stop);
+    return finish(valid);
+}
+
 static PyObject *py_distance_sums(PyObject *self, PyObject *args) {
     Py_buffer points, out, stop;
     long long n, first, end;
@@ -210,6 +236,7 @@ static PyMethodDef methods[] = {
     {"select", py_select, METH_VARARGS, "Pick the instruction set, and return its name."},
     {"pair_sums", py_pair_sums, METH_VARARGS, "Sum B over a range of lags."},
     {"class_sums", py_class_sums, METH_VARARGS, "Sum B by point and class over some lags."},
+    {"block_sums", py_block_sums, METH_VARARGS, "Sum B by point over some whole classes."},
     {"distance_sums", py_distance_sums, METH_VARARGS, "Sum a discrepancy over some points."},
     {"energy", py_energy, METH_VARARGS, "Sum the polish's energy and slopes over some tiles."},
     {"fold", py_fold, METH_VARARGS, "Add class sums to a ledger."},

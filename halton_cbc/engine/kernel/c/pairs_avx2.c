@@ -9,11 +9,12 @@
 #define MIN(a, b) _mm256_min_pd(a, b)
 #define TIMES32(a, b) ((uvec)_mm256_mul_epu32((__m256i)(a), (__m256i)(b)))
 #include "pairs.h"
+#include "blocks.h"
 #include "discrepancy.h"
 
 #define FLOATS 8
 #define ANY(mask) _mm256_movemask_ps((__m256)(mask))
 #include "energy.h"
 
-const Loops avx2_loops = {pair_sums, class_sums, weigh_rows, distance_sums, energy};
+const Loops avx2_loops = {pair_sums, class_sums, block_sums, weigh_rows, distance_sums, energy};
 #endif

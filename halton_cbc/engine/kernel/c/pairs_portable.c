@@ -6,10 +6,11 @@
 #define MIN(a, b) lanewise_min(a, b)
 #define TIMES32(a, b) (((a) & UINT32_MAX) * ((b) & UINT32_MAX))
 #include "pairs.h"
+#include "blocks.h"
 #include "discrepancy.h"
 
 #define FLOATS 4
 #define ANY(mask) (((ivec)(mask))[0] | ((ivec)(mask))[1])
 #include "energy.h"
 
-const Loops portable_loops = {pair_sums, class_sums, weigh_rows, distance_sums, energy};
+const Loops portable_loops = {pair_sums, class_sums, block_sums, weigh_rows, distance_sums, energy};
