@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import importlib.util
+import os
+import sys
 from collections.abc import Sequence
 from importlib import import_module
 from types import ModuleType
@@ -36,8 +39,19 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     except ImportError as error:
         package = module.partition(".")[0]
         raise MissingExtraError(
-            f"{purpose} needs the '{extra}' extra, halton-cbc[{extra}]: run 'pip install {package}'"
+            f"{purpose} needs the '{extra}' extra, halton-cbc[{extra}]: "
+            f"run '{install_command(package)}'"
         ) from error
+
+
+def install_command(package: str) -> str:
+    """Return the command that adds a package to the environment that this program runs in."""
+    if os.path.exists(os.path.join(sys.prefix, "pipx_metadata.json")):
+        return f"pipx inject {os.path.basename(sys.prefix)} {package}"
+    python = f'"{sys.executable}"' if " " in sys.executable else sys.executable
+    if importlib.util.find_spec("pip"):
+        return f"{python} -m pip install {package}"
+    return f"uv pip install --python {python} {package}"  # uv's environments have no pip.
 
 
 def quoted(value: object, limit: int = 40) -> str:

@@ -4,6 +4,7 @@ import sys
 from typing import NamedTuple
 
 import pytest
+import threadpoolctl
 
 from halton_cbc.cli import main
 from halton_cbc.cli.process import Process
@@ -22,6 +23,13 @@ _AMBIENT = (
     "NO_COLOR",
     "COLUMNS",
 )
+
+
+@pytest.fixture(autouse=True, scope="session")
+def one_blas_thread():
+    """Idle BLAS threads spin, and would take the processors of the other workers."""
+    with threadpoolctl.threadpool_limits(1):
+        yield
 
 
 @pytest.fixture(autouse=True)

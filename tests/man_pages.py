@@ -12,7 +12,7 @@ from tests.program import ROOT
 
 STATUSES = {
     "0": "Done.",
-    "1": "verify-bound: a check fails.",
+    "1": "verify-bound: a check fails. A launcher or an MPI library that fails may give 1 too.",
     "2": "Bad input, or past a limit.",
     "3": "The run failed: disk or memory.",
     "130, 143": "Ended by SIGINT, SIGTERM.",

@@ -60,4 +60,4 @@ def on_terminal(line, program=PROGRAM, **variables):
         with suppress(OSError), open(screen, "rb", buffering=0) as stream:
             while chunk := stream.read(4096):
                 shown += chunk
-    return process.returncode, shown.decode()
+    return process.returncode, shown.decode(errors="replace")

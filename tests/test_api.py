@@ -11,6 +11,7 @@ import pytest
 
 import halton_cbc
 from halton_cbc import InputError, LimitError, Rule, construct, worst_case_error
+from halton_cbc.errors import install_command
 from halton_cbc.scipy import ShiftedHalton
 from tests import exact
 
@@ -166,3 +167,15 @@ def test_each_caller_sees_its_own_names(cli):
         with pytest.raises(InputError, match=f"^{start}") as raised:
             construct(dim=2, **options)
         assert "--" not in str(raised.value)
+
+
+def test_the_advice_to_install_reaches_this_environment(monkeypatch):
+    monkeypatch.setattr("sys.executable", "/my tools/python")
+    monkeypatch.setattr("sys.prefix", str(Path("halton-cbc").absolute()))
+    monkeypatch.setattr("importlib.util.find_spec", lambda _: object())
+    assert install_command("scipy") == '"/my tools/python" -m pip install scipy'
+    monkeypatch.setattr("importlib.util.find_spec", lambda _: None)
+    assert install_command("scipy") == 'uv pip install --python "/my tools/python" scipy'
+    Path("halton-cbc").mkdir()
+    Path("halton-cbc/pipx_metadata.json").touch()
+    assert install_command("scipy") == "pipx inject halton-cbc scipy"

@@ -91,11 +91,22 @@ def test_a_larger_set_has_the_leaps_of_the_cap(monkeypatch):
     assert leaped(1000, 8).leaps == (1, 1, 1, 3, 4, 3, 3, 4)
 
 
-@pytest.mark.parametrize("weights", [1e300, 1, 1e-300])
-def test_any_weights_in_many_dimensions(weights):
-    leaps = leaped(64, 1200, weights).leaps
-    assert len(set(leaps[-100:])) > 50 or weights < 1
-    assert min(leaps) >= 1
+@pytest.mark.parametrize("weight", [1e300, 1, 1e-300])
+def test_any_weights_in_many_dimensions(weight):
+    """The products leave the range of a double, so the plain way works with their logarithms."""
+    rule, lags = leaped(64, 1200, weight), np.arange(1, 64)
+    logs = np.log(64.0 - lags)
+    for j, (p, leap) in enumerate(zip(rule.primes, rule.leaps, strict=True)):
+        levels = np.array([next(v for v in range(7) if t % p ** (v + 1)) for t in lags.tolist()])
+
+        def distances(leaps, p=p, levels=levels):
+            classes = np.multiply.outer(leaps, lags // p**levels) % p
+            return 2 * classes * (p - classes) / float(p) ** (levels + 2)
+
+        if j % 200 == 199:
+            gains = distances(np.arange(1, p // 2 + 1)) @ np.exp(logs - logs.max())
+            assert gains[leap - 1] == pytest.approx(gains.max(), rel=1e-9)
+        logs += np.log1p(-distances(leap) * (weight / (2 + weight)))
 
 
 def test_replicates(cli):

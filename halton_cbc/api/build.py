@@ -18,6 +18,7 @@ from halton_cbc.cache.entry import Entry
 from halton_cbc.cache.store import Store
 from halton_cbc.errors import RangeError
 from halton_cbc.limits import MAX_TUNED_POINTS
+from halton_cbc.model.bounds import hypotheses_met, log_bounds
 from halton_cbc.model.construction import Construction, Problem
 from halton_cbc.model.cost import Cost
 from halton_cbc.settings import Settings
@@ -90,6 +91,7 @@ class Job:
                 f"polishing would raise the worst-case error here, so these are the points of "
                 f"{problem.traits.polishes}, and no Latin hypercube; try smaller weights"
             )
+        _check_bound(entry, settings)
         solved = problem.solved(entry.starts, entry.leaps, entry.cells)
         return make_rule(solved, settings, entry.squared_errors)
 
@@ -152,6 +154,21 @@ class Job:
         return entry._replace(
             starts=start.starts, leaps=start.leaps, squared_errors=result.after, cells=result.cells
         )
+
+
+def _check_bound(entry: Entry, settings: Settings) -> None:
+    """Warn if a searched set is above Theorem 2's bound. man/method.md says why it may be."""
+    problem = entry.problem
+    if not (entry.squared_errors and hypotheses_met(problem.weights)):
+        return
+    bounds = log_bounds(2, problem.n, problem.primes, problem.weights)
+    for d, (error, bound) in enumerate(zip(entry.squared_errors, bounds, strict=True), 1):
+        if error and math.log(error) > bound:
+            settings.warn(
+                f"the squared error at d = {d} is above the bound of the paper's Theorem 2; the "
+                "points and their error are still right, and we would like to hear of this case"
+            )
+            return
 
 
 def _check_range(problem: Problem) -> None:

@@ -19,6 +19,7 @@ from halton_cbc.errors import InputError
 from halton_cbc.formats.saved import read_saved
 from halton_cbc.model.construction import Problem
 from halton_cbc.model.cost import Cost
+from halton_cbc.model.methods import METHODS
 from halton_cbc.names import option
 from halton_cbc.options.problem import make_problem
 from halton_cbc.options.running import make_settings
@@ -64,10 +65,16 @@ class Invocation:
         check_apart(inputs := list(inputs), written | {"--save-weights": weights_path})
 
         size, rank = launched()
-        if ranks is None and size > 1 and rank == 0 and not is_shard:
+        # Tasks with a seed, given or drawn, are likely to have one each.
+        method = METHODS.get(context.params.get("method") or "")
+        has_own_work = is_shard or (method is not None and method.takes_seed)
+        if ranks is None and size > 1 and rank == 0 and not has_own_work:
             has_mpi = any(parameter.name == "mpi" for parameter in context.command.params)
             fix = "add --mpi to share it" if has_mpi else "start only one"
-            messages.warn(f"{size} copies were started, and each will do all the work; {fix}")
+            messages.warn(
+                f"{size} copies were started; if their options are the same, each does all the "
+                f"work, so {fix}"
+            )
         if "-" in inputs and size and (ranks or size > 1):
             messages.warn("MPI launchers may drop or repeat piped input past 64 KB; pass a path")
         if ranks and 2 * ranks.allowed_threads() < ranks.unbound_threads:

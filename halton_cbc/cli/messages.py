@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, TextIO
 from halton_cbc.cli.help import wrapped
 from halton_cbc.model.labels import printable
 from halton_cbc.model.units import format_duration
+from halton_cbc.parallel.ranks import is_open_mpi_rank
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -22,19 +23,28 @@ _ACTIVITIES = {"error": "measuring"}
 """Stages whose own names would mislead in a log."""
 
 
+def is_terminal(stream: TextIO | None) -> bool:
+    """Say whether a person reads this stream.
+
+    Open MPI gives its ranks a pseudo-terminal even when their output goes to a file.
+    """
+    return stream is not None and stream.isatty() and not is_open_mpi_rank()
+
+
 def is_lively(stream: TextIO | None) -> bool:
     """Say whether colour and animation may be used on this stream."""
     wanted = not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
-    return wanted and stream is not None and stream.isatty()
+    return wanted and is_terminal(stream)
 
 
 def fitted(text: str, stream: TextIO | None) -> str:
     """Break a terminal's lines between words. A log or a pipe gets them whole."""
+    if stream is None or not is_terminal(stream):
+        return text
     try:
-        width = os.get_terminal_size(stream.fileno()).columns if stream else 0
+        width = os.get_terminal_size(stream.fileno()).columns or 80
     except (OSError, ValueError):
         return text
-    width = width or 80
     return "\n".join(part for line in text.split("\n") for part in wrapped(line, width, "  "))
 
 

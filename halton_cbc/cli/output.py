@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from typing import TextIO
 
-from halton_cbc.cli.messages import write_encoded
+from halton_cbc.cli.messages import is_terminal, write_encoded
 from halton_cbc.errors import InputError, quoted
 from halton_cbc.formats.files import replacing
 
@@ -107,7 +107,7 @@ class Output:
     def is_terminal(self) -> bool:
         """Whether a person would see the bytes."""
         if self._path in (None, "/dev/stdout"):
-            return os.isatty(1)
+            return is_terminal(sys.stdout)
         return bool(re.fullmatch(r"/dev/(tty\w*|pts/\d+)", os.path.realpath(self._path or "")))
 
     def format(self, given: str | None, choices: Sequence[str]) -> str:

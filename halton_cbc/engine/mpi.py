@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import os
+import signal
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,35 +14,42 @@ from numpy.typing import NDArray
 
 from halton_cbc.engine.arrays import Floats, Ints
 from halton_cbc.engine.kernel import wide
-from halton_cbc.errors import InputError, MissingExtraError, import_extra
+from halton_cbc.errors import InputError, MissingExtraError, import_extra, install_command
 from halton_cbc.parallel import resources
-from halton_cbc.parallel.ranks import Ranks, has_siblings
+from halton_cbc.parallel.ranks import Ranks, has_siblings, lacks_pmix
 
 T = TypeVar("T")
 
 _ROWS_AT_ONCE = 2**20
 _SPIN_SECONDS = 0.002
+_LAUNCH_ADVICE = (
+    "give srun --mpi=pmix for Open MPI or --mpi=pmi2 for MPICH, or use the mpiexec of mpi4py's "
+    "library"
+)
 
 
 class MpiRanks(Ranks):
     """The ranks of MPI's world. Only exact sums are taken across them, so their order is free."""
 
     def __init__(self) -> None:
-        import_extra("mpi4py", "mpi", "--mpi").rc.thread_level = "funneled"
+        options = import_extra("mpi4py", "mpi", "--mpi").rc
+        options.initialize, options.finalize = False, True
         try:
             from mpi4py import MPI
             from mpi4py.util import pkl5
         except (ImportError, RuntimeError) as error:
             raise MissingExtraError(
                 "--mpi found no MPI library: load your cluster's MPI module, "
-                "or run 'pip install mpich'"
+                f"or run '{install_command('mpich')}'"
             ) from error
+        may_abort = lacks_pmix() and MPI.get_vendor()[0] == "Open MPI"
+        with _watched() if may_abort else nullcontext():
+            MPI.Init_thread(MPI.THREAD_FUNNELED)
         self._sum, self._world = MPI.SUM, pkl5.Intracomm(MPI.COMM_WORLD)
         self.rank, self.size = self._world.rank, self._world.size
         if self.size == 1 and has_siblings():
             raise InputError(
-                "several ranks were started, but they cannot see each other; use the mpiexec of "
-                "mpi4py's library, or give srun the --mpi that suits it (see 'srun --mpi=list')"
+                f"several ranks were started, but they cannot see each other; {_LAUNCH_ADVICE}"
             )
         self.in_job = False
         """While this is set, the only way out for a rank that fails is `abort`."""
@@ -121,6 +130,28 @@ class MpiRanks(Ranks):
                 time.sleep(min(0.01, waited / 20))
             else:
                 _give_way()
+
+
+@contextmanager
+def _watched() -> Iterator[None]:
+    """Go on in a child process, and raise in this one if the child dies within the block.
+
+    A failed MPI_Init ends the process with status 1, which would mean that a bound does not hold.
+    Otherwise this process only waits, and ends with the child's status.
+    """
+    reader, writer = os.pipe()
+    if not (child := os.fork()):
+        yield
+        os.write(writer, b"started")
+        return
+    os.close(writer)
+    for number in (signal.SIGINT, signal.SIGTERM):  # Slurm sends them to the child too.
+        signal.signal(number, signal.SIG_IGN)
+    has_started = os.read(reader, 1)
+    status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+    if not has_started:
+        raise InputError(f"MPI could not start; {_LAUNCH_ADVICE}")
+    os._exit(status if status >= 0 else 128 - status)
 
 
 def _give_way() -> None:

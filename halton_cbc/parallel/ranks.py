@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -22,13 +23,26 @@ _VARIABLES = (
 
 def launched() -> tuple[int, int]:
     """Return how many copies were started and which one this is, or (0, 0) with no launcher."""
-    found = ((resources.count_in(size), resources.count_in(rank)) for size, rank in _VARIABLES)
+    # Under `srun --pty bash`, only the first task reads the commands that are typed.
+    variables = _VARIABLES[:-1] if "SLURM_PTY_PORT" in os.environ else _VARIABLES
+    found = ((resources.count_in(size), resources.count_in(rank)) for size, rank in variables)
     return next(((size, rank) for size, rank in found if size), (0, 0))
 
 
 def has_siblings() -> bool:
     """Say whether any launcher has started more copies than one."""
     return any(resources.count_in(size) > 1 for size, _ in _VARIABLES)
+
+
+def is_open_mpi_rank() -> bool:
+    """Say whether Open MPI's mpirun has started this process."""
+    return bool(resources.count_in("OMPI_COMM_WORLD_SIZE"))
+
+
+def lacks_pmix() -> bool:
+    """Say whether srun has started this process itself, without the PMIx that Open MPI expects."""
+    is_task = bool(resources.count_in("SLURM_STEP_NUM_TASKS"))
+    return is_task and "PMIX_RANK" not in os.environ and not is_open_mpi_rank()
 
 
 class Ranks:

@@ -63,7 +63,7 @@ def _lsf_slots() -> int:
 
 def allowed_memory(on_node: int = 1, root: Path = Path("/")) -> int:
     """Return the bytes for one of `on_node` ranks on this node."""
-    shared = [_physical_memory()]
+    shared = [_physical_memory(), *_resident_limit()]
     for folder in _cgroups("memory", root):
         for name in ("memory.max", "memory.high", "memory.limit_in_bytes"):
             shared += _numbers(folder / name)[:1]
@@ -133,6 +133,16 @@ def _physical_memory() -> int:
         return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     except (OSError, ValueError):
         return _UNKNOWN_MEMORY
+
+
+def _resident_limit() -> list[int]:
+    """Return `ulimit -m`, if it is set. Slurm puts a step's memory on this node there."""
+    if sys.platform == "win32":
+        return []
+    import resource
+
+    limit = resource.getrlimit(resource.RLIMIT_RSS)[0]
+    return [limit] if limit not in (0, resource.RLIM_INFINITY) else []
 
 
 def _room_under_ulimit(root: Path) -> int | None:

@@ -3,8 +3,10 @@ from fractions import Fraction
 import pytest
 
 from halton_cbc import construct, verify_bound
+from halton_cbc.engine.cbc.batches import cut_blocks
 from halton_cbc.engine.cbc.plan import plan_search
 from halton_cbc.engine.cbc.search import search
+from halton_cbc.engine.kernel.interface import Blocks, Factors
 from halton_cbc.model.construction import Problem
 from halton_cbc.model.primes import first_primes
 from halton_cbc.settings import Settings
@@ -85,7 +87,7 @@ class TestIdenticalResults:
         n, primes, settings = 1531, first_primes(24), Settings()
         weights, leaps = [0.9**j for j in range(24)], method == "cbc-leap"
         plan = plan_search(n, primes, 0, leaps, settings)
-        assert plan.kept_bytes >= 4 * n * n
+        plan = plan._replace(kept_bytes=5 * n * n)
         plans = [
             plan._replace(threads=1),
             plan._replace(threads=3, kept_bytes=0, retained_bytes=0, scoring_bytes=0, batch_rows=8),
@@ -132,3 +134,30 @@ def test_a_difference_just_above_the_rounding_is_no_tie(n):
         first = reference.column(n, primes[0], rule.starts[0])
         errors = exact.candidate_errors([first], weights, n, primes[1])
         assert rule.starts[1] == errors.index(min(errors))
+
+
+@pytest.mark.parametrize(
+    ("n", "dim", "leaps", "keeps"),
+    [
+        (16384, 20, False, False),
+        (16384, 20, True, False),
+        (16384, 60, False, True),
+        (4096, 100, True, True),
+    ],
+)
+def test_diagonals_are_kept_only_where_they_pay(monkeypatch, n, dim, leaps, keeps):
+    monkeypatch.setattr("halton_cbc.parallel.resources.allowed_memory", lambda: 2**34)
+    plan = plan_search(n, first_primes(dim), 0, leaps, Settings(threads=2))
+    assert plan.kept_bytes >= 4 * n * n if keeps else not plan.kept_bytes
+
+
+@pytest.mark.parametrize(("n", "p"), [(100, 3), (20_000, 3), (20_000, 19), (20_000, 601)])
+@pytest.mark.parametrize("fewest", [1, 50])
+def test_batches_of_blocks_have_every_pair_once_and_cannot_overflow(n, p, fewest):
+    blocks = Blocks.of(Factors.zeros(n, 1, 1.0), p)
+    batches, tiles = cut_blocks(blocks, 32, fewest), blocks.values.shape[1]
+    found = sorted((c, batch.shift) for batch in batches for c in batch.classes.tolist())
+    assert found == [(c, shift) for c in range(1, p) for shift in range(batches[0].pieces)]
+    for batch in batches:
+        assert len(batch.classes) <= 32
+        assert len(batch.classes) * 8 * -(-tiles // batch.pieces) * 2**52 < 2**63

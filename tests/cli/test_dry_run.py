@@ -57,7 +57,12 @@ def test_each_option_that_is_advised_lets_the_run_start(cli, command, method, si
         assert not refusal(*options)
     if instead:
         assert not refusal(*instead.split())
-    assert bool(lifts) or refusal("--allow-long") is None
+    has_advice = options or instead or "take fewer points" in lifts or "ask for more" in lifts
+    assert bool(has_advice) == bool(lifts)
+    if lifts:  # The run itself is refused at once, in the same words.
+        assert cli(f"{command} {size} --method {method}").refused(
+            lifts.rpartition("error: ")[2].strip()
+        )
 
 
 def test_the_cached_coordinates_are_counted(cli):
@@ -86,5 +91,6 @@ def test_the_cost_of_a_step():
     def seconds(n=2**16, base=7, done=20, kept=0.0, leaps=False):
         return step_seconds(n, base, done, kept, leaps, 1)
 
-    assert seconds(kept=1.0) < seconds(done=10) < seconds() < seconds(leaps=True)
+    assert seconds(done=10) < seconds() < seconds(leaps=True)
+    assert seconds(kept=1.0) < seconds() < seconds(kept=0.01)  # Blocks beat unkept diagonals.
     assert seconds(n=1024, base=1021) > 5 * seconds(n=1024)

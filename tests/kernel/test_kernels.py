@@ -8,7 +8,7 @@ import pytest
 from halton_cbc import InputError, kernel_name
 from halton_cbc.engine import kernel
 from halton_cbc.engine.kernel import twin, wide
-from halton_cbc.engine.kernel.interface import Factors
+from halton_cbc.engine.kernel.interface import Blocks, Factors
 from halton_cbc.engine.kernel.layout import Axis
 from halton_cbc.engine.quality.pair_sum import _exact_sum
 
@@ -62,6 +62,22 @@ def test_class_sums(native, n, keep):
     assert results[:5] == results[5:]
 
 
+@pytest.mark.parametrize(
+    ("n", "p", "pieces"), [(5, 3, 1), (24, 3, 1), (25, 3, 2), (531, 7, 3), (3049, 3, 2)]
+)
+def test_blocks_give_the_sums_of_the_diagonals(native, n, p, pieces):
+    y, classes = factors(n, 3), np.array([[c, p - c] for c in range(1, p // 2 + 1)]).ravel()
+    lags = np.flatnonzero(np.arange(n) % p)
+    rows, right = np.argsort(classes)[lags % p - 1], np.ones((p - 1, y.stride), np.int64)
+    totals = np.empty((len(lags), 2), np.int64)
+    twin.class_sums(y, lags, rows, np.empty(0), lags, 0, 16.0, right, totals, GO)
+    for module in (native, twin):
+        sums = np.ones((pieces, *right.shape), np.int64)
+        for shift, out in enumerate(sums):
+            module.block_sums(Blocks.of(y, p), classes, pieces, shift, 16.0, out, GO)
+        assert np.array_equal(sums.sum(axis=0), right)
+
+
 @pytest.mark.parametrize("n", [*SIZES, 1025, 2051])
 @pytest.mark.parametrize(("p", "leap"), [(2, 1), (3, 2), (13, 1), (13, 5), (2053, 700)])
 def test_fold_and_score(native, n, p, leap):
@@ -88,9 +104,11 @@ def test_a_set_flag_stops_the_pass(native):
 
 
 def test_buffers_of_the_wrong_size_are_refused(native):
-    axis, short = Axis.of(10, 3), np.ones(2, np.int64)
+    axis, short, wide_rows = Axis.of(10, 3), np.ones(2, np.int64), np.empty((2, 4000))
     for call in (
         lambda: native.pair_sums(factors(9, 2), bytes(2), np.empty(0), 0, 0, 9, True, short, GO),
+        lambda: native.block_sums(Blocks.of(factors(9, 2), 3), short, 1, 0, 1.0, short, GO),
+        lambda: native.block_sums(Blocks.of(factors(4000, 1), 3), short, 1, 0, 1.0, wide_rows, GO),
         lambda: native.fold(axis, short, 0, short, short),
         lambda: native.score(axis, short, short, short, 1.0, 1.0, np.empty(27), GO),
         lambda: native.fill_points(np.array([[2, 60, 0, 1]]), np.zeros(2), np.empty(3)),

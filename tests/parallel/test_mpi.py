@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from halton_cbc.parallel.resources import allowed_threads
-from tests.program import PROGRAM, output, patched, run
+from tests.program import PROGRAM, on_terminal, output, patched, run
 
 
 def launcher(ranks, program=PROGRAM):
@@ -20,7 +20,8 @@ def launcher(ranks, program=PROGRAM):
 @pytest.mark.parametrize(
     "line",
     [
-        "search -n 1500 -d 20",
+        "search -n 1500 -d 12",
+        "search -n 500 -d 60",
         "search -n 700 -d 24 --method cbc-leap --memory 6M --threads 2",
         "search -n 2 -d 3 --method cbc-leap",
         "error -n 1500 -d 5 --method plain --by-dim",
@@ -52,14 +53,14 @@ def init(self, n, plan, ranks, pool, real=Sweep.__init__):
     real(self, n, plan, ranks, pool)
     with open(f"rank{ranks.rank}", "w") as log: print([self.pairs, self._kept.size], file=log)
 Sweep.__init__ = init""")
-    output("search -n 1500 -d 20 --mpi", launcher(3, spy))
+    output("search -n 1500 -d 60 --mpi", launcher(3, spy))
     for rank in range(3):
         assert json.loads(Path(f"rank{rank}").read_text()) == pytest.approx([1500**2 / 6] * 2, 0.02)
 
 
 def test_ranks_on_a_node_divide_it():
     env = os.environ | {"SLURM_MEM_PER_NODE": "2048"}
-    line = "search -n 2^16 -d 30 --dry-run --format json --mpi"
+    line = "search -n 2^16 -d 40 --method cbc-leap --dry-run --format json --mpi"
     plan = json.loads(output(line, launcher(2), env=env))
     assert (plan["ranks"], plan["memory_bytes"]) == (2, 2**28)
     assert plan["threads"] == max(1, allowed_threads() // 2)
@@ -107,6 +108,36 @@ def test_copies_without_mpi_get_one_warning(cli, monkeypatch):
     monkeypatch.setenv("SLURM_STEP_NUM_TASKS", "4")
     assert "4 copies" in cli("points -n 4 -d 2").err
     assert not cli("points -n 4 -d 2 -q --shard 0/4").err
+    assert not cli("points -n 4 -d 2 -q --method random-leap --seed 3").err
+    monkeypatch.setenv("SLURM_PTY_PORT", "1234")
+    assert not cli("points -n 4 -d 2 -q").err
+
+
+def test_open_mpis_pseudo_terminal_is_no_terminal(cli):
+    line = "search -n 8 -d 2 -q"
+    status, shown = on_terminal(line, OMPI_COMM_WORLD_SIZE="1")
+    assert (status, shown.replace("\r", "")) == (0, cli(line).out.decode())
+    status, shown = on_terminal("points -n 1 -d 1 --format npy", OMPI_COMM_WORLD_SIZE="1")
+    assert (status, "NUMPY" in shown) == (0, True)
+
+
+@pytest.mark.parametrize(
+    ("start", "line", "status"),
+    [
+        ("lambda _: os._exit(1)", "search -n 8 -d 2", 2),
+        ("MPI.Init_thread", "search -n 8 -d 2", 0),
+        ("MPI.Init_thread", "points -n 1 -d 1 -o /dev/full", 3),
+    ],
+)
+def test_an_abort_as_open_mpi_starts_is_not_status_1(start, line, status):
+    program = patched(f"""
+import os, mpi4py
+mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
+from mpi4py import MPI
+MPI.get_vendor, MPI.Init_thread = lambda: ("Open MPI", ()), {start}""")
+    done = run(f"{line} --mpi", program, env=os.environ | {"SLURM_STEP_NUM_TASKS": "1"})
+    assert (done.returncode, bool(done.stdout)) == (status, not status)
+    assert (b"--mpi=pmix for Open MPI or --mpi=pmi2" in done.stderr) == (status == 2)
 
 
 def test_piped_input_gets_a_warning():

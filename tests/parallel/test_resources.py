@@ -81,7 +81,7 @@ def test_memory(machine, settings, alone, one_of_four):
 
 def test_the_program_follows_them_unless_told(cli, monkeypatch):
     def plan(*more):
-        return cli("search -n 2^15 -d 30 --dry-run --format json", *more).json
+        return cli("search -n 2^15 -d 40 --method cbc-leap --dry-run --format json", *more).json
 
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
     monkeypatch.setenv("SLURM_MEM_PER_NODE", "2048")
@@ -91,6 +91,14 @@ def test_the_program_follows_them_unless_told(cli, monkeypatch):
     assert (plan()["threads"], plan()["memory_bytes"]) == (3, G)
     assert plan("--threads", 5)["threads"] == 5
     assert plan("--memory", "64G")["memory_bytes"] == 3 * G // 2  # Three quarters of what there is.
+
+
+def test_the_limit_that_srun_puts_in_ulimit_m(monkeypatch, machine):
+    real = resource.getrlimit
+    monkeypatch.setattr(
+        resource, "getrlimit", lambda kind: (G, G) if kind == resource.RLIMIT_RSS else real(kind)
+    )
+    assert resources.allowed_memory(4, machine({})) == G // 4
 
 
 @pytest.mark.parametrize("kind", [resource.RLIMIT_AS, resource.RLIMIT_DATA])

@@ -15,7 +15,7 @@ from halton_cbc import InputError, construct, polish, worst_case_error
 from halton_cbc.cache import entry
 from halton_cbc.engine.polish.settling import cells_of, settled
 from halton_cbc.model import methods
-from tests.program import ROOT, output, patched, run, started, wait_for
+from tests.program import HANG_SECONDS, ROOT, output, patched, run, started, wait_for
 
 
 def is_centred_hypercube(x):
@@ -185,21 +185,28 @@ def test_a_checkpoint_for_other_weights_is_not_used(cli):
     assert cli(line).out == cli(f"{line} --no-cache").out
 
 
-def test_a_signal_ends_an_evaluation_that_would_take_minutes():
-    np.save("large.npy", np.random.default_rng(0).random((2**20, 2)))
+def test_a_signal_ends_an_evaluation_that_is_under_way():
+    """The call lasts until its stop flag is set, and the real kernel must then do nothing."""
+    np.save("large.npy", np.random.default_rng(0).random((2**15, 2)))
     waiting = patched("""
+import time
 from pathlib import Path
 from halton_cbc import engine
 from halton_cbc.engine import kernel
 engine.measure_squared = lambda *_: [1]
 def energy(*job, real=kernel.load().energy):
+    *_, out, stop = job
     Path("begun").touch()
+    while not stop[0]:
+        time.sleep(0.005)
     real(*job)
+    Path("worked" if out.any() else "stopped").touch()
 kernel.load().energy = energy""")
-    with started("polish large.npy --allow-long", waiting) as process:
+    with started("polish large.npy --allow-long --threads 2", waiting) as process:
         wait_for(Path("begun").exists)
         process.send_signal(signal.SIGINT)
-        assert process.wait(timeout=10) == 130
+        assert process.wait(HANG_SECONDS) == 130
+    assert (Path("stopped").exists(), Path("worked").exists()) == (True, False)
 
 
 def test_progress_rises_to_the_end():

@@ -6,7 +6,7 @@ import pytest
 
 from halton_cbc import construct, radical_inverse, verify_bound
 from halton_cbc.engine.quality import verify
-from halton_cbc.engine.quality.bounds import hypotheses_met
+from halton_cbc.model.bounds import hypotheses_met
 from tests import exact, reference
 
 
@@ -75,3 +75,39 @@ def test_a_check_fails_just_above_its_bound(monkeypatch, theorem, factor):
     report = verify_bound(rule)
     assert report.holds == (factor > 1)
     assert {row.failed for row in report.rows} == {(f"theorem{theorem}",) * (factor < 1)}
+
+
+def shift_averaged_kernel(lags, p):
+    """Σ_{l≥1} r(l)·β_l(n)·conj β_l(h) for γ = 1: the mean of min(1 − x_n, 1 − x_h), less 1/3."""
+    size = p ** reference.digit_count(int(lags.max()), p)
+    x = np.array([float(reference.phi(k, p)) for k in range(size)])
+    distances = np.array([np.abs(x - np.roll(x, lag)).mean() for lag in range(size)])
+    return (1 - distances[lags]) / 2 - 1 / 3
+
+
+@pytest.mark.parametrize(("n", "ratio"), [(9, 1.28), (81, 2.07), (2187, 4.05)])
+def test_the_term_t_of_theorem_2_is_above_the_bound_claimed_for_it(n, ratio):
+    x = construct(n, primes=[2], weights=1).points()[:, 0]
+    kernel = shift_averaged_kernel(np.abs(np.subtract.outer(range(n), range(n))), 3)
+    term, claimed = ((2 - np.maximum.outer(x, x)) * kernel).mean(), 2 * kernel.mean()
+    assert term / claimed == pytest.approx(ratio, abs=0.005)
+
+
+@pytest.mark.parametrize("p", [2, 3, 5])
+def test_r_has_p_to_the_2a(p):
+    """At lag 0 the series adds up to 1/2 − 1/3. Each top digit has p^(a−1) indices."""
+    tops = sum(1 / math.sin(top * math.pi / p) ** 2 - 1 / 3 for top in range(1, p))
+    total = sum(p ** (a - 1) * tops / (2 * p ** (2 * a)) for a in range(1, 60))
+    assert total == pytest.approx(shift_averaged_kernel(np.arange(2), p)[0])
+
+
+@pytest.mark.parametrize("method", ["cbc", "cbc-leap", "cbc-polish"])
+def test_a_search_warns_if_it_is_above_the_bound(cli, monkeypatch, method):
+    line = f"search -n 20 -d 3 -q --method {method}"
+    assert not cli(line).err
+    third = math.log(construct(20, 3, method=method).squared_error)
+    monkeypatch.setattr("halton_cbc.api.build.log_bounds", lambda *_: [0, 0, third - 1e-9])
+    for options in ("", "--no-cache"):
+        done = cli(f"{line} {options}")
+        assert (done.status, "at d = 3 is above the bound" in done.err) == (0, True)
+    assert not cli(f"{line} --weights 2").err

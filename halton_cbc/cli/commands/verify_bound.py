@@ -30,7 +30,7 @@ _UNCOVERED = "the theorems do not cover these weights: they need 1 >= w1 >= w2 >
 _LEGEND = (
     "All figures are squared errors of the first d coordinates.",
     "step mean: the mean over all starts of coordinate d; a search must beat it.",
-    "Theorem 2: the paper's bound on the squared error.",
+    "Theorem 2: the paper's bound on the squared error. See man/method.md on its proof.",
     "random mean: the mean over random shifts. Theorem 1: the paper's bound on it.",
 )
 _CHECKS = {
@@ -113,10 +113,8 @@ def _table(report: BoundReport, subject: Subject) -> Table:
         )
     if not report.hypotheses_met:
         notes.append(_UNCOVERED.capitalize() + ".")
-    if subject.problem.traits.polishes:
-        notes.append("Theorem 2 is a promise for the whole of a polished set, not for each d.")
-    elif not subject.problem.traits.finds_starts:
-        notes.append("Theorem 2 is a promise for searched sets only; here it is a yardstick.")
+    if not subject.problem.traits.has_best_starts:
+        notes.append("Theorem 2 is stated for the search's own sets; here it is a yardstick.")
     notes.append("Every check holds." if report.holds else "A check fails.")
     headers = ["d", "squared error", "step mean", "Theorem 2", "random mean", "Theorem 1", "check"]
     return Table(title_of(subject), headers, rows, notes)

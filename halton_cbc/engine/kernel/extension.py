@@ -48,3 +48,12 @@ class EggInfo(egg_info):
     def initialize_options(self) -> None:
         _declare(self.distribution)
         super().initialize_options()
+
+    def find_sources(self) -> None:
+        """Add what the README links to, and all that the tests need to run."""
+        super().find_sources()
+        files = self.filelist
+        files.include("CHANGELOG.md")
+        files.graft("man")
+        files.graft("tests")
+        files.global_exclude("*.pyc")

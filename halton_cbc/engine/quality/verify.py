@@ -9,10 +9,10 @@ from decimal import Decimal
 
 from halton_cbc.engine.arrays import Floats
 from halton_cbc.engine.quality import averages
-from halton_cbc.engine.quality.bounds import hypotheses_met, log_bounds
 from halton_cbc.engine.quality.error import sobolev_terms
 from halton_cbc.engine.quality.pair_sum import error_cost
 from halton_cbc.model.bound_report import BoundReport, BoundRow
+from halton_cbc.model.bounds import hypotheses_met, log_bounds
 from halton_cbc.model.construction import Construction, Problem
 from halton_cbc.model.cost import Cost
 from halton_cbc.model.scalars import PRECISE, fits, to_doubles

@@ -1,0 +1,44 @@
+"""The bounds of the paper's Theorems 1 and 2, as natural logarithms so that none overflows."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from itertools import accumulate, pairwise
+
+
+def hypotheses_met(weights: Sequence[float]) -> bool:
+    """Say whether 1 ≥ γ_1 ≥ γ_2 ≥ … > 0."""
+    return weights[-1] > 0 and all(a >= b for a, b in pairwise([1.0, *weights]))
+
+
+def log_bounds(
+    theorem: int, n: int, primes: Sequence[int], weights: Sequence[float]
+) -> list[float]:
+    """Return ln of the theorem's bound on e², for each prefix of the coordinates.
+
+    Theorem 2 is Theorem 1 with the weights doubled in two of its three products.
+    """
+
+    def log_products(coefficients: Iterable[float]) -> list[float]:
+        """Return ln Π (1 + γ_j·c_j) for each prefix."""
+        logs = (
+            _log_of_sum(0, math.log(weight) + math.log(c)) if weight and c else 0.0
+            for weight, c in zip(weights, coefficients, strict=True)
+        )
+        return list(accumulate(logs))
+
+    products = zip(
+        log_products(theorem * math.log(n) * p * p / math.log(p) for p in primes),
+        log_products(theorem / 2 for _ in primes),
+        log_products(p / 6 for p in primes),
+        strict=True,
+    )
+    return [
+        _log_of_sum(first, second + third) - 2 * math.log(n) for first, second, third in products
+    ]
+
+
+def _log_of_sum(a: float, b: float) -> float:
+    """Return ln(e^a + e^b)."""
+    return max(a, b) + math.log1p(math.exp(-abs(a - b)))
