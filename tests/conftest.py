@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 import sys
 from typing import NamedTuple
 
@@ -23,6 +24,12 @@ _AMBIENT = (
     "NO_COLOR",
     "COLUMNS",
 )
+
+
+def pytest_configure():
+    """Keep the tests' many small files in memory where that is possible: a disk would sync each."""
+    if os.access("/dev/shm", os.W_OK) and shutil.disk_usage("/dev/shm").free > 2**30:
+        os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", "/dev/shm")
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -1,4 +1,4 @@
-"""Print the tables of man/performance.md and man/choosing.md.
+"""Print the tables of man/performance.md, man/choosing.md and man/estimates.md.
 
 python -m tests.benchmarks [SECTION ...]
 """
@@ -12,11 +12,22 @@ from pathlib import Path
 import numpy as np
 import scipy
 
-from tests.benchmarks import accuracy, cluster, error_bars, integrals, memory, speed
+from tests.benchmarks import (
+    accuracy,
+    cluster,
+    coverage,
+    fit,
+    fit_speed,
+    integrals,
+    logit,
+    memory,
+    speed,
+)
 from tests.benchmarks.timing import command_output
 
 SECTIONS = {
     "search": speed.search,
+    "large": speed.large_search,
     "profile": cluster.profile,
     "mpi": cluster.ranks,
     "polish": speed.polish,
@@ -30,8 +41,13 @@ SECTIONS = {
     "accuracy": accuracy.round_off,
     "quality": integrals.worst_case,
     "integrals": integrals.integration,
-    "coverage": error_bars.coverage,
-    "logit": error_bars.mixed_logit,
+    "logit": logit.mixed_logit,
+    "coverage": coverage.coverage,
+    "fit": fit.errors,
+    "pilot": fit.pilot,
+    "evaluations": fit.evaluations,
+    "chaos": fit_speed.against_chaos,
+    "estimate": fit_speed.sizes,
 }
 
 

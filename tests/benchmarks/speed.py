@@ -2,6 +2,7 @@
 
 import os
 import sys
+import time
 from functools import partial
 
 import numpy as np
@@ -25,17 +26,36 @@ def discrepancy(points, threads, method="L2-star"):
     return partial(qmc.discrepancy, points, method=method, workers=threads)
 
 
+COLD_SECONDS = 4
+
+
+def peak(n, dim, threads):
+    return peak_and_seconds("search", "-n", n, "-d", dim, "--threads", threads, "--no-cache")[0]
+
+
 def search(_):
-    head("N", "s", "threads", "T (s)", "cbc (s)", "cbc / T", "cbc-leap / cbc", "speed-up")
+    head("N", "s", "threads", "T (s)", "cbc (s)", "cbc / T", "cbc-leap / T", "peak of cbc (MiB)")
     for n, dim in ((16384, 20), (4096, 100), (1024, 1000)):
         x = np.random.default_rng(0).random((n, dim))
-        jobs = [
-            (discrepancy(x, k), searching(n, dim, k), searching(n, dim, k, "--method", "cbc-leap"))
-            for k in (1, 2)
-        ]
-        times = side_by_side(*jobs[0], *jobs[1], repeats=5)
-        for threads, (t, cbc, leap) in enumerate((times[:3], times[3:]), 1):
-            row(n, dim, threads, t, cbc, cbc / t, leap / cbc, times[1] / cbc)
+        for k in (1, 2):
+            jobs = (
+                discrepancy(x, k),
+                searching(n, dim, k),
+                searching(n, dim, k, "--method", "cbc-leap"),
+            )
+            t, cbc, leap = side_by_side(*jobs, repeats=5 if k > 1 else 3, pause=COLD_SECONDS)
+            row(n, dim, k, t, cbc, f"{cbc / t:.2f}", f"{leap / t:.1f}", round(peak(n, dim, k)))
+
+
+def large_search(_, n=32768, dim=50):
+    (t,) = side_by_side(discrepancy(np.random.default_rng(0).random((n, dim)), 2), repeats=1)
+    head("`--memory`", "T (s)", "cbc (s)", "cbc / T", "peak (MiB)")
+    for memory in ("6G", "400M"):
+        time.sleep(COLD_SECONDS)
+        size, own = peak_and_seconds(
+            "search", "-n", n, "-d", dim, "--threads", 2, "--no-cache", "--memory", memory
+        )
+        row(memory, t, own, f"{own / t:.2f}", round(size))
 
 
 def error(_):

@@ -16,11 +16,15 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
 
 
-def side_by_side(*jobs, repeats=3):
-    """Run the jobs in turn, several times over, and return each one's median seconds."""
+def side_by_side(*jobs, repeats=3, pause=0):
+    """Run the jobs in turn, several times over, and return each one's median seconds.
+
+    A pause before each lets a virtual machine take back the memory that the last one used.
+    """
     times = [[] for _ in jobs]
     for _ in range(repeats):
         for job, taken in zip(jobs, times, strict=True):
+            time.sleep(pause)
             began = time.perf_counter()
             job()
             taken.append(time.perf_counter() - began)

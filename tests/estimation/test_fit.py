@@ -307,7 +307,7 @@ class TestCommand:
         assert len(set(text.splitlines()[5].split())) == 5
 
     def test_laws_find_their_columns(self, cli):
-        frame = pd.read_csv("x.csv", float_precision="round_trip")
+        frame = pd.read_csv("x.csv")
         frame.assign(extra=0.5)[["extra", *"edcba"]].to_csv("x.csv", index=False)
         row = cli(f"{self.line} --format json").json["rows"][1]
         assert [i["input"] for i in row["fit"]["inputs"] if i["total"] > 0.99] == ["d"]

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
 from itertools import combinations
@@ -48,13 +49,12 @@ class TestEveryKernel:
 
 
 def test_accuracy_at_65536_points():
-    oracles = {}
+    searched = construct(65536, weights=(1, 1))
+    oracle = exact.squared_error_of(searched.points())
     for weights in ((1, 1), (1, 1e-18), (1e-18, 1e-18), (1e-9, 1), (0.07, 1e-12), (1e-4, 1e-4)):
-        rule = construct(65536, weights=weights)
-        if rule.starts not in oracles:
-            oracles[rule.starts] = exact.squared_error_of(rule.points())
-        assert relative_error(rule.squared_error, oracles[rule.starts](weights)) < 1e-6
-        assert relative_error(rule.squared_errors[0], oracles[rule.starts]((weights[0], 0))) < 1e-6
+        rule = searched if weights == (1, 1) else replace(searched, weights=weights)
+        assert relative_error(rule.squared_errors[1], oracle(weights)) < 1e-6
+        assert relative_error(rule.squared_errors[0], oracle((weights[0], 0))) < 1e-6
 
 
 def test_the_same_bits_on_any_threads_and_for_any_prefix():
