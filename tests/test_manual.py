@@ -26,7 +26,7 @@ sbatch() {
     done
     echo 1
 }
-srun() { mpiexec -n 2 "$@"; }
+srun() { [[ $1 == --mpi=pmix ]] && mpiexec -n 2 "${@:2}"; }
 export -f srun
 """
 
@@ -98,3 +98,14 @@ def test_links():
 
 def test_the_changelog_has_this_version():
     assert f"\n## {__version__}\n" in (ROOT / "CHANGELOG.md").read_text()
+
+
+def test_the_readmes_study():
+    """The fit's last digits may differ between machines, so its figures are compared loosely."""
+    page = ROOT / "README.md"
+    command, _, shown = blocks(page, "text")[0].removeprefix("$ ").partition("\n")
+    printed = shell(blocks(page, "sh")[0] + command)
+    number = r"\d[\d.]*(?:e-\d+)?"
+    assert re.sub(rf"{number}|\W", "", printed) == re.sub(rf"{number}|\W", "", shown)
+    found, right = (list(map(float, re.findall(number, text))) for text in (printed, shown))
+    assert found == pytest.approx(right, abs=1e-3)

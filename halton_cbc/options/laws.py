@@ -30,6 +30,7 @@ _HEADER = re.compile(
     r"(?:name|input|variable|parameter)s?\W+(?:law|dist\w*|(?:lo|min)\w*\W+(?:hi|up|max)\w*[\w\s,;]*)",
     re.IGNORECASE,
 )
+_NUMBER_START = re.compile(r"[-+−]?(?:[\d.]|pi\b)")
 _SALIB_FAMILIES = {
     "unif": "uniform",
     "logunif": "loguniform",
@@ -74,7 +75,7 @@ def _from_salib(line: str) -> str | None:
     """Return SALib's "name low high [group [distribution]]" as NAME=LAW, or None for other text."""
     separator = next((mark for mark in ";\t," if mark in line), None)
     cells = [cell.strip().strip("\"'") for cell in line.split(separator)]
-    if not 3 <= len(cells) <= 5 or "=" in line or "(" in cells[1]:
+    if not 3 <= len(cells) <= 5 or "=" in line or not _NUMBER_START.match(cells[1]):
         return None
     if len(cells) == 4 and not cells[3][:1].isalpha():  # A third number is no group.
         return None

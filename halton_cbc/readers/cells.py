@@ -10,9 +10,11 @@ from halton_cbc.errors import InputError
 from halton_cbc.model.formula import Formula
 
 _CASES = (str.lower, str.title, str.upper)
+FAILED = re.compile(r"FAIL(?:ED)?|CRASHED|TIMEOUT")
+"""Marks of a failed run. In small letters, or beside other words, they are names of columns."""
 _MISSING = re.compile(
     r"(?i:[-+]?(?:nan|inf|infinity|∞)|<?n/?a>?|null|none|missing|#[a-z/0]+[!?]?)"
-    r"|FAIL(?:ED)?|CRASHED|TIMEOUT"  # In small letters, these may well be names of columns.
+    rf"|{FAILED.pattern}"
 )
 TRUTHS = {case(word): float(word == "true") for word in ("true", "false") for case in _CASES}
 _DIGITS = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)"

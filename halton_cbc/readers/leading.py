@@ -16,7 +16,14 @@ from typing import NamedTuple
 from halton_cbc.errors import quoted
 from halton_cbc.model.primes import is_prime
 from halton_cbc.names import option
-from halton_cbc.readers.cells import is_bare_integer, is_damaged_number, is_missing, is_number
+from halton_cbc.readers.cells import (
+    FAILED,
+    is_bare_integer,
+    is_damaged_number,
+    is_label,
+    is_missing,
+    is_number,
+)
 from halton_cbc.readers.columns import is_index_name
 from halton_cbc.readers.grid import Reading
 
@@ -125,6 +132,8 @@ class Classifier:
 
         if len(row.cells) == self._width:
             values = [row.cells[j] for j in self._numeric]
+            if any(map(is_label, values)) and not any(map(self._has_value, values)):
+                values = [cell for cell in values if not FAILED.fullmatch(cell)]
             if any(map(is_telling, values)) or 2 * sum(map(self._has_value, values)) >= len(values):
                 return True
         elif is_telling(row.cells[0]) or all(map(self._has_value, row.cells)):
@@ -220,8 +229,7 @@ class Classifier:
         reading = self._reading
         if reading.noun == "prime":
             return all(
-                a < b
-                for a, b in pairwise(self._reading.value_of(r.cells[-1]) for r in (row, *below))
+                a < b for a, b in pairwise(reading.value_of(r.cells[-1]) for r in (row, *below))
             )
         # pandas writes a whole coordinate as 1.0, so its bare 0 would stand alone.
         is_cube = reading.noun == "point" and not reading.box and role == NUMBERING

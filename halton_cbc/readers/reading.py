@@ -68,7 +68,10 @@ def take_columns(grid: Grid, reading: Reading) -> Columns:
     low, high = np.array([reading.range_of(i) for i in range(len(reading.box) or 1)]).T
     if not (in_range := (low <= values) & (values <= high)).all():
         row, position = divmod(int(in_range.argmin()), len(chosen))
-        if reading.noun != "output":
+        # An output that begins like a number is badly written, and no sign of a failed run.
+        if reading.noun != "output" or _DIGITS.match(
+            str(grid.cell(row, chosen[position])[1]).lstrip("+- ")
+        ):
             raise bad_value(grid, row, chosen[position], position, reading)
         values = np.where(in_range, values, np.nan)
     names = labels if grid.names and all(grid.names[j] for j in chosen) else None

@@ -32,7 +32,11 @@ def _shares(n, dim):
 
         return call
 
-    with mock.patch.multiple(native, **{k: timed(k, getattr(native, k)) for k in spent}):
+    with mock.patch.multiple(
+        native,
+        **{k: timed(k, getattr(native, k)) for k in spent},
+        block_sums=timed("class_sums", native.block_sums),
+    ):
         began = time.perf_counter()
         halton_cbc.construct(n, dim, cache=False, threads=1)
         return [*spent.values(), time.perf_counter() - began - sum(spent.values())]

@@ -119,7 +119,7 @@ def errors(_):
             *(f"{np.median(of[key]):.2g}" for key in ("plain", "fit")),
             f"{(loss < 0.1).sum()} of {len(loss)}",
             f"{loss.max():.2f}",
-            f"{np.median(of['bar'] / of['fit']):.1f}",
+            f"{np.median(of['bar'] / np.maximum(of['fit'], 1e-300)):.1f}",
             f"{1 - of['quiet'].mean() / SEEDS:.0%}",
             f"{of['covered'].sum() / of['quiet'].sum():.0%}",
         )

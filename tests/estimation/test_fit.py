@@ -216,6 +216,14 @@ def test_laws_integers_constants_and_several_outputs():
     assert estimate(model(x), frame, replicates=16, dist=LAWS).primes == (7, 2, 11, 5, 3)
 
 
+def test_the_laws_suggest_the_families():
+    laws = ["lognormal(3,0.3)", "uniform(1,2)", "triangular(1,2,4)", "normal(5,1)"]
+    for seed in range(3):
+        x = transform(replicated(32, 4, seed), laws)
+        found = estimate(x[:, 0] / x[:, 1] * x[:, 2] * x[:, 3], x, replicates=16, dist=laws)
+        assert found.unexplained < 1e-6
+
+
 def test_a_box_gives_the_mean_and_not_the_integral():
     x = 1 + 2 * construct(64, 2).points()
     assert estimate(x[:, 0] ** 2, x, bounds=(1, 3)).mean == pytest.approx(13 / 3, 1e-12)
@@ -357,3 +365,15 @@ class TestCommand:
 def test_integrate_refuses_too_many_inputs_before_it_evaluates():
     with pytest.raises(InputError, match="limited to 2000"):
         integrate(pytest.fail, 2001, fit=True, seed=1)
+
+
+def test_two_replicates_are_not_saltellis_matrices_but_two_halves_are():
+    def first_index(a, b):
+        mixed = np.column_stack([b[:, 0], a[:, 1:]])
+        return np.mean(ISHIGAMI(b) * (ISHIGAMI(mixed) - ISHIGAMI(a))) / ISHIGAMI(a).var()
+
+    wrong = [first_index(*replicated(4096, 3, seed, 2).reshape(2, -1, 3)) for seed in range(8)]
+    assert (min(wrong), max(wrong)) == pytest.approx((0, 0.8), abs=0.01)
+    assert first_index(*np.hsplit(replicated(4096, 6, count=1), 2)) == pytest.approx(
+        0.314, abs=0.01
+    )

@@ -20,7 +20,7 @@ def choices(law):
     return choices_for(Space(None, law, Settings()).placing(1).quantiles.functions)[0]
 
 
-FLAT, STRETCHED, NORMAL = choices("normal(0,1)")
+FLAT, STRETCHED, NORMAL, _ = choices("normal(0,1)")
 
 
 def rows(family, u):

@@ -125,6 +125,8 @@ def test_the_first_runs_fail(cli, options, mark):
     [
         ("run,y\n7,1.5\n8,NA\n9,2\n10,3\n", "1 run failed: run 8 (line 3)"),
         ("y,z\n1.5,2\nFAILED\n2,3\n3,4\n", "1 run failed: run 2 (line 3)"),
+        ('y,z\n1.5,2\n2.5,"1,200.25"\n', "line 3, column 2 ('z'): '1,200.25' is not a number"),
+        ("FAILED,FAILED\n1.5,2\n", "1 run failed: run 1 (line 1)"),
         ("y,z\n1.5,NA\n2.5,NA\n", "column 'z' has no number in any run"),
     ],
 )
@@ -152,6 +154,7 @@ def test_other_failures(cli, text, phrase):
             "units",
         ),
         ("failed,y\nFalse,1\nTRUE,2\ntrue,3\nTrue,4\n", "", 0.75, 0.25, None),
+        ("FAILED,y\nFalse,1\nTRUE,2\ntrue,3\nTrue,4\n", "", 0.75, 0.25, None),
         ("False\nTrue\nTrue\nTrue\n", "", 0.75, 0.25, None),
         ("[false, true, true, true]", "", 0.75, 0.25, None),
         ("y\n1\n\n2\n\n3\n\n4\n", "", 2.5, 1, "every second line"),

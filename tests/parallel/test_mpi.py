@@ -60,7 +60,7 @@ Sweep.__init__ = init""")
 
 def test_ranks_on_a_node_divide_it():
     env = os.environ | {"SLURM_MEM_PER_NODE": "2048"}
-    line = "search -n 2^15 -d 40 --method cbc-leap --dry-run --format json --mpi"
+    line = "search -n 2^14 -d 28 --method cbc-leap --dry-run --format json --mpi"
     plan = json.loads(output(line, launcher(2), env=env))
     assert (plan["ranks"], plan["memory_bytes"]) == (2, 2**28)
     assert plan["threads"] == max(1, allowed_threads() // 2)

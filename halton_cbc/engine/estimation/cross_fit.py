@@ -66,9 +66,12 @@ class _Trials:
 
     def best(self) -> tuple[Polynomial, Polynomial]:
         """Return the best trial without Hermite's polynomials, and the best of all."""
-        flat, stretched, normal = map(self._fit, zip(*self._choices, strict=True))
+        starts = list(zip(*self._choices, strict=True))
+        trials = {families: self._fit(families) for families in dict.fromkeys(starts)}
+        flat, stretched, normal, by_law = map(trials.__getitem__, starts)
         bounded = self._mixed(_better(flat, stretched), [choice[:2] for choice in self._choices])
-        free = self._mixed(_better(bounded, normal), self._choices)
+        start = _better(_better(bounded, normal), by_law)
+        free = self._mixed(start, [choice[:3] for choice in self._choices])
         bundled = self._bundled(bounded)
         if free is not bounded:
             return bundled.polynomial, _better(bundled, self._bundled(free)).polynomial

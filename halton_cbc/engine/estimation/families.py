@@ -46,7 +46,7 @@ class Family:
 
 
 class Choices(NamedTuple):
-    """The families that one input may be given. An integer has the same one three times."""
+    """The families that one input may be given. An integer has the same one throughout."""
 
     flat: Family
     """Legendre's polynomials in u, for a bounded input."""
@@ -54,6 +54,8 @@ class Choices(NamedTuple):
     """Bounded polynomials that reach further into the tails; for a bounded law, its own."""
     normal: Family
     """Hermite's polynomials in the normal quantile of u. They are unbounded."""
+    by_law: Family
+    """The one of those three that suits a model which is smooth in the input's own value."""
 
 
 class Basis:
@@ -88,13 +90,15 @@ class Basis:
 
 def choices_for(laws: Sequence[Functions]) -> list[Choices]:
     """Return the families for inputs that have these laws."""
-    flat, _, normal = usual = _usual()
+    flat, stretched, normal, _ = usual = _usual()
     found: dict[Functions, Choices] = {}
     for law in dict.fromkeys(laws):
         if law.levels:
-            found[law] = Choices(*[_on_levels(law.levels)] * 3)
-        elif math.isfinite(law.high - law.low) and (own := _own(law)):
-            found[law] = Choices(flat, own, normal)
+            found[law] = Choices(*[_on_levels(law.levels)] * 4)
+        elif math.isinf(law.high - law.low):
+            found[law] = Choices(flat, stretched, normal, normal)
+        elif own := _own(law):
+            found[law] = Choices(flat, own, normal, own)
     return [found.get(law, usual) for law in laws]
 
 
@@ -119,7 +123,8 @@ def _usual() -> Choices:
         _normal_quantile, [0.0] * _NORMAL_DEGREE, [math.sqrt(d + 1) for d in range(_NORMAL_DEGREE)]
     )
     stretched = _by_quadrature(lambda u: ndtr(_normal_quantile(u) / _STRETCH))
-    return Choices(_on_levels(math.inf), stretched, hermite)
+    flat = _on_levels(math.inf)
+    return Choices(flat, stretched, hermite, flat)
 
 
 def _on_levels(levels: float) -> Family:
