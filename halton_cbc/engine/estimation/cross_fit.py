@@ -10,9 +10,9 @@ from halton_cbc.engine.arrays import Floats, Ints
 from halton_cbc.engine.estimation.bundles import Bundles
 from halton_cbc.engine.estimation.families import Basis, Choices, Family
 from halton_cbc.engine.estimation.polynomial import Polynomial
-from halton_cbc.engine.estimation.selection import Selected, select
+from halton_cbc.engine.estimation.selection import ROWS_PER_TERM, Selected, select
 
-MOST_TERMS = 400
+_MOST_TERMS = 400
 _TRIAL_TERMS, _TRIAL_ROWS = 64, 1024
 """The size of the small fits that choose the families and the bundles."""
 _GAIN = 0.9
@@ -47,15 +47,19 @@ def cross_fit(
         starts = _Trials(points[seen], y[seen], choices).best()
         for i, start in enumerate(starts):
             if not i or start is not starts[0]:
-                basis = Basis(points[seen])
-                fitted = select(
-                    basis, start.families, y[seen], MOST_TERMS, start.bundles
-                ).polynomial
+                fitted = _in_full(start, points[seen], y[seen])
                 loss = np.var(y[unseen] - fitted(Basis(points[unseen])))
             fits[i].append(fitted._replace(scale=scale))
             losses[i] += loss
             progress((2 * fold + i + 1) / (2 * count))
     return fits[int(losses.argmin())]
+
+
+def _in_full(trial: Polynomial, points: Floats, y: Floats) -> Polynomial:
+    """Fit with a trial's families and bundles, on all the rows and with all the terms allowed."""
+    if len(y) // ROWS_PER_TERM <= _TRIAL_TERMS:  # The trial had all of both.
+        return trial
+    return select(Basis(points), trial.families, y, _MOST_TERMS, trial.bundles).polynomial
 
 
 class _Trials:

@@ -14,9 +14,9 @@ from halton_cbc.engine.estimation.candidates import Candidates
 from halton_cbc.engine.estimation.families import Basis, Family, Term
 from halton_cbc.engine.estimation.polynomial import Polynomial
 
-_ROWS_PER_TERM = 4
+ROWS_PER_TERM = 4
 _FEWEST_IN_ROUND, _MOST_IN_ROUND = 8, 100
-_GROWTH = 1
+"""Within these, a round may add as many terms as there are already."""
 _PATIENCE = 2
 """The rounds without a gain after which selection ends."""
 _LEAST_GAIN = 6
@@ -106,14 +106,14 @@ def select(
     basis: Basis, families: Sequence[Family], y: Floats, most_terms: int, bundles: Bundles
 ) -> Selected:
     """Return a polynomial that follows y less its mean, at the basis's points."""
-    room = min(most_terms, len(y) // _ROWS_PER_TERM)
+    room = min(most_terms, len(y) // ROWS_PER_TERM)
     regression, candidates = _Regression(y, room), Candidates(basis, families, y)
     bundled = bundles.values(families, basis)
     taken: list[Term | int] = []
     """Terms, and the places of bundles. The regression takes no row twice."""
     best_error, best_count, idle = regression.error(), 0, 0
     while len(taken) < room and idle < _PATIENCE:
-        wanted = max(_FEWEST_IN_ROUND, min(int(_GROWTH * len(taken)), _MOST_IN_ROUND))
+        wanted = max(_FEWEST_IN_ROUND, min(len(taken), _MOST_IN_ROUND))
         terms, values = candidates.best(regression.residual, 2 * wanted)
         offered: list[Term | int] = [*terms, *range(len(bundled))]
         values = np.vstack([values, bundled]) if len(bundled) else values
