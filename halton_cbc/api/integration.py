@@ -124,6 +124,7 @@ def integrate(
     fit : bool, optional
         Fit a polynomial to the values, as `estimate` does, and average what it leaves. That takes
         up to a second or so a round, and far fewer evaluations of a smooth `f`. It needs SciPy.
+        Its small first round can miss a rare event; raise `n` if there may be one.
 
     Returns
     -------

@@ -30,6 +30,9 @@ _HEADER = re.compile(
     r"(?:name|input|variable|parameter)s?\W+(?:law|dist\w*|(?:lo|min)\w*\W+(?:hi|up|max)\w*[\w\s,;]*)",
     re.IGNORECASE,
 )
+_LAW_IN_NAME = re.compile(
+    rf"\b(?:{'|'.join(FAMILIES)}|scipy\.\w+)\((?:[-+\d.]|pi|\))", re.IGNORECASE
+)
 _NUMBER_START = re.compile(r"[-+−]?(?:[\d.]|pi\b)")
 _SALIB_FAMILIES = {
     "unif": "uniform",
@@ -115,6 +118,8 @@ def _variable(text: str, place: str) -> Variable:
             "has a name that other programs may not read as text; begin it with a letter, "
             "and avoid words like NA and TRUE"
         )
+    if name and _LAW_IN_NAME.search(name):
+        raise refusal("has more than one law; give each on its own")
     inside = text[opening + 1 : -1]
     parts = inside.split(",") if inside.strip() else []
     parse = _scipy_law if family.startswith(SCIPY) else _own_law

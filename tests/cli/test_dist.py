@@ -79,6 +79,8 @@ def test_names_and_integers_as_pandas_sees_them(cli):
         ("--dist a=normal(0,1) --dist a=normal(0,1)", "its own name"),
         ("--dist normal(0,1) --dist normal(0,1) -d 3", "2 laws for 3"),
         ("--dist truncnormal(inf,1,0,1)", "the first two finite"),
+        ("--dist normal(0,1),uniform(0,1)", "more than one law"),
+        ("--dist a=normal(0,1),b=uniform(0,1)", "more than one law"),
         ("--dist uniform(0,inf)", "all finite"),
         ("--dist scipy.poisson(3)", "no continuous law 'poisson'"),
         ("--dist scipy.describe(3)", "no continuous law"),

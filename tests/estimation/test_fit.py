@@ -136,17 +136,35 @@ def test_the_guards_apply_to_the_residuals():
     found = estimate(y, x, replicates=16)
     assert found.used
     assert found.high - found.mean > 1.5 * 2 / 1024
-    y = 1000 * x[:, 1] + x[:, 0] ** -0.9
-    y[np.argmin(x[:, 0])] += 500
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_heavy_tail_that_only_the_residuals_show(seed):
+    x = replicated(64, 2, seed)
+    y = 1e5 * x[:, 1] + x[:, 0] ** -0.9
     assert not estimate(y, replicates=16).warnings
     assert "of the variance" in estimate(y, x, replicates=16).warnings[0]
 
 
-def test_a_small_outlier_widens_the_interval():
-    x = replicated(16, 1)
-    y = x[:, 0] + 1e-3 * (np.arange(256) == 7)
-    found = estimate(y, x, replicates=16)
-    assert (found.warnings, found.high - found.mean) == ((), pytest.approx(4.5e-3 / 256, 0.1))
+@pytest.mark.parametrize(("size", "is_warned"), [(0.2, False), (0.4, True)])
+def test_an_outlier_that_no_polynomial_has_seen(monkeypatch, size, is_warned):
+    """The values' standard deviation is 0.29."""
+    monkeypatch.setattr(estimator, "_MOST_ROWS", 512)
+    x = replicated(64, 1)
+    noise = 1e-4 * np.random.default_rng(0).normal(size=1024)
+    found = estimate(x[:, 0] + noise + size * (np.arange(1024) == 63), x, replicates=16)
+    assert bool(found.warnings) == is_warned
+    if not is_warned:
+        assert found.high - found.mean == pytest.approx(3 * 1.5 * size / 1024, 0.01)
+
+
+def test_hermites_own_tails_widen_the_interval_and_give_no_warning():
+    results = []
+    for seed in range(20):
+        x = transform(replicated(32, 2, seed), "normal(0,1)")
+        results.append(estimate(np.exp(x.sum(axis=1) / 2), x, replicates=16, dist="normal(0,1)"))
+    assert sum(r.low < np.exp(0.25) < r.high and not r.warnings for r in results) >= 19
+    assert np.median([(r.high - r.mean) / r.standard_error for r in results]) > 7
 
 
 @pytest.mark.parametrize("scale", [1e-200, 1e200])
@@ -377,3 +395,18 @@ def test_two_replicates_are_not_saltellis_matrices_but_two_halves_are():
     assert first_index(*np.hsplit(replicated(4096, 6, count=1), 2)) == pytest.approx(
         0.314, abs=0.01
     )
+
+
+def test_progress_rises_evenly_to_the_end():
+    calls = []
+    estimate(X[:64], X[:64], replicates=4, progress=lambda _, done: calls.append(done))
+    assert np.diff([0, *calls[:-1]]) == pytest.approx(1 / 16 / 1.02)
+    assert calls[-1] == 1
+
+
+@pytest.mark.parametrize(("size", "is_warned"), [(0.069, False), (0.075, True)])
+def test_where_the_warning_of_uneven_points_begins(size, is_warned):
+    """For 1000 rows, √(ln(2 / 1e-4) / 2000) is 0.0704."""
+    u = (np.arange(1000) + 0.5) / 1000
+    warnings = estimate(np.zeros(1000), (u + size * np.sin(np.pi * u))[:, None]).warnings
+    assert ("not uniform" in warnings[0]) == is_warned

@@ -28,15 +28,19 @@ _VARIANCE_GAIN = 0.5
 _MOST_UNEXPLAINED = 0.9
 _NOISE_WEIGHT = 4
 """A single set's correction is shrunk as if its variance were this many times the folds'."""
-_VISIBLE = 1.0
-"""A dominant residual of this many standard deviations of the values is the model's own outlier.
-A smaller one is the polynomial's error at the edge of the rows that it saw."""
-_OUTLIER_FLOOR = 3
-"""Such a small one raises the floor of the interval this many times, in place of a warning."""
+_VISIBLE, _SEEN_DOMINANCE = 1.0, 0.6
+"""A dominant residual is the model's own outlier if it is this many standard deviations of the
+values, or if bounded polynomials have this `dominance` even on the rows that they saw. Otherwise it
+is the polynomials' own error at the edge of those rows."""
+_OUTLIER_FLOOR = {True: 3, False: 6}
+"""Such an error raises the floor of the interval in place of a warning: this many times for bounded
+polynomials, and for others."""
 _TAIL_UNEXPLAINED = 0.01
 """Where a few values dominate, a fit that leaves more than this has not followed their tail."""
 _ROUND_OFF = 2.0**-46
 """The share of the values' size within which the fit's arithmetic is exact."""
+_NEAR_ROUNDING = 1000
+"""A residual within this many times that is no outlier, however it compares with the others."""
 
 
 class Fit(NamedTuple):
@@ -203,8 +207,12 @@ class Estimator:
         defect = max(polynomial.defect() for polynomial in self._polynomials[i])
         rounding = _ROUND_OFF * (abs(plain_mean) + self._values.farthest(i))
         margin = verdict.interval.margin + defect + rounding
-        if verdict.is_dominated and residuals.farthest(i) > _VISIBLE * spread:
+        bounded = [p for p in self._polynomials[i] if all(f.is_bounded for f in p.families)]
+        is_bounded = 2 * len(bounded) >= len(self._polynomials[i])
+        is_seen = is_bounded and np.median([p.dominance for p in bounded]) > _SEEN_DOMINANCE
+        least = _NEAR_ROUNDING * rounding if is_seen else _VISIBLE * spread
+        if verdict.is_dominated and residuals.farthest(i) > least:
             return verdict._replace(interval=Interval.around(mean, error, margin))
         if verdict.is_dominated:
-            margin = max(margin, _OUTLIER_FLOOR * floor(residuals, i, level))
+            margin = max(margin, _OUTLIER_FLOOR[is_bounded] * floor(residuals, i, level))
         return Verdict(Interval.around(mean, max(error, rounding / 4), margin))

@@ -38,6 +38,7 @@ class Family:
     norms: Sequence[float]
     defect: float = 0.0
     """How far from 0 an integral may be, where the recurrence comes from a quadrature."""
+    is_bounded: bool = True
 
     @property
     def degree(self) -> int:
@@ -120,7 +121,10 @@ def _normal_quantile(u: Floats) -> Floats:
 def _usual() -> Choices:
     ndtr = _special().ndtr
     hermite = Family(
-        _normal_quantile, [0.0] * _NORMAL_DEGREE, [math.sqrt(d + 1) for d in range(_NORMAL_DEGREE)]
+        _normal_quantile,
+        [0.0] * _NORMAL_DEGREE,
+        [math.sqrt(d + 1) for d in range(_NORMAL_DEGREE)],
+        is_bounded=False,
     )
     stretched = _by_quadrature(lambda u: ndtr(_normal_quantile(u) / _STRETCH))
     flat = _on_levels(math.inf)

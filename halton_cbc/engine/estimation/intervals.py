@@ -86,8 +86,7 @@ def judge(tally: Tally, output: int, level: float, is_suspect: bool = False) -> 
     if highest - lowest <= _ROUND_OFF * abs(mean) or not spread:
         return Verdict(interval)
     share = (tally.farthest(output) / spread) ** 2 / count
-    limit = max(_LARGEST_SHARE, (math.log(count) + _SMALL_SAMPLE_SLACK) ** 2 / count)
-    if share > (limit / 2 if is_suspect else limit):
+    if share > largest_share(count) / (2 if is_suspect else 1):
         warning = (
             f"one value gives {share:.0%} of the variance, as with a heavy tail or a rare event, "
             "so the interval may be far off; add points, or sample that region more often"
@@ -100,6 +99,11 @@ def judge(tally: Tally, output: int, level: float, is_suspect: bool = False) -> 
             "comes from the range of the values alone; it may hide rare events",
         )
     return Verdict(interval)
+
+
+def largest_share(count: int) -> float:
+    """Return the share of the variance past which one of `count` values is said to dominate."""
+    return max(_LARGEST_SHARE, (math.log(count) + _SMALL_SAMPLE_SLACK) ** 2 / count)
 
 
 def floor(tally: Tally, output: int, level: float) -> float:

@@ -22,6 +22,9 @@ class Polynomial(NamedTuple):
     bundles: Bundles
     loads: Floats
     """The coefficient of each bundle."""
+    dominance: float = 0.0
+    """The largest share that one of the rows it was fitted to has in their squared residuals, over
+    the share at which a value dominates."""
     scale: float = 1.0
     """All coefficients are in this unit, so that their squares stay in the range of a double."""
 

@@ -12,6 +12,7 @@ from halton_cbc.engine.arrays import Floats
 from halton_cbc.engine.estimation.bundles import Bundles
 from halton_cbc.engine.estimation.candidates import Candidates
 from halton_cbc.engine.estimation.families import Basis, Family, Term
+from halton_cbc.engine.estimation.intervals import largest_share
 from halton_cbc.engine.estimation.polynomial import Polynomial
 
 ROWS_PER_TERM = 4
@@ -111,7 +112,7 @@ def select(
     bundled = bundles.values(families, basis)
     taken: list[Term | int] = []
     """Terms, and the places of bundles. The regression takes no row twice."""
-    best_error, best_count, idle = regression.error(), 0, 0
+    best_error, best_count, residual, idle = regression.error(), 0, regression.residual, 0
     while len(taken) < room and idle < _PATIENCE:
         wanted = max(_FEWEST_IN_ROUND, min(len(taken), _MOST_IN_ROUND))
         terms, values = candidates.best(regression.residual, 2 * wanted)
@@ -125,8 +126,10 @@ def select(
                 candidates.accept(terms[place])
         idle += 1
         if (error := regression.error()) < best_error:
-            best_error, best_count, idle = error, len(taken), 0
+            best_error, best_count, residual, idle = error, len(taken), regression.residual, 0
     found = dict(zip(taken, regression.coefficients(best_count + 1).tolist(), strict=False))
     loads = np.array([found.get(place, 0.0) for place in range(len(bundled))])
     own = {term: value for term, value in found.items() if isinstance(term, tuple)}
-    return Selected(Polynomial(families, own, bundles, loads), best_error)
+    share = float(np.square(residual).max() / (residual @ residual or 1))
+    dominance = share / largest_share(len(y))
+    return Selected(Polynomial(families, own, bundles, loads, dominance), best_error)
