@@ -37,6 +37,11 @@ def test_every_method_is_warned_of_and_the_advice_works(cli, size, method):
     assert not after.err
 
 
+def test_it_names_the_closest_bases_and_their_columns(cli):
+    done = cli("points -n 100 --primes 103,2,101,3")
+    assert "bases 103 and 101, so columns such as 1 and 3 can" in done.err
+
+
 def test_a_set_with_leaps_is_measured(cli):
     done = cli("points -n 100 -d 40 --method cbc-leap")
     first, second = map(int, re.search(r"columns (\d+) and (\d+)", done.err).groups())

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from halton_cbc import engine
-from halton_cbc.errors import InputError
+from halton_cbc.errors import InputError, listing
 from halton_cbc.model.construction import Construction, Problem
 from halton_cbc.model.labels import default_names
 from halton_cbc.model.laws import Law
@@ -66,6 +66,18 @@ class Space:
             names, laws = for_each_coordinate(self._laws, dim)
             if columns and sorted(columns) == sorted(names):
                 laws = list(map(dict(zip(names, laws, strict=True)).__getitem__, columns))
+            elif (
+                columns
+                and len(set(laws)) > 1
+                and any(
+                    name in columns and name != column
+                    for name, column in zip(names, columns, strict=True)
+                )
+            ):
+                raise InputError(
+                    f"the laws are for {listing(names)}, and the inputs are {listing(columns)}; "
+                    "give them the same names, or the same order"
+                )
         else:
             box = () if self._bounds is None else parse_box(self._bounds, dim)
             sides = box or ((0.0, 1.0),)

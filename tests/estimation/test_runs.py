@@ -274,6 +274,20 @@ class TestWithPoints:
         assert figures(row) == self.FITTED
         assert [item["input"] for item in row["fit"]["inputs"]] == ["a", "b"]
 
+    def test_an_output_with_the_name_of_an_input(self, cli):
+        save("x", self.X_ROWS, "a,b")
+        save("y", [f"{y},1.5" for y in self.Y_ROWS], "y,b")
+        assert "warning: 'y': skipped b, as inputs" in cli("estimate y --points x -q").err
+        save("y", [f"{y},{x}" for x, y in zip(self.X_ROWS, self.Y_ROWS, strict=True)], "y,a,b")
+        assert not cli("estimate y --points x -q").err
+
+    def test_laws_whose_names_are_in_other_places(self, cli):
+        save("x", self.X_ROWS, "a,b")
+        save("y", self.Y_ROWS, "y")
+        line = "estimate y --points x --dist {}=uniform(0,1) --dist {}=uniform(0,2)"
+        assert cli(line.format("b", "c")).refused("the laws are for b, c")
+        assert cli(line.format("a", "c")).status == 0
+
     def test_indices_that_differ(self, cli):
         save("x", ["1,0.5", "2,0.25", "3,0.75"], "run,a")
         save("y", ["1,0.5", "2,0.25", "4,0.75"], "run,y")

@@ -14,6 +14,8 @@ from halton_cbc.names import option
 
 RUN_AGAIN = "run them again, since leaving them out would bias the mean"
 _MOST_LISTED = 30
+_MOST_RUNS = 2**60
+"""Twice the number of a run must fit in 63 bits."""
 
 
 def _listed(firsts: Ints, lasts: Ints, describe: Callable[[int, int], str]) -> str:
@@ -55,7 +57,7 @@ class Numbering(NamedTuple):
         if (
             ids.min() < 0
             or high_replicate > MAX_REPLICATES
-            or high_replicate * high_point > MAX_POINTS * 256
+            or high_replicate * high_point > _MOST_RUNS
             or high_point > MAX_POINTS
         ):
             raise InputError(
