@@ -1,4 +1,5 @@
 import math
+import tracemalloc
 from fractions import Fraction
 
 import numpy as np
@@ -130,3 +131,12 @@ def test_replicates_are_independent_and_never_change():
     assert min(stats.kstest(column, "uniform").pvalue for column in x.T) > 0.001
     assert np.abs(np.corrcoef([*x[1:].T, *x[:-1].T]) - np.eye(4)).max() < 4 / math.sqrt(len(x))
     assert x[1].tolist() == [0.47587725083614785, 0.512770721550521]
+
+
+@pytest.mark.parametrize("options", [{"n": 2**18, "dim": 5}, {"n": 64, "primes": [100_003]}])
+def test_the_memory_that_is_foretold(options):
+    tracemalloc.start()
+    rule = construct(**options, method="random-leap", seed=1, cache=False)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert 0.5 < random_leaps.leaps_cost(rule.n, rule.primes, 0).needed / peak < 2

@@ -244,6 +244,8 @@ def test_complex_values():
     assert found.converged
     assert found.low.real < 0 < found.high.real
     assert found.low.imag < 2 / np.pi < found.high.imag
+    turned = integrate(lambda x: np.array([x[:, 0], 1j * x[:, 1]]).T, 2, seed=1)
+    np.testing.assert_allclose(turned.mean, [0.5, 0.5j], atol=1e-3)
     real = integrate(lambda x: x[:, 0] + 0j, 1, seed=1)
     assert (real.evaluations, real.warnings, real.mean.imag) == (16 * 1024, (), 0)
 

@@ -288,6 +288,13 @@ class TestWithPoints:
         assert cli(line.format("b", "c")).refused("the laws are for b, c")
         assert cli(line.format("a", "c")).status == 0
 
+    def test_a_law_for_each_column_says_that_none_is_an_index(self, cli):
+        save("x", [f"{i},{row}" for i, row in enumerate(self.X_ROWS, 5)], None)
+        save("y", self.Y_ROWS, "y")
+        laws = "--dist integer(5,28) --dist uniform(0,1) --dist uniform(0,1)"
+        row = first_row(cli(f"estimate y --points x {laws} --format json"))
+        assert len(row["fit"]["inputs"]) == 3
+
     def test_indices_that_differ(self, cli):
         save("x", ["1,0.5", "2,0.25", "3,0.75"], "run,a")
         save("y", ["1,0.5", "2,0.25", "4,0.75"], "run,y")

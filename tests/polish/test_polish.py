@@ -33,6 +33,7 @@ def is_centred_hypercube(x):
         (32, 4, "j^-2", "b6b424b5855aa7bd"),
         (200, 6, "j/10", "30149cc89d0dc50a"),
         (1010, 9, "0.02*j", "1e4872f02571124e"),
+        (120, 24, [0.05, 0.1] * 12, "b10971f9fc0381f3"),
     ],
 )
 def test_the_released_recipe_never_changes(n, dim, weights, digest):
