@@ -133,7 +133,7 @@ def test_replicates_are_independent_and_never_change():
     assert x[1].tolist() == [0.47587725083614785, 0.512770721550521]
 
 
-@pytest.mark.parametrize("options", [{"n": 2**18, "dim": 5}, {"n": 64, "primes": [100_003]}])
+@pytest.mark.parametrize("options", [{"n": 2**18, "dim": 5}, {"n": 64, "primes": [65_539]}])
 def test_the_memory_that_is_foretold(options):
     tracemalloc.start()
     rule = construct(**options, method="random-leap", seed=1, cache=False)

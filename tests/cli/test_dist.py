@@ -25,6 +25,7 @@ LAWS = {
     "gamma(3,2)": stats.gamma(3, scale=2),
     "integer(-2,3)": stats.randint(-2, 4),
     "constant(7)": stats.randint(7, 8),
+    "constant(0)": stats.randint(0, 1),
     "beta(1.05,0.6)": stats.beta(1.05, 0.6),
     "truncnormal(1,2,0,inf)": stats.truncnorm(-0.5, np.inf, 1, 2),
     "uniform(-pi,pi/2)": stats.uniform(-np.pi, 1.5 * np.pi),

@@ -5,6 +5,7 @@ import pytest
 from scipy import special, stats
 
 from halton_cbc import InputError, RangeError, construct, estimate, integrate
+from halton_cbc.engine import Estimator
 from tests.estimation.plain import figures, scipys
 
 
@@ -259,6 +260,15 @@ def test_the_fit_starts_small_and_is_that_of_estimate():
     x = construct(32, 3, method="random-leap", seed=1).replicates(16)
     assert figures(found) == figures(estimate(f(x), x))
     assert len(points_of(3, fit=True, replicates=5)[0]) == 103
+
+
+def test_the_fit_is_made_afresh_until_it_has_all_the_runs_that_it_learns_from(monkeypatch):
+    sizes, real = [], Estimator.fitted
+    monkeypatch.setattr(
+        Estimator, "fitted", lambda y, *more: sizes.append(y.size) or real(y, *more)
+    )
+    integrate(lambda x: x[:, 0], 1, n=128, atol=0, max_points=2**15, fit=True, seed=1)
+    assert sizes == [2048, 4096, 8192]
 
 
 def test_the_fit_goes_on_past_the_runs_that_it_learns_from():

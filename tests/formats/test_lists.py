@@ -132,3 +132,9 @@ def test_a_row_that_may_have_lost_its_weight_is_a_warning(cli, content):
     Path("list").write_text(content)
     done = cli("search -n 4 -d 3 --weights @list -q --format json")
     assert (done.json["weights"], "warning" in done.err) == ([4, 2, 1], True)
+
+
+@pytest.mark.parametrize("separator", [",", "\n"])
+def test_a_list_as_long_as_the_limit_is_read_whole(monkeypatch, separator):
+    monkeypatch.setattr("halton_cbc.readers.reading.MAX_DIM", 3)
+    assert listed("weights", separator.join(["0.5", "0.25", "0.125"])) == (0.5, 0.25, 0.125)

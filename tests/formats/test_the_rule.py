@@ -93,6 +93,7 @@ def test_commas_that_may_mark_thousands_are_refused(text):
         ("a\tb\n1,125\t2,250\n", {}, 1.125, True),
         ("a;b\n1,125;2,5\n", {}, 1.125, False),
         ("a;b\n1,125;0,125\n", {}, 1.125, False),
+        ("a;b\n2,500;3\n", {"noun": "point", "box": [(0, 1000)]}, 2.5, False),
         ("a;b\n1,000;0\n", {"noun": "point"}, 1, False),
         ('a,b\n0.5,"1,250"\n', {"columns": ["a"]}, 0.5, False),
         ("1,234,567\n1,345,678\n", {}, 1, True),

@@ -235,7 +235,9 @@ def test_switches_counts_and_constants(cli):
     assert np.array_equal(np.sort(kept, axis=0), np.sort(x, axis=0))
     assert (done.err, bool(re.match(rb"0\.\d+,[01],0\.5,\d+\n", done.out))) == ("", True)
     cube = x / [1, 1, 1, 39]
-    assert np.array_equal(kept / [1, 1, 1, 39], polish(cube, keep_values=True))
+    notes = []
+    assert np.array_equal(kept / [1, 1, 1, 39], polish(cube, keep_values=True, notify=notes.append))
+    assert notes[0].endswith(f" {worst_case_error(kept / [1, 1, 1, 39]):.6g} after")
     assert np.array_equal(kept[:, 0].argsort(), polish(cube)[:, 0].argsort())
     assert worst_case_error(kept / [1, 1, 1, 39]) < worst_case_error(cube)
 
