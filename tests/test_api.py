@@ -179,3 +179,11 @@ def test_the_advice_to_install_reaches_this_environment(monkeypatch):
     Path("halton-cbc").mkdir()
     Path("halton-cbc/pipx_metadata.json").touch()
     assert install_command("scipy") == "pipx inject halton-cbc scipy"
+
+
+def test_a_list_is_taken_whole_up_to_the_limit_on_the_dimension(monkeypatch):
+    monkeypatch.setattr("halton_cbc.options.numbers.MAX_DIM", 3)
+    for weights in ([1, 0.5, 0.25], [[1, 0.5, 0.25]]):
+        assert construct(2, weights=weights, method="plain").weights == (1, 0.5, 0.25)
+    with pytest.raises(LimitError, match="more than 3"):
+        construct(2, weights=[1] * 4)
