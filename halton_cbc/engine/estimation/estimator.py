@@ -22,10 +22,10 @@ _FOLDS_OF_REPLICATES, _FOLDS_OF_ONE_SET = 4, 5
 _FEWEST_ROWS = 16
 _MOST_ROWS, _MOST_VALUES = 8192, 2**23
 """The polynomials are chosen from at most so many rows, and so many coordinates in all."""
-_BLOCK_ROWS = 8192
 _VARIANCE_GAIN = 0.5
 """Replicates use the fit if it takes the variance of their means below this share."""
 _MOST_UNEXPLAINED = 0.9
+"""A fit that leaves this share of the variance, or more, is not used."""
 _NOISE_WEIGHT = 4
 """A single set's correction is shrunk as if its variance were this many times the folds'."""
 _VISIBLE, _SEEN_DOMINANCE = 1.0, 0.6
@@ -144,10 +144,8 @@ class Estimator:
             return
         assert points is not None
         folds, points = self._folds(first, *values.shape[:2]), points.reshape(-1, self._dim)
-        residuals, size = (
-            values.reshape(len(folds), -1).copy(),
-            min(_BLOCK_ROWS, learning_rows(self._dim)),
-        )
+        residuals = values.reshape(len(folds), -1).copy()
+        size = learning_rows(self._dim)  # Blocks of this many rows bound the memory.
         with np.errstate(over="ignore", invalid="ignore"):
             for begin in range(0, len(folds), size):
                 block = slice(begin, begin + size)
