@@ -336,6 +336,24 @@ class TestCommand:
         assert "\nd            1.000  1.000\na  " in text
         assert len(set(text.splitlines()[5].split())) == 5
 
+    def test_one_replicate_is_the_single_set(self, cli):
+        assert cli(f"{self.line} --replicates 1").out == cli(self.line).out != b""
+
+    def test_the_table_names_the_level(self, cli):
+        assert b"a 99.5% confidence" in cli(f"{self.line} --level 0.995").out
+
+    def test_the_table_parts_ends_that_differ_in_the_last_digits(self, cli):
+        np.savetxt("close.csv", 1 + np.arange(16) * 2.0**-52)
+        row = cli("estimate close.csv --replicates 16").out.splitlines()[5]
+        _, mean, _, low, high = map(float, row.split())
+        assert low < mean < high
+
+    def test_the_table_shows_thirty_inputs(self, cli):
+        x = np.random.default_rng(0).random((256, 35))
+        names = " ".join(f"in{j}" for j in range(35))
+        np.savetxt("runs", np.column_stack([x, x.sum(axis=1)]), header=f"{names} y")
+        assert cli("estimate runs --inputs 1-35").out.count(b"\nin") == 30 + 1  # And "input".
+
     def test_laws_find_their_columns(self, cli):
         frame = pd.read_csv("x.csv")
         frame.assign(extra=0.5)[["extra", *"edcba"]].to_csv("x.csv", index=False)
