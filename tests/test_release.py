@@ -15,9 +15,10 @@ from halton_cbc.scipy import ShiftedHalton
 from tests import man_pages
 from tests.program import ROOT
 
-FIRST, SECOND = RELEASES = [ROOT / f"tests/fixtures/release-{v}" for v in ("0.1.0", "0.2.0")]
+RELEASES = [ROOT / f"tests/fixtures/release-{v}" for v in ("0.1.0", "0.2.0", "0.3.0")]
+FIRST, SECOND, THIRD = RELEASES
 PRINTED = [
-    json.loads(line)
+    json.loads(line) | {"release": release}
     for release in RELEASES
     for line in (release / "printed.jsonl").read_text().splitlines()
 ]
@@ -30,7 +31,15 @@ PICKLED = {
     SECOND / "cbc": {"n": 8, "dim": 3},
     SECOND / "cbc-polish": {"n": 40, "dim": 3, "method": "cbc-polish"},
     SECOND / "random-leap": {"n": 20, "dim": 6, "method": "random-leap", "seed": 2},
+    THIRD / "cbc-polish": {"n": 40, "dim": 3, "method": "cbc-polish"},
+    THIRD / "random-leap": {"n": 20, "dim": 6, "method": "random-leap", "seed": 2},
 }
+OF_THE_FIT = 1e-6
+"""The fit may improve. The fixtures' models are so smooth that it cannot gain more than this."""
+
+
+def each_of(*releases):
+    return pytest.mark.parametrize("release", releases, ids=lambda release: release.name)
 
 
 @pytest.fixture(params=RELEASES, ids=lambda release: release.name)
@@ -42,17 +51,19 @@ def unpickled(path):
     return pickle.loads(path.with_suffix(".pickle").read_bytes())
 
 
-def assert_keeps(new, old):
+def assert_keeps(new, old, slack=0):
     """Fields may be added. An error's last digits may change, and nothing else."""
     if isinstance(old, dict):
         for name, value in old.items():
-            assert_keeps(new[name], value)
+            assert_keeps(new[name], value, slack)
     elif isinstance(old, list):
         for pair in zip(new, old, strict=True):
-            assert_keeps(*pair)
+            assert_keeps(*pair, slack)
+    elif isinstance(old, np.ndarray):
+        assert_keeps(new.tolist(), old.tolist(), slack)
     else:
         assert type(new) is type(old)
-        assert new == (pytest.approx(old, rel=1e-9, abs=0) if isinstance(old, float) else old)
+        assert new == (pytest.approx(old, rel=1e-9, abs=slack) if isinstance(old, float) else old)
 
 
 def parsed(text):
@@ -69,7 +80,8 @@ def parsed(text):
 @pytest.mark.parametrize("case", PRINTED, ids=lambda case: case["command"])
 def test_what_it_printed(cli, case):
     command, old = case["command"], case["stdout"]
-    shutil.copytree(SECOND / "inputs", ".", dirs_exist_ok=True)
+    if (inputs := case["release"] / "inputs").exists():
+        shutil.copytree(inputs, ".", dirs_exist_ok=True)
     new = cli(command).out.decode("latin-1")
     if "normal" in command:  # The last digits are those of SciPy and the processor.
         np.testing.assert_allclose(json.loads(new), json.loads(old), rtol=1e-12)
@@ -84,6 +96,9 @@ def test_what_it_printed(cli, case):
         for report in (new, old):
             report.pop("best", None)
             report["rows"] = {row["method"]: row | {"ratio": None} for row in report["rows"]}
+    if "--points" in command or "--inputs" in command:
+        assert_keeps(new, old, OF_THE_FIT)
+        return
     if command.startswith("estimate"):  # An interval may be widened, which corrects it.
         for ours, theirs in zip(new["rows"], old["rows"], strict=True):
             assert (
@@ -101,8 +116,9 @@ def test_a_rule_that_it_pickled(path):
     assert pickle.loads(pickle.dumps(old)) == new
 
 
-def test_an_integral_that_it_pickled():
-    old = unpickled(SECOND / "integration")
+@each_of(SECOND, THIRD)
+def test_an_integral_that_it_pickled(release):
+    old = unpickled(release / "integration")
     new = halton_cbc.integrate(
         lambda x: np.exp(x.sum(axis=1)), 3, n=32, replicates=8, atol=5e-3, seed=4
     )
@@ -110,11 +126,44 @@ def test_an_integral_that_it_pickled():
     assert old in {pickle.loads(pickle.dumps(old))}
 
 
-def test_the_other_things_that_it_pickled():
-    assert unpickled(SECOND / "bounds") == halton_cbc.verify_bound(halton_cbc.construct(8, 3))
-    assert repr(unpickled(SECOND / "error")) == repr(halton_cbc.RangeError("too large"))
-    engine = ShiftedHalton(2, 16, method="random-leap", rng=1).fast_forward(3)
-    assert np.array_equal(unpickled(SECOND / "engine").random(5), engine.random(5))
+def test_the_estimates_that_it_pickled():
+    x = halton_cbc.construct(16, 2, method="random-leap", seed=1).replicates(4)
+    y = np.stack([x[..., 0] + 2 * x[..., 1], x[..., 0] * x[..., 1]], axis=-1)
+    plain = halton_cbc.estimate(y[..., 0].ravel(), replicates=4)
+    assert_keeps(vars(plain), vars(unpickled(THIRD / "estimate")))
+    assert_keeps(vars(halton_cbc.estimate(y, x)), vars(unpickled(THIRD / "fit")), OF_THE_FIT)
+
+
+@each_of(SECOND, THIRD)
+def test_a_report_that_it_pickled(release):
+    assert unpickled(release / "bounds") == halton_cbc.verify_bound(halton_cbc.construct(8, 3))
+
+
+@each_of(*RELEASES)
+def test_an_error_that_it_pickled(release):
+    old = unpickled(release / "error")
+    assert (type(old), old.args) == (halton_cbc.RangeError, ("too large",))
+
+
+def test_a_missing_extra_that_it_pickled():
+    old = unpickled(THIRD / "extra")
+    assert (isinstance(old, ImportError), str(old)) == (True, "needs SciPy")
+
+
+@each_of(*RELEASES)
+def test_an_engine_that_it_pickled(release):
+    options = {} if release == FIRST else {"n": 16, "method": "random-leap"}
+    engine = ShiftedHalton(2, rng=1, **options).fast_forward(3)
+    assert np.array_equal(unpickled(release / "engine").random(5), engine.random(5))
+
+
+def test_the_cache_and_the_set_that_it_stored(cli, cache):
+    shutil.copytree(THIRD / "cache", cache)
+    for options in ("-d 4", "-d 6 --method random-leap --seed 2", "-d 3 --method cbc-polish"):
+        done = cli(f"points -n 24 {options}")
+        assert "from cache" in done.err
+        assert done.out == cli(f"points -n 24 {options} --no-cache").out
+    assert cli("points --from", THIRD / "rule.json").out == done.out
 
 
 def test_a_cache_that_it_left_in_the_middle_of_a_polish(cli, cache):
