@@ -2,6 +2,7 @@ import json
 import os
 import shutil
 import sys
+import tempfile
 from typing import NamedTuple
 
 import pytest
@@ -26,10 +27,14 @@ _AMBIENT = (
 )
 
 
-def pytest_configure():
-    """Keep the tests' many small files in memory where that is possible: a disk would sync each."""
+def pytest_configure(config):
+    # The tests' many small files stay in memory where that is possible: a disk would sync each.
     if os.access("/dev/shm", os.W_OK) and shutil.disk_usage("/dev/shm").free > 2**30:
         os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", "/dev/shm")
+    # Some modules build sets as they are imported, before any fixture. Spare the user's cache.
+    folder = tempfile.TemporaryDirectory()
+    config.add_cleanup(folder.cleanup)
+    os.environ["HALTON_CBC_CACHE_DIR"] = folder.name
 
 
 @pytest.fixture(autouse=True, scope="session")
@@ -68,17 +73,22 @@ def every_kernel(request, use_kernel):
 
 class Outcome(NamedTuple):
     status: int
-    out: bytes
+    stdout: bytes
     err: str
 
     @property
+    def out(self):
+        """The output of a run that did its work. Status 1 is a report that a bound fails."""
+        assert self.status == 0 or (self.status == 1 and self.stdout), self.err
+        return self.stdout
+
+    @property
     def json(self):
-        assert self.status in (0, 1), self.err
         return json.loads(self.out, parse_constant=pytest.fail)
 
     def refused(self, *phrases):
         """Is this bad input, reported in one line that has all the phrases?"""
-        assert (self.status, self.out) == (2, b""), self.err
+        assert (self.status, self.stdout) == (2, b""), self.err
         line = self.err.splitlines()[-1]
         assert all(phrase in line for phrase in phrases), line
         return line.startswith("halton-cbc: error: ")
@@ -92,6 +102,7 @@ def cli(capfdbinary, monkeypatch):
         monkeypatch.setattr(sys, "argv", ["halton-cbc", *line.split(), *map(str, more)])
         status = main._run(Process())
         out, err = capfdbinary.readouterr()
+        assert status in (0, 1) or err, "a failure must say why"
         return Outcome(status, out, err.decode())
 
     return run

@@ -51,6 +51,7 @@ def test_slices_and_shards(cli, build, options):
 
 
 def test_what_it_takes(cli, method, build, options):
+    assert cli(f"points {options}").out
     assert (cli(f"points {options} --seed 7").status == 0) == method.takes_seed
     assert (cli(f"points {options} --replicates 2").status == 0) == method.takes_seed
     assert (cli(f"points {options} --first {N} --count 1").status == 0) == method.extends

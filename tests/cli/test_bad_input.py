@@ -101,7 +101,7 @@ def test_a_limit_is_checked_before_the_work(line, phrase):
 @pytest.mark.parametrize("line", ["", "serch", "search --format xml", "points --nope", "cache"])
 def test_usage_errors(cli, line):
     done = cli(line)
-    assert (done.status, done.out) == (2, b"")
+    assert (done.status, done.stdout) == (2, b"")
     assert "Usage:" in done.err
 
 

@@ -39,8 +39,8 @@ def test_an_input_is_never_overwritten(cli, line, name):
 def test_nor_through_a_redirection():
     Path("mine.csv").write_text("0.5\n")
     with open("mine.csv") as stdin, open("mine.csv", "a") as stdout:
-        assert run("error - -o mine.csv", stdin=stdin).returncode == 2
-        assert run("polish mine.csv", stdout=stdout).returncode == 2
+        refused = [run("error - -o mine.csv", stdin=stdin), run("polish mine.csv", stdout=stdout)]
+    assert all(done.returncode == 2 and b"same file" in done.stderr for done in refused)
     assert Path("mine.csv").read_text() == "0.5\n"
 
 

@@ -205,7 +205,8 @@ def test_a_file_for_each_replicate_without_ids(cli):
 )
 def test_the_shape_of_an_array(cli, shape, count, is_warned):
     np.save("y.npy", np.random.default_rng(0).random(shape))
-    assert (f"its shape {shape}" in cli(f"estimate y.npy --replicates {count} -q").err) == is_warned
+    done = cli(f"estimate y.npy --replicates {count} -q --format json")
+    assert (done.json["replicates"], f"its shape {shape}" in done.err) == (count, is_warned)
 
 
 def test_an_array_gives_its_replicates_and_may_hold_truths(cli):

@@ -162,9 +162,10 @@ class TestUsersText:
         assert tuple(row[0] for row in rows[1:]) == self.WRITTEN
         record = dict(zip(*self.rows(cli("error =x.csv --format csv")), strict=True))
         assert (record["source"], record["columns"][:15]) == ("'=x.csv", "'=1+1 @SUM(A1) ")
-        for line in ("estimate =x.csv --inputs 1-3", "error =x.csv", "error =x.csv --columns z"):
+        for line in ("estimate =x.csv --inputs 1-3", "error =x.csv"):
             done = cli(line)
             assert b"\x1b" not in done.out + done.err.encode()
+        assert cli("error =x.csv --columns z").refused("a\\x1b[31mb")
         found = cli("estimate =x.csv --replicates 2 --format json").json
         assert tuple(row["column"] for row in found["rows"]) == self.NAMES
 
