@@ -7,11 +7,14 @@ on first use, so that a command pays only for those that it needs.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from halton_cbc.errors import InputError, LimitError, RangeError
+from halton_cbc import old_pickles
+from halton_cbc.runtime.errors import InputError, LimitError, RangeError
 
 if TYPE_CHECKING:
-    from halton_cbc.api.estimation import Estimate, estimate
-    from halton_cbc.api.functions import (
+    from halton_cbc.kernel import kernel_name
+    from halton_cbc.measures.verify import BoundReport, BoundRow
+    from halton_cbc.paper.digits import monna, monna_inverse, padic_shift, radical_inverse
+    from halton_cbc.sets.functions import (
         construct,
         load,
         polish,
@@ -19,12 +22,10 @@ if TYPE_CHECKING:
         verify_bound,
         worst_case_error,
     )
-    from halton_cbc.api.integration import IntegrationResult, integrate
-    from halton_cbc.api.rule import Rule
-    from halton_cbc.api.space import transform
-    from halton_cbc.engine.kernel import kernel_name
-    from halton_cbc.model.bound_report import BoundReport, BoundRow
-    from halton_cbc.model.padic import monna, monna_inverse, padic_shift, radical_inverse
+    from halton_cbc.sets.rule import Rule
+    from halton_cbc.study.estimation import Estimate, estimate
+    from halton_cbc.study.integration import IntegrationResult, integrate
+    from halton_cbc.study.space import transform
 
 __version__ = "0.3.0"
 
@@ -54,15 +55,17 @@ __all__ = [
 ]
 
 _HOMES = {
-    "api.estimation": "Estimate estimate",
-    "api.functions": "construct load polish random_shift_mean verify_bound worst_case_error",
-    "api.integration": "IntegrationResult integrate",
-    "api.rule": "Rule",
-    "api.space": "transform",
-    "engine.kernel": "kernel_name",
-    "model.bound_report": "BoundReport BoundRow",
-    "model.padic": "monna monna_inverse padic_shift radical_inverse",
+    "study.estimation": "Estimate estimate",
+    "sets.functions": "construct load polish random_shift_mean verify_bound worst_case_error",
+    "study.integration": "IntegrationResult integrate",
+    "sets.rule": "Rule",
+    "study.space": "transform",
+    "kernel": "kernel_name",
+    "measures.verify": "BoundReport BoundRow",
+    "paper.digits": "monna monna_inverse padic_shift radical_inverse",
 }
+
+old_pickles.serve()
 
 
 def __getattr__(name: str) -> Any:

@@ -9,15 +9,14 @@ from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
 
-from halton_cbc import engine
-from halton_cbc.api.functions import PrimeSpec, WeightSpec, construct
-from halton_cbc.api.rule import Rule, make_rule
-from halton_cbc.errors import InputError, import_extra, quoted
-from halton_cbc.limits import MAX_POINTS, MAX_SEED
-from halton_cbc.model.methods import DEFAULT_METHOD, METHODS
-from halton_cbc.names import PYTHON, speaking_to
-from halton_cbc.options.numbers import parse_count
-from halton_cbc.settings import Settings
+from halton_cbc.kernel.arrays import Floats
+from halton_cbc.runtime.errors import PYTHON, InputError, import_extra, quoted, speaking_to
+from halton_cbc.runtime.limits import MAX_POINTS, MAX_SEED
+from halton_cbc.runtime.parsing import parse_count
+from halton_cbc.runtime.settings import Settings
+from halton_cbc.sets.functions import PrimeSpec, WeightSpec, construct
+from halton_cbc.sets.methods import DEFAULT_METHOD, METHODS
+from halton_cbc.sets.rule import Rule, make_rule
 
 if TYPE_CHECKING:
     from scipy.stats.qmc import QMCEngine
@@ -144,7 +143,7 @@ class ShiftedHalton(QMCEngine):
         )
         return {"d": self.rule.dim, "_like": self.rule}
 
-    def random(self, n: Any = 1, *, workers: Any = 1) -> engine.Floats:
+    def random(self, n: Any = 1, *, workers: Any = 1) -> Floats:
         """Draw the next points.
 
         Parameters
@@ -161,7 +160,7 @@ class ShiftedHalton(QMCEngine):
         """
         return super().random(self._available(n))
 
-    def _random(self, n: Any = 1, *, workers: Any = 1) -> engine.Floats:
+    def _random(self, n: Any = 1, *, workers: Any = 1) -> Floats:
         return self.rule.points(self.num_generated, n)
 
     def fast_forward(self, n: Any) -> Self:

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import pytest
 import threadpoolctl
 
+from halton_cbc import kernel
 from halton_cbc.cli import main
-from halton_cbc.cli.process import Process
-from halton_cbc.engine import kernel
+from halton_cbc.cli.main import Process
 
 _AMBIENT = (
     "PBS_",

@@ -6,8 +6,8 @@ import re
 import click
 
 from halton_cbc import __version__
-from halton_cbc.cli.help import HEADINGS, grouped_options
 from halton_cbc.cli.main import COMMANDS, PROGRAM, cli
+from halton_cbc.cli.options import HEADINGS, grouped_options
 from tests.program import ROOT
 
 STATUSES = {

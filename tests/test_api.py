@@ -11,7 +11,7 @@ import pytest
 
 import halton_cbc
 from halton_cbc import InputError, LimitError, Rule, construct, worst_case_error
-from halton_cbc.errors import install_command
+from halton_cbc.runtime.errors import install_command
 from halton_cbc.scipy import ShiftedHalton
 from tests import exact
 
@@ -182,7 +182,7 @@ def test_the_advice_to_install_reaches_this_environment(monkeypatch):
 
 
 def test_a_list_is_taken_whole_up_to_the_limit_on_the_dimension(monkeypatch):
-    monkeypatch.setattr("halton_cbc.options.numbers.MAX_DIM", 3)
+    monkeypatch.setattr("halton_cbc.runtime.parsing.MAX_DIM", 3)
     for weights in ([1, 0.5, 0.25], [[1, 0.5, 0.25]]):
         assert construct(2, weights=weights, method="plain").weights == (1, 0.5, 0.25)
     with pytest.raises(LimitError, match="more than 3"):

@@ -134,7 +134,7 @@ def test_the_estimates_that_it_pickled():
     assert_keeps(vars(halton_cbc.estimate(y, x)), vars(unpickled(THIRD / "fit")), OF_THE_FIT)
 
 
-@each_of(SECOND, THIRD)
+@each_of(*RELEASES)
 def test_a_report_that_it_pickled(release):
     assert unpickled(release / "bounds") == halton_cbc.verify_bound(halton_cbc.construct(8, 3))
 

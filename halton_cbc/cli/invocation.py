@@ -6,24 +6,21 @@ from collections.abc import Iterable
 
 import click
 
-from halton_cbc.api.admission import Forecast, admit
-from halton_cbc.api.build import Job
-from halton_cbc.cache.store import Store
-from halton_cbc.cli.dry_run import write_forecast
+from halton_cbc.cli.main import Process
 from halton_cbc.cli.messages import Messages
 from halton_cbc.cli.options import RunOptions, SetOptions
 from halton_cbc.cli.output import Output, check_apart
-from halton_cbc.cli.process import Process
-from halton_cbc.cli.report import REPORT_FORMATS
-from halton_cbc.errors import InputError
-from halton_cbc.formats.saved import read_saved
-from halton_cbc.model.construction import Problem
-from halton_cbc.model.cost import Cost
-from halton_cbc.model.methods import METHODS
-from halton_cbc.names import option
-from halton_cbc.options.problem import make_problem
-from halton_cbc.options.running import make_settings
-from halton_cbc.parallel.ranks import launched
+from halton_cbc.cli.report import REPORT_FORMATS, Table, write_csv, write_json, write_table
+from halton_cbc.runtime.costs import START, Cost, Forecast, admit, is_too_long, refusal
+from halton_cbc.runtime.errors import InputError, counted, format_duration, format_size, option
+from halton_cbc.runtime.ranks import launched
+from halton_cbc.runtime.settings import INTERPRETER_BYTES, Settings, make_settings
+from halton_cbc.sets.build import Job
+from halton_cbc.sets.cache import Store
+from halton_cbc.sets.construction import Problem
+from halton_cbc.sets.methods import METHODS
+from halton_cbc.sets.request import make_problem
+from halton_cbc.sets.saved import read_saved
 
 
 class Invocation:
@@ -123,3 +120,40 @@ def forbid(set_options: SetOptions, other: str) -> None:
         if value is not None:
             flag = "--from" if name == "saved" else option(name)
             raise InputError(f"{flag} cannot go with {other}; leave one of them out")
+
+
+def write_forecast(forecast: Forecast, settings: Settings, form: str | None) -> None:
+    """Write on stdout, so that -o's file is left alone. Work that nothing allows is refused."""
+    costs = forecast.costs
+    if any(cost.barrier for cost in costs):
+        admit(costs, settings)
+    seconds = START + sum(cost.seconds for cost in costs)
+    needed = max((cost.needed for cost in costs), default=0)
+    used = max((cost.needed + cost.extra for cost in costs), default=0)
+    threads, reason = settings.thread_count(), refusal(costs, settings)
+    record = {
+        "cached": forecast.cached,
+        "cached_dim": forecast.cached_dim,
+        "seconds": seconds,
+        "memory_bytes": used + INTERPRETER_BYTES,
+        "needed_bytes": needed,
+        "threads": threads,
+        "ranks": settings.ranks.size,
+        "too_long": any(is_too_long(cost, settings) for cost in costs),
+        "refusal": reason,
+    }
+    if form == "json":
+        write_json(Output(None), record)
+    elif form == "csv":
+        write_csv(Output(None), [record])
+    else:
+        found = forecast.cached_dim
+        partly = f", but its first {found} coordinates are" if found else ""
+        least = f" (--memory {format_size(needed)} is the least that works)" * (needed < used)
+        lines = [
+            f"cached: {'yes' if forecast.cached else 'no' + partly}",
+            f"estimated time: {format_duration(seconds)} on {counted(threads, 'thread')}",
+            f"estimated memory: {format_size(used + INTERPRETER_BYTES)}{least}",
+            *([f"the run would be refused: {reason}"] if reason else []),
+        ]
+        write_table(Output(None), Table("dry run", (), (), lines))

@@ -8,16 +8,46 @@ import signal
 import sys
 from contextlib import suppress
 from importlib import import_module
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 import click
 
-from halton_cbc import __version__, engine
+from halton_cbc import __version__
 from halton_cbc.cli.messages import say
 from halton_cbc.cli.output import write_stdout
-from halton_cbc.cli.process import Process
-from halton_cbc.errors import InputError, MissingExtraError, quoted
-from halton_cbc.names import COMMAND_LINE, speaking_to
+from halton_cbc.kernel import instruction_set
+from halton_cbc.runtime.errors import (
+    COMMAND_LINE,
+    InputError,
+    MissingExtraError,
+    quoted,
+    speaking_to,
+)
+
+if TYPE_CHECKING:
+    from halton_cbc.runtime.mpi import MpiRanks
+
+
+class Process:
+    """One is made for each run of the program."""
+
+    def __init__(self) -> None:
+        self.ranks: MpiRanks | None = None
+
+    @property
+    def speaker(self) -> str:
+        """How a failure's message begins."""
+        return f"rank {self.ranks.rank}: " if self.ranks and self.ranks.size > 1 else ""
+
+    def end(self, status: int) -> None:
+        """Leave no rank waiting for this one."""
+        if self.ranks is None or self.ranks.size == 1:
+            return
+        if self.ranks.in_job:
+            self.ranks.abort(status)
+        elif self.ranks.rank == 0:
+            self.ranks.dismiss()
+
 
 PROGRAM = "halton-cbc"
 COMMANDS = ("search", "points", "estimate", "error", "compare", "polish", "verify-bound", "cache")
@@ -39,14 +69,14 @@ class _Commands(click.Group):
         if cmd_name not in COMMANDS:
             return None
         command: click.Command = import_module(
-            f"halton_cbc.cli.commands.{cmd_name.replace('-', '_')}"
+            f"halton_cbc.cli.{cmd_name.replace('-', '_')}"
         ).command
         return command
 
 
 def _show_version(ctx: click.Context, _: click.Parameter, wanted: bool) -> None:
     if wanted and not ctx.resilient_parsing:
-        instructions = engine.instruction_set()
+        instructions = instruction_set()
         kernel = f"native, {instructions}" if instructions else "numpy"
         write_stdout([f"{PROGRAM} {__version__} (kernel: {kernel})\n".encode()])
         ctx.exit()

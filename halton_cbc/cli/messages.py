@@ -4,17 +4,24 @@ from __future__ import annotations
 
 import os
 import sys
+import textwrap
 import time
 from contextlib import suppress
 from typing import TYPE_CHECKING, TextIO
 
-from halton_cbc.cli.help import wrapped
-from halton_cbc.model.labels import printable
-from halton_cbc.model.units import format_duration
-from halton_cbc.parallel.ranks import is_open_mpi_rank
+from halton_cbc.runtime.errors import format_duration, printable
+from halton_cbc.runtime.ranks import is_open_mpi_rank
 
 if TYPE_CHECKING:
     from rich.progress import Progress
+
+
+def wrapped(text: str, width: int, indent: str = "") -> list[str]:
+    """Return the lines of a text. No flag or path is cut, not even at a hyphen."""
+    return textwrap.wrap(
+        text, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )
+
 
 _BAR_AFTER_SECONDS = 0.5
 _FIRST_LINE_SECONDS = 5.0

@@ -8,11 +8,69 @@ from typing import Any, NamedTuple
 
 import click
 
-from halton_cbc.cli.help import FILE, OUTPUT, RUNNING, SET, option
-from halton_cbc.cli.process import join_ranks
-from halton_cbc.model.measures import MEASURES, SOBOLEV
-from halton_cbc.model.methods import DEFAULT_METHOD, METHODS
-from halton_cbc.model.padic import SHIFT_KINDS
+from halton_cbc.cli.main import Process
+from halton_cbc.cli.messages import wrapped
+from halton_cbc.measures import MEASURES, SOBOLEV
+from halton_cbc.paper.digits import SHIFT_KINDS
+from halton_cbc.sets.methods import DEFAULT_METHOD, METHODS
+
+HEADINGS = ("The set", "The file", "The fit", "Output", "Running")
+SET, FILE, FIT, OUTPUT, RUNNING = HEADINGS
+
+_FLAG_WIDTH = 24
+
+
+class Option(click.Option):
+    """An option that knows its heading."""
+
+    def __init__(self, *declarations: Any, heading: str, **attributes: Any) -> None:
+        super().__init__(*declarations, **attributes)
+        self.heading = heading
+
+
+def flag(heading: str, *flags: str, **attributes: Any) -> Callable[[Any], Any]:
+    """Return `click.option`, under a heading."""
+    return click.option(*flags, cls=Option, heading=heading, **attributes)
+
+
+def grouped_options(command: click.Command, ctx: click.Context) -> dict[str, dict[str, str]]:
+    """Return {heading: {flags: help}}, without the headings that have nothing under them."""
+    groups: dict[str, dict[str, str]] = {heading: {} for heading in HEADINGS}
+    for parameter in command.get_params(ctx):
+        if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
+            groups[getattr(parameter, "heading", RUNNING)][record[0]] = record[1]
+    return {heading: options for heading, options in groups.items() if options}
+
+
+class Command(click.Command):
+    """A command with such help."""
+
+    def format_help_text(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for paragraph in (self.help or "").split("\n\n"):
+            lines = wrapped(" ".join(paragraph.split()), formatter.width - 2)
+            formatter.write("".join(f"\n  {line}" for line in lines) + "\n")
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for heading, options in grouped_options(self, ctx).items():
+            formatter.write(f"\n{heading}:\n")
+            for flags, text in options.items():
+                width = max(20, formatter.width - _FLAG_WIDTH - 2)
+                lines = [line for part in text.split("\n") for line in wrapped(part, width)]
+                lines = lines if len(flags) < _FLAG_WIDTH - 1 else ["", *lines]
+                for left, right in zip([flags] + [""] * len(lines), lines, strict=False):
+                    formatter.write(f"  {left:{_FLAG_WIDTH}}{right}".rstrip() + "\n")
+
+
+def join_ranks(ctx: click.Context, _: click.Parameter, wanted: bool) -> None:
+    """Act on --mpi. Only rank 0 goes on to read the other options, so only it complains of them."""
+    if wanted and not ctx.resilient_parsing:
+        from halton_cbc.runtime.mpi import MpiRanks
+
+        ranks = ctx.ensure_object(Process).ranks = MpiRanks()
+        if ranks.rank:
+            ranks.serve()
+            ctx.exit()
+
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
@@ -87,7 +145,7 @@ def record(name: str, kind: type[Any], *options: Decorator) -> Decorator:
 
 def weights_option(heading: str) -> Decorator:
     """Return --weights."""
-    return option(
+    return flag(
         heading,
         "--weights",
         metavar="SPEC",
@@ -99,12 +157,10 @@ def weights_option(heading: str) -> Decorator:
 with_set_options = record(
     "set_options",
     SetOptions,
-    option(
-        SET, "-n", "--num-points", "n", metavar="N", help="Number of points: 1024, 2^10 or 1e4."
-    ),
-    option(SET, "-d", "--dim", metavar="S", help="Dimension, unless another option gives it."),
+    flag(SET, "-n", "--num-points", "n", metavar="N", help="Number of points: 1024, 2^10 or 1e4."),
+    flag(SET, "-d", "--dim", metavar="S", help="Dimension, unless another option gives it."),
     weights_option(SET),
-    option(
+    flag(
         SET,
         "--method",
         type=click.Choice(list(METHODS)),
@@ -114,22 +170,22 @@ with_set_options = record(
             for name, method in METHODS.items()
         ),
     ),
-    option(SET, "--seed", metavar="INT", help="For a random method. [default: drawn, and named]"),
-    option(
+    flag(SET, "--seed", metavar="INT", help="For a random method. [default: drawn, and named]"),
+    flag(
         SET,
         "--primes",
         metavar="LIST",
         help="Distinct prime bases: 2,3,5 or @FILE. [default: the first S]",
     ),
-    option(SET, "--shift", metavar="LIST", help="Your own shifts in [0, 1), such as 1/2,1/3,0.2."),
-    option(
+    flag(SET, "--shift", metavar="LIST", help="Your own shifts in [0, 1), such as 1/2,1/3,0.2."),
+    flag(
         SET,
         "--shift-kind",
         type=click.Choice(SHIFT_KINDS),
         metavar="KIND",
         help=f"How --shift is applied: {', '.join(SHIFT_KINDS)}. [default: mid]",
     ),
-    option(
+    flag(
         SET,
         "--from",
         "saved",
@@ -143,17 +199,17 @@ with_set_options = record(
 def header_option(flags: str = "--header/--no-header") -> Decorator:
     """Return the option that says whether a file has a header."""
     text = "Whether FILE's first row is a header. [default: detected]"
-    return option(FILE, flags, "has_header", default=None, help=text)
+    return flag(FILE, flags, "has_header", default=None, help=text)
 
 
-columns_option = option(
+columns_option = flag(
     FILE,
     "--columns",
     metavar="LIST",
     help="The columns to take, by name or from 1: a,b,c or 3-9. [default: all but text and an "
     "index]",
 )
-bounds_option = option(
+bounds_option = flag(
     FILE,
     "--bounds",
     metavar="LO:HI,...",
@@ -168,7 +224,7 @@ with_file_options = record(
     header_option(),
 )
 
-measure_option = option(
+measure_option = flag(
     OUTPUT,
     "--measure",
     metavar="NAME",
@@ -178,20 +234,20 @@ measure_option = option(
     "(CD), wrap-around (WD), mixture (MD). [default: sobolev]",
 )
 
-cache_dir_option = option(
+cache_dir_option = flag(
     RUNNING,
     "--cache-dir",
     type=PATH,
     metavar="DIR",
     help="Cache folder. [default: HALTON_CBC_CACHE_DIR, or the user's cache]",
 )
-quiet_option = option(RUNNING, "-q", "--quiet", is_flag=True, help="Show no progress and no notes.")
+quiet_option = flag(RUNNING, "-q", "--quiet", is_flag=True, help="Show no progress and no notes.")
 
 
 def output_options(formats: tuple[str, ...], picture: str | None = None) -> list[Decorator]:
     """Return --format, by default the first of `formats`, and -o; and --plot for a picture."""
     options = [
-        option(
+        flag(
             OUTPUT,
             "--format",
             "form",
@@ -199,7 +255,7 @@ def output_options(formats: tuple[str, ...], picture: str | None = None) -> list
             metavar="NAME",
             help=f"{', '.join(formats)}. [default: from -o's extension, or {formats[0]}]",
         ),
-        option(
+        flag(
             OUTPUT,
             "-o",
             "--output",
@@ -210,7 +266,7 @@ def output_options(formats: tuple[str, ...], picture: str | None = None) -> list
     ]
     if picture:
         text = f"Also draw {picture} as .png, .svg or .pdf. Needs the plot extra."
-        options.append(option(OUTPUT, "--plot", type=PATH, metavar="FILE", help=text))
+        options.append(flag(OUTPUT, "--plot", type=PATH, metavar="FILE", help=text))
     return options
 
 
@@ -220,26 +276,24 @@ def with_run_options(formats: tuple[str, ...], picture: str | None = None) -> De
         "run_options",
         RunOptions,
         *output_options(formats, picture),
-        option(
+        flag(
             RUNNING,
             "--threads",
             metavar="INT",
             help="[default: HALTON_CBC_THREADS, or the allocation]",
         ),
-        option(
+        flag(
             RUNNING,
             "--memory",
             metavar="SIZE",
             help="Budget, such as 4G. [default: HALTON_CBC_MEMORY, or a quarter of the allocation]",
         ),
         cache_dir_option,
-        option(RUNNING, "--no-cache", is_flag=True, help="Neither read nor write the cache."),
-        option(
-            RUNNING, "--refresh", is_flag=True, help="Compute again, and replace what is cached."
-        ),
-        option(RUNNING, "--dry-run", is_flag=True, help="Only estimate the time and the memory."),
-        option(RUNNING, "--allow-long", is_flag=True, help="Run even if it would take hours."),
-        option(
+        flag(RUNNING, "--no-cache", is_flag=True, help="Neither read nor write the cache."),
+        flag(RUNNING, "--refresh", is_flag=True, help="Compute again, and replace what is cached."),
+        flag(RUNNING, "--dry-run", is_flag=True, help="Only estimate the time and the memory."),
+        flag(RUNNING, "--allow-long", is_flag=True, help="Run even if it would take hours."),
+        flag(
             RUNNING,
             "--mpi",
             is_flag=True,

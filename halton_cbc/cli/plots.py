@@ -9,20 +9,20 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from halton_cbc.cli.estimates import most_important
 from halton_cbc.cli.output import Output
-from halton_cbc.errors import InputError, counted, import_extra, listing, quoted
-from halton_cbc.model.labels import is_text_anywhere
-from halton_cbc.model.methods import GIVEN, METHODS
-from halton_cbc.options.numbers import parse_count, split_list
+from halton_cbc.files.writing import is_text_anywhere
+from halton_cbc.runtime.errors import InputError, counted, import_extra, listing, quoted
+from halton_cbc.runtime.parsing import parse_count, split_list
+from halton_cbc.sets.construction import Construction
+from halton_cbc.sets.methods import GIVEN, METHODS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from halton_cbc.api.compare import Result
-    from halton_cbc.engine import Floats
-    from halton_cbc.model.bound_report import BoundReport
-    from halton_cbc.model.construction import Construction
+    from halton_cbc.kernel.arrays import Floats
+    from halton_cbc.measures.verify import BoundReport
+    from halton_cbc.sets.compare import Result
+
 
 MAX_PLOTTED_POINTS = 2**14
 
@@ -199,3 +199,11 @@ def _figure(width: float, height: float, title: str) -> Figure:
     figure = Figure((width, height), layout="constrained")
     figure.suptitle(title)
     return figure
+
+
+_MOST_INPUTS_SHOWN = 30
+
+
+def most_important(fit: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return as many of a fit's inputs as a person can take in, the most important first."""
+    return sorted(fit["inputs"], key=lambda item: -round(item["total"], 9))[:_MOST_INPUTS_SHOWN]

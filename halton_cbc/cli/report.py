@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 
 from halton_cbc.cli.messages import fitted, is_lively
 from halton_cbc.cli.output import Output
-from halton_cbc.formats.writing import delimited
-from halton_cbc.model.labels import as_cell
+from halton_cbc.files.writing import as_cell, delimited
 
 REPORT_FORMATS = ("table", "json", "csv")
 

@@ -1,27 +1,142 @@
-"""From a command's options to the subject that it judges, and back to a report's title."""
+"""What is judged: a set that options describe, or the points in a user's file; and its score."""
 
 from __future__ import annotations
 
 import os
 import stat
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
-from halton_cbc.api.rule import with_seed
-from halton_cbc.api.subject import Described, FromFile, Subject
 from halton_cbc.cli.invocation import Invocation, forbid
 from halton_cbc.cli.options import FileOptions, SetOptions
 from halton_cbc.cli.report import abridged
-from halton_cbc.errors import InputError, counted, listing, quoted
-from halton_cbc.limits import MAX_DIM, MAX_POINTS
-from halton_cbc.options.box import parse_box
-from halton_cbc.options.numbers import parse_count, split_list
-from halton_cbc.options.problem import problem_of_points
-from halton_cbc.parallel.ranks import launched
-from halton_cbc.readers.grid import Reading
-from halton_cbc.readers.reading import read_columns
-from halton_cbc.readers.source import display_name
+from halton_cbc.files.grid import Reading
+from halton_cbc.files.reading import Columns, read_columns
+from halton_cbc.files.source import display_name
+from halton_cbc.files.writing import OwnText
+from halton_cbc.measures import SOBOLEV, Measure
+from halton_cbc.runtime.costs import Forecast
+from halton_cbc.runtime.errors import InputError, counted, listing, quoted
+from halton_cbc.runtime.limits import MAX_DIM, MAX_POINTS
+from halton_cbc.runtime.parsing import Box, parse_box, parse_count, split_list
+from halton_cbc.runtime.ranks import launched
+from halton_cbc.runtime.settings import Settings
+from halton_cbc.sets.build import Job
+from halton_cbc.sets.construction import Problem
+from halton_cbc.sets.methods import OWN_SHIFT
+from halton_cbc.sets.request import problem_of_points
+from halton_cbc.sets.rule import with_seed
+
+if TYPE_CHECKING:
+    from halton_cbc.kernel.arrays import Floats
+    from halton_cbc.measures.verify import BoundReport
+
+
+class Described(NamedTuple):
+    """A set that the options describe."""
+
+    problem: Problem
+    job: Job
+    saved: str | None
+
+    @property
+    def forecast(self) -> Forecast:
+        """What getting the points will take."""
+        return self.job.forecast
+
+    def points(self) -> Floats:
+        """Return the points."""
+        return self.job.run().points()
+
+    def fields(self) -> dict[str, Any]:
+        """Return the fields by which a report says what it has measured."""
+        seed = "" if self.problem.seed is None else f" --seed {self.problem.seed}"
+        is_own = self.problem.method == OWN_SHIFT.name
+        source = "--shift" if is_own else f"--method {self.problem.method}{seed}"
+        return {
+            "source": OwnText(f"--from {self.saved}" if self.saved else source),
+            "columns": None,
+        }
+
+
+class FromFile(NamedTuple):
+    """The points in a file."""
+
+    problem: Problem
+    path: str
+    columns: Columns
+    box: Box
+    forecast: Forecast = Forecast()
+
+    def points(self) -> Floats:
+        """Return the points, in the unit cube."""
+        from halton_cbc.paper.points import from_box
+
+        values = self.columns.values
+        return from_box(values, self.box) if self.box else values
+
+    def fields(self) -> dict[str, Any]:
+        """Return the fields by which a report says what it has measured."""
+        source = "stdin" if self.path == "-" else self.path
+        return {"source": source, "columns": self.columns.labels}
+
+
+Subject = Described | FromFile
+
+
+class Scoring(NamedTuple):
+    """The measuring of a subject, as a whole or with `by_dim` for each prefix of coordinates."""
+
+    subject: Subject
+    measure: Measure
+    by_dim: bool
+    settings: Settings
+
+    def _search(self) -> Job | None:
+        """Return the subject's job if that finds these errors anyway."""
+        job = self.subject.job if isinstance(self.subject, Described) else None
+        return job if job and job.finds_errors and self.measure == SOBOLEV else None
+
+    def forecast(self) -> Forecast:
+        """Say what `squared_errors` will take."""
+        from halton_cbc.paper.pair_sums import error_cost
+
+        problem, forecast = self.subject.problem, self.subject.forecast
+        if self._search():  # Another method is no way out: its pairs would be visited too.
+            return forecast._replace(costs=tuple(c._replace(instead=None) for c in forecast.costs))
+        cost = error_cost(problem.n, problem.dim, self.settings, self.by_dim)
+        return forecast._replace(costs=(*forecast.costs, cost))
+
+    def squared_errors(self) -> tuple[float, ...]:
+        """Return squared figures. The last is that of the whole set."""
+        from halton_cbc.measures.discrepancies import measure_squared
+        from halton_cbc.paper.precision import to_doubles
+
+        if job := self._search():
+            return job.run().squared_errors
+        points, weights = self.subject.points(), self.subject.problem.weights
+        return to_doubles(
+            measure_squared(points, self.measure, weights, self.settings, self.by_dim)
+        )
+
+    def initial_error(self) -> float | None:
+        """Return the figure for no points at all, or None if a double cannot hold it."""
+        from halton_cbc.measures.discrepancies import initial_squared
+        from halton_cbc.paper.precision import PRECISE, fits
+
+        initial = PRECISE.sqrt(initial_squared(self.measure, self.subject.problem.weights))
+        return float(initial) if fits(initial) else None
+
+
+def verify_subject(subject: Subject, settings: Settings) -> BoundReport:
+    """Check the subject against the paper's bounds."""
+    from halton_cbc.measures.verify import verify
+
+    if isinstance(subject, FromFile):
+        return verify(subject.points(), subject.problem, settings)
+    rule = subject.job.run()
+    return verify(rule.points(), rule, settings)
 
 
 def with_stdin(file_options: FileOptions, set_options: SetOptions) -> FileOptions:

@@ -6,7 +6,7 @@ from pathlib import Path
 from unittest import mock
 
 import halton_cbc
-from halton_cbc.engine import kernel
+from halton_cbc import kernel
 from tests.benchmarks.timing import head, row, searching, side_by_side
 
 MPIEXEC = Path(sys.executable).with_name("mpiexec")

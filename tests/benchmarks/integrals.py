@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from scipy import special
 
 import halton_cbc
-from halton_cbc.engine import scrambled_points
+from halton_cbc.sets.compare import scrambled_points
 from tests.benchmarks import rivals
 from tests.benchmarks.integrands import FAMILIES, OF_NORMALS, drawn
 from tests.benchmarks.timing import command_output, head, row

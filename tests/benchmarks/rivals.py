@@ -7,7 +7,7 @@ import numpy as np
 import qmcpy
 from scipy.stats import qmc
 
-from halton_cbc.engine import scrambled_points
+from halton_cbc.sets.compare import scrambled_points
 
 
 def randomised(n, dim, seed):

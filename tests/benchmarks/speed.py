@@ -9,7 +9,7 @@ import numpy as np
 from scipy.stats import qmc
 
 import halton_cbc
-from halton_cbc.formats.writing import encode_points
+from halton_cbc.files.writing import encode_points
 from tests import reference
 from tests.benchmarks.timing import (
     PROGRAM,

@@ -66,10 +66,10 @@ class TestSearch:
         assert "left out" in done.err
 
     def test_no_errors_skips_the_pass_and_is_suggested(self, cli, monkeypatch):
-        monkeypatch.setattr("halton_cbc.cli.commands.search._LONG_WAIT_SECONDS", 0)
+        monkeypatch.setattr("halton_cbc.cli.search._LONG_WAIT_SECONDS", 0)
         line = "search -n 50 -d 3 --method random --seed 1 --format json"
         whole = cli(line)
-        monkeypatch.setattr("halton_cbc.engine.quality.measures.sobolev_terms", None)
+        monkeypatch.setattr("halton_cbc.measures.discrepancies.sobolev_terms", None)
         brief = cli(line, "--no-errors")
         left_out = ("squared_errors", "squared_error", "error", "random_shift_mean")
         assert brief.json == whole.json | dict.fromkeys(left_out)
@@ -184,7 +184,7 @@ class TestVerifyBound:
         assert b"do not cover" in done.out
 
     def test_a_wrong_cache_entry_is_caught(self, cli, cache):
-        from halton_cbc.cache.entry import Entry
+        from halton_cbc.sets.entry import Entry
 
         cli("search -n 100 -d 3")
         (path,) = cache.iterdir()

@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 
 from halton_cbc.cli.output import write_stdout
-from halton_cbc.parallel import resources
-from tests.cache.test_store import fail_with
+from halton_cbc.runtime import allocation
 from tests.program import run
+from tests.sets.test_cache import fail_with
 
 READERS = {
     "error mine.csv": "0.5,0.25\n",
@@ -92,7 +92,7 @@ class TestSimulatedWindows:
         monkeypatch.setattr(ctypes, "windll", SimpleNamespace(kernel32=kernel32), raising=False)
         with monkeypatch.context() as windows:
             windows.setattr(sys, "platform", "win32")
-            assert resources.allowed_memory(root=Path()) == 3 * 2**30
+            assert allocation.allowed_memory(root=Path()) == 3 * 2**30
 
     def test_a_table_is_in_the_streams_encoding(self, cli, monkeypatch):
         Path("a.csv").write_text("größe,γ\n0.5,0.5\n", encoding="utf-8")

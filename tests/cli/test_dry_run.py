@@ -4,8 +4,8 @@ import re
 
 import pytest
 
-from halton_cbc.engine.cbc.plan import step_seconds
-from halton_cbc.model.primes import first_primes
+from halton_cbc.paper.primes import first_primes
+from halton_cbc.search.plan import step_seconds
 
 
 def forecast(cli, line):

@@ -5,12 +5,11 @@ import random
 import numpy as np
 import pytest
 
-from halton_cbc import InputError, kernel_name
-from halton_cbc.engine import kernel
-from halton_cbc.engine.kernel import twin, wide
-from halton_cbc.engine.kernel.interface import Blocks, Factors
-from halton_cbc.engine.kernel.layout import Axis
-from halton_cbc.engine.quality.pair_sum import _exact_sum
+from halton_cbc import InputError, kernel, kernel_name
+from halton_cbc.kernel import twin
+from halton_cbc.kernel.arrays import Axis, Blocks, Factors, add
+from halton_cbc.paper.pair_sums import _exact_sum
+from halton_cbc.runtime.mpi import from_limbs, to_limbs
 
 SIZES = [*range(1, 20), 31, 33, 255, 257, 511, 513, 530]
 GO = bytearray(1)
@@ -120,11 +119,11 @@ def test_buffers_of_the_wrong_size_are_refused(native):
 def test_wide_integers():
     rng = random.Random(0)
     a, b = np.array([[rng.getrandbits(126) - 2**125 for _ in range(99)] for _ in range(2)], object)
-    total = wide.from_exact(a)
-    limbs = wide.to_limbs(total) + wide.to_limbs(wide.from_exact(b))
-    wide.add(total, wide.from_exact(b))
-    assert wide.to_exact(total).tolist() == (a + b).tolist()
-    assert np.array_equal(wide.from_limbs(limbs), total)
+    total = twin.from_exact(a)
+    limbs = to_limbs(total) + to_limbs(twin.from_exact(b))
+    add(total, twin.from_exact(b))
+    assert twin.to_exact(total).tolist() == (a + b).tolist()
+    assert np.array_equal(from_limbs(limbs), total)
 
 
 def test_an_unknown_kernel(use_kernel):

@@ -1,1 +1,0 @@
-"""The library: options, the cache, the limits and the engine put together."""

@@ -1,1 +1,0 @@
-"""Stored searches. man/formats.md describes the files."""

@@ -1,0 +1,102 @@
+"""halton-cbc cache."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+from typing import Any
+
+import click
+
+from halton_cbc.cli.messages import say
+from halton_cbc.cli.options import RunOptions, cache_dir_option, output_options, record
+from halton_cbc.cli.output import Output, write_stdout
+from halton_cbc.cli.report import (
+    REPORT_FORMATS,
+    Table,
+    abridged,
+    figure,
+    write_csv,
+    write_json,
+    write_table,
+)
+from halton_cbc.sets.cache import Listed, Store
+
+_FIELDS = ("file", "status", "method", "n", "dim", "searched_dim", "error", "primes", "weights")
+
+
+@click.group(
+    "cache",
+    epilog="""\b
+Examples:
+  halton-cbc cache list
+  halton-cbc cache path
+  halton-cbc cache clear --cache-dir old-cache""",
+)
+@cache_dir_option
+def command(cache_dir: str | None) -> None:
+    """List, locate or clear the stored searches."""
+
+
+def _store(cache_dir: str | None) -> Store:
+    parent = click.get_current_context().parent
+    return Store(cache_dir or (parent.params["cache_dir"] if parent else None), say)
+
+
+@command.command("list")
+@record("run_options", RunOptions, cache_dir_option, *output_options(REPORT_FORMATS))
+def list_entries(run_options: RunOptions) -> None:
+    """List the entries, finished or not."""
+    destination = Output(run_options.output)
+    form = destination.format(run_options.form, REPORT_FORMATS)
+    records = [_fields(item) for item in _store(run_options.cache_dir).entries()]
+    records.sort(key=lambda fields: (fields["method"] or "", fields["n"] or 0))
+    if form == "json":
+        write_json(destination, records)
+    elif form == "csv":
+        write_csv(destination, records, _FIELDS)
+    else:
+        title = f"{len(records)} cache {'entry' if len(records) == 1 else 'entries'}"
+        headers = ["method", "N", "d", "primes", "weights", "error", "status", "key"]
+        write_table(destination, Table(title, headers, list(map(_row, records))))
+
+
+def _fields(item: Listed) -> dict[str, Any]:
+    method, n, dim = re.split(r"-[nd](?=\d+-)|-(?=\w{16}\.)", item.name)[:3]
+    fields: dict[str, Any] = dict.fromkeys(_FIELDS) | {"file": item.name, "status": item.status}
+    if item.status == "partial":  # An unfinished polish has no entry, and is known by its name.
+        fields.update(method=method, n=int(n), dim=int(dim))
+    if entry := item.entry:
+        problem, errors = entry.problem, entry.squared_errors
+        fields.update(method=problem.method, n=problem.n, dim=problem.dim)
+        fields.update(searched_dim=entry.found_dim, primes=problem.primes, weights=problem.weights)
+        fields["error"] = math.sqrt(errors[-1]) if len(errors) == problem.dim else None
+    return fields
+
+
+def _row(fields: dict[str, Any]) -> list[str]:
+    """The key is the start of the hash in the file's name, which tells any two entries apart."""
+    is_midway = fields["status"] == "partial" and fields["searched_dim"]
+    return [
+        *(str(fields[name] or "-") for name in ("method", "n", "dim")),
+        *(abridged(fields[name] or (), 2, ",", 2) or "-" for name in ("primes", "weights")),
+        figure(fields["error"], 2),
+        f"at d={fields['searched_dim']}" if is_midway else fields["status"],
+        fields["file"].rpartition("-")[2][:4],
+    ]
+
+
+@command.command("path")
+@cache_dir_option
+def show_path(cache_dir: str | None) -> None:
+    """Print the cache folder."""
+    write_stdout([os.fsencode(_store(cache_dir).folder), b"\n"])
+
+
+@command.command("clear")
+@cache_dir_option
+def clear(cache_dir: str | None) -> None:
+    """Remove this tool's files from the cache folder, and no others."""
+    removed = _store(cache_dir).clear()
+    say(f"removed {removed} cache {'entry' if removed == 1 else 'entries'}")

@@ -1,0 +1,120 @@
+"""halton-cbc search."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from halton_cbc.cli.invocation import Invocation
+from halton_cbc.cli.options import (
+    OUTPUT,
+    Command,
+    RunOptions,
+    SetOptions,
+    flag,
+    with_run_options,
+    with_set_options,
+)
+from halton_cbc.cli.report import REPORT_FORMATS, Table, figure, write_csv, write_json, write_table
+from halton_cbc.runtime.costs import refusal
+from halton_cbc.runtime.errors import counted, format_duration
+from halton_cbc.sets.rule import Rule, report_costs
+from halton_cbc.sets.stripes import warn_of_stripes
+
+_COLUMNS = {
+    "prime": "primes",
+    "weight": "weights",
+    "digits": "digits",
+    "start": "starts",
+    "leap": "leaps",
+    "shift": "shifts",
+    "squared_error": "squared_errors",
+}
+_LONGEST_SHIFT = 21
+_LONG_WAIT_SECONDS = 10
+
+
+@click.command(
+    "search",
+    cls=Command,
+    short_help="Find the shifts, and report them with their error.",
+    epilog="""\b
+Examples:
+  halton-cbc search -n 1024 -d 10 --weights 'j^-2'
+  halton-cbc search -n 2^10 -d 40 --weights 0.1 --method cbc-leap
+  halton-cbc search -n 1000 --primes 7,2,13 -o rule.json""",
+)
+@with_set_options
+@flag(
+    OUTPUT,
+    "--no-errors",
+    is_flag=True,
+    help="Leave the errors out. For a set that is not searched, that saves O(s N^2) time.",
+)
+@with_run_options(REPORT_FORMATS)
+def command(set_options: SetOptions, no_errors: bool, run_options: RunOptions) -> None:
+    """Find the shifts, and report them with their worst-case error.
+
+    The search tries every candidate shift of each coordinate in turn, in O(s N^2) time. Its result
+    is cached. The JSON output is a saved construction, which --from reads.
+    """
+    run = Invocation(run_options, set_options.paths)
+    problem = run.problem(set_options)
+    job = run.job(problem)
+    # A set that is not searched can still be saved when its errors are out of reach.
+    costs = [] if no_errors or job.finds_errors else report_costs(problem, run.settings)
+    reason = refusal(costs, run.settings)
+    if not run.proceeds(job.forecast, *([] if reason else costs)):
+        return
+    rule = job.run()
+    warn_of_stripes(rule, run.settings)
+    if reason:
+        run.messages.warn(f"the errors are left out: {reason}")
+    elif (seconds := sum(cost.seconds for cost in costs)) > _LONG_WAIT_SECONDS:
+        run.messages.note(
+            f"the errors take about {format_duration(seconds)}; --no-errors skips them"
+        )
+    document = rule.to_dict(errors=not no_errors)
+    if run.form == "json":
+        write_json(run.output, document)
+        return
+    records = [
+        {"dim": j + 1}
+        | {name: document[key] and document[key][j] for name, key in _COLUMNS.items()}
+        for j in range(rule.dim)
+    ]
+    if run.form == "csv":
+        write_csv(run.output, records)
+    else:
+        write_table(run.output, _table(rule, document, records))
+
+
+def _table(rule: Rule, document: dict[str, Any], records: list[dict[str, Any]]) -> Table:
+    headers = ["d", "prime", "weight", "start", "leap", "shift", "squared error"]
+    rows = [
+        [
+            str(r["dim"]),
+            str(r["prime"]),
+            f"{r['weight']:.6g}",
+            str(r["start"]),
+            str(r["leap"]),
+            r["shift"] if len(r["shift"]) <= _LONGEST_SHIFT else f"~{float(shift):.9f}",
+            figure(r["squared_error"]),
+        ]
+        for r, shift in zip(records, rule.shifts, strict=True)
+    ]
+    if not rule.traits.finds_leaps:
+        for row in (headers, *rows):
+            del row[4]
+    labels = {
+        "squared_error": "squared worst-case error",
+        "error": "worst-case error",
+        "random_shift_mean": "mean squared error over all random shifts",
+    }
+    notes = [f"{label}: {document[k]!r}" for k, label in labels.items() if document.get(k)]
+    if rule.cells:
+        notes.append("The starts, leaps and shifts are those that the polish began with.")
+    seed = "" if rule.seed is None else f", seed {rule.seed}"
+    title = f"{rule.method}: {counted(rule.n, 'point')} in {counted(rule.dim, 'dimension')}{seed}"
+    return Table(title, headers, rows, notes)

@@ -1,0 +1,1 @@
+"""Users' tables, read; points and reports, written."""

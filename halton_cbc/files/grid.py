@@ -1,0 +1,215 @@
+"""What every reader is told, a `Reading`, and what it returns, a `Grid`."""
+
+from __future__ import annotations
+
+import math
+import re
+import sys
+from array import array
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple
+
+from halton_cbc.runtime.errors import InputError, counted
+from halton_cbc.runtime.limits import MAX_BASE
+from halton_cbc.runtime.parsing import Formula
+from halton_cbc.runtime.settings import Settings
+
+_CASES = (str.lower, str.title, str.upper)
+FAILED = re.compile(r"FAIL(?:ED)?|CRASHED|TIMEOUT")
+"""Marks of a failed run. In small letters, or beside other words, they are names of columns."""
+_MISSING = re.compile(
+    r"(?i:[-+]?(?:nan|inf|infinity|∞)|<?n/?a>?|null|none|missing|#[a-z/0]+[!?]?)"
+    rf"|{FAILED.pattern}"
+)
+TRUTHS = {case(word): float(word == "true") for word in ("true", "false") for case in _CASES}
+_DIGITS = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)"
+_NUMBER = re.compile(rf"[-+−]?{_DIGITS}(?:[eEdD][-+−]?\d+)?(?:/\d+)?", re.ASCII)
+_SPELLINGS = str.maketrans({",": ".", "d": "e", "D": "e", "−": "-"})
+_BEGINS_LIKE_A_DECIMAL = re.compile(r"[-+]?\d*[.,]\d")
+_DATE = re.compile(r"\d+\.\d+\.\d{2}")
+_WHOLE = re.compile(r"[-+]?\d+", re.ASCII)
+
+
+def is_number(text: str) -> bool:
+    """Say whether this is a fraction, or a decimal: with point or comma, E or D exponent."""
+    return bool(_NUMBER.fullmatch(text))
+
+
+def is_missing(text: str) -> bool:
+    """Say whether this is how some program writes a value that it does not have."""
+    return bool(_MISSING.fullmatch(text))
+
+
+def is_damaged_number(text: str) -> bool:
+    """Say whether this is no number but was surely meant as one: "0.5x", "7" in wide type."""
+    other_digits = not text.isascii() and text.isdecimal()
+    decimal = _BEGINS_LIKE_A_DECIMAL.match(text) and not _DATE.match(text)
+    return (other_digits or bool(decimal)) and not is_number(text)
+
+
+def is_bare_integer(cell: object) -> bool:
+    """Say whether a cell is written as an index or a count would be: 3, and not 3.0."""
+    return bool(_WHOLE.fullmatch(cell.strip())) if isinstance(cell, str) else type(cell) is int
+
+
+def is_label(cell: object) -> bool:
+    """Say whether a cell holds words, a date or a truth value, rather than any kind of number."""
+    if not isinstance(cell, str):
+        return isinstance(cell, bool)
+    text = cell.strip()
+    return bool(text) and not (is_number(text) or is_missing(text) or is_damaged_number(text))
+
+
+def to_float(text: str) -> float:
+    """Return the value of text that `is_number`."""
+    numerator, _, denominator = text.translate(_SPELLINGS).partition("/")
+    divisor = float(denominator or 1)
+    return float(numerator) / divisor if divisor else math.nan
+
+
+def cell_value(cell: object, formulas: bool = False, truths: bool = False) -> float:
+    """Return a cell's number, perhaps infinite, or NaN if it has none.
+
+    With `formulas`, arithmetic such as 2^-1 counts too. A bare difference does not: it is a date.
+    With `truths`, True and False count as 1 and 0.
+    """
+    if isinstance(cell, float | int) and (truths or not isinstance(cell, bool)):
+        return float(cell) if abs(cell) < 1e308 or cell != cell else math.inf
+    if isinstance(cell, str):
+        if is_number(text := cell.strip()):
+            return to_float(text)
+        if truths and text in TRUTHS:
+            return TRUTHS[text]
+        if formulas and any(sign in text for sign in "^*("):
+            with suppress(InputError):
+                return float(Formula(text, "a cell")())
+    return math.nan
+
+
+Range = tuple[float, float]
+
+_LARGEST = sys.float_info.max
+_RANGES: dict[str, Range] = {"point": (0, 1), "weight": (0, _LARGEST), "prime": (0, MAX_BASE)}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A file being read, and all that the user has said about it."""
+
+    name: str
+    noun: str
+    """What is read: a table of each "point", "input" or "output"; a list of "weight" or "prime"."""
+    settings: Settings
+    dim: int | None = None
+    """The columns that are wanted of a table, or the values that are wanted of a list."""
+    header: bool | None = None
+    """Whether the first row is a header."""
+    columns: Sequence[str] = ()
+    """The columns to take, by name or from 1."""
+    box: Sequence[Range] = ()
+    """The range of every column that is taken, or of each."""
+    expects_rows: Callable[[int], bool] | None = None
+    """A test of the number of rows in a table."""
+    besides: Sequence[str] = ()
+    """The columns that are not taken unless `columns` names them, as they serve another purpose."""
+
+    @property
+    def is_list(self) -> bool:
+        """Whether the values make one list, rather than a table."""
+        return self.noun in ("weight", "prime")
+
+    @property
+    def stated_width(self) -> int | None:
+        """The number of columns that the options call for, if they do."""
+        if self.is_list:
+            return None
+        return self.dim or (len(self.box) if len(self.box) > 1 else None)
+
+    def value_of(self, cell: object) -> float:
+        """Return a cell's number, or NaN. A model's inputs and outputs may be True and False."""
+        return cell_value(cell, self.is_list, self.noun in ("input", "output"))
+
+    def range_of(self, position: int) -> Range:
+        """Return the values that are allowed in the column that is taken at this position."""
+        if self.box:
+            return self.box[min(position, len(self.box) - 1)]
+        return _RANGES.get(self.noun, (-_LARGEST, _LARGEST))
+
+    def allows(self, value: float, position: int = 0) -> bool:
+        """Say whether a value is in range at this position."""
+        low, high = self.range_of(position)
+        return low <= value <= high
+
+    def say(self, message: str) -> None:
+        """Tell the user of a choice that is certain. --quiet hides this."""
+        self.settings.note(f"{self.name}: {message}")
+
+    def guess(self, message: str) -> None:
+        """Warn the user of a choice that drops or changes numbers, and is not certain."""
+        self.settings.warn(f"{self.name}: {message}")
+
+    def error(self, message: str, place: str = "") -> InputError:
+        """Return the error to raise."""
+        return InputError(f"{self.name}{', ' if place else ''}{place}: {message}")
+
+    def ragged(self, found: int, width: int, place: str) -> InputError:
+        """Return the error for a row of the wrong length."""
+        return self.error(
+            f"{counted(found, 'value')}, where other rows have {width}; "
+            "give every row the same number of columns",
+            f"{place}, column {min(found, width) + 1}",
+        )
+
+
+class Grid(NamedTuple):
+    """Every column of a file's rows of data, before any is chosen or checked."""
+
+    values: Sequence[float]
+    """Row after row. A cell that holds no number is NaN, or infinite."""
+    width: int
+    names: Sequence[str] | None
+    cells: Callable[[], Iterator[tuple[str, Sequence[object]]]]
+    """Goes through the rows again, as (place, cells as they were written), for messages."""
+    separator: str | None = None
+    """That of a text table in which some number has a comma, and otherwise None."""
+    shape: tuple[int, ...] = ()
+    """That of the array in a .npy file."""
+
+    @property
+    def rows(self) -> int:
+        """The number of rows."""
+        return len(self.values) // self.width
+
+    def column(self, index: int) -> Sequence[float]:
+        """Return one column's values."""
+        return self.values[index :: self.width]
+
+    def cell(self, row: int, index: int) -> tuple[str, object]:
+        """Return where a cell is, and what it holds. This takes time in proportion to `row`."""
+        place, cells = next(islice(self.cells(), row, None))
+        return f"{place}, column {index + 1}", cells[index]
+
+
+def append_row(values: array[float], cells: Sequence[object], reading: Reading) -> None:
+    """Append the numbers of a row of cells."""
+    row = _plain_row(cells)
+    values.fromlist(row or list(map(reading.value_of, cells)))
+
+
+def _plain_row(cells: Sequence[object]) -> list[float] | None:
+    """Return a row of floats, or of text that Python reads as we do. This is only for speed."""
+    try:
+        text = "".join(cells)  # type: ignore[arg-type]
+        if "_" in text or not text.isascii():
+            return None
+    except TypeError:
+        if set(map(type, cells)) != {float}:
+            return None
+    try:
+        row = list(map(float, cells))  # type: ignore[arg-type]
+    except ValueError:
+        return None
+    return row if math.isfinite(sum(row)) else None

@@ -1,0 +1,177 @@
+"""Tables, lists and documents from users' files. The content picks the reader, not the name."""
+
+from __future__ import annotations
+
+import io
+import re
+from collections.abc import Sequence
+from itertools import islice
+from typing import TYPE_CHECKING, NamedTuple
+
+from halton_cbc.files.columns import Chosen, bad_value, choose_columns, label_of
+from halton_cbc.files.dialect import check_commas, comma_separator
+from halton_cbc.files.grid import Grid, Reading
+from halton_cbc.files.json_input import documents, is_json, read_json
+from halton_cbc.files.source import decode, display_name, read_bytes
+from halton_cbc.files.table import GENERATING_VECTOR, is_r_print, read_table
+from halton_cbc.runtime.errors import LimitError, counted, listing, option
+from halton_cbc.runtime.limits import (
+    MAX_DIM,
+    MAX_FILE_BYTES,
+    MAX_SMALL_FILE_BYTES,
+    MAX_STORED_BYTES,
+)
+from halton_cbc.runtime.settings import Settings
+
+if TYPE_CHECKING:
+    from numpy import float64
+    from numpy.typing import NDArray
+
+
+_NPY_MAGIC = b"\x93NUMPY"
+_MOST_LIST_LINES, _MOST_LIST_NUMBERS = MAX_DIM + 1000, 10 * MAX_DIM
+"""A list is read no further than this, which leaves room for titles and for other columns."""
+_LINE_WITH_DIGIT = re.compile(r"^[^#\d\n]*\d.*", re.MULTILINE)
+_DIGITS = re.compile(r"\d[-+\d.eE]*")
+
+
+class Columns(NamedTuple):
+    """The columns that were taken from a file."""
+
+    values: NDArray[float64]
+    labels: list[str]
+    """For each, its name or else its number from 1."""
+    order: NDArray[float64]
+    """For each row, its replicate and point, or its index, or nothing: 2, 1 or 0 columns."""
+    names: list[str] | None
+    """For each column, its name in the header, if there is one that names them all."""
+
+
+def read_columns(path: str, reading: Reading) -> Columns:
+    """Return the columns of a file, or of stdin for "-", as `take_columns` does."""
+    return take_columns(read_grid(path, reading), reading)
+
+
+def take_columns(grid: Grid, reading: Reading) -> Columns:
+    """Return the wanted columns. Every value is in range, but a failed run's output is NaN."""
+    import numpy as np
+
+    if reading.noun == "point" and not reading.box and _is_generating_vector(grid):
+        raise reading.error(f"this looks like {GENERATING_VECTOR}")
+    chosen, order = _choice(grid, reading)
+    labels = [label_of(grid, j) for j in chosen]
+    if len(chosen) > MAX_DIM:
+        raise LimitError(f"{reading.name} has {len(chosen)} columns; the limit is {MAX_DIM}")
+    if len(reading.box) not in (0, 1, len(chosen)):
+        raise reading.error(
+            f"{option('bounds')} gives {len(reading.box)} ranges for "
+            f"{counted(len(chosen), 'column')} ({listing(labels)}); give one for all or one for "
+            f"each, or pick the coordinates with {option('columns')}"
+        )
+    whole = np.asarray(grid.values).reshape(grid.rows, grid.width)
+    values = whole if chosen == list(range(grid.width)) else whole[:, chosen]
+    low, high = np.array([reading.range_of(i) for i in range(len(reading.box) or 1)]).T
+    if not (in_range := (low <= values) & (values <= high)).all():
+        row, position = divmod(int(in_range.argmin()), len(chosen))
+        # An output that begins like a number is badly written, and no sign of a failed run.
+        if reading.noun != "output" or _DIGITS.match(
+            str(grid.cell(row, chosen[position])[1]).lstrip("+- ")
+        ):
+            raise bad_value(grid, row, chosen[position], position, reading)
+        values = np.where(in_range, values, np.nan)
+    names = labels if grid.names and all(grid.names[j] for j in chosen) else None
+    return Columns(values, labels, whole[:, order], names)
+
+
+def _choice(grid: Grid, reading: Reading) -> Chosen:
+    choice = choose_columns(grid, reading)
+    if grid.separator:
+        check_commas(grid, choice.taken, reading)
+    return choice
+
+
+def _is_generating_vector(grid: Grid) -> bool:
+    """Say whether the last column is z_1 = 1, z_2, …, perhaps after the two sizes s and N."""
+    if grid.width > 2 or not 1 < grid.rows <= MAX_DIM or grid.values[grid.width - 1] < 1:
+        return False
+    column: Sequence[float] = grid.column(grid.width - 1)
+    is_numbered = grid.width == 1 or list(grid.column(0)) == list(range(1, grid.rows + 1))
+    vector = column[2:] if column[0] == grid.rows - 2 > 1 else column
+    is_whole = all(float(z).is_integer() for z in column)
+    return is_numbered and is_whole and vector[0] == 1 and max(vector) > grid.rows
+
+
+def read_list(path: str, noun: str, dim: int | None, settings: Settings) -> list[float]:
+    """Return the weights or the primes in one row or one column. `dim` is how many are needed."""
+    reading = Reading(display_name(path), noun, settings, dim)
+    grid = read_grid(path, reading)
+    chosen, order = _choice(grid, reading)
+    if order and (index := list(grid.column(order[0]))) != sorted(index):
+        reading.guess(f"the index is out of order; the {noun}s are taken in the order of the rows")
+    values = []
+    for row in range(min(grid.rows, MAX_DIM + 1)):
+        for j in chosen[: MAX_DIM + 1]:
+            values.append(float(grid.values[row * grid.width + j]))
+            if not reading.allows(values[-1]):
+                raise bad_value(grid, row, j, 0, reading)
+    if grid.rows > 1 and len(chosen) > 1:
+        raise reading.error(
+            f"a table of {grid.rows} rows and {len(chosen)} columns; put the {noun}s in one row "
+            f"or one column, or head their column '{noun}'"
+        )
+    return values
+
+
+def read_lines(path: str, noun: str, settings: Settings) -> list[tuple[str, str]]:
+    """Return (place, text) of each line that is not blank or a comment, without its quotes."""
+    reading = Reading(display_name(path), noun, settings)
+    text = decode(read_bytes(path, MAX_SMALL_FILE_BYTES), reading.name, settings.note)
+    found: list[tuple[str, str]] = []
+    for number, line in enumerate(io.StringIO(text), 1):
+        if content := line.partition("#")[0].strip().strip(',;\t"'):
+            found.append((f"{reading.name}, line {number}", content))
+        if len(found) > _MOST_LIST_LINES:
+            raise _too_many(reading)
+    if not found:
+        raise reading.error(f"the input is empty; it has no {noun}s")
+    return found
+
+
+def _too_many(reading: Reading) -> LimitError:
+    return LimitError(
+        f"{reading.name} has more than {MAX_DIM} {reading.noun}s, the limit on the dimension; "
+        "give one for each coordinate"
+    )
+
+
+def read_document(path: str, settings: Settings) -> tuple[str, object]:
+    """Return a file's name for messages, and its one JSON value or else None."""
+    reading = Reading(display_name(path), "construction", settings)
+    text = decode(read_bytes(path, MAX_STORED_BYTES), reading.name, settings.note)
+    found = [value for _, value in islice(documents(text, reading), 2)] if is_json(text) else []
+    return reading.name, found[0] if len(found) == 1 else None
+
+
+def read_grid(path: str, reading: Reading) -> Grid:
+    """Return every column of a file, or of stdin for "-"."""
+    data = read_bytes(path, MAX_SMALL_FILE_BYTES if reading.is_list else MAX_FILE_BYTES)
+    if data.startswith(_NPY_MAGIC):
+        from halton_cbc.files.npy_input import read_npy
+
+        return read_npy(data, reading)
+    text = decode(data, reading.name, reading.settings.note)
+    del data
+    if not text or text.isspace():
+        raise reading.error(f"the input is empty; it has no {reading.noun}s")
+    is_table = is_r_print(text) or not is_json(text)
+    limits = [(_DIGITS, _MOST_LIST_NUMBERS), (_LINE_WITH_DIGIT, _MOST_LIST_LINES)]
+    for pattern, most in limits[: 1 + is_table] if reading.is_list else ():
+        if excess := next(islice(pattern.finditer(text), most, None), None):
+            if not (is_table and reading.noun == "prime" and reading.dim):
+                raise _too_many(reading)
+            text = text[: text.rfind("\n", 0, excess.start()) + 1 or excess.start()]
+    return (
+        read_table(text, reading)
+        if is_table
+        else read_json(text, reading)._replace(separator=comma_separator(text, ","))
+    )

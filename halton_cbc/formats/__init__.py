@@ -1,1 +1,0 @@
-"""The files that this tool writes: points and saved constructions."""

@@ -1,0 +1,141 @@
+"""Check a point set against the paper's bounds, dimension by dimension."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+
+from halton_cbc.kernel.arrays import Floats
+from halton_cbc.measures.averages import mean_cost, next_distances, random_shift_means, step_means
+from halton_cbc.paper.bounds import hypotheses_met, log_bounds
+from halton_cbc.paper.error import sobolev_terms
+from halton_cbc.paper.pair_sums import error_cost
+from halton_cbc.paper.precision import PRECISE, fits, to_doubles
+from halton_cbc.runtime.costs import Cost
+from halton_cbc.runtime.settings import Settings
+from halton_cbc.sets.construction import Construction, Problem
+
+
+@dataclass(frozen=True)
+class BoundRow:
+    """The checks on the first `dim` coordinates. Every figure is a squared error.
+
+    A figure is None if it is too large for a double, or does not apply.
+
+    Attributes
+    ----------
+    dim : int
+        The number of coordinates.
+    squared_error : float
+        e², recomputed from the points.
+    theorem2_bound, log10_theorem2_bound : float
+        The paper's bound on e² of a searched set.
+    vacuous : bool
+        That bound is above the squared error of using no points at all.
+    step_mean : float or None
+        The mean of e² over all starts of this coordinate, the earlier ones fixed.
+    random_shift_mean : float or None
+        The mean of e² over random shifts of every coordinate.
+    theorem1_bound, log10_theorem1_bound : float or None
+        The paper's bound on that mean.
+    failed : tuple of str
+        The checks that fail: "theorem2", "theorem1", "step_mean".
+    """
+
+    __module__ = "halton_cbc"
+
+    dim: int
+    squared_error: float
+    theorem2_bound: float | None
+    log10_theorem2_bound: float
+    vacuous: bool
+    step_mean: float | None
+    random_shift_mean: float | None
+    theorem1_bound: float | None
+    log10_theorem1_bound: float | None
+    failed: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class BoundReport:
+    """The outcome of `verify_bound`.
+
+    Attributes
+    ----------
+    holds : bool
+        No check fails.
+    hypotheses_met : bool
+        The weights are those of the theorems: 1 ≥ γ_1 ≥ γ_2 ≥ … > 0.
+    rows : tuple of BoundRow
+        One for each dimension from 1 to s.
+    """
+
+    __module__ = "halton_cbc"
+
+    holds: bool
+    hypotheses_met: bool
+    rows: tuple[BoundRow, ...]
+
+
+_ROUND_OFF = 2.0**-50
+"""A bound on the rounding error of e² or a step mean, relative to mean(B) − 1."""
+
+
+def verify_cost(problem: Problem, settings: Settings) -> Cost:
+    """Estimate `verify`. The step means take about as long again as the means over shifts."""
+    n, dim, searched = problem.n, problem.dim, problem.traits.has_best_starts
+    cost, means = error_cost(n, dim, settings), mean_cost(n, dim)
+    return cost._replace(seconds=cost.seconds + means.seconds * (2.5 if searched else 1.5))
+
+
+def verify(points: Floats, origin: Problem, settings: Settings) -> BoundReport:
+    """Recompute every error from the points, and check it as suits the method that made them."""
+    n, primes, weights, traits = len(points), origin.primes, origin.weights, origin.traits
+    searched = traits.has_best_starts
+    # The mean over shifts is that of a random set's own leaps, and otherwise the paper's.
+    leaps = (1,) * len(primes)
+    if isinstance(origin, Construction) and traits.takes_seed:
+        leaps = origin.leaps
+    steps: Sequence[Decimal | None] = [None] * len(primes)
+    if searched:
+        terms = sobolev_terms(points, weights, settings, True, next_distances(n, primes))
+        steps = step_means(n, primes, weights, terms)
+    else:
+        terms = sobolev_terms(points, weights, settings, True)
+    errors = to_doubles([t.squared_error for t in terms])
+    means = random_shift_means(n, primes, weights, leaps)
+    first, second = (log_bounds(theorem, n, primes, weights) for theorem in (1, 2))
+    rows = []
+    for j, (t, step, mean) in enumerate(zip(terms, steps, means, strict=True)):
+        failures = {
+            "theorem2": _log(t.squared_error) > second[j],
+            "theorem1": n >= 2 and _log(mean) > first[j],
+            "step_mean": step is not None
+            and float(PRECISE.subtract(t.squared_error, step)) > _ROUND_OFF * float(t.pairs),
+        }
+        rows.append(
+            BoundRow(
+                dim=j + 1,
+                squared_error=errors[j],
+                theorem2_bound=_exp(second[j]),
+                log10_theorem2_bound=second[j] / math.log(10),
+                vacuous=second[j] > _log(PRECISE.add(1, t.constant)),
+                step_mean=float(step) if step is not None and fits(step) else None,
+                random_shift_mean=float(mean) if fits(mean) else None,
+                theorem1_bound=_exp(first[j]) if n >= 2 else None,
+                log10_theorem1_bound=first[j] / math.log(10) if n >= 2 else None,
+                failed=tuple(name for name, fails in failures.items() if fails),
+            )
+        )
+    return BoundReport(not any(row.failed for row in rows), hypotheses_met(weights), tuple(rows))
+
+
+def _log(value: Decimal) -> float:
+    return float(PRECISE.ln(value))
+
+
+def _exp(logarithm: float) -> float | None:
+    return math.exp(logarithm) if logarithm < math.log(sys.float_info.max) else None

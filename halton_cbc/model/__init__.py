@@ -1,1 +1,0 @@
-"""What the other layers talk about: methods, problems, constructions, digits and primes."""

@@ -1,1 +1,0 @@
-"""From what users type, as text or as Python values, to checked values. Checking ends here."""

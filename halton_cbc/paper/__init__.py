@@ -1,0 +1,1 @@
+"""The objects of Kritzer and Pillichshammer's paper."""

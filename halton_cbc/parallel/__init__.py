@@ -1,1 +1,0 @@
-"""Threads and ranks, and how much of the machine they may use."""

@@ -1,0 +1,96 @@
+"""L-BFGS, one evaluation at a time, in arithmetic that gives the same bits on every machine.
+
+SciPy's own cannot serve: its sums come from BLAS, and it cannot be stopped and resumed.
+"""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from halton_cbc.kernel.arrays import Floats, dot
+
+Objective = Callable[[Floats], tuple[float, Floats]]
+
+MEMORY = 8
+_FIRST_SCALE = 0.02
+"""Stands for the inverse Hessian until a step has measured it. It errs on the short side."""
+_SHRINK, _ARMIJO = 0.4, 1e-4
+_NOISE, _OVERSHOOT = 1e-6, 0.8
+"""A change of the value below _NOISE is single precision's rounding. Such a step is judged by its
+slope instead, which may have turned upwards by no more than this share of its fall."""
+
+
+class Move(NamedTuple):
+    """An accepted step, the change that it made in the gradient, and the product of the two."""
+
+    step: Floats
+    change: Floats
+    curvature: float
+
+
+class State(NamedTuple):
+    """All that the next evaluation depends on. No array in it is ever written to."""
+
+    evaluations: int
+    position: Floats
+    value: float
+    gradient: Floats
+    trial: Floats
+    """The next step to try."""
+    moves: tuple[Move, ...]
+
+    def encode(self) -> bytes:
+        """Return the state as a series of .npy arrays."""
+        stream = io.BytesIO()
+        np.save(stream, [self.evaluations, self.value, *(move.curvature for move in self.moves)])
+        for array in (self.position, self.gradient, self.trial):
+            np.save(stream, array)
+        for move in self.moves:
+            np.save(stream, move.step)
+            np.save(stream, move.change)
+        return stream.getvalue()
+
+    @classmethod
+    def decode(cls, data: bytes) -> State:
+        """Return the state that `encode` was given."""
+        stream = io.BytesIO(data)
+        evaluations, value, *curvatures = np.load(stream).tolist()
+        position, gradient, trial = (np.load(stream) for _ in range(3))
+        moves = tuple(Move(np.load(stream), np.load(stream), c) for c in curvatures)
+        return cls(int(evaluations), position, value, gradient, trial, moves)
+
+
+def begin(objective: Objective, position: Floats) -> State:
+    """Make the first evaluation."""
+    value, gradient = objective(position)
+    return State(1, position, value, gradient, _step(gradient, ()), ())
+
+
+def advance(objective: Objective, state: State) -> State:
+    """Try one step: take it if it goes down, and otherwise shorten it."""
+    position = state.position + state.trial
+    value, gradient = objective(position)
+    slope, new_slope = dot(state.gradient, state.trial), dot(gradient, state.trial)
+    rise = value - state.value
+    if not (rise <= _ARMIJO * slope or (rise < _NOISE and new_slope < -_OVERSHOOT * slope)):
+        return state._replace(evaluations=state.evaluations + 1, trial=state.trial * _SHRINK)
+    moves = state.moves
+    if new_slope > slope:
+        moves = (*moves, Move(state.trial, gradient - state.gradient, new_slope - slope))[-MEMORY:]
+    return State(state.evaluations + 1, position, value, gradient, _step(gradient, moves), moves)
+
+
+def _step(gradient: Floats, moves: tuple[Move, ...]) -> Floats:
+    """Return minus the gradient times the inverse Hessian that the moves imply."""
+    step, shares = -gradient, []
+    for move in reversed(moves):
+        shares.append(dot(move.step, step) / move.curvature)
+        step -= shares[-1] * move.change
+    step *= moves[-1].curvature / dot(moves[-1].change, moves[-1].change) if moves else _FIRST_SCALE
+    for move, share in zip(moves, reversed(shares), strict=True):
+        step += (share - dot(move.change, step) / move.curvature) * move.step
+    return step

@@ -1,1 +1,0 @@
-"""Tables of numbers from users' files. man/input.md describes what is read."""

@@ -1,0 +1,103 @@
+"""What a piece of work is expected to take."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from halton_cbc.kernel import slowness
+from halton_cbc.runtime.errors import (
+    LimitError,
+    format_duration,
+    format_size,
+    on_command_line,
+    option,
+)
+from halton_cbc.runtime.limits import MAX_PAIR_POINTS, MAX_WORK
+from halton_cbc.runtime.settings import Settings
+
+
+class Cost(NamedTuple):
+    """The one estimate that both the limits and a dry run go by."""
+
+    task: str
+    """What the work is called in a message: "the search"."""
+    work: float
+    """s·N² or its equivalent, the measure that the limit on long runs is stated in."""
+    seconds: float
+    needed: int = 0
+    """Bytes that it cannot do without."""
+    extra: int = 0
+    """Bytes that it will use beyond those, to be faster."""
+    barrier: str | None = None
+    """Why it cannot be done at all, whatever time and memory it is given."""
+    instead: str | None = None
+    """A method that would serve the caller without this work, if there is one."""
+
+
+def pair_barrier(n: int) -> str | None:
+    """Return why the pairs of n points cannot be visited, or None if they can."""
+    return "is limited to N ≤ 2^28" if n > MAX_PAIR_POINTS else None
+
+
+START = 0.3
+"""Starting Python, and loading NumPy."""
+
+
+class Forecast(NamedTuple):
+    """What a command would have to do."""
+
+    costs: tuple[Cost, ...] = ()
+    cached: bool = False
+    cached_dim: int = 0
+
+
+def is_too_long(cost: Cost, settings: Settings) -> bool:
+    """Say whether the work is past the limit on long runs, and that limit applies."""
+    return cost.work > MAX_WORK and not settings.allow_long
+
+
+def refusal(costs: Iterable[Cost], settings: Settings) -> str | None:
+    """Return why the work may not start, with a fix that would let it; or None if it may."""
+    costs = tuple(costs)
+    # A way round one task is no use if another task, which has none, is refused too.
+    refused = sorted(
+        (cost for cost in costs if cost.barrier or _obstacles([cost], settings)),
+        key=lambda cost: (not cost.barrier, -cost.seconds),
+    )
+    if not refused:
+        return None
+    worst = refused[0]
+    instead = worst.instead if all(cost.instead for cost in refused) else None
+    alternative = f", or use {option('method', instead)}" if instead else ""
+    if worst.barrier:
+        return f"{worst.task} {worst.barrier}; take fewer points{alternative}"
+    causes, fixes = zip(*_obstacles(refused, settings), strict=True)
+    return f"{worst.task} {', and '.join(causes)}; {' and '.join(fixes)}{alternative}"
+
+
+def _obstacles(costs: list[Cost], settings: Settings) -> list[tuple[str, str]]:
+    """Return (cause, fix) for each limit that the work is past and that the user can lift."""
+    found = []
+    if any(is_too_long(cost, settings) for cost in costs):
+        time = format_duration(sum(cost.seconds for cost in costs))
+        spread = " (or, under mpiexec, --mpi)" if on_command_line() else ""
+        cause = f"would take about {time}, past the limit on long runs"
+        found.append((cause, f"add {option('allow_long', True)}{spread}"))
+    needed = max(cost.needed for cost in costs)
+    needs = f"needs {format_size(needed)} of memory"
+    if needed > (allowed := settings.ranks.allowed_memory()):
+        cause = f"{needs}, and this process may use {format_size(allowed)}"
+        found.append((cause, "ask for more memory"))
+    if settings.memory and needed > settings.memory:
+        cause = f"{needs}, and the budget is {format_size(settings.memory)}"
+        found.append((cause, f"raise {settings.memory_name} to {format_size(needed)} or more"))
+    return found
+
+
+def admit(costs: Iterable[Cost], settings: Settings) -> None:
+    """Refuse work that is past a limit, and warn if it will fall to the slow kernel."""
+    if reason := refusal(costs, settings):
+        raise LimitError(reason)
+    if warning := slowness():
+        settings.warn(warning)

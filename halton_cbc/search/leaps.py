@@ -1,0 +1,157 @@
+"""The classes of lags, and the leaps that rename them so that the mean of F is lowest."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from halton_cbc.kernel.arrays import Axis, Floats, Ints, ordered_sum
+from halton_cbc.paper.points import classify
+from halton_cbc.paper.primes import primitive_root
+from halton_cbc.runtime.costs import Cost
+from halton_cbc.runtime.limits import WORK_PER_SECOND
+
+_DIRECT_TERMS = 2**14
+"""Up to this many products, every leap's gain is summed directly."""
+_TIE = 2.0**-48
+"""Gains that are this close, relatively, differ only by their rounding."""
+_FFT_MARGIN = 1e-12
+"""Far more than an FFT's relative error, so that screening never drops a winner."""
+
+
+def spread(classes: Ints, base: int) -> Ints:
+    """Return c(p − c), to which the mean distance of a pair of class c is proportional."""
+    reduced = classes % base
+    return reduced * (base - reduced)
+
+
+def best_leaps(by_class: Floats, base: int, count: int) -> list[int]:
+    """Return the `count` leaps a ≤ p/2 with the highest gain, the smaller first in a tie.
+
+    The gain of a is Σ_c by_class[c] · spread(a·c), over the classes c from 0 to p/2.
+    """
+    leaps, classes = np.arange(1, base // 2 + 1), np.flatnonzero(by_class)
+    if len(leaps) <= count or not len(classes):
+        return list(range(1, min(count, len(leaps)) + 1))
+    if len(leaps) * len(classes) > _DIRECT_TERMS:
+        leaps = _shortlist(by_class, base, count)
+    parts = np.array_split(leaps, 1 + len(leaps) * len(classes) // _DIRECT_TERMS)
+    gains = np.concatenate(
+        [(spread(part[:, None] * classes, base) * by_class[classes]).sum(1) for part in parts]
+    )
+    chosen = []
+    for _ in range(count):
+        winner = np.argmax(gains >= gains.max() * (1 - _TIE))
+        chosen.append(int(leaps[winner]))
+        gains[winner] = -1
+    return chosen
+
+
+def _shortlist(by_class: Floats, p: int, count: int) -> Ints:
+    """Screen all leaps by one correlation over the powers of a primitive root.
+
+    An FFT's last bits differ between machines, so it only narrows the field.
+    """
+    half, root, powers = p // 2, primitive_root(p), np.ones(1, dtype=np.int64)
+    while len(powers) < half:
+        powers = np.concatenate([powers, powers * pow(root, len(powers), p) % p])
+    powers = np.minimum(powers[:half], p - powers[:half])
+    size = 1 << (2 * half - 1).bit_length()
+    spectrum = np.fft.rfft(np.tile(spread(powers, p), 2), size)
+    spectrum *= np.fft.rfft(by_class[powers], size).conj()
+    gains = np.fft.irfft(spectrum, size)[:half]
+    return np.sort(powers[gains >= np.partition(gains, -count)[-count] * (1 - _FFT_MARGIN)])
+
+
+class LeapMeans:
+    """The mean of F falls as Σ_t (sum of B at lag t) · c'(p − c') / p^v rises, for c' = a·c."""
+
+    def __init__(self, axis: Axis, totals: Ints) -> None:
+        self._axis, self._totals = axis, totals
+        self._levels, self._classes = classify(np.arange(axis.n), axis.base)
+
+    def best(self) -> list[int]:
+        """Return the two best leaps up to p/2, the smaller in a tie."""
+        p = self._axis.base
+        sums = (self._totals[:, 0] * 2.0**30 + self._totals[:, 1]) / p**self._levels
+        by_class = np.bincount(np.minimum(self._classes, p - self._classes), sums, p // 2 + 1)
+        return best_leaps(by_class.astype(np.float64), p, 2)
+
+    def gap(self, leap: int, other: int) -> float:
+        """Return mean F for `leap` minus that for `other`, in quanta of B. It is rounded once."""
+        n, p, m = self._axis.n, self._axis.base, self._axis.digits
+        change = spread(other * self._classes, p) - spread(leap * self._classes, p)
+        high, low = (change * p ** (m - 1 - self._levels)).astype(object) @ self._totals
+        return float(2 * ((high << 30) + low) / (p ** (m + 1) * n * n))
+
+
+# The leaps of random-leap: a lag in a coordinate, a residue of a base, and a coordinate.
+LEAP_LAG, LEAP_RESIDUE, LEAP_COORDINATE = 1.5e-9, 1.5e-7, 2e-4
+
+
+_BYTES_PER_LAG, _BYTES_PER_RESIDUE = 24, 96
+
+
+def leaps_cost(n: int, primes: Sequence[int], done: int) -> Cost:
+    """Estimate the choice of the leaps after the first `done`."""
+    seconds = len(primes) * (n * LEAP_LAG + LEAP_COORDINATE)
+    seconds += sum(primes[done:]) * LEAP_RESIDUE
+    needed = n * _BYTES_PER_LAG + max(primes) * _BYTES_PER_RESIDUE
+    return Cost("choosing the leaps", seconds * WORK_PER_SECOND, seconds, needed)
+
+
+def choose_leaps(
+    n: int, primes: Sequence[int], weights: Sequence[float], known: Sequence[int]
+) -> Iterator[int]:
+    """Yield the leap of each coordinate after those that are `known`."""
+    # Entry t is b_t: the pairs at lag t, times their mean factor in each fixed coordinate.
+    # Lag 0 is the same for every leap, and is left out.
+    products = np.arange(n, 0, -1, dtype=np.float64)
+    products[0] = 0
+    for j, (base, weight) in enumerate(zip(primes, weights, strict=True)):
+        if j < len(known):
+            leap = known[j]
+        else:
+            leap = best_leaps(_by_class(products, base), base, 1)[0]
+            yield leap
+        _multiply(products, base, leap, weight)
+
+
+def _levels(products: Floats, base: int) -> Iterator[tuple[int, Floats, Floats]]:
+    """Yield p^v and views of the lags that it divides: whole rows of p, and a last short row.
+
+    Column c of those has the lags of level v and class c, and column 0 those of higher levels.
+    """
+    step = 1
+    while step < len(products):
+        lags = products[::step]
+        whole = len(lags) // base * base
+        yield step, lags[:whole].reshape(-1, base), lags[whole:]
+        step *= base
+
+
+def _by_class(products: Floats, base: int) -> Floats:
+    """Return Σ b_t / p^v for each class c up to p/2, together with its mirror p − c."""
+    sums = np.zeros(base)
+    if base > 3:  # Smaller bases have only one leap to choose from.
+        for step, rows, rest in _levels(products, base):
+            sums[: len(rest)] += rest / step
+            if len(rows):
+                sums += ordered_sum(rows) / step
+    half = base // 2
+    return np.concatenate([[0.0], sums[1 : half + 1] + sums[: -half - 1 : -1]])
+
+
+def _multiply(products: Floats, base: int, leap: int, weight: float) -> None:
+    """Multiply each lag by 1 + γ(1 − D)/2, over a constant that keeps the products in range."""
+    scale = math.ldexp(1.0, -math.frexp(products.max())[1])
+    share = weight / (2 + weight)
+    spreads = spread(leap * np.arange(min(base, len(products))), base)
+    for step, rows, rest in _levels(products, base):
+        factors = (1 - share * (2 * spreads / float(step * base * base))) * scale
+        factors[0] = 1
+        rest *= factors[: len(rest)]
+        if len(rows):
+            rows *= factors

@@ -1,0 +1,238 @@
+"""What a search will cost, and how it spends its memory budget."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from halton_cbc.kernel import kernel_name
+from halton_cbc.kernel.arrays import BLOCK_TILE, DOUBLE, KEPT_STEP, WIDE, Axis, row_stride
+from halton_cbc.runtime.costs import Cost, pair_barrier
+from halton_cbc.runtime.limits import MAX_CANDIDATES
+from halton_cbc.runtime.settings import Settings
+
+FIRST_TOUCH = 2.5e-9
+"""Getting a byte of memory that the machine has not used lately."""
+
+
+class Search(NamedTuple):
+    """The time of each unit of work in one step of the search."""
+
+    pair: float
+    """Adding one pair to the class sums."""
+    factor: float
+    """Multiplying one pair by one coordinate's factor."""
+    block_pair: float
+    block_factor: float
+    """The same two, where the pairs go by blocks."""
+    folded: float
+    """Folding one class sum into one ledger."""
+    candidate: float
+    """Scoring one start."""
+    coordinate: float
+    """Python's own work on the step."""
+    residue: float
+    """Screening one leap."""
+
+
+SEARCH = {
+    "native": Search(6e-10, 1.3e-10, 1.5e-10, 5.5e-11, 6e-10, 1.5e-8, 4e-4, 5e-8),
+    "numpy": Search(3e-9, 1.5e-9, 3e-9, 1.5e-9, 8e-8, 1e-6, 5e-3, 5e-8),
+}
+
+
+KEEP_FROM = 4
+"""With fewer coordinates than this, recomputing B is as fast as reading it."""
+MAX_LEAPS = 4
+"""The leaps that a step scores: the two best, and their mirrors."""
+
+_MAX_BATCH_LAGS = 512
+"""Lags whose class sums can be added up without overflowing an int64."""
+_MIN_BATCH_LAGS, _GOOD_BATCH_LAGS = 64, 256
+"""A batch costs some Python and a hand-over between threads, so it should not be small."""
+_BATCHES_PER_THREAD = 8
+_LEAST_BATCH_BYTES, _GOOD_BATCH_BYTES = 2**20, 9 * 2**19
+"""The class sums of one batch. With large bases each lag has two rows, and at N = 1024 the larger
+figure holds those of _GOOD_BATCH_LAGS."""
+_SHORTEST_BLOCK = 32
+"""With fewer points of each residue, blocks are mostly padding and bookkeeping."""
+_WORTH_COPYING = 16
+"""Pairs for each entry of a ledger, below which adding up copies costs more than waiting for it."""
+_CANDIDATE_WORK = 50
+"""Scoring one start takes about as long as this much s·N²."""
+_LEAP_SLOWDOWN = 2.5
+"""A leap spreads the ledger over all M starts, and reads it out of order."""
+_FREE_LEDGER_BYTES = 2**22
+"""This much may always go to ledgers. It is within the allowance for the interpreter."""
+_WORKING_ROWS = 24
+"""Arrays of N values beside the factors: a, the diagonal, the lags and their classes and totals."""
+_LEDGERS_TO_SUM_RANKS = 3
+"""Summing over ranks holds a ledger, and its limbs for sending and for receiving."""
+_TWIN_BYTES_PER_VALUE = 400
+"""The twin's walk holds about eight arrays of Python integers, each of some 50 bytes."""
+_SCREENING_BYTES_PER_RESIDUE = 64
+"""The powers, FFTs and gains that screen the leaps of one base."""
+
+
+class Plan(NamedTuple):
+    """Bytes are for each rank."""
+
+    threads: int | None
+    kept_bytes: int
+    """Diagonals of B that are kept from one coordinate to the next."""
+    retained_bytes: int
+    """Class sums that are held until the leaps are chosen."""
+    scoring_bytes: int
+    """Ledgers and scores. One leap's are allowed even if they take more."""
+    batch_rows: int
+    """The most rows of class sums in one batch."""
+    cost: Cost
+
+    def leaps_at_once(self, axis: Axis, ranks: int) -> int:
+        """Return how many leaps of this coordinate can share one reading of the class sums."""
+        return max(1, min(MAX_LEAPS, self.scoring_bytes // _scoring_bytes(axis, True, ranks)))
+
+    def ledger_copies(self, axes: Sequence[Axis], ranks: int) -> int:
+        """Return how many copies each of these axes' ledgers may have, for threads to fold into."""
+        if not axes or not all(map(_is_worth_copying, axes)):
+            return 1
+        spare = self.scoring_bytes - sum(_scoring_bytes(axis, False, ranks) for axis in axes)
+        return 1 + max(0, spare) // sum(WIDE * axis.ledger_length for axis in axes)
+
+
+def useful_threads(allowed: int) -> int:
+    """Return the threads to search on. The twin holds the GIL, so more would only slow it."""
+    return allowed if kernel_name() == "native" else 1
+
+
+def _batch_rows(n: int, size: int) -> int:
+    """Return the rows of class sums in about `size` bytes: a multiple of 8."""
+    return max(8, size // (DOUBLE * row_stride(n)) // 8 * 8)
+
+
+def batch_lags(lags: int, threads: int) -> int:
+    """Return the most lags in one batch, so that each thread gets several, and at least two."""
+    fewest = max(_MIN_BATCH_LAGS, min(_GOOD_BATCH_LAGS, -(-lags // (2 * threads))))
+    return min(_MAX_BATCH_LAGS, max(fewest, lags // (_BATCHES_PER_THREAD * threads)))
+
+
+def suits_blocks(n: int, base: int, done: int) -> bool:
+    """Say whether the step after `done` coordinates can sum by blocks, if nothing is kept."""
+    return done > 0 and base > 2 and n >= _SHORTEST_BLOCK * base
+
+
+def step_seconds(n: int, base: int, done: int, kept: float, leaps: bool, workers: int) -> float:
+    """Estimate the time for the coordinate after `done`, with a share of B kept."""
+    rate, axis = SEARCH[kernel_name()], Axis.of(n, base)
+    factors = done - kept * max(0, done - KEEP_FROM)
+    passing = n * n / 2 * (rate.pair + factors * rate.factor)
+    if not (kept or leaps) and suits_blocks(n, base, done):
+        by_blocks = n * n / 2 * (rate.block_pair + done * rate.block_factor)
+        passing = (passing + (base - 1) * by_blocks) / base
+    folding = n * min(base, 2 * n) * rate.folded
+    scoring = axis.size * rate.candidate
+    if not leaps:
+        return (passing + folding) / workers + scoring + rate.coordinate
+    scoring *= _LEAP_SLOWDOWN * MAX_LEAPS / min(MAX_LEAPS, workers)
+    fixed = 2.5 * rate.coordinate + base * rate.residue
+    return (passing + MAX_LEAPS * folding) / workers + scoring + fixed
+
+
+def kept_share(n: int, kept_bytes: int, ranks: int) -> float:
+    """Return the fraction of B that is kept."""
+    return min(1.0, kept_bytes * ranks / _triangle_bytes(n))
+
+
+def _triangle_bytes(n: int) -> int:
+    return DOUBLE * n * n // 2
+
+
+def _is_worth_copying(axis: Axis) -> bool:
+    return axis.ledger_length * _WORTH_COPYING <= axis.n * axis.n
+
+
+def _scoring_bytes(axis: Axis, leaps: bool, ranks: int) -> int:
+    """Return the bytes that scoring one leap takes; with `leaps`, whichever leap it is."""
+    if leaps and axis.base > 2:
+        axis = axis._replace(leap=2)
+    ledger = WIDE * axis.ledger_length * (1 if ranks == 1 else _LEDGERS_TO_SUM_RANKS)
+    if kernel_name() == "numpy":
+        return ledger + _TWIN_BYTES_PER_VALUE * (axis.size + axis.n)
+    # c/scores.c has 2m − 1 streams with a table of M/p each. Their running values, its scratch and
+    # its reversed digits come to less than six more.
+    tables = WIDE * (2 * axis.digits + 5) * (axis.size // axis.base)
+    by_point = 2 * WIDE * axis.n  # a, and the row sums of B
+    scores = (DOUBLE + 1) * axis.size  # each with a flag for "tied"
+    screening = _SCREENING_BYTES_PER_RESIDUE * axis.base if leaps else 0
+    return ledger + tables + by_point + scores + screening
+
+
+def _class_sum_bytes(axis: Axis, threads: int) -> int:
+    """A class has a row for its kept lags and one for the rest, and more where a batch cuts it."""
+    classes = sum(min(axis.base, 2 * axis.n // int(axis.base**v)) for v in range(axis.digits))
+    cuts = axis.n // batch_lags(axis.n, threads)
+    return DOUBLE * row_stride(axis.n) * min(2 * axis.n, 2 * classes + 2 * cuts)
+
+
+def _share_for_leaps(spare: int, wanted: int, scoring: int, threads: int) -> tuple[int, int]:
+    """Divide `spare` between class sums and ledgers. Return the bytes of sums, and the ledgers.
+
+    Sums that are not retained are made again for each group of leaps that is scored together.
+    """
+    options = []
+    for at_once in range(1, min(MAX_LEAPS, 1 + spare // scoring) + 1):
+        retained = min(wanted, spare - (at_once - 1) * scoring)
+        repeated = (wanted - retained) * -(-MAX_LEAPS // at_once)
+        options.append((repeated, abs(at_once - threads), retained, at_once))
+    return min(options)[2:]
+
+
+def plan_search(n: int, primes: Sequence[int], done: int, leaps: bool, settings: Settings) -> Plan:
+    """Plan the search for the coordinates after the first `done`."""
+    dim, ranks, threads = len(primes), settings.ranks.size, useful_threads(settings.thread_count())
+    axes = [Axis.of(n, p) for p in primes[done:]]
+    scoring = max((_scoring_bytes(axis, leaps, ranks) for axis in axes), default=0)
+    rows, row_bytes = _batch_rows(n, _LEAST_BATCH_BYTES), DOUBLE * row_stride(n)
+    needed = scoring + row_bytes * (dim + _WORKING_ROWS + threads * rows)
+    if not leaps:  # The factors again as blocks, with their padding.
+        needed += row_bytes * dim * (_SHORTEST_BLOCK + BLOCK_TILE) // _SHORTEST_BLOCK
+    spare = settings.spare_memory(needed)
+
+    # The spare memory goes in turn to leaps, a ledger for each thread, batches, and keeping B.
+    retained, at_once = 0, 1
+    if leaps and axes:
+        wanted = max(_class_sum_bytes(axis, threads) for axis in axes)
+        retained, at_once = _share_for_leaps(spare, wanted, scoring, threads)
+    extra = retained + (at_once - 1) * scoring
+    copied = max((WIDE * a.ledger_length for a in axes if _is_worth_copying(a)), default=0)
+    copies = min((threads - 1) * copied, (spare - extra) // 4)
+    extra += copies
+    further_rows = _batch_rows(n, _GOOD_BATCH_BYTES) - rows
+    if (further := threads * further_rows * row_bytes) <= (spare - extra) // 4:
+        rows, extra = rows + further_rows, extra + further
+    padding = DOUBLE * (KEPT_STEP + 2) * n  # of each diagonal, and for an uneven split
+    room = min(spare - extra, _triangle_bytes(n) // ranks + padding)
+
+    def seconds_with(kept: int) -> float:
+        share, workers = kept_share(n, kept, ranks), threads * ranks
+        steps = (step_seconds(n, primes[d], d, share, leaps, workers) for d in range(done, dim))
+        return sum(steps) + kept * FIRST_TOUCH / threads
+
+    # Each diagonal saves the same for each of its bytes, so either all that fit pay, or none does.
+    seconds, kept = min((seconds_with(size), size) for size in (0, room))
+    candidates = sum(axis.size for axis in axes) * (MAX_LEAPS if leaps else 1)
+    work = max(dim * n * n, _CANDIDATE_WORK * candidates)
+    barrier = pair_barrier(n) or _candidate_barrier(axes)
+    cost = Cost("the search", work, seconds, needed, extra + kept, barrier)
+    ledgers = max(_FREE_LEDGER_BYTES, at_once * scoring + copies)
+    return Plan(settings.threads, kept, retained, ledgers, rows, cost)
+
+
+def _candidate_barrier(axes: Sequence[Axis]) -> str | None:
+    for axis in axes:
+        if axis.size > MAX_CANDIDATES:
+            return (
+                f"is limited to 2^31 candidate shifts, and base {axis.base} has "
+                f"{axis.base}^{axis.digits} = {axis.size:.3g} at this N"
+            )
+    return None

@@ -1,0 +1,266 @@
+"""The O(N²) pass of one step: this rank's lags, and their class sums."""
+
+from __future__ import annotations
+
+import math
+import threading
+from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass
+from queue import Empty, SimpleQueue
+from typing import NamedTuple
+
+import numpy as np
+
+from halton_cbc import kernel
+from halton_cbc.kernel.arrays import (
+    DOUBLE,
+    KEPT_STEP,
+    PIECE_TILES,
+    Axis,
+    Blocks,
+    Factors,
+    Ints,
+    add,
+    aligned_zeros,
+    row_stride,
+)
+from halton_cbc.paper.points import classify
+from halton_cbc.runtime.ranks import Ranks
+from halton_cbc.runtime.threads import Pool
+from halton_cbc.search.plan import KEEP_FROM, Plan, batch_lags, suits_blocks
+
+
+@dataclass
+class Batch:
+    """Lags of one level. Lag i adds to row rows[i], of class classes[rows[i]], and its mirror."""
+
+    level: int
+    lags: Ints
+    rows: Ints
+    classes: Ints
+    kept_dim: int | None
+    """Coordinates in the kept diagonals of these lags; None if they are not kept."""
+    retained: Ints | None = None
+    """Room to hold the class sums, if there is any."""
+    summed: bool = False
+
+
+class BlockBatch(NamedTuple):
+    """A share of all pairs of some couples of level 0, as `Kernel.block_sums` takes it."""
+
+    blocks: Blocks
+    classes: Ints
+    pieces: int
+    shift: int
+    level: int = 0
+
+
+def cut_blocks(blocks: Blocks, most_rows: int, fewest_batches: int) -> list[BlockBatch]:
+    """Return batches that hold each pair of level 0 once, and if possible so many of them."""
+    base, tiles = blocks.values.shape[:2]
+    lower = np.arange(1, base // 2 + 1)
+    pieces = max(-(-tiles // PIECE_TILES), min(-(-fewest_batches // len(lower)), tiles // 8))
+    # A point's sums over all the rows of a batch must fit in 63 bits.
+    fitting = PIECE_TILES // -(-tiles // pieces)
+    size = 2 * max(1, min(most_rows // 2, fitting, len(lower) * pieces // fewest_batches))
+    classes = np.stack([lower, base - lower], axis=1).ravel()
+    return [
+        BlockBatch(blocks, classes[first : first + size], pieces, shift)
+        for first in range(0, len(classes), size)
+        for shift in range(pieces)
+    ]
+
+
+def cut(lags: Ints, base: int, most_lags: int, most_rows: int, kept_dim: int | None) -> list[Batch]:
+    """Return batches that hold each of these lags once. The lags are in ascending order."""
+    if not len(lags):
+        return []
+    if 2 * lags[-1] < base:  # Each lag is a couple of its own, so there is nothing to sort.
+        size, rows = min(most_lags, most_rows // 2), 2 * np.arange(len(lags))
+        parts = (lags[first : first + size] for first in range(0, len(lags), size))
+        return [
+            Batch(
+                0, part, rows[: len(part)], np.stack([part, base - part], axis=1).ravel(), kept_dim
+            )
+            for part in parts
+        ]
+    levels, classes = classify(lags, base)
+    lower = np.minimum(classes, base - classes)
+
+    # Number the couples, by level and then by their lower class, and put the lags in that order.
+    keys, couples, sizes = np.unique(levels * base + lower, return_inverse=True, return_counts=True)
+    couple_levels, couple_classes = np.divmod(keys, base)
+    row_classes = np.stack([couple_classes, base - couple_classes], axis=1).ravel()
+    rows = 2 * couples + (classes != lower)
+    order = np.argsort(rows, kind="stable")
+
+    # Cut that order into batches.
+    level_list, begins = couple_levels.tolist(), [0, *np.cumsum(sizes).tolist()]
+    cuts = _cuts(level_list, begins, most_lags, most_rows // 2)
+
+    batches = []
+    for begin, end, first, last in cuts:
+        members = np.sort(order[begin:end])  # Close lags read the same cache lines.
+        own_classes = row_classes[2 * first : 2 * last + 2]
+        own_rows = rows[members] - 2 * first
+        batches.append(Batch(level_list[first], lags[members], own_rows, own_classes, kept_dim))
+    return batches
+
+
+def _cuts(
+    levels: list[int], begins: list[int], most_lags: int, most_couples: int
+) -> list[tuple[int, int, int, int]]:
+    """Return (begin, end, first couple, last couple) of each batch, as places in the sorted lags.
+
+    Couple i has level levels[i], and the places from begins[i] up to begins[i + 1].
+    """
+    cuts, begin = [], 0
+    while begin < begins[-1]:
+        first = bisect_right(begins, begin) - 1
+        # As many whole couples of this level as there is room for...
+        after = min(
+            first + most_couples,
+            bisect_right(levels, levels[first]),
+            bisect_right(begins, begin + most_lags) - 1,
+        )
+        # ...or else a part of one that is too large.
+        end = begins[after] if after > first else begin + most_lags
+        cuts.append((begin, end, first, bisect_left(begins, end) - 1))
+        begin = end
+    return cuts
+
+
+class Ledger:
+    """A thread that finds every copy in use makes another, up to a limit. Copies add exactly."""
+
+    def __init__(self, axis: Axis, most_copies: int) -> None:
+        self._axis = axis
+        self._free: SimpleQueue[Ints] = SimpleQueue()
+        self._free.put(self._zeros())
+        self._unmade = iter(range(most_copies - 1))
+
+    def _zeros(self) -> Ints:
+        return np.zeros((self._axis.ledger_length, 2), dtype=np.int64)
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether no copy is free just now."""
+        return self._free.empty()
+
+    def fold(self, batch: Batch | BlockBatch, sums: Ints) -> None:
+        """Add a batch's class sums."""
+        try:
+            copy = self._free.get_nowait()
+        except Empty:
+            copy = self._zeros() if next(self._unmade, None) is not None else self._free.get()
+        try:
+            kernel.load().fold(self._axis, copy, batch.level, batch.classes, sums)
+        finally:
+            self._free.put(copy)
+
+    def total(self) -> Ints:
+        """Return the sum of the copies, once all folding is over."""
+        total = self._free.get()
+        while not self._free.empty():
+            add(total, self._free.get())
+        return total
+
+
+_NOTHING = np.empty(0)
+_BLOCK_BATCHES_PER_WORKER = 6
+
+
+class Sweep:
+    """Owns a range of lags, and the diagonals of B that are kept for them."""
+
+    def __init__(self, n: int, plan: Plan, ranks: Ranks, pool: Pool) -> None:
+        # Ranks take ranges of lags with equal numbers of pairs.
+        first, end = (
+            n - math.isqrt((n - 1) ** 2 * (ranks.size - rank) // ranks.size)
+            for rank in (ranks.rank, ranks.rank + 1)
+        )
+        self._n, self._first, self._pool, self._ranks = n, first, pool, ranks
+        self._keeps = plan.kept_bytes > 0
+        self._batch_rows = plan.batch_rows
+        self._lags = np.arange(first, end)
+        lengths = -(-(n - self._lags) // KEPT_STEP) * KEPT_STEP
+        self._offsets = np.concatenate([[0], np.cumsum(lengths)])
+        self._kept_count = (
+            int(np.searchsorted(self._offsets, plan.kept_bytes // DOUBLE, "right")) - 1
+        )
+        self._kept = aligned_zeros(int(self._offsets[self._kept_count]))
+        self._kept_dim = 0
+        stride = row_stride(n)
+        self._retained = aligned_zeros(plan.retained_bytes // DOUBLE // stride, stride).view(
+            np.int64
+        )
+        self._scratch = threading.local()
+        self.pairs = int(lengths.sum())
+        self.totals = np.zeros((n, 2), dtype=np.int64)
+        """For each lag, the sum of its diagonal as (high << 30) + low."""
+
+    def batches(self, base: int, dim: int, retain: bool) -> list[Batch]:
+        """Cut up the pass for a new coordinate. Every batch must be summed before the next."""
+        count = self._kept_count if dim >= KEEP_FROM else 0
+        limits = (batch_lags(len(self._lags), self._pool.threads), self._batch_rows)
+        batches = [
+            *cut(self._lags[:count], base, *limits, self._kept_dim),
+            *cut(self._lags[count:], base, *limits, None),
+        ]
+        self._kept_dim = dim if count else 0
+        free = self._retained
+        for batch in batches if retain else ():
+            if len(batch.classes) <= len(free):
+                batch.retained, free = free[: len(batch.classes)], free[len(batch.classes) :]
+        return batches
+
+    def batches_or_blocks(self, base: int, factors: Factors) -> Sequence[Batch | BlockBatch]:
+        """Cut up a pass that needs no `totals`. If nothing is kept, level 0 goes by blocks."""
+        if self._keeps or not suits_blocks(self._n, base, factors.dim):
+            return self.batches(base, factors.dim, retain=False)
+        ranks, threads = self._ranks, self._pool.threads
+        # Every rank must cut alike, whatever its own number of threads.
+        fewest = _BLOCK_BATCHES_PER_WORKER * ranks.size * ranks.broadcast(threads)
+        blocks = cut_blocks(Blocks.of(factors, base), self._batch_rows, fewest)
+        deeper = self._lags[self._lags % base == 0]
+        return [
+            *blocks[ranks.rank :: ranks.size],
+            *cut(deeper, base, batch_lags(len(deeper), threads), self._batch_rows, None),
+        ]
+
+    def _scratch_rows(self, count: int) -> Ints:
+        if not hasattr(self._scratch, "rows"):
+            self._scratch.rows = aligned_zeros(self._batch_rows, row_stride(self._n))
+        rows: Ints = self._scratch.rows[:count].view(np.int64)
+        return rows
+
+    def class_sums(self, batch: Batch | BlockBatch, factors: Factors, quantum: float) -> Ints:
+        """Return R for a batch, in multiples of `quantum`. It lasts to the thread's next call."""
+        if isinstance(batch, BlockBatch):
+            rows, share = self._scratch_rows(len(batch.classes)), (batch.pieces, batch.shift)
+            kernel.load().block_sums(
+                batch.blocks, batch.classes, *share, quantum * 2**52, rows, self._pool.stop
+            )
+            return rows
+        sums = batch.retained
+        if sums is None:
+            sums = self._scratch_rows(len(batch.classes))
+        elif batch.summed:
+            return sums
+        totals = np.empty((len(batch.lags), 2), dtype=np.int64)
+        kernel.load().class_sums(
+            factors,
+            batch.lags,
+            batch.rows,
+            _NOTHING if batch.kept_dim is None else self._kept,
+            self._offsets[batch.lags - self._first],
+            factors.dim if batch.summed else batch.kept_dim or 0,
+            quantum * 2**52,
+            sums,
+            totals,
+            self._pool.stop,
+        )
+        self.totals[batch.lags] = totals
+        batch.summed = True
+        return sums

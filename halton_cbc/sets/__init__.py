@@ -1,0 +1,1 @@
+"""Point sets: from a request to a rule."""

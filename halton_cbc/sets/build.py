@@ -1,0 +1,198 @@
+"""From a problem to a rule: the cache, the limits and the engine put together."""
+
+from __future__ import annotations
+
+import math
+import os
+import sys
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+from halton_cbc.paper.bounds import hypotheses_met, log_bounds
+from halton_cbc.runtime.costs import Cost, Forecast, admit, refusal
+from halton_cbc.runtime.errors import RangeError
+from halton_cbc.runtime.limits import MAX_TUNED_POINTS
+from halton_cbc.runtime.settings import Settings
+from halton_cbc.sets.cache import SearchCheckpoint, Store
+from halton_cbc.sets.construction import Construction, Problem
+from halton_cbc.sets.entry import Entry
+from halton_cbc.sets.rule import Rule, make_rule, with_seed
+
+if TYPE_CHECKING:
+    from halton_cbc.search.plan import Plan
+
+
+_LOG_OF_HOPELESS = math.log(sys.float_info.max) + 64 * math.log(2)
+"""e² is at best about the squared initial error over 16N², and 16N² is below 2^64."""
+
+
+class Job:
+    """The building of one rule. Making a job looks in the cache and plans, and changes nothing."""
+
+    def __init__(self, problem: Problem, settings: Settings, store: Store | None) -> None:
+        self._problem, self._settings, self._store = problem, settings, store
+        self._entry: Entry | None = None
+        self._finish: Callable[[Entry], Entry]
+        self.forecast = Forecast()
+        self.own_costs: tuple[Cost, ...] = ()
+        """The forecast's costs, less those of the set that a polish begins with."""
+        self._start_costs: tuple[Cost, ...] = ()
+        if isinstance(problem, Construction) or not problem.traits.is_cached:
+            return
+        # What is cached depends on no seed. Without starts, it depends on N only up to a cap.
+        n = problem.n if problem.traits.finds_starts else min(problem.n, MAX_TUNED_POINTS)
+        empty = Entry(replace(problem, n=n, seed=None), recipe=problem.traits.recipe)
+        self._entry = entry = self._stored(empty, repair=False)
+        costs = () if entry.is_complete else self._plan(entry)
+        self.own_costs = costs
+        self.forecast = Forecast(self._start_costs + costs, entry.is_complete, entry.found_dim)
+
+    @property
+    def finds_errors(self) -> bool:
+        """Whether the rule will come with its errors."""
+        return self._entry is not None and self._problem.traits.finds_starts
+
+    def _stored(self, wanted: Entry, repair: bool) -> Entry:
+        return self._store.lookup(wanted, repair) if self._store else wanted
+
+    def _plan(self, entry: Entry) -> tuple[Cost, ...]:
+        """Decide how to finish the entry, and return what that will cost."""
+        from halton_cbc.paper.pair_sums import error_cost
+        from halton_cbc.search.leaps import leaps_cost
+        from halton_cbc.search.plan import plan_search
+        from halton_cbc.sets.polish import polish_costs
+
+        problem, settings, traits = entry.problem, self._settings, entry.problem.traits
+        n, primes, done = problem.n, problem.primes, entry.found_dim
+        if not traits.finds_starts:
+            self._finish = self._choose_leaps
+            return (leaps_cost(n, primes, done)._replace(instead="random"),)
+        _check_range(problem)
+        if traits.polishes:
+            start = Job(replace(problem, method=traits.polishes), settings, self._store)
+            self._finish = partial(self._polish, start)
+            self._start_costs = start.forecast.costs
+            costs = tuple(polish_costs(n, problem.dim, settings))
+        else:
+            plan = plan_search(n, primes, done, traits.finds_leaps, settings)
+            self._finish = partial(self._search, plan)
+            costs = (plan.cost, error_cost(n, problem.dim, settings))
+        leaps = leaps_cost(min(n, MAX_TUNED_POINTS), primes, 0)
+        instead = "random" if refusal([leaps], settings) else "random-leap"
+        return tuple(cost._replace(instead=instead) for cost in costs)
+
+    def run(self, hit_note: str = "from cache") -> Rule:
+        """Return the rule, unless building it is past a limit. A cached one gets `hit_note`."""
+        settings = self._settings
+        admit(self.forecast.costs, settings)
+        problem = with_seed(self._problem, settings)
+        if self._entry is None:
+            solved = problem if isinstance(problem, Construction) else problem.solved()
+            return make_rule(solved, settings)
+        entry = self._completed(self._entry, hit_note)
+        if entry.recipe and not entry.cells:
+            settings.warn(
+                f"polishing would raise the worst-case error here, so these are the points of "
+                f"{problem.traits.polishes}, and no Latin hypercube; try smaller weights"
+            )
+        _check_bound(entry, settings)
+        solved = problem.solved(entry.starts, entry.leaps, entry.cells)
+        return make_rule(solved, settings, entry.squared_errors)
+
+    def _completed(self, entry: Entry, hit_note: str) -> Entry:
+        store = self._store
+        if not entry.is_complete:
+            if store is None:
+                return self._finish(entry)
+            from halton_cbc.sets.lock import turn
+
+            def is_done() -> bool:
+                return not store.refresh and os.path.isfile(store.path(f"{entry.key}.json"))
+
+            with turn(store.path(f"{entry.key}.lock"), is_done, self._settings.note):
+                entry = self._stored(entry, repair=True)  # Another process may have got further.
+                if not entry.is_complete:
+                    store.save(finished := self._finish(entry))
+                    return finished
+        self._settings.note(hit_note)
+        return entry
+
+    def _resume(self, entry: Entry) -> SearchCheckpoint:
+        if entry.found_dim:
+            dim = entry.problem.dim
+            self._settings.note(f"resuming from {entry.found_dim} of {dim} cached coordinates")
+        return SearchCheckpoint(entry, self._store)
+
+    def _choose_leaps(self, entry: Entry) -> Entry:
+        from halton_cbc.search.leaps import choose_leaps
+
+        problem, found = entry.problem, self._resume(entry)
+        leaps = choose_leaps(problem.n, problem.primes, problem.weights, entry.leaps)
+        try:
+            for d, leap in enumerate(leaps, entry.found_dim + 1):
+                found.add(leap)
+                self._settings.progress("leaps", d / problem.dim)
+        except BaseException:
+            found.save()
+            raise
+        return found.entry()
+
+    def _search(self, plan: Plan, entry: Entry) -> Entry:
+        from halton_cbc.search.algorithm1 import search
+
+        problem, settings, found = entry.problem, self._settings, self._resume(entry)
+        try:
+            if entry.found_dim < problem.dim:
+                known = list(zip(entry.leaps, entry.starts, strict=True))
+                progress = partial(settings.progress, "search")
+                job = (search, problem, known, plan)
+                settings.ranks.run(*job, found=found.add, progress=progress)
+        finally:
+            found.save()
+        entry = found.entry()
+        if entry.found_dim < problem.dim:
+            raise _overflow(entry.found_dim)
+        rule = make_rule(problem.solved(entry.starts, entry.leaps), settings)
+        return entry._replace(squared_errors=rule.squared_errors)
+
+    def _polish(self, job: Job, entry: Entry) -> Entry:
+        from halton_cbc.sets.polish import polished
+
+        start = job.run(f"the points of {job._problem.method} to polish are in the cache")
+        before = start.squared_errors
+        result = polished(start.points(), start.weights, self._settings, self._store, before)
+        return entry._replace(
+            starts=start.starts, leaps=start.leaps, squared_errors=result.after, cells=result.cells
+        )
+
+
+def _check_bound(entry: Entry, settings: Settings) -> None:
+    """Warn if a searched set is above Theorem 2's bound. man/method.md says why it may be."""
+    problem = entry.problem
+    if not (entry.squared_errors and hypotheses_met(problem.weights)):
+        return
+    bounds = log_bounds(2, problem.n, problem.primes, problem.weights)
+    for d, (error, bound) in enumerate(zip(entry.squared_errors, bounds, strict=True), 1):
+        if error and math.log(error) > bound:
+            settings.warn(
+                f"the squared error at d = {d} is above the bound of the paper's Theorem 2; the "
+                "points and their error are still right, and we would like to hear of this case"
+            )
+            return
+
+
+def _check_range(problem: Problem) -> None:
+    """Refuse at once a search whose error no points could bring within the range of a double."""
+    total = 0.0
+    for d, weight in enumerate(problem.weights, 1):
+        if (total := total + math.log1p(weight / 3)) > _LOG_OF_HOPELESS:
+            raise _overflow(d)
+
+
+def _overflow(dim: int) -> RangeError:
+    return RangeError(
+        f"by d = {dim} the squared error is above 1e308, outside the range of a double; "
+        "use smaller weights or fewer dimensions"
+    )

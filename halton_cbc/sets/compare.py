@@ -1,0 +1,219 @@
+"""Our methods beside what one would use instead, by one measure."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from decimal import Decimal
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from halton_cbc.kernel.arrays import Floats
+from halton_cbc.measures import SOBOLEV, Measure
+from halton_cbc.measures.averages import mean_cost, mean_over_shifts
+from halton_cbc.measures.discrepancies import measure_squared, monte_carlo_mean
+from halton_cbc.paper.pair_sums import error_cost
+from halton_cbc.paper.points import all_points
+from halton_cbc.paper.precision import PRECISE, to_double
+from halton_cbc.paper.primes import first_primes
+from halton_cbc.runtime.costs import Cost, Forecast
+from halton_cbc.runtime.errors import MissingExtraError, import_extra, option
+from halton_cbc.runtime.settings import Settings
+from halton_cbc.sets.build import Job
+from halton_cbc.sets.cache import Store
+from halton_cbc.sets.construction import Problem
+from halton_cbc.sets.methods import GIVEN, METHODS, Method
+from halton_cbc.sets.rule import Rule
+
+# SciPy's scrambled points: a value, a coordinate, a residue of a base, and loading SciPy.
+SCRAMBLE_VALUE = {"scrambled-halton": 1e-7, "scrambled-sobol": 1e-8}
+SCRAMBLE_COORDINATE, SCRAMBLE_RESIDUE, SCRAMBLE_LOADING = 4e-5, 8e-8, 1.0
+
+
+_RESIDUE_BYTES, _LOADED_BYTES = 34, 2**25
+"""For a scrambled Halton set, SciPy stores several shuffles of the digits of each base."""
+
+
+def scramble_cost(methods: Sequence[str], n: int, dim: int, seeds: int) -> Cost:
+    """Estimate `scrambled_points` for each of these methods and seeds."""
+    residues = sum(first_primes(dim)) if "scrambled-halton" in methods else 0
+    seconds = sum(dim * (n * SCRAMBLE_VALUE[name] + SCRAMBLE_COORDINATE) for name in methods)
+    seconds = (seconds + residues * SCRAMBLE_RESIDUE) * seeds + bool(methods) * SCRAMBLE_LOADING
+    extra = residues * _RESIDUE_BYTES + bool(methods) * _LOADED_BYTES
+    return Cost("scrambling", 0, seconds, extra=extra)
+
+
+def scrambled_points(method: str, n: int, dim: int, seed: int) -> Floats:
+    """Return SciPy's "scrambled-sobol" or "scrambled-halton" points."""
+    from scipy.stats import qmc
+
+    engine = qmc.Sobol if method == "scrambled-sobol" else qmc.Halton
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # N is no power of 2.
+        return engine(dim, rng=np.random.default_rng(seed)).random(n)
+
+
+SCRAMBLED = {"scrambled-halton": 2000, "scrambled-sobol": 21201}
+"""The most dimensions of each: SciPy's Halton stores permutations of every base, and its Sobol'
+table ends."""
+MONTE_CARLO = "monte-carlo"
+_SMALLEST_OF_CURVE = 8
+_QUICK_POLISH = 10**9
+"""s·N² up to which a polish takes under a minute, and so takes part without being asked for."""
+
+
+class Result(NamedTuple):
+    """One method's squared figure, and what kind of figure that is."""
+
+    method: str
+    squared_error: float
+    basis: str
+
+    @property
+    def error(self) -> float:
+        """The figure itself, or its root mean square."""
+        return math.sqrt(self.squared_error)
+
+
+def rivals(dim: int, settings: Settings) -> list[str]:
+    """Return SciPy's methods that can take part, and say which cannot."""
+    try:
+        import_extra("scipy.stats.qmc", "scipy", "comparing with scrambled Halton and Sobol'")
+    except MissingExtraError as error:
+        settings.warn(str(error))
+        return []
+    for name, limit in SCRAMBLED.items():
+        if dim > limit:
+            settings.warn(f"{name} is left out above {limit} dimensions")
+    return [name for name, limit in SCRAMBLED.items() if dim <= limit]
+
+
+def entrants(problem: Problem, asked: str | None, settings: Settings) -> list[Method]:
+    """Return our methods that take part: all, but for a long polish that was not `asked` for."""
+    is_quick = problem.dim * problem.n**2 <= _QUICK_POLISH
+    methods = []
+    for name, method in METHODS.items():
+        if is_quick or not method.is_slow or name == asked:
+            methods.append(method)
+        else:
+            settings.note(f"{name} takes long at this size; add {option('method', name)} for it")
+    return methods
+
+
+class Contest(NamedTuple):
+    """Who is compared, and how."""
+
+    methods: Sequence[Method]
+    rivals: Sequence[str]
+    measure: Measure
+    seeds: range
+
+
+class Comparison:
+    """A contest at one N. Making one looks in the cache and plans, and changes nothing."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        contest: Contest,
+        settings: Settings,
+        store: Store | None,
+        given: Callable[[], Floats] | None = None,
+    ) -> None:
+        """`given` returns the user's own points, if there are any."""
+        self._problem, self._contest = problem, contest
+        self._settings, self._store, self._given = settings, store, given
+        question = (problem.n, problem.primes, problem.weights)
+        self._jobs = {
+            method: Job(
+                Problem(method.name, *question, seed=0 if method.takes_seed else None),
+                settings,
+                store,
+            )
+            for method in contest.methods
+        }
+
+    def smaller(self) -> dict[int, Comparison]:
+        """Return the same contest at the powers of 2 below N, without the user's points."""
+        whole = self._problem
+        return {
+            n: Comparison(
+                Problem(whole.method, n, whole.primes, whole.weights),
+                self._contest,
+                self._settings,
+                self._store,
+            )
+            for n in (2**k for k in range(whole.n.bit_length()))
+            if min(_SMALLEST_OF_CURVE, whole.n // 4) <= n < whole.n
+        }
+
+    def forecast(self) -> Forecast:
+        """Say what `results` will take."""
+        n, dim, contest = self._problem.n, self._problem.dim, self._contest
+        is_sobolev, seeds = contest.measure == SOBOLEV, len(contest.seeds)
+        costs, measurements = [], len(contest.rivals) * seeds + bool(self._given)
+        for method, job in self._jobs.items():
+            # A polish begins with a set that is here in its own right.
+            costs += [cost._replace(instead=None) for cost in job.own_costs]
+            if method.takes_seed and is_sobolev:
+                costs.append(mean_cost(n, dim))
+            elif not (is_sobolev and method.finds_starts):
+                measurements += seeds if method.takes_seed else 1
+        one = error_cost(n, dim, self._settings, by_dim=False)
+        costs.append(one._replace(seconds=one.seconds * measurements))
+        costs.append(scramble_cost(contest.rivals, n, dim, seeds))
+        cached = [job.forecast for method, job in self._jobs.items() if method.is_cached]
+        return Forecast(
+            tuple(costs), all(f.cached for f in cached), min(f.cached_dim for f in cached)
+        )
+
+    def results(self) -> list[Result]:
+        """Return a result for every method, the best first."""
+        return sorted(self._results(), key=lambda result: result.squared_error)
+
+    def _results(self) -> Iterator[Result]:
+        problem, contest = self._problem, self._contest
+        for method, job in self._jobs.items():
+            rule = job.run()
+            if contest.measure == SOBOLEV and method.takes_seed:
+                yield Result(method.name, mean_over_shifts(rule), "exact mean")
+            elif contest.measure == SOBOLEV:
+                yield Result(method.name, rule.squared_error, "exact")
+            elif method.takes_seed:
+                yield self._over_seeds(method.name, partial(_reseeded, rule))
+            else:
+                yield self._exact(method.name, rule.points())
+        if self._given:
+            yield self._exact(GIVEN.name, self._given())
+        mean = monte_carlo_mean(problem.n, contest.measure, problem.weights)
+        yield Result(MONTE_CARLO, to_double(mean, "a mean squared error"), "exact mean")
+        for name in contest.rivals:
+            draw = partial(scrambled_points, name, problem.n, problem.dim)
+            yield self._over_seeds(name, draw)
+
+    def _squared(self, points: Floats, settings: Settings) -> Decimal:
+        measure, weights = self._contest.measure, self._problem.weights
+        return measure_squared(points, measure, weights, settings, False)[-1]
+
+    def _exact(self, name: str, points: Floats) -> Result:
+        squared = self._squared(points, self._settings)
+        return Result(name, to_double(squared, "the squared error"), "exact")
+
+    def _over_seeds(self, name: str, draw: Callable[[int], Floats]) -> Result:
+        seeds, total = self._contest.seeds, Decimal(0)
+        for i, seed in enumerate(seeds):
+
+            def progress(_: str, done: float, i: int = i) -> None:
+                self._settings.progress(name, (i + done) / len(seeds))
+
+            squared = self._squared(draw(seed), replace(self._settings, progress=progress))
+            total = PRECISE.add(total, squared)
+        mean = to_double(PRECISE.divide(total, len(seeds)), "a mean squared error")
+        return Result(name, mean, f"mean of {len(seeds)} seeds")
+
+
+def _reseeded(rule: Rule, seed: int) -> Floats:
+    return all_points(replace(rule, seed=seed).solved(leaps=rule.leaps), 0, rule.n)

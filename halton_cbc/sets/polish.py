@@ -1,0 +1,131 @@
+"""A polish with its checkpoint, and with the guard that it never raises the worst-case error."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from halton_cbc.kernel.arrays import Floats
+from halton_cbc.measures import SOBOLEV
+from halton_cbc.measures.discrepancies import measure_squared
+from halton_cbc.paper.pair_sums import error_cost
+from halton_cbc.paper.points import centres, from_box, to_box
+from halton_cbc.paper.precision import to_doubles
+from halton_cbc.polishing import polish_cells, polish_cost
+from halton_cbc.runtime.costs import Cost
+from halton_cbc.runtime.errors import listing, option
+from halton_cbc.runtime.parsing import Box
+from halton_cbc.runtime.settings import Settings
+from halton_cbc.sets.cache import PolishCheckpoint, Store
+
+
+class Design(NamedTuple):
+    """A user's points, what messages call their columns, and their box if it is not the cube."""
+
+    values: Floats
+    labels: Sequence[str]
+    box: Box = ()
+
+
+class Polished(NamedTuple):
+    """The outcome of a polish."""
+
+    points: Floats
+    cells: bytes
+    """As in a `Construction`. They are empty if the points are those that it began with."""
+    before: tuple[float, ...]
+    after: tuple[float, ...]
+    """e² of each prefix of the coordinates."""
+
+    def summary(self) -> str:
+        """Return the errors before and after, in words."""
+        before, after = (f"{errors[-1] ** 0.5:.6g}" for errors in (self.before, self.after))
+        return f"worst-case error {before} before, {after} after"
+
+
+def polish_costs(n: int, dim: int, settings: Settings) -> list[Cost]:
+    """Estimate `polished`."""
+    return [polish_cost(n, dim, settings), error_cost(n, dim, settings)]
+
+
+def polished(
+    points: Floats,
+    weights: Sequence[float],
+    settings: Settings,
+    store: Store | None,
+    squared_errors: tuple[float, ...] = (),
+    keep_values: bool = False,
+) -> Polished:
+    """Polish the points, or keep them if that is better. Give their errors if they are known.
+
+    With `keep_values`, each column gets its own values in the order of its cells.
+    """
+
+    def errors_of(values: Floats) -> tuple[float, ...]:
+        return to_doubles(measure_squared(values, SOBOLEV, weights, settings, True))
+
+    n, before = len(points), squared_errors or errors_of(points)
+    checkpoint = PolishCheckpoint(points.ravel().data, n, weights, store)
+    try:
+        saved = checkpoint.load(polish_cost(n, len(weights), settings).needed)
+        if saved:
+            settings.note("resuming an unfinished polish")
+        cells = polish_cells(points, weights, settings, saved, checkpoint.offer)
+        moved = reordered(points, cells) if keep_values else centres(cells, n, 0, n)
+        after = errors_of(moved)
+    except BaseException:
+        checkpoint.save()
+        raise
+    checkpoint.discard()
+    if after[-1] > before[-1]:
+        return Polished(points.copy(), b"", before, before)
+    return Polished(moved, cells, before, after)
+
+
+def polished_design(
+    design: Design,
+    weights: Sequence[float],
+    settings: Settings,
+    store: Store | None,
+    keep_values: bool,
+) -> Floats:
+    """Return a user's design polished, in its own box, and tell the user how it went."""
+    points = from_box(design.values, design.box) if design.box else design.values
+    result = polished(points, weights, settings, store, keep_values=keep_values)
+    if not result.cells:
+        settings.warn(
+            "polishing would raise the worst-case error, so the points are unchanged; "
+            "smaller weights may allow it"
+        )
+    elif not keep_values and (levelled := levelled_columns(design.values)):
+        settings.warn(
+            "the polish turns switches, counts and constants into fractions, here in "
+            f"{listing([design.labels[j] for j in levelled])}; add "
+            f"{option('keep_values', True)} to keep each column's own values"
+        )
+    settings.note(result.summary())
+    if not result.cells:
+        return design.values.copy()
+    if keep_values:
+        return reordered(design.values, result.cells)
+    return to_box(result.points, design.box) if design.box else result.points
+
+
+def reordered(points: Floats, cells: bytes) -> Floats:
+    """Return each column's own values in the order of `Construction.cells`."""
+    places = np.frombuffer(cells, dtype="<u4").reshape(-1, len(points)).T
+    return np.take_along_axis(np.sort(points, axis=0), places, axis=0)
+
+
+def whole_columns(points: Floats) -> list[int]:
+    """Return the columns that hold only whole numbers, small enough to be exact."""
+    is_whole = (points == np.rint(points)) & (np.abs(points) < 2**53)
+    return list(map(int, np.flatnonzero(is_whole.all(axis=0))))
+
+
+def levelled_columns(points: Floats) -> list[int]:
+    """Return the columns of whole numbers, and those with two or more rows for each value."""
+    distinct = 1 + np.count_nonzero(np.diff(np.sort(points, axis=0), axis=0), axis=0)
+    return sorted({*whole_columns(points), *np.flatnonzero(2 * distinct <= len(points)).tolist()})

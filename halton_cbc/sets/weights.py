@@ -1,0 +1,134 @@
+"""Every spelling of the coordinate weights."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import os
+import re
+import sys
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import Any
+
+from halton_cbc.runtime.errors import InputError, counted, option, quoted
+from halton_cbc.runtime.parsing import Formula, is_list, is_masked, split_list
+from halton_cbc.runtime.settings import Settings
+
+_FILE_NAME = re.compile(r"[^,@()]*\.(?:csv|tsv|txt|dat|jsonl?|npy|gz)", re.IGNORECASE)
+
+
+def path_in(spec: object, name: str) -> str | None:
+    """Return the file that the option `name` points to, or None if it holds the values itself."""
+    if isinstance(spec, os.PathLike):
+        return os.fsdecode(spec)
+    if not isinstance(spec, str):
+        return None
+    text = spec.strip()
+    if text.startswith("@"):
+        return text[1:]
+    # A file that happens to be called "1" or "j" does not take those meanings away.
+    if _FILE_NAME.fullmatch(text) or (re.search("[a-z]{5}", text) and os.path.isfile(text)):
+        raise InputError(
+            f"{quoted(text, 300)} looks like a file; to read it, write {option(name, '@' + text)}"
+        )
+    return None
+
+
+def listed_in_file(spec: object, noun: str, dim: int | None, settings: Settings) -> list[float]:
+    """Return the weights or the primes in the option's file, or nothing if it names none."""
+    if (path := path_in(spec, f"{noun}s")) is None:
+        return []
+    from halton_cbc.files.reading import read_list
+
+    return read_list(path, noun, dim, settings)
+
+
+DEFAULT_WEIGHTS = "j^-2"
+
+_OTHER_KINDS = ("order-dependent", "pod", "projection-dependent", "file")
+
+
+class Weights:
+    """A list, a rule for any coordinate, or (LatNet Builder's form) a list followed by a rule."""
+
+    def __init__(self, spec: object, dim: int | None, settings: Settings) -> None:
+        self._listed: list[float] = []
+        self._rest: Formula | float | None = None
+        spec = DEFAULT_WEIGHTS if spec is None else spec
+        if listed := listed_in_file(spec, "weight", dim, settings):
+            self._list(listed)
+        elif isinstance(spec, str):
+            self._parse(spec.strip())
+        elif is_list(spec):
+            self._list(spec)
+        else:
+            self._rest = _weight(spec, option("weights"))
+
+    def _parse(self, text: str) -> None:
+        kind, colon, rest = text.partition(":")
+        if colon and kind.lower() == "product":
+            default, _, listed = rest.partition(":")
+            self._rest = _weight(default, f"the default of {option('weights')}")
+            if listed:
+                self._list(listed)
+        elif colon and kind.lower() in _OTHER_KINDS:
+            raise InputError(f"{kind} weights are not supported; use product:DEFAULT[:w1,w2,...]")
+        elif "," in text or text.startswith("["):
+            self._list(text)
+        else:
+            formula = Formula(text, option("weights"), ("j", "p"))
+            self._rest = _weight(text, option("weights")) if formula.is_constant else formula
+
+    def _list(self, spec: object) -> None:
+        items = split_list(spec, option("weights"))
+        self._listed = [_weight(item, f"weight {j}") for j, item in enumerate(items, 1)]
+
+    @property
+    def count(self) -> int | None:
+        """How many weights there are, if they come to an end."""
+        return len(self._listed) if self._rest is None else None
+
+    @property
+    def implied_dim(self) -> int | None:
+        """The dimension to use when nothing else gives one."""
+        return len(self._listed) or None
+
+    def values(self, primes: Sequence[int]) -> tuple[float, ...]:
+        """Return one weight for each base."""
+        dim, rest = len(primes), self._rest
+        values = self._listed[:dim]
+        if isinstance(rest, Formula):
+            for j, p in enumerate(primes, 1):
+                value = rest(j, p)
+                if value >= 0 and j > 1 and not float(value) and (value or rest.underflowed):
+                    values.append(math.ulp(0.0))  # 0.5^j stays positive, and stays negligible.
+                else:
+                    values.append(_weight(value, f"weight {j}"))
+        elif rest is not None:
+            values += [rest] * (dim - len(values))
+        elif len(values) < dim:
+            raise InputError(
+                f"{option('weights')} gives {counted(len(values), 'weight')} for {dim} "
+                f"coordinates; give {dim}, or a constant, or a formula such as 'j^-2'"
+            )
+        if not any(values):
+            raise InputError("every weight is 0, so any points have error 0; make one positive")
+        return tuple(values)
+
+
+def _weight(given: object, label: str) -> float:
+    if is_masked(given):
+        raise InputError(f"{label} is masked; fill it in")
+    value: Any = Formula(given, label)() if isinstance(given, str) else given
+    value = value.item() if getattr(value, "ndim", None) == 0 else value
+    if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
+        raise InputError(f"{label} must be a number, not {quoted(given)}")
+    exact: Any = value
+    if exact != exact or abs(exact) > sys.float_info.max:
+        raise InputError(f"{label} is not finite as a double; give a number below 1e308")
+    if exact < 0:
+        raise InputError(f"{label} is negative ({float(exact):g}); weights must be 0 or more")
+    if exact and not float(exact):
+        raise InputError(f"{label} is too small for a double; give 0 or a number above 1e-308")
+    return abs(float(exact))

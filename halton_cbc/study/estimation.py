@@ -1,0 +1,330 @@
+"""The mean of a model's outputs, with an error bar and the importance of each input."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from halton_cbc.kernel.arrays import Floats
+from halton_cbc.paper.points import as_reals
+from halton_cbc.paper.primes import first_primes
+from halton_cbc.runtime.errors import (
+    InputError,
+    LimitError,
+    counted,
+    listing,
+    on_command_line,
+    option,
+    quoted,
+)
+from halton_cbc.runtime.limits import MAX_FITTED_DIM, MAX_LEVEL, MAX_REPLICATES, MIN_LEVEL
+from halton_cbc.runtime.parsing import parse_count, parse_real
+from halton_cbc.runtime.settings import Settings, make_settings
+from halton_cbc.sets.functions import Progress
+from halton_cbc.sets.stripes import strongest_correlation
+from halton_cbc.study.estimator import Estimator, Finding, Fit, learning_rows
+from halton_cbc.study.laws import Functions
+from halton_cbc.study.numbering import RUN_AGAIN, numbers_listed
+from halton_cbc.study.space import BoundsSpec, DistSpec, Placing, Space
+
+_MOST_UNEXPLAINED = 0.2
+"""With more of the variance unexplained, the indices get a warning."""
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The outcome of `estimate`.
+
+    With several outputs, each figure is an array with one entry, or one row, for each output. The
+    attributes from `used` on are None without points.
+
+    Attributes
+    ----------
+    mean, standard_error : float
+        The estimate of the mean output, and its standard error.
+    low, high : float
+        The confidence interval.
+    warnings : tuple of str
+        Reasons not to trust the result.
+    cautious : bool
+        The runs are a single set, so the error bar is that of independent points. It is usually
+        several times too wide.
+    used : bool
+        Whether the mean and the interval come from the fit.
+    plain_mean : float
+        The mean without the fit.
+    unexplained : float
+        The share of the variance that the fit leaves, on runs that it has not seen.
+    first_order, total : numpy.ndarray
+        Each input's Sobol' indices. They share out only the explained variance.
+    weights, primes : tuple
+        For `construct`: a weight and a base for each input that suit this model.
+    """
+
+    __module__ = "halton_cbc"
+
+    mean: Any
+    standard_error: Any
+    low: Any
+    high: Any
+    warnings: tuple[str, ...]
+    cautious: bool
+    used: Any = None
+    plain_mean: Any = None
+    unexplained: Any = None
+    first_order: Any = None
+    total: Any = None
+    weights: tuple[float, ...] | None = None
+    primes: tuple[int, ...] | None = None
+
+
+class Analysis(NamedTuple):
+    """What `analyse` finds, for the command and the function alike."""
+
+    findings: list[Finding]
+    warnings: list[list[str]]
+    """Those about each output. Those about the whole study went to the settings' `warn`."""
+    weights: tuple[float, ...] | None
+    primes: tuple[int, ...] | None
+
+
+def check_fitted_dim(dim: int) -> None:
+    """Refuse more inputs than the fit can take."""
+    if dim > MAX_FITTED_DIM:
+        raise LimitError(
+            f"the fit is limited to {MAX_FITTED_DIM} inputs, and there are {dim}; do without it"
+        )
+
+
+def analyse(
+    values: Floats,
+    inputs: tuple[Floats, Placing] | None,
+    level: float,
+    settings: Settings,
+) -> Analysis:
+    """Estimate from finite values of shape (replicates, n, outputs), and perhaps their inputs.
+
+    Those are points of shape (replicates, n, s), and the map that made them from the unit cube.
+    """
+    replicates, n, outputs = values.shape
+    if replicates == 1 and inputs is None:
+        others = f"{option('points')} or {option('inputs')}" if on_command_line() else "points"
+        raise InputError(
+            f"an error bar needs replicates or the inputs; give {option('replicates')}, at least "
+            f"2, or for a single set {others}"
+        )
+    if replicates * n == 1:
+        raise InputError("there is only one run, which gives no error bar; give more")
+    if n == 1 < outputs:
+        settings.warn("each replicate has one row, so each column is taken for another output")
+    if inputs is None:
+        estimator = Estimator(replicates, outputs)
+        estimator.add(values)
+    else:
+        cube, laws = _in_cube(*inputs, settings), inputs[1].quantiles.functions
+        estimator = Estimator.fitted(values, cube, laws, partial(settings.progress, "fit"))
+    findings = estimator.findings(level)
+    fits = [finding.fit for finding in findings if finding.fit]
+    weights, primes = tuned_weights(fits) if fits else (None, None)
+    return Analysis(findings, list(map(_warnings, findings)), weights, primes)
+
+
+def _in_cube(points: Floats, placing: Placing, settings: Settings) -> Floats:
+    """Return the points in the unit cube, and warn if they do not fill it evenly."""
+    check_fitted_dim(len(names := placing.names))
+    cube = placing.quantiles.to_cube(points.reshape(-1, len(names)), names)
+    harm = "so the fit estimates the mean under the stated laws, and not under these points"
+    if uneven := [names[j] for j in uneven_inputs(cube, placing.quantiles.functions)]:
+        settings.warn(
+            f"the points are not uniform in the stated space, in {listing(uneven)}, {harm}; give "
+            f"the {option('bounds')} or {option('dist')} that they were made with"
+        )
+    elif pair := correlated_inputs(cube):
+        settings.warn(
+            f"the points are not uniform in the stated space: inputs {quoted(names[pair[0]])} and "
+            f"{quoted(names[pair[1]])} correlate by {pair[2]:.2f}, {harm}; give independent inputs"
+        )
+    return cube.reshape(points.shape)
+
+
+def _warnings(finding: Finding) -> list[str]:
+    found = [finding.verdict.warning] if finding.verdict.warning else []
+    if finding.fit and finding.fit.unexplained > _MOST_UNEXPLAINED:
+        found.append(
+            f"{finding.fit.unexplained:.0%} of the variance is unexplained, so the indices mean "
+            "little; add runs, and check that the points are in the order of the outputs"
+        )
+    return found
+
+
+def estimate(
+    values: ArrayLike,
+    points: ArrayLike | None = None,
+    *,
+    replicates: int | None = None,
+    level: float = 0.95,
+    bounds: BoundsSpec = None,
+    dist: DistSpec = None,
+    progress: Progress = None,
+) -> Estimate:
+    """Estimate the mean of a model's outputs, with a confidence interval.
+
+    Parameters
+    ----------
+    values : array_like
+        Of shape (rows,) or (rows, outputs), with one replicate after another. True and False give
+        a probability.
+    points : array_like, optional
+        The inputs of the runs, of shape (rows, s). They turn the fit on, which needs SciPy. If
+        they have the shape (replicates, n, s), as from `Rule.replicates`, so may `values` begin.
+    replicates : int, optional
+        The number of independent randomisations. Without it, the rows are one set, and `points`
+        is needed.
+    level : float, optional
+        The confidence level of the interval.
+    bounds : array_like or str, optional
+        The box that the points lie in: (low, high) for all inputs, or for each.
+    dist : optional
+        Or their distributions, as for `transform`. The default is the unit cube.
+    progress : callable, optional
+        As for `construct`.
+
+    Returns
+    -------
+    Estimate
+        Look at `warnings`.
+
+    Raises
+    ------
+    InputError
+        If a run has failed, or the points do not match the values or the stated space.
+
+    Notes
+    -----
+    The fit's last digits may differ between machines, and later releases may improve it.
+    man/estimates.md has the method, and says what no interval can see.
+
+    Examples
+    --------
+    >>> x = construct(64, 2, method="random-leap", seed=1).replicates(8).reshape(-1, 2)
+    >>> result = estimate(x[:, 0] + 2 * x[:, 1], x, replicates=8)
+    >>> round(result.mean, 9), result.total.round(6).tolist()
+    (1.5, [0.2, 0.8])
+    """
+    shared: list[str] = []
+    settings = make_settings(progress=progress, warn=shared.append)
+    level, space = parse_real(level, "level", MIN_LEVEL, MAX_LEVEL), Space(bounds, dist, settings)
+    if points is None and space.flag:
+        raise InputError(f"{space.flag} is the space of the points; give those too")
+    count = None if replicates is None else parse_count(replicates, "replicates", 1, MAX_REPLICATES)
+    y = as_reals(
+        np.ma.filled(values.astype(float), np.nan) if np.ma.isMaskedArray(values) else values,
+        "values",
+    )
+    x = None if points is None else as_reals(points, "points")
+    if x is not None and x.ndim == 3 and x.size:
+        if count not in (None, len(x)):
+            raise InputError(f"points has {len(x)} replicates, not {count}; leave replicates out")
+        y = y.reshape(-1, *y.shape[2:]) if y.shape[:2] == x.shape[:2] else y
+        count, x = len(x), x.reshape(-1, x.shape[2])
+    runs, inputs = _by_replicate(y, count or 1), None
+    if x is not None:
+        if x.ndim != 2 or len(x) != len(y) or not x.size:
+            raise InputError(
+                f"points has shape {x.shape}, and values has {counted(len(y), 'row')}; "
+                f"give points of shape ({len(y)}, inputs)"
+            )
+        columns = list(map(str, getattr(points, "columns", ()))) or None
+        inputs = x.reshape(len(runs), -1, x.shape[1]), space.placing(x.shape[1], columns)
+    return _result(analyse(runs, inputs, level, settings), shared, y.ndim == 2, len(runs) == 1)
+
+
+def _by_replicate(values: Floats, count: int) -> Floats:
+    if values.ndim not in (1, 2) or not values.size:
+        raise InputError(f"values must have shape (rows,) or (rows, outputs), not {values.shape}")
+    table = values.reshape(len(values), -1)
+    if len(failed := np.flatnonzero(~np.isfinite(table).all(axis=1))):
+        raise InputError(
+            f"{counted(len(failed), 'run')} failed, with NaN or an infinity: rows "
+            f"{numbers_listed(failed)}, counted from 0; {RUN_AGAIN}"
+        )
+    if len(table) % count:
+        raise InputError(
+            f"{counted(len(table), 'row')} do not divide into {count} replicates; give one row "
+            "for each point"
+        )
+    return table.reshape(count, -1, table.shape[1])
+
+
+def _result(analysis: Analysis, shared: list[str], are_several: bool, is_single: bool) -> Estimate:
+    def gathered(figures: Sequence[Any]) -> Any:
+        return np.array(figures) if are_several else figures[0]
+
+    findings, warnings = analysis.findings, list(shared)
+    for i, own in enumerate(analysis.warnings):
+        warnings += [f"output {i}: {text}" if are_several else text for text in own]
+    mean, error, low, high = map(
+        gathered, zip(*(f.verdict.interval for f in findings), strict=True)
+    )
+    of_fit: dict[str, Any] = {"weights": analysis.weights, "primes": analysis.primes}
+    if fits := [finding.fit for finding in findings if finding.fit]:
+        figures = map(gathered, zip(*fits, strict=True))
+        of_fit |= zip(("used", "unexplained", "first_order", "total"), figures, strict=True)
+        of_fit["plain_mean"] = gathered([finding.plain.interval.mean for finding in findings])
+    return Estimate(mean, error, low, high, tuple(warnings), is_single, **of_fit)
+
+
+_FALSE_ALARM = 1e-4
+"""The chance that independent uniform points are called uneven, by each of the tests."""
+_PLAIN_CORRELATION = 0.3
+_LIGHTEST = 1e-4
+_WEIGHT_DIGITS = 3
+"""Weights are rounded, so that the fit's last digits seldom change the key of a cached set."""
+
+
+def uneven_inputs(points: Floats, laws: Sequence[Functions]) -> list[int]:
+    """Return the columns of points in the unit cube that are plainly not uniform.
+
+    Such a column has an empty stretch, or its distribution is far from the diagonal by the
+    inequality of Dvoretzky, Kiefer and Wolfowitz. An integer may be off by its own step.
+    """
+    rows, dim = points.shape
+    surprise, centres = math.log(2 * dim / _FALSE_ALARM), (np.arange(rows) + 0.5) / rows
+    uneven = []
+    for j, law in enumerate(laws):
+        u, step = np.sort(points[:, j]), 1 / (law.levels or math.inf)
+        distance = np.abs(u - centres).max() - step / 2
+        gap = np.diff(u, prepend=0, append=1).max() - step
+        if distance > math.sqrt(surprise / (2 * rows)) or gap > (surprise + math.log(rows)) / rows:
+            uneven.append(j)
+    return uneven
+
+
+def correlated_inputs(points: Floats) -> tuple[int, int, float] | None:
+    """Return the two columns that correlate most, and by how much, if they plainly do."""
+    rows, dim = points.shape
+    if rows > (most := learning_rows(dim)):
+        points = points[np.random.default_rng(0).choice(rows, most, replace=False)]
+    first, second, correlation = strongest_correlation(points)
+    chance = math.sqrt(2 * math.log(dim * dim / _FALSE_ALARM) / len(points))
+    return (first, second, correlation) if correlation > max(_PLAIN_CORRELATION, chance) else None
+
+
+def tuned_weights(fits: Sequence[Fit]) -> tuple[tuple[float, ...], tuple[int, ...]]:
+    """Return a weight and a prime for each input. Every output counts equally.
+
+    A weight is the total index plus an equal part of what is unexplained, scaled to a largest of 1.
+    The smallest primes go to the heaviest inputs.
+    """
+    shares = np.mean([fit.total + fit.unexplained / len(fit.total) for fit in fits], axis=0)
+    scaled = shares / shares.max() if shares.any() else np.ones_like(shares)
+    weights = tuple(float(f"{max(w, _LIGHTEST):.{_WEIGHT_DIGITS}g}") for w in scaled.tolist())
+    places = np.argsort(np.argsort(-np.array(weights), kind="stable"))
+    primes = first_primes(len(weights))
+    return weights, tuple(primes[place] for place in places.tolist())

@@ -1,0 +1,215 @@
+"""The one estimator: from values, and perhaps the points that gave them, to means and intervals."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Container, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from halton_cbc.kernel.arrays import Floats, Ints
+from halton_cbc.runtime.errors import RangeError
+from halton_cbc.runtime.settings import ignore
+from halton_cbc.study.fit import cross_fit
+from halton_cbc.study.fit.families import Basis, choices_for
+from halton_cbc.study.fit.polynomial import Polynomial
+from halton_cbc.study.intervals import Interval, Tally, Verdict, floor, judge
+from halton_cbc.study.laws import Functions
+
+_FOLDS_OF_REPLICATES, _FOLDS_OF_ONE_SET = 4, 5
+_FEWEST_ROWS = 16
+_MOST_ROWS, _MOST_VALUES = 8192, 2**23
+"""The polynomials are chosen from at most so many rows, and so many coordinates in all."""
+_VARIANCE_GAIN = 0.5
+"""Replicates use the fit if it takes the variance of their means below this share."""
+_MOST_UNEXPLAINED = 0.9
+"""A fit that leaves this share of the variance, or more, is not used."""
+_NOISE_WEIGHT = 4
+"""A single set's correction is shrunk as if its variance were this many times the folds'."""
+_VISIBLE, _SEEN_DOMINANCE = 1.0, 0.6
+"""A dominant residual is the model's own outlier if it is this many standard deviations of the
+values, or if bounded polynomials have this `dominance` even on the rows that they saw. Otherwise it
+is the polynomials' own error at the edge of those rows."""
+_OUTLIER_FLOOR = {True: 3, False: 6}
+"""Such an error raises the floor of the interval in place of a warning: this many times for bounded
+polynomials, and for others."""
+_TAIL_UNEXPLAINED = 0.01
+"""Where a few values dominate, a fit that leaves more than this has not followed their tail."""
+_ROUND_OFF = 2.0**-46
+"""The share of the values' size within which the fit's arithmetic is exact."""
+_NEAR_ROUNDING = 1000
+"""A residual within this many times that is no outlier, however it compares with the others."""
+
+
+class Fit(NamedTuple):
+    """What the polynomials say of one output."""
+
+    is_used: bool
+    """Whether the mean and its interval come from the residuals."""
+    unexplained: float
+    """The variance of the held-out residuals over that of the values, at most 1."""
+    first_order: Floats
+    total: Floats
+    """Each input's Sobol' indices, as shares of the whole variance."""
+
+
+class Finding(NamedTuple):
+    """The result for one output."""
+
+    verdict: Verdict
+    plain: Verdict
+    """What the values alone give. It is `verdict` unless the fit is used."""
+    fit: Fit | None = None
+
+
+def learning_rows(dim: int) -> int:
+    """Return how many rows the fit can learn from. Further rows only meet the polynomials."""
+    return min(_MOST_ROWS, _MOST_VALUES // dim)
+
+
+class Estimator:
+    """Values have the shape (replicates, rows, outputs), and points (replicates, rows, s).
+
+    One replicate stands for a single set. The points are in the unit cube.
+    """
+
+    def __init__(self, replicates: int, outputs: int) -> None:
+        self._replicates = replicates
+        self._values, self._residuals = Tally(replicates, outputs), Tally(replicates, outputs)
+        self._polynomials: list[list[Polynomial]] | None = None
+        """For each output, that of each fold; or none, where there is nothing to fit."""
+        self._dim = 0
+        self._corrections = np.zeros((outputs, _FOLDS_OF_ONE_SET))
+        """For a single set: minus the mean of each fold's polynomial over all the rows."""
+
+    @classmethod
+    def fitted(
+        cls,
+        values: Floats,
+        points: Floats,
+        laws: Sequence[Functions],
+        progress: Callable[[float], None] = ignore,
+    ) -> Estimator:
+        """Return an estimator that has fitted polynomials to these runs, and has taken them."""
+        replicates, rows, outputs = values.shape
+        self, choices = cls(replicates, outputs), choices_for(laws)
+        self._dim, self._polynomials = len(laws), []
+        sample, folds = self._sample(rows)
+        x = points.reshape(-1, self._dim)[sample]
+        can_fit = len(x) >= _FEWEST_ROWS and replicates * rows > self._dim
+        can_fit = can_fit and any(choice.flat.degree for choice in choices)
+        # Learning from a row takes some fifty times as long as evaluating the polynomials there.
+        share = 1 / (1 + replicates * rows / len(x) / 50)
+        with threadpool_limits(1, "blas"):  # Its matrices are too small to gain from threads.
+            for i, y in enumerate(values.reshape(-1, outputs)[sample].T):
+
+                def tick(done: float, i: int = i) -> None:
+                    progress(share * (i + done) / outputs)
+
+                has_spread = can_fit and y.min() < y.max()
+                self._polynomials.append(
+                    cross_fit(x, y, folds, choices, tick) if has_spread else []
+                )
+        self.add(values, points, progress=lambda done: progress(share + (1 - share) * done))
+        return self
+
+    def _folds(self, first: int, replicates: int, rows: int) -> Ints:
+        """Return the fold of each row. Rows in a pattern would follow the digits of some base."""
+        if self._replicates > 1:
+            return np.repeat(np.arange(first, first + replicates) % _FOLDS_OF_REPLICATES, rows)
+        return np.random.default_rng(0).permutation(rows) % _FOLDS_OF_ONE_SET
+
+    def _sample(self, rows: int) -> tuple[Ints, Ints]:
+        """Return the rows to learn from, and their folds. Any beginning of them is well spread."""
+        most, replicates = learning_rows(self._dim), self._replicates
+        if replicates > 1:  # The first point of each replicate, then the second, and so on.
+            point, replicate = np.divmod(np.arange(min(most, replicates * rows)), replicates)
+            sample = replicate * rows + point
+        else:
+            sample = np.random.default_rng(1).permutation(rows)[:most]
+        return sample, self._folds(0, replicates, rows)[sample]
+
+    def add(
+        self,
+        values: Floats,
+        points: Floats | None = None,
+        first: int = 0,
+        progress: Callable[[float], None] = ignore,
+    ) -> None:
+        """Take more runs of the replicates from `first` on. A fit needs their points too."""
+        self._values.add(values, first)
+        if self._polynomials is None:
+            return
+        assert points is not None
+        folds, points = self._folds(first, *values.shape[:2]), points.reshape(-1, self._dim)
+        residuals = values.reshape(len(folds), -1).copy()
+        size = learning_rows(self._dim)  # Blocks of this many rows bound the memory.
+        with np.errstate(over="ignore", invalid="ignore"):
+            for begin in range(0, len(folds), size):
+                block = slice(begin, begin + size)
+                self._subtract(residuals[block], points[block], folds[block], len(folds))
+                progress(min(1, (begin + size) / len(folds)))
+        if not np.isfinite(residuals).all():
+            raise RangeError("the fit is outside the range of a double; scale the values down")
+        self._residuals.add(residuals.reshape(values.shape), first)
+
+    def _subtract(self, residuals: Floats, points: Floats, folds: Ints, total_rows: int) -> None:
+        """Take from each row the polynomial of its own fold, which has not seen it."""
+        is_single = self._replicates == 1
+        whole = Basis(points)
+        for fold in range(_FOLDS_OF_ONE_SET) if is_single else np.unique(folds).tolist():
+            own = folds == fold
+            basis = whole if is_single else Basis(points[own])
+            for i, polynomials in enumerate(self._polynomials or ()):
+                if polynomials:
+                    fitted = polynomials[fold](basis)
+                    residuals[own, i] -= fitted[own] if is_single else fitted
+                    self._corrections[i, fold] -= (fitted / total_rows).sum()
+
+    def findings(self, level: float, suspects: Container[int] = ()) -> list[Finding]:
+        """Return the result for each output. `suspects` are those that `judge` is strict with."""
+        return [self._finding(i, level, i in suspects) for i in range(len(self._values.centre))]
+
+    def _finding(self, i: int, level: float, is_suspect: bool) -> Finding:
+        plain = judge(self._values, i, level, is_suspect)
+        if self._polynomials is None:
+            return Finding(plain, plain)
+        if not (polynomials := self._polynomials[i]):
+            nothing = np.zeros(self._dim)
+            return Finding(plain, plain, Fit(False, float(not plain.is_flat), nothing, nothing))
+        unexplained = min(1.0, float(self._residuals.spread[i] / self._values.spread[i])) ** 2
+        first_order, total = np.mean([p.shares() for p in polynomials], axis=0) * (1 - unexplained)
+        verdict = self._of_residuals(i, level, plain.interval.mean)
+        error, plain_error = verdict.interval.standard_error, plain.interval.standard_error
+        is_used = unexplained < _MOST_UNEXPLAINED and (
+            self._replicates == 1 or error < _VARIANCE_GAIN**0.5 * plain_error
+        )
+        if plain.is_dominated and unexplained > _TAIL_UNEXPLAINED:
+            verdict = plain._replace(interval=verdict.interval)
+        fit = Fit(is_used, unexplained, first_order, total)
+        return Finding(verdict if is_used else plain, plain, fit)
+
+    def _of_residuals(self, i: int, level: float, plain_mean: float) -> Verdict:
+        """Judge the residuals as any values are judged, but for what is the fit's own doing."""
+        assert self._polynomials
+        residuals, spread = self._residuals, float(self._values.spread[i])
+        verdict = judge(residuals, i, level)
+        mean, error, *_ = verdict.interval
+        if self._replicates == 1:
+            corrections = self._corrections[i] / spread
+            square, noise = corrections.mean() ** 2, _NOISE_WEIGHT * corrections.var(ddof=1)
+            kept = 1 - noise / square if square > noise else 0
+            mean = plain_mean + float(kept * self._corrections[i].mean())
+        defect = max(polynomial.defect() for polynomial in self._polynomials[i])
+        rounding = _ROUND_OFF * (abs(plain_mean) + self._values.farthest(i))
+        margin = verdict.interval.margin + defect + rounding
+        bounded = [p for p in self._polynomials[i] if all(f.is_bounded for f in p.families)]
+        is_bounded = 2 * len(bounded) >= len(self._polynomials[i])
+        is_seen = is_bounded and np.median([p.dominance for p in bounded]) > _SEEN_DOMINANCE
+        least = _NEAR_ROUNDING * rounding if is_seen else _VISIBLE * spread
+        if verdict.is_dominated and residuals.farthest(i) > least:
+            return verdict._replace(interval=Interval.around(mean, error, margin))
+        if verdict.is_dominated:
+            margin = max(margin, _OUTLIER_FLOOR[is_bounded] * floor(residuals, i, level))
+        return Verdict(Interval.around(mean, max(error, rounding / 4), margin))

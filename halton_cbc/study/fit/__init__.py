@@ -1,0 +1,122 @@
+"""One polynomial for each fold of the rows, chosen without ever seeing that fold."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from halton_cbc.kernel.arrays import Floats, Ints
+from halton_cbc.study.fit.families import Basis, Choices, Family
+from halton_cbc.study.fit.polynomial import Bundles, Polynomial
+from halton_cbc.study.fit.selection import ROWS_PER_TERM, Selected, select
+
+_MOST_TERMS = 400
+_TRIAL_TERMS, _TRIAL_ROWS = 64, 1024
+"""The size of the small fits that choose the families and the bundles."""
+_GAIN = 0.9
+"""A trial replaces an earlier one if its error is below this share of that one's."""
+_REFINEMENTS = 2
+"""Bundles make the main effects more exact, which makes better bundles. This often, at most."""
+_COST_OF_DEGREE = 6
+"""In a main effect, each degree must explain this many times the variance of one row's residual."""
+_MOST_DEGREES = 12
+_NO_BUNDLES = Bundles({})
+
+
+def cross_fit(
+    points: Floats,
+    y: Floats,
+    folds: Ints,
+    choices: Sequence[Choices],
+    progress: Callable[[float], None],
+) -> list[Polynomial]:
+    """Return for each fold 0, 1, … a polynomial that follows y on the rows of the other folds.
+
+    Hermite's polynomials can fit well and still blow up in the tails. So where a fold takes them,
+    it is also fitted without, and the held-out rows decide between the two for all folds at once.
+    """
+    scale = float(np.abs(y).max())
+    y = y / scale - (y / scale).mean()
+    count = int(folds.max()) + 1
+    fits: list[list[Polynomial]] = [[], []]
+    losses = np.zeros(2)
+    for fold in range(count):
+        seen, unseen = folds != fold, folds == fold
+        starts = _Trials(points[seen], y[seen], choices).best()
+        for i, start in enumerate(starts):
+            if not i or start is not starts[0]:
+                fitted = _in_full(start, points[seen], y[seen])
+                loss = np.var(y[unseen] - fitted(Basis(points[unseen])))
+            fits[i].append(fitted._replace(scale=scale))
+            losses[i] += loss
+            progress((2 * fold + i + 1) / (2 * count))
+    return fits[int(losses.argmin())]
+
+
+def _in_full(trial: Polynomial, points: Floats, y: Floats) -> Polynomial:
+    """Fit with a trial's families and bundles, on all the rows and with all the terms allowed."""
+    if len(y) // ROWS_PER_TERM <= _TRIAL_TERMS:  # The trial had all of both.
+        return trial
+    return select(Basis(points), trial.families, y, _MOST_TERMS, trial.bundles).polynomial
+
+
+class _Trials:
+    """Small fits on the first rows, which settle the families and the bundles of the large one."""
+
+    def __init__(self, points: Floats, y: Floats, choices: Sequence[Choices]) -> None:
+        self._basis, self._y, self._choices = Basis(points[:_TRIAL_ROWS]), y[:_TRIAL_ROWS], choices
+
+    def best(self) -> tuple[Polynomial, Polynomial]:
+        """Return the best trial without Hermite's polynomials, and the best of all."""
+        starts = list(zip(*self._choices, strict=True))
+        trials = {families: self._fit(families) for families in dict.fromkeys(starts)}
+        flat, stretched, normal, by_law = map(trials.__getitem__, starts)
+        bounded = self._mixed(_better(flat, stretched), [choice[:2] for choice in self._choices])
+        start = _better(_better(bounded, normal), by_law)
+        free = self._mixed(start, [choice[:3] for choice in self._choices])
+        bundled = self._bundled(bounded)
+        if free is not bounded:
+            return bundled.polynomial, _better(bundled, self._bundled(free)).polynomial
+        return bundled.polynomial, bundled.polynomial
+
+    def _fit(self, families: Sequence[Family], bundles: Bundles = _NO_BUNDLES) -> Selected:
+        return select(self._basis, families, self._y, _TRIAL_TERMS, bundles)
+
+    def _bundled(self, trial: Selected) -> Selected:
+        """Return the trial again with the bundles of its main effects, if that is better."""
+        for _ in range(_REFINEMENTS):
+            bundles = Bundles(trial.polynomial.main_effects())
+            new = self._fit(trial.polynomial.families, bundles) if bundles.orders else trial
+            if _better(trial, new) is trial:
+                break
+            trial = new
+        return trial
+
+    def _mixed(self, trial: Selected, choices: Sequence[Sequence[Family]]) -> Selected:
+        """Return the trial again with the family that suits each main effect, if that is better."""
+        old, basis = trial.polynomial, self._basis
+        residual = self._y - old(basis)
+        effects: dict[int, Floats] = {}
+        for (j, degree), value in old.main_effects().items():
+            effects[j] = effects.get(j, residual) + value * basis.row(j, old.families[j], degree)
+        families = list(old.families)
+        for j, effect in effects.items():
+            costs = [self._cost(j, family, effect) for family in choices[j]]
+            if min(costs) < costs[choices[j].index(families[j])] - _COST_OF_DEGREE / 2:
+                families[j] = choices[j][costs.index(min(costs))]
+        return trial if families == list(old.families) else _better(trial, self._fit(families))
+
+    def _cost(self, j: int, family: Family, effect: Floats) -> float:
+        """Return an information criterion for these values as a polynomial of coordinate j."""
+        degrees = np.arange(min(family.degree, _MOST_DEGREES) + 1)
+        rows = np.array([*(self._basis.row(j, family, d) for d in degrees.tolist()), effect])
+        gram = rows @ rows.T
+        gram += np.diag(1e-12 * gram.diagonal() + 1e-300)
+        # The last row of Cholesky's factor has what each degree explains, and what is then left.
+        left = np.cumsum(np.linalg.cholesky(gram)[-1, ::-1] ** 2)[-2::-1]
+        return float((len(effect) * np.log(left) + _COST_OF_DEGREE * degrees).min())
+
+
+def _better(old: Selected, new: Selected) -> Selected:
+    return new if new.error < _GAIN * old.error else old

@@ -1,0 +1,185 @@
+"""Orthonormal polynomials of one input. Those of degree 1 or more have the integral 0."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from halton_cbc.kernel.arrays import Floats
+from halton_cbc.runtime.errors import import_extra
+from halton_cbc.study.laws import Functions
+
+Term: TypeAlias = tuple[tuple[int, int], ...]
+"""A product of polynomials, as (coordinate, degree) of each factor, by rising coordinate."""
+
+_FLAT_DEGREE, _STRETCHED_DEGREE, _NORMAL_DEGREE = 24, 12, 8
+_STRETCH = 1.5
+_LAST_BIT = 2.0**-53
+_REACH = 8.2
+"""The normal quantile of the largest double below 1."""
+_PANELS, _NODES = 512, 6
+_LARGEST_DEFECT = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """Polynomials P_d in t = variable(u), orthonormal for a uniform u.
+
+    P_0 is 1, and norms[d]·P_(d+1) = (t − centres[d])·P_d − norms[d − 1]·P_(d−1).
+    """
+
+    variable: Callable[[Floats], Floats]
+    centres: Sequence[float]
+    norms: Sequence[float]
+    defect: float = 0.0
+    """How far from 0 an integral may be, where the recurrence comes from a quadrature."""
+    is_bounded: bool = True
+
+    @property
+    def degree(self) -> int:
+        """The highest degree."""
+        return len(self.norms)
+
+
+class Choices(NamedTuple):
+    """The families that one input may be given. An integer has the same one throughout."""
+
+    flat: Family
+    """Legendre's polynomials in u, for a bounded input."""
+    stretched: Family
+    """Bounded polynomials that reach further into the tails; for a bounded law, its own."""
+    normal: Family
+    """Hermite's polynomials in the normal quantile of u. They are unbounded."""
+    by_law: Family
+    """The one of those three that suits a model which is smooth in the input's own value."""
+
+
+class Basis:
+    """The polynomials at some points in the unit cube, each computed when it is first needed."""
+
+    def __init__(self, points: Floats) -> None:
+        self._points = points
+        self._known: dict[tuple[int, Family], tuple[Floats, list[Floats]]] = {}
+        self.ones = np.ones(len(points))
+
+    def row(self, j: int, family: Family, degree: int) -> Floats:
+        """Return one polynomial of coordinate j at every point."""
+        if not (known := self._known.get((j, family))):
+            known = self._known[j, family] = family.variable(self._points[:, j]), [self.ones]
+        t, rows = known
+        for d in range(len(rows) - 1, degree):
+            row = (t - family.centres[d]) * rows[d]
+            if d:
+                row -= family.norms[d - 1] * rows[d - 1]
+            row /= family.norms[d]
+            rows.append(row)
+        return rows[degree]
+
+    def term(self, term: Term, families: Sequence[Family]) -> Floats:
+        """Return a term at every point. The caller must not write to the result."""
+        values = self.ones
+        for i, (j, degree) in enumerate(term):
+            row = self.row(j, families[j], degree)
+            values = values * row if i else row
+        return values
+
+
+def choices_for(laws: Sequence[Functions]) -> list[Choices]:
+    """Return the families for inputs that have these laws."""
+    flat, stretched, normal, _ = usual = _usual()
+    found: dict[Functions, Choices] = {}
+    for law in dict.fromkeys(laws):
+        if law.levels:
+            found[law] = Choices(*[_on_levels(law.levels)] * 4)
+        elif math.isinf(law.high - law.low):
+            found[law] = Choices(flat, stretched, normal, normal)
+        elif own := _own(law):
+            found[law] = Choices(flat, own, normal, own)
+    return [found.get(law, usual) for law in laws]
+
+
+def check_can_fit() -> None:
+    """Say how to install SciPy, if it is missing."""
+    _special()
+
+
+def _special() -> Any:
+    return import_extra("scipy.special", "scipy", "the fit")
+
+
+def _normal_quantile(u: Floats) -> Floats:
+    z: Floats = _special().ndtri(np.clip(u, _LAST_BIT, 1 - _LAST_BIT))
+    return z
+
+
+@cache
+def _usual() -> Choices:
+    ndtr = _special().ndtr
+    hermite = Family(
+        _normal_quantile,
+        [0.0] * _NORMAL_DEGREE,
+        [math.sqrt(d + 1) for d in range(_NORMAL_DEGREE)],
+        is_bounded=False,
+    )
+    stretched = _by_quadrature(lambda u: ndtr(_normal_quantile(u) / _STRETCH))
+    flat = _on_levels(math.inf)
+    return Choices(flat, stretched, hermite, flat)
+
+
+def _on_levels(levels: float) -> Family:
+    """Return Gram's polynomials on equally likely levels; on infinitely many, Legendre's."""
+
+    def variable(u: Floats) -> Floats:
+        if levels < math.inf:  # The middle of the level's share.
+            u = (np.minimum(np.floor(u * levels), levels - 1) + 0.5) / levels
+        return 2 * u - 1
+
+    degrees = range(1, int(min(levels - 1, _FLAT_DEGREE)) + 1)
+    norms = [d * math.sqrt((1 - (d / levels) ** 2) / (4 * d * d - 1)) for d in degrees]
+    return Family(variable, [0.0] * len(norms), norms)
+
+
+def _own(law: Functions) -> Family | None:
+    """Return polynomials in the input's own value, unless they are flat or too inexact."""
+
+    def variable(u: Floats) -> Floats:
+        x = np.clip(law.quantile(u), law.low, law.high)
+        share: Floats = (x - law.low) / (law.high - law.low)
+        return share
+
+    with np.errstate(all="ignore"):
+        if law.cdf is None or np.allclose(variable(probes := np.array([0.1, 0.4, 0.8])), probes):
+            return None
+        family = _by_quadrature(variable)
+    return family if family.defect < _LARGEST_DEFECT else None
+
+
+def _by_quadrature(variable: Callable[[Floats], Floats]) -> Family:
+    """Find the recurrence by Stieltjes' procedure, and its defect by a second, finer rule."""
+    u, weights = _rule(_PANELS)
+    t, centres, norms = variable(u), [], [0.0]
+    before, now = np.zeros_like(t), np.ones_like(t)
+    for _ in range(_STRETCHED_DEGREE):
+        centres.append(float(weights @ (t * now * now)))
+        after = (t - centres[-1]) * now - norms[-1] * before
+        norms.append(math.sqrt(weights @ (after * after)))
+        before, now = now, after / norms[-1]
+    family = Family(variable, centres, norms[1:])
+    u, weights = _rule(4 * _PANELS + 1)
+    basis = Basis(u[:, None])
+    integrals = [weights @ basis.row(0, family, d + 1) for d in range(family.degree)]
+    return Family(variable, centres, norms[1:], 2 * float(np.abs(integrals).max()))
+
+
+@cache
+def _rule(panels: int) -> tuple[Floats, Floats]:
+    """Return nodes and weights on (0, 1): Gauss's, on equal panels of the normal quantile."""
+    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+    z = (2 * np.arange(panels)[:, None] + 1 + nodes) * _REACH / panels - _REACH
+    masses = (weights * np.exp(-z * z / 2)).ravel()
+    return _special().ndtr(z.ravel()), masses / masses.sum()

@@ -1,0 +1,136 @@
+"""A polynomial in many inputs, as a sum of products of orthonormal polynomials in one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from halton_cbc.kernel.arrays import Floats
+from halton_cbc.study.fit.families import Basis, Family, Term
+
+_MOST_LINEAR, _MOST_OTHERS = 5, 3
+
+
+class Bundles:
+    """The bundles of some main effects, each scaled to the variance 1."""
+
+    def __init__(self, effects: Mapping[tuple[int, int], float]) -> None:
+        """`effects` has the coefficient for each (coordinate, degree). It may be empty."""
+        scale = max(map(abs, effects.values()), default=1)
+        self._effects = {factor: value / scale for factor, value in effects.items()}
+        self._by_input: dict[int, dict[int, float]] = {}
+        for (j, degree), value in self._effects.items():
+            self._by_input.setdefault(j, {})[degree] = value
+        self._variances = {
+            j: (own.get(1, 0) ** 2, sum(value**2 for d, value in own.items() if d > 1))
+            for j, own in self._by_input.items()
+        }
+        """Those of each coordinate's linear part, and of its rest."""
+        variances = _expanded(self._variances.values(), 1)[..., 0]
+        self.orders = [
+            (a, b) for (a, b), v in np.ndenumerate(variances) if a + b > 1 and v > 1e-200
+        ]
+        """(a, b) of each bundle."""
+        self._norms = np.sqrt([variances[order] for order in self.orders])
+
+    def values(self, families: Sequence[Family], basis: Basis) -> Floats:
+        """Return a row for each bundle: its values at the basis's points."""
+
+        def parts(j: int, own: dict[int, float]) -> list[Any]:
+            rows = {d: value * basis.row(j, families[j], d) for d, value in own.items()}
+            return [rows.pop(1, None), sum(rows.values()) if rows else None]
+
+        table = _expanded((parts(*item) for item in self._by_input.items()), len(basis.ones))
+        rows = np.array([table[order] for order in self.orders]).reshape(-1, len(basis.ones))
+        scaled: Floats = rows / self._norms[:, None]
+        return scaled
+
+    def coefficient_of(self, term: Term, loads: Floats) -> float:
+        """Return a term's coefficient in the sum of the bundles, each times its load."""
+        linear = sum(degree == 1 for _, degree in term)
+        if (order := (linear, len(term) - linear)) not in self.orders:
+            return 0.0
+        place = self.orders.index(order)
+        product = np.prod([self._effects.get(factor, 0) for factor in term])
+        return float(loads[place] * product / self._norms[place])
+
+    def total_variances(self, loads: Floats, dim: int) -> Floats:
+        """Return for each coordinate the variance of that sum's terms which involve it."""
+        totals = np.zeros(dim)
+        if self.orders:
+            # Column i of the table leaves coordinate i out.
+            others = 1 - np.eye(len(self._variances))
+            pairs = zip(self._variances.values(), others, strict=True)
+            table = _expanded(((a * mask, b * mask) for (a, b), mask in pairs), len(others))
+            shares = (
+                1 - np.array([table[order] for order in self.orders]) / self._norms[:, None] ** 2
+            )
+            totals[list(self._variances)] = np.square(loads) @ shares
+        return totals
+
+
+def _expanded(parts: Iterable[Sequence[Any]], width: int) -> Floats:
+    """Return the coefficients [a, b] of Π (1 + t·linear + w·rest). A part that is None is 0."""
+    table = np.zeros((_MOST_LINEAR + 1, _MOST_OTHERS + 1, width))
+    table[0, 0] = 1
+    for linear, rest in parts:
+        by_rest = 0 if rest is None else table[:, :-1] * rest
+        if linear is not None:
+            table[1:] += table[:-1] * linear
+        table[:, 1:] += by_rest
+    return table
+
+
+class Polynomial(NamedTuple):
+    """Terms and bundles, without a constant. So its integral over the unit cube is 0."""
+
+    families: Sequence[Family]
+    """That of each coordinate."""
+    terms: dict[Term, float]
+    """The coefficient of each term."""
+    bundles: Bundles
+    loads: Floats
+    """The coefficient of each bundle."""
+    dominance: float = 0.0
+    """The largest share that one of the rows it was fitted to has in their squared residuals, over
+    the share at which a value dominates."""
+    scale: float = 1.0
+    """All coefficients are in this unit, so that their squares stay in the range of a double."""
+
+    def __call__(self, basis: Basis) -> Floats:
+        """Return its value at each of the basis's points."""
+        total = np.zeros_like(basis.ones)
+        if self.loads.any():
+            total += np.einsum("i,ij->j", self.loads, self.bundles.values(self.families, basis))
+        for term, coefficient in self.terms.items():
+            total += coefficient * basis.term(term, self.families)
+        return total * self.scale
+
+    def main_effects(self) -> dict[tuple[int, int], float]:
+        """Return the coefficient for each (coordinate, degree) that is a term on its own."""
+        return {term[0]: value for term, value in self.terms.items() if len(term) == 1}
+
+    def shares(self) -> Floats:
+        """Return two rows: each coordinate's first-order and total share of its variance."""
+        variances = np.zeros((2, len(self.families)))
+        variances[1] = self.bundles.total_variances(self.loads, len(self.families))
+        whole = float(np.square(self.loads).sum())
+        for term, coefficient in self.terms.items():
+            # The term's whole coefficient is its own plus its part in the bundles, counted above.
+            added = coefficient * (coefficient + 2 * self.bundles.coefficient_of(term, self.loads))
+            whole += added
+            for j, _ in term:
+                variances[0, j] += added if len(term) == 1 else 0
+                variances[1, j] += added
+        shares: Floats = np.clip(variances / (whole or 1), 0, 1)
+        return shares
+
+    def defect(self) -> float:
+        """Return how far from 0 its integral may be, through its families' own defects.
+
+        A product of two defects is negligible, so only the main effects count.
+        """
+        effects = self.main_effects().items()
+        return self.scale * sum(abs(value) * self.families[j].defect for (j, _), value in effects)

@@ -1,0 +1,246 @@
+"""A sparse least-squares polynomial, grown in rounds by forward selection."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from halton_cbc.kernel.arrays import Floats
+from halton_cbc.study.fit.families import Basis, Family, Term
+from halton_cbc.study.fit.polynomial import Bundles, Polynomial
+from halton_cbc.study.intervals import largest_share
+
+_STEP = 2
+"""A factor may enter at a degree up to this, or rise by this. So even functions are found."""
+_MOST_PAIRED = 32
+"""The coordinates that are tried in products with any other, though they do nothing alone."""
+_DUPLICATES = 3
+"""A term is found once for each of its factors, so this many scores are looked at for each."""
+
+
+class _Rows:
+    """A matrix that grows by a row at a time."""
+
+    def __init__(self, width: int, dtype: type = np.float64) -> None:
+        self._buffer: Floats = np.empty((160, width), dtype)
+        self._count = 0
+
+    def append(self, row: Floats | int) -> None:
+        if self._count == len(self._buffer):
+            full = self._buffer
+            self._buffer = np.empty((4 * len(full), full.shape[1]), full.dtype)
+            self._buffer[: self._count] = full
+        self._buffer[self._count] = row
+        self._count += 1
+
+    @property
+    def matrix(self) -> Floats:
+        return self._buffer[: self._count]
+
+
+class Candidates:
+    """Each candidate is a *stem*, which is a term, times one more *factor*.
+
+    So one matrix product of the stems with the factors scores them all against the residual.
+    """
+
+    def __init__(self, basis: Basis, families: Sequence[Family], y: Floats) -> None:
+        self._basis, self._families = basis, families
+        self._stems: dict[Term, int] = {}
+        self._stem_values = _Rows(len(y))
+        self._reach = _Rows(len(families), np.int8)
+        """For each stem and coordinate, the highest degree of a factor that may join the stem."""
+        self._factors: list[tuple[int, int]] = []
+        self._factor_values = _Rows(len(y))
+        self._degrees = [0] * len(families)
+        """For each coordinate, the highest degree among the factors."""
+        for j in range(len(families)):
+            self._add_factors(j, _STEP)
+        self._open(())
+        for j in self._likeliest(y):
+            for degree in range(1, self._degrees[j] + 1):
+                self._open(((j, degree),))
+
+    def _likeliest(self, y: Floats) -> list[int]:
+        """Return the coordinates on which the mean or the variance of y depends most."""
+        scores = np.zeros(len(self._families))
+        for values in (y - y.mean(), np.abs(y - y.mean()) - np.abs(y - y.mean()).mean()):
+            products = self._factor_values.matrix @ (values / (values.std() or 1))
+            np.add.at(scores, [j for j, _ in self._factors], products * products)
+        return sorted(np.argsort(-scores)[:_MOST_PAIRED].tolist())
+
+    def _add_factors(self, j: int, degree: int) -> None:
+        for d in range(self._degrees[j] + 1, min(degree, self._families[j].degree) + 1):
+            self._factors.append((j, d))
+            self._factor_values.append(self._basis.row(j, self._families[j], d))
+            self._degrees[j] = d
+
+    def _stem(self, term: Term) -> int:
+        if term not in self._stems:
+            self._stems[term] = len(self._stems)
+            self._stem_values.append(self._basis.term(term, self._families))
+            self._reach.append(0)
+        return self._stems[term]
+
+    def _open(self, term: Term) -> None:
+        """Let a term be multiplied by a low degree of any coordinate that it lacks."""
+        index = self._stem(term)
+        reach = self._reach.matrix[index]
+        np.maximum(reach, _STEP, out=reach)
+        for j, _ in term:
+            reach[j] = 0
+
+    def accept(self, term: Term) -> None:
+        """Note that the fit has taken a term, so that its neighbours become candidates."""
+        self._open(term)
+        for i, (j, degree) in enumerate(term):
+            index = self._stem(term[:i] + term[i + 1 :])
+            reach = self._reach.matrix[index]
+            reach[j] = max(reach[j], degree + _STEP)
+            self._add_factors(j, degree + _STEP)
+
+    def best(self, residual: Floats, count: int) -> tuple[list[Term], Floats]:
+        """Return up to `count` terms that follow the residual best, and a row of values each."""
+        stems, factors = self._stem_values.matrix, self._factor_values.matrix
+        coordinates, degrees = np.array(self._factors).T
+        if len(stems) < len(factors):
+            scores = np.abs((stems * residual) @ factors.T)
+        else:
+            scores = np.abs(stems @ (factors * residual).T)
+        scores[self._reach.matrix[:, coordinates] < degrees] = 0
+        scores = scores.ravel()
+        looked_at = min(_DUPLICATES * count, int(np.count_nonzero(scores)))
+        top = np.argpartition(-scores, looked_at - 1)[:looked_at]
+        names, found = list(self._stems), {}
+        for place in top[np.argsort(-scores[top])].tolist():
+            stem, factor = divmod(place, len(factors))
+            found[tuple(sorted((*names[stem], self._factors[factor])))] = stem, factor
+            if len(found) == count:
+                break
+        values = np.empty((len(found), len(residual)))
+        for row, (stem, factor) in zip(values, found.values(), strict=True):
+            np.multiply(stems[stem], factors[factor], out=row)
+        return list(found), values
+
+
+ROWS_PER_TERM = 4
+_FEWEST_IN_ROUND, _MOST_IN_ROUND = 8, 100
+"""Within these, a round may add as many terms as there are already."""
+_PATIENCE = 2
+"""The rounds without a gain after which selection ends."""
+_LEAST_GAIN = 6
+"""A term must lower the residual's sum of squares by this many times its variance."""
+_LEAST_NORM = 0.1
+"""The mean square that a term must have left after the others are taken out of it. With less,
+its mass lies where no row has been."""
+_EXACT = 1e-28
+"""The share of the variance that is left when only rounding remains."""
+
+
+class Selected(NamedTuple):
+    """A polynomial, and its leave-one-out error. That is too hopeful, but it ranks polynomials."""
+
+    polynomial: Polynomial
+    error: float
+
+
+class _Regression:
+    """Least squares by Gram and Schmidt. Its first term is the constant."""
+
+    def __init__(self, y: Floats, room: int) -> None:
+        rows = len(y)
+        self.size, self.residual = 1, y - y.mean()
+        self._units = np.empty((room + 1, rows))
+        """Orthonormal rows that span the terms' values."""
+        self._mixing = np.zeros((room + 1, room + 1))
+        """The lower triangular matrix that takes the terms' values to `_units`."""
+        self._loads = np.zeros(room + 1)
+        """The product of y with each of `_units`."""
+        self._units[0] = self._mixing[0, 0] = 1 / math.sqrt(rows)
+        self._leverages = np.full(rows, 1 / rows)
+        self._rounding = _EXACT * float(self.residual @ self.residual)
+
+    def error(self) -> float:
+        """Return the leave-one-out error, raised for an ill-conditioned Gram matrix."""
+        left_out = self.residual / np.maximum(1 - self._leverages, 1e-9)
+        trace = np.square(self._mixing[: self.size, : self.size]).sum()
+        return float(left_out @ left_out * (1 + trace)) / len(left_out)
+
+    def extend(self, values: Floats, most: int) -> list[int]:
+        """Take up to `most` of these candidates' rows, the best first. Return their places."""
+        old, units = self.size, self._units[: self.size]
+        overlaps = values @ units.T
+        gram = values @ values.T - overlaps @ overlaps.T
+        chosen, cholesky = self._choose(gram, values @ self.residual, most)
+        if chosen:
+            self.size += len(chosen)
+            new, inverse = slice(old, self.size), np.linalg.inv(cholesky)
+            self._units[new] = inverse @ (values[chosen] - overlaps[chosen] @ units)
+            self._mixing[new, :old] = -(inverse @ overlaps[chosen]) @ self._mixing[:old, :old]
+            self._mixing[new, new] = inverse
+            self._leverages += np.einsum("ij,ij->j", self._units[new], self._units[new])
+            # Projecting on all the units, and not just the new ones, refines the earlier loads.
+            loads = self._units[: self.size] @ self.residual
+            self._loads[: self.size] += loads
+            self.residual = self.residual - loads @ self._units[: self.size]
+        return chosen
+
+    def _choose(self, gram: Floats, products: Floats, most: int) -> tuple[list[int], Floats]:
+        """Select greedily by a pivoted Cholesky factorisation. Return the pivots and the factor."""
+        rows, left = len(self.residual), float(self.residual @ self.residual)
+        norms, factor = gram.diagonal().copy(), np.zeros((most, len(gram)))
+        chosen: list[int] = []
+        while len(chosen) < most and left > self._rounding and len(gram):
+            norms[norms < _LEAST_NORM * rows] = np.inf
+            gains = products * products / norms
+            best, done = int(gains.argmax()), len(chosen)
+            if gains[best] * (rows - self.size - done) <= _LEAST_GAIN * left:
+                break
+            length = math.sqrt(norms[best])
+            factor[done] = row = (gram[best] - factor[:done, best] @ factor[:done]) / length
+            products -= products[best] / length * row
+            norms -= row * row
+            # Subtraction cannot see below the rounding of what there was; the next round can.
+            left = max(left - gains[best], 1e-12 * left)
+            chosen.append(best)
+        return chosen, np.tril(factor[: len(chosen), chosen].T)
+
+    def coefficients(self, size: int) -> Floats:
+        """Return those of the fit with the first `size` terms, without that of the constant."""
+        coefficients: Floats = self._loads[:size] @ self._mixing[:size, 1:size]
+        return coefficients
+
+
+def select(
+    basis: Basis, families: Sequence[Family], y: Floats, most_terms: int, bundles: Bundles
+) -> Selected:
+    """Return a polynomial that follows y less its mean, at the basis's points."""
+    room = min(most_terms, len(y) // ROWS_PER_TERM)
+    regression, candidates = _Regression(y, room), Candidates(basis, families, y)
+    bundled = bundles.values(families, basis)
+    taken: list[Term | int] = []
+    """Terms, and the places of bundles. The regression takes no row twice."""
+    best_error, best_count, residual, idle = regression.error(), 0, regression.residual, 0
+    while len(taken) < room and idle < _PATIENCE:
+        wanted = max(_FEWEST_IN_ROUND, min(len(taken), _MOST_IN_ROUND))
+        terms, values = candidates.best(regression.residual, 2 * wanted)
+        offered: list[Term | int] = [*terms, *range(len(bundled))]
+        values = np.vstack([values, bundled]) if len(bundled) else values
+        if not (chosen := regression.extend(values, min(wanted, room - len(taken)))):
+            break
+        taken += [offered[place] for place in chosen]
+        for place in chosen if len(taken) < room else ():
+            if place < len(terms):
+                candidates.accept(terms[place])
+        idle += 1
+        if (error := regression.error()) < best_error:
+            best_error, best_count, residual, idle = error, len(taken), regression.residual, 0
+    found = dict(zip(taken, regression.coefficients(best_count + 1).tolist(), strict=False))
+    loads = np.array([found.get(place, 0.0) for place in range(len(bundled))])
+    own = {term: value for term, value in found.items() if isinstance(term, tuple)}
+    share = float(np.square(residual).max() / (residual @ residual or 1))
+    dominance = share / largest_share(len(y))
+    return Selected(Polynomial(families, own, bundles, loads, dominance), best_error)

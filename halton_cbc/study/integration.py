@@ -1,0 +1,315 @@
+"""An integral or an expectation, with an error bar, to a tolerance."""
+
+import math
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from halton_cbc.kernel.arrays import Floats
+from halton_cbc.runtime.errors import InputError, RangeError
+from halton_cbc.runtime.limits import MAX_DIM, MAX_LEVEL, MAX_POINTS, MAX_REPLICATES, MIN_LEVEL
+from halton_cbc.runtime.parsing import parse_count, parse_real
+from halton_cbc.runtime.settings import make_settings
+from halton_cbc.sets.build import Job
+from halton_cbc.sets.cache import Store
+from halton_cbc.sets.functions import Notify, Path, WeightSpec
+from halton_cbc.sets.request import make_problem
+from halton_cbc.sets.rule import Rule, replicate
+from halton_cbc.study.estimation import check_fitted_dim
+from halton_cbc.study.estimator import Estimator, Finding, learning_rows
+from halton_cbc.study.fit.families import check_can_fit
+from halton_cbc.study.integrand import Integrand
+from halton_cbc.study.intervals import Verdict
+from halton_cbc.study.space import BoundsSpec, DistSpec, Placing, Space
+
+_DEFAULT_N = 1024
+_FIRST_FITTED_RUNS = 512
+_DEFAULT_RTOL = 1e-3
+
+
+@dataclass(frozen=True)
+class IntegrationResult:
+    """The outcome of `integrate`.
+
+    The first four attributes have the form of the integrand's value: a number or an array, real or
+    complex. A complex one holds the figure for the real part, and that for the imaginary part.
+
+    Attributes
+    ----------
+    mean : float
+        The estimate of the integral.
+    standard_error : float
+        From the spread of the replicates.
+    low, high : float
+        The confidence interval.
+    evaluations : int
+        The number of points at which the integrand was evaluated.
+    converged : bool
+        Whether half the interval is within the tolerance, and no few values dominate.
+    message : str
+        Why it stopped.
+    seed : int
+        The seed that gives this result again.
+    warnings : tuple of str
+        Reasons not to trust the result.
+    """
+
+    __module__ = "halton_cbc"
+
+    mean: Any
+    standard_error: Any
+    low: Any
+    high: Any
+    evaluations: int
+    converged: bool
+    message: str
+    seed: int
+    warnings: tuple[str, ...] = ()
+
+
+def integrate(
+    f: Callable[[Floats], ArrayLike],
+    dim: int,
+    weights: WeightSpec = "j^-2",
+    *,
+    n: int | None = None,
+    replicates: int = 16,
+    atol: float | None = None,
+    rtol: float | None = None,
+    max_points: int = 2**24,
+    seed: int | None = None,
+    level: float = 0.95,
+    cache: bool = True,
+    cache_dir: Path | None = None,
+    notify: Notify = None,
+    bounds: BoundsSpec = None,
+    dist: DistSpec = None,
+    fit: bool = False,
+) -> IntegrationResult:
+    """Integrate with "random-leap" points, doubling them until the result is accurate.
+
+    Parameters
+    ----------
+    f : callable
+        Maps an array of shape (rows, dim) to a value for each row: a number or an array, real or
+        complex. It is called with blocks of about a megabyte, and never twice with the same point.
+    dim : int
+        The dimension.
+    weights : str, float, array_like or path, optional
+        As for `construct`.
+    n : int, optional
+        The points of each replicate in the first round, for which the leaps are chosen. By default
+        1024, or with `fit` enough for 512 evaluations; but no more than `max_points` allows.
+    replicates : int, optional
+        The number of independent randomisations, at least 2.
+    atol, rtol : float, optional
+        It stops once half the interval is at most ``max(atol, rtol * abs(mean))``, in every
+        component. One that is left out is 0; if both are, `rtol` is 0.001. An integral near 0
+        needs `atol`.
+    max_points : int, optional
+        The most evaluations, over all replicates.
+    seed : int, optional
+        By default one is drawn.
+    level : float, optional
+        The confidence level of the interval.
+    cache, cache_dir, notify : optional
+        As for `construct`. `notify` is also told if the result is not to be trusted.
+    bounds : array_like or str, optional
+        A box, as (low, high) for all coordinates or for each. The result is the integral over it,
+        with its volume. The default is the unit cube.
+    dist : optional
+        Or distributions, as for `transform`. The result is the expectation.
+    fit : bool, optional
+        Fit a polynomial to the values, as `estimate` does, and average what it leaves. That takes
+        up to a second or so a round, and far fewer evaluations of a smooth `f`. It needs SciPy.
+        Its small first round can miss a rare event; raise `n` if there may be one.
+
+    Returns
+    -------
+    IntegrationResult
+        Look at `converged`: running out of points is not an exception.
+
+    Raises
+    ------
+    InputError
+        If `f` returns NaN or an infinity. The message gives the point.
+
+    Notes
+    -----
+    While all the values of a component are the same, it goes on to `max_points`, in case of a rare
+    event. Stopping when the interval is first narrow enough makes it cover a little less often
+    than `level`. man/estimates.md has measurements.
+
+    Examples
+    --------
+    >>> result = integrate(lambda x: x.prod(axis=1), 3, atol=1e-4, seed=1)
+    >>> result.converged, round(result.mean, 3)
+    (True, 0.125)
+    """
+    integrand, settings = Integrand(f), make_settings(note=notify)
+    count = parse_count(replicates, "replicates", 2, MAX_REPLICATES)
+    most = parse_count(max_points, "max_points", count, MAX_POINTS) // count
+    usual = -(-_FIRST_FITTED_RUNS // count) if fit else _DEFAULT_N
+    size = min(usual, most) if n is None else parse_count(n, "n", 1, MAX_POINTS)
+    if size > most:
+        raise InputError(
+            f"n·replicates is {size * count}, above max_points; raise that, or lower n"
+        )
+    rtol = _DEFAULT_RTOL if atol is None and rtol is None else rtol
+    goal = _Goal(
+        parse_real(level, "level", MIN_LEVEL, MAX_LEVEL),
+        parse_real(0 if atol is None else atol, "atol", 0, sys.float_info.max),
+        parse_real(0 if rtol is None else rtol, "rtol", 0, sys.float_info.max),
+    )
+    warnings = _check_not_ranges(weights, dim) if bounds is None and dist is None else []
+    problem = make_problem(
+        size, dim, weights=weights, method="random-leap", seed=seed, settings=settings
+    )
+    if fit:
+        check_fitted_dim(problem.dim)
+        check_can_fit()  # Before any dear evaluation.
+    placing = Space(bounds, dist, settings).placing(problem.dim)
+    rule = Job(problem, settings, Store(cache_dir, settings.warn) if cache else None).run()
+    assert rule.seed is not None
+
+    suspects: set[int] = set()
+    for estimator in _rounds(integrand, placing, rule, count, fit):
+        findings = estimator.findings(goal.level, suspects)
+        suspects |= {i for i, finding in enumerate(findings) if finding.plain.is_dominated}
+        components = [goal.assess([findings[i] for i in own]) for own in integrand.components()]
+        if all(c.is_met and not c.is_flat for c in components) or 2 * size > most:
+            break
+        size *= 2
+
+    verdicts = [verdict for component in components for verdict in component.verdicts]
+    figures = [
+        integrand.assembled(list(column))
+        for column in zip(*(v.interval for v in verdicts), strict=True)
+    ]
+    for i, component in enumerate(components):
+        warnings += [
+            f"component {i}: " * bool(integrand.shape) + text for text in component.warnings()
+        ]
+    unmet = [component for component in components if not component.is_met]
+    if unmet:
+        warnings.append(unmet[0].shortfall(size * count))
+    for warning in warnings:
+        settings.warn(warning)
+    message = warnings[-1] if unmet else "; but ".join(["the tolerance is met", *warnings[-1:]])
+    mean, error, low, high = figures
+    return IntegrationResult(
+        mean, error, low, high, size * count, not unmet, message, rule.seed, tuple(warnings)
+    )
+
+
+class _Component(NamedTuple):
+    """The verdict on a real component, or those on the two parts of a complex one."""
+
+    verdicts: Sequence[Verdict]
+    tolerance: float
+
+    @property
+    def margin(self) -> float:
+        return max(verdict.interval.margin for verdict in self.verdicts)
+
+    @property
+    def is_flat(self) -> bool:
+        return all(verdict.is_flat for verdict in self.verdicts)
+
+    @property
+    def is_met(self) -> bool:
+        return self.margin <= self.tolerance and not any(v.is_dominated for v in self.verdicts)
+
+    def warnings(self) -> list[str]:
+        """Return its own warnings. One constant part of a complex number is no reason for any."""
+        telling = [v for v in self.verdicts if self.is_flat or not v.is_flat]
+        return list(dict.fromkeys(verdict.warning for verdict in telling if verdict.warning))
+
+    def shortfall(self, evaluations: int) -> str:
+        """Say why it has not converged."""
+        if self.margin <= self.tolerance:
+            return (
+                f"not converged: a few values still dominate after {evaluations} points; raise "
+                "max_points, or change the variables so that f is bounded"
+            )
+        return (
+            f"not converged: the interval is ±{self.margin:.3g} and the tolerance "
+            f"{self.tolerance:.3g} after {evaluations} points; raise max_points, or the tolerance"
+        )
+
+
+class _Goal(NamedTuple):
+    level: float
+    atol: float
+    rtol: float
+
+    def assess(self, findings: Sequence[Finding]) -> _Component:
+        """Return a component by the fit, unless only the plain means meet the tolerance."""
+        fitted, plain = (
+            _Component(
+                verdicts,
+                max(self.atol, self.rtol * math.hypot(*(v.interval.mean for v in verdicts))),
+            )
+            for verdicts in ([f.verdict for f in findings], [f.plain for f in findings])
+        )
+        return plain if plain.is_met and not fitted.is_met else fitted
+
+
+def _rounds(
+    integrand: Integrand, placing: Placing, rule: Rule, count: int, fit: bool
+) -> Iterator[Estimator]:
+    """Yield the estimator after N points of each replicate, then after 2N, 4N and so on.
+
+    The fit is made afresh in each round, until it has all the runs that it can learn from.
+    """
+    sides = (placing.box or ((0, 1),)) * (rule.dim if len(placing.box or ()) == 1 else 1)
+    if not 0 < (volume := math.prod(high - low for low, high in sides)) < math.inf:
+        raise RangeError("the volume of bounds is outside the range of a double; use other units")
+
+    def replicates() -> Iterator[Rule]:
+        return (replicate(rule, i) for i in range(count))
+
+    def values_at(points: Floats) -> Floats:
+        values = integrand(placing(points))
+        with np.errstate(over="ignore"):
+            values *= volume
+            if not np.isfinite(values.sum()):
+                raise RangeError("the sum of f is outside the range of a double; scale f down")
+        return values
+
+    done, size, estimator = 0, rule.n, None
+    kept: list[list[Floats]] = [[] for _ in range(count)]
+    while fit and (not done or count * done < learning_rows(rule.dim)):
+        for own, values in zip(replicates(), kept, strict=True):
+            values += map(values_at, own.blocks(done, size - done))
+        points = np.stack([own.points(0, size) for own in replicates()])
+        runs = np.stack(list(map(np.vstack, kept)))
+        yield (estimator := Estimator.fitted(runs, points, placing.quantiles.functions))
+        done, size = size, 2 * size
+    while True:
+        for i, own in enumerate(replicates()):
+            for block in own.blocks(done, size - done):
+                new = values_at(block)
+                estimator = estimator or Estimator(count, new.shape[1])
+                estimator.add(new[None], block[None], i)
+        assert estimator
+        yield estimator
+        done, size = size, 2 * size
+
+
+def _check_not_ranges(weights: Any, dim: Any) -> list[str]:
+    """Refuse weights that are surely ranges of integration. Return a warning if they may be."""
+    ends = np.empty(0)
+    with suppress(TypeError, ValueError):
+        ends = np.array(weights, dtype=float)
+    if ends.ndim not in (1, 2) or ends.shape[-1] != 2 or not (ends[..., 0] < ends[..., 1]).all():
+        return []
+    advice = "the third argument is weights, and these look like ranges; pass ranges as bounds="
+    if dim is not None and ends.size != parse_count(dim, "dim", 1, MAX_DIM):
+        raise InputError(advice)
+    return [advice]

@@ -1,0 +1,127 @@
+"""Runs that came back late, twice or never: put them in order, or say which are wrong."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from halton_cbc.kernel.arrays import Floats, Ints
+from halton_cbc.runtime.errors import InputError, counted, option
+from halton_cbc.runtime.limits import MAX_POINTS, MAX_REPLICATES
+
+RUN_AGAIN = "run them again, since leaving them out would bias the mean"
+_MOST_LISTED = 30
+_MOST_RUNS = 2**60
+"""Twice the number of a run must fit in 63 bits."""
+
+
+def _listed(firsts: Ints, lasts: Ints, describe: Callable[[int, int], str]) -> str:
+    shown = zip(firsts[:_MOST_LISTED].tolist(), lasts[:_MOST_LISTED].tolist(), strict=True)
+    rest = int((lasts - firsts + 1)[_MOST_LISTED:].sum())
+    return ", ".join(describe(*pair) for pair in shown) + (f" and {rest} more" if rest else "")
+
+
+def _stretch(first: int, last: int) -> str:
+    return str(first) if first == last else f"{first}{', ' if last == first + 1 else '-'}{last}"
+
+
+def numbers_listed(numbers: Ints, describe: Callable[[int, int], str] = _stretch) -> str:
+    """Return whole numbers for a message, as stretches such as "2, 5-9". There is at least one."""
+    numbers = np.unique(numbers)
+    breaks = np.flatnonzero(np.diff(numbers) > 1)
+    return _listed(numbers[np.append(0, breaks + 1)], numbers[np.append(breaks, -1)], describe)
+
+
+def gaps_in(numbers: Ints, describe: Callable[[int, int], str] = _stretch) -> tuple[int, str]:
+    """Return how many whole numbers are left out between these rising ones, and which."""
+    before = np.flatnonzero(np.diff(numbers) > 1)
+    firsts, lasts = numbers[before] + 1, numbers[before + 1] - 1
+    return int((lasts - firsts + 1).sum()), _listed(firsts, lasts, describe)
+
+
+class Numbering(NamedTuple):
+    """All the runs that a study should have. They are numbered from 0, replicate by replicate."""
+
+    first_replicate: int
+    replicates: int
+    first_point: int
+    n: int
+
+    @classmethod
+    def of(cls, ids: Floats, replicates: int | None) -> Numbering:
+        """Return the least study that has these (replicate, point), and that many replicates."""
+        (low_replicate, low_point), (high_replicate, high_point) = ids.min(axis=0), ids.max(axis=0)
+        if (
+            ids.min() < 0
+            or high_replicate > MAX_REPLICATES
+            or high_replicate * high_point > _MOST_RUNS
+            or high_point > MAX_POINTS
+        ):
+            raise InputError(
+                "a replicate or a point is negative or far too large; keep the numbers that "
+                "'points --ids' gave"
+            )
+        first_replicate = min(1, int(low_replicate))
+        found = int(high_replicate) - first_replicate + 1
+        if replicates and replicates < found:
+            raise InputError(
+                f"the runs have {found} replicates, not {replicates}; "
+                f"leave {option('replicates')} out"
+            )
+        # Any slice of every replicate is a study of its own, but a single set is good only whole.
+        first_point = int(low_point) if found > 1 else 0
+        return cls(
+            first_replicate, replicates or found, first_point, int(high_point) - first_point + 1
+        )
+
+    def numbers(self, ids: Floats) -> Ints:
+        """Return the number of each (replicate, point)."""
+        replicate, point = ids.astype(np.int64).T
+        numbers: Ints = (replicate - self.first_replicate) * self.n + (point - self.first_point)
+        return numbers
+
+    def describe(self, first: int, last: int) -> str:
+        """Return a stretch of runs in words."""
+        (r, p), (s, q) = (
+            (self.first_replicate + number // self.n, self.first_point + number % self.n)
+            for number in (first, last)
+        )
+        if r != s:
+            return f"replicate {r} point {p} to replicate {s} point {q}"
+        return f"replicate {r} " + (f"point {p}" if p == q else f"points {p}-{q}")
+
+    def arranged(self, ids: Floats, values: Floats, what: str, may_repeat: bool = False) -> Floats:
+        """Return the rows as (replicates, n, columns), or refuse gaps, repeats and failed runs.
+
+        A failed run, which has a NaN, gives way to a later try. With `may_repeat`, a run may be
+        there twice with the same values. `what` names the values in messages.
+        """
+        numbers, has_failed = self.numbers(ids), np.asarray(np.isnan(values).any(axis=1))
+        order = np.argsort(2 * numbers + has_failed, kind="stable")
+        numbers, has_failed = numbers[order], has_failed[order]
+        is_first = np.diff(numbers, prepend=-1) > 0
+        repeats = np.flatnonzero(~is_first & ~has_failed)
+        if may_repeat:
+            repeats = repeats[(values[order[repeats]] != values[order[repeats - 1]]).any(axis=1)]
+        problems = []
+        if len(repeated := np.unique(numbers[repeats])):
+            problems.append(
+                f"the {what} repeat {counted(len(repeated), 'run')}: "
+                f"{numbers_listed(repeated, self.describe)}; keep one row of each"
+            )
+        if len(failed := numbers[is_first & has_failed]):
+            problems.append(
+                f"{counted(len(failed), 'run')} failed: {numbers_listed(failed, self.describe)}; "
+                + RUN_AGAIN
+            )
+        ends = np.concatenate([[-1], numbers, [self.replicates * self.n]])
+        if (missing := gaps_in(ends, self.describe))[0]:
+            problems.append(
+                f"the {what} lack {counted(missing[0], 'run')}: {missing[1]}; "
+                "add their file, or run them again"
+            )
+        if problems:
+            raise InputError(". Also, ".join(problems))
+        return values[order[is_first]].reshape(self.replicates, self.n, -1)
