@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
@@ -13,10 +12,9 @@ from halton_cbc.kernel.arrays import Floats
 from halton_cbc.runtime.errors import PYTHON, InputError, import_extra, quoted, speaking_to
 from halton_cbc.runtime.limits import MAX_POINTS, MAX_SEED
 from halton_cbc.runtime.parsing import parse_count
-from halton_cbc.runtime.settings import Settings
 from halton_cbc.sets.functions import PrimeSpec, WeightSpec, construct
 from halton_cbc.sets.methods import DEFAULT_METHOD, METHODS
-from halton_cbc.sets.rule import Rule, make_rule
+from halton_cbc.sets.rule import Rule, reseeded
 
 if TYPE_CHECKING:
     from scipy.stats.qmc import QMCEngine
@@ -93,9 +91,7 @@ class ShiftedHalton(QMCEngine):
             raise InputError("optimization must be None; use method='cbc-polish' instead")
         rng = seed if rng is None else rng
         if "_like" in options:  # From `qmc_quad`: the same leaps, with new shifts.
-            like: Rule = options["_like"]
-            fresh = replace(like, seed=_integer_seed(rng)).solved(leaps=like.leaps)
-            self.rule = make_rule(fresh, Settings())
+            self.rule = reseeded(options["_like"], _integer_seed(rng))
         elif isinstance(d, Rule):
             others = (n, method, weights, primes, rng, scramble)
             if options or any(value is not None for value in others):
@@ -103,10 +99,12 @@ class ShiftedHalton(QMCEngine):
             self.rule = d
         else:
             if method is None and "shift" not in options:
-                is_searched = n is not None and rng is None and scramble is None
-                method = (
-                    DEFAULT_METHOD if is_searched else "plain" if scramble is False else "random"
-                )
+                if scramble is False:
+                    method = "plain"
+                elif n is not None and rng is None and scramble is None:
+                    method = DEFAULT_METHOD
+                else:
+                    method = "random"
             drawn = None if scramble is False else _integer_seed(rng)
             with speaking_to(PYTHON, dim="d", seed="rng" if seed is None else "seed"):
                 size = _default_size(method) if n is None else n

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import math
 import os
-import re
 from typing import Any
 
 import click
 
 from halton_cbc.cli.messages import say
-from halton_cbc.cli.options import RunOptions, cache_dir_option, output_options, record
+from halton_cbc.cli.options import cache_dir_option, output_options
 from halton_cbc.cli.output import Output, write_stdout
 from halton_cbc.cli.report import (
     REPORT_FORMATS,
@@ -45,28 +44,29 @@ def _store(cache_dir: str | None) -> Store:
 
 
 @command.command("list")
-@record("run_options", RunOptions, cache_dir_option, *output_options(REPORT_FORMATS))
-def list_entries(run_options: RunOptions) -> None:
+@cache_dir_option
+@output_options(REPORT_FORMATS)
+def list_entries(cache_dir: str | None, form: str | None, output: str | None) -> None:
     """List the entries, finished or not."""
-    destination = Output(run_options.output)
-    form = destination.format(run_options.form, REPORT_FORMATS)
-    records = [_fields(item) for item in _store(run_options.cache_dir).entries()]
+    destination = Output(output)
+    form = destination.format(form, REPORT_FORMATS)
+    records = [_fields(item) for item in _store(cache_dir).entries()]
     records.sort(key=lambda fields: (fields["method"] or "", fields["n"] or 0))
     if form == "json":
         write_json(destination, records)
     elif form == "csv":
         write_csv(destination, records, _FIELDS)
     else:
-        title = f"{len(records)} cache {'entry' if len(records) == 1 else 'entries'}"
+        title = _entries(len(records))
         headers = ["method", "N", "d", "primes", "weights", "error", "status", "key"]
         write_table(destination, Table(title, headers, list(map(_row, records))))
 
 
 def _fields(item: Listed) -> dict[str, Any]:
-    method, n, dim = re.split(r"-[nd](?=\d+-)|-(?=\w{16}\.)", item.name)[:3]
     fields: dict[str, Any] = dict.fromkeys(_FIELDS) | {"file": item.name, "status": item.status}
     if item.status == "partial":  # An unfinished polish has no entry, and is known by its name.
-        fields.update(method=method, n=int(n), dim=int(dim))
+        method, n, dim, _ = item.name.rsplit("-", 3)
+        fields.update(method=method, n=int(n.removeprefix("n")), dim=int(dim.removeprefix("d")))
     if entry := item.entry:
         problem, errors = entry.problem, entry.squared_errors
         fields.update(method=problem.method, n=problem.n, dim=problem.dim)
@@ -76,7 +76,7 @@ def _fields(item: Listed) -> dict[str, Any]:
 
 
 def _row(fields: dict[str, Any]) -> list[str]:
-    """The key is the start of the hash in the file's name, which tells any two entries apart."""
+    """Return an entry's cells. The last is the start of its hash, which tells like ones apart."""
     is_midway = fields["status"] == "partial" and fields["searched_dim"]
     return [
         *(str(fields[name] or "-") for name in ("method", "n", "dim")),
@@ -98,5 +98,8 @@ def show_path(cache_dir: str | None) -> None:
 @cache_dir_option
 def clear(cache_dir: str | None) -> None:
     """Remove this tool's files from the cache folder, and no others."""
-    removed = _store(cache_dir).clear()
-    say(f"removed {removed} cache {'entry' if removed == 1 else 'entries'}")
+    say(f"removed {_entries(_store(cache_dir).clear())}")
+
+
+def _entries(count: int) -> str:
+    return f"{count} cache {'entry' if count == 1 else 'entries'}"

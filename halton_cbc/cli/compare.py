@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -10,26 +10,15 @@ from halton_cbc.cli.invocation import Invocation
 from halton_cbc.cli.options import (
     OUTPUT,
     Command,
-    FileOptions,
-    RunOptions,
-    SetOptions,
+    file_options,
     flag,
     measure_option,
-    with_file_options,
-    with_run_options,
-    with_set_options,
+    run_options,
+    set_options,
 )
 from halton_cbc.cli.plots import Plot
 from halton_cbc.cli.report import REPORT_FORMATS, Table, figure, write_csv, write_json, write_table
-from halton_cbc.cli.subject import (
-    FromFile,
-    Subject,
-    measured_fields,
-    paths_of,
-    subject_of,
-    title_of,
-    with_stdin,
-)
+from halton_cbc.cli.subject import Subject, default_to_stdin
 from halton_cbc.measures import measure_named
 from halton_cbc.runtime.limits import MAX_SEED
 from halton_cbc.runtime.parsing import parse_count
@@ -53,18 +42,12 @@ Examples:
   halton-cbc compare -n 256 -d 10 --plot compare.png
   halton-cbc points -n 100 -d 4 | halton-cbc compare - --measure CD""",
 )
-@with_set_options
-@with_file_options
+@set_options
+@file_options
 @measure_option
 @flag(OUTPUT, "--seeds", default="8", metavar="INT", help="Seeds to average over. [default: 8]")
-@with_run_options(REPORT_FORMATS, "the error against N")
-def command(
-    set_options: SetOptions,
-    file_options: FileOptions,
-    run_options: RunOptions,
-    measure: str,
-    seeds: str,
-) -> None:
+@run_options(REPORT_FORMATS, "the error against N")
+def command(measure: str, seeds: str, **options: Any) -> None:
     """Rank our methods and their rivals by worst-case error, or by a discrepancy.
 
     The rivals are Monte Carlo points and, with the scipy extra, scrambled Halton and Sobol' points,
@@ -73,23 +56,21 @@ def command(
     """
     from halton_cbc.sets.compare import Comparison, Contest, entrants, rivals
 
-    first = 0 if set_options.seed is None else parse_count(set_options.seed, "--seed", 0, MAX_SEED)
+    first = 0 if options["seed"] is None else parse_count(options["seed"], "--seed", 0, MAX_SEED)
     seed_range = range(first, first + parse_count(seeds, "--seeds", 1, _MAX_SEEDS))
-    asked = METHODS[set_options.method or DEFAULT_METHOD]
-    if not asked.takes_seed:  # Every fixed set is there anyway.
-        set_options = set_options._replace(
-            seed=None, method=set_options.method if set_options.shift else None
-        )
-    file_options, chosen = with_stdin(file_options, set_options), measure_named(measure)
-    run = Invocation(run_options, paths_of(file_options, set_options))
-    plot, subject = Plot.optional(run_options.plot), subject_of(run, file_options, set_options)
+    asked = METHODS[options["method"] or DEFAULT_METHOD]
+    if not asked.takes_seed:  # The seed is then the rivals' alone.
+        options["seed"] = None
+        if not options["shift"]:  # Every fixed set takes part anyway.
+            options["method"] = None
+    default_to_stdin(options)
+    chosen, run = measure_named(measure), Invocation(options)
+    plot, subject = Plot.optional(options["plot"]), Subject(run)
     problem, settings = subject.problem, run.settings
     methods = entrants(problem, asked.name, settings)
     contest = Contest(methods, rivals(problem.dim, settings), chosen, seed_range)
 
-    is_given = (
-        isinstance(subject, FromFile) or isinstance(problem, Construction) or asked.takes_seed
-    )
+    is_given = subject.job is None or isinstance(problem, Construction) or asked.takes_seed
     main = Comparison(problem, contest, settings, run.store, subject.points if is_given else None)
     smaller = main.smaller() if plot else {}
     further = [cost for other in smaller.values() for cost in other.forecast().costs]
@@ -118,7 +99,7 @@ def _write(
     ]
     if run.form == "json":
         document = {"n": problem.n, "dim": problem.dim, "best": best.method, "rows": records}
-        about = measured_fields(subject) | ({} if is_given else {"source": None})
+        about = subject.fields() | ({} if is_given else {"source": None})
         write_json(run.output, document | {"measure": contest.measure.name} | about)
     elif run.form == "csv":
         write_csv(run.output, records)
@@ -129,6 +110,6 @@ def _write(
         notes = [f"Lowest error: {best.method}.", "A mean is the root of the mean squared error."]
         if "scrambled-sobol" in contest.rivals and problem.n.bit_count() > 1:
             notes.append("Sobol' points do better when N is a power of 2.")
-        title = title_of(subject, source="given" if is_given else None)
+        title = subject.title(label="given" if is_given else None)
         headers = ["method", contest.measure.title, "times the best", "basis"]
         write_table(run.output, Table(title, headers, rows, notes))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import click
 
@@ -10,25 +11,15 @@ from halton_cbc.cli.invocation import Invocation
 from halton_cbc.cli.options import (
     OUTPUT,
     Command,
-    FileOptions,
-    RunOptions,
-    SetOptions,
+    file_options,
     flag,
     measure_option,
-    with_file_options,
-    with_run_options,
-    with_set_options,
+    run_options,
+    set_options,
 )
 from halton_cbc.cli.report import REPORT_FORMATS, Table, figure, write_csv, write_json, write_table
-from halton_cbc.cli.subject import (
-    Scoring,
-    measured_fields,
-    paths_of,
-    subject_of,
-    title_of,
-    with_stdin,
-)
-from halton_cbc.measures import SOBOLEV, measure_named
+from halton_cbc.cli.subject import Subject, default_to_stdin
+from halton_cbc.measures import SOBOLEV, Measure, measure_named
 from halton_cbc.sets.request import check_unweighted
 
 
@@ -42,42 +33,35 @@ Examples:
   halton-cbc points -n 1024 -d 10 | halton-cbc error - --weights 'j^-2'
   halton-cbc points -n 256 -d 3 | halton-cbc error - --measure centered""",
 )
-@with_set_options
-@with_file_options
+@set_options
+@file_options
 @measure_option
 @flag(OUTPUT, "--by-dim", is_flag=True, help="Also give the error of the first d coordinates.")
-@with_run_options(REPORT_FORMATS)
-def command(
-    set_options: SetOptions,
-    file_options: FileOptions,
-    run_options: RunOptions,
-    measure: str,
-    by_dim: bool,
-) -> None:
+@run_options(REPORT_FORMATS)
+def command(measure: str, by_dim: bool, **options: Any) -> None:
     """Compute the worst-case error, or a discrepancy, of a set or of any points.
 
     FILE holds one point on each row, as delimited text, JSON, JSON Lines or .npy, perhaps gzipped;
     - is stdin. A file does not carry its weights, so give --weights if they are not j^-2.
     """
-    file_options, chosen = with_stdin(file_options, set_options), measure_named(measure)
-    run, is_weighted = (
-        Invocation(run_options, paths_of(file_options, set_options)),
-        chosen == SOBOLEV,
-    )
-    check_unweighted(chosen, set_options.weights if set_options.n is None else None)
-    subject = subject_of(run, file_options, set_options)
-    problem, scoring = subject.problem, Scoring(subject, chosen, by_dim, run.settings)
-    if not run.proceeds(scoring.forecast()):
+    from halton_cbc.measures.discrepancies import initial_error
+
+    default_to_stdin(options)
+    chosen = measure_named(measure)
+    run, is_weighted = Invocation(options), chosen == SOBOLEV
+    if options["n"] is None:
+        check_unweighted(chosen, options["weights"])
+    subject = Subject(run)
+    if not (errors := _squared_errors(run, subject, chosen, by_dim)):
         return
-    errors = scoring.squared_errors()
     record = {
-        "n": problem.n,
-        "dim": problem.dim,
+        "n": subject.problem.n,
+        "dim": subject.problem.dim,
         "measure": chosen.name,
         "squared_error": errors[-1],
         "error": math.sqrt(errors[-1]),
-        "initial_error": scoring.initial_error(),
-    } | measured_fields(subject, is_weighted)
+        "initial_error": initial_error(chosen, subject.problem.weights),
+    } | subject.fields(is_weighted)
     listed = enumerate(errors if by_dim else (), 1)
     rows = [{"dim": d, "squared_error": e, "error": math.sqrt(e)} for d, e in listed]
     if run.form == "json":
@@ -91,5 +75,25 @@ def command(
             f"{chosen.title}: {record['error']!r}",
             f"initial error, with no points: {record['initial_error'] or 'beyond a double'}",
         ]
-        title = title_of(subject, is_weighted)
+        title = subject.title(is_weighted)
         write_table(run.output, Table(title, ["d", "squared error", "error"], cells, notes))
+
+
+def _squared_errors(
+    run: Invocation, subject: Subject, measure: Measure, by_dim: bool
+) -> tuple[float, ...] | None:
+    """Return the squared figures, of which the last is the whole set's; or None on a dry run."""
+    from halton_cbc.measures.discrepancies import measure_squared
+    from halton_cbc.paper.pair_sums import error_cost
+    from halton_cbc.paper.precision import to_doubles
+
+    problem, forecast, job = subject.problem, subject.forecast, subject.job
+    if job and job.finds_errors and measure == SOBOLEV:
+        # Another method is no way round a limit: its pairs would be visited too.
+        costs = tuple(cost._replace(instead=None) for cost in forecast.costs)
+        return job.run().squared_errors if run.proceeds(forecast._replace(costs=costs)) else None
+    if not run.proceeds(forecast, error_cost(problem.n, problem.dim, run.settings, by_dim)):
+        return None
+    return to_doubles(
+        measure_squared(subject.points(), measure, problem.weights, run.settings, by_dim)
+    )

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from halton_cbc.cli.invocation import Invocation
+from halton_cbc.cli.invocation import Invocation, files_in
 from halton_cbc.cli.messages import Messages
 from halton_cbc.cli.options import (
     FILE,
@@ -15,35 +15,27 @@ from halton_cbc.cli.options import (
     OUTPUT,
     PATH,
     Command,
-    FileOptions,
-    RunOptions,
     columns_option,
-    files_in,
     flag,
     header_option,
     output_options,
     quiet_option,
-    record,
 )
 from halton_cbc.cli.output import Output
 from halton_cbc.cli.plots import Plot, most_important
 from halton_cbc.cli.report import REPORT_FORMATS, Table, write_csv, write_json, write_table
-from halton_cbc.runtime.errors import InputError, counted, listing, printable
+from halton_cbc.files.writing import source_name
+from halton_cbc.runtime.errors import InputError, counted, listing, option, plural, printable
 from halton_cbc.runtime.limits import MAX_DIM, MAX_LEVEL, MAX_REPLICATES, MIN_LEVEL
 from halton_cbc.runtime.parsing import parse_count, parse_real, split_list
 
 if TYPE_CHECKING:
     from halton_cbc.study.estimation import Analysis
+    from halton_cbc.study.estimator import OutputResult
+    from halton_cbc.study.runs import Sources
 
 
-class FitOptions(NamedTuple):
-    """The inputs of the runs and what to do with the fit, as they were typed."""
-
-    points: tuple[str, ...]
-    inputs: str | None
-    bounds: str | None
-    dist: tuple[str, ...]
-    save_weights: str | None
+_LEAST_DIGITS, _MOST_DIGITS = 10, 17
 
 
 @click.command(
@@ -61,57 +53,42 @@ Examples:
 @click.argument("files", metavar="FILE...", nargs=-1, required=True, type=PATH)
 @flag(FILE, "--replicates", metavar="R", help="As was given to 'points'. Not needed after --ids.")
 @flag(FILE, "-d", "--dim", metavar="K", help="The number of outputs, if the file is unclear.")
-@record(
-    "fit_options",
-    FitOptions,
-    flag(
-        FIT,
-        "--points",
-        type=PATH,
-        metavar="FILE",
-        multiple=True,
-        help="The inputs of the runs, once for each FILE. Turns the fit on, which needs the scipy "
-        "extra.",
-    ),
-    flag(
-        FIT,
-        "--inputs",
-        metavar="LIST",
-        help="The columns that are inputs: of --points, or else of FILE.",
-    ),
-    flag(FIT, "--bounds", metavar="LO:HI,...", help="The inputs' box, as was given to 'points'."),
-    flag(
-        FIT,
-        "--dist",
-        metavar="[NAME=]LAW",
-        multiple=True,
-        help="Or their laws, as were given to 'points'.",
-    ),
-    flag(
-        FIT,
-        "--save-weights",
-        type=PATH,
-        metavar="FILE",
-        help="Write weights and primes that suit the model, for --weights @FILE --primes @FILE.",
-    ),
+@flag(
+    FIT,
+    "--points",
+    type=PATH,
+    metavar="FILE",
+    multiple=True,
+    help="The inputs of the runs, once for each FILE. Turns the fit on, which needs the scipy "
+    "extra.",
 )
-@record("file_options", FileOptions, columns_option, header_option())
+@flag(
+    FIT,
+    "--inputs",
+    metavar="LIST",
+    help="The columns that are inputs: of --points, or else of FILE.",
+)
+@flag(FIT, "--bounds", metavar="LO:HI,...", help="The inputs' box, as was given to 'points'.")
+@flag(
+    FIT,
+    "--dist",
+    metavar="[NAME=]LAW",
+    multiple=True,
+    help="Or their laws, as were given to 'points'.",
+)
+@flag(
+    FIT,
+    "--save-weights",
+    type=PATH,
+    metavar="FILE",
+    help="Write weights and primes that suit the model, for --weights @FILE --primes @FILE.",
+)
+@columns_option
+@header_option()
 @flag(OUTPUT, "--level", metavar="P", default="0.95", help="Confidence level. [default: 0.95]")
-@record(
-    "run_options",
-    RunOptions,
-    *output_options(REPORT_FORMATS, "each input's importance"),
-    quiet_option,
-)
-def command(
-    files: tuple[str, ...],
-    replicates: str | None,
-    dim: str | None,
-    file_options: FileOptions,
-    fit_options: FitOptions,
-    level: str,
-    run_options: RunOptions,
-) -> None:
+@output_options(REPORT_FORMATS, "each input's importance")
+@quiet_option
+def command(files: tuple[str, ...], level: str, **options: Any) -> None:
     """Estimate the mean of each of a model's outputs, with a confidence interval.
 
     FILE has a column for each output; - is stdin. With the columns replicate and point of
@@ -121,116 +98,119 @@ def command(
     Given the inputs too, it fits a polynomial to the runs. That narrows the interval of a smooth
     model, serves a single set without replicates, and says which inputs matter.
     """
-    # These load NumPy, which the list of commands in --help does without.
-    from halton_cbc.study import estimation, runs, space
+    from halton_cbc.study.estimation import estimate_files
+    from halton_cbc.study.space import SpaceOptions
 
-    paths = [*files, *fit_options.points, *files_in(*fit_options.dist)]
-    has_fit = _check_fit(fit_options, run_options, paths)
-    run = Invocation(run_options, paths, weights_path=fit_options.save_weights)
-    plot, weights = Plot.optional(run_options.plot), Output(fit_options.save_weights)
+    paths = [*files, *options["points"], *files_in(*options["dist"])]
+    _check_together(options, paths)
+    run = Invocation(options, reads=paths)
+    plot, weights = Plot.optional(options["plot"]), Output(options["save_weights"])
     weights.format(None, ("csv",))
     confidence = parse_real(level, "--level", MIN_LEVEL, MAX_LEVEL)
-    laws = space.Space(fit_options.bounds, fit_options.dist or None, run.settings)
-    sources = runs.Sources(
-        files,
-        fit_options.points,
-        _items(fit_options.inputs, "--inputs"),
-        _items(file_options.columns, "--columns"),
-        file_options.has_header,
-        None if dim is None else parse_count(dim, "--dim", 1, MAX_DIM),
-        None
-        if replicates is None
-        else parse_count(replicates, "--replicates", 2 - has_fit, MAX_REPLICATES),
-        laws.names_given(),
-    )
-    values, labels, points, names = runs.read_study(sources, run.settings)
-    inputs = None if points is None else (points, laws.placing(points.shape[2], names))
-    analysis = estimation.analyse(values, inputs, confidence, run.settings)
+    inputs = SpaceOptions(options["bounds"], options["dist"] or None, run.settings)
 
-    names = inputs[1].names if inputs else []
-    rows = estimate_rows(analysis, labels, names, len(values) == 1, run.messages)
-    if fit_options.save_weights:
-        columns = zip(names, analysis.weights or (), analysis.primes or (), strict=True)
-        write_csv(weights, [{"input": name, "weight": w, "prime": p} for name, w, p in columns])
+    analysis = estimate_files(_sources(files, options), inputs, confidence, run.settings)
+
+    rows = _rows(analysis, run.messages)
+    if options["save_weights"]:
+        tuned = zip(
+            analysis.input_names, analysis.weights or (), analysis.primes or (), strict=True
+        )
+        write_csv(weights, [{"input": name, "weight": w, "prime": p} for name, w, p in tuned])
     if plot:
         plot.importance(rows)
-    document: dict[str, Any] = {
-        "replicates": len(values),
-        "n": values.shape[1],
+    document = {
+        "replicates": analysis.replicates,
+        "n": analysis.n,
         "level": confidence,
         "rows": rows,
-        "sources": ["stdin" if path == "-" else path for path in files],
+        "sources": list(map(source_name, files)),
     }
     if run.form == "json":
         write_json(run.output, document)
     elif run.form == "csv":
-        write_csv(run.output, list(map(flattened, rows)))
+        write_csv(run.output, list(map(_flattened, rows)))
     else:
-        write_table(run.output, *estimate_tables(document))
+        write_table(run.output, *_tables(document))
 
 
-def _items(text: str | None, name: str) -> list[str]:
-    return [] if text is None else split_list(text, name)
+def _has_inputs(options: dict[str, Any]) -> bool:
+    return bool(options["points"]) or options["inputs"] is not None
 
 
-def _check_fit(fit: FitOptions, run_options: RunOptions, paths: Sequence[str]) -> bool:
-    """Say whether the inputs are given. Refuse what needs them if not, and streams used twice."""
-    has_fit = bool(fit.points) or fit.inputs is not None
-    uses = {
-        "--bounds": fit.bounds,
-        "--dist": fit.dist,
-        "--save-weights": fit.save_weights,
-        "--plot": run_options.plot,
-    }
-    for name, value in uses.items():
-        if value and not has_fit:
-            raise InputError(f"{name} needs the inputs of the runs; add --points or --inputs")
+def _check_together(options: dict[str, Any], paths: Sequence[str]) -> None:
+    """Refuse options that need the inputs if there are none, and a stream that is used twice."""
+    for name in ("bounds", "dist", "save_weights", "plot"):
+        if options[name] and not _has_inputs(options):
+            raise InputError(
+                f"{option(name)} needs the inputs of the runs; add --points or --inputs"
+            )
     if paths.count("-") > 1:
         raise InputError("stdin can be read only once; give the other input as a file")
-    if fit.save_weights == "-" and run_options.output in (None, "-"):
+    if options["save_weights"] == "-" and options["output"] in (None, "-"):
         raise InputError("--save-weights and the report cannot share stdout; name a file")
-    return has_fit
 
 
-_LEAST_DIGITS, _MOST_DIGITS = 10, 17
+def _sources(files: Sequence[str], options: dict[str, Any]) -> Sources:
+    from halton_cbc.study.runs import Sources
+
+    def listed(name: str) -> list[str]:
+        return [] if options[name] is None else split_list(options[name], option(name))
+
+    def count(name: str, lowest: int, highest: int) -> int | None:
+        return (
+            None
+            if options[name] is None
+            else parse_count(options[name], option(name), lowest, highest)
+        )
+
+    return Sources(
+        outputs=files,
+        points=options["points"],
+        inputs=listed("inputs"),
+        columns=listed("columns"),
+        header=options["has_header"],
+        width=count("dim", 1, MAX_DIM),
+        replicates=count("replicates", 1 if _has_inputs(options) else 2, MAX_REPLICATES),
+    )
 
 
-def estimate_rows(
-    analysis: Analysis,
-    labels: Sequence[str],
-    inputs: Sequence[str],
-    is_single: bool,
-    messages: Messages,
-) -> list[dict[str, Any]]:
+def _rows(analysis: Analysis, messages: Messages) -> list[dict[str, Any]]:
     """Return the JSON row of each output, and say each output's warnings.
 
     A row's warnings begin with those that were said before, which concern every output.
     """
     shared, rows = list(messages.warnings), []
     concerned: dict[str, list[str]] = {}
-    for label, finding, own in zip(labels, analysis.findings, analysis.warnings, strict=True):
-        fit = finding.fit and {
-            "used": finding.fit.is_used,
-            "plain_mean": finding.plain.interval.mean,
-            "unexplained": finding.fit.unexplained,
-            "cautious": is_single,
-            "inputs": [
-                {"input": name, "first_order": float(first), "total": float(total)}
-                for name, first, total in zip(
-                    inputs, finding.fit.first_order, finding.fit.total, strict=True
-                )
-            ],
-        }
-        interval = finding.verdict.interval._asdict()
-        rows.append({"column": label, **interval, "warnings": shared + own, "fit": fit})
+    outputs = zip(analysis.output_names, analysis.results, analysis.warnings, strict=True)
+    for name, result, own in outputs:
+        interval = result.final.interval._asdict()
+        rows.append(
+            {"column": name, **interval, "warnings": shared + own, "fit": _fit(analysis, result)}
+        )
         for text in own:
-            concerned.setdefault(text, []).append(label)
-    for text, columns in concerned.items():
-        messages.warn(f"column{'s' * (len(columns) > 1)} {listing(columns)}: {text}")
+            concerned.setdefault(text, []).append(name)
+    for text, names in concerned.items():
+        messages.warn(f"{plural(len(names), 'column')} {listing(names)}: {text}")
     return rows
 
 
-def flattened(row: dict[str, Any]) -> dict[str, Any]:
+def _fit(analysis: Analysis, result: OutputResult) -> dict[str, Any] | None:
+    if not (fit := result.fit):
+        return None
+    indices = zip(analysis.input_names, fit.first_order.tolist(), fit.total.tolist(), strict=True)
+    return {
+        "used": fit.is_used,
+        "plain_mean": result.plain.interval.mean,
+        "unexplained": fit.unexplained,
+        "cautious": analysis.replicates == 1,
+        "inputs": [
+            {"input": name, "first_order": first, "total": total} for name, first, total in indices
+        ],
+    }
+
+
+def _flattened(row: dict[str, Any]) -> dict[str, Any]:
     """Return a JSON row for CSV, with a column for each figure of its fit."""
     record: dict[str, Any] = row | {"warnings": " | ".join(row["warnings"])}
     fit = dict(record.pop("fit") or {"inputs": []})
@@ -243,7 +223,7 @@ def flattened(row: dict[str, Any]) -> dict[str, Any]:
     return record | fit | indices
 
 
-def estimate_tables(document: dict[str, Any]) -> list[Table]:
+def _tables(document: dict[str, Any]) -> list[Table]:
     """Return the table of means, and one of importance for each output that has a fit."""
     rows, count, n = document["rows"], document["replicates"], counted(document["n"], "point")
     size = f"{counted(count, 'replicate')} of {n}" if count > 1 else f"one set of {n}"

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 
 class Process:
-    """One is made for each run of the program."""
+    """What outlives a command: the MPI ranks, if there are any."""
 
     def __init__(self) -> None:
         self.ranks: MpiRanks | None = None

@@ -69,7 +69,7 @@ def say(text: str) -> None:
 
 
 class Messages:
-    """`quiet` silences notes and progress, but not warnings."""
+    """A command's notes, warnings and progress. `quiet` silences all but the warnings."""
 
     def __init__(self, quiet: bool) -> None:
         self._quiet = quiet

@@ -1,10 +1,9 @@
-"""The options that commands share. Each group reaches a command as one typed record."""
+"""The options that commands share, and help in which options stand under headings."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import wraps
-from typing import Any, NamedTuple
+from typing import Any
 
 import click
 
@@ -29,7 +28,7 @@ class Option(click.Option):
 
 
 def flag(heading: str, *flags: str, **attributes: Any) -> Callable[[Any], Any]:
-    """Return `click.option`, under a heading."""
+    """Declare an option, as `click.option` does, under a heading."""
     return click.option(*flags, cls=Option, heading=heading, **attributes)
 
 
@@ -43,7 +42,7 @@ def grouped_options(command: click.Command, ctx: click.Context) -> dict[str, dic
 
 
 class Command(click.Command):
-    """A command with such help."""
+    """A command whose help groups its options, and breaks lines only between words."""
 
     def format_help_text(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for paragraph in (self.help or "").split("\n\n"):
@@ -56,12 +55,14 @@ class Command(click.Command):
             for flags, text in options.items():
                 width = max(20, formatter.width - _FLAG_WIDTH - 2)
                 lines = [line for part in text.split("\n") for line in wrapped(part, width)]
-                lines = lines if len(flags) < _FLAG_WIDTH - 1 else ["", *lines]
-                for left, right in zip([flags] + [""] * len(lines), lines, strict=False):
-                    formatter.write(f"  {left:{_FLAG_WIDTH}}{right}".rstrip() + "\n")
+                if len(flags) >= _FLAG_WIDTH - 1:  # They get a line of their own.
+                    lines.insert(0, "")
+                for i, line in enumerate(lines):
+                    left = flags if i == 0 else ""
+                    formatter.write(f"  {left:{_FLAG_WIDTH}}{line}".rstrip() + "\n")
 
 
-def join_ranks(ctx: click.Context, _: click.Parameter, wanted: bool) -> None:
+def _join_ranks(ctx: click.Context, _: click.Parameter, wanted: bool) -> None:
     """Act on --mpi. Only rank 0 goes on to read the other options, so only it complains of them."""
     if wanted and not ctx.resilient_parsing:
         from halton_cbc.runtime.mpi import MpiRanks
@@ -77,65 +78,10 @@ Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 PATH = click.Path(readable=False)
 
 
-class SetOptions(NamedTuple):
-    """What describes a set, as it was typed."""
+def together(*options: Decorator) -> Decorator:
+    """Return one decorator that adds these options, in this order."""
 
-    n: str | None = None
-    dim: str | None = None
-    primes: str | None = None
-    weights: str | None = None
-    method: str | None = None
-    seed: str | None = None
-    shift: str | None = None
-    shift_kind: str | None = None
-    saved: str | None = None
-
-    @property
-    def paths(self) -> list[str]:
-        """The files that these options read."""
-        return [*files_in(self.primes, self.weights), *filter(None, [self.saved])]
-
-
-class FileOptions(NamedTuple):
-    """A file of the user's, and how to read it."""
-
-    file: str | None = None
-    has_header: bool | None = None
-    columns: str | None = None
-    bounds: str | None = None
-
-
-class RunOptions(NamedTuple):
-    """Where the result goes, and how to run."""
-
-    form: str | None = None
-    output: str | None = None
-    plot: str | None = None
-    quiet: bool = False
-    threads: str | None = None
-    memory: str | None = None
-    cache_dir: str | None = None
-    no_cache: bool = False
-    refresh: bool = False
-    dry_run: bool = False
-    allow_long: bool = False
-
-
-def files_in(*specs: str | None) -> list[str]:
-    """Return the paths of those options that are @FILE."""
-    return [spec.strip()[1:] for spec in specs if spec and spec.strip().startswith("@")]
-
-
-def record(name: str, kind: type[Any], *options: Decorator) -> Decorator:
-    """Add options to a command, and pass them to it as the argument `name`, of this kind."""
-
-    def decorate(function: Callable[..., None]) -> Callable[..., None]:
-        @wraps(function)
-        def gather(**values: object) -> None:
-            fields = {field: values.pop(field) for field in kind._fields if field in values}
-            function(**values, **{name: kind(**fields)})
-
-        command: Callable[..., None] = gather
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
         for add in reversed(options):
             command = add(command)
         return command
@@ -154,9 +100,7 @@ def weights_option(heading: str) -> Decorator:
     )
 
 
-with_set_options = record(
-    "set_options",
-    SetOptions,
+set_options = together(
     flag(SET, "-n", "--num-points", "n", metavar="N", help="Number of points: 1024, 2^10 or 1e4."),
     flag(SET, "-d", "--dim", metavar="S", help="Dimension, unless another option gives it."),
     weights_option(SET),
@@ -166,7 +110,7 @@ with_set_options = record(
         type=click.Choice(list(METHODS)),
         metavar="NAME",
         help="\n".join(
-            f"{name}: {method.help}" + " [default]" * (name == DEFAULT_METHOD)
+            f"{name}: {method.help}" + (" [default]" if name == DEFAULT_METHOD else "")
             for name, method in METHODS.items()
         ),
     ),
@@ -215,9 +159,7 @@ bounds_option = flag(
     metavar="LO:HI,...",
     help="The box that FILE's points lie in: one range, or one for each. [default: 0:1]",
 )
-with_file_options = record(
-    "file_options",
-    FileOptions,
+file_options = together(
     click.argument("file", type=PATH, required=False),
     columns_option,
     bounds_option,
@@ -244,7 +186,7 @@ cache_dir_option = flag(
 quiet_option = flag(RUNNING, "-q", "--quiet", is_flag=True, help="Show no progress and no notes.")
 
 
-def output_options(formats: tuple[str, ...], picture: str | None = None) -> list[Decorator]:
+def output_options(formats: tuple[str, ...], picture: str | None = None) -> Decorator:
     """Return --format, by default the first of `formats`, and -o; and --plot for a picture."""
     options = [
         flag(
@@ -267,15 +209,13 @@ def output_options(formats: tuple[str, ...], picture: str | None = None) -> list
     if picture:
         text = f"Also draw {picture} as .png, .svg or .pdf. Needs the plot extra."
         options.append(flag(OUTPUT, "--plot", type=PATH, metavar="FILE", help=text))
-    return options
+    return together(*options)
 
 
-def with_run_options(formats: tuple[str, ...], picture: str | None = None) -> Decorator:
-    """Return the options of `RunOptions`, for a command that computes."""
-    return record(
-        "run_options",
-        RunOptions,
-        *output_options(formats, picture),
+def run_options(formats: tuple[str, ...], picture: str | None = None) -> Decorator:
+    """Return the options of a command that computes: where its result goes, and how it runs."""
+    return together(
+        output_options(formats, picture),
         flag(
             RUNNING,
             "--threads",
@@ -299,7 +239,7 @@ def with_run_options(formats: tuple[str, ...], picture: str | None = None) -> De
             is_flag=True,
             is_eager=True,
             expose_value=False,
-            callback=join_ranks,
+            callback=_join_ranks,
             help="Share the work among the ranks of mpiexec or srun. Needs the mpi extra.",
         ),
         quiet_option,

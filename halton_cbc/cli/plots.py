@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from halton_cbc.cli.output import Output
-from halton_cbc.files.writing import is_text_anywhere
+from halton_cbc.files.grid import is_text_anywhere
 from halton_cbc.runtime.errors import InputError, counted, import_extra, listing, quoted
 from halton_cbc.runtime.parsing import parse_count, split_list
 from halton_cbc.sets.construction import Construction
@@ -51,9 +51,10 @@ def plot_coordinates(text: str | None, names: list[str]) -> list[int]:
             raise InputError(
                 f"--plot-dims has {quoted(item)}; the coordinates are {listing(names)}"
             )
-        chosen.append(
-            names.index(item) if item in names else parse_count(item, "--plot-dims", 1, dim) - 1
-        )
+        if item in names:
+            chosen.append(names.index(item))
+        else:
+            chosen.append(parse_count(item, "--plot-dims", 1, dim) - 1)
     if len(set(chosen)) < len(chosen) or len(chosen) > _MAX_COORDINATES:
         raise InputError(
             f"--plot-dims takes up to {_MAX_COORDINATES} distinct coordinates, like 1,2"
@@ -153,7 +154,9 @@ class Plot:
     def importance(self, rows: Sequence[dict[str, Any]]) -> None:
         """Draw the Sobol' indices in the JSON rows of `estimate`, with a panel for each output."""
         shown = rows[:_MAX_PANELS]
-        more = f", for the first {len(shown)} of {len(rows)} outputs" * (len(shown) < len(rows))
+        more = (
+            f", for the first {len(shown)} of {len(rows)} outputs" if len(rows) > len(shown) else ""
+        )
         bars = len(most_important(rows[0]["fit"]))
         figure = _figure(2 + 4 * len(shown), 2.2 + 0.3 * bars, f"Importance of each input{more}")
         for axes, row in zip(figure.subplots(1, len(shown), squeeze=False)[0], shown, strict=True):
@@ -181,9 +184,8 @@ class Plot:
 
         picture = io.BytesIO()
         with rc_context({"svg.hashsalt": "halton-cbc"}), warnings.catch_warnings():
-            warnings.filterwarnings(
-                "ignore", "Glyph"
-            )  # A name may have letters that the font lacks.
+            # A name may have letters that the font lacks.
+            warnings.filterwarnings("ignore", "Glyph")
             figure.savefig(picture, format=self._format, dpi=110, metadata=_METADATA[self._format])
         self._output.write([picture.getvalue()])
 

@@ -5,22 +5,12 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
-from halton_cbc.cli.invocation import Invocation
-from halton_cbc.cli.options import (
-    OUTPUT,
-    Command,
-    RunOptions,
-    SetOptions,
-    files_in,
-    flag,
-    record,
-    with_run_options,
-    with_set_options,
-)
+from halton_cbc.cli.invocation import Invocation, files_in
+from halton_cbc.cli.options import OUTPUT, Command, flag, run_options, set_options
 from halton_cbc.cli.output import check_point_format
 from halton_cbc.cli.plots import MAX_PLOTTED_POINTS, Plot, plot_coordinates
 from halton_cbc.files.writing import ID_NAMES, POINT_FORMATS, encode_points
@@ -29,102 +19,40 @@ from halton_cbc.runtime.errors import InputError, quoted
 from halton_cbc.runtime.limits import MAX_POINTS, MAX_REPLICATES
 from halton_cbc.runtime.parsing import parse_count
 from halton_cbc.sets.construction import Problem
-from halton_cbc.sets.rule import check_random, replicate, slice_length
+from halton_cbc.sets.rule import Rule, check_random, replicate, slice_length
 from halton_cbc.sets.stripes import warn_of_stripes
 from halton_cbc.study.laws import signatures
 
 if TYPE_CHECKING:
     from halton_cbc.kernel.arrays import Floats
+    from halton_cbc.study.space import Space
+
+_NPY_SECONDS, _TEXT_SECONDS, _COORDINATE_SECONDS = 1e-8, 1.1e-7, 2e-5
+"""To write a value as .npy or as text, and to set up a coordinate of a replicate."""
 
 
-# Writing points: a value as .npy or as text, and setting up a coordinate of a replicate.
-WRITE_NPY, WRITE_TEXT, WRITE_COORDINATE = 1e-8, 1.1e-7, 2e-5
+class Slice(NamedTuple):
+    """Consecutive points of one replicate, both counted from 0."""
 
-
-class RowOptions(NamedTuple):
-    """As they were typed."""
-
-    replicates: str | None = None
-    first: str | None = None
-    size: str | None = None
-    shard: str | None = None
-
-
-with_row_options = record(
-    "row_options",
-    RowOptions,
-    flag(
-        OUTPUT,
-        "--replicates",
-        metavar="R",
-        help="Write R randomisations of a random method in turn, for 'estimate'.",
-    ),
-    flag(OUTPUT, "--first", metavar="I", help="Index of the first point to write. [default: 0]"),
-    flag(
-        OUTPUT,
-        "--count",
-        "size",
-        metavar="C",
-        help="How many to write; random-leap may go past N. [default: the rest]",
-    ),
-    flag(OUTPUT, "--shard", metavar="I/K", help="Write part I of K, counted from 0."),
-)
+    replicate: int
+    first: int
+    size: int
 
 
 class Rows(NamedTuple):
     """The rows to write."""
 
-    runs: list[tuple[int, int, int]]
-    """(replicate, first index, count) of each run of consecutive points. There is at least one."""
+    slices: list[Slice]
+    """There is at least one."""
     shape: tuple[int, ...]
     """Their shape in a .npy file, without the coordinates."""
-    leads: bool = True
-    """Whether a header belongs in front."""
+    come_first: bool = True
+    """Whether a header belongs in front, as it does in only the first shard."""
 
     @property
     def total(self) -> int:
         """The number of rows."""
         return math.prod(self.shape)
-
-
-def select_rows(problem: Problem, row_options: RowOptions) -> Rows:
-    """Return the same slice of every replicate, or a shard of all their rows in turn."""
-    replicates = 1
-    if row_options.replicates is not None:
-        check_random(problem, "--replicates")
-        replicates = parse_count(row_options.replicates, "--replicates", 1, MAX_REPLICATES)
-    if row_options.shard is not None:
-        return _shard(problem, row_options, replicates)
-    first = (
-        0 if row_options.first is None else parse_count(row_options.first, "--first", 0, MAX_POINTS)
-    )
-    count = (
-        None
-        if row_options.size is None
-        else parse_count(row_options.size, "--count", 0, MAX_POINTS)
-    )
-    count = slice_length(problem, first, count)
-    shape = (count,) if row_options.replicates is None else (replicates, count)
-    return Rows([(index, first, count) for index in range(replicates)], shape)
-
-
-def _shard(problem: Problem, row_options: RowOptions, replicates: int) -> Rows:
-    if row_options.first is not None or row_options.size is not None:
-        raise InputError("--shard cannot go with --first or --count; leave one of them out")
-    match = re.fullmatch(r"\s*(\d{1,18})\s*/\s*(\d{1,18})\s*", row_options.shard or "")
-    if not match or not (shard := int(match[1])) < (shards := int(match[2])):
-        raise InputError(
-            f"--shard is {quoted(row_options.shard)}; write I/K with I from 0 to K-1, like 0/8"
-        )
-    if problem.traits.takes_seed and problem.seed is None:
-        raise InputError("each shard would draw a seed of its own; give them all the same --seed")
-    n = problem.n
-    first, end = (replicates * n * i // shards for i in (shard, shard + 1))
-    runs = []
-    for index in range(first // n, max(first, end - 1) // n + 1):
-        low, high = max(first - index * n, 0), min(end - index * n, n)
-        runs.append((index, low, high - low))
-    return Rows(runs, (end - first,), shard == 0)
 
 
 @click.command(
@@ -139,7 +67,7 @@ Examples:
   halton-cbc points -n 64 -d 5 --method random-leap --seed 1 --replicates 8 --ids
   halton-cbc points -n 1024 -d 10 --shard 3/16""",
 )
-@with_set_options
+@set_options
 @flag(OUTPUT, "--bounds", metavar="LO:HI,...", help="Scale to a box: one range, or one each.")
 @flag(OUTPUT, "--normal", is_flag=True, help="Map to standard normals. Needs the scipy extra.")
 @flag(
@@ -150,7 +78,20 @@ Examples:
     help="A distribution: once for all, once for each coordinate, or @FILE with one a line. "
     f"LAW is {signatures()}. Most need the scipy extra.",
 )
-@with_row_options
+@flag(
+    OUTPUT,
+    "--replicates",
+    metavar="R",
+    help="Write R randomisations of a random method in turn, for 'estimate'.",
+)
+@flag(OUTPUT, "--first", metavar="I", help="Index of the first point to write. [default: 0]")
+@flag(
+    OUTPUT,
+    "--count",
+    metavar="C",
+    help="How many to write; random-leap may go past N. [default: the rest]",
+)
+@flag(OUTPUT, "--shard", metavar="I/K", help="Write part I of K, counted from 0.")
 @flag(OUTPUT, "--header", is_flag=True, help="Start CSV or TSV with names (in shard 0 only).")
 @flag(
     OUTPUT,
@@ -165,78 +106,135 @@ Examples:
     metavar="LIST",
     help="Coordinates for --plot, by name or from 1. [default: the first and last two]",
 )
-@with_run_options(POINT_FORMATS, "two-dimensional projections")
+@run_options(POINT_FORMATS, "two-dimensional projections")
 def command(
-    set_options: SetOptions,
     bounds: str | None,
     normal: bool,
     dist: tuple[str, ...],
-    row_options: RowOptions,
+    replicates: str | None,
+    first: str | None,
+    count: str | None,
+    shard: str | None,
     header: bool,
     ids: bool,
     plot_dims: str | None,
-    run_options: RunOptions,
+    **options: Any,
 ) -> None:
     """Write the points, one row each.
 
     They stream in blocks, so any number fits in memory, and a slice costs only its own points.
     A searched set is good as a whole: it is not the beginning of the set for a larger N.
     """
-    from halton_cbc.paper.points import stacked, with_ids
-    from halton_cbc.study.space import Space
+    from halton_cbc.study.space import SpaceOptions
 
-    is_shard = row_options != RowOptions(row_options.replicates)
-    inputs = [*set_options.paths, *files_in(*dist)]
-    run = Invocation(run_options, inputs, POINT_FORMATS, is_shard)
-    space = Space(bounds, dist or None, run.settings, normal)
-    laws = len(space.variables)
-    if laws > 1 and (set_options.dim, set_options.saved, set_options.primes) == (None,) * 3:
-        set_options = set_options._replace(dim=str(laws))
-    problem = run.problem(set_options, laws or None)
-    rows = select_rows(problem, row_options)
-    check_point_format(
-        run.output, run.form, "--ids" if ids else "--header" if header else None, run.is_dry
-    )
-    if plot_dims is not None and run_options.plot is None:
+    is_shard = any(value is not None for value in (first, count, shard))
+    run = Invocation(options, POINT_FORMATS, reads=files_in(*dist), is_shard=is_shard)
+    inputs = SpaceOptions(bounds, dist or None, run.settings, normal)
+    laws = len(inputs.variables)
+    if laws > 1 and all(options[name] is None for name in ("dim", "saved", "primes")):
+        run.options["dim"] = str(laws)
+    problem = run.problem(default_dim=laws or None)
+    rows = _select_rows(problem, replicates, first, count, shard)
+    if ids:
+        check_point_format(run.output, run.form, "--ids", options["dry_run"])
+    else:
+        check_point_format(run.output, run.form, "--header" if header else None, options["dry_run"])
+    if plot_dims is not None and options["plot"] is None:
         raise InputError("--plot-dims applies only to a plot; add --plot FILE.png")
-    placing = space.placing(problem.dim)
-    space.check_no_zero(problem, placing, *rows.runs[0][1:])
-    if ids and (taken := {name.lower() for name in placing.names} & set(ID_NAMES)):
+    space = inputs.space(problem.dim)
+    space.check_no_zero(problem, rows.slices[0].first, rows.slices[0].size)
+    if ids and (taken := {name.lower() for name in space.names} & set(ID_NAMES)):
         raise InputError(f"--ids has a column named {min(taken)}; give that input another name")
-    plot = Plot.optional(run_options.plot)
-    coordinates = plot_coordinates(plot_dims, placing.names) if plot else []
+    plot = Plot.optional(options["plot"])
+    coordinates = plot_coordinates(plot_dims, space.names) if plot else []
 
-    job, rate = run.job(problem), WRITE_NPY if run.form == "npy" else WRITE_TEXT
-    seconds = problem.dim * (rows.total * rate + len(rows.runs) * WRITE_COORDINATE)
-    seconds += placing.quantiles.seconds(rows.total) if placing.box is None else 0
+    job, rate = run.job(problem), _NPY_SECONDS if run.form == "npy" else _TEXT_SECONDS
+    seconds = problem.dim * (rows.total * rate + len(rows.slices) * _COORDINATE_SECONDS)
+    seconds += space.seconds(rows.total)
     if not run.proceeds(job.forecast, Cost("writing the points", 0, seconds)):
         return
     rule = job.run()
     warn_of_stripes(rule, run.settings)
     if plot:
-        index, first, count = rows.runs[0]
-        if (shown := min(count, MAX_PLOTTED_POINTS)) < rows.total:
-            run.messages.note(f"the plot shows the first {shown} of {rows.total} points")
-        parts = (
-            placing(block)[:, coordinates] for block in replicate(rule, index).blocks(first, shown)
-        )
-        sample = stacked(parts, (shown, len(coordinates)))
-        plot.projections(sample, {j: placing.names[j] for j in coordinates}, rule)
+        sample = _sample(run, rule, rows, space, coordinates)
+        plot.projections(sample, {j: space.names[j] for j in coordinates}, rule)
 
-    def blocks() -> Iterator[Floats]:
-        done = 0
-        for index, first, count in rows.runs:
-            for block in replicate(rule, index).blocks(first, count):
-                yield with_ids(placing(block), index + 1, first) if ids else placing(block)
-                first, done = first + len(block), done + len(block)
-                if not run.output.is_stdout:  # In a pipeline, the reader sets the pace.
-                    run.messages.progress("points", done / rows.total)
-
-    # Each shard with ids goes to a run of the model and then to 'estimate', so each has a header.
     labels = ID_NAMES if ids else ()
-    names = [*labels, *placing.names] if ids or (header and rows.leads) else []
-    is_whole = [True] * len(labels) + [law.family == "integer" for law in placing.quantiles.laws]
-    integers = [j for j, whole in enumerate(is_whole) if whole]
-    run.output.write(
-        encode_points(blocks(), (*rows.shape, len(is_whole)), run.form, names, integers)
-    )
+    names = [*labels, *space.names]
+    integers = list(range(len(labels)))
+    integers += [j for j, law in enumerate(space.laws, len(labels)) if law.kind == "integer"]
+    # Each shard with ids goes to a run of the model and then to 'estimate', so each has a header.
+    has_header = ids or (header and rows.come_first)
+    blocks, shape = _blocks(run, rule, rows, space, ids), (*rows.shape, len(names))
+    run.output.write(encode_points(blocks, shape, run.form, names if has_header else (), integers))
+
+
+def _select_rows(
+    problem: Problem,
+    replicates: str | None,
+    first: str | None,
+    count: str | None,
+    shard: str | None,
+) -> Rows:
+    """Return the same slice of every replicate, or a shard of all their rows in turn."""
+    sets = 1
+    if replicates is not None:
+        check_random(problem, "--replicates")
+        sets = parse_count(replicates, "--replicates", 1, MAX_REPLICATES)
+    if shard is not None:
+        if first is not None or count is not None:
+            raise InputError("--shard cannot go with --first or --count; leave one of them out")
+        return _shard(problem, shard, sets)
+    begin = 0 if first is None else parse_count(first, "--first", 0, MAX_POINTS)
+    wanted = None if count is None else parse_count(count, "--count", 0, MAX_POINTS)
+    size = slice_length(problem, begin, wanted)
+    shape = (size,) if replicates is None else (sets, size)
+    return Rows([Slice(index, begin, size) for index in range(sets)], shape)
+
+
+def _shard(problem: Problem, text: str, replicates: int) -> Rows:
+    match = re.fullmatch(r"\s*(\d{1,18})\s*/\s*(\d{1,18})\s*", text)
+    if not match or (shard := int(match[1])) >= (shards := int(match[2])):
+        raise InputError(f"--shard is {quoted(text)}; write I/K with I from 0 to K-1, like 0/8")
+    if problem.traits.takes_seed and problem.seed is None:
+        raise InputError("each shard would draw a seed of its own; give them all the same --seed")
+    n = problem.n
+    first, end = (replicates * n * i // shards for i in (shard, shard + 1))
+    slices = []
+    for index in range(first // n, max(first, end - 1) // n + 1):
+        low, high = max(first - index * n, 0), min(end - index * n, n)
+        slices.append(Slice(index, low, high - low))
+    return Rows(slices, (end - first,), come_first=shard == 0)
+
+
+def _sample(
+    run: Invocation, rule: Rule, rows: Rows, space: Space, coordinates: list[int]
+) -> Floats:
+    """Return some coordinates of as many of the first rows as a plot can show."""
+    import numpy as np
+
+    index, first, size = rows.slices[0]
+    if (shown := min(size, MAX_PLOTTED_POINTS)) < rows.total:
+        run.messages.note(f"the plot shows the first {shown} of {rows.total} points")
+    blocks = replicate(rule, index).blocks(first, shown)
+    parts = [space.from_cube(block)[:, coordinates] for block in blocks]
+    return np.vstack(parts) if parts else np.empty((0, len(coordinates)))
+
+
+def _blocks(run: Invocation, rule: Rule, rows: Rows, space: Space, ids: bool) -> Iterator[Floats]:
+    """Yield the rows in their space. With `ids`, each begins with its replicate and its point."""
+    import numpy as np
+
+    done = 0
+    for index, first, size in rows.slices:
+        for block in map(space.from_cube, replicate(rule, index).blocks(first, size)):
+            end = first + len(block)
+            if ids:
+                yield np.column_stack(
+                    [np.full(len(block), index + 1), np.arange(first, end), block]
+                )
+            else:
+                yield block
+            first, done = end, done + len(block)
+            if not run.output.is_stdout:  # In a pipeline, the reader sets the pace.
+                run.messages.progress("points", done / rows.total)

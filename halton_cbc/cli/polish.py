@@ -2,26 +2,25 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import click
 
 from halton_cbc.cli.invocation import Invocation
 from halton_cbc.cli.options import (
     FILE,
     OUTPUT,
+    PATH,
     Command,
-    FileOptions,
-    RunOptions,
-    SetOptions,
     bounds_option,
     columns_option,
     flag,
     header_option,
-    record,
+    run_options,
     weights_option,
-    with_run_options,
 )
 from halton_cbc.cli.output import check_point_format
-from halton_cbc.cli.subject import paths_of, read_points
+from halton_cbc.cli.subject import Subject
 from halton_cbc.files.writing import POINT_FORMATS, default_names, encode_points
 from halton_cbc.runtime.errors import COMMAND_LINE, speaking_to
 
@@ -34,20 +33,12 @@ from halton_cbc.runtime.errors import COMMAND_LINE, speaking_to
 Examples:
   halton-cbc points -n 200 -d 4 --method plain | halton-cbc polish - --weights 1""",
 )
-@record(
-    "set_options",
-    SetOptions,
-    weights_option(FILE),
-    flag(FILE, "-d", "--dim", metavar="S", help="The dimension, if the file is unclear."),
-)
-@record(
-    "file_options",
-    FileOptions,
-    click.argument("file", type=click.Path(readable=False)),
-    columns_option,
-    bounds_option,
-    header_option("--input-header/--no-input-header"),
-)
+@weights_option(FILE)
+@flag(FILE, "-d", "--dim", metavar="S", help="The dimension, if the file is unclear.")
+@click.argument("file", type=PATH)
+@columns_option
+@bounds_option
+@header_option("--input-header/--no-input-header")
 @flag(OUTPUT, "--header", is_flag=True, help="Start CSV or TSV with the columns' names.")
 @flag(
     OUTPUT,
@@ -55,14 +46,8 @@ Examples:
     is_flag=True,
     help="Only reorder each column's own values, as switches, counts and constants need.",
 )
-@with_run_options(POINT_FORMATS)
-def command(
-    set_options: SetOptions,
-    file_options: FileOptions,
-    run_options: RunOptions,
-    header: bool,
-    keep_values: bool,
-) -> None:
+@run_options(POINT_FORMATS)
+def command(header: bool, keep_values: bool, **options: Any) -> None:
     """Move the points in FILE to a nearby Latin hypercube that suits smooth integrands.
 
     The rows keep their order, and with --bounds their box. Only the coordinates are written. The
@@ -70,17 +55,16 @@ def command(
     """
     from halton_cbc.sets.polish import Design, polish_costs, polished_design, whole_columns
 
-    run = Invocation(run_options, paths_of(file_options, set_options), POINT_FORMATS)
-    check_point_format(run.output, run.form, "--header" if header else None, run.is_dry)
+    run = Invocation(options, POINT_FORMATS)
+    check_point_format(run.output, run.form, "--header" if header else None, options["dry_run"])
     with speaking_to(COMMAND_LINE, header="input_header"):
-        design = read_points(run, file_options, set_options)
-    problem = design.problem
-    costs = polish_costs(problem.n, problem.dim, run.settings)
-    if not run.proceeds(design.forecast, *costs):
+        subject = Subject(run)
+    problem, columns = subject.problem, subject.columns
+    assert columns
+    if not run.proceeds(subject.forecast, *polish_costs(problem.n, problem.dim, run.settings)):
         return
-    columns = design.columns
-    given = Design(columns.values, columns.labels, design.box)
-    points = polished_design(given, problem.weights, run.settings, run.store, keep_values)
+    design = Design(columns.values, columns.labels, subject.box)
+    points = polished_design(design, problem.weights, run.settings, run.store, keep_values)
     names = columns.names
     if not names or all(map(str.isdecimal, names)):  # pandas' numbers would read back as a point.
         names = default_names(problem.dim)

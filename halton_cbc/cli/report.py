@@ -42,7 +42,8 @@ def abridged(values: Sequence[float], shown: int, separator: str = ", ", digits:
     """Return the first few values and the last."""
     texts = [str(v) if isinstance(v, int) else f"{v:.{digits}g}" for v in values]
     if len(texts) > shown + 1:
-        return separator.join(texts[:shown]) + (", ..., " if " " in separator else "..") + texts[-1]
+        gap = ", ..., " if " " in separator else ".."
+        return separator.join(texts[:shown]) + gap + texts[-1]
     return separator.join(texts)
 
 
@@ -59,13 +60,8 @@ def write_csv(
         return "" if value is None else json.dumps(value)
 
     names = names or list(records[0])
-    output.write(
-        [
-            delimited(
-                [map(as_cell, names), *([cell(row[name]) for name in names] for row in records)]
-            )
-        ]
-    )
+    rows = [[cell(record[name]) for name in names] for record in records]
+    output.write([delimited([map(as_cell, names), *rows])])
 
 
 def write_table(output: Output, *tables: Table) -> None:

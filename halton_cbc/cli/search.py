@@ -7,15 +7,7 @@ from typing import Any
 import click
 
 from halton_cbc.cli.invocation import Invocation
-from halton_cbc.cli.options import (
-    OUTPUT,
-    Command,
-    RunOptions,
-    SetOptions,
-    flag,
-    with_run_options,
-    with_set_options,
-)
+from halton_cbc.cli.options import OUTPUT, Command, flag, run_options, set_options
 from halton_cbc.cli.report import REPORT_FORMATS, Table, figure, write_csv, write_json, write_table
 from halton_cbc.runtime.costs import refusal
 from halton_cbc.runtime.errors import counted, format_duration
@@ -45,27 +37,29 @@ Examples:
   halton-cbc search -n 2^10 -d 40 --weights 0.1 --method cbc-leap
   halton-cbc search -n 1000 --primes 7,2,13 -o rule.json""",
 )
-@with_set_options
+@set_options
 @flag(
     OUTPUT,
     "--no-errors",
     is_flag=True,
     help="Leave the errors out. For a set that is not searched, that saves O(s N^2) time.",
 )
-@with_run_options(REPORT_FORMATS)
-def command(set_options: SetOptions, no_errors: bool, run_options: RunOptions) -> None:
+@run_options(REPORT_FORMATS)
+def command(no_errors: bool, **options: Any) -> None:
     """Find the shifts, and report them with their worst-case error.
 
     The search tries every candidate shift of each coordinate in turn, in O(s N^2) time. Its result
     is cached. The JSON output is a saved construction, which --from reads.
     """
-    run = Invocation(run_options, set_options.paths)
-    problem = run.problem(set_options)
+    run = Invocation(options)
+    problem = run.problem()
     job = run.job(problem)
     # A set that is not searched can still be saved when its errors are out of reach.
     costs = [] if no_errors or job.finds_errors else report_costs(problem, run.settings)
     reason = refusal(costs, run.settings)
-    if not run.proceeds(job.forecast, *([] if reason else costs)):
+    if reason:
+        costs = []
+    if not run.proceeds(job.forecast, *costs):
         return
     rule = job.run()
     warn_of_stripes(rule, run.settings)
@@ -81,7 +75,7 @@ def command(set_options: SetOptions, no_errors: bool, run_options: RunOptions) -
         return
     records = [
         {"dim": j + 1}
-        | {name: document[key] and document[key][j] for name, key in _COLUMNS.items()}
+        | {name: document[key][j] if document[key] else None for name, key in _COLUMNS.items()}
         for j in range(rule.dim)
     ]
     if run.form == "csv":

@@ -4,34 +4,19 @@ from __future__ import annotations
 
 import math
 from dataclasses import asdict
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from halton_cbc.cli.invocation import Invocation
-from halton_cbc.cli.options import (
-    Command,
-    FileOptions,
-    RunOptions,
-    SetOptions,
-    with_file_options,
-    with_run_options,
-    with_set_options,
-)
+from halton_cbc.cli.options import Command, file_options, run_options, set_options
 from halton_cbc.cli.plots import Plot
 from halton_cbc.cli.report import REPORT_FORMATS, Table, figure, write_csv, write_json, write_table
-from halton_cbc.cli.subject import (
-    Subject,
-    measured_fields,
-    paths_of,
-    subject_of,
-    title_of,
-    verify_subject,
-    with_stdin,
-)
+from halton_cbc.cli.subject import Subject, default_to_stdin
+from halton_cbc.sets.functions import bounds_cost, check_bounds
 
 if TYPE_CHECKING:
-    from halton_cbc.measures.verify import BoundReport
+    from halton_cbc.measures.verify import BoundReport, BoundRow
 
 
 BOUND_FAILS = 1
@@ -60,24 +45,23 @@ Examples:
   halton-cbc verify-bound -n 1024 -d 10 --plot bounds.png
   halton-cbc points -n 256 -d 3 | halton-cbc verify-bound - --format json""",
 )
-@with_set_options
-@with_file_options
-@with_run_options(REPORT_FORMATS, "the error and the bounds against d")
-def command(set_options: SetOptions, file_options: FileOptions, run_options: RunOptions) -> None:
+@set_options
+@file_options
+@run_options(REPORT_FORMATS, "the error and the bounds against d")
+def command(**options: Any) -> None:
     """Check the paper's bounds, dimension by dimension, for a set or for the points in FILE.
 
     Errors are recomputed from the points. Each is held against Theorem 2 and, for a searched set,
     against the mean over that step's candidates, which is far sharper. The mean over random shifts
     is held against Theorem 1. The exit status is 1 if a check fails.
     """
-    from halton_cbc.measures.verify import verify_cost
 
-    file_options = with_stdin(file_options, set_options)
-    run = Invocation(run_options, paths_of(file_options, set_options))
-    plot, subject = Plot.optional(run_options.plot), subject_of(run, file_options, set_options)
-    if not run.proceeds(subject.forecast, verify_cost(subject.problem, run.settings)):
+    default_to_stdin(options)
+    run = Invocation(options)
+    plot, subject = Plot.optional(options["plot"]), Subject(run)
+    if not run.proceeds(subject.forecast, bounds_cost(subject.problem, run.settings)):
         return
-    report = verify_subject(subject, run.settings)
+    report = check_bounds(*subject.built(), run.settings)
     if plot:
         plot.bounds(report, subject.problem.n)
     if run.form == "table":
@@ -87,14 +71,21 @@ def command(set_options: SetOptions, file_options: FileOptions, run_options: Run
             run.messages.warn(_UNCOVERED)
         document = asdict(report)
         if run.form == "json":
-            write_json(run.output, document | measured_fields(subject))
+            write_json(run.output, document | subject.fields())
         else:
             write_csv(run.output, document["rows"])
     if not report.holds:
         click.get_current_context().exit(BOUND_FAILS)
 
 
+def _outcome(row: BoundRow) -> str:
+    if row.failed:
+        return "FAILS"
+    return "vacuous" if row.vacuous else "holds"
+
+
 def _bound(log10: float | None) -> str:
+    """Write a bound from its logarithm, since it may be beyond a double."""
     if log10 is None:
         return "-"
     mantissa, _, carry = f"{10 ** (log10 % 1):.2e}".partition("e")
@@ -110,7 +101,7 @@ def _table(report: BoundReport, subject: Subject) -> Table:
             _bound(row.log10_theorem2_bound),
             figure(row.random_shift_mean, 3),
             _bound(row.log10_theorem1_bound),
-            "FAILS" if row.failed else "vacuous" if row.vacuous else "holds",
+            _outcome(row),
         ]
         for row in report.rows
     ]
@@ -129,4 +120,4 @@ def _table(report: BoundReport, subject: Subject) -> Table:
         notes.append("Theorem 2 is stated for the search's own sets; here it is a yardstick.")
     notes.append("Every check holds." if report.holds else "A check fails.")
     headers = ["d", "squared error", "step mean", "Theorem 2", "random mean", "Theorem 1", "check"]
-    return Table(title_of(subject), headers, rows, notes)
+    return Table(subject.title(), headers, rows, notes)

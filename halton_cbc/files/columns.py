@@ -11,21 +11,17 @@ from typing import NamedTuple
 
 from halton_cbc.files.grid import Grid, Reading, is_bare_integer, is_label
 from halton_cbc.files.writing import ID_NAMES
-from halton_cbc.runtime.errors import InputError, listing, option, quoted
+from halton_cbc.runtime.errors import InputError, listing, option, plural, quoted
 
 _PLAIN_INDEX_NAME = re.compile(r"|unnamed: ?\d+|id|idx|index|#|row|run|sample|case|trial|point")
 """A name that says "index" and nothing else."""
 _INDEX_NAME = re.compile(r"unnamed: ?\d+|(?:.*[_ .-])?(?:id|idx|index)")
 _FIRST_INDEX_NAME = re.compile(rf"{_PLAIN_INDEX_NAME.pattern}|[ijkn]|n[or]\.?|dim")
-_LIST_NAMES = {
-    "weight": re.compile(r"weights?|gammas?|γ|w"),
-    "prime": re.compile(r"primes?|bases?|p"),
-}
 _NUMBER_WITH_UNIT = re.compile(r"\W{0,2}\d[\d., ']*\D*|\D*\d+[.,]\d+\D*")
 _SAMPLE_ROWS = 200
 
 
-class Chosen(NamedTuple):
+class Selection(NamedTuple):
     """Columns of a grid, by their numbers from 0."""
 
     taken: list[int]
@@ -34,6 +30,8 @@ class Chosen(NamedTuple):
 
 
 class _Index(NamedTuple):
+    """An index column: whether it is surely one, and whether it says which run a row is."""
+
     is_certain: bool
     gives_order: bool
 
@@ -49,7 +47,7 @@ def label_of(grid: Grid, index: int) -> str:
     return (grid.names[index] if grid.names else "") or str(index + 1)
 
 
-def choose_columns(grid: Grid, reading: Reading) -> Chosen:
+def choose_columns(grid: Grid, reading: Reading) -> Selection:
     """Take the columns that the user named, or else all but those of text and of labels."""
     named = _named(reading.columns, grid, reading)
     sample = [cells for _, cells in islice(grid.cells(), _SAMPLE_ROWS)]
@@ -61,30 +59,41 @@ def choose_columns(grid: Grid, reading: Reading) -> Chosen:
     aside = {*order, *_named(reading.besides, grid, reading)}
     taken = [j for j in numeric if j not in aside]
     for j in [j for j in taken if j not in named]:
-        index = len(taken) > 1 and _as_index(grid, j, j == numeric[0], taken, sample, reading)
-        if index:
-            roles[j], is_certain = "index", is_certain and index.is_certain
-            order = order or [j] * index.gives_order
+        if len(taken) > 1 and (
+            index := _as_index(grid, j, j == numeric[0], taken, sample, reading)
+        ):
+            roles[j] = "index"
+            is_certain &= index.is_certain
+            if not order and index.gives_order:
+                order = [j]
             taken.remove(j)
     if named:
-        return Chosen(named, order)
+        return Selection(named, order)
     if not taken:
         raise reading.error(f"no {reading.noun}s found; give rows of numbers")
-    if reading.is_list and grid.names and len(taken) > 1:
+    if reading.content.is_list and grid.names and len(taken) > 1:
+        names = grid.names
+        headed = [j for j in taken if re.fullmatch(reading.content.heading, names[j].lower())]
         # In one row, a letter such as w is more likely the name of a coordinate.
-        headed = [j for j in taken if _LIST_NAMES[reading.noun].fullmatch(grid.names[j].lower())]
-        if len(headed) == 1 and ((is_word := len(grid.names[headed[0]]) > 1) or grid.rows > 1):
+        is_word = len(headed) == 1 and len(names[headed[0]]) > 1
+        if len(headed) == 1 and (is_word or grid.rows > 1):
             roles |= {j: "unused" for j in taken if j not in headed}
-            taken, is_certain = headed, is_certain and is_word
+            taken = headed
+            is_certain &= is_word
     if roles:
-        # Beside named columns, the number of an unnamed one would read as a name.
-        labels = grid.names or [label_of(grid, j) for j in range(grid.width)]
-        skipped = [f"{role} column {labels[j]}".strip() for j, role in sorted(roles.items())]
-        used = listing([label_of(grid, j) for j in taken])
-        message = f"skipped the {listing(skipped)}; using column{'s' * (len(taken) > 1)} {used}"
-        message += "" if reading.is_list else f"; {option('columns')} picks others"
-        (reading.say if is_certain else reading.guess)(message)
-    return Chosen(taken, order)
+        tell = reading.note if is_certain else reading.warn
+        tell(_skipping(grid, roles, taken, reading))
+    return Selection(taken, order)
+
+
+def _skipping(grid: Grid, roles: dict[int, str], taken: list[int], reading: Reading) -> str:
+    """Say which columns are skipped, as what, and which are used."""
+    # Beside named columns, the number of an unnamed one would read as a name.
+    labels = grid.names or [label_of(grid, j) for j in range(grid.width)]
+    skipped = [f"{role} column {labels[j]}".strip() for j, role in sorted(roles.items())]
+    used = listing([label_of(grid, j) for j in taken])
+    message = f"skipped the {listing(skipped)}; using {plural(len(taken), 'column')} {used}"
+    return message if reading.content.is_list else f"{message}; {option('columns')} picks others"
 
 
 def _without_numbers(grid: Grid, j: int, sample: list[Sequence[object]]) -> str | None:
@@ -126,14 +135,14 @@ def _as_index(
     name = grid.names[j].lower() if grid.names else None
     is_named = name is not None and is_index_name(name, is_first)
     is_plain = is_named and bool(_PLAIN_INDEX_NAME.fullmatch(name or ""))
-    if not (is_first or is_named or reading.noun == "point") or not _is_whole(grid, j):
+    if not (is_first or is_named or reading.content.is_design) or not _is_whole(grid, j):
         return None
     values = grid.column(j)
     low, high, rows = min(values), max(values), len(values)
     is_in_order = all(map(eq, values, count(low)))
     if not is_in_order and (high - low + 1 < rows or len(set(values)) < rows):
-        if reading.noun == "output" and (is_plain or name == ID_NAMES[0]):
-            reading.guess(
+        if reading.content.can_fail and (is_plain or name == ID_NAMES[0]):
+            reading.warn(
                 f"column {quoted(label_of(grid, j))} repeats values, so it is no index; "
                 "if runs are repeated, keep one row of each"
             )
@@ -141,7 +150,7 @@ def _as_index(
     counts = high - low + 1 == rows and (is_in_order or is_named or low in (0, 1))
     is_bare = all(is_bare_integer(cells[j]) for cells in sample)
     is_outside = not all(reading.allows(value, taken.index(j)) for value in (low, high))
-    if reading.is_list and rows == 1:  # The row is the list, but for pandas' or R's index.
+    if reading.content.is_list and rows == 1:  # The row is the list, but for pandas' or R's index.
         is_index = is_named and low < 2 and len(taken) != reading.dim
     elif len(taken) == reading.stated_width and not (is_outside and is_named):
         is_index = False
@@ -150,14 +159,14 @@ def _as_index(
     elif is_outside:
         is_index = rows > 1 and (counts or (is_first and is_bare))
     else:
-        is_index = is_first and counts and (rows > 2 or reading.is_list)
+        is_index = is_first and counts and (rows > 2 or reading.content.is_list)
         if is_index and reading.box and not reading.columns:
             raise reading.error(
                 f"column {quoted(label_of(grid, j))} could be an index or a coordinate; "
                 f"name the coordinates with {option('columns')}"
             )
     is_certain = counts and (
-        is_plain or (is_outside and is_first) or (is_named and reading.is_list)
+        is_plain or (is_outside and is_first) or (is_named and reading.content.is_list)
     )
     return _Index(is_certain, is_plain or high - low < 2 * rows) if is_index else None
 
@@ -173,10 +182,11 @@ def _meant_by(item: str, grid: Grid, reading: Reading) -> range:
     """Return the columns of a number from 1, a range of them, or a name."""
     names = list(grid.names or ())
     if match := re.fullmatch(r"(\d{1,9})(?:-(\d{1,9})?)?", item, re.ASCII):
-        first, last = int(match[1]), int(match[2] or (grid.width if "-" in item else match[1]))
+        first = int(match[1])
+        last = grid.width if item.endswith("-") else int(match[2] or first)
         if 1 <= first <= last <= grid.width:
             if item in names and names.index(item) != first - 1:
-                reading.guess(f"{item} is taken as a column's number from 1, not as its name")
+                reading.warn(f"{item} is taken as a column's number from 1, not as its name")
             return range(first - 1, last)
         if item not in names or first == 0:
             raise reading.error(
@@ -200,16 +210,15 @@ def bad_value(grid: Grid, row: int, j: int, position: int, reading: Reading) -> 
         place += f" ({quoted(grid.names[j])})"
     text = cell.strip() if isinstance(cell, str) else None
     value = reading.value_of(cell)
-    leave_out = (
-        "" if reading.noun != "point" else f", or leave the column out with {option('columns')}"
-    )
+    is_design = reading.content.is_design
+    leave_out = f", or leave the column out with {option('columns')}" if is_design else ""
     if text == "" or cell is None:
         return reading.error(f"the cell is empty; fill it in{leave_out}", place)
     if math.isnan(value):
         return reading.error(f"{quoted(cell)} is not a number; correct it{leave_out}", place)
     shown = (text or quoted(float(value)))[:60]
-    if reading.noun != "point":
-        size = "negative" if value < 0 and reading.is_list else "too large"
+    if not is_design:
+        size = "negative" if value < 0 and reading.content.is_list else "too large"
         return reading.error(f"the {reading.noun} {shown} is {size}; correct it", place)
     low, high = reading.range_of(position)
     return reading.error(

@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Sequence
 from itertools import pairwise, takewhile
 
-from halton_cbc.files.grid import Grid, Reading, is_missing, is_number, to_float
+from halton_cbc.files.grid import PRIMES, Grid, Reading, is_missing, is_number, to_float
 from halton_cbc.runtime.errors import option, quoted
 
 SPACES = " "
@@ -49,7 +49,7 @@ def _unquoted(cell: str) -> str:
 
 
 def find_delimiter(lines: Sequence[str], reading: Reading) -> str:
-    """Decide from the first lines' rows of numbers, so that a title cannot mislead."""
+    """Return the separator of cells. Only rows of numbers count, so that a title cannot mislead."""
     with_numbers = list(filter(_has_number, lines)) or list(lines)
     numeric = list(filter(_is_numeric, with_numbers))
     is_size = len(numeric) == 1 < len(with_numbers) and numeric[0] is with_numbers[0]
@@ -75,7 +75,8 @@ def find_delimiter(lines: Sequence[str], reading: Reading) -> str:
     if commas and not _has_decimal_commas(lines, reading):
         return ","
     # One column. Its rows may still end in separators.
-    return "," if not commas and any("," in line for line in sample) else ";"
+    ends_in_comma = not commas and any("," in line for line in sample)
+    return "," if ends_in_comma else ";"
 
 
 def _has_decimal_commas(lines: Sequence[str], reading: Reading) -> bool:
@@ -85,7 +86,11 @@ def _has_decimal_commas(lines: Sequence[str], reading: Reading) -> bool:
     """
     numeric = list(filter(_is_numeric, lines))
     rows = [line.strip(FILLER) for line in numeric]
-    if reading.noun == "prime" or not rows or not all(is_number(r) and "." not in r for r in rows):
+    if (
+        reading.content is PRIMES
+        or not rows
+        or not all(is_number(r) and "." not in r for r in rows)
+    ):
         return False
     above = list(takewhile(lambda line: not _is_numeric(line), lines))
     names = split(above[-1].rstrip(FILLER), ",") if above else []
@@ -96,10 +101,10 @@ def _has_decimal_commas(lines: Sequence[str], reading: Reading) -> bool:
     has_pairs = all(len(row) == 2 for row in cells)
     if ",0" in map(str.strip, lines[:2]) or (len(names) == 2 and len(cells[0]) == 2):
         return False
-    if not has_pairs or (not reading.is_list and any("," not in row for row in rows)):
+    if not has_pairs or (not reading.content.is_list and any("," not in row for row in rows)):
         return True
     fix = f"say which with {option('dim')}, or write decimal points"
-    if reading.is_list and len(rows) > 1:
+    if reading.content.is_list and len(rows) > 1:
         indices = [to_float(first) for first, _ in cells if is_number(first)]
         if not all(a < b for a, b in pairwise(indices)):
             return True
@@ -127,16 +132,18 @@ def comma_separator(text: str, delimiter: str) -> str | None:
 
 def check_commas(grid: Grid, chosen: Sequence[int], reading: Reading) -> None:
     """Say that commas were read as decimal marks; warn or raise if all could mark thousands."""
-    doubt, has_others, has_points = None, False, False
+    doubt = None  # The place and the text of the first chosen cell that could have thousands.
+    has_others = has_points = False  # Whether any number lacks a comma, and any has a point.
     for place, cells in grid.cells():
         for j, cell in enumerate(cells):
             if not (isinstance(cell, str) and is_number(cell)):
                 continue
             if "," not in cell:
-                has_others, has_points = has_others or j in chosen, has_points or "." in cell
+                has_others |= j in chosen
+                has_points |= "." in cell
             elif not (THOUSANDS.fullmatch(cell) and reading.allows(1000 * to_float(cell))):
                 if not doubt or not has_points:
-                    reading.say("read commas as decimal marks")
+                    reading.note("read commas as decimal marks")
                     return
             elif j in chosen:
                 doubt = doubt or (f"{place}, column {j + 1}", quoted(cell))
@@ -145,4 +152,4 @@ def check_commas(grid: Grid, chosen: Sequence[int], reading: Reading) -> None:
         is_european = grid.separator == ";" and grid.width > 1
         if has_points or grid.separator == "," or (has_others and not is_european):
             raise reading.error(f"{problem}; remove such commas, or write points", doubt[0])
-        reading.guess(f"{doubt[0]}: {problem}; read as decimals, so remove them if that is wrong")
+        reading.warn(f"{doubt[0]}: {problem}; read as decimals, so remove them if that is wrong")

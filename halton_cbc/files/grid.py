@@ -1,4 +1,4 @@
-"""What every reader is told, a `Reading`, and what it returns, a `Grid`."""
+"""What a cell holds; what every reader is told, a `Reading`; and what it returns, a `Grid`."""
 
 from __future__ import annotations
 
@@ -12,19 +12,21 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
 
+from halton_cbc.files.source import display_name
 from halton_cbc.runtime.errors import InputError, counted
 from halton_cbc.runtime.limits import MAX_BASE
-from halton_cbc.runtime.parsing import Formula
+from halton_cbc.runtime.parsing import Box, Formula
 from halton_cbc.runtime.settings import Settings
 
-_CASES = (str.lower, str.title, str.upper)
+_NO_NUMBER = r"nan|inf|infinity|n/?a|null|none|missing"
+"""Words that programs write for a number which they do not have."""
 FAILED = re.compile(r"FAIL(?:ED)?|CRASHED|TIMEOUT")
 """Marks of a failed run. In small letters, or beside other words, they are names of columns."""
 _MISSING = re.compile(
-    r"(?i:[-+]?(?:nan|inf|infinity|∞)|<?n/?a>?|null|none|missing|#[a-z/0]+[!?]?)"
-    rf"|{FAILED.pattern}"
+    rf"(?i:{_NO_NUMBER}|[-+](?:nan|inf|infinity)|[-+]?∞|<?n/?a>?|#[a-z/0]+[!?]?)|{FAILED.pattern}"
 )
-TRUTHS = {case(word): float(word == "true") for word in ("true", "false") for case in _CASES}
+_NOT_TEXT = re.compile(rf"{_NO_NUMBER}|true|false", re.IGNORECASE)
+TRUTHS = {"true": 1.0, "True": 1.0, "TRUE": 1.0, "false": 0.0, "False": 0.0, "FALSE": 0.0}
 _DIGITS = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)"
 _NUMBER = re.compile(rf"[-+−]?{_DIGITS}(?:[eEdD][-+−]?\d+)?(?:/\d+)?", re.ASCII)
 _SPELLINGS = str.maketrans({",": ".", "d": "e", "D": "e", "−": "-"})
@@ -63,6 +65,12 @@ def is_label(cell: object) -> bool:
     return bool(text) and not (is_number(text) or is_missing(text) or is_damaged_number(text))
 
 
+def is_text_anywhere(name: str) -> bool:
+    """Say whether spreadsheets, pandas and our readers all take this name for text as it is."""
+    begins_well = name[:1].isalpha() or name.startswith("_")
+    return begins_well and name.isprintable() and "#" not in name and not _NOT_TEXT.fullmatch(name)
+
+
 def to_float(text: str) -> float:
     """Return the value of text that `is_number`."""
     numerator, _, denominator = text.translate(_SPELLINGS).partition("/")
@@ -70,7 +78,7 @@ def to_float(text: str) -> float:
     return float(numerator) / divisor if divisor else math.nan
 
 
-def cell_value(cell: object, formulas: bool = False, truths: bool = False) -> float:
+def _cell_value(cell: object, formulas: bool, truths: bool) -> float:
     """Return a cell's number, perhaps infinite, or NaN if it has none.
 
     With `formulas`, arithmetic such as 2^-1 counts too. A bare difference does not: it is a date.
@@ -92,16 +100,40 @@ def cell_value(cell: object, formulas: bool = False, truths: bool = False) -> fl
 Range = tuple[float, float]
 
 _LARGEST = sys.float_info.max
-_RANGES: dict[str, Range] = {"point": (0, 1), "weight": (0, _LARGEST), "prime": (0, MAX_BASE)}
+
+
+class Content(NamedTuple):
+    """What a file is read for. Every rule that depends on that is chosen by this record."""
+
+    noun: str
+    """What messages call one row, or one value of a list."""
+    allowed: Range = (-_LARGEST, _LARGEST)
+    is_list: bool = False
+    """The values are one row or one column, may be formulas, and may be more than are needed."""
+    heading: str = ""
+    """For a list: the pattern of a name that picks its column out of a table."""
+    is_design: bool = False
+    """The rows are a set of points. Their order is free, and a value out of range gives an index
+    away in any column."""
+    has_runs: bool = False
+    """The rows are a model's runs. They may hold True and False, and come in replicates."""
+    can_fail: bool = False
+    """A row without numbers is a run that failed, and not a mistake in the file."""
+
+
+POINTS = Content("point", (0, 1), is_design=True)
+INPUTS = Content("input", has_runs=True)
+OUTPUTS = Content("output", has_runs=True, can_fail=True)
+WEIGHTS = Content("weight", (0, _LARGEST), is_list=True, heading=r"weights?|gammas?|γ|w")
+PRIMES = Content("prime", (0, MAX_BASE), is_list=True, heading=r"primes?|bases?|p")
 
 
 @dataclass(frozen=True)
 class Reading:
-    """A file being read, and all that the user has said about it."""
+    """A file being read, or stdin for "-", and all that the user has said about it."""
 
-    name: str
-    noun: str
-    """What is read: a table of each "point", "input" or "output"; a list of "weight" or "prime"."""
+    path: str
+    content: Content
     settings: Settings
     dim: int | None = None
     """The columns that are wanted of a table, or the values that are wanted of a list."""
@@ -109,7 +141,7 @@ class Reading:
     """Whether the first row is a header."""
     columns: Sequence[str] = ()
     """The columns to take, by name or from 1."""
-    box: Sequence[Range] = ()
+    box: Box = ()
     """The range of every column that is taken, or of each."""
     expects_rows: Callable[[int], bool] | None = None
     """A test of the number of rows in a table."""
@@ -117,43 +149,49 @@ class Reading:
     """The columns that are not taken unless `columns` names them, as they serve another purpose."""
 
     @property
-    def is_list(self) -> bool:
-        """Whether the values make one list, rather than a table."""
-        return self.noun in ("weight", "prime")
+    def name(self) -> str:
+        """What messages call the file."""
+        return display_name(self.path)
+
+    @property
+    def noun(self) -> str:
+        """What messages call one row, or one value of a list."""
+        return self.content.noun
 
     @property
     def stated_width(self) -> int | None:
         """The number of columns that the options call for, if they do."""
-        if self.is_list:
+        if self.content.is_list:
             return None
         return self.dim or (len(self.box) if len(self.box) > 1 else None)
 
     def value_of(self, cell: object) -> float:
-        """Return a cell's number, or NaN. A model's inputs and outputs may be True and False."""
-        return cell_value(cell, self.is_list, self.noun in ("input", "output"))
+        """Return a cell's number, or NaN."""
+        return _cell_value(cell, self.content.is_list, self.content.has_runs)
 
     def range_of(self, position: int) -> Range:
         """Return the values that are allowed in the column that is taken at this position."""
         if self.box:
             return self.box[min(position, len(self.box) - 1)]
-        return _RANGES.get(self.noun, (-_LARGEST, _LARGEST))
+        return self.content.allowed
 
     def allows(self, value: float, position: int = 0) -> bool:
         """Say whether a value is in range at this position."""
         low, high = self.range_of(position)
         return low <= value <= high
 
-    def say(self, message: str) -> None:
+    def note(self, message: str) -> None:
         """Tell the user of a choice that is certain. --quiet hides this."""
         self.settings.note(f"{self.name}: {message}")
 
-    def guess(self, message: str) -> None:
+    def warn(self, message: str) -> None:
         """Warn the user of a choice that drops or changes numbers, and is not certain."""
         self.settings.warn(f"{self.name}: {message}")
 
     def error(self, message: str, place: str = "") -> InputError:
         """Return the error to raise."""
-        return InputError(f"{self.name}{', ' if place else ''}{place}: {message}")
+        where = f"{self.name}, {place}" if place else self.name
+        return InputError(f"{where}: {message}")
 
     def ragged(self, found: int, width: int, place: str) -> InputError:
         """Return the error for a row of the wrong length."""

@@ -35,7 +35,7 @@ def documents(text: str, reading: Reading) -> Iterator[tuple[int, Any]]:
     if "#" in text or "//" in text:
         text, comments = _COMMENT_LINE.subn("", text)
         if comments:
-            reading.say(f"skipped {counted(comments, 'comment')}")
+            reading.note(f"skipped {counted(comments, 'comment')}")
     decoder, line, start, end = json.JSONDecoder(object_pairs_hook=unique), 1, 0, 0
     while (space := _SPACE.match(text, end)) and space.end() < len(text):
         line, start = line + text.count("\n", start, space.end()), space.end()
@@ -72,12 +72,14 @@ def _lines(values: Iterable[tuple[int, Any]]) -> Iterator[tuple[int, Any]]:
 def _rows_of(value: Any, text: str, reading: Reading) -> list[Any] | None:
     """Return the rows in a lone document, or None if it is itself one row."""
     if isinstance(value, dict):
-        if value.get("format") == "halton-cbc" and reading.noun == "point":
+        if value.get("format") == "halton-cbc" and reading.content.is_design:
             raise reading.error("this is a saved construction, not points; pass it with --from")
         nested = [key for key, item in value.items() if isinstance(item, list | dict)]
         if not nested:
             return None
-        names = [f"{reading.noun}s", "data", *(nested if len(nested) == 1 else ())]
+        names = [f"{reading.noun}s", "data"]
+        if len(nested) == 1:
+            names += nested
         key = next((name for name in names if isinstance(value.get(name), list)), None)
         if key is None:
             raise reading.error(
@@ -85,16 +87,16 @@ def _rows_of(value: Any, text: str, reading: Reading) -> list[Any] | None:
                 "records (in pandas, orient='records')"
             )
         if len(value) > 1:
-            reading.say(f"read {quoted(key)} and skipped {counted(len(value) - 1, 'other key')}")
+            reading.note(f"read {quoted(key)} and skipped {counted(len(value) - 1, 'other key')}")
         value = value[key]
     if not isinstance(value, list):
         return None
-    if reading.noun != "point" or len(value) < 2 or isinstance(value[0], list | dict):
+    if not reading.content.is_design or len(value) < 2 or isinstance(value[0], list | dict):
         return value
     if reading.dim is not None:
         return value if reading.dim == 1 else [value]
     if re.fullmatch(r"\[\S+\n+", text):  # As `points --format jsonl` writes a single point.
-        reading.guess(f"read as one point; add {option('dim', 1)} if these are points on a line")
+        reading.warn(f"read as one point; add {option('dim', 1)} if these are points on a line")
         return None
     raise reading.error(
         f"a flat array could be one point or {len(value)} points on a line; "
@@ -109,7 +111,7 @@ def _collect(rows: Callable[[], Iterable[tuple[int, Any]]], kind: str, reading: 
     if not (width := len(first) if isinstance(first, dict | list) else 1):
         raise reading.error(f"no {reading.noun}s found; the array is empty")
     if keys and not reading.columns:
-        reading.say(f"columns are in the order {quoted(', '.join(keys), 80)}")
+        reading.note(f"columns are in the order {quoted(', '.join(keys), 80)}")
 
     def cells() -> Iterator[tuple[str, Sequence[object]]]:
         for number, row in rows():

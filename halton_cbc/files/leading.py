@@ -16,6 +16,8 @@ from typing import NamedTuple
 from halton_cbc.files.columns import is_index_name
 from halton_cbc.files.grid import (
     FAILED,
+    INPUTS,
+    PRIMES,
     Reading,
     is_bare_integer,
     is_damaged_number,
@@ -66,7 +68,10 @@ def names_in(cells: Sequence[str], width: int) -> list[str] | None:
 
 
 class Classifier:
-    """Works from the first rows of a table; `count_rows` counts them all, which is slow."""
+    """The judge of where a table's data begin.
+
+    It works from a `sample` of the first rows. `count_rows` counts them all, which is slow.
+    """
 
     def __init__(self, sample: list[Row], count_rows: Callable[[], int], reading: Reading) -> None:
         self._sample, self._count_rows, self._reading = sample, count_rows, reading
@@ -124,6 +129,8 @@ class Classifier:
         return None if self._looks_like_data(row, above) else WORDS
 
     def _looks_like_data(self, row: Row, above: list[tuple[Row, str]]) -> bool:
+        """Say whether a row is data, perhaps damaged or of a failed run, rather than words."""
+
         def is_telling(cell: str) -> bool:
             """A title may mention a whole number, but not one of these."""
             fraction = self._has_value(cell) and not is_bare_integer(cell)
@@ -137,11 +144,12 @@ class Classifier:
                 return True
         elif is_telling(row.cells[0]) or all(map(self._has_value, row.cells)):
             return True
-        under_header = bool(above) and above[-1][0].number == row.number - 1
-        under_header = under_header and len(above[-1][0].cells) == self._width
-        if under_header:  # "about 7", or "crashed"
+        last = above[-1][0] if above else None
+        under_header = False
+        if last and last.number == row.number - 1 and len(last.cells) == self._width:
+            under_header = True  # Here "about 7" and "crashed" are data.
             cells = [row.cells[j] for j in self._numeric if j < len(row.cells)]
-            has_failed = self._reading.noun == "output" and " " not in above[-1][0].line.strip()
+            has_failed = self._reading.content.can_fail and " " not in last.line.strip()
             if has_failed and all(map(_FAILURE.match, cells)):
                 return True
             if len(row.cells) == self._width and any(map(is_number, " ".join(cells).split())):
@@ -169,25 +177,28 @@ class Classifier:
         rows = self._count_rows() - position - 1 - between
         if len(sizes) == 2:
             fits = any(n == rows and 1 <= s <= width for n, s in (sizes, sizes[::-1]))
+        elif width > 1:
+            fits = sizes[0] in (rows, width)
         else:
-            fits = sizes[0] in (rows, width) if width > 1 else sizes[0] == rows > 1
+            fits = sizes[0] == rows and rows > 1
         return SIZE if fits else None
 
     def _is_full(self, row: Row) -> bool:
         return len(row.cells) == self._width and any(map(self._has_value, row.cells))
 
     def _could_be_data(self, row: Row, below: list[Row]) -> bool:
+        """Say whether a row's numbers would be valid values."""
         reading, values = self._reading, list(map(self._reading.value_of, row.cells))
         if len(values) != self._width or not all(map(math.isfinite, values)):
             return False
         over_index = self._reading.value_of(below[0].cells[0]) == values[0] + 1
-        if not reading.is_list:
+        if not reading.content.is_list:
             coordinates = values[1:] if over_index and len(values) > 1 else values
             return all(reading.allows(value, j) for j, value in enumerate(coordinates))
         if self._width > 1:
             return self._width == 2 and over_index
         is_new = all(self._reading.value_of(other.cells[0]) != values[0] for other in below)
-        return reading.noun != "prime" or (is_prime(int(values[0])) and is_new)
+        return reading.content is not PRIMES or (is_prime(int(values[0])) and is_new)
 
     def _is_data_after_all(
         self, row: Row, role: str, above: list[tuple[Row, str]], below: list[Row]
@@ -205,35 +216,38 @@ class Classifier:
         other = "pandas' column names" if role == NUMBERING else f"the number of {reading.noun}s"
         doubt = f"{quoted(row.line.strip())} could be data, or {other}"
         rows, expects = self._count_rows() - len(above), reading.expects_rows
-        if reading.is_list:  # A list may be longer than needed, so it never has a row too many.
+        if (
+            reading.content.is_list
+        ):  # A list may be longer than needed, so it never has a row too many.
             if rows == reading.dim or (reading.dim is None and role == SIZE):
                 if role == NUMBERING or reading.dim is None:
-                    reading.guess(f"line {row.number}: {doubt}; read as data")
+                    reading.warn(f"line {row.number}: {doubt}; read as data")
                 return True
             fix = f"remove the line or, if it is data, write {row.cells[-1]}.0"
         else:
             fix = f"add {option('header', True)} or {option('header', False)}"
             if expects and expects(rows) != expects(rows - 1):
                 if not expects(rows):
-                    reading.guess(f"line {row.number}: {doubt}; skipped, as the rows then add up")
+                    reading.warn(f"line {row.number}: {doubt}; skipped, as the rows then add up")
                 return expects(rows)
-            if reading.noun == "input" or (self._width == 1 and reading.noun == "point"):
+            if reading.content is INPUTS or (self._width == 1 and reading.content.is_design):
                 header = option("header", True)
-                reading.guess(f"line {row.number}: {doubt}; read as data, unless you add {header}")
+                reading.warn(f"line {row.number}: {doubt}; read as data, unless you add {header}")
                 return True
         raise reading.error(f"{doubt}; {fix}", f"line {row.number}")
 
     def _is_like_the_rest(self, row: Row, role: str, below: list[Row]) -> bool:
         """Say whether the other rows make this one unremarkable."""
         reading = self._reading
-        if reading.noun == "prime":
+        if reading.content is PRIMES:
             return all(
                 a < b for a, b in pairwise(reading.value_of(r.cells[-1]) for r in (row, *below))
             )
         # pandas writes a whole coordinate as 1.0, so its bare 0 would stand alone.
-        is_cube = reading.noun == "point" and not reading.box and role == NUMBERING
+        is_cube = reading.content.is_design and not reading.box and role == NUMBERING
         return is_cube and any(is_bare_integer(cell) for other in below for cell in other.cells)
 
 
 def _counts(cells: Sequence[str], first: int) -> bool:
+    """Say whether the cells count up from `first`."""
     return bool(cells) and all(cell == str(i) for i, cell in enumerate(cells, first))

@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from itertools import islice
 from typing import TYPE_CHECKING, NamedTuple
 
-from halton_cbc.files.columns import Chosen, bad_value, choose_columns, label_of
+from halton_cbc.files.columns import Selection, bad_value, choose_columns, label_of
 from halton_cbc.files.dialect import check_commas, comma_separator
-from halton_cbc.files.grid import Grid, Reading
+from halton_cbc.files.grid import PRIMES, WEIGHTS, Content, Grid, Reading
 from halton_cbc.files.json_input import documents, is_json, read_json
-from halton_cbc.files.source import decode, display_name, read_bytes
+from halton_cbc.files.source import decode, read_bytes
 from halton_cbc.files.table import GENERATING_VECTOR, is_r_print, read_table
 from halton_cbc.runtime.errors import LimitError, counted, listing, option
 from halton_cbc.runtime.limits import (
@@ -39,6 +39,7 @@ class Columns(NamedTuple):
     """The columns that were taken from a file."""
 
     values: NDArray[float64]
+    """Of shape (rows, columns)."""
     labels: list[str]
     """For each, its name or else its number from 1."""
     order: NDArray[float64]
@@ -47,18 +48,18 @@ class Columns(NamedTuple):
     """For each column, its name in the header, if there is one that names them all."""
 
 
-def read_columns(path: str, reading: Reading) -> Columns:
-    """Return the columns of a file, or of stdin for "-", as `take_columns` does."""
-    return take_columns(read_grid(path, reading), reading)
+def read_columns(reading: Reading) -> Columns:
+    """Return the wanted columns of a file."""
+    return take_columns(read_grid(reading), reading)
 
 
 def take_columns(grid: Grid, reading: Reading) -> Columns:
     """Return the wanted columns. Every value is in range, but a failed run's output is NaN."""
     import numpy as np
 
-    if reading.noun == "point" and not reading.box and _is_generating_vector(grid):
+    if reading.content.is_design and not reading.box and _is_generating_vector(grid):
         raise reading.error(f"this looks like {GENERATING_VECTOR}")
-    chosen, order = _choice(grid, reading)
+    chosen, order = _select(grid, reading)
     labels = [label_of(grid, j) for j in chosen]
     if len(chosen) > MAX_DIM:
         raise LimitError(f"{reading.name} has {len(chosen)} columns; the limit is {MAX_DIM}")
@@ -74,16 +75,15 @@ def take_columns(grid: Grid, reading: Reading) -> Columns:
     if not (in_range := (low <= values) & (values <= high)).all():
         row, position = divmod(int(in_range.argmin()), len(chosen))
         # An output that begins like a number is badly written, and no sign of a failed run.
-        if reading.noun != "output" or _DIGITS.match(
-            str(grid.cell(row, chosen[position])[1]).lstrip("+- ")
-        ):
+        _, cell = grid.cell(row, chosen[position])
+        if not reading.content.can_fail or _DIGITS.match(str(cell).lstrip("+- ")):
             raise bad_value(grid, row, chosen[position], position, reading)
         values = np.where(in_range, values, np.nan)
     names = labels if grid.names and all(grid.names[j] for j in chosen) else None
     return Columns(values, labels, whole[:, order], names)
 
 
-def _choice(grid: Grid, reading: Reading) -> Chosen:
+def _select(grid: Grid, reading: Reading) -> Selection:
     choice = choose_columns(grid, reading)
     if grid.separator:
         check_commas(grid, choice.taken, reading)
@@ -101,13 +101,22 @@ def _is_generating_vector(grid: Grid) -> bool:
     return is_numbered and is_whole and vector[0] == 1 and max(vector) > grid.rows
 
 
-def read_list(path: str, noun: str, dim: int | None, settings: Settings) -> list[float]:
-    """Return the weights or the primes in one row or one column. `dim` is how many are needed."""
-    reading = Reading(display_name(path), noun, settings, dim)
-    grid = read_grid(path, reading)
-    chosen, order = _choice(grid, reading)
+def read_weights(path: str, dim: int | None, settings: Settings) -> list[float]:
+    """Return the weights in a file. `dim` is how many are needed, if that is known."""
+    return _read_list(Reading(path, WEIGHTS, settings, dim))
+
+
+def read_primes(path: str, dim: int | None, settings: Settings) -> list[float]:
+    """Return the primes in a file, likewise."""
+    return _read_list(Reading(path, PRIMES, settings, dim))
+
+
+def _read_list(reading: Reading) -> list[float]:
+    """Return the values in one row or one column."""
+    grid, noun = read_grid(reading), reading.noun
+    chosen, order = _select(grid, reading)
     if order and (index := list(grid.column(order[0]))) != sorted(index):
-        reading.guess(f"the index is out of order; the {noun}s are taken in the order of the rows")
+        reading.warn(f"the index is out of order; the {noun}s are taken in the order of the rows")
     values = []
     for row in range(min(grid.rows, MAX_DIM + 1)):
         for j in chosen[: MAX_DIM + 1]:
@@ -124,7 +133,7 @@ def read_list(path: str, noun: str, dim: int | None, settings: Settings) -> list
 
 def read_lines(path: str, noun: str, settings: Settings) -> list[tuple[str, str]]:
     """Return (place, text) of each line that is not blank or a comment, without its quotes."""
-    reading = Reading(display_name(path), noun, settings)
+    reading = Reading(path, Content(noun), settings)
     text = decode(read_bytes(path, MAX_SMALL_FILE_BYTES), reading.name, settings.note)
     found: list[tuple[str, str]] = []
     for number, line in enumerate(io.StringIO(text), 1):
@@ -146,32 +155,42 @@ def _too_many(reading: Reading) -> LimitError:
 
 def read_document(path: str, settings: Settings) -> tuple[str, object]:
     """Return a file's name for messages, and its one JSON value or else None."""
-    reading = Reading(display_name(path), "construction", settings)
+    reading = Reading(path, Content("construction"), settings)
     text = decode(read_bytes(path, MAX_STORED_BYTES), reading.name, settings.note)
     found = [value for _, value in islice(documents(text, reading), 2)] if is_json(text) else []
     return reading.name, found[0] if len(found) == 1 else None
 
 
-def read_grid(path: str, reading: Reading) -> Grid:
-    """Return every column of a file, or of stdin for "-"."""
-    data = read_bytes(path, MAX_SMALL_FILE_BYTES if reading.is_list else MAX_FILE_BYTES)
+def read_grid(reading: Reading) -> Grid:
+    """Return every column of a file."""
+    is_list = reading.content.is_list
+    data = read_bytes(reading.path, MAX_SMALL_FILE_BYTES if is_list else MAX_FILE_BYTES)
     if data.startswith(_NPY_MAGIC):
-        from halton_cbc.files.npy_input import read_npy
+        from halton_cbc.files.arrays import read_npy  # A list in text needs no NumPy.
 
         return read_npy(data, reading)
     text = decode(data, reading.name, reading.settings.note)
     del data
     if not text or text.isspace():
         raise reading.error(f"the input is empty; it has no {reading.noun}s")
-    is_table = is_r_print(text) or not is_json(text)
-    limits = [(_DIGITS, _MOST_LIST_NUMBERS), (_LINE_WITH_DIGIT, _MOST_LIST_LINES)]
-    for pattern, most in limits[: 1 + is_table] if reading.is_list else ():
-        if excess := next(islice(pattern.finditer(text), most, None), None):
-            if not (is_table and reading.noun == "prime" and reading.dim):
+    if is_r_print(text) or not is_json(text):
+        return read_table(_shortened(text, reading) if is_list else text, reading)
+    if is_list and _match_after(_DIGITS, _MOST_LIST_NUMBERS, text):
+        raise _too_many(reading)
+    return read_json(text, reading)._replace(separator=comma_separator(text, ","))
+
+
+def _shortened(text: str, reading: Reading) -> str:
+    """Refuse a list that is far too long. A table of primes may be, and is cut instead."""
+    for pattern, most in ((_DIGITS, _MOST_LIST_NUMBERS), (_LINE_WITH_DIGIT, _MOST_LIST_LINES)):
+        if excess := _match_after(pattern, most, text):
+            if not (reading.content is PRIMES and reading.dim):
                 raise _too_many(reading)
-            text = text[: text.rfind("\n", 0, excess.start()) + 1 or excess.start()]
-    return (
-        read_table(text, reading)
-        if is_table
-        else read_json(text, reading)._replace(separator=comma_separator(text, ","))
-    )
+            line_start = text.rfind("\n", 0, excess.start()) + 1
+            text = text[: line_start or excess.start()]
+    return text
+
+
+def _match_after(pattern: re.Pattern[str], count: int, text: str) -> re.Match[str] | None:
+    """Return the match that follows the first `count`, if there is one."""
+    return next(islice(pattern.finditer(text), count, None), None)

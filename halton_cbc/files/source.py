@@ -11,6 +11,7 @@ import sys
 import zlib
 from collections.abc import Callable, Iterator
 
+from halton_cbc.files.writing import source_name
 from halton_cbc.runtime.allocation import allowed_memory
 from halton_cbc.runtime.errors import InputError, LimitError, format_size, quoted
 
@@ -18,6 +19,7 @@ _CHUNK = 2**20
 _TRUSTED_BYTES = 2**25
 """Past this, gzip data is measured before any more of it is held."""
 _MEMORY_PER_BYTE = 6
+"""Reading holds the bytes, their text and their numbers."""
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -39,7 +41,7 @@ _CONTROL = [chr(code) for code in (*range(0x09), *range(0x0E, 0x1B))]
 
 def display_name(path: str) -> str:
     """Return how messages refer to a path."""
-    return "stdin" if path == "-" else quoted(path, 300)
+    return source_name(path) if path == "-" else quoted(path, 300)
 
 
 def read_bytes(path: str, limit: int) -> bytes:
@@ -67,7 +69,8 @@ def read_bytes(path: str, limit: int) -> bytes:
         return data
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(data)) as unzipped:
-            if len(start := unzipped.read(min(limit, _TRUSTED_BYTES))) < min(limit, _TRUSTED_BYTES):
+            trusted = min(limit, _TRUSTED_BYTES)
+            if len(start := unzipped.read(trusted)) < trusted:
                 return start
             unzipped.seek(0)
             size = sum(map(len, chunks(unzipped)))
@@ -109,6 +112,7 @@ def decode(data: bytes, name: str, note: Callable[[str], None]) -> str:
 
 
 def _encoding(data: bytes) -> str:
+    """Go by a byte-order mark, or else by the zero bytes that UTF-16 gives ASCII characters."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding

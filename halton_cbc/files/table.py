@@ -20,7 +20,7 @@ from halton_cbc.files.dialect import (
     find_delimiter,
     split,
 )
-from halton_cbc.files.grid import TRUTHS, Grid, Reading, append_row, is_label, is_number
+from halton_cbc.files.grid import PRIMES, TRUTHS, Grid, Reading, append_row, is_label, is_number
 from halton_cbc.files.leading import SIZE, Classifier, Head, Row, names_in
 from halton_cbc.files.writing import ID_NAMES
 from halton_cbc.runtime.errors import counted, quoted
@@ -47,18 +47,20 @@ def is_r_print(text: str) -> bool:
 
 def read_table(text: str, reading: Reading) -> Grid:
     """Return the rows of data, and say what was skipped."""
-    if reading.noun == "point" and _LATTICE.match(text):
+    if reading.content.is_design and _LATTICE.match(text):
         raise reading.error(f"this is {GENERATING_VECTOR}")
     is_vector = is_r_print(text) and "[,1]" not in text
     if is_r_print(text):
         if text.count("[1,]") > 1:
             raise reading.error("R has wrapped this matrix; save it with write.csv")
         text = _R_COLUMN.sub(r"V\1", _R_LABEL.sub("", text))
-        reading.say("skipped R's labels in brackets")
+        reading.note("skipped R's labels in brackets")
     return _Table(text, reading, is_vector).read()
 
 
 class _Table:
+    """A text table being read. It goes through its lines more than once, and keeps none."""
+
     def __init__(self, text: str, reading: Reading, is_vector: bool) -> None:
         self._text, self._reading = text, reading
         self._comments: dict[int, str] = {}
@@ -70,10 +72,11 @@ class _Table:
         if not lines:
             raise reading.error(f"no {reading.noun}s found; give rows of numbers")
         self._delimiter = SPACES if is_vector else find_delimiter(lines, reading)
-        self._wraps = is_vector or (reading.noun == "prime" and self._has_wrapped_primes(lines))
+        self._wraps = is_vector or (reading.content is PRIMES and self._has_wrapped_primes(lines))
         """Whether the values are one column, which has been wrapped over the lines."""
 
     def _has_wrapped_primes(self, lines: list[str]) -> bool:
+        """Say whether these are rows of several primes each, as in a printed table of them."""
         rows = [self._cells(line)[0] for line in lines]
         numeric = [cells for cells in rows if all(map(is_number, cells))]
         is_long = any(len(cells) > 2 for cells in numeric)
@@ -104,6 +107,7 @@ class _Table:
             yield from self._lines_of(first, chunk)
 
     def _cells(self, line: str) -> tuple[list[str], int]:
+        """Return `Row.cells` and `Row.room`."""
         cells = [cell.strip() for cell in split(line, self._delimiter)] or [""]
         room = len(cells)
         while len(cells) > 1 and not cells[-1].strip(FILLER):
@@ -120,9 +124,12 @@ class _Table:
 
     def read(self) -> Grid:
         reading, sample = self._reading, list(islice(self._rows(self._lines()), _SAMPLE_ROWS))
-        count_rows = cache(
-            lambda: sum(1 for _ in (self._rows(self._lines()) if self._wraps else self._lines()))
-        )
+
+        @cache
+        def count_rows() -> int:
+            rows = self._rows(self._lines()) if self._wraps else self._lines()
+            return sum(1 for _ in rows)
+
         head = Classifier(sample, count_rows, reading).head()
         first, width = sample[len(head.rows)], head.width
         names = head.names or self._commented_names(first, width)
@@ -152,7 +159,7 @@ class _Table:
 
     def _padded(self, row: Row, width: int) -> list[str]:
         """Return `width` cells. A failed run may have one word in place of all its outputs."""
-        has_failed = self._reading.noun == "output" and not is_number(row.cells[-1])
+        has_failed = self._reading.content.can_fail and not is_number(row.cells[-1])
         if len(row.cells) > width or (row.room < width and not has_failed):
             raise self._reading.ragged(len(row.cells), width, f"line {row.number}")
         return row.cells + [""] * (width - len(row.cells))
@@ -160,11 +167,9 @@ class _Table:
     def _add_regular(self, values: array[float], chunk: str, first: Row, width: int) -> bool:
         """Append a chunk's rows with NumPy's parser, if it is sure to read them as we would."""
         reading, is_spaced = self._reading, self._delimiter == SPACES
-        if (
-            reading.is_list
-            or self._wraps
-            or all(math.isnan(reading.value_of(c)) for c in first.cells)
-        ):
+        if reading.content.is_list or self._wraps:
+            return False
+        if all(math.isnan(reading.value_of(c)) for c in first.cells):
             return False
         if not chunk.isascii() or "#" in chunk or "'" in chunk or (is_spaced and '"' in chunk):
             return False
@@ -207,7 +212,7 @@ class _Table:
         """
         reading, names = self._reading, head.names or ()
         is_labelled = head.width > 1 and any(is_index_name(name, True) for name in names)
-        if head.width > 1 and (is_labelled or reading.noun != "output"):
+        if head.width > 1 and (is_labelled or not reading.content.can_fail):
             return False
         top = head.rows[-1][0].number if head.rows else 0
         blanks = sorted(k for k, has_cells in self._blanks.items() if has_cells or head.width == 1)
@@ -215,21 +220,22 @@ class _Table:
             return False
         ((last, _),) = deque(self._lines(), 1)
         gaps = [number for number in blanks if first.number < number < last]
-        if len(gaps) > 1 and [*gaps, last + 1] == list(range(first.number + 1, last + 2, 2)):
-            if reading.noun == "output":
-                reading.guess("every second line is empty; read as spacing, not as failed runs")
+        every_second_line = list(range(first.number + 1, last + 2, 2))
+        if len(gaps) > 1 and [*gaps, last + 1] == every_second_line:
+            if reading.content.can_fail:
+                reading.warn("every second line is empty; read as spacing, not as failed runs")
             return False
-        if gaps and reading.noun == "output":
+        if gaps and reading.content.can_fail:
             self._empty_runs = set(gaps)
             return True
-        if gaps and reading.noun != "point":
+        if gaps and not reading.content.is_design:
             problem = f"the row is empty, and later {reading.noun}s would move up"
             raise reading.error(f"{problem}; fill it in, or remove it", f"line {gaps[0]}")
-        is_leading = blanks[0] < first.number and reading.noun != "point" and bool(head.rows)
+        is_leading = blanks[0] < first.number and not reading.content.is_design and bool(head.rows)
         is_stray = len(blanks) == 1 and not self._blanks[blanks[0]]  # One line end too many.
-        if gaps or is_leading or (reading.noun == "output" and not is_stray):
+        if gaps or is_leading or (reading.content.can_fail and not is_stray):
             line = (gaps or blanks)[0]
-            reading.guess(f"line {line} is empty; read as no {reading.noun}, not as a missing one")
+            reading.warn(f"line {line} is empty; read as no {reading.noun}, not as a missing one")
         return False
 
     def _report(self, head: Head, sample: list[Row]) -> None:
@@ -244,11 +250,13 @@ class _Table:
         if len(parts) > _MAX_TITLES_SHOWN:
             parts = [f"{len(parts)} lines of text, up to {parts[-1]}"]
         for skipped, what in ((self._comments, "comment"), (self._blanks, "blank row")):
-            parts += [counted(len(skipped), what)] if skipped else []
+            if skipped:
+                parts.append(counted(len(skipped), what))
         if sample[0].room > head.width:
             parts.append("trailing separators")
         if parts:
-            (reading.say if is_certain else reading.guess)("skipped " + ", ".join(parts))
+            tell = reading.note if is_certain else reading.warn
+            tell("skipped " + ", ".join(parts))
         is_settled = reading.stated_width or (head.header and len(head.header.cells) == head.width)
         if head.width > 1 and not is_settled and all(THOUSANDS.fullmatch(r.line) for r in sample):
-            reading.guess("the commas could mark thousands; read as separating the columns")
+            reading.warn("the commas could mark thousands; read as separating the columns")

@@ -1,4 +1,4 @@
-"""Point sets as bytes, a block at a time. Every format reads back to the same bits."""
+"""Writing files: points as bytes, names as cells, and files that appear whole or not at all."""
 
 from __future__ import annotations
 
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 ID_NAMES = ("replicate", "point")
 """The columns of `points --ids`. Replicates count from 1, and points from 0."""
 
-_CONVERTED = re.compile(r"nan|inf|infinity|n/?a|null|none|missing|true|false", re.IGNORECASE)
 _FORMULA_START = re.compile(r"\s*[-=+@＝＋－＠]")
 
 
@@ -34,16 +33,16 @@ def default_names(dim: int) -> list[str]:
     return [f"x{j}" for j in range(1, dim + 1)]
 
 
-def is_text_anywhere(name: str) -> bool:
-    """Say whether spreadsheets, pandas and our readers all take this name for text as it is."""
-    begins_well = name[:1].isalpha() or name.startswith("_")
-    return begins_well and name.isprintable() and "#" not in name and not _CONVERTED.fullmatch(name)
+def source_name(path: str) -> str:
+    """Return what a report calls a file that was read."""
+    return "stdin" if path == "-" else path
 
 
 def as_cell(text: str) -> str:
     """Return a user's text for a CSV cell. An apostrophe in front keeps a formula from running."""
-    could_run = not isinstance(text, OwnText) and bool(_FORMULA_START.match(text))
-    return "'" * could_run + printable(text)
+    if _FORMULA_START.match(text) and not isinstance(text, OwnText):
+        return "'" + printable(text)
+    return printable(text)
 
 
 POINT_FORMATS = ("csv", "tsv", "json", "jsonl", "npy")
@@ -57,9 +56,10 @@ def encode_points(
     header: Sequence[str] = (),
     integers: Sequence[int] = (),
 ) -> Iterator[bytes]:
-    """Yield the file that holds these blocks of rows. Only .npy shows their whole `shape`.
+    """Yield the file that holds these blocks of rows. Every format reads back to the same bits.
 
-    The columns listed in `integers` are written as such; in .npy, only if all are.
+    Only .npy shows their whole `shape`. The columns listed in `integers` are written as such; in
+    .npy, only if all are.
     """
     if form == "npy":
         dtype = "<i8" if len(integers) == shape[-1] else "<f8"
@@ -96,6 +96,7 @@ def delimited(rows: Iterable[Iterable[str]], separator: str = ",") -> bytes:
 
 
 def _json_array(block: NDArray[float64], integers: Sequence[int]) -> bytes:
+    """Return rows as b"[[1,2],[3,4]]". The other text formats are edits of that."""
     import orjson
 
     if not integers:

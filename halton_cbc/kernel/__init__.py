@@ -1,17 +1,17 @@
-"""The hot loops: a C extension, and a NumPy twin with the same functions."""
+"""The hot loops: a C extension in c/, and a NumPy twin with the same functions.
+
+`kernel.loops` is whichever of the two is in use. twin.py has the contract of each function.
+"""
 
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from functools import cache
 from importlib import import_module
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 from halton_cbc.runtime.errors import InputError
-
-if TYPE_CHECKING:
-    from halton_cbc.kernel.arrays import Kernel
-
 
 VARIABLE = "HALTON_CBC_KERNEL"
 
@@ -47,20 +47,22 @@ def kernel_name() -> str:
     return "native" if instruction_set() else "numpy"
 
 
-def slowness() -> str | None:
-    """Return the warning that the twin is in use, if it is."""
+def warn_if_slow(warn: Callable[[str], None]) -> None:
+    """Warn if the twin is in use."""
     if instruction_set():
-        return None
+        return
     was_chosen = os.environ.get(VARIABLE) == "numpy"
     fix = f"unset {VARIABLE}" if was_chosen else "reinstall with a C compiler and Python's headers"
-    return f"using the numpy kernel, which is far slower than the native one; {fix}"
+    warn(f"using the numpy kernel, which is far slower than the native one; {fix}")
 
 
-def load() -> Kernel:
-    """Return the module that does the work."""
-    return _module("_native" if instruction_set() else "twin")
+if TYPE_CHECKING:
+    from halton_cbc.kernel import twin
 
+    loops = twin
+else:
 
-@cache
-def _module(name: str) -> Kernel:
-    return cast("Kernel", import_module(f"{__name__}.{name}"))
+    def __getattr__(name):
+        if name != "loops":
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return import_module(f"{__name__}._native" if instruction_set() else f"{__name__}.twin")

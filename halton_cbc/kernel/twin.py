@@ -1,6 +1,7 @@
-"""The kernel in NumPy, for machines without a compiler. interface.py documents each function.
+"""The kernel in NumPy, for machines without a compiler, with the contract of each function.
 
-It rounds where the C code rounds and is exact where that is, so both give the same results.
+It rounds where the C code rounds and is exact where that is, so both give the same results. Arrays
+are C-contiguous. A call returns early, unfinished, once `stop[0]` is set.
 """
 
 from __future__ import annotations
@@ -12,7 +13,18 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from halton_cbc.kernel.arrays import BLOCK, LANES, TILE, Axis, Blocks, Factors, Floats, Ints, add
+from halton_cbc.kernel.arrays import (
+    BLOCK,
+    LANES,
+    TILE,
+    Axis,
+    Blocks,
+    Factors,
+    Floats,
+    Ints,
+    add_wide,
+    ceil_div,
+)
 from halton_cbc.kernel.twin_energy import energy as energy
 
 Exact: TypeAlias = NDArray[Any]
@@ -20,7 +32,7 @@ Exact: TypeAlias = NDArray[Any]
 
 
 def to_exact(wide: Ints) -> Exact:
-    """Return the values as Python integers."""
+    """Return 128-bit integers, stored as rows (low, high), as Python integers."""
     high: Exact = wide[:, 1].astype(object) << 64
     high += wide[:, 0].view(np.uint64).astype(object)
     return high
@@ -33,6 +45,7 @@ def from_exact(values: Exact) -> Ints:
 
 
 _LIMB = 21
+"""Class sums are folded so many bits at a time, which keeps their products within an int64."""
 
 
 def _block_sums(products: Floats, block: int = BLOCK) -> Floats:
@@ -47,6 +60,7 @@ def _block_sums(products: Floats, block: int = BLOCK) -> Floats:
 
 
 def _add_compensated(out: Floats, terms: Floats) -> None:
+    """Add the terms to the pair (high, low) in `out`, without loss."""
     values = [*out.tolist(), *terms.ravel().tolist()]
     high = math.fsum(values)
     out[:] = high, math.fsum([*values, -high])
@@ -63,10 +77,17 @@ def pair_sums(
     out: Floats,
     stop: bytearray,
 ) -> None:
+    """Add the sum of B_nh − floor over first_lag ≤ |n − h| < end_lag to the last row of `out`.
+
+    With `by_dim`, row j gets the sum for coordinates 0..j. A row is (high, low) of the sum,
+    then of the sum weighted by `lag_weights[j, |n − h|]` unless that array is empty. Factors
+    marked `small` hold y − 1. The floor is 0, or the empty product if no y is below 1, as
+    it must be if any is small.
+    """
     lags = np.arange(first_lag, end_lag)
     both_orders = np.where(lags > 0, 2.0, 1.0)[:, None]
     for first in range(0, factors.n - first_lag, 4 * BLOCK):
-        width = min(4, -(-(factors.n - first_lag - first) // BLOCK)) * BLOCK
+        width = min(4, ceil_div(factors.n - first_lag - first, BLOCK)) * BLOCK
         own = np.minimum(np.arange(first, first + width), factors.n)
         partners = np.minimum(own + lags[:, None], factors.n)
         product, excess = np.full(partners.shape, factors.empty), np.zeros(partners.shape)
@@ -101,12 +122,18 @@ def distance_sums(
     out: Floats,
     stop: bytearray,
 ) -> None:
+    """Add empty·Π_j (own_nj + own_hj + d·(linear + square·d)) to `out`, as `pair_sums` does.
+
+    Here d = |x_nj − x_hj|, and `points` has x and own, `tiled`. The pairs are those whose
+    smaller index is in first_point..end_point−1, in both orders.
+    """
     own_index = np.arange(first_point, end_point)[:, None]
     own = points[own_index // TILE, :, :, own_index % TILE]
     for tile in range(first_point // TILE, len(points), 16):
         partners = points[tile : tile + 16]
         index = tile * TILE + np.arange(len(partners) * TILE)
-        products = empty * (1 + np.sign(index - own_index)) * (index < n)
+        orders = 1 + np.sign(index - own_index)  # 2 for a later point, 1 for itself, else 0
+        products = np.where(index < n, empty * orders, 0.0)
         for j in range(len(out)):
             if stop[0]:
                 return
@@ -128,6 +155,11 @@ def class_sums(
     totals: Ints,
     stop: bytearray,
 ) -> None:
+    """Add B_(n, n+lag) / ulp(ceiling), rounded, to sums[row, n] and sums[row ^ 1, n+lag].
+
+    Each lag's total is `(totals[i, 0] << 30) + totals[i, 1]`. Unless `kept` is empty, it has
+    each lag's diagonal of B for `kept_dim` coordinates, and is brought up to date.
+    """
     n, done = factors.n, kept_dim if kept.size else 0
     zero = np.float64(ceiling).view(np.int64)
     sums[:] = 0
@@ -154,6 +186,12 @@ def block_sums(
     sums: Ints,
     stop: bytearray,
 ) -> None:
+    """Write rows of class sums as `class_sums` does, for couples c, p − c of level 0.
+
+    Each residue's tiles are cut evenly into `pieces` of at most PIECE_TILES. This call takes
+    the pairs between piece i of residue r and piece (i + shift) mod `pieces` of residue r + c.
+    The base must be odd, and `dim` at least 1, since only a factor makes the padding 0.
+    """
     base, tiles, dim, width = blocks.values.shape
     y = blocks.values.transpose(0, 2, 1, 3).reshape(base, dim, tiles * width)
     parts = [
@@ -176,19 +214,26 @@ def block_sums(
 
 
 def _folded(values: Exact, period: int) -> Exact:
-    padded = np.zeros(-(-len(values) // period) * period, dtype=object)
+    """Return the sum of the values at each residue modulo the period."""
+    padded = np.zeros(ceil_div(len(values), period) * period, dtype=object)
     padded[: len(values)] = values
     folded: Exact = padded.reshape(-1, period).sum(axis=0)
     return folded
 
 
 def _add_cyclic(target: Ints, at: int, terms: Ints) -> None:
+    """Add 128-bit integers from place `at` on, going round at the end of the target."""
     before_wrap = min(len(terms), len(target) - at)
-    add(target[at : at + before_wrap], terms[:before_wrap])
-    add(target[: len(terms) - before_wrap], terms[before_wrap:])
+    add_wide(target[at : at + before_wrap], terms[:before_wrap])
+    add_wide(target[: len(terms) - before_wrap], terms[before_wrap:])
 
 
 def fold(axis: Axis, ledger: Ints, level: int, classes: Ints, sums: Ints) -> None:
+    """Add rows of class sums to a ledger of 128-bit integers, each stored as (low, high).
+
+    The classes come in couples c, p − c, and each column of `sums` adds up to less than 2^63.
+    Its rows are padded to a multiple of 8.
+    """
     n, p, period = axis.n, axis.base, axis.base ** (level + 1)
     digits = axis.leap * classes % p
     total, moment = np.zeros(n, dtype=object), np.zeros(n, dtype=object)
@@ -196,12 +241,12 @@ def fold(axis: Axis, ledger: Ints, level: int, classes: Ints, sums: Ints) -> Non
         limb = (sums[:, :n] >> shift) & (2**_LIMB - 1)
         total += limb.sum(axis=0).astype(object) << shift
         moment += ((2 * digits - p) @ limb).astype(object) << shift
-    add(ledger[:n], from_exact(total))
+    add_wide(ledger[:n], from_exact(total))
     if level == axis.digits - 1:
-        add(ledger[n : 2 * n], from_exact(moment))
+        add_wide(ledger[n : 2 * n], from_exact(moment))
         return
     offset = axis.level_offset(level)
-    add(ledger[offset : offset + period], from_exact(_folded(moment, period)))
+    add_wide(ledger[offset : offset + period], from_exact(_folded(moment, period)))
     z = ledger[offset + period : offset + period + axis.z_length(level)]
     removed = from_exact(-total)
     _add_cyclic(z, 0, removed)
@@ -213,6 +258,7 @@ def fold(axis: Axis, ledger: Ints, level: int, classes: Ints, sums: Ints) -> Non
 
 
 def _reverse(indices: Ints, base: int | Ints, digits: int | Ints) -> Ints:
+    """Return Y: each index with its lowest `digits` digits in the opposite order."""
     reversed_ = np.zeros_like(indices)
     for place in range(int(np.max(digits))):
         indices, digit = np.divmod(indices, base)
@@ -221,7 +267,7 @@ def _reverse(indices: Ints, base: int | Ints, digits: int | Ints) -> Ints:
 
 
 class _Walk:
-    """The change of a sum from start k − 1 to start k, for k = 1..M."""
+    """The change of a sum from start k − 1 to start k, for k = 1..M: man/method.md, "Scoring"."""
 
     def __init__(self, axis: Axis) -> None:
         self.axis = axis
@@ -266,6 +312,7 @@ def score(
     out: Floats,
     stop: bytearray,
 ) -> float:
+    """Write F(k) − F(0) for every start k, and return the largest term in any of them."""
     n, walk = axis.n, _Walk(axis)
     a = singles.astype(object)
     square_changes = np.diff(np.array([0, *(g - g * g for g in walk.jumps)], dtype=object))
@@ -289,6 +336,11 @@ def score(
 
 
 def fill_points(columns: Ints, tails: Floats, out: Floats) -> None:
+    """Write (reversed digits of start + leap·row, plus a tail) / base^digits.
+
+    A row of `columns` is (base, digits, start, leap). A row of `tails` is the tail before
+    and after the index passes base^digits.
+    """
     base, digits, start, leap = columns.T
     size = base**digits
     rows = max(1, 2**15 // len(columns))

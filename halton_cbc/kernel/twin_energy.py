@@ -27,7 +27,14 @@ def energy(
     out: Floats,
     stop: bytearray,
 ) -> None:
-    """See `Kernel.energy`. Arrays of pairs have the axes [own point][tile][partner]."""
+    """Add the pairs of some rows of tiles to the polish's sums, in multiples of ulp(ceiling).
+
+    `points` has x − ½ and B2(x), `tiled`, and a row of `weights` is (base, scale). Over all
+    rows of tiles, out[j, n] gets Σ_h ½·∂κ(x_nj, x_hj)/∂x_nj times the pair's other factors,
+    and the last row of `out` adds up to half the sum over all pairs of their product less 1.
+
+    Here arrays of pairs have the axes [own point][tile][partner].
+    """
     sums = out.reshape(len(out), -1, TILE)
     b2_b2 = np.float32(shape.b2_b2)
 
@@ -43,7 +50,8 @@ def energy(
             tiles = slice(first, first + _TILES_AT_ONCE)
             partners = points[tiles].transpose(1, 2, 0, 3)
             index = first * TILE + np.arange(partners[0, 0].size).reshape(-1, TILE)
-            shares = ((index < n) * np.where(index // TILE == row, 0.5, 1)).astype(np.float32)
+            shares = np.where(index // TILE == row, 0.5, 1).astype(np.float32)
+            shares[index >= n] = 0
             terms = [_terms(*job, shape) for job in zip(own, partners, weights, strict=True)]
             products = shares
             for factors, _ in terms:

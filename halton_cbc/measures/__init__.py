@@ -1,4 +1,9 @@
-"""The table of measures: the ways in which a point set can be scored."""
+"""How good a point set is. Here is the table of the measures by which one can be scored.
+
+discrepancies  each measure's figure
+averages       the mean of e² over random shifts, and over the starts of one step
+verify         the check of the paper's bounds
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Means of e² over shifts, in closed form."""
+"""Means of e² over shifts, in closed form. man/method.md derives them.
+
+The mean over random shifts is the left side of the paper's (3). The mean over the starts of one
+step is that of (8), and so at least the e² that Algorithm 1 finds there.
+"""
 
 from __future__ import annotations
 
@@ -10,33 +14,36 @@ import numpy as np
 
 from halton_cbc.kernel.arrays import Floats, Ints
 from halton_cbc.paper.digits import digit_count
-from halton_cbc.paper.error import HEADROOM, Terms
+from halton_cbc.paper.error import Terms
 from halton_cbc.paper.points import classify
-from halton_cbc.paper.precision import PRECISE, Double2, excess_products, to_double
+from halton_cbc.paper.precision import (
+    HEADROOM,
+    PRECISE,
+    DoubleDouble,
+    empty_product,
+    excess_products,
+    to_double,
+)
 from halton_cbc.runtime.costs import Cost
 from halton_cbc.runtime.errors import RangeError
 from halton_cbc.runtime.limits import WORK_PER_SECOND
-from halton_cbc.sets.construction import Construction
 
-# The mean over random shifts: a lag in a coordinate, and a coordinate.
-MEAN_LAG, MEAN_COORDINATE = 9e-8, 2.5e-4
-
-
+_LAG_SECONDS, _COORDINATE_SECONDS = 9e-8, 2.5e-4
 _LAGS_AT_ONCE = 2**13
 _NO_COORDINATES = Terms(*[Decimal(0)] * 5)
 
 
-def mean_distance(lags: Ints, base: int, leap: int = 1) -> Double2:
+def mean_distance(lags: Ints, base: int, leap: int = 1) -> DoubleDouble:
     """Return D_p(t) = 2c(p − c)/p^(v+2): the mean of |x_n − x_(n+t)| over the shifts."""
     levels, classes = classify(lags, base)
     classes = classes * leap % base
-    spread = Double2.of(2 * classes).times(Double2.of(base - classes))
+    spread = DoubleDouble.of(2 * classes).times(DoubleDouble.of(base - classes))
     return spread.over((base**levels).astype(np.float64)).over(base).over(base)
 
 
 def mean_cost(n: int, dim: int) -> Cost:
     """Estimate `random_shift_means`."""
-    seconds = dim * (n * MEAN_LAG + MEAN_COORDINATE)
+    seconds = dim * (n * _LAG_SECONDS + _COORDINATE_SECONDS)
     return Cost("the mean over random shifts", seconds * WORK_PER_SECOND, seconds)
 
 
@@ -50,31 +57,33 @@ def random_shift_means(
             "the mean squared error over random shifts is outside the range of a double; "
             "use smaller weights or fewer dimensions"
         )
-    empty = math.ldexp(1.0, -max(0, int(logs[-1]) - HEADROOM))
-    one, scaled_one = Double2.of(1.0), Double2.of(empty)
+    empty = empty_product(logs[-1])
+    one, scaled_one = DoubleDouble.of(1.0), DoubleDouble.of(empty)
     totals = [Decimal(0)] * len(primes)
     with localcontext(PRECISE):
         for first in range(0, n, _LAGS_AT_ONCE):
             lags = np.arange(first, min(n, first + _LAGS_AT_ONCE))
-            pair_counts = Double2.of(np.where(lags > 0, 2.0, 1.0) * (n - lags))
-            excess = Double2.of(0.0)
+            pair_counts = DoubleDouble.of(np.where(lags > 0, 2.0, 1.0) * (n - lags))
+            excess = DoubleDouble.of(0.0)
             for j, (base, weight, leap) in enumerate(zip(primes, weights, leaps, strict=True)):
                 distance = mean_distance(lags, base, leap)
-                term = one.plus(distance.scaled(-1)).times(Double2.of(weight / 2))
+                term = one.plus(distance.scaled(-1)).times(DoubleDouble.of(weight / 2))
                 excess = excess.plus(excess.plus(scaled_one).times(term))
                 totals[j] += excess.times(pair_counts).total()
         constants = excess_products(weights, 3)
         return [t / (Decimal(empty) * n * n) - c for t, c in zip(totals, constants, strict=True)]
 
 
-def mean_over_shifts(points: Construction) -> float:
-    """Return that mean for all the coordinates of a set, with its leaps."""
-    means = random_shift_means(points.n, points.primes, points.weights, points.leaps)
+def mean_over_shifts(
+    n: int, primes: Sequence[int], weights: Sequence[float], leaps: Sequence[int]
+) -> float:
+    """Return that mean for all the coordinates, as a double."""
+    means = random_shift_means(n, primes, weights, leaps)
     return to_double(means[-1], "the mean over random shifts")
 
 
 def next_distances(n: int, primes: Sequence[int]) -> Floats:
-    """Return the lag weights that `step_means` needs: row j is D for base j + 1."""
+    """Return the lag weights that `step_means` needs: (s, N), with D of the next base."""
     table = np.zeros((len(primes), n))
     for row, base in zip(table, primes[1:], strict=False):
         row[:] = np.add(*mean_distance(np.arange(n), base))
@@ -89,7 +98,7 @@ def step_means(
     `terms` are those of every prefix, with `next_distances` as the lag weights.
     """
     lags = np.arange(n)
-    first = mean_distance(lags, primes[0]).times(Double2.of(2 * (n - lags))).total()
+    first = mean_distance(lags, primes[0]).times(DoubleDouble.of(2 * (n - lags))).total()
     means = []
     with localcontext(PRECISE):
         before = [_NO_COORDINATES._replace(weighted_pairs=first / (n * n)), *terms]

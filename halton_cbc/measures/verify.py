@@ -1,4 +1,4 @@
-"""Check a point set against the paper's bounds, dimension by dimension."""
+"""The check of a point set against the paper's bounds, dimension by dimension."""
 
 from __future__ import annotations
 
@@ -16,7 +16,6 @@ from halton_cbc.paper.pair_sums import error_cost
 from halton_cbc.paper.precision import PRECISE, fits, to_doubles
 from halton_cbc.runtime.costs import Cost
 from halton_cbc.runtime.settings import Settings
-from halton_cbc.sets.construction import Construction, Problem
 
 
 @dataclass(frozen=True)
@@ -80,53 +79,58 @@ class BoundReport:
     rows: tuple[BoundRow, ...]
 
 
-_ROUND_OFF = 2.0**-50
+_STEP_ROUND_OFF = 2.0**-50
 """A bound on the rounding error of e² or a step mean, relative to mean(B) − 1."""
 
 
-def verify_cost(problem: Problem, settings: Settings) -> Cost:
+def verify_cost(n: int, dim: int, is_searched: bool, settings: Settings) -> Cost:
     """Estimate `verify`. The step means take about as long again as the means over shifts."""
-    n, dim, searched = problem.n, problem.dim, problem.traits.has_best_starts
     cost, means = error_cost(n, dim, settings), mean_cost(n, dim)
-    return cost._replace(seconds=cost.seconds + means.seconds * (2.5 if searched else 1.5))
+    return cost._replace(seconds=cost.seconds + means.seconds * (2.5 if is_searched else 1.5))
 
 
-def verify(points: Floats, origin: Problem, settings: Settings) -> BoundReport:
-    """Recompute every error from the points, and check it as suits the method that made them."""
-    n, primes, weights, traits = len(points), origin.primes, origin.weights, origin.traits
-    searched = traits.has_best_starts
-    # The mean over shifts is that of a random set's own leaps, and otherwise the paper's.
-    leaps = (1,) * len(primes)
-    if isinstance(origin, Construction) and traits.takes_seed:
-        leaps = origin.leaps
+def verify(
+    points: Floats,
+    primes: Sequence[int],
+    weights: Sequence[float],
+    leaps: Sequence[int],
+    is_searched: bool,
+    settings: Settings,
+) -> BoundReport:
+    """Recompute every error from the points (N, s), and check it.
+
+    The mean over random shifts is that with these `leaps`. `is_searched` says that each coordinate
+    should be the best of its step, and so no worse than the step's mean.
+    """
+    n = len(points)
     steps: Sequence[Decimal | None] = [None] * len(primes)
-    if searched:
+    if is_searched:
         terms = sobolev_terms(points, weights, settings, True, next_distances(n, primes))
         steps = step_means(n, primes, weights, terms)
     else:
         terms = sobolev_terms(points, weights, settings, True)
     errors = to_doubles([t.squared_error for t in terms])
     means = random_shift_means(n, primes, weights, leaps)
-    first, second = (log_bounds(theorem, n, primes, weights) for theorem in (1, 2))
+    theorem1, theorem2 = (log_bounds(theorem, n, primes, weights) for theorem in (1, 2))
     rows = []
     for j, (t, step, mean) in enumerate(zip(terms, steps, means, strict=True)):
         failures = {
-            "theorem2": _log(t.squared_error) > second[j],
-            "theorem1": n >= 2 and _log(mean) > first[j],
+            "theorem2": _log(t.squared_error) > theorem2[j],  # (9)
+            "theorem1": n >= 2 and _log(mean) > theorem1[j],  # (3)
             "step_mean": step is not None
-            and float(PRECISE.subtract(t.squared_error, step)) > _ROUND_OFF * float(t.pairs),
+            and float(PRECISE.subtract(t.squared_error, step)) > _STEP_ROUND_OFF * float(t.pairs),
         }
         rows.append(
             BoundRow(
                 dim=j + 1,
                 squared_error=errors[j],
-                theorem2_bound=_exp(second[j]),
-                log10_theorem2_bound=second[j] / math.log(10),
-                vacuous=second[j] > _log(PRECISE.add(1, t.constant)),
+                theorem2_bound=_exp(theorem2[j]),
+                log10_theorem2_bound=theorem2[j] / math.log(10),
+                vacuous=theorem2[j] > _log(PRECISE.add(1, t.constant)),
                 step_mean=float(step) if step is not None and fits(step) else None,
                 random_shift_mean=float(mean) if fits(mean) else None,
-                theorem1_bound=_exp(first[j]) if n >= 2 else None,
-                log10_theorem1_bound=first[j] / math.log(10) if n >= 2 else None,
+                theorem1_bound=_exp(theorem1[j]) if n >= 2 else None,
+                log10_theorem1_bound=theorem1[j] / math.log(10) if n >= 2 else None,
                 failed=tuple(name for name, fails in failures.items() if fails),
             )
         )

@@ -1,4 +1,12 @@
-"""The bounds of the paper's Theorems 1 and 2, as natural logarithms so that none overflows."""
+"""The bounds of the paper's Theorems 1 and 2, as natural logarithms so that none overflows.
+
+Both have the form
+
+    N⁻² [ Π_j (1 + θ·γ_j·log N·p_j²/log p_j) + Π_j (1 + θ·γ_j/2) · Π_j (1 + γ_j·p_j/6) ].
+
+θ = 1 is equation (3), Theorem 1's bound on the mean of e² over random shifts, for N ≥ 2.
+θ = 2 is equation (9), Theorem 2's bound on e² of the set that Algorithm 1 finds.
+"""
 
 from __future__ import annotations
 
@@ -17,7 +25,7 @@ def log_bounds(
 ) -> list[float]:
     """Return ln of the theorem's bound on e², for each prefix of the coordinates.
 
-    Theorem 2 is Theorem 1 with the weights doubled in two of its three products.
+    The theorem's number, 1 or 2, is also its θ.
     """
 
     def log_products(coefficients: Iterable[float]) -> list[float]:

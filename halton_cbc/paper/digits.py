@@ -1,4 +1,4 @@
-"""Digits, the Monna map and the three p-adic shifts, in exact arithmetic.
+"""Digits, the Monna map and the three p-adic shifts of the paper's section 1, exactly.
 
 A rational x in [0, 1) has digits that end or repeat, so the p-adic integer φ⁺(x) with the same
 digits is itself a fraction whose denominator is prime to p. Both are held as `Fraction`.
@@ -172,7 +172,8 @@ def padic_shift(
         return monna(z + monna_inverse(shift, base), base)
     digits = _whole(digits, f"the digits that a {kind} shift keeps", 1)
     total = start_of(x, base, digits) + start_of(shift, base, digits)
-    return Fraction(2 * reverse_digits(total, base, digits) + (kind == "mid"), 2 * base**digits)
+    simplified = Fraction(reverse_digits(total, base, digits), base**digits)
+    return simplified + Fraction(1, 2 * base**digits) if kind == "mid" else simplified
 
 
 def _whole(value: object, name: str, lowest: int) -> int:
@@ -211,6 +212,7 @@ def _expand(state: int, step: Callable[[int], tuple[int, int]]) -> tuple[list[in
 
 
 def _value(digits: list[int], base: int) -> int:
+    """Return the integer with these digits, the most significant first."""
     value = 0
     for digit in digits:
         value = value * base + digit

@@ -1,11 +1,13 @@
-"""The worst-case error of any point set, as e² = c − 2·mean(a) + mean(B).
+"""The worst-case error e of any point set, in the Sobolev space with the paper's kernel (1).
+
+The paper's equation (2) is e² = c − 2·mean(a) + mean(B), where
+
+    c    = Π_j (1 + γ_j/3),
+    a_n  = Π_j (1 + γ_j·(1 − x_nj²)/2),
+    B_nh = Π_j (1 + γ_j·min(1 − x_nj, 1 − x_hj)).
 
 The three terms are about 1 and e² about 1/N². So c and a are worked in extended precision, from
 the same rounded factors as B, and all three are carried as their excess over 1.
-
-With large weights in many dimensions, B can pass the largest double while e² does not. So every
-product starts from an "empty product", a power of two, instead of from 1. Dividing it out of the
-sums at the end is exact.
 """
 
 from __future__ import annotations
@@ -14,23 +16,24 @@ import math
 import sys
 from collections.abc import Iterator, Sequence
 from decimal import Decimal, localcontext
-from functools import partial
 from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
-from halton_cbc import kernel
 from halton_cbc.kernel.arrays import Factors, Floats
-from halton_cbc.paper.pair_sums import sum_bands
-from halton_cbc.paper.precision import PRECISE, Double2, excess_products
+from halton_cbc.paper.pair_sums import sum_over_pairs
+from halton_cbc.paper.precision import (
+    HEADROOM,
+    PRECISE,
+    DoubleDouble,
+    empty_product,
+    excess_products,
+)
 from halton_cbc.runtime.errors import RangeError
 from halton_cbc.runtime.settings import Settings
 
 _NO_WEIGHTS = np.empty(0)
-HEADROOM = 900
-"""Scaled products stay within 2^±900 of a double's 2^±1022. Above, that leaves room to add N²
-of them; below, for the low parts of extended precision."""
 _SMALL_WEIGHT = 2.0**-22
 """Below this, the factor 1 + γ(1 − x) would keep fewer than 30 bits of x."""
 _SMALL_TOTAL = 2.0**-4
@@ -55,37 +58,41 @@ def sobolev_terms(
     by_dim: bool = False,
     lag_weights: Floats = _NO_WEIGHTS,
 ) -> list[Terms]:
-    """Return the terms for every prefix if `by_dim`, else for all coordinates alone.
+    """Return the terms of (2) for every prefix if `by_dim`, else for all coordinates alone.
 
+    `points` has the shape (N, s). `lag_weights` is empty, or has the shape (s, N).
     A prefix gives the same bits either way, and whatever coordinates follow it.
     """
     n, dim = points.shape
     factors, small = _sobolev_factors(points, weights)
     y = factors.values[:, :n]
 
-    def singles() -> Iterator[Double2]:
-        excess, empty = Double2.of(np.zeros(n)), Double2.of(factors.empty)
+    def singles() -> Iterator[DoubleDouble]:
+        """Yield a_n − 1 of each prefix, times the empty product."""
+        excess, empty = DoubleDouble.of(np.zeros(n)), DoubleDouble.of(factors.empty)
         for row, is_small, weight in zip(y, small, weights, strict=True):
             if weight:
-                term = _mean_factor(row if is_small else row - 1, weight)
+                term = mean_factor(row if is_small else row - 1, weight)
                 excess = excess.plus(excess.plus(empty).times(term))
             yield excess
 
-    sums = _sum_pairs(factors, small, lag_weights, factors.empty, by_dim, settings)
-    first_positive, found = _first_positive(weights), []
+    arguments = (factors, small, lag_weights, factors.empty)
+    sums = sum_over_pairs("pair_sums", arguments, n, dim, by_dim, settings)
+    first_positive = next((j for j, weight in enumerate(weights) if weight), dim)
+    found = []
     with localcontext(PRECISE):
         empty = Decimal(factors.empty)
         for j, (c, a) in enumerate(zip(excess_products(weights, 3), singles(), strict=True)):
             if not by_dim and j < dim - 1:
                 continue
-            b, weighted = (value / (empty * n * n) for value in sums[j if by_dim else 0])
+            mean_b, weighted = (value / (empty * n * n) for value in sums[j])
             if lag_weights.size:
-                pair_counts = Double2.of(2.0 * (n - np.arange(n)))
-                weighted += pair_counts.times(Double2.of(lag_weights[j])).total() / (n * n)
+                pair_counts = DoubleDouble.of(2.0 * (n - np.arange(n)))
+                weighted += pair_counts.times(DoubleDouble.of(lag_weights[j])).total() / (n * n)
             mean_a = a.total() / (empty * n)
-            found.append(Terms(c, mean_a, b, weighted, c - 2 * mean_a + b))
+            found.append(Terms(c, mean_a, mean_b, weighted, c - 2 * mean_a + mean_b))  # (2)
             if j >= first_positive:
-                _check_resolved(found[-1].squared_error, empty, "use larger weights")
+                check_resolved(found[-1].squared_error, empty, "use larger weights")
     return found
 
 
@@ -106,33 +113,13 @@ def _sobolev_factors(points: Floats, weights: Sequence[float]) -> tuple[Factors,
             f"the squared error is above 1e{digits}, outside the range of a double; "
             "use smaller weights or fewer dimensions"
         )
-    y += 1.0 - np.frombuffer(small, dtype=np.uint8)[:, None]
-    return factors._replace(empty=math.ldexp(1.0, -max(0, int(top) - HEADROOM))), small
+    y += np.where(list(small), 0.0, 1.0)[:, None]
+    return factors._replace(empty=empty_product(top)), small
 
 
-def l2_star_squared(points: Floats, settings: Settings, by_dim: bool = False) -> list[Decimal]:
-    """Return the squared L2-star discrepancy of every prefix if `by_dim`, else of the whole."""
-    n, dim = points.shape
-    # Every factor 1 − x is below 1, so the products start at the top of the range.
-    factors = Factors.zeros(n, dim, math.ldexp(1.0, HEADROOM))
-    y = factors.values[:, :n]
-    np.subtract(1, points.T, out=y)
-    sums = _sum_pairs(factors, bytes(dim), _NO_WEIGHTS, 0.0, by_dim, settings)
-    a, found = Double2.of(factors.empty), []
-    with localcontext(PRECISE):
-        empty = Decimal(factors.empty)
-        for j, row in enumerate(y):
-            a = a.times(_mean_factor(row, 1.0))
-            if by_dim or j == dim - 1:
-                b = sums[j if by_dim else 0][0]
-                found.append(Decimal(3) ** -(j + 1) + (b / n - 2 * a.total()) / empty / n)
-                _check_resolved(found[-1], empty, "use fewer dimensions")
-    return found
-
-
-def _mean_factor(z: Floats, weight: float) -> Double2:
+def mean_factor(z: Floats, weight: float) -> DoubleDouble:
     """Return the mean over t of min(z, γ(1 − t)), which is γ(1 − x²)/2 for z = γ(1 − x)."""
-    exact = Double2.of(z)
+    exact = DoubleDouble.of(z)
     return exact.plus(exact.times(exact.over(weight)).scaled(-0.5))
 
 
@@ -144,37 +131,7 @@ def _largest_log2(z: Floats, weights: Sequence[float]) -> float:
     return float(sum((np.log2(1 + row) for row in z), np.zeros(1)).max())
 
 
-def _first_positive(weights: Sequence[float]) -> int:
-    return next((j for j, weight in enumerate(weights) if weight), len(weights))
-
-
-def _sum_pairs(
-    factors: Factors,
-    small: bytes,
-    lag_weights: Floats,
-    floor: float,
-    by_dim: bool,
-    settings: Settings,
-) -> list[tuple[Decimal, Decimal]]:
-    band = partial(_band, factors, small, lag_weights, floor, by_dim)
-    return sum_bands(band, factors.n, factors.dim, by_dim, settings)
-
-
-def _band(
-    factors: Factors,
-    small: bytes,
-    lag_weights: Floats,
-    floor: float,
-    by_dim: bool,
-    first: int,
-    end: int,
-    out: Floats,
-    stop: bytearray,
-) -> None:
-    kernel.load().pair_sums(factors, small, lag_weights, floor, first, end, by_dim, out, stop)
-
-
-def _check_resolved(squared_error: Decimal, empty: Decimal, fix: str) -> None:
+def check_resolved(squared_error: Decimal, empty: Decimal, fix: str) -> None:
     """Refuse an e² so small that its scaled terms have underflowed, and so lost their digits."""
     floor = Decimal(sys.float_info.min) / empty
     if squared_error < floor:

@@ -1,4 +1,4 @@
-"""An O(sN²) sum over all pairs of points, cut into bands that threads and ranks share."""
+"""A sum over all pairs of points, as in (2), cut into bands that threads and ranks share."""
 
 from __future__ import annotations
 
@@ -6,27 +6,22 @@ import math
 from collections.abc import Callable
 from decimal import Decimal
 from functools import partial
-from typing import TypeAlias
 
 import numpy as np
 
+from halton_cbc import kernel
 from halton_cbc.kernel import kernel_name
-from halton_cbc.kernel.arrays import DOUBLE, TILE, Floats, row_stride
+from halton_cbc.kernel.arrays import DOUBLE, TILE, Floats, ceil_div, row_stride
 from halton_cbc.paper.precision import PRECISE
 from halton_cbc.runtime.costs import Cost, pair_barrier
 from halton_cbc.runtime.ranks import Ranks
 from halton_cbc.runtime.settings import Settings, ignore
 from halton_cbc.runtime.threads import Pool
 
-# The error of the whole set, or of every prefix: a pair in a coordinate, a value, a coordinate.
-ERROR_PAIR = {"native": 1.2e-10, "numpy": 4e-9}
-ERROR_PAIR_BY_DIM = {"native": 2.5e-10, "numpy": 4e-9}
-ERROR_VALUE, ERROR_COORDINATE, ERROR_COORDINATE_BY_DIM = 6e-8, 7e-5, 1.2e-4
-
-
-Band: TypeAlias = Callable[[int, int, Floats, bytearray], None]
-"""band(first, end, out, stop) adds the pairs of the lags, or of the points, first..end−1 to `out`,
-as `Kernel.pair_sums` does. It is sent to the other ranks, so it must pickle."""
+_PAIR_SECONDS = {"native": 1.2e-10, "numpy": 4e-9}
+_PAIR_SECONDS_BY_DIM = {"native": 2.5e-10, "numpy": 4e-9}
+"""For a pair in one coordinate, by each kernel: of the whole set, or of every prefix."""
+_VALUE_SECONDS, _COORDINATE_SECONDS, _COORDINATE_SECONDS_BY_DIM = 6e-8, 7e-5, 1.2e-4
 
 _MAX_BANDS = 4096
 _ARRAYS = 3
@@ -36,45 +31,49 @@ _ROWS = 24
 
 
 def error_cost(n: int, dim: int, settings: Settings, by_dim: bool = True) -> Cost:
-    """Estimate `measure_squared`, most of which is `sum_bands`."""
-    rate = (ERROR_PAIR_BY_DIM if by_dim else ERROR_PAIR)[kernel_name()]
+    """Estimate a worst-case error or a discrepancy, most of which is `sum_over_pairs`."""
+    rate = (_PAIR_SECONDS_BY_DIM if by_dim else _PAIR_SECONDS)[kernel_name()]
     workers = settings.thread_count() * settings.ranks.size
-    fixed = ERROR_COORDINATE_BY_DIM if by_dim else ERROR_COORDINATE
-    seconds = dim * (n * n / 2 * rate / workers + n * ERROR_VALUE + fixed)
+    fixed = _COORDINATE_SECONDS_BY_DIM if by_dim else _COORDINATE_SECONDS
+    seconds = dim * (n * n / 2 * rate / workers + n * _VALUE_SECONDS + fixed)
     needed = DOUBLE * row_stride(n) * (_ARRAYS * dim + _ROWS)
     return Cost("computing the error", dim * n * n, seconds, needed, barrier=pair_barrier(n))
 
 
-def sum_bands(
-    band: Band, n: int, dim: int, by_dim: bool, settings: Settings
-) -> list[tuple[Decimal, Decimal]]:
-    """Return (sum, weighted sum) for each prefix of the coordinates, or for the whole alone.
+def sum_over_pairs(
+    loop: str, arguments: tuple[object, ...], n: int, dim: int, by_dim: bool, settings: Settings
+) -> dict[int, tuple[Decimal, Decimal]]:
+    """Return {j: (sum, weighted sum)} over the coordinates 0..j: each j if `by_dim`, else the last.
 
+    `loop` is the kernel's "pair_sums" or "distance_sums", and `arguments` are its leading ones.
     The bands depend on N alone, and their sums are added exactly, so the result does not depend on
     the threads or the ranks.
     """
     progress = partial(settings.progress, "error")
-    sums = settings.ranks.run(_job, band, n, dim, by_dim, settings.threads, progress=progress)
+    job = (loop, arguments, n, dim, by_dim, settings.threads)
+    sums = settings.ranks.run(_sum_bands, *job, progress=progress)
     progress(1.0)
-    return sums
+    return dict(enumerate(sums, 0 if by_dim else dim - 1))
 
 
-def _job(
+def _sum_bands(
     ranks: Ranks,
-    band: Band,
+    loop: str,
+    arguments: tuple[object, ...],
     n: int,
     dim: int,
     by_dim: bool,
     threads: int | None,
     progress: Callable[[float], None] = ignore,
 ) -> list[tuple[Decimal, Decimal]]:
-    width = TILE * -(-n // (TILE * _MAX_BANDS))
+    """Sum this rank's bands, and on rank 0 add up all; a job for `Ranks.run`."""
+    add_band, width = getattr(kernel.loops, loop), TILE * ceil_div(n, TILE * _MAX_BANDS)
     firsts = range(0, n, width)[ranks.rank :: ranks.size]
     with Pool(threads or ranks.allowed_threads()) as pool:
 
         def work(first: int) -> Floats:
             out = np.zeros((dim, 4))
-            band(first, min(n, first + width), out, pool.stop)
+            add_band(*arguments, first, min(n, first + width), by_dim, out, pool.stop)
             return out if by_dim else out[-1:].copy()
 
         def tick(done: int) -> None:

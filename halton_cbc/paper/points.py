@@ -1,4 +1,4 @@
-"""The points of a construction, as doubles.
+"""Shifted Halton points as doubles: coordinate j of point n is φ_p(leap_j·n) ⊕ σ_j.
 
 A coordinate is (r + tail) / p^K. The integer r is the index's lowest K digits reversed, with
 p^K ≤ 2^53 so that it is exact, and the tail in [0, 1) stands for all further digits. When the tail
@@ -7,163 +7,92 @@ is 0 or ½ the one division rounds correctly. No value depends on where a slice 
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from halton_cbc import kernel
 from halton_cbc.kernel.arrays import Floats, Ints
 from halton_cbc.paper.digits import add_index, digit_count, start_of
-from halton_cbc.runtime.errors import InputError, LimitError, quoted
-from halton_cbc.runtime.limits import MAX_DIM
-from halton_cbc.sets.construction import Construction
+from halton_cbc.runtime.parsing import Box
 
-_BLOCK_VALUES = 2**17
-"""A megabyte of doubles."""
-
-
-def all_points(construction: Construction, first: int, count: int) -> Floats:
-    """Return `count` points from index `first`, as a (count, s) array."""
-    if construction.cells:
-        return centres(construction.cells, construction.n, first, count)
-    return Counter(construction, first).take(count)
+_MOST_ROWS = 2**17
+"""The rows of one call of the kernel, so that a signal is soon heard."""
+_HALF = Fraction(1, 2)
 
 
-def blocks_of(construction: Construction, first: int, count: int) -> Iterator[Floats]:
-    """Yield the same points as `all_points`, about a megabyte at a time."""
-    rows, counter = max(1, _BLOCK_VALUES // construction.dim), Counter(construction, first)
-    for done in range(0, count, rows):
-        size = min(rows, count - done)
-        yield (
-            all_points(construction, first + done, size)
-            if construction.cells
-            else counter.take(size)
-        )
+class ShiftedPoints:
+    """The points of a shifted Halton set, handed out in turn from the index `first`.
 
+    There is a prime, a shift and a leap for each coordinate. Unless the `kind` of the shifts is
+    "full", the size `n` of the set fixes how many digits they keep.
+    """
 
-def centres(cells: bytes, n: int, first: int, count: int) -> Floats:
-    """Return some of the points of a Latin hypercube, from `Construction.cells`."""
-    part = np.frombuffer(cells, dtype="<u4").reshape(-1, n)[:, first : first + count]
-    points: Floats = (np.ascontiguousarray(part.T) + 0.5) / n
-    return points
-
-
-def stacked(blocks: Iterable[Floats], shape: tuple[int, ...]) -> Floats:
-    """Return blocks of rows as one array of this shape."""
-    out = np.empty(shape)
-    rows, done = out.reshape(-1, shape[-1]), 0
-    for block in blocks:
-        rows[done : done + len(block)] = block
-        done += len(block)
-    return out
-
-
-def with_ids(points: Floats, replicate: int, first: int) -> Floats:
-    """Return the points after two columns: the replicate, and their indices from `first` on."""
-    rows = len(points)
-    return np.column_stack([np.full(rows, replicate), np.arange(first, first + rows), points])
-
-
-def as_reals(values: ArrayLike, name: str) -> Floats:
-    """Return a caller's array as doubles, or say that it holds something else."""
-    try:
-        if np.iscomplexobj(values) or np.ma.is_masked(values):
-            raise TypeError
-        return np.asarray(values, dtype=np.float64)
-    except (TypeError, ValueError, OverflowError):
-        raise InputError(f"{name} must be rows of real numbers, not {quoted(values)}") from None
-
-
-def as_points(points: ArrayLike) -> Floats:
-    """Return a caller's points as an (N, s) array of doubles in [0, 1], or say what is wrong."""
-    values = as_reals(points, "points")
-    if values.ndim != 2 or not values.size:
-        raise InputError(f"points must have shape (n, dim) with n, dim ≥ 1, not {values.shape}")
-    if values.shape[1] > MAX_DIM:
-        raise LimitError(f"the points have {values.shape[1]} coordinates; the limit is {MAX_DIM}")
-    if not (values.min() >= 0 and values.max() <= 1):
-        row, column = np.argwhere(~((values >= 0) & (values <= 1)))[0]
-        raise InputError(
-            f"points[{row}, {column}] is {values[row, column]}, outside [0, 1]; "
-            "scale the points to the unit cube"
-        )
-    return values
-
-
-class Counter:
-    """Hands out consecutive points."""
-
-    def __init__(self, construction: Construction, first: int = 0) -> None:
-        self._full = construction.shift_kind == "full"
-        self._centre = Fraction(construction.shift_kind == "mid", 2)
-        self._rest: list[tuple[int, Fraction, int]] = []
+    def __init__(
+        self,
+        n: int,
+        primes: Sequence[int],
+        shifts: Sequence[Fraction],
+        leaps: Sequence[int],
+        kind: str,
+        first: int = 0,
+    ) -> None:
+        self._kind = kind
+        self._upper: list[tuple[int, Fraction, int]] = []
+        """For each coordinate: p, the shift's digits past the K-th, and how many are kept."""
         self._carries: list[int] = []
-        self._rows_at_once = _BLOCK_VALUES
+        """For each coordinate, how often its index has passed p^K."""
+        self._rows_at_once = _MOST_ROWS
         """Few enough that an index which has a tail passes p^K only once in a call."""
         columns = []
-        for p, shift, leap, m in zip(
-            construction.primes,
-            construction.shifts,
-            construction.leaps,
-            construction.digits,
-            strict=True,
-        ):
+        for p, shift, leap in zip(primes, shifts, leaps, strict=True):
             exact = digit_count(2**53, p) - 1
-            low = exact if self._full else min(exact, m)
-            carry, index = divmod(start_of(shift, p, low) + leap * int(first), p**low)
-            if self._full or low < m:
+            m = exact if kind == "full" else digit_count(n, p)
+            low = min(exact, m)  # K
+            carry, index = divmod(start_of(shift, p, low) + leap * first, p**low)
+            if kind == "full" or low < m:
                 self._rows_at_once = min(self._rows_at_once, p**low // leap)
             columns.append((p, low, index, leap))
-            self._rest.append((p, shift * p**low % 1 if shift else shift, m - low))
+            self._upper.append((p, shift * p**low % 1 if shift else shift, m - low))
             self._carries.append(carry)
         self._columns = np.array(columns, dtype=np.int64)
-        self._sizes = self._columns[:, 0] ** self._columns[:, 1]
         self._tails = np.repeat([[self._tail(j, 0)] for j in range(len(columns))], 2, axis=1)
+        """Of shape (s, 2): each tail now, and after the index next passes p^K."""
 
     def _tail(self, j: int, ahead: int) -> float:
-        base, shift, digits = self._rest[j]
-        rest = add_index(shift, self._carries[j] + ahead, base)
-        if self._full:
-            return float(rest)
-        return float((int(rest * base**digits) + self._centre) / base**digits)
+        """Return the tail of coordinate j after `ahead` more carries."""
+        base, shift, digits = self._upper[j]
+        tail = add_index(shift, self._carries[j] + ahead, base)
+        if self._kind == "full":
+            return float(tail)
+        half = _HALF if self._kind == "mid" else 0
+        return float((int(tail * base**digits) + half) / base**digits)
 
     def take(self, count: int) -> Floats:
-        """Return the next `count` points."""
+        """Return the next points, of shape (count, s)."""
         out = np.empty((count, len(self._columns)))
+        bases, digits, indices, leaps = self._columns.T
         for done in range(0, count, self._rows_at_once):
             block = out[done : done + self._rows_at_once]
-            carries, indices = np.divmod(
-                self._columns[:, 2] + self._columns[:, 3] * len(block), self._sizes
-            )
+            carries, next_indices = np.divmod(indices + leaps * len(block), bases**digits)
             wrapping = np.flatnonzero(carries).tolist()
             for j in wrapping:
                 self._tails[j, 1] = self._tail(j, 1)
-            kernel.load().fill_points(self._columns, self._tails, block)
+            kernel.loops.fill_points(self._columns, self._tails, block)
             for j in wrapping:
                 self._carries[j] += int(carries[j])
                 self._tails[j, 0] = self._tails[j, 1]
-            self._columns[:, 2] = indices
+            indices[:] = next_indices
         return out
 
 
-def to_box(points: Floats, box: Sequence[tuple[float, float]]) -> Floats:
-    """Scale points to a box of one range, or of one for each coordinate."""
-    low, high = np.array(box).T
-    scaled: Floats = np.minimum(low + (high - low) * points, high)
-    return scaled
-
-
-def from_box(points: Floats, box: Sequence[tuple[float, float]]) -> Floats:
-    """Scale points that lie in a box to the unit cube."""
-    low, high = np.array(box).T
-    scaled: Floats = (points - low) / (high - low)
-    return scaled
-
-
 def classify(lags: Ints, base: int) -> tuple[Ints, Ints]:
-    """Write each lag as u·p^v with c = u mod p ≠ 0, and return (v, c). Lag 0 gets (0, 0)."""
+    """Write each lag as u·p^v with c = u mod p ≠ 0, and return (v, c). Lag 0 gets (0, 0).
+
+    The indices of two points at this lag agree below digit v, their level, and differ there by c,
+    their class.
+    """
     rest, classes = np.divmod(lags, base)
     levels = np.zeros_like(lags)
     deeper = np.flatnonzero((classes == 0) & (rest != 0))
@@ -172,3 +101,21 @@ def classify(lags: Ints, base: int) -> tuple[Ints, Ints]:
         rest[deeper], classes[deeper] = np.divmod(rest[deeper], base)
         deeper = deeper[classes[deeper] == 0]
     return levels, classes
+
+
+def to_box(points: Floats, box: Box) -> Floats:
+    """Scale points (rows, s) from the unit cube to a box."""
+    if not box:
+        return points
+    low, high = np.array(box).T
+    scaled: Floats = np.minimum(low + (high - low) * points, high)
+    return scaled
+
+
+def from_box(points: Floats, box: Box) -> Floats:
+    """Scale points (rows, s) that lie in a box to the unit cube."""
+    if not box:
+        return points
+    low, high = np.array(box).T
+    scaled: Floats = (points - low) / (high - low)
+    return scaled

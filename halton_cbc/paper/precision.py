@@ -1,4 +1,9 @@
-"""Single figures as `Decimal`, which has the digits and the range that a double lacks."""
+"""More digits than a double has, for the terms of e² that cancel.
+
+Single figures are `Decimal`s, which also have the range that a double lacks. Arrays are in
+double-double arithmetic, since `longdouble` differs between platforms: see T. J. Dekker, "A
+floating-point technique for extending the available precision", Numer. Math. 18 (1971).
+"""
 
 from __future__ import annotations
 
@@ -15,7 +20,20 @@ from halton_cbc.runtime.errors import RangeError
 
 PRECISE = Context(prec=50, Emax=MAX_EMAX, Emin=MIN_EMIN)
 
+HEADROOM = 900
+"""Scaled products stay within 2^±900 of a double's 2^±1022. Above, that leaves room to add N²
+of them; below, for the low parts of extended precision."""
+
 _FIX_FOR_SMALL = "larger weights or, for l2-star, fewer dimensions"
+
+
+def empty_product(largest_log2: float) -> float:
+    """Return the power of two from which a product starts, in place of 1, to stay in range.
+
+    With large weights in many dimensions, B can pass the largest double while e² does not. Dividing
+    this out of the sums at the end is exact. `largest_log2` must be at most twice the headroom.
+    """
+    return math.ldexp(1.0, -max(0, int(largest_log2) - HEADROOM))
 
 
 def excess_products(terms: Sequence[float], divisor: int) -> Iterator[Decimal]:
@@ -55,44 +73,45 @@ def root(squared: Decimal, name: str) -> float:
 
 
 def _halves(value: Floats) -> tuple[Floats, Floats]:
+    """Split doubles into their leading 26 bits and the rest."""
     high = (value.view(np.int64) & -(2**27)).view(np.float64)
     return high, value - high
 
 
-class Double2(NamedTuple):
-    """The unevaluated sum high + low."""
+class DoubleDouble(NamedTuple):
+    """An array of about 32 digits, as the unevaluated sum high + low."""
 
     high: Floats
     low: Floats
 
     @classmethod
-    def of(cls, value: Floats | Ints | float) -> Double2:
+    def of(cls, value: Floats | Ints | float) -> DoubleDouble:
         """Take doubles, or integers up to 2^53, as they are."""
         return cls(np.atleast_1d(np.asarray(value, dtype=np.float64)), np.zeros(1))
 
-    def plus(self, other: Double2) -> Double2:
+    def plus(self, other: DoubleDouble) -> DoubleDouble:
         """Return the sum."""
         high = self.high + other.high
         part = high - self.high
         error = (self.high - (high - part)) + (other.high - part)
-        return Double2(high, error + (self.low + other.low))
+        return DoubleDouble(high, error + (self.low + other.low))
 
-    def times(self, other: Double2) -> Double2:
+    def times(self, other: DoubleDouble) -> DoubleDouble:
         """Return the product."""
         (a, b), (c, d) = _halves(self.high), _halves(other.high)
         high = self.high * other.high
         error = ((a * c - high) + a * d + b * c) + b * d
-        return Double2(high, error + (self.high * other.low + self.low * other.high))
+        return DoubleDouble(high, error + (self.high * other.low + self.low * other.high))
 
-    def scaled(self, power_of_two: float) -> Double2:
+    def scaled(self, power_of_two: float) -> DoubleDouble:
         """Return the product with a positive or negative power of two."""
-        return Double2(self.high * power_of_two, self.low * power_of_two)
+        return DoubleDouble(self.high * power_of_two, self.low * power_of_two)
 
-    def over(self, divisor: Floats | float) -> Double2:
+    def over(self, divisor: Floats | float) -> DoubleDouble:
         """Return the quotient."""
         high = self.high / divisor
-        back = Double2.of(high).times(Double2.of(divisor))
-        return Double2(high, ((self.high - back.high) - back.low + self.low) / divisor)
+        back = DoubleDouble.of(high).times(DoubleDouble.of(divisor))
+        return DoubleDouble(high, ((self.high - back.high) - back.low + self.low) / divisor)
 
     def total(self) -> Decimal:
         """Return the sum of all elements."""

@@ -19,12 +19,13 @@ def first_primes(how_many: int) -> tuple[int, ...]:
 
 
 def is_prime(n: int) -> bool:
-    """Miller and Rabin's test, with witnesses that make it exact below 3.2e9."""
+    """Say whether n is prime, by Miller and Rabin's test. Its witnesses are exact below 3.2e9."""
     witnesses = (2, 3, 5, 7)
     if n < 2 or any(n % w == 0 for w in witnesses):
         return n in witnesses
-    twos = ((n - 1) & (1 - n)).bit_length() - 1
-    odd = (n - 1) >> twos
+    odd, twos = n - 1, 0  # n − 1 = odd·2^twos
+    while odd % 2 == 0:
+        odd, twos = odd // 2, twos + 1
     return all(
         pow(w, odd, n) == 1 or any(pow(w, odd << r, n) == n - 1 for r in range(twos))
         for w in witnesses

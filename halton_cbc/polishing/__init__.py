@@ -1,4 +1,7 @@
-"""The polish from end to end: centre, descend, settle, and centre again.
+"""The polish, which moves any points to a Latin hypercube that suits smooth integrands.
+
+It centres the points in their cells, lowers the `energy` by `descent`, does the `settling`, and
+centres them again. man/method.md has the recipe. Within this package, x has the shape (s, N).
 
 The descent is chaotic, so every constant and every operation in this package is part of the
 released recipe. To change one, add a recipe; see `POLISH_RECIPE`.
@@ -10,9 +13,10 @@ import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from halton_cbc.kernel import kernel_name
-from halton_cbc.kernel.arrays import DOUBLE, TILE, Floats
+from halton_cbc.kernel.arrays import DOUBLE, TILE, Floats, ceil_div
 from halton_cbc.polishing import descent
 from halton_cbc.polishing.energy import Energy, omitted_terms
 from halton_cbc.polishing.settling import cells_of, settled
@@ -20,10 +24,9 @@ from halton_cbc.runtime.costs import Cost
 from halton_cbc.runtime.limits import MAX_POLISHED_VALUES, WORK_PER_SECOND
 from halton_cbc.runtime.settings import Settings
 
-# An evaluation of the polish: a pair in a coordinate, one of the s·N values, and Python's work.
-POLISH_PAIR = {"native": 7e-10, "numpy": 2.5e-8}
-POLISH_VALUE, POLISH_EVALUATION = 1e-7, 1.2e-3
-
+_PAIR_SECONDS = {"native": 7e-10, "numpy": 2.5e-8}
+_VALUE_SECONDS, _EVALUATION_SECONDS = 1e-7, 1.2e-3
+"""In an evaluation: a pair in one coordinate, one of the s·N values, and Python's own work."""
 
 EVALUATIONS = 120
 _LIGHTEST = 1e-4
@@ -40,21 +43,20 @@ while a checkpoint is written."""
 
 def polish_cost(n: int, dim: int, settings: Settings) -> Cost:
     """Estimate `polish_cells`."""
-    padded, threads = -(-n // TILE) * TILE, settings.thread_count()
+    padded, threads = ceil_div(n, TILE) * TILE, settings.thread_count()
     evaluations = EVALUATIONS if _descends(n, dim) else 0
     pairs = evaluations * dim * n * (padded + TILE) / 2
-    seconds = (
-        pairs * POLISH_PAIR[kernel_name()] / min(padded // TILE, threads * settings.ranks.size)
-    )
-    seconds += evaluations * (dim * n * POLISH_VALUE + POLISH_EVALUATION)
+    workers = min(padded // TILE, threads * settings.ranks.size)
+    seconds = pairs * _PAIR_SECONDS[kernel_name()] / workers
+    seconds += evaluations * (dim * n * _VALUE_SECONDS + _EVALUATION_SECONDS)
     needed = DOUBLE * (dim + 1) * (n * _ARRAYS + padded * (threads + 2))
     barrier = "is limited to s·N ≤ 2^24" if n * dim > MAX_POLISHED_VALUES else None
-    work = pairs * POLISH_PAIR["native"] * WORK_PER_SECOND
+    work = pairs * _PAIR_SECONDS["native"] * WORK_PER_SECOND
     return Cost("the polish", work, seconds, needed, barrier=barrier)
 
 
 def _descends(n: int, dim: int) -> bool:
-    """With one point or one coordinate, there is only one Latin hypercube."""
+    """Say whether there is a choice. One point, or one coordinate, has only one Latin hypercube."""
     return n > 1 and dim > 1
 
 
@@ -65,7 +67,7 @@ def polish_cells(
     saved: bytes | None,
     keep: Callable[[Callable[[], bytes]], None],
 ) -> bytes:
-    """Return the cells of the polished points, packed as in a `Construction`.
+    """Polish points (N, s). Return each coordinate's cells in turn, as little-endian uint32.
 
     After each evaluation, `keep` is given a function that encodes the state. Passing such bytes as
     `saved` resumes from there, to the same result.
@@ -78,6 +80,16 @@ def polish_cells(
         x = settled(_descended(x, g, settings, saved, keep), g)
     settings.progress("polish", 1.0)
     return cells_of(x).astype("<u4").tobytes()
+
+
+def unpacked(cells: bytes, n: int) -> NDArray[np.uint32]:
+    """Return the result of `polish_cells` as an (N, s) array."""
+    return np.frombuffer(cells, dtype="<u4").reshape(-1, n).T
+
+
+def centres(cells: bytes, n: int, first: int, count: int) -> Floats:
+    """Return `count` points of the Latin hypercube with these cells, from the index `first`."""
+    return (np.ascontiguousarray(unpacked(cells, n)[first : first + count]) + 0.5) / n
 
 
 def _descended(
@@ -93,9 +105,8 @@ def _descended(
     state = descent.State.decode(saved) if saved else None
 
     def progress(fraction: float) -> None:
-        settings.progress(
-            "polish", ((state.evaluations if state else 0) + fraction) / (EVALUATIONS + 1)
-        )
+        done = state.evaluations if state else 0
+        settings.progress("polish", (done + fraction) / (EVALUATIONS + 1))
 
     def objective(u: Floats) -> tuple[float, Floats]:
         inside, signs = _reflected(u / scale)

@@ -1,6 +1,7 @@
 """L-BFGS, one evaluation at a time, in arithmetic that gives the same bits on every machine.
 
-SciPy's own cannot serve: its sums come from BLAS, and it cannot be stopped and resumed.
+The method is from J. Nocedal, "Updating quasi-Newton matrices with limited storage", Math. Comp. 35
+(1980). SciPy's own cannot serve: its sums come from BLAS, and it cannot be stopped and resumed.
 """
 
 from __future__ import annotations
@@ -16,9 +17,11 @@ from halton_cbc.kernel.arrays import Floats, dot
 Objective = Callable[[Floats], tuple[float, Floats]]
 
 MEMORY = 8
+"""The moves that are remembered."""
 _FIRST_SCALE = 0.02
 """Stands for the inverse Hessian until a step has measured it. It errs on the short side."""
 _SHRINK, _ARMIJO = 0.4, 1e-4
+"""A step is shortened by the first until it gains the second's share of what its slope promised."""
 _NOISE, _OVERSHOOT = 1e-6, 0.8
 """A change of the value below _NOISE is single precision's rounding. Such a step is judged by its
 slope instead, which may have turned upwards by no more than this share of its fall."""
@@ -85,7 +88,7 @@ def advance(objective: Objective, state: State) -> State:
 
 
 def _step(gradient: Floats, moves: tuple[Move, ...]) -> Floats:
-    """Return minus the gradient times the inverse Hessian that the moves imply."""
+    """Return minus the gradient times the inverse Hessian, by the two-loop recursion."""
     step, shares = -gradient, []
     for move in reversed(moves):
         shares.append(dot(move.step, step) / move.curvature)

@@ -1,6 +1,6 @@
 """The energy that the polish lowers, and its gradient. man/method.md has the formula.
 
-Here points are (s, N) arrays, a row for each coordinate.
+Points x and gradients have the shape (s, N), and g holds the energy's weights.
 """
 
 from __future__ import annotations
@@ -72,7 +72,7 @@ def _pair_sums(
     threads: int | None,
     progress: Callable[[float], None] = ignore,
 ) -> Floats:
-    """Return the sums of `Kernel.energy` over all tiles; a job for `Ranks.run`.
+    """Return the sums of the kernel's `energy` over all tiles; a job for `Ranks.run`.
 
     They lie on a grid on which doubles add exactly, so the way they are shared out is free.
     """
@@ -87,7 +87,7 @@ def _pair_sums(
             if (thread := threading.get_ident()) not in by_thread:
                 by_thread[thread] = np.zeros((dim + 1, tiles * TILE))
             rows = (first_row, len(batches) * ranks.size)
-            kernel.load().energy(
+            kernel.loops.energy(
                 points, weights, n, shape, *rows, ceiling, by_thread[thread], pool.stop
             )
 
@@ -106,7 +106,7 @@ _MEAN_OF_DIAGONAL = 0.6
 
 
 def omitted_terms(x: Floats, g: Floats) -> tuple[float, Floats]:
-    """Return what is taken out of the energy, and its gradient."""
+    """Return two parts of the energy that the descent leaves out, and their gradient, in O(sN)."""
     share = diagonal_share(x.shape[1], g)
     (marginal, marginal_gradient), (diagonal, gradient) = marginal_terms(x, g), diagonal_terms(x, g)
     return (

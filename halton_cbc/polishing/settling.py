@@ -65,6 +65,7 @@ def settled(x: Floats, weights: Floats) -> Floats:
         Feature.of(t * (t * t - 0.15), 3 * t * t - 0.15),
     ]
     radial = [legendre[1], Feature.of(tail, t * tail / (2 * (inside + _TAIL)))]
+    # Each pair of leading coordinates has 9 moments.
     count = max(
         k for k in range(_MOST_LEADING + 1) if math.comb(k, 2) * 9 * _POINTS_PER_MOMENT <= n
     )
@@ -122,11 +123,10 @@ def _radial_step(cells: Ints, features: list[Feature], weights: Floats, mobility
 def _solve(lower: list[list[float]], right: list[float]) -> list[float]:
     """Solve a symmetric system from its lower triangle, with a ridge. LAPACK's bits vary."""
     size = range(len(right))
-    rows = [
-        [lower[max(i, j)][min(i, j)] * (1 + _RIDGE * (i == j)) for j in size] + [right[i]]
-        for i in size
-    ]
-    for i, j in product(size, size):
+    rows = [[lower[max(i, j)][min(i, j)] for j in size] + [right[i]] for i in size]
+    for i in size:
+        rows[i][i] *= 1 + _RIDGE
+    for i, j in product(size, size):  # Gauss-Jordan elimination
         if i != j and rows[i][i]:
             ratio = rows[j][i] / rows[i][i]
             rows[j] = [a - ratio * b for a, b in zip(rows[j], rows[i], strict=True)]

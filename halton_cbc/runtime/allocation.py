@@ -107,9 +107,10 @@ def _cgroups(controller: str, root: Path) -> Iterator[Path]:
     for line in _read(root / "proc/self/cgroup").splitlines():
         names, _, path = line.partition(":")[2].partition(":")
         if not names or controller in names.split(","):
+            mount = root / "sys/fs/cgroup" / (controller if names else "")  # v2 lists no names.
             own = Path(path.lstrip("/"))
             for folder in (own, *own.parents):
-                yield root / "sys/fs/cgroup" / (names and controller) / folder
+                yield mount / folder
 
 
 def _cpu_quotas(root: Path) -> Iterator[float]:

@@ -1,11 +1,14 @@
-"""What a piece of work is expected to take."""
+"""What work is expected to take, and the limits on time and memory that apply before it starts.
+
+A search, a polish and a measure each state a `Cost`. The rates behind it stand beside that work.
+They are seconds on one thread, measured on the machine of man/performance.md.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from halton_cbc.kernel import slowness
 from halton_cbc.runtime.errors import (
     LimitError,
     format_duration,
@@ -14,11 +17,11 @@ from halton_cbc.runtime.errors import (
     option,
 )
 from halton_cbc.runtime.limits import MAX_PAIR_POINTS, MAX_WORK
-from halton_cbc.runtime.settings import Settings
+from halton_cbc.runtime.settings import INTERPRETER_BYTES, Settings
 
 
 class Cost(NamedTuple):
-    """The one estimate that both the limits and a dry run go by."""
+    """The estimate for one piece of work. Both the limits and a dry run go by it."""
 
     task: str
     """What the work is called in a message: "the search"."""
@@ -40,27 +43,44 @@ def pair_barrier(n: int) -> str | None:
     return "is limited to N ≤ 2^28" if n > MAX_PAIR_POINTS else None
 
 
-START = 0.3
+_START_SECONDS = 0.3
 """Starting Python, and loading NumPy."""
 
 
 class Forecast(NamedTuple):
-    """What a command would have to do."""
+    """All that a command would have to do, and how much of its set is in the cache."""
 
     costs: tuple[Cost, ...] = ()
     cached: bool = False
     cached_dim: int = 0
 
 
-def is_too_long(cost: Cost, settings: Settings) -> bool:
+def dry_run(forecast: Forecast, settings: Settings) -> dict[str, Any]:
+    """Return the fields of --dry-run. Work that no option could allow is refused instead."""
+    costs = forecast.costs
+    if any(cost.barrier for cost in costs):
+        admit(costs, settings)
+    used = max((cost.needed + cost.extra for cost in costs), default=0)
+    return {
+        "cached": forecast.cached,
+        "cached_dim": forecast.cached_dim,
+        "seconds": _START_SECONDS + sum(cost.seconds for cost in costs),
+        "memory_bytes": used + INTERPRETER_BYTES,
+        "needed_bytes": max((cost.needed for cost in costs), default=0),
+        "threads": settings.thread_count(),
+        "ranks": settings.ranks.size,
+        "too_long": any(_is_too_long(cost, settings) for cost in costs),
+        "refusal": refusal(costs, settings),
+    }
+
+
+def _is_too_long(cost: Cost, settings: Settings) -> bool:
     """Say whether the work is past the limit on long runs, and that limit applies."""
     return cost.work > MAX_WORK and not settings.allow_long
 
 
 def refusal(costs: Iterable[Cost], settings: Settings) -> str | None:
     """Return why the work may not start, with a fix that would let it; or None if it may."""
-    costs = tuple(costs)
-    # A way round one task is no use if another task, which has none, is refused too.
     refused = sorted(
         (cost for cost in costs if cost.barrier or _obstacles([cost], settings)),
         key=lambda cost: (not cost.barrier, -cost.seconds),
@@ -68,6 +88,7 @@ def refusal(costs: Iterable[Cost], settings: Settings) -> str | None:
     if not refused:
         return None
     worst = refused[0]
+    # A way round one task is no use if another task, which has none, is refused too.
     instead = worst.instead if all(cost.instead for cost in refused) else None
     alternative = f", or use {option('method', instead)}" if instead else ""
     if worst.barrier:
@@ -79,7 +100,7 @@ def refusal(costs: Iterable[Cost], settings: Settings) -> str | None:
 def _obstacles(costs: list[Cost], settings: Settings) -> list[tuple[str, str]]:
     """Return (cause, fix) for each limit that the work is past and that the user can lift."""
     found = []
-    if any(is_too_long(cost, settings) for cost in costs):
+    if any(_is_too_long(cost, settings) for cost in costs):
         time = format_duration(sum(cost.seconds for cost in costs))
         spread = " (or, under mpiexec, --mpi)" if on_command_line() else ""
         cause = f"would take about {time}, past the limit on long runs"
@@ -96,8 +117,6 @@ def _obstacles(costs: list[Cost], settings: Settings) -> list[tuple[str, str]]:
 
 
 def admit(costs: Iterable[Cost], settings: Settings) -> None:
-    """Refuse work that is past a limit, and warn if it will fall to the slow kernel."""
+    """Raise if the work is past a limit."""
     if reason := refusal(costs, settings):
         raise LimitError(reason)
-    if warning := slowness():
-        settings.warn(warning)

@@ -1,4 +1,4 @@
-"""The exceptions that the library raises, and helpers for their messages."""
+"""The exceptions that the library raises, and the wording of all its messages."""
 
 from __future__ import annotations
 
@@ -36,16 +36,22 @@ class MissingExtraError(ImportError):
     """An optional dependency is not installed."""
 
 
-def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
-    """Import an optional dependency, or say how to install it."""
+@contextmanager
+def needing_extra(package: str, extra: str, purpose: str) -> Iterator[None]:
+    """Say how to install an optional dependency, if the block fails to import it."""
     try:
-        return import_module(module)
+        yield
     except ImportError as error:
-        package = module.partition(".")[0]
         raise MissingExtraError(
             f"{purpose} needs the '{extra}' extra, halton-cbc[{extra}]: "
             f"run '{install_command(package)}'"
         ) from error
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import a module of an optional dependency, or say how to install it."""
+    with needing_extra(module.partition(".")[0], extra, purpose):
+        return import_module(module)
 
 
 def install_command(package: str) -> str:
@@ -67,42 +73,80 @@ def quoted(value: object, limit: int = 40) -> str:
     return repr(text) if isinstance(value, str) else text
 
 
+def printable(text: str) -> str:
+    """Return a user's text with its control characters spelled out, so no terminal acts on them."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def plural(count: int, noun: str) -> str:
+    """Return "point" or "points", as suits the count."""
+    return noun if count == 1 else f"{noun}s"
+
+
 def counted(count: int, noun: str) -> str:
     """Return "1 point" or "2 points"."""
-    return f"{count} {noun}" + ("" if count == 1 else "s")
+    return f"{count} {plural(count, noun)}"
 
 
 def listing(labels: Sequence[str], most: int = 12) -> str:
     """Return labels for a message, cut short if there are many."""
-    shown = [quoted(label)[1:-1] for label in labels[:most]]
-    return ", ".join(shown + ["..."] * (len(labels) > len(shown)))
+    shown = ", ".join(quoted(label)[1:-1] for label in labels[:most])
+    return f"{shown}, ..." if len(labels) > most else shown
 
 
-def _keyword(name: str, value: object) -> str:
+SIZE_SUFFIXES = "KMGTP"
+
+
+def format_size(count: float) -> str:
+    """Return a number of bytes the way --memory takes it, rounded up: "512M", "1.6G"."""
+    for suffix in SIZE_SUFFIXES:
+        count /= 1024
+        if count < 1000 or suffix == SIZE_SUFFIXES[-1]:
+            break
+    if count < 10:
+        return f"{math.ceil(count * 10) / 10:g}{suffix}"
+    return f"{math.ceil(count)}{suffix}"
+
+
+def format_duration(seconds: float) -> str:
+    """Return a time to about two digits: "40 s", "2.5 h"."""
+    units = {"years": 365 * 86400, "days": 86400, "h": 3600, "min": 60}
+    unit = next((name for name, length in units.items() if seconds >= 2 * length), "s")
+    rounded = float(f"{max(seconds, 0.1) / units.get(unit, 1):.2g}")
+    return f"{rounded:g} {unit}"
+
+
+def _as_keyword(name: str, value: object) -> str:
     return name if value is None else f"{name}={value!r}"
 
 
-def _flag(name: str, value: object) -> str:
-    if name == "n":
-        return "-n" if value is None else f"-n {value}"
-    flag = ("--no-" if value is False else "--") + name.replace("_", "-")
+def _as_flag(name: str, value: object) -> str:
+    if value is False:
+        name = f"no-{name}"
+    flag = "-n" if name == "n" else "--" + name.replace("_", "-")
     return flag if value is None or isinstance(value, bool) else f"{flag} {value}"
 
 
-def _field(name: str, value: object) -> str:
+def _as_field(name: str, value: object) -> str:
     return f'"{name}"' if value is None else f'"{name}": "{value}"'
 
 
 class Caller(NamedTuple):
-    """How a caller spells an option, and the options that it knows by other names."""
+    """Whom a message is for: how they spell an option, and the options that they call otherwise.
+
+    The library speaks of keywords. The command line and the reader of saved constructions put
+    their own spelling in force while they work.
+    """
 
     spell: Callable[[str, object], str]
     renamed: dict[str, str]
 
 
-PYTHON = Caller(_keyword, {})
-COMMAND_LINE = Caller(_flag, {})
-SAVED_FILE = Caller(_field, {"shift": "shifts"})
+PYTHON = Caller(_as_keyword, {})
+COMMAND_LINE = Caller(_as_flag, {"saved": "from"})
+SAVED_FILE = Caller(_as_field, {"shift": "shifts"})
 
 _caller = ContextVar("caller", default=PYTHON)
 
@@ -125,35 +169,4 @@ def option(name: str, value: object = None) -> str:
 
 def on_command_line() -> bool:
     """Say whether advice may name what only the command line has."""
-    return _caller.get().spell is _flag
-
-
-SIZE_SUFFIXES = "KMGTP"
-
-
-def format_size(count: float) -> str:
-    """Return a number of bytes the way --memory takes it, rounded up: "512M", "1.6G"."""
-    for suffix in SIZE_SUFFIXES:
-        count /= 1024
-        if count < 1000 or suffix == SIZE_SUFFIXES[-1]:
-            break
-    return (
-        f"{math.ceil(count * 10) / 10:g}{suffix}" if count < 10 else f"{math.ceil(count)}{suffix}"
-    )
-
-
-def format_duration(seconds: float) -> str:
-    """Return a time to about two digits: "40 s", "2.5 h"."""
-    for unit, length in (("years", 365 * 86400), ("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * length:
-            return f"{float(f'{seconds / length:.2g}'):g} {unit}"
-    return f"{float(f'{max(seconds, 0.1):.2g}'):g} s"
-
-
-def printable(text: str) -> str:
-    """Return a user's text with its control characters spelled out, so no terminal acts on them."""
-    return (
-        text
-        if text.isprintable()
-        else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
-    )
+    return _caller.get().spell is _as_flag

@@ -12,7 +12,6 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from halton_cbc.kernel.arrays import Floats, Ints
 from halton_cbc.runtime import allocation
 from halton_cbc.runtime.errors import InputError, MissingExtraError, import_extra, install_command
 from halton_cbc.runtime.ranks import Ranks, has_siblings, lacks_pmix
@@ -101,14 +100,14 @@ class MpiRanks(Ranks):
         self._meet()
         return self._world.gather(value) or []
 
-    def add(self, values: Ints) -> None:
+    def add(self, values: NDArray[np.int64]) -> None:
         self._meet()
         for first in range(0, len(values), _ROWS_AT_ONCE):
             part = values[first : first + _ROWS_AT_ONCE]
             if (total := self._reduced(to_limbs(part))) is not None:
                 part[:] = from_limbs(total)
 
-    def add_exact(self, values: Floats) -> None:
+    def add_exact(self, values: NDArray[np.float64]) -> None:
         self._meet()
         if (total := self._reduced(values)) is not None:
             values[:] = total
@@ -159,14 +158,14 @@ def _give_way() -> None:
         os.sched_yield()
 
 
-def to_limbs(values: Ints) -> Ints:
-    """Return three rows of int64 that can be summed over 2^31 arrays without carrying."""
+def to_limbs(values: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Split 128-bit integers (rows, 2) into limbs (3, rows), which sum without carries."""
     low = values[:, 0]
     return np.stack([low & (2**32 - 1), (low >> 32) & (2**32 - 1), values[:, 1]])
 
 
-def from_limbs(limbs: Ints) -> Ints:
-    """Carry between summed limbs, and return the stored form."""
+def from_limbs(limbs: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Carry between limbs that were summed over up to 2^31 ranks, and join them again."""
     middle = limbs[1] + (limbs[0] >> 32)
     low = (limbs[0] & (2**32 - 1)) | (middle << 32)
     return np.stack([low, limbs[2] + (middle >> 32)], axis=1)

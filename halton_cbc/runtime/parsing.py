@@ -1,8 +1,4 @@
-"""Arithmetic typed by the user. It is parsed into a tree and walked, never executed.
-
-Values are decimals of 34 digits, rounded to a double once at the end. So two spellings of one
-formula give the same doubles, on every platform.
-"""
+"""Formulas, counts, sizes, lists and ranges, as typed by a user or passed from Python."""
 
 from __future__ import annotations
 
@@ -10,6 +6,7 @@ import ast
 import decimal
 import math
 import numbers
+import os
 import re
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence, Set
@@ -18,7 +15,7 @@ from decimal import Decimal
 from itertools import accumulate, islice
 from typing import Any
 
-from halton_cbc.runtime.errors import SIZE_SUFFIXES, InputError, LimitError, counted, option, quoted
+from halton_cbc.runtime.errors import SIZE_SUFFIXES, InputError, LimitError, option, quoted
 from halton_cbc.runtime.limits import MAX_DIM, MAX_FORMULA_DEPTH, MAX_FORMULA_LENGTH
 
 _Term = Callable[[Sequence[int]], Decimal]
@@ -37,12 +34,18 @@ _OPERATORS = {
     ast.UAdd: "plus",
     ast.USub: "minus",
 }
+BRACKETS = {"(": 1, ")": -1}
+"""What each adds to the depth of nesting."""
 _PI = "3.14159265358979323846264338327950288"
 _FUNCTIONS = {"log": "ln", "sqrt": "sqrt", "exp": "exp"}
 
 
 class Formula:
-    """A parsed formula. `label` names it in messages."""
+    """Arithmetic typed by the user. It is parsed into a tree and walked, never executed.
+
+    Values are decimals of 34 digits, rounded to a double once at the end. So two spellings of one
+    formula give the same doubles, on every platform. `label` names it in messages.
+    """
 
     def __init__(self, text: str, label: str, variables: Sequence[str] = ()) -> None:
         self._title = f"{label} {quoted(text)}"
@@ -53,7 +56,7 @@ class Formula:
         if len(text) > MAX_FORMULA_LENGTH:
             raise LimitError(f"{self._title} is longer than {MAX_FORMULA_LENGTH} characters")
         tokens = [self._token(match) for match in _TOKEN.finditer(text.replace("−", "-"))]
-        self._check_depth(max(accumulate((t == "(") - (t == ")") for t in tokens), default=0))
+        self._check_depth(max(accumulate(BRACKETS.get(t, 0) for t in tokens), default=0))
         try:
             tree = ast.parse(" ".join(tokens), mode="eval")
         except (SyntaxError, MemoryError, RecursionError):
@@ -86,6 +89,7 @@ class Formula:
         return self._context.flags[decimal.Underflow]
 
     def _token(self, match: re.Match[str]) -> str:
+        """Return a token for Python's parser. A number becomes a name, and so keeps its digits."""
         token = match[0]
         if match.lastgroup == "number" or token == "pi":
             token = _PI if token == "pi" else token
@@ -111,6 +115,7 @@ class Formula:
             raise LimitError(f"{self._title} nests more than {MAX_FORMULA_DEPTH} deep; simplify it")
 
     def _compile(self, node: ast.expr, depth: int) -> _Term:
+        """Return the function of the variables that a node of the tree stands for."""
         self._check_depth(depth)
         match node:
             case ast.Name(name) if name in self._variables:
@@ -138,12 +143,12 @@ _SIZE = re.compile(rf"(\d{{1,20}}(?:\.\d+)?)\s*(?:([{SIZE_SUFFIXES}])I?)?B?", re
 def parse_count(value: object, label: str, lowest: int, highest: int) -> int:
     """Return a whole number given as one, or spelled like 1024, 2^10, 2**10, 1e4 or 10_000."""
     number: Any = value
-    exact = True
+    is_exact = True
     if isinstance(value, str) and value.isdecimal() and len(value) < 100:
         number = int(value)
     elif isinstance(value, str):
         formula = Formula(value, label)
-        number, exact = formula(), not formula.rounded
+        number, is_exact = formula(), not formula.rounded
     elif isinstance(value, bool) or not isinstance(value, numbers.Real) or value != value:
         raise InputError(f"{label} must be a whole number, not {quoted(value)}")
     if number > highest:
@@ -152,7 +157,7 @@ def parse_count(value: object, label: str, lowest: int, highest: int) -> int:
         raise LimitError(f"{label} is {quoted(value)}, above the limit of {limit}")
     if number < lowest:
         raise InputError(f"{label} is {quoted(value)}; it must be at least {lowest}")
-    if number != int(number) or not exact:
+    if number != int(number) or not is_exact:
         raise InputError(f"{label} must be a whole number, not {quoted(value)}")
     return int(number)
 
@@ -226,44 +231,59 @@ def parse_real(value: object, label: str, lowest: float, highest: float) -> floa
         with suppress(OverflowError):
             if lowest <= float(number) <= highest:
                 return float(number)
-    limits = f"from {lowest:g} to {highest:g}" if highest < 1e308 else f"of {lowest:g} or more"
-    limits = limits if lowest > -1e308 else "that is finite"
+    if lowest < -1e308:
+        limits = "that is finite"
+    elif highest > 1e308:
+        limits = f"of {lowest:g} or more"
+    else:
+        limits = f"from {lowest:g} to {highest:g}"
     raise InputError(f"{label} is {quoted(value)}; give a number {limits}")
 
 
 Box = tuple[tuple[float, float], ...]
+"""One range (low, high) for all coordinates, or one for each. An empty box is the unit cube."""
 
 
-def parse_box(spec: Any, dim: int | None = None) -> Box:
-    """Return one range or, if `dim` is known, no other number of them than 1 or `dim`."""
-    if is_list(spec):
-        items = list(spec.__array__().tolist() if hasattr(spec, "__array__") else spec)
-        is_one_pair = not any(is_list(item) or ":" in str(item) for item in items)
-        items = [items] if is_one_pair else items
+def parse_box(spec: Any) -> Box:
+    """Return the ranges in "LO:HI,...", in one pair of numbers, or in a list of either."""
+    if not is_list(spec):
+        return tuple(map(_parse_range, split_list(spec, option("bounds"))))
+    items = list(spec.__array__().tolist() if hasattr(spec, "__array__") else spec)
+    if any(is_list(item) or ":" in str(item) for item in items):
+        return tuple(map(_parse_range, items))
+    return (_parse_range(items),)
+
+
+def _parse_range(item: Any) -> tuple[float, float]:
+    name, largest = option("bounds"), sys.float_info.max
+    if isinstance(item, str):
+        if len(ends := item.split(":")) != 2:
+            raise InputError(f"{name} has {quoted(item)}; write each range as LO:HI, like -1:1")
+        low, high = (float(Formula(end, name)()) for end in ends)
     else:
-        items = split_list(spec, option("bounds"))
-    box = tuple(map(_side, items))
-    if dim and len(box) not in (1, dim):
-        raise InputError(
-            f"{option('bounds')} gives {len(box)} ranges for {counted(dim, 'coordinate')}; "
-            "give one for all, or one for each"
-        )
-    return box
-
-
-def _side(item: Any) -> tuple[float, float]:
-    name, is_text = option("bounds"), isinstance(item, str)
-    ends = item.split(":") if is_text else list(item) if is_list(item) else []
-    if len(ends) != 2:
-        form = "LO:HI, like -1:1" if is_text else "a pair (low, high)"
-        raise InputError(f"{name} has {quoted(item)}; write each range as {form}")
-    largest = sys.float_info.max
-    low, high = (
-        float(Formula(end, name)())
-        if is_text
-        else parse_real(end, f"an end of {name}", -largest, largest)
-        for end in ends
-    )
+        if not is_list(item) or len(ends := list(item)) != 2:
+            raise InputError(f"{name} has {quoted(item)}; write each range as a pair (low, high)")
+        low, high = (parse_real(end, f"an end of {name}", -largest, largest) for end in ends)
     if not (low < high and math.isfinite(high - low)):
         raise InputError(f"{name} has {quoted(item)}; LO must be below HI, and both finite")
     return low, high
+
+
+_FILE_NAME = re.compile(r"[^,@()]*\.(?:csv|tsv|txt|dat|jsonl?|npy|gz)", re.IGNORECASE)
+
+
+def path_in(spec: object, name: str) -> str | None:
+    """Return the file in "@FILE" or in a path; or None if the option `name` has its own values."""
+    if isinstance(spec, os.PathLike):
+        return os.fsdecode(spec)
+    if not isinstance(spec, str):
+        return None
+    text = spec.strip()
+    if text.startswith("@"):
+        return text[1:]
+    # A file that happens to be called "1" or "j" does not take those meanings away.
+    if _FILE_NAME.fullmatch(text) or (re.search("[a-z]{5}", text) and os.path.isfile(text)):
+        raise InputError(
+            f"{quoted(text, 300)} looks like a file; to read it, write {option(name, '@' + text)}"
+        )
+    return None

@@ -1,4 +1,4 @@
-"""The processes that a launcher has started, and how one runs jobs. engine/mpi.py does for many."""
+"""The processes, or ranks, that a launcher has started, and how jobs run on a single one."""
 
 from __future__ import annotations
 
@@ -47,7 +47,10 @@ def lacks_pmix() -> bool:
 
 
 class Ranks:
-    """Rank 0 calls `run`. Inside a job, every rank makes the same calls in the same order."""
+    """The processes that share a job: here just this one, and in `MpiRanks` many.
+
+    Rank 0 calls `run`. Inside a job, every rank makes the same calls in the same order.
+    """
 
     rank = 0
     size = 1

@@ -16,6 +16,7 @@ INTERPRETER_BYTES = 80 * 2**20
 _DEFAULT_SHARE = 1 / 4
 """The default budget is this share of the allocation, which leaves room for other programs."""
 _LARGEST_SHARE = 3 / 4
+"""A larger budget is cut to this share."""
 
 
 def ignore(*_: object) -> None:
@@ -24,7 +25,10 @@ def ignore(*_: object) -> None:
 
 @dataclass(frozen=True)
 class Settings:
-    """`threads` and `memory` are for each rank; None follows the allocation."""
+    """The resources that work may use, and the callbacks that it reports to.
+
+    `threads` and `memory` are for each rank; None follows the allocation.
+    """
 
     threads: int | None = None
     memory: int | None = None
@@ -74,6 +78,7 @@ def make_settings(
 
 
 def _or_variable(value: object, name: str) -> tuple[str, object]:
+    """Return the option's name and value, or those of its environment variable."""
     if value is not None:
         return option(name), value
     variable = f"HALTON_CBC_{name.upper()}"

@@ -1,4 +1,4 @@
-"""A pool of threads for native calls. No long call runs on the main thread, which takes signals."""
+"""Our own threads for the kernel's calls, and a limit on those of BLAS."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _TICK_SECONDS = 0.1
-BRIEF_WORK = 300_000
+_BRIEF_WORK = 300_000
 """Below this many operations, handing work to a thread costs more than it gains."""
 _SHORT_ITEM = 2 * 10**7
 """An item of fewer operations is over within a tick, so the main thread may work on it too. That
@@ -20,7 +20,10 @@ saves waking a thread for each pass, which counts in a search of many coordinate
 
 
 class Pool:
-    """Leaving the `with` block sets `stop`, which ends any native call that is under way."""
+    """Threads for the kernel's calls. No long call runs on the main thread, which takes signals.
+
+    Leaving the `with` block sets `stop`, which ends any call that is under way.
+    """
 
     def __init__(self, threads: int) -> None:
         self.threads = threads
@@ -41,13 +44,17 @@ class Pool:
         operations: float,
         tick: Callable[[int], None] | None = None,
     ) -> list[R]:
-        """Return work(item) for each item. While it lasts, tell `tick` how many are done."""
-        if operations < BRIEF_WORK:
+        """Return work(item) for each item. While it lasts, tell `tick` how many are done.
+
+        `operations` is a rough count for all the items, which decides where they are run.
+        """
+        if operations < _BRIEF_WORK:
             return [work(item) for item in items]
         results: dict[int, R] = {}
         waiting, lock = iter(enumerate(items)), threading.Lock()
 
         def do_next() -> bool:
+            """Do one item, and say whether there was one left."""
             with lock:
                 task = next(waiting, None)
             if task is not None:
@@ -59,7 +66,9 @@ class Pool:
                 pass
 
         joins_in = operations < _SHORT_ITEM * len(items)
-        helpers = min(self.threads, len(items)) - joins_in
+        helpers = min(self.threads, len(items))
+        if joins_in:
+            helpers -= 1
         try:
             running = {self._executor.submit(drain) for _ in range(helpers)}
         except RuntimeError as error:

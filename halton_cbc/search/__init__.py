@@ -1,1 +1,8 @@
-"""The component-by-component search. man/method.md derives it."""
+"""The component-by-component search. man/method.md derives its fast, exact form.
+
+algorithm1  the paper's Algorithm 1: start here
+step        one step: the score of every start of the next coordinate
+sweep       the pass over all pairs of points that a step needs
+leaps       the choice of leaps, which the paper does not have
+plan        a search's time, and the use of its memory
+"""

@@ -1,59 +1,90 @@
-"""The paper's Algorithm 1, with or without leaps: the loop over the coordinates."""
+"""The paper's Algorithm 1: fix one coordinate at a time, each with the shift of the least error.
+
+In base p, let p^m be the least power above N. The candidates are the shifts φ_p(k), for a start k
+below p^m. With the error (2) written as e² = c − 2·mean(a) + mean(B), this is the whole algorithm:
+
+>>> import numpy as np
+>>> def plain_search(n, primes, weights):
+...     a, b = np.ones(n), np.ones((n, n))
+...     for p, gamma in zip(primes, weights):
+...         m = next(m for m in range(1, 64) if n < p**m)
+...         k = np.arange(p**m)
+...         phi = sum(k // p**r % p / p ** (r + 1) for r in range(m))  # the radical inverse
+...         x = phi[(k[:, None] + np.arange(n)) % p**m] + 0.5 / p**m  # a row for each start
+...         new_a = a * (1 + gamma * (1 - x**2) / 2)
+...         new_b = b * (1 + gamma * np.minimum(1 - x[:, :, None], 1 - x[:, None, :]))
+...         e2 = new_b.mean(axis=(1, 2)) - 2 * new_a.mean(axis=1)  # (8), less the constant c
+...         best = int(np.argmax(e2 < e2.min() + 1e-13))  # of tied starts, the smallest
+...         a, b = new_a[best], new_b[best]
+...         yield best
+>>> primes, weights = (2, 3, 5, 7), (1, 1 / 4, 1 / 9, 1 / 16)
+>>> tuple(plain_search(32, primes, weights))
+(0, 56, 71, 4)
+>>> from halton_cbc import construct
+>>> construct(32, primes=primes, weights=weights, cache=False).starts
+(0, 56, 71, 4)
+
+That takes N² operations for each start. `algorithm_1` below is the same loop, but its step scores
+all the starts in one pass over the pairs.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import partial
-from itertools import accumulate
 
-from halton_cbc.kernel.arrays import Axis
 from halton_cbc.runtime.ranks import Ranks
 from halton_cbc.runtime.settings import ignore
 from halton_cbc.runtime.threads import Pool
-from halton_cbc.search.plan import Plan, kept_share, step_seconds, useful_threads
-from halton_cbc.search.step import Choice, Prefix, Step, choose
+from halton_cbc.search.plan import Plan, useful_threads
+from halton_cbc.search.step import Choice, Prefix, Step
 from halton_cbc.search.sweep import Sweep
-from halton_cbc.sets.construction import Problem
+
+
+def algorithm_1(
+    n: int,
+    primes: Sequence[int],
+    weights: Sequence[float],
+    known: Sequence[Choice],
+    best_choice: Callable[[Prefix, int], Choice],
+) -> list[Choice]:
+    """Return the choice of every coordinate, the first of which are `known` already.
+
+    `best_choice(prefix, base)` minimises (8). The list stops short if e² is sure to overflow.
+    """
+    choices, prefix = list(known), Prefix(n, len(primes))
+    for d, (base, weight) in enumerate(zip(primes, weights, strict=True)):
+        if prefix.overflows():
+            break
+        if d >= len(known):
+            choices.append(best_choice(prefix, base))
+        prefix.append(base, choices[d], weight)
+    return choices
 
 
 def search(
     ranks: Ranks,
-    problem: Problem,
-    known: Sequence[tuple[int, int]],
+    n: int,
+    primes: Sequence[int],
+    weights: Sequence[float],
+    known: Sequence[Choice],
     plan: Plan,
     found: Callable[[int, int], None] = ignore,
     progress: Callable[[float], None] = ignore,
 ) -> list[Choice]:
-    """Extend the `known` (leap, start) to every coordinate, telling `found` of each new one.
+    """Run `algorithm_1` on the threads and the memory of a plan; a job for `Ranks.run`.
 
-    This is a job for `Ranks.run`. It stops short if e² is sure to overflow a double.
+    `found` is told each new leap and start, and `progress` the fraction of the work that is done.
     """
-    n, primes, weights = problem.n, problem.primes, problem.weights
-    leaps = problem.traits.finds_leaps
-    choices, prefix = [Choice(*pair) for pair in known], Prefix(n, len(primes))
-    threads = useful_threads(plan.threads or ranks.allowed_threads())
-    share, workers = kept_share(n, plan.kept_bytes, ranks.size), threads * ranks.size
-    times = (
-        step_seconds(n, p, d, share, leaps, workers) if d >= len(known) else 0.0
-        for d, p in enumerate(primes)
-    )
-    elapsed = list(accumulate(times, initial=0.0))
-
-    def tick(d: int, fraction: float) -> None:
-        progress((elapsed[d] + fraction * (elapsed[d + 1] - elapsed[d])) / elapsed[-1])
-
-    with Pool(threads) as pool:
+    with Pool(useful_threads(plan.threads or ranks.allowed_threads())) as pool:
         sweep = Sweep(n, plan, ranks, pool)
-        for d, (base, weight) in enumerate(zip(primes, weights, strict=True)):
-            if prefix.overflows():
-                break
-            if d == len(choices):
-                step = Step(prefix, base, plan, sweep, ranks, pool, partial(tick, d))
-                scores = step.leap_scores() if leaps else step.scores()
-                choice = ranks.broadcast(choose(scores))
-                assert choice is not None
-                choices.append(choice)
-                found(*choice)
-                tick(d, 1.0)
-            prefix.append(Axis.of(n, base, choices[d].leap), choices[d].start, weight)
-    return choices
+
+        def best_choice(prefix: Prefix, base: int) -> Choice:
+            def tick(fraction: float) -> None:
+                progress(plan.fraction_done(prefix.factors.dim - len(known), fraction))
+
+            choice = Step(prefix, base, sweep, tick).best_choice()
+            found(*choice)
+            tick(1.0)
+            return choice
+
+        return algorithm_1(n, primes, weights, known, best_choice)

@@ -1,4 +1,10 @@
-"""The classes of lags, and the leaps that rename them so that the mean of F is lowest."""
+"""The choice of a leap a, with which a coordinate takes every a-th point of its Halton sequence.
+
+Leaps remove the stripes between large bases, which no shift can: see L. Kocis and W. Whiten,
+"Computational investigations of low-discrepancy sequences", ACM TOMS 23 (1997). A leap renames the
+class c of each lag to a·c mod p. We take the one with the lowest mean of e² over all shifts, as
+man/method.md derives. `LeapMeans` does that for cbc-leap, and `choose_leaps` for random-leap.
+"""
 
 from __future__ import annotations
 
@@ -52,7 +58,8 @@ def best_leaps(by_class: Floats, base: int, count: int) -> list[int]:
 def _shortlist(by_class: Floats, p: int, count: int) -> Ints:
     """Screen all leaps by one correlation over the powers of a primitive root.
 
-    An FFT's last bits differ between machines, so it only narrows the field.
+    That is the idea of Nuyens and Cools' fast CBC search for lattice rules (2006). An FFT's last
+    bits differ between machines, so here it only narrows the field.
     """
     half, root, powers = p // 2, primitive_root(p), np.ones(1, dtype=np.int64)
     while len(powers) < half:
@@ -66,7 +73,11 @@ def _shortlist(by_class: Floats, p: int, count: int) -> Ints:
 
 
 class LeapMeans:
-    """The mean of F falls as Σ_t (sum of B at lag t) · c'(p − c') / p^v rises, for c' = a·c."""
+    """The mean of a step's score F over all starts, for each leap a.
+
+    It falls as Σ_t (sum of B at lag t) · c'(p − c') / p^v rises, for c' = a·c. `totals` has those
+    sums of B, as `Sweep.totals` does.
+    """
 
     def __init__(self, axis: Axis, totals: Ints) -> None:
         self._axis, self._totals = axis, totals
@@ -87,17 +98,14 @@ class LeapMeans:
         return float(2 * ((high << 30) + low) / (p ** (m + 1) * n * n))
 
 
-# The leaps of random-leap: a lag in a coordinate, a residue of a base, and a coordinate.
-LEAP_LAG, LEAP_RESIDUE, LEAP_COORDINATE = 1.5e-9, 1.5e-7, 2e-4
-
-
+_LAG_SECONDS, _RESIDUE_SECONDS, _COORDINATE_SECONDS = 1.5e-9, 1.5e-7, 2e-4
 _BYTES_PER_LAG, _BYTES_PER_RESIDUE = 24, 96
 
 
 def leaps_cost(n: int, primes: Sequence[int], done: int) -> Cost:
-    """Estimate the choice of the leaps after the first `done`."""
-    seconds = len(primes) * (n * LEAP_LAG + LEAP_COORDINATE)
-    seconds += sum(primes[done:]) * LEAP_RESIDUE
+    """Estimate `choose_leaps` for the coordinates after the first `done`."""
+    seconds = len(primes) * (n * _LAG_SECONDS + _COORDINATE_SECONDS)
+    seconds += sum(primes[done:]) * _RESIDUE_SECONDS
     needed = n * _BYTES_PER_LAG + max(primes) * _BYTES_PER_RESIDUE
     return Cost("choosing the leaps", seconds * WORK_PER_SECOND, seconds, needed)
 
@@ -105,7 +113,10 @@ def leaps_cost(n: int, primes: Sequence[int], done: int) -> Cost:
 def choose_leaps(
     n: int, primes: Sequence[int], weights: Sequence[float], known: Sequence[int]
 ) -> Iterator[int]:
-    """Yield the leap of each coordinate after those that are `known`."""
+    """Yield random-leap's leap for each coordinate after those that are `known`, in O(sN).
+
+    Only elementwise arithmetic and sums in a fixed order go in, so every machine chooses alike.
+    """
     # Entry t is b_t: the pairs at lag t, times their mean factor in each fixed coordinate.
     # Lag 0 is the same for every leap, and is left out.
     products = np.arange(n, 0, -1, dtype=np.float64)

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 from halton_cbc.kernel import kernel_name
-from halton_cbc.kernel.arrays import BLOCK_TILE, DOUBLE, KEPT_STEP, WIDE, Axis, row_stride
+from halton_cbc.kernel.arrays import BLOCK_TILE, DOUBLE, KEPT_STEP, WIDE, Axis, ceil_div, row_stride
+from halton_cbc.paper.digits import digit_count
 from halton_cbc.runtime.costs import Cost, pair_barrier
 from halton_cbc.runtime.limits import MAX_CANDIDATES
 from halton_cbc.runtime.settings import Settings
 
-FIRST_TOUCH = 2.5e-9
+_FIRST_TOUCH_SECONDS = 2.5e-9
 """Getting a byte of memory that the machine has not used lately."""
 
 
-class Search(NamedTuple):
-    """The time of each unit of work in one step of the search."""
+class _Rates(NamedTuple):
+    """The seconds for each unit of work in one step of the search."""
 
     pair: float
     """Adding one pair to the class sums."""
@@ -35,9 +37,9 @@ class Search(NamedTuple):
     """Screening one leap."""
 
 
-SEARCH = {
-    "native": Search(6e-10, 1.3e-10, 1.5e-10, 5.5e-11, 6e-10, 1.5e-8, 4e-4, 5e-8),
-    "numpy": Search(3e-9, 1.5e-9, 3e-9, 1.5e-9, 8e-8, 1e-6, 5e-3, 5e-8),
+_RATES = {
+    "native": _Rates(6e-10, 1.3e-10, 1.5e-10, 5.5e-11, 6e-10, 1.5e-8, 4e-4, 5e-8),
+    "numpy": _Rates(3e-9, 1.5e-9, 3e-9, 1.5e-9, 8e-8, 1e-6, 5e-3, 5e-8),
 }
 
 
@@ -75,8 +77,9 @@ _SCREENING_BYTES_PER_RESIDUE = 64
 
 
 class Plan(NamedTuple):
-    """Bytes are for each rank."""
+    """How a search uses its threads and its memory. Bytes are for each rank."""
 
+    finds_leaps: bool
     threads: int | None
     kept_bytes: int
     """Diagonals of B that are kept from one coordinate to the next."""
@@ -87,6 +90,13 @@ class Plan(NamedTuple):
     batch_rows: int
     """The most rows of class sums in one batch."""
     cost: Cost
+    timetable: list[float]
+    """The seconds that are expected to pass until each step begins, and until the last ends."""
+
+    def fraction_done(self, step: int, fraction: float) -> float:
+        """Return how far the search is, once this fraction of a step is done."""
+        begin, end = self.timetable[step : step + 2]
+        return (begin + fraction * (end - begin)) / self.timetable[-1]
 
     def leaps_at_once(self, axis: Axis, ranks: int) -> int:
         """Return how many leaps of this coordinate can share one reading of the class sums."""
@@ -98,6 +108,12 @@ class Plan(NamedTuple):
             return 1
         spare = self.scoring_bytes - sum(_scoring_bytes(axis, False, ranks) for axis in axes)
         return 1 + max(0, spare) // sum(WIDE * axis.ledger_length for axis in axes)
+
+
+def axis_of(n: int, base: int, leap: int = 1) -> Axis:
+    """Describe a coordinate of N points in this base, for the kernel."""
+    digits = digit_count(n, base)
+    return Axis(n, base, digits, leap, pow(leap, -1, base**digits))
 
 
 def useful_threads(allowed: int) -> int:
@@ -112,7 +128,7 @@ def _batch_rows(n: int, size: int) -> int:
 
 def batch_lags(lags: int, threads: int) -> int:
     """Return the most lags in one batch, so that each thread gets several, and at least two."""
-    fewest = max(_MIN_BATCH_LAGS, min(_GOOD_BATCH_LAGS, -(-lags // (2 * threads))))
+    fewest = max(_MIN_BATCH_LAGS, min(_GOOD_BATCH_LAGS, ceil_div(lags, 2 * threads)))
     return min(_MAX_BATCH_LAGS, max(fewest, lags // (_BATCHES_PER_THREAD * threads)))
 
 
@@ -121,9 +137,9 @@ def suits_blocks(n: int, base: int, done: int) -> bool:
     return done > 0 and base > 2 and n >= _SHORTEST_BLOCK * base
 
 
-def step_seconds(n: int, base: int, done: int, kept: float, leaps: bool, workers: int) -> float:
-    """Estimate the time for the coordinate after `done`, with a share of B kept."""
-    rate, axis = SEARCH[kernel_name()], Axis.of(n, base)
+def step_seconds(axis: Axis, done: int, kept: float, leaps: bool, workers: int) -> float:
+    """Estimate the time for the coordinate after `done`, with the fraction `kept` of B kept."""
+    rate, n, base = _RATES[kernel_name()], axis.n, axis.base
     factors = done - kept * max(0, done - KEEP_FROM)
     passing = n * n / 2 * (rate.pair + factors * rate.factor)
     if not (kept or leaps) and suits_blocks(n, base, done):
@@ -136,11 +152,6 @@ def step_seconds(n: int, base: int, done: int, kept: float, leaps: bool, workers
     scoring *= _LEAP_SLOWDOWN * MAX_LEAPS / min(MAX_LEAPS, workers)
     fixed = 2.5 * rate.coordinate + base * rate.residue
     return (passing + MAX_LEAPS * folding) / workers + scoring + fixed
-
-
-def kept_share(n: int, kept_bytes: int, ranks: int) -> float:
-    """Return the fraction of B that is kept."""
-    return min(1.0, kept_bytes * ranks / _triangle_bytes(n))
 
 
 def _triangle_bytes(n: int) -> int:
@@ -168,7 +179,8 @@ def _scoring_bytes(axis: Axis, leaps: bool, ranks: int) -> int:
 
 
 def _class_sum_bytes(axis: Axis, threads: int) -> int:
-    """A class has a row for its kept lags and one for the rest, and more where a batch cuts it."""
+    """Return the bytes that all the class sums of a step take."""
+    # A class has a row for its kept lags and one for the rest, and more where a batch cuts it.
     classes = sum(min(axis.base, 2 * axis.n // int(axis.base**v)) for v in range(axis.digits))
     cuts = axis.n // batch_lags(axis.n, threads)
     return DOUBLE * row_stride(axis.n) * min(2 * axis.n, 2 * classes + 2 * cuts)
@@ -182,15 +194,17 @@ def _share_for_leaps(spare: int, wanted: int, scoring: int, threads: int) -> tup
     options = []
     for at_once in range(1, min(MAX_LEAPS, 1 + spare // scoring) + 1):
         retained = min(wanted, spare - (at_once - 1) * scoring)
-        repeated = (wanted - retained) * -(-MAX_LEAPS // at_once)
+        repeated = (wanted - retained) * ceil_div(MAX_LEAPS, at_once)
         options.append((repeated, abs(at_once - threads), retained, at_once))
-    return min(options)[2:]
+    # The fewest sums made again, and then a ledger for each thread.
+    _, _, retained, at_once = min(options)
+    return retained, at_once
 
 
 def plan_search(n: int, primes: Sequence[int], done: int, leaps: bool, settings: Settings) -> Plan:
     """Plan the search for the coordinates after the first `done`."""
     dim, ranks, threads = len(primes), settings.ranks.size, useful_threads(settings.thread_count())
-    axes = [Axis.of(n, p) for p in primes[done:]]
+    axes = [axis_of(n, p) for p in primes[done:]]
     scoring = max((_scoring_bytes(axis, leaps, ranks) for axis in axes), default=0)
     rows, row_bytes = _batch_rows(n, _LEAST_BATCH_BYTES), DOUBLE * row_stride(n)
     needed = scoring + row_bytes * (dim + _WORKING_ROWS + threads * rows)
@@ -213,19 +227,23 @@ def plan_search(n: int, primes: Sequence[int], done: int, leaps: bool, settings:
     padding = DOUBLE * (KEPT_STEP + 2) * n  # of each diagonal, and for an uneven split
     room = min(spare - extra, _triangle_bytes(n) // ranks + padding)
 
-    def seconds_with(kept: int) -> float:
-        share, workers = kept_share(n, kept, ranks), threads * ranks
-        steps = (step_seconds(n, primes[d], d, share, leaps, workers) for d in range(done, dim))
-        return sum(steps) + kept * FIRST_TOUCH / threads
-
     # Each diagonal saves the same for each of its bytes, so either all that fit pay, or none does.
-    seconds, kept = min((seconds_with(size), size) for size in (0, room))
+    options = []
+    for kept in {0, room}:
+        share = min(1.0, kept * ranks / _triangle_bytes(n))
+        steps = [
+            step_seconds(a, d, share, leaps, threads * ranks) for d, a in enumerate(axes, done)
+        ]
+        options.append((sum(steps) + kept * _FIRST_TOUCH_SECONDS / threads, kept, steps))
+    seconds, kept, steps = min(options)
+
     candidates = sum(axis.size for axis in axes) * (MAX_LEAPS if leaps else 1)
     work = max(dim * n * n, _CANDIDATE_WORK * candidates)
     barrier = pair_barrier(n) or _candidate_barrier(axes)
     cost = Cost("the search", work, seconds, needed, extra + kept, barrier)
     ledgers = max(_FREE_LEDGER_BYTES, at_once * scoring + copies)
-    return Plan(settings.threads, kept, retained, ledgers, rows, cost)
+    timetable = list(accumulate(steps, initial=0.0))
+    return Plan(leaps, settings.threads, kept, retained, ledgers, rows, cost, timetable)
 
 
 def _candidate_barrier(axes: Sequence[Axis]) -> str | None:

@@ -1,4 +1,10 @@
-"""One step of the search: score every start of the next coordinate, and pick the best."""
+"""One step of Algorithm 1: score every start of the next coordinate, and pick the best.
+
+With a and B over the fixed coordinates, a new coordinate x of weight γ makes the paper's (8) a
+constant plus γ·F(k), where
+
+    F(k) = mean(a_n·x_n²) − mean(B_nh·x_n) − ½·mean(B_nh·|x_n − x_h|).
+"""
 
 from __future__ import annotations
 
@@ -10,15 +16,23 @@ import numpy as np
 
 from halton_cbc import kernel
 from halton_cbc.kernel.arrays import Axis, Factors, Floats, Ints
-from halton_cbc.runtime.ranks import Ranks
-from halton_cbc.runtime.threads import Pool
+from halton_cbc.paper.digits import digit_count
 from halton_cbc.search.leaps import LeapMeans
-from halton_cbc.search.plan import Plan
+from halton_cbc.search.plan import axis_of
 from halton_cbc.search.sweep import Batch, BlockBatch, Ledger, Sweep
 
 EMPTY = 2.0**-256
 """The empty product. a, B and the scores carry this factor, so that they overflow only long
 after e² does."""
+_MID_TAILS = np.full((1, 2), 0.5)
+"""The paper's mid-simplified shift adds half of the last digit's place."""
+
+
+class Choice(NamedTuple):
+    """The outcome of a step. In the paper's own search, every leap is 1."""
+
+    leap: int
+    start: int
 
 
 class Rounded(NamedTuple):
@@ -35,19 +49,20 @@ class Rounded(NamedTuple):
 
 
 class Prefix:
-    """y_nj for each fixed coordinate j, and the products a_n and B_nn."""
+    """The coordinates that are fixed: their factors y_nj, and the products a_n and B_nn."""
 
     def __init__(self, n: int, dim: int) -> None:
         self.factors = Factors.zeros(n, dim, EMPTY)._replace(dim=0)
         self._singles = np.full(n, EMPTY)
         self._diagonal = np.full(n, EMPTY)
 
-    def append(self, axis: Axis, start: int, weight: float) -> None:
+    def append(self, base: int, choice: Choice, weight: float) -> None:
         """Fix the next coordinate."""
-        x = np.empty(axis.n)
-        column = np.array([[axis.base, axis.digits, start, axis.leap]], dtype=np.int64)
-        kernel.load().fill_points(column, np.full((1, 2), 0.5), x[:, None])
-        y = self.factors.values[self.factors.dim, : axis.n]
+        n = self.factors.n
+        x = np.empty(n)
+        column = np.array([[base, digit_count(n, base), choice.start, choice.leap]], dtype=np.int64)
+        kernel.loops.fill_points(column, _MID_TAILS, x[:, None])
+        y = self.factors.values[self.factors.dim, :n]
         y[:] = 1 + weight * (1 - x)
         with np.errstate(over="ignore"):
             self._singles *= 1 + weight * ((1 - x * x) / 2)
@@ -65,39 +80,36 @@ class Prefix:
         return singles, Rounded.of(self._diagonal, min(52, 125 - 2 * n_bits - size_bits))
 
 
-class Choice(NamedTuple):
-    """The outcome of a step."""
-
-    leap: int
-    start: int
-
-
 class Scores(NamedTuple):
     """F(k) for one leap, less a constant that is the same for all leaps."""
 
     leap: int
     values: Floats
+    """Of shape (M,), for each start k."""
     tolerance: float
     """Scores closer than this are tied: their difference is within its rounding error."""
 
 
 class Step:
-    """Every rank takes part in the pass. Rank 0 alone gets scores."""
+    """The choice of the next coordinate, in this base. `tick` is told how far a pass has got.
+
+    Every rank takes part in the pass over the pairs. Rank 0 alone gets scores.
+    """
 
     def __init__(
-        self,
-        prefix: Prefix,
-        base: int,
-        plan: Plan,
-        sweep: Sweep,
-        ranks: Ranks,
-        pool: Pool,
-        tick: Callable[[float], None],
+        self, prefix: Prefix, base: int, sweep: Sweep, tick: Callable[[float], None]
     ) -> None:
-        self._factors, self._sweep, self._ranks, self._pool = prefix.factors, sweep, ranks, pool
-        self._plan, self._tick = plan, tick
-        self._axis = Axis.of(prefix.factors.n, base)
+        self._factors, self._sweep, self._tick = prefix.factors, sweep, tick
+        self._plan, self._ranks, self._pool = sweep.plan, sweep.ranks, sweep.pool
+        self._axis = axis_of(prefix.factors.n, base)
         self._singles, self._diagonal = prefix.rounded(self._axis)
+
+    def best_choice(self) -> Choice:
+        """Return the leap and the start with the lowest score, on every rank."""
+        scores = self.leap_scores() if self._plan.finds_leaps else self.scores()
+        choice = self._ranks.broadcast(_lowest(scores))
+        assert choice is not None
+        return choice
 
     def scores(self) -> Iterator[Scores]:
         """Score the starts of the paper's algorithm."""
@@ -122,7 +134,7 @@ class Step:
                 mean = 0.0 if scores.leap in (best[0], p - best[0]) else gap
                 scores.values[:] += mean - scores.values.mean()
                 yield scores
-                del scores
+                del scores  # Free its memory before the next leaps are scored.
 
     def _pass(self, batches: Sequence[Batch | BlockBatch], axes: Sequence[Axis]) -> list[Ints]:
         """Fold every batch's class sums into one ledger for each axis."""
@@ -142,16 +154,18 @@ class Step:
         return totals
 
     def _score(self, batches: Sequence[Batch | BlockBatch], leaps: Sequence[int]) -> list[Scores]:
-        axes = [Axis.of(self._axis.n, self._axis.base, leap) for leap in leaps]
+        """Return F(k) − F(0) for each of these leaps, from one reading of the class sums."""
+        axes = [axis_of(self._axis.n, self._axis.base, leap) for leap in leaps]
         tasks = list(zip(axes, self._pass(batches, axes), strict=True))
         if self._ranks.rank:
             return []
         return self._pool.map(lambda task: self._walk(*task), tasks, 4 * self._axis.size)
 
     def _walk(self, axis: Axis, ledger: Ints) -> Scores:
+        """Turn a ledger into scores, by going from each start to the next."""
         n, size, singles, diagonal = axis.n, axis.size, self._singles, self._diagonal
         values = np.empty(size)
-        largest = kernel.load().score(
+        largest = kernel.loops.score(
             axis,
             ledger,
             singles.whole,
@@ -167,13 +181,16 @@ class Step:
         return Scores(axis.leap, values, 4 * (inputs + largest * 2**-52))
 
 
-def choose(candidates: Iterator[Scores]) -> Choice | None:
-    """Return the smallest leap, and its smallest start, that ties with the lowest score."""
+def _lowest(candidates: Iterator[Scores]) -> Choice | None:
+    """Return the smallest leap, and its smallest start, that ties with the lowest score.
+
+    A rank that gets no scores returns None.
+    """
     finalists = []
     for leap, values, tolerance in candidates:
         starts = np.flatnonzero(values <= values.min() + tolerance)
         finalists.append((leap, starts, values[starts], tolerance))
-        del values
+        del values  # Only the finalists are held while the next leap is scored.
     lowest = min((near.min() for _, _, near, _ in finalists), default=0.0)
     for leap, starts, near, tolerance in finalists:
         if len(tied := starts[near <= lowest + tolerance]):

@@ -1,4 +1,10 @@
-"""The O(N²) pass of one step: this rank's lags, and their class sums."""
+"""The O(N²) pass of one step, which gives the class sums R_v[n, c] of man/method.md.
+
+Pairs go by lag, and threads take the lags in batches. A lag t of class c adds to row c of the class
+sums at point n, and to row p − c at point n + t. So classes c and p − c go together, as a "couple"
+with two rows. The rows are folded into a ledger as soon as they are made. Folding a row takes as
+long as summing a lag, so a batch has as few rows, and as many lags for each, as it can.
+"""
 
 from __future__ import annotations
 
@@ -21,8 +27,9 @@ from halton_cbc.kernel.arrays import (
     Blocks,
     Factors,
     Ints,
-    add,
+    add_wide,
     aligned_zeros,
+    ceil_div,
     row_stride,
 )
 from halton_cbc.paper.points import classify
@@ -44,10 +51,11 @@ class Batch:
     retained: Ints | None = None
     """Room to hold the class sums, if there is any."""
     summed: bool = False
+    """Whether its sums have been made in this step, which also brings its diagonals up to date."""
 
 
 class BlockBatch(NamedTuple):
-    """A share of all pairs of some couples of level 0, as `Kernel.block_sums` takes it."""
+    """A share of all pairs of some couples of level 0, as the kernel's `block_sums` takes it."""
 
     blocks: Blocks
     classes: Ints
@@ -56,15 +64,23 @@ class BlockBatch(NamedTuple):
     level: int = 0
 
 
+def _with_mirrors(classes: Ints, base: int) -> Ints:
+    """Return the class of each row: every c, followed by p − c."""
+    rows = np.repeat(classes, 2)
+    rows[1::2] = base - classes
+    return rows
+
+
 def cut_blocks(blocks: Blocks, most_rows: int, fewest_batches: int) -> list[BlockBatch]:
     """Return batches that hold each pair of level 0 once, and if possible so many of them."""
     base, tiles = blocks.values.shape[:2]
     lower = np.arange(1, base // 2 + 1)
-    pieces = max(-(-tiles // PIECE_TILES), min(-(-fewest_batches // len(lower)), tiles // 8))
+    pieces_to_share = min(ceil_div(fewest_batches, len(lower)), tiles // 8)
+    pieces = max(ceil_div(tiles, PIECE_TILES), pieces_to_share)
     # A point's sums over all the rows of a batch must fit in 63 bits.
-    fitting = PIECE_TILES // -(-tiles // pieces)
+    fitting = PIECE_TILES // ceil_div(tiles, pieces)
     size = 2 * max(1, min(most_rows // 2, fitting, len(lower) * pieces // fewest_batches))
-    classes = np.stack([lower, base - lower], axis=1).ravel()
+    classes = _with_mirrors(lower, base)
     return [
         BlockBatch(blocks, classes[first : first + size], pieces, shift)
         for first in range(0, len(classes), size)
@@ -80,10 +96,7 @@ def cut(lags: Ints, base: int, most_lags: int, most_rows: int, kept_dim: int | N
         size, rows = min(most_lags, most_rows // 2), 2 * np.arange(len(lags))
         parts = (lags[first : first + size] for first in range(0, len(lags), size))
         return [
-            Batch(
-                0, part, rows[: len(part)], np.stack([part, base - part], axis=1).ravel(), kept_dim
-            )
-            for part in parts
+            Batch(0, part, rows[: len(part)], _with_mirrors(part, base), kept_dim) for part in parts
         ]
     levels, classes = classify(lags, base)
     lower = np.minimum(classes, base - classes)
@@ -91,8 +104,8 @@ def cut(lags: Ints, base: int, most_lags: int, most_rows: int, kept_dim: int | N
     # Number the couples, by level and then by their lower class, and put the lags in that order.
     keys, couples, sizes = np.unique(levels * base + lower, return_inverse=True, return_counts=True)
     couple_levels, couple_classes = np.divmod(keys, base)
-    row_classes = np.stack([couple_classes, base - couple_classes], axis=1).ravel()
-    rows = 2 * couples + (classes != lower)
+    row_classes = _with_mirrors(couple_classes, base)
+    rows = np.where(classes == lower, 2 * couples, 2 * couples + 1)
     order = np.argsort(rows, kind="stable")
 
     # Cut that order into batches.
@@ -132,13 +145,16 @@ def _cuts(
 
 
 class Ledger:
-    """A thread that finds every copy in use makes another, up to a limit. Copies add exactly."""
+    """All that the scores of one leap need to know of the class sums, as 128-bit integers.
+
+    Several threads fold into it. One that finds every copy in use makes another, up to a limit.
+    """
 
     def __init__(self, axis: Axis, most_copies: int) -> None:
         self._axis = axis
         self._free: SimpleQueue[Ints] = SimpleQueue()
         self._free.put(self._zeros())
-        self._unmade = iter(range(most_copies - 1))
+        self._further = threading.Semaphore(most_copies - 1)
 
     def _zeros(self) -> Ints:
         return np.zeros((self._axis.ledger_length, 2), dtype=np.int64)
@@ -153,9 +169,9 @@ class Ledger:
         try:
             copy = self._free.get_nowait()
         except Empty:
-            copy = self._zeros() if next(self._unmade, None) is not None else self._free.get()
+            copy = self._zeros() if self._further.acquire(blocking=False) else self._free.get()
         try:
-            kernel.load().fold(self._axis, copy, batch.level, batch.classes, sums)
+            kernel.loops.fold(self._axis, copy, batch.level, batch.classes, sums)
         finally:
             self._free.put(copy)
 
@@ -163,7 +179,7 @@ class Ledger:
         """Return the sum of the copies, once all folding is over."""
         total = self._free.get()
         while not self._free.empty():
-            add(total, self._free.get())
+            add_wide(total, self._free.get())
         return total
 
 
@@ -172,7 +188,7 @@ _BLOCK_BATCHES_PER_WORKER = 6
 
 
 class Sweep:
-    """Owns a range of lags, and the diagonals of B that are kept for them."""
+    """One rank's share of every pass: a range of lags, and the diagonals of B kept for them."""
 
     def __init__(self, n: int, plan: Plan, ranks: Ranks, pool: Pool) -> None:
         # Ranks take ranges of lags with equal numbers of pairs.
@@ -180,67 +196,71 @@ class Sweep:
             n - math.isqrt((n - 1) ** 2 * (ranks.size - rank) // ranks.size)
             for rank in (ranks.rank, ranks.rank + 1)
         )
-        self._n, self._first, self._pool, self._ranks = n, first, pool, ranks
-        self._keeps = plan.kept_bytes > 0
-        self._batch_rows = plan.batch_rows
-        self._lags = np.arange(first, end)
-        lengths = -(-(n - self._lags) // KEPT_STEP) * KEPT_STEP
+        self.plan, self.ranks, self.pool = plan, ranks, pool
+        self._n, self._first, self._lags = n, first, np.arange(first, end)
+        lengths = (n - self._lags + KEPT_STEP - 1) // KEPT_STEP * KEPT_STEP
         self._offsets = np.concatenate([[0], np.cumsum(lengths)])
-        self._kept_count = (
-            int(np.searchsorted(self._offsets, plan.kept_bytes // DOUBLE, "right")) - 1
-        )
+        """Where each lag's diagonal starts in `_kept`."""
+        room = plan.kept_bytes // DOUBLE
+        self._kept_count = int(np.searchsorted(self._offsets, room, "right")) - 1
         self._kept = aligned_zeros(int(self._offsets[self._kept_count]))
         self._kept_dim = 0
-        stride = row_stride(n)
-        self._retained = aligned_zeros(plan.retained_bytes // DOUBLE // stride, stride).view(
-            np.int64
-        )
+        retained_rows = plan.retained_bytes // DOUBLE // row_stride(n)
+        self._retained = aligned_zeros(retained_rows, row_stride(n)).view(np.int64)
         self._scratch = threading.local()
         self.pairs = int(lengths.sum())
         self.totals = np.zeros((n, 2), dtype=np.int64)
         """For each lag, the sum of its diagonal as (high << 30) + low."""
 
     def batches(self, base: int, dim: int, retain: bool) -> list[Batch]:
-        """Cut up the pass for a new coordinate. Every batch must be summed before the next."""
+        """Cut up the pass for the coordinate after `dim`. Every batch must then be summed.
+
+        With `retain`, as many batches as there is room for keep their sums for a second reading.
+        """
         count = self._kept_count if dim >= KEEP_FROM else 0
-        limits = (batch_lags(len(self._lags), self._pool.threads), self._batch_rows)
+        limits = (batch_lags(len(self._lags), self.pool.threads), self.plan.batch_rows)
         batches = [
             *cut(self._lags[:count], base, *limits, self._kept_dim),
             *cut(self._lags[count:], base, *limits, None),
         ]
         self._kept_dim = dim if count else 0
+        if not retain:
+            return batches
         free = self._retained
-        for batch in batches if retain else ():
+        for batch in batches:
             if len(batch.classes) <= len(free):
                 batch.retained, free = free[: len(batch.classes)], free[len(batch.classes) :]
         return batches
 
     def batches_or_blocks(self, base: int, factors: Factors) -> Sequence[Batch | BlockBatch]:
         """Cut up a pass that needs no `totals`. If nothing is kept, level 0 goes by blocks."""
-        if self._keeps or not suits_blocks(self._n, base, factors.dim):
+        if self.plan.kept_bytes or not suits_blocks(self._n, base, factors.dim):
             return self.batches(base, factors.dim, retain=False)
-        ranks, threads = self._ranks, self._pool.threads
+        ranks, threads = self.ranks, self.pool.threads
         # Every rank must cut alike, whatever its own number of threads.
         fewest = _BLOCK_BATCHES_PER_WORKER * ranks.size * ranks.broadcast(threads)
-        blocks = cut_blocks(Blocks.of(factors, base), self._batch_rows, fewest)
+        blocks = cut_blocks(Blocks.of(factors, base), self.plan.batch_rows, fewest)
         deeper = self._lags[self._lags % base == 0]
         return [
             *blocks[ranks.rank :: ranks.size],
-            *cut(deeper, base, batch_lags(len(deeper), threads), self._batch_rows, None),
+            *cut(deeper, base, batch_lags(len(deeper), threads), self.plan.batch_rows, None),
         ]
 
     def _scratch_rows(self, count: int) -> Ints:
         if not hasattr(self._scratch, "rows"):
-            self._scratch.rows = aligned_zeros(self._batch_rows, row_stride(self._n))
+            self._scratch.rows = aligned_zeros(self.plan.batch_rows, row_stride(self._n))
         rows: Ints = self._scratch.rows[:count].view(np.int64)
         return rows
 
     def class_sums(self, batch: Batch | BlockBatch, factors: Factors, quantum: float) -> Ints:
-        """Return R for a batch, in multiples of `quantum`. It lasts to the thread's next call."""
+        """Return R for a batch, in multiples of `quantum`. It lasts to the thread's next call.
+
+        It has a row for each of the batch's classes, with N sums and then padding.
+        """
         if isinstance(batch, BlockBatch):
             rows, share = self._scratch_rows(len(batch.classes)), (batch.pieces, batch.shift)
-            kernel.load().block_sums(
-                batch.blocks, batch.classes, *share, quantum * 2**52, rows, self._pool.stop
+            kernel.loops.block_sums(
+                batch.blocks, batch.classes, *share, quantum * 2**52, rows, self.pool.stop
             )
             return rows
         sums = batch.retained
@@ -248,18 +268,19 @@ class Sweep:
             sums = self._scratch_rows(len(batch.classes))
         elif batch.summed:
             return sums
+        kept_dim = factors.dim if batch.summed else batch.kept_dim
         totals = np.empty((len(batch.lags), 2), dtype=np.int64)
-        kernel.load().class_sums(
+        kernel.loops.class_sums(
             factors,
             batch.lags,
             batch.rows,
             _NOTHING if batch.kept_dim is None else self._kept,
             self._offsets[batch.lags - self._first],
-            factors.dim if batch.summed else batch.kept_dim or 0,
+            kept_dim or 0,
             quantum * 2**52,
             sums,
             totals,
-            self._pool.stop,
+            self.pool.stop,
         )
         self.totals[batch.lags] = totals
         batch.summed = True

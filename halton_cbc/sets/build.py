@@ -10,6 +10,7 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
+from halton_cbc.kernel import warn_if_slow
 from halton_cbc.paper.bounds import hypotheses_met, log_bounds
 from halton_cbc.runtime.costs import Cost, Forecast, admit, refusal
 from halton_cbc.runtime.errors import RangeError
@@ -29,12 +30,17 @@ _LOG_OF_HOPELESS = math.log(sys.float_info.max) + 64 * math.log(2)
 
 
 class Job:
-    """The building of one rule. Making a job looks in the cache and plans, and changes nothing."""
+    """The building of one rule. Making a job looks in the cache and plans, and changes nothing.
+
+    `forecast` says what `run` will take.
+    """
 
     def __init__(self, problem: Problem, settings: Settings, store: Store | None) -> None:
         self._problem, self._settings, self._store = problem, settings, store
         self._entry: Entry | None = None
+        """What the cache has of the answer; None if the method has nothing to find."""
         self._finish: Callable[[Entry], Entry]
+        """The work that completes the entry."""
         self.forecast = Forecast()
         self.own_costs: tuple[Cost, ...] = ()
         """The forecast's costs, less those of the set that a polish begins with."""
@@ -45,9 +51,10 @@ class Job:
         n = problem.n if problem.traits.finds_starts else min(problem.n, MAX_TUNED_POINTS)
         empty = Entry(replace(problem, n=n, seed=None), recipe=problem.traits.recipe)
         self._entry = entry = self._stored(empty, repair=False)
-        costs = () if entry.is_complete else self._plan(entry)
-        self.own_costs = costs
-        self.forecast = Forecast(self._start_costs + costs, entry.is_complete, entry.found_dim)
+        if not entry.is_complete:
+            self.own_costs = self._plan(entry)
+        costs = self._start_costs + self.own_costs
+        self.forecast = Forecast(costs, entry.is_complete, entry.found_dim)
 
     @property
     def finds_errors(self) -> bool:
@@ -87,6 +94,7 @@ class Job:
         """Return the rule, unless building it is past a limit. A cached one gets `hit_note`."""
         settings = self._settings
         admit(self.forecast.costs, settings)
+        warn_if_slow(settings.warn)
         problem = with_seed(self._problem, settings)
         if self._entry is None:
             solved = problem if isinstance(problem, Construction) else problem.solved()
@@ -102,6 +110,7 @@ class Job:
         return make_rule(solved, settings, entry.squared_errors)
 
     def _completed(self, entry: Entry, hit_note: str) -> Entry:
+        """Return the whole entry: as it is, from another process that finds it, or found here."""
         store = self._store
         if not entry.is_complete:
             if store is None:
@@ -141,13 +150,14 @@ class Job:
 
     def _search(self, plan: Plan, entry: Entry) -> Entry:
         from halton_cbc.search.algorithm1 import search
+        from halton_cbc.search.step import Choice
 
         problem, settings, found = entry.problem, self._settings, self._resume(entry)
         try:
             if entry.found_dim < problem.dim:
-                known = list(zip(entry.leaps, entry.starts, strict=True))
+                known = list(map(Choice, entry.leaps, entry.starts))
                 progress = partial(settings.progress, "search")
-                job = (search, problem, known, plan)
+                job = (search, problem.n, problem.primes, problem.weights, known, plan)
                 settings.ranks.run(*job, found=found.add, progress=progress)
         finally:
             found.save()
@@ -169,7 +179,7 @@ class Job:
 
 
 def _check_bound(entry: Entry, settings: Settings) -> None:
-    """Warn if a searched set is above Theorem 2's bound. man/method.md says why it may be."""
+    """Warn if a searched set is above Theorem 2's bound (9). man/method.md says why it may be."""
     problem = entry.problem
     if not (entry.squared_errors and hypotheses_met(problem.weights)):
         return
@@ -187,7 +197,8 @@ def _check_range(problem: Problem) -> None:
     """Refuse at once a search whose error no points could bring within the range of a double."""
     total = 0.0
     for d, weight in enumerate(problem.weights, 1):
-        if (total := total + math.log1p(weight / 3)) > _LOG_OF_HOPELESS:
+        total += math.log1p(weight / 3)
+        if total > _LOG_OF_HOPELESS:
             raise _overflow(d)
 
 

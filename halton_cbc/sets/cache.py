@@ -1,4 +1,7 @@
-"""The cache folder. Nothing that goes wrong here stops a search."""
+"""The cache folder, and the checkpoints of work that is under way. man/formats.md has the files.
+
+Nothing that goes wrong here stops a search.
+"""
 
 from __future__ import annotations
 
@@ -124,7 +127,8 @@ class Store:
         for name in filter(_OWN_FILE.fullmatch, self._names()):
             with suppress(FileNotFoundError, IsADirectoryError):
                 os.unlink(self.path(name))
-                removed += bool(_ENTRY.fullmatch(name))
+                if _ENTRY.fullmatch(name):
+                    removed += 1
         return removed
 
     def _names(self) -> list[str]:
@@ -159,7 +163,7 @@ DESCENT_INTERVAL = 30.0
 
 
 class SearchCheckpoint:
-    """Stores each new coordinate of a search, unless they come faster than is worth writing."""
+    """A search under way. It stores each new coordinate, unless they come too fast for that."""
 
     def __init__(self, entry: Entry, store: Store | None) -> None:
         self._entry, self._store = entry, store
@@ -207,8 +211,10 @@ class PolishCheckpoint:
 
     def load(self, limit: int) -> bytes | None:
         """Return the stored state, if it is whole and has at most `limit` bytes."""
-        data = self._store and self._store.read(self._name, limit)
-        return data[32:] if data and data[:32] == self._checksum(data[32:]) else None
+        if not (self._store and (data := self._store.read(self._name, limit))):
+            return None
+        checksum, state = data[:32], data[32:]
+        return state if checksum == self._checksum(state) else None
 
     def offer(self, encode: Callable[[], bytes]) -> None:
         """Take the latest state, which is encoded only if it is written."""

@@ -14,10 +14,9 @@ import numpy as np
 
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.measures import SOBOLEV, Measure
-from halton_cbc.measures.averages import mean_cost, mean_over_shifts
+from halton_cbc.measures.averages import mean_cost
 from halton_cbc.measures.discrepancies import measure_squared, monte_carlo_mean
 from halton_cbc.paper.pair_sums import error_cost
-from halton_cbc.paper.points import all_points
 from halton_cbc.paper.precision import PRECISE, to_double
 from halton_cbc.paper.primes import first_primes
 from halton_cbc.runtime.costs import Cost, Forecast
@@ -27,24 +26,32 @@ from halton_cbc.sets.build import Job
 from halton_cbc.sets.cache import Store
 from halton_cbc.sets.construction import Problem
 from halton_cbc.sets.methods import GIVEN, METHODS, Method
-from halton_cbc.sets.rule import Rule
-
-# SciPy's scrambled points: a value, a coordinate, a residue of a base, and loading SciPy.
-SCRAMBLE_VALUE = {"scrambled-halton": 1e-7, "scrambled-sobol": 1e-8}
-SCRAMBLE_COORDINATE, SCRAMBLE_RESIDUE, SCRAMBLE_LOADING = 4e-5, 8e-8, 1.0
+from halton_cbc.sets.rule import Rule, mean_squared_error, reseeded
 
 
+class Rival(NamedTuple):
+    """One of SciPy's scrambled sequences."""
+
+    most_dimensions: int
+    value_seconds: float
+
+
+_RIVALS = {"scrambled-halton": Rival(2000, 1e-7), "scrambled-sobol": Rival(21201, 1e-8)}
+"""SciPy's Halton stores permutations of every base, and its Sobol' table ends."""
+_COORDINATE_SECONDS, _RESIDUE_SECONDS, _LOADING_SECONDS = 4e-5, 8e-8, 1.0
 _RESIDUE_BYTES, _LOADED_BYTES = 34, 2**25
-"""For a scrambled Halton set, SciPy stores several shuffles of the digits of each base."""
+"""The costs of scrambling: for a coordinate, for a residue of a Halton base, and to load SciPy."""
+_SMALLEST_OF_CURVE = 8
+_QUICK_POLISH = 10**9
+"""s·N² up to which a polish takes under a minute, and so takes part without being asked for."""
 
 
-def scramble_cost(methods: Sequence[str], n: int, dim: int, seeds: int) -> Cost:
+def _scramble_cost(methods: Sequence[str], n: int, dim: int, seeds: int) -> Cost:
     """Estimate `scrambled_points` for each of these methods and seeds."""
     residues = sum(first_primes(dim)) if "scrambled-halton" in methods else 0
-    seconds = sum(dim * (n * SCRAMBLE_VALUE[name] + SCRAMBLE_COORDINATE) for name in methods)
-    seconds = (seconds + residues * SCRAMBLE_RESIDUE) * seeds + bool(methods) * SCRAMBLE_LOADING
-    extra = residues * _RESIDUE_BYTES + bool(methods) * _LOADED_BYTES
-    return Cost("scrambling", 0, seconds, extra=extra)
+    each = sum(dim * (n * _RIVALS[name].value_seconds + _COORDINATE_SECONDS) for name in methods)
+    seconds = (each + residues * _RESIDUE_SECONDS) * seeds + _LOADING_SECONDS
+    return Cost("scrambling", 0, seconds, extra=residues * _RESIDUE_BYTES + _LOADED_BYTES)
 
 
 def scrambled_points(method: str, n: int, dim: int, seed: int) -> Floats:
@@ -54,15 +61,6 @@ def scrambled_points(method: str, n: int, dim: int, seed: int) -> Floats:
     engine = qmc.Sobol if method == "scrambled-sobol" else qmc.Halton
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # N is no power of 2.
         return engine(dim, rng=np.random.default_rng(seed)).random(n)
-
-
-SCRAMBLED = {"scrambled-halton": 2000, "scrambled-sobol": 21201}
-"""The most dimensions of each: SciPy's Halton stores permutations of every base, and its Sobol'
-table ends."""
-MONTE_CARLO = "monte-carlo"
-_SMALLEST_OF_CURVE = 8
-_QUICK_POLISH = 10**9
-"""s·N² up to which a polish takes under a minute, and so takes part without being asked for."""
 
 
 class Result(NamedTuple):
@@ -85,10 +83,13 @@ def rivals(dim: int, settings: Settings) -> list[str]:
     except MissingExtraError as error:
         settings.warn(str(error))
         return []
-    for name, limit in SCRAMBLED.items():
-        if dim > limit:
-            settings.warn(f"{name} is left out above {limit} dimensions")
-    return [name for name, limit in SCRAMBLED.items() if dim <= limit]
+    names = []
+    for name, rival in _RIVALS.items():
+        if dim <= rival.most_dimensions:
+            names.append(name)
+        else:
+            settings.warn(f"{name} is left out above {rival.most_dimensions} dimensions")
+    return names
 
 
 def entrants(problem: Problem, asked: str | None, settings: Settings) -> list[Method]:
@@ -126,35 +127,28 @@ class Comparison:
         """`given` returns the user's own points, if there are any."""
         self._problem, self._contest = problem, contest
         self._settings, self._store, self._given = settings, store, given
-        question = (problem.n, problem.primes, problem.weights)
-        self._jobs = {
-            method: Job(
-                Problem(method.name, *question, seed=0 if method.takes_seed else None),
-                settings,
-                store,
-            )
-            for method in contest.methods
-        }
+        self._jobs: dict[Method, Job] = {}
+        for method in contest.methods:
+            seed = 0 if method.takes_seed else None
+            own = Problem(method.name, problem.n, problem.primes, problem.weights, seed=seed)
+            self._jobs[method] = Job(own, settings, store)
 
     def smaller(self) -> dict[int, Comparison]:
         """Return the same contest at the powers of 2 below N, without the user's points."""
-        whole = self._problem
-        return {
-            n: Comparison(
-                Problem(whole.method, n, whole.primes, whole.weights),
-                self._contest,
-                self._settings,
-                self._store,
-            )
-            for n in (2**k for k in range(whole.n.bit_length()))
-            if min(_SMALLEST_OF_CURVE, whole.n // 4) <= n < whole.n
-        }
+        whole, found = self._problem, {}
+        for n in (2**k for k in range(whole.n.bit_length())):
+            if min(_SMALLEST_OF_CURVE, whole.n // 4) <= n < whole.n:
+                problem = Problem(whole.method, n, whole.primes, whole.weights)
+                found[n] = Comparison(problem, self._contest, self._settings, self._store)
+        return found
 
     def forecast(self) -> Forecast:
         """Say what `results` will take."""
         n, dim, contest = self._problem.n, self._problem.dim, self._contest
         is_sobolev, seeds = contest.measure == SOBOLEV, len(contest.seeds)
-        costs, measurements = [], len(contest.rivals) * seeds + bool(self._given)
+        costs, measurements = [], len(contest.rivals) * seeds
+        if self._given:
+            measurements += 1
         for method, job in self._jobs.items():
             # A polish begins with a set that is here in its own right.
             costs += [cost._replace(instead=None) for cost in job.own_costs]
@@ -164,7 +158,8 @@ class Comparison:
                 measurements += seeds if method.takes_seed else 1
         one = error_cost(n, dim, self._settings, by_dim=False)
         costs.append(one._replace(seconds=one.seconds * measurements))
-        costs.append(scramble_cost(contest.rivals, n, dim, seeds))
+        if contest.rivals:
+            costs.append(_scramble_cost(contest.rivals, n, dim, seeds))
         cached = [job.forecast for method, job in self._jobs.items() if method.is_cached]
         return Forecast(
             tuple(costs), all(f.cached for f in cached), min(f.cached_dim for f in cached)
@@ -179,17 +174,17 @@ class Comparison:
         for method, job in self._jobs.items():
             rule = job.run()
             if contest.measure == SOBOLEV and method.takes_seed:
-                yield Result(method.name, mean_over_shifts(rule), "exact mean")
+                yield Result(method.name, mean_squared_error(rule), "exact mean")
             elif contest.measure == SOBOLEV:
                 yield Result(method.name, rule.squared_error, "exact")
             elif method.takes_seed:
-                yield self._over_seeds(method.name, partial(_reseeded, rule))
+                yield self._over_seeds(method.name, partial(_points_of_seed, rule))
             else:
                 yield self._exact(method.name, rule.points())
         if self._given:
             yield self._exact(GIVEN.name, self._given())
         mean = monte_carlo_mean(problem.n, contest.measure, problem.weights)
-        yield Result(MONTE_CARLO, to_double(mean, "a mean squared error"), "exact mean")
+        yield Result("monte-carlo", to_double(mean, "a mean squared error"), "exact mean")
         for name in contest.rivals:
             draw = partial(scrambled_points, name, problem.n, problem.dim)
             yield self._over_seeds(name, draw)
@@ -215,5 +210,5 @@ class Comparison:
         return Result(name, mean, f"mean of {len(seeds)} seeds")
 
 
-def _reseeded(rule: Rule, seed: int) -> Floats:
-    return all_points(replace(rule, seed=seed).solved(leaps=rule.leaps), 0, rule.n)
+def _points_of_seed(rule: Rule, seed: int) -> Floats:
+    return reseeded(rule, seed).points()

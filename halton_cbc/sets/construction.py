@@ -4,7 +4,7 @@ import hashlib
 import sys
 from array import array
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 
@@ -12,7 +12,7 @@ from halton_cbc.paper.digits import digit_count, radical_inverse, start_of
 from halton_cbc.runtime.errors import InputError
 from halton_cbc.sets.methods import Method, method_named
 
-_CELL_BYTES = 4
+CELL_BYTES = 4
 
 
 @dataclass(frozen=True)
@@ -42,10 +42,19 @@ class Problem:
         if self.seed is not None:
             shifts = tuple(random_shift(self.seed, p) for p in self.primes)
         else:
-            shifts = tuple(map(radical_inverse, starts, self.primes)) or (Fraction(0),) * self.dim
-        question = (self.method, self.n, self.primes, self.weights)
-        answer = (shifts, tuple(leaps) or (1,) * self.dim, self.traits.shift_kind, cells)
-        return Construction(*question, *answer, seed=self.seed, recipe=self.traits.recipe)
+            shifts = tuple(map(radical_inverse, starts or (0,) * self.dim, self.primes))
+        return Construction(
+            self.method,
+            self.n,
+            self.primes,
+            self.weights,
+            shifts,
+            tuple(leaps) or (1,) * self.dim,
+            self.traits.shift_kind,
+            cells,
+            seed=self.seed,
+            recipe=self.traits.recipe,
+        )
 
 
 @dataclass(frozen=True)
@@ -67,7 +76,7 @@ class Construction(Problem):
     def __post_init__(self) -> None:
         if not self.dim == len(self.weights) == len(self.shifts) == len(self.leaps):
             raise InputError("a set needs one weight, one shift and one leap for each prime")
-        if len(self.cells) not in (0, _CELL_BYTES * self.n * self.dim):
+        if len(self.cells) not in (0, CELL_BYTES * self.n * self.dim):
             raise InputError("a polished set has a fixed size; construct one of the size you need")
 
     @cached_property
@@ -79,19 +88,6 @@ class Construction(Problem):
     def starts(self) -> tuple[int, ...]:
         """The first m digits of each shift, as an index into the Halton sequence."""
         return tuple(map(start_of, self.shifts, self.primes, self.digits))
-
-
-def with_columns(whole: Construction, columns: Sequence[int]) -> Construction:
-    """Return the set of only these coordinates, counted from 0."""
-    size = _CELL_BYTES * whole.n
-    return replace(
-        whole,
-        primes=tuple(whole.primes[j] for j in columns),
-        weights=tuple(whole.weights[j] for j in columns),
-        shifts=tuple(whole.shifts[j] for j in columns),
-        leaps=tuple(whole.leaps[j] for j in columns),
-        cells=b"".join(whole.cells[j * size : (j + 1) * size] for j in columns),
-    )
 
 
 def pack_cells(permutations: Iterable[Iterable[int]]) -> bytes:

@@ -117,6 +117,7 @@ class Entry(NamedTuple):
         raise DamagedEntryError
 
     def _is_sound(self) -> bool:
+        """Say whether the fields have the types, lengths and ranges that a search gives."""
         n, primes, traits = self.problem.n, self.problem.primes, self.problem.traits
         reals = (*self.problem.weights, *self.squared_errors)
         return (

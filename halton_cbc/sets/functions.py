@@ -7,14 +7,16 @@ from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, TypeAlias
 
+from halton_cbc.kernel import warn_if_slow
 from halton_cbc.measures import SOBOLEV, measure_named
-from halton_cbc.runtime.costs import admit
+from halton_cbc.runtime.costs import Cost, admit
 from halton_cbc.runtime.errors import InputError
-from halton_cbc.runtime.settings import make_settings
+from halton_cbc.runtime.settings import Settings, make_settings
 from halton_cbc.sets.build import Job
 from halton_cbc.sets.cache import Store
+from halton_cbc.sets.construction import Construction, Problem
 from halton_cbc.sets.request import check_unweighted, make_problem, problem_of_points
-from halton_cbc.sets.rule import Rule, make_rule
+from halton_cbc.sets.rule import Rule, make_rule, mean_squared_error
 from halton_cbc.sets.saved import read_saved
 from halton_cbc.sets.stripes import warn_of_stripes
 
@@ -203,13 +205,14 @@ def polish(
     >>> worst_case_error(polish(x)) < worst_case_error(x) / 2
     True
     """
-    from halton_cbc.paper.points import as_points
+    from halton_cbc.files.arrays import as_points
     from halton_cbc.sets.polish import Design, polish_costs, polished_design
 
     settings = make_settings(threads, allow_long=allow_long, progress=progress, note=notify)
     values = as_points(points)
     problem = problem_of_points(len(values), values.shape[1], None, weights, settings)
     admit(polish_costs(problem.n, problem.dim, settings), settings)
+    warn_if_slow(settings.warn)
     store = Store(cache_dir, settings.warn) if cache else None
     design = Design(values, [str(j) for j in range(problem.dim)])
     return polished_design(design, problem.weights, settings, store, keep_values)
@@ -253,9 +256,9 @@ def worst_case_error(
     >>> round(worst_case_error([[0.5]], 1.0) ** 2 * 12, 12)
     1.0
     """
+    from halton_cbc.files.arrays import as_points
     from halton_cbc.measures.discrepancies import measure_squared
     from halton_cbc.paper.pair_sums import error_cost
-    from halton_cbc.paper.points import as_points
     from halton_cbc.paper.precision import root
 
     settings = make_settings(threads, allow_long=allow_long, progress=progress)
@@ -292,14 +295,14 @@ def random_shift_mean(
     >>> round(random_shift_mean(20, weights=[1, 0.5, 0.3]), 12)
     0.002757320602
     """
-    from halton_cbc.measures.averages import mean_cost, mean_over_shifts
+    from halton_cbc.measures.averages import mean_cost
 
     settings = make_settings(allow_long=allow_long)
     problem = make_problem(
         n, dim, primes=primes, weights=weights, method="plain", settings=settings
     )
     admit([mean_cost(problem.n, problem.dim)], settings)
-    return mean_over_shifts(problem.solved())
+    return mean_squared_error(problem.solved())
 
 
 def verify_bound(
@@ -331,16 +334,34 @@ def verify_bound(
     >>> verify_bound(construct(8, 3, cache=False)).holds
     True
     """
-    from halton_cbc.measures.verify import verify, verify_cost
-    from halton_cbc.paper.points import as_points
+    from halton_cbc.files.arrays import as_points
 
     settings = make_settings(threads, allow_long=allow_long, progress=progress)
     if isinstance(subject, Rule):
         if weights is not None or primes is not None:
             raise InputError("a rule has its own weights and primes; leave them out")
-        admit([verify_cost(subject, settings)], settings)
-        return verify(subject.points(), subject, settings)
+        admit([bounds_cost(subject, settings)], settings)
+        return check_bounds(subject.points(), subject, settings)
     points = as_points(subject)
     problem = problem_of_points(len(points), points.shape[1], primes, weights, settings)
-    admit([verify_cost(problem, settings)], settings)
-    return verify(points, problem, settings)
+    admit([bounds_cost(problem, settings)], settings)
+    return check_bounds(points, problem, settings)
+
+
+def bounds_cost(problem: Problem, settings: Settings) -> Cost:
+    """Estimate `check_bounds`."""
+    from halton_cbc.measures.verify import verify_cost
+
+    return verify_cost(problem.n, problem.dim, problem.traits.has_best_starts, settings)
+
+
+def check_bounds(points: Floats, origin: Problem, settings: Settings) -> BoundReport:
+    """Check points against the paper's bounds, as suits the method that made them."""
+    from halton_cbc.measures.verify import verify
+
+    # The mean over shifts is that of a random set's own leaps, and otherwise the paper's.
+    leaps = (1,) * origin.dim
+    if isinstance(origin, Construction) and origin.traits.takes_seed:
+        leaps = origin.leaps
+    is_searched = origin.traits.has_best_starts
+    return verify(points, origin.primes, origin.weights, leaps, is_searched, settings)

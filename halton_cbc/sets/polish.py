@@ -11,9 +11,9 @@ from halton_cbc.kernel.arrays import Floats
 from halton_cbc.measures import SOBOLEV
 from halton_cbc.measures.discrepancies import measure_squared
 from halton_cbc.paper.pair_sums import error_cost
-from halton_cbc.paper.points import centres, from_box, to_box
+from halton_cbc.paper.points import from_box, to_box
 from halton_cbc.paper.precision import to_doubles
-from halton_cbc.polishing import polish_cells, polish_cost
+from halton_cbc.polishing import centres, polish_cells, polish_cost, unpacked
 from halton_cbc.runtime.costs import Cost
 from halton_cbc.runtime.errors import listing, option
 from halton_cbc.runtime.parsing import Box
@@ -33,6 +33,7 @@ class Polished(NamedTuple):
     """The outcome of a polish."""
 
     points: Floats
+    """Of shape (N, s), in the unit cube."""
     cells: bytes
     """As in a `Construction`. They are empty if the points are those that it began with."""
     before: tuple[float, ...]
@@ -58,7 +59,7 @@ def polished(
     squared_errors: tuple[float, ...] = (),
     keep_values: bool = False,
 ) -> Polished:
-    """Polish the points, or keep them if that is better. Give their errors if they are known.
+    """Polish points (N, s), or keep them if that is better. `squared_errors` are theirs, if known.
 
     With `keep_values`, each column gets its own values in the order of its cells.
     """
@@ -92,17 +93,17 @@ def polished_design(
     keep_values: bool,
 ) -> Floats:
     """Return a user's design polished, in its own box, and tell the user how it went."""
-    points = from_box(design.values, design.box) if design.box else design.values
+    points = from_box(design.values, design.box)
     result = polished(points, weights, settings, store, keep_values=keep_values)
     if not result.cells:
         settings.warn(
             "polishing would raise the worst-case error, so the points are unchanged; "
             "smaller weights may allow it"
         )
-    elif not keep_values and (levelled := levelled_columns(design.values)):
+    elif not keep_values and (discrete := _discrete_columns(design.values)):
         settings.warn(
             "the polish turns switches, counts and constants into fractions, here in "
-            f"{listing([design.labels[j] for j in levelled])}; add "
+            f"{listing([design.labels[j] for j in discrete])}; add "
             f"{option('keep_values', True)} to keep each column's own values"
         )
     settings.note(result.summary())
@@ -110,13 +111,12 @@ def polished_design(
         return design.values.copy()
     if keep_values:
         return reordered(design.values, result.cells)
-    return to_box(result.points, design.box) if design.box else result.points
+    return to_box(result.points, design.box)
 
 
 def reordered(points: Floats, cells: bytes) -> Floats:
     """Return each column's own values in the order of `Construction.cells`."""
-    places = np.frombuffer(cells, dtype="<u4").reshape(-1, len(points)).T
-    return np.take_along_axis(np.sort(points, axis=0), places, axis=0)
+    return np.take_along_axis(np.sort(points, axis=0), unpacked(cells, len(points)), axis=0)
 
 
 def whole_columns(points: Floats) -> list[int]:
@@ -125,7 +125,7 @@ def whole_columns(points: Floats) -> list[int]:
     return list(map(int, np.flatnonzero(is_whole.all(axis=0))))
 
 
-def levelled_columns(points: Floats) -> list[int]:
+def _discrete_columns(points: Floats) -> list[int]:
     """Return the columns of whole numbers, and those with two or more rows for each value."""
     distinct = 1 + np.count_nonzero(np.diff(np.sort(points, axis=0), axis=0), axis=0)
     return sorted({*whole_columns(points), *np.flatnonzero(2 * distinct <= len(points)).tolist()})

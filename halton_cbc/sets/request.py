@@ -1,4 +1,4 @@
-"""The options that describe a set, checked against each other."""
+"""A request for a set: its options checked, each alone and against the others."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from halton_cbc.paper.digits import SHIFT_KINDS, digit_count
 from halton_cbc.paper.primes import first_primes, is_prime, prime_factors
 from halton_cbc.runtime.errors import InputError, LimitError, counted, option, quoted
 from halton_cbc.runtime.limits import MAX_BASE, MAX_DIM, MAX_POINTS, MAX_SEED, MAX_SHIFT_DIGITS
-from halton_cbc.runtime.parsing import parse_count, split_list
+from halton_cbc.runtime.parsing import parse_count, path_in, split_list
 from halton_cbc.runtime.settings import Settings
 from halton_cbc.sets.construction import Construction, Problem
 from halton_cbc.sets.methods import (
@@ -25,7 +25,7 @@ from halton_cbc.sets.methods import (
     Method,
     random_method_like,
 )
-from halton_cbc.sets.weights import Weights, listed_in_file
+from halton_cbc.sets.weights import Weights
 
 
 def make_problem(
@@ -49,8 +49,9 @@ def make_problem(
     size = parse_count(n, option("n"), 1, MAX_POINTS)
     wanted = None if dim is None else parse_count(dim, option("dim"), 1, MAX_DIM)
     given = None if shift is None else split_list(shift, option("shift"))
-    bases = None if primes is None else parse_primes(primes, wanted, settings)
-    wanted = wanted or (len(bases) if bases else len(given) if given else None)
+    bases = None if primes is None else _parse_primes(primes, wanted, settings)
+    if not wanted and (listed := bases or given):
+        wanted = len(listed)
     spec = Weights(weights, wanted, settings)
     if not (wanted := wanted or spec.implied_dim or default_dim):
         raise InputError(
@@ -60,12 +61,12 @@ def make_problem(
     bases = bases or first_primes(wanted)
     if spec.count and spec.count > wanted:
         settings.note(f"using the first {wanted} of {spec.count} weights")
-    question = (chosen.name, size, bases, spec.values(bases))
+    gammas = spec.values(bases)
     if given:
-        shifts = _shifts(given, bases, settings.warn)
-        return Construction(*question, shifts, (1,) * wanted, shift_kind or "mid")
-    drawn = None if seed is None else parse_count(seed, option("seed"), 0, MAX_SEED)
-    return Problem(*question, seed=drawn)
+        shifts, leaps = _shifts(given, bases, settings.warn), (1,) * wanted
+        return Construction(chosen.name, size, bases, gammas, shifts, leaps, shift_kind or "mid")
+    checked_seed = None if seed is None else parse_count(seed, option("seed"), 0, MAX_SEED)
+    return Problem(chosen.name, size, bases, gammas, seed=checked_seed)
 
 
 def _shifts(
@@ -105,7 +106,7 @@ def problem_of_points(
     n: int, columns: int, primes: object, weights: object, settings: Settings
 ) -> Problem:
     """Return the problem by which to judge the user's points. A list must match their columns."""
-    bases = first_primes(columns) if primes is None else parse_primes(primes, columns, settings)
+    bases = first_primes(columns) if primes is None else _parse_primes(primes, columns, settings)
     spec = Weights(weights, columns, settings)
     if spec.count not in (None, columns):
         raise InputError(
@@ -124,9 +125,12 @@ def check_unweighted(measure: Measure, weights: object) -> None:
         )
 
 
-def parse_primes(spec: object, dim: int | None, settings: Settings) -> tuple[int, ...]:
+def _parse_primes(spec: object, dim: int | None, settings: Settings) -> tuple[int, ...]:
     """Return distinct primes, `dim` of them if that is given. A file may hold more."""
-    if listed := listed_in_file(spec, "prime", dim, settings):
+    if (path := path_in(spec, "primes")) is not None:
+        from halton_cbc.files.reading import read_primes  # Most runs read no file.
+
+        listed = read_primes(path, dim, settings)
         if dim and len(listed) > dim:
             settings.note(f"using the first {dim} of {len(listed)} primes")
         spec = listed[:dim]
@@ -192,6 +196,7 @@ def _meant(shift: Fraction, places: int, base: int) -> Fraction | None:
     sizes = [base**k for k in range(1, digit_count(scale // 30, base))]
     guesses = [Fraction(round(shift * size), size) for size in sizes]
     guesses.append(shift.limit_denominator(math.isqrt(scale) // 4))
-    if shift in guesses or base ** shift.denominator.bit_length() % shift.denominator == 0:
+    ends_in_this_base = base ** shift.denominator.bit_length() % shift.denominator == 0
+    if shift in guesses or ends_in_this_base:
         return None
     return next((g for g in guesses if abs(g - shift) * scale < 1 and 0 < g < 1), None)

@@ -2,8 +2,8 @@
 
 import math
 import os
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from halton_cbc.kernel.arrays import Floats
 
 
+_BLOCK_VALUES = 2**17
+"""A megabyte of doubles."""
 _KEPT_SETTINGS = ("threads", "memory", "allow_long")
 """What a pickle keeps of the settings. Callbacks may not pickle."""
 
@@ -70,11 +72,10 @@ class Rule(Construction):
         numpy.ndarray
             Of float64, with shape (count, dim).
         """
-        from halton_cbc.paper.points import all_points
-
         count = slice_length(self, first, count)
         _check_room(count * self.dim, self._settings)
-        return all_points(self, int(first), count)
+        (points,) = self._slices(int(first), [count])
+        return points
 
     def blocks(self, first: int = 0, count: int | None = None) -> "Iterator[Floats]":
         """Yield the same points as `points`, about a megabyte at a time.
@@ -89,10 +90,25 @@ class Rule(Construction):
         iterator of numpy.ndarray
             Each has some rows, and `dim` columns.
         """
-        from halton_cbc.paper.points import blocks_of
-
         count = slice_length(self, first, count)
-        return blocks_of(self, int(first), count)
+        rows = max(1, _BLOCK_VALUES // self.dim)
+        return self._slices(int(first), (min(rows, count - done) for done in range(0, count, rows)))
+
+    def _slices(self, first: int, counts: Iterable[int]) -> "Iterator[Floats]":
+        """Yield consecutive slices of these lengths."""
+        if self.cells:
+            from halton_cbc.polishing import centres
+
+            for count in counts:
+                yield centres(self.cells, self.n, first, count)
+                first += count
+        else:
+            from halton_cbc.paper.points import ShiftedPoints
+
+            points = ShiftedPoints(
+                self.n, self.primes, self.shifts, self.leaps, self.shift_kind, first
+            )
+            yield from map(points.take, counts)
 
     def replicates(self, count: int) -> "Floats":
         """Return independent randomisations of a random rule, for an error bar.
@@ -107,13 +123,18 @@ class Rule(Construction):
         numpy.ndarray
             Of float64, with shape (count, n, dim).
         """
-        from halton_cbc.paper.points import stacked
-
         check_random(self, "replicates()")
         count = parse_count(count, "count", 1, MAX_REPLICATES)
         _check_room(count * self.n * self.dim, self._settings)
-        blocks = (block for i in range(count) for block in replicate(self, i).blocks())
-        return stacked(blocks, (count, self.n, self.dim))
+        import numpy as np
+
+        out = np.empty((count, self.n, self.dim))
+        for i, rows in enumerate(out):
+            done = 0
+            for block in replicate(self, i).blocks():
+                rows[done : done + len(block)] = block
+                done += len(block)
+        return out
 
     @cached_property
     def squared_errors(self) -> tuple[float, ...]:
@@ -123,12 +144,17 @@ class Rule(Construction):
     @cached_property
     def squared_error(self) -> float:
         """e², the squared worst-case error in the weighted anchored Sobolev space."""
-        return (vars(self).get("squared_errors") or self._measure(by_dim=False))[-1]
+        errors = self.squared_errors if self._has_errors else self._measure(by_dim=False)
+        return errors[-1]
 
     @property
     def error(self) -> float:
         """e, the worst-case error."""
         return math.sqrt(self.squared_error)
+
+    @property
+    def _has_errors(self) -> bool:
+        return "squared_errors" in vars(self)
 
     def _measure(self, by_dim: bool) -> tuple[float, ...]:
         from halton_cbc.measures.discrepancies import measure_squared
@@ -153,13 +179,11 @@ class Rule(Construction):
         dict
             With the fields of man/formats.md. An error that is left out is None.
         """
-        if errors and "squared_errors" not in vars(self):
+        if errors and not self._has_errors:
             errors = not refusal(report_costs(self, self._settings), self._settings)
         document = to_document(self, self.squared_errors if errors else None)
         if self.traits.takes_seed:
-            from halton_cbc.measures.averages import mean_over_shifts
-
-            document["random_shift_mean"] = mean_over_shifts(self) if errors else None
+            document["random_shift_mean"] = mean_squared_error(self) if errors else None
         return document
 
     def __getstate__(self) -> dict[str, Any]:
@@ -182,9 +206,9 @@ def make_rule(found: Construction, settings: Settings, errors: Sequence[float] =
 
     They are not a field, so a copy from `dataclasses.replace` computes its own.
     """
-    question = (found.method, found.n, found.primes, found.weights)
-    answer = (found.shifts, found.leaps, found.shift_kind, found.cells)
-    rule = Rule(*question, *answer, seed=found.seed, recipe=found.recipe, _settings=settings)
+    rule = Rule(
+        **{f.name: getattr(found, f.name) for f in fields(Construction)}, _settings=settings
+    )
     if errors:
         vars(rule)["squared_errors"] = tuple(errors)
     return rule
@@ -195,8 +219,17 @@ def report_costs(problem: Problem, settings: Settings) -> list[Cost]:
     from halton_cbc.measures.averages import mean_cost
     from halton_cbc.paper.pair_sums import error_cost
 
-    mean = [mean_cost(problem.n, problem.dim)] if problem.traits.takes_seed else []
-    return [error_cost(problem.n, problem.dim, settings), *mean]
+    costs = [error_cost(problem.n, problem.dim, settings)]
+    if problem.traits.takes_seed:
+        costs.append(mean_cost(problem.n, problem.dim))
+    return costs
+
+
+def mean_squared_error(found: Construction) -> float:
+    """Return the mean of e² over all random shifts of a set, with its own leaps."""
+    from halton_cbc.measures.averages import mean_over_shifts
+
+    return mean_over_shifts(found.n, found.primes, found.weights, found.leaps)
 
 
 def with_seed(problem: Problem, settings: Settings) -> Problem:
@@ -225,6 +258,11 @@ def replicate(rule: Rule, index: int) -> Rule:
     return replace(rule, shifts=tuple(random_shift(rule.seed, p, index) for p in rule.primes))
 
 
+def reseeded(rule: Rule, seed: int | None) -> Rule:
+    """Return a random rule with the same leaps, and the shifts of another seed."""
+    return make_rule(replace(rule, seed=seed).solved(leaps=rule.leaps), Settings())
+
+
 def slice_length(problem: Problem, first: int, count: int | None) -> int:
     """Check that a slice lies in the set, and return its length."""
     if not all(hasattr(value, "__index__") for value in (first, count or 0)):
@@ -236,7 +274,8 @@ def slice_length(problem: Problem, first: int, count: int | None) -> int:
         return n - first
     if count is None and extends:
         raise InputError(f"a slice past the set's {n} points has no end; give {option('count')}")
-    size, end = MAX_POINTS if extends else n, first + int(1 if count is None else count)
+    size = MAX_POINTS if extends else n
+    end = first + (1 if count is None else int(count))
     if end > size:
         raise InputError(
             f"the slice reaches index {max(first, end - 1)}, but the set's {size} points are 0 to "

@@ -27,7 +27,7 @@ NEWEST_VERSION = 2
 """That of a polished set. Other sets are written as version 1, which more releases can read."""
 
 
-def shift_texts(construction: Construction) -> list[str]:
+def _shift_texts(construction: Construction) -> list[str]:
     """Return the shifts as exact fractions, over p^m where they can be."""
     texts = []
     for shift, p, m in zip(
@@ -52,7 +52,7 @@ def to_document(construction: Construction, errors: Sequence[float] | None) -> d
         "digits": list(construction.digits),
         "starts": list(construction.starts),
         "leaps": list(construction.leaps),
-        "shifts": shift_texts(construction),
+        "shifts": _shift_texts(construction),
         "squared_errors": list(errors) if errors else None,
         "squared_error": errors[-1] if errors else None,
         "error": math.sqrt(errors[-1]) if errors else None,
@@ -75,12 +75,12 @@ def read_saved(path: str, settings: Settings) -> Construction:
         raise InputError(f"{name}: not a saved construction; make one with {maker}")
     try:
         with speaking_to(SAVED_FILE):
-            return from_document(document)
+            return _from_document(document)
     except InputError as error:
         raise type(error)(f"{name}: {error}") from None
 
 
-def from_document(document: dict[str, Any]) -> Construction:
+def _from_document(document: dict[str, Any]) -> Construction:
     """Check a saved construction as strictly as options, and its fields against each other."""
     version = parse_count(_field(document, "version", int), '"version"', 1, 2**63)
     if version > NEWEST_VERSION:
@@ -147,6 +147,7 @@ def _cells(document: dict[str, Any], n: int, dim: int) -> bytes:
 
 
 def _check_redundant(document: dict[str, Any], construction: Construction) -> None:
+    """Check the fields that follow from the others, where the document has them."""
     dim = construction.dim
     found: dict[str, Sequence[int | Fraction]] = {
         name: _list(document, name, dim, int)
@@ -154,14 +155,12 @@ def _check_redundant(document: dict[str, Any], construction: Construction) -> No
         if name in document
     }
     if "shifts" in document:
-        texts = enumerate(
-            zip(_list(document, "shifts", dim, str), construction.primes, strict=True)
-        )
-        found["shifts"] = [parse_shift(text, p, f"shift {j + 1}", ignore) for j, (text, p) in texts]
+        texts = enumerate(_list(document, "shifts", dim, str), 1)
+        primes = construction.primes
+        found["shifts"] = [parse_shift(t, primes[j - 1], f"shift {j}", ignore) for j, t in texts]
     for name, values in found.items():
-        for j, (value, right) in enumerate(
-            zip(values, getattr(construction, name), strict=True), 1
-        ):
+        pairs = zip(values, getattr(construction, name), strict=True)
+        for j, (value, right) in enumerate(pairs, 1):
             if value != right:
                 raise InputError(
                     f'"{name}" has {value} in coordinate {j}, where the other fields give {right}; '

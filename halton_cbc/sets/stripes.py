@@ -1,14 +1,16 @@
-"""Which columns of a Halton set may run in stripes, from N, the bases and the leaps alone."""
+"""The warning that two columns of a set correlate, or run in stripes, and advice that avoids it."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from halton_cbc.runtime.errors import option
 from halton_cbc.runtime.settings import Settings
-from halton_cbc.sets.construction import Construction, with_columns
+from halton_cbc.sets.construction import CELL_BYTES
+from halton_cbc.sets.rule import Rule
 
 if TYPE_CHECKING:
     from halton_cbc.kernel.arrays import Floats
@@ -35,11 +37,12 @@ def close_pairs(
     frequencies = sorted(
         (min(a, p - a) / p, j) for j, (p, a) in enumerate(zip(primes, leaps, strict=True))
     )
-    pairs = (
-        (n * (g - f) if n * g > 1 else 0.0, *sorted((j, k)))
-        for (f, j), (g, k) in pairwise(frequencies)
-    )
-    return sorted((drift, int(j), int(k)) for drift, j, k in pairs if drift < 1)
+    pairs = []
+    for (f, j), (g, k) in pairwise(frequencies):
+        drift = n * (g - f) if n * g > 1 else 0.0
+        if drift < 1:
+            pairs.append((drift, min(j, k), max(j, k)))
+    return sorted(pairs)
 
 
 _STRONG = 0.55
@@ -47,12 +50,12 @@ _STRONG = 0.55
 _MOST_VALUES, _MOST_COLUMNS = 2**21, 512
 """How much of a set is made in order to measure its correlations."""
 _LEVEL_WEIGHT = 0.1
-_POINTS_PER_COORDINATE = {False: 2, True: 3}
+_POINTS_PER_COORDINATE, _RANDOM_POINTS_PER_COORDINATE = 2, 3
 """With these, leaps and that weight, no two columns were found to correlate strongly. A random set
 needs more, since its shifts cannot help."""
 
 
-def warn_of_stripes(rule: Construction, settings: Settings) -> None:
+def warn_of_stripes(rule: Rule, settings: Settings) -> None:
     """Warn if two columns correlate strongly, or for a set without leaps, if they well may.
 
     Most sets are cleared by their bases and leaps, without NumPy.
@@ -69,12 +72,9 @@ def warn_of_stripes(rule: Construction, settings: Settings) -> None:
             "strongly"
         )
     else:
-        from halton_cbc.paper.points import all_points
-
         suspects = list(dict.fromkeys(j for _, *pair in pairs for j in pair))
         columns = sorted(suspects[: min(_MOST_COLUMNS, _MOST_VALUES // rule.n)])
-        points = all_points(with_columns(rule, columns), 0, rule.n)
-        first, second, correlation = strongest_correlation(points)
+        first, second, correlation = strongest_correlation(_with_columns(rule, columns).points())
         if correlation < _STRONG:
             return
         problem = (
@@ -83,9 +83,23 @@ def warn_of_stripes(rule: Construction, settings: Settings) -> None:
     settings.warn(f"{problem}; {_advice(rule)}")
 
 
-def _advice(rule: Construction) -> str:
+def _with_columns(whole: Rule, columns: Sequence[int]) -> Rule:
+    """Return the set of only these coordinates, counted from 0."""
+    size = CELL_BYTES * whole.n
+    return replace(
+        whole,
+        primes=tuple(whole.primes[j] for j in columns),
+        weights=tuple(whole.weights[j] for j in columns),
+        shifts=tuple(whole.shifts[j] for j in columns),
+        leaps=tuple(whole.leaps[j] for j in columns),
+        cells=b"".join(whole.cells[j * size : (j + 1) * size] for j in columns),
+    )
+
+
+def _advice(rule: Rule) -> str:
     traits, changes = rule.traits, []
-    if rule.n < (enough := _POINTS_PER_COORDINATE[traits.takes_seed] * rule.dim):
+    each = _RANDOM_POINTS_PER_COORDINATE if traits.takes_seed else _POINTS_PER_COORDINATE
+    if rule.n < (enough := each * rule.dim):
         changes.append(option("n", enough))
     if set(rule.weights) != {_LEVEL_WEIGHT}:
         changes.append(option("weights", _LEVEL_WEIGHT))
@@ -95,7 +109,7 @@ def _advice(rule: Construction) -> str:
 
 
 def strongest_correlation(points: Floats) -> tuple[int, int, float]:
-    """Return two columns, and the size of their correlation, which no other two exceed."""
+    """Return the two columns of points (rows, s) that correlate most, and the size of that."""
     import numpy as np
     from threadpoolctl import threadpool_limits
 

@@ -4,45 +4,14 @@ from __future__ import annotations
 
 import math
 import numbers
-import os
-import re
 import sys
 from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
 from halton_cbc.runtime.errors import InputError, counted, option, quoted
-from halton_cbc.runtime.parsing import Formula, is_list, is_masked, split_list
+from halton_cbc.runtime.parsing import Formula, is_list, is_masked, path_in, split_list
 from halton_cbc.runtime.settings import Settings
-
-_FILE_NAME = re.compile(r"[^,@()]*\.(?:csv|tsv|txt|dat|jsonl?|npy|gz)", re.IGNORECASE)
-
-
-def path_in(spec: object, name: str) -> str | None:
-    """Return the file that the option `name` points to, or None if it holds the values itself."""
-    if isinstance(spec, os.PathLike):
-        return os.fsdecode(spec)
-    if not isinstance(spec, str):
-        return None
-    text = spec.strip()
-    if text.startswith("@"):
-        return text[1:]
-    # A file that happens to be called "1" or "j" does not take those meanings away.
-    if _FILE_NAME.fullmatch(text) or (re.search("[a-z]{5}", text) and os.path.isfile(text)):
-        raise InputError(
-            f"{quoted(text, 300)} looks like a file; to read it, write {option(name, '@' + text)}"
-        )
-    return None
-
-
-def listed_in_file(spec: object, noun: str, dim: int | None, settings: Settings) -> list[float]:
-    """Return the weights or the primes in the option's file, or nothing if it names none."""
-    if (path := path_in(spec, f"{noun}s")) is None:
-        return []
-    from halton_cbc.files.reading import read_list
-
-    return read_list(path, noun, dim, settings)
-
 
 DEFAULT_WEIGHTS = "j^-2"
 
@@ -50,14 +19,19 @@ _OTHER_KINDS = ("order-dependent", "pod", "projection-dependent", "file")
 
 
 class Weights:
-    """A list, a rule for any coordinate, or (LatNet Builder's form) a list followed by a rule."""
+    """Weights as they were given, before the bases are known.
+
+    They are a list, a constant, a formula, or LatNet Builder's list followed by a constant.
+    """
 
     def __init__(self, spec: object, dim: int | None, settings: Settings) -> None:
         self._listed: list[float] = []
         self._rest: Formula | float | None = None
         spec = DEFAULT_WEIGHTS if spec is None else spec
-        if listed := listed_in_file(spec, "weight", dim, settings):
-            self._list(listed)
+        if (path := path_in(spec, "weights")) is not None:
+            from halton_cbc.files.reading import read_weights  # Most runs read no file.
+
+            self._list(read_weights(path, dim, settings))
         elif isinstance(spec, str):
             self._parse(spec.strip())
         elif is_list(spec):
@@ -101,7 +75,8 @@ class Weights:
         if isinstance(rest, Formula):
             for j, p in enumerate(primes, 1):
                 value = rest(j, p)
-                if value >= 0 and j > 1 and not float(value) and (value or rest.underflowed):
+                is_positive = value > 0 or (value == 0 and rest.underflowed)
+                if j > 1 and is_positive and float(value) == 0:
                     values.append(math.ulp(0.0))  # 0.5^j stays positive, and stays negligible.
                 else:
                     values.append(_weight(value, f"weight {j}"))
@@ -118,6 +93,7 @@ class Weights:
 
 
 def _weight(given: object, label: str) -> float:
+    """Return one weight, given as a number or as text."""
     if is_masked(given):
         raise InputError(f"{label} is masked; fill it in")
     value: Any = Formula(given, label)() if isinstance(given, str) else given

@@ -1,1 +1,12 @@
-"""A study: from the laws of a model's inputs, and its runs, to a mean with an error bar."""
+"""A study: from the laws of a model's inputs, and its runs, to a mean with an error bar.
+
+laws, variables, space    the table of laws; laws as users give them; the map from the unit cube
+runs, numbering           runs read from files, and put in order by their ids
+estimation                `estimate`, and the checks of a study as a whole
+integration, integrand    `integrate`, and the user's function
+estimator                 the one estimator behind both, which joins the next two
+intervals                 an error bar, and its guards
+fit/                      the polynomial that narrows it
+
+man/estimates.md and man/method.md describe the method.
+"""

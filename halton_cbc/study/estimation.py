@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from halton_cbc.files.arrays import as_reals
 from halton_cbc.kernel.arrays import Floats
-from halton_cbc.paper.points import as_reals
 from halton_cbc.paper.primes import first_primes
 from halton_cbc.runtime.errors import (
     InputError,
@@ -28,13 +28,21 @@ from halton_cbc.runtime.parsing import parse_count, parse_real
 from halton_cbc.runtime.settings import Settings, make_settings
 from halton_cbc.sets.functions import Progress
 from halton_cbc.sets.stripes import strongest_correlation
-from halton_cbc.study.estimator import Estimator, Finding, Fit, learning_rows
-from halton_cbc.study.laws import Functions
+from halton_cbc.study.estimator import Estimator, Fit, OutputResult, learning_rows
+from halton_cbc.study.laws import Distribution
 from halton_cbc.study.numbering import RUN_AGAIN, numbers_listed
-from halton_cbc.study.space import BoundsSpec, DistSpec, Placing, Space
+from halton_cbc.study.runs import Runs, Sources, read_runs
+from halton_cbc.study.space import BoundsSpec, DistSpec, Space, SpaceOptions
 
-_MOST_UNEXPLAINED = 0.2
+_DOUBTFUL_UNEXPLAINED = 0.2
 """With more of the variance unexplained, the indices get a warning."""
+_FALSE_ALARM = 1e-4
+"""The chance that independent uniform points are called uneven, by each of the tests."""
+_PLAIN_CORRELATION = 0.3
+"""Inputs that correlate by less get no warning, however many runs there are."""
+_LIGHTEST_WEIGHT = 1e-4
+_WEIGHT_DIGITS = 3
+"""Weights are rounded, so that the fit's last digits seldom change the key of a cached set."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +95,12 @@ class Estimate:
 class Analysis(NamedTuple):
     """What `analyse` finds, for the command and the function alike."""
 
-    findings: list[Finding]
+    replicates: int
+    n: int
+    output_names: list[str]
+    input_names: list[str]
+    """Empty without the inputs."""
+    results: list[OutputResult]
     warnings: list[list[str]]
     """Those about each output. Those about the whole study went to the settings' `warn`."""
     weights: tuple[float, ...] | None
@@ -102,18 +115,17 @@ def check_fitted_dim(dim: int) -> None:
         )
 
 
-def analyse(
-    values: Floats,
-    inputs: tuple[Floats, Placing] | None,
-    level: float,
-    settings: Settings,
+def estimate_files(
+    sources: Sources, inputs: SpaceOptions, level: float, settings: Settings
 ) -> Analysis:
-    """Estimate from finite values of shape (replicates, n, outputs), and perhaps their inputs.
+    """Read a study's runs from its files, and analyse them."""
+    return analyse(read_runs(sources, inputs.names(), settings), inputs, level, settings)
 
-    Those are points of shape (replicates, n, s), and the map that made them from the unit cube.
-    """
-    replicates, n, outputs = values.shape
-    if replicates == 1 and inputs is None:
+
+def analyse(runs: Runs, inputs: SpaceOptions, level: float, settings: Settings) -> Analysis:
+    """Estimate each output's mean from runs that did not fail. Their points turn the fit on."""
+    replicates, n, outputs = runs.values.shape
+    if replicates == 1 and runs.points is None:
         others = f"{option('points')} or {option('inputs')}" if on_command_line() else "points"
         raise InputError(
             f"an error bar needs replicates or the inputs; give {option('replicates')}, at least "
@@ -123,29 +135,32 @@ def analyse(
         raise InputError("there is only one run, which gives no error bar; give more")
     if n == 1 < outputs:
         settings.warn("each replicate has one row, so each column is taken for another output")
-    if inputs is None:
-        estimator = Estimator(replicates, outputs)
-        estimator.add(values)
+    if runs.points is None:
+        names, estimator = [], Estimator(replicates, outputs)
+        estimator.add(runs.values)
     else:
-        cube, laws = _in_cube(*inputs, settings), inputs[1].quantiles.functions
-        estimator = Estimator.fitted(values, cube, laws, partial(settings.progress, "fit"))
-    findings = estimator.findings(level)
-    fits = [finding.fit for finding in findings if finding.fit]
-    weights, primes = tuned_weights(fits) if fits else (None, None)
-    return Analysis(findings, list(map(_warnings, findings)), weights, primes)
+        space = inputs.space(runs.points.shape[2], runs.input_names)
+        names, cube = space.names, _in_cube(runs.points, space, settings)
+        progress = partial(settings.progress, "fit")
+        estimator = Estimator.fitted(runs.values, cube, space.distributions, progress)
+    results = estimator.results(level)
+    fits = [result.fit for result in results if result.fit]
+    weights, primes = _tuned_weights(fits) if fits else (None, None)
+    warnings = list(map(_warnings, results))
+    return Analysis(replicates, n, runs.output_names, names, results, warnings, weights, primes)
 
 
-def _in_cube(points: Floats, placing: Placing, settings: Settings) -> Floats:
+def _in_cube(points: Floats, space: Space, settings: Settings) -> Floats:
     """Return the points in the unit cube, and warn if they do not fill it evenly."""
-    check_fitted_dim(len(names := placing.names))
-    cube = placing.quantiles.to_cube(points.reshape(-1, len(names)), names)
+    check_fitted_dim(len(names := space.names))
+    cube = space.to_cube(points.reshape(-1, len(names)))
     harm = "so the fit estimates the mean under the stated laws, and not under these points"
-    if uneven := [names[j] for j in uneven_inputs(cube, placing.quantiles.functions)]:
+    if uneven := [names[j] for j in _uneven_inputs(cube, space.distributions)]:
         settings.warn(
             f"the points are not uniform in the stated space, in {listing(uneven)}, {harm}; give "
             f"the {option('bounds')} or {option('dist')} that they were made with"
         )
-    elif pair := correlated_inputs(cube):
+    elif pair := _correlated_inputs(cube):
         settings.warn(
             f"the points are not uniform in the stated space: inputs {quoted(names[pair[0]])} and "
             f"{quoted(names[pair[1]])} correlate by {pair[2]:.2f}, {harm}; give independent inputs"
@@ -153,11 +168,11 @@ def _in_cube(points: Floats, placing: Placing, settings: Settings) -> Floats:
     return cube.reshape(points.shape)
 
 
-def _warnings(finding: Finding) -> list[str]:
-    found = [finding.verdict.warning] if finding.verdict.warning else []
-    if finding.fit and finding.fit.unexplained > _MOST_UNEXPLAINED:
+def _warnings(result: OutputResult) -> list[str]:
+    found = [result.final.warning] if result.final.warning else []
+    if result.fit and result.fit.unexplained > _DOUBTFUL_UNEXPLAINED:
         found.append(
-            f"{finding.fit.unexplained:.0%} of the variance is unexplained, so the indices mean "
+            f"{result.fit.unexplained:.0%} of the variance is unexplained, so the indices mean "
             "little; add runs, and check that the points are in the order of the outputs"
         )
     return found
@@ -219,33 +234,37 @@ def estimate(
     """
     shared: list[str] = []
     settings = make_settings(progress=progress, warn=shared.append)
-    level, space = parse_real(level, "level", MIN_LEVEL, MAX_LEVEL), Space(bounds, dist, settings)
-    if points is None and space.flag:
-        raise InputError(f"{space.flag} is the space of the points; give those too")
+    level = parse_real(level, "level", MIN_LEVEL, MAX_LEVEL)
+    inputs = SpaceOptions(bounds, dist, settings)
+    if points is None and inputs.option:
+        raise InputError(f"{inputs.option} is the space of the points; give those too")
     count = None if replicates is None else parse_count(replicates, "replicates", 1, MAX_REPLICATES)
-    y = as_reals(
-        np.ma.filled(values.astype(float), np.nan) if np.ma.isMaskedArray(values) else values,
-        "values",
-    )
+    if np.ma.isMaskedArray(values):  # A masked value is a run that failed.
+        values = np.ma.filled(values.astype(float), np.nan)
+    y = as_reals(values, "values")
     x = None if points is None else as_reals(points, "points")
     if x is not None and x.ndim == 3 and x.size:
         if count not in (None, len(x)):
             raise InputError(f"points has {len(x)} replicates, not {count}; leave replicates out")
-        y = y.reshape(-1, *y.shape[2:]) if y.shape[:2] == x.shape[:2] else y
+        if y.shape[:2] == x.shape[:2]:
+            y = y.reshape(-1, *y.shape[2:])
         count, x = len(x), x.reshape(-1, x.shape[2])
-    runs, inputs = _by_replicate(y, count or 1), None
+    table = _by_replicate(y, count or 1)
     if x is not None:
         if x.ndim != 2 or len(x) != len(y) or not x.size:
             raise InputError(
                 f"points has shape {x.shape}, and values has {counted(len(y), 'row')}; "
                 f"give points of shape ({len(y)}, inputs)"
             )
-        columns = list(map(str, getattr(points, "columns", ()))) or None
-        inputs = x.reshape(len(runs), -1, x.shape[1]), space.placing(x.shape[1], columns)
-    return _result(analyse(runs, inputs, level, settings), shared, y.ndim == 2, len(runs) == 1)
+        x = x.reshape(len(table), -1, x.shape[1])
+    output_names = [f"output {i}" for i in range(table.shape[2])]
+    input_names = list(map(str, getattr(points, "columns", ()))) or None  # Those of a data frame.
+    analysis = analyse(Runs(table, output_names, x, input_names), inputs, level, settings)
+    return _as_estimate(analysis, shared, are_several=y.ndim == 2)
 
 
 def _by_replicate(values: Floats, count: int) -> Floats:
+    """Check a caller's values, and return them as (replicates, n, outputs)."""
     if values.ndim not in (1, 2) or not values.size:
         raise InputError(f"values must have shape (rows,) or (rows, outputs), not {values.shape}")
     table = values.reshape(len(values), -1)
@@ -262,33 +281,39 @@ def _by_replicate(values: Floats, count: int) -> Floats:
     return table.reshape(count, -1, table.shape[1])
 
 
-def _result(analysis: Analysis, shared: list[str], are_several: bool, is_single: bool) -> Estimate:
+def _as_estimate(analysis: Analysis, shared: list[str], are_several: bool) -> Estimate:
+    """Return the public form, in which several outputs give each figure a first axis."""
+
     def gathered(figures: Sequence[Any]) -> Any:
         return np.array(figures) if are_several else figures[0]
 
-    findings, warnings = analysis.findings, list(shared)
-    for i, own in enumerate(analysis.warnings):
-        warnings += [f"output {i}: {text}" if are_several else text for text in own]
-    mean, error, low, high = map(
-        gathered, zip(*(f.verdict.interval for f in findings), strict=True)
+    warnings = list(shared)
+    for name, own in zip(analysis.output_names, analysis.warnings, strict=True):
+        warnings += [f"{name}: {text}" if are_several else text for text in own]
+    intervals = [result.final.interval for result in analysis.results]
+    found = Estimate(
+        mean=gathered([interval.mean for interval in intervals]),
+        standard_error=gathered([interval.standard_error for interval in intervals]),
+        low=gathered([interval.low for interval in intervals]),
+        high=gathered([interval.high for interval in intervals]),
+        warnings=tuple(warnings),
+        cautious=analysis.replicates == 1,
     )
-    of_fit: dict[str, Any] = {"weights": analysis.weights, "primes": analysis.primes}
-    if fits := [finding.fit for finding in findings if finding.fit]:
-        figures = map(gathered, zip(*fits, strict=True))
-        of_fit |= zip(("used", "unexplained", "first_order", "total"), figures, strict=True)
-        of_fit["plain_mean"] = gathered([finding.plain.interval.mean for finding in findings])
-    return Estimate(mean, error, low, high, tuple(warnings), is_single, **of_fit)
+    if not (fits := [result.fit for result in analysis.results if result.fit]):
+        return found
+    return replace(
+        found,
+        used=gathered([fit.is_used for fit in fits]),
+        plain_mean=gathered([result.plain.interval.mean for result in analysis.results]),
+        unexplained=gathered([fit.unexplained for fit in fits]),
+        first_order=gathered([fit.first_order for fit in fits]),
+        total=gathered([fit.total for fit in fits]),
+        weights=analysis.weights,
+        primes=analysis.primes,
+    )
 
 
-_FALSE_ALARM = 1e-4
-"""The chance that independent uniform points are called uneven, by each of the tests."""
-_PLAIN_CORRELATION = 0.3
-_LIGHTEST = 1e-4
-_WEIGHT_DIGITS = 3
-"""Weights are rounded, so that the fit's last digits seldom change the key of a cached set."""
-
-
-def uneven_inputs(points: Floats, laws: Sequence[Functions]) -> list[int]:
+def _uneven_inputs(points: Floats, laws: Sequence[Distribution]) -> list[int]:
     """Return the columns of points in the unit cube that are plainly not uniform.
 
     Such a column has an empty stretch, or its distribution is far from the diagonal by the
@@ -298,7 +323,7 @@ def uneven_inputs(points: Floats, laws: Sequence[Functions]) -> list[int]:
     surprise, centres = math.log(2 * dim / _FALSE_ALARM), (np.arange(rows) + 0.5) / rows
     uneven = []
     for j, law in enumerate(laws):
-        u, step = np.sort(points[:, j]), 1 / (law.levels or math.inf)
+        u, step = np.sort(points[:, j]), 1 / law.levels if law.levels else 0
         distance = np.abs(u - centres).max() - step / 2
         gap = np.diff(u, prepend=0, append=1).max() - step
         if distance > math.sqrt(surprise / (2 * rows)) or gap > (surprise + math.log(rows)) / rows:
@@ -306,7 +331,7 @@ def uneven_inputs(points: Floats, laws: Sequence[Functions]) -> list[int]:
     return uneven
 
 
-def correlated_inputs(points: Floats) -> tuple[int, int, float] | None:
+def _correlated_inputs(points: Floats) -> tuple[int, int, float] | None:
     """Return the two columns that correlate most, and by how much, if they plainly do."""
     rows, dim = points.shape
     if rows > (most := learning_rows(dim)):
@@ -316,7 +341,7 @@ def correlated_inputs(points: Floats) -> tuple[int, int, float] | None:
     return (first, second, correlation) if correlation > max(_PLAIN_CORRELATION, chance) else None
 
 
-def tuned_weights(fits: Sequence[Fit]) -> tuple[tuple[float, ...], tuple[int, ...]]:
+def _tuned_weights(fits: Sequence[Fit]) -> tuple[tuple[float, ...], tuple[int, ...]]:
     """Return a weight and a prime for each input. Every output counts equally.
 
     A weight is the total index plus an equal part of what is unexplained, scaled to a largest of 1.
@@ -324,7 +349,9 @@ def tuned_weights(fits: Sequence[Fit]) -> tuple[tuple[float, ...], tuple[int, ..
     """
     shares = np.mean([fit.total + fit.unexplained / len(fit.total) for fit in fits], axis=0)
     scaled = shares / shares.max() if shares.any() else np.ones_like(shares)
-    weights = tuple(float(f"{max(w, _LIGHTEST):.{_WEIGHT_DIGITS}g}") for w in scaled.tolist())
+    weights = tuple(
+        float(f"{max(w, _LIGHTEST_WEIGHT):.{_WEIGHT_DIGITS}g}") for w in scaled.tolist()
+    )
     places = np.argsort(np.argsort(-np.array(weights), kind="stable"))
     primes = first_primes(len(weights))
     return weights, tuple(primes[place] for place in places.tolist())

@@ -1,8 +1,16 @@
-"""The one estimator: from values, and perhaps the points that gave them, to means and intervals."""
+"""The one estimator: from values, and perhaps the points that gave them, to means and intervals.
+
+Given the points, it fits a polynomial whose integral is known, and uses that as a control variate:
+what it averages is the residual, the value less the polynomial. The rows are split into folds, and
+each row meets only the polynomial that was fitted without its fold. That is called cross-fitting.
+For the idea, see Y. Nakatsukasa, "Approximate and integrate" (2018), and R. Leluc, F. Portier and
+J. Segers, arXiv 1906.10920.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Container, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,16 +22,23 @@ from halton_cbc.runtime.settings import ignore
 from halton_cbc.study.fit import cross_fit
 from halton_cbc.study.fit.families import Basis, choices_for
 from halton_cbc.study.fit.polynomial import Polynomial
-from halton_cbc.study.intervals import Interval, Tally, Verdict, floor, judge
-from halton_cbc.study.laws import Functions
+from halton_cbc.study.intervals import (
+    CheckedInterval,
+    Interval,
+    Tally,
+    checked_interval,
+    least_half_width,
+)
+from halton_cbc.study.laws import Distribution
 
 _FOLDS_OF_REPLICATES, _FOLDS_OF_ONE_SET = 4, 5
 _FEWEST_ROWS = 16
-_MOST_ROWS, _MOST_VALUES = 8192, 2**23
+"""With fewer rows nothing is fitted, since a fold could hardly take one term."""
+_MOST_ROWS, _MOST_COORDINATES = 8192, 2**23
 """The polynomials are chosen from at most so many rows, and so many coordinates in all."""
 _VARIANCE_GAIN = 0.5
 """Replicates use the fit if it takes the variance of their means below this share."""
-_MOST_UNEXPLAINED = 0.9
+_USELESS_UNEXPLAINED = 0.9
 """A fit that leaves this share of the variance, or more, is not used."""
 _NOISE_WEIGHT = 4
 """A single set's correction is shrunk as if its variance were this many times the folds'."""
@@ -31,12 +46,11 @@ _VISIBLE, _SEEN_DOMINANCE = 1.0, 0.6
 """A dominant residual is the model's own outlier if it is this many standard deviations of the
 values, or if bounded polynomials have this `dominance` even on the rows that they saw. Otherwise it
 is the polynomials' own error at the edge of those rows."""
-_OUTLIER_FLOOR = {True: 3, False: 6}
-"""Such an error raises the floor of the interval in place of a warning: this many times for bounded
-polynomials, and for others."""
+_BOUNDED_WIDENING, _UNBOUNDED_WIDENING = 3, 6
+"""Such an error multiplies the least half-width by this, in place of a warning."""
 _TAIL_UNEXPLAINED = 0.01
 """Where a few values dominate, a fit that leaves more than this has not followed their tail."""
-_ROUND_OFF = 2.0**-46
+_FIT_ROUND_OFF = 2.0**-46
 """The share of the values' size within which the fit's arithmetic is exact."""
 _NEAR_ROUNDING = 1000
 """A residual within this many times that is no outlier, however it compares with the others."""
@@ -51,27 +65,28 @@ class Fit(NamedTuple):
     """The variance of the held-out residuals over that of the values, at most 1."""
     first_order: Floats
     total: Floats
-    """Each input's Sobol' indices, as shares of the whole variance."""
+    """Each input's Sobol' indices, of shape (s,), as shares of the whole variance."""
 
 
-class Finding(NamedTuple):
+class OutputResult(NamedTuple):
     """The result for one output."""
 
-    verdict: Verdict
-    plain: Verdict
-    """What the values alone give. It is `verdict` unless the fit is used."""
+    final: CheckedInterval
+    plain: CheckedInterval
+    """What the values alone give. It is `final` unless the fit is used."""
     fit: Fit | None = None
 
 
 def learning_rows(dim: int) -> int:
     """Return how many rows the fit can learn from. Further rows only meet the polynomials."""
-    return min(_MOST_ROWS, _MOST_VALUES // dim)
+    return min(_MOST_ROWS, _MOST_COORDINATES // dim)
 
 
 class Estimator:
-    """Values have the shape (replicates, rows, outputs), and points (replicates, rows, s).
+    """The runs of a study so far, reduced to what their means and intervals need.
 
-    One replicate stands for a single set. The points are in the unit cube.
+    Values have the shape (replicates, rows, outputs). Points have the shape (replicates, rows, s),
+    and are in the unit cube. One replicate stands for a single set.
     """
 
     def __init__(self, replicates: int, outputs: int) -> None:
@@ -88,31 +103,32 @@ class Estimator:
         cls,
         values: Floats,
         points: Floats,
-        laws: Sequence[Functions],
+        laws: Sequence[Distribution],
         progress: Callable[[float], None] = ignore,
     ) -> Estimator:
         """Return an estimator that has fitted polynomials to these runs, and has taken them."""
         replicates, rows, outputs = values.shape
-        self, choices = cls(replicates, outputs), choices_for(laws)
-        self._dim, self._polynomials = len(laws), []
-        sample, folds = self._sample(rows)
-        x = points.reshape(-1, self._dim)[sample]
-        can_fit = len(x) >= _FEWEST_ROWS and replicates * rows > self._dim
-        can_fit = can_fit and any(choice.flat.degree for choice in choices)
+        dim, choices = len(laws), choices_for(laws)
+        estimator = cls(replicates, outputs)
+        estimator._dim, estimator._polynomials = dim, []
+        sample, folds = estimator._sample(rows)
+        x = points.reshape(-1, dim)[sample]
+        has_rows = len(x) >= _FEWEST_ROWS and replicates * rows > dim
+        can_fit = has_rows and any(choice.flat.degree for choice in choices)
         # Learning from a row takes some fifty times as long as evaluating the polynomials there.
         share = 1 / (1 + replicates * rows / len(x) / 50)
+
+        def tick(output: int, done: float) -> None:
+            progress(share * (output + done) / outputs)
+
         with threadpool_limits(1, "blas"):  # Its matrices are too small to gain from threads.
             for i, y in enumerate(values.reshape(-1, outputs)[sample].T):
-
-                def tick(done: float, i: int = i) -> None:
-                    progress(share * (i + done) / outputs)
-
-                has_spread = can_fit and y.min() < y.max()
-                self._polynomials.append(
-                    cross_fit(x, y, folds, choices, tick) if has_spread else []
-                )
-        self.add(values, points, progress=lambda done: progress(share + (1 - share) * done))
-        return self
+                if can_fit and y.min() < y.max():
+                    estimator._polynomials.append(cross_fit(x, y, folds, choices, partial(tick, i)))
+                else:
+                    estimator._polynomials.append([])
+        estimator.add(values, points, progress=lambda done: progress(share + (1 - share) * done))
+        return estimator
 
     def _folds(self, first: int, replicates: int, rows: int) -> Ints:
         """Return the fold of each row. Rows in a pattern would follow the digits of some base."""
@@ -167,49 +183,51 @@ class Estimator:
                     residuals[own, i] -= fitted[own] if is_single else fitted
                     self._corrections[i, fold] -= (fitted / total_rows).sum()
 
-    def findings(self, level: float, suspects: Container[int] = ()) -> list[Finding]:
-        """Return the result for each output. `suspects` are those that `judge` is strict with."""
-        return [self._finding(i, level, i in suspects) for i in range(len(self._values.centre))]
+    def results(self, level: float, suspects: Container[int] = ()) -> list[OutputResult]:
+        """Return the result for each output. A few values dominated the `suspects` earlier."""
+        return [self._result(i, level, i in suspects) for i in range(len(self._values.centre))]
 
-    def _finding(self, i: int, level: float, is_suspect: bool) -> Finding:
-        plain = judge(self._values, i, level, is_suspect)
+    def _result(self, i: int, level: float, is_suspect: bool) -> OutputResult:
+        plain = checked_interval(self._values, i, level, is_suspect)
         if self._polynomials is None:
-            return Finding(plain, plain)
+            return OutputResult(plain, plain)
         if not (polynomials := self._polynomials[i]):
-            nothing = np.zeros(self._dim)
-            return Finding(plain, plain, Fit(False, float(not plain.is_flat), nothing, nothing))
+            nothing, unexplained = np.zeros(self._dim), 0.0 if plain.is_flat else 1.0
+            return OutputResult(plain, plain, Fit(False, unexplained, nothing, nothing))
         unexplained = min(1.0, float(self._residuals.spread[i] / self._values.spread[i])) ** 2
-        first_order, total = np.mean([p.shares() for p in polynomials], axis=0) * (1 - unexplained)
-        verdict = self._of_residuals(i, level, plain.interval.mean)
-        error, plain_error = verdict.interval.standard_error, plain.interval.standard_error
-        is_used = unexplained < _MOST_UNEXPLAINED and (
+        indices = np.mean([p.sobol_indices() for p in polynomials], axis=0)
+        first_order, total = indices * (1 - unexplained)
+        checked = self._of_residuals(i, level, plain.interval.mean)
+        error, plain_error = checked.interval.standard_error, plain.interval.standard_error
+        is_used = unexplained < _USELESS_UNEXPLAINED and (
             self._replicates == 1 or error < _VARIANCE_GAIN**0.5 * plain_error
         )
         if plain.is_dominated and unexplained > _TAIL_UNEXPLAINED:
-            verdict = plain._replace(interval=verdict.interval)
+            checked = plain._replace(interval=checked.interval)
         fit = Fit(is_used, unexplained, first_order, total)
-        return Finding(verdict if is_used else plain, plain, fit)
+        return OutputResult(checked if is_used else plain, plain, fit)
 
-    def _of_residuals(self, i: int, level: float, plain_mean: float) -> Verdict:
-        """Judge the residuals as any values are judged, but for what is the fit's own doing."""
+    def _of_residuals(self, i: int, level: float, plain_mean: float) -> CheckedInterval:
+        """Return the residuals' interval: that of any values, but for the fit's own errors."""
         assert self._polynomials
         residuals, spread = self._residuals, float(self._values.spread[i])
-        verdict = judge(residuals, i, level)
-        mean, error, *_ = verdict.interval
-        if self._replicates == 1:
+        checked = checked_interval(residuals, i, level)
+        mean, error, *_ = checked.interval
+        if self._replicates == 1:  # The correction is shrunk where the folds disagree on it.
             corrections = self._corrections[i] / spread
             square, noise = corrections.mean() ** 2, _NOISE_WEIGHT * corrections.var(ddof=1)
             kept = 1 - noise / square if square > noise else 0
             mean = plain_mean + float(kept * self._corrections[i].mean())
         defect = max(polynomial.defect() for polynomial in self._polynomials[i])
-        rounding = _ROUND_OFF * (abs(plain_mean) + self._values.farthest(i))
-        margin = verdict.interval.margin + defect + rounding
+        rounding = _FIT_ROUND_OFF * (abs(plain_mean) + self._values.farthest(i))
+        half_width = checked.interval.half_width + defect + rounding
         bounded = [p for p in self._polynomials[i] if all(f.is_bounded for f in p.families)]
         is_bounded = 2 * len(bounded) >= len(self._polynomials[i])
         is_seen = is_bounded and np.median([p.dominance for p in bounded]) > _SEEN_DOMINANCE
         least = _NEAR_ROUNDING * rounding if is_seen else _VISIBLE * spread
-        if verdict.is_dominated and residuals.farthest(i) > least:
-            return verdict._replace(interval=Interval.around(mean, error, margin))
-        if verdict.is_dominated:
-            margin = max(margin, _OUTLIER_FLOOR[is_bounded] * floor(residuals, i, level))
-        return Verdict(Interval.around(mean, max(error, rounding / 4), margin))
+        if checked.is_dominated and residuals.farthest(i) > least:
+            return checked._replace(interval=Interval.around(mean, error, half_width))
+        if checked.is_dominated:
+            widening = _BOUNDED_WIDENING if is_bounded else _UNBOUNDED_WIDENING
+            half_width = max(half_width, widening * least_half_width(residuals, i, level))
+        return CheckedInterval(Interval.around(mean, max(error, rounding / 4), half_width))

@@ -20,7 +20,7 @@ _ONE_AT_A_TIME = (
 
 
 class Integrand:
-    """The first call fixes the shape of a value, and whether it is complex."""
+    """The function f of `integrate`. Its first call fixes the shape and the type of its values."""
 
     def __init__(self, f: Callable[[Floats], Any]) -> None:
         if not callable(f):
@@ -64,7 +64,8 @@ class Integrand:
         """Say whether f works on one point, or asks for its coordinates one by one."""
         if _accepts(self._f, len(point)) and not _accepts(self._f, 1):
             return True
-        for argument in (point.copy(), *point[: len(point) == 1]):
+        arguments = [point.copy(), point[0]] if len(point) == 1 else [point.copy()]
+        for argument in arguments:
             with suppress(Exception):
                 return np.asarray(self._f(argument)).dtype.kind in "biufc"
         return False
@@ -94,7 +95,7 @@ class Integrand:
 
     def components(self) -> list[range]:
         """Return the columns of each component."""
-        width = 1 + self.is_complex
+        width = 2 if self.is_complex else 1
         return [range(i * width, (i + 1) * width) for i in range(math.prod(self.shape or ()))]
 
 

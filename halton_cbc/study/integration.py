@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from halton_cbc.kernel.arrays import Floats
+from halton_cbc.kernel.arrays import Floats, ceil_div
 from halton_cbc.runtime.errors import InputError, RangeError
 from halton_cbc.runtime.limits import MAX_DIM, MAX_LEVEL, MAX_POINTS, MAX_REPLICATES, MIN_LEVEL
 from halton_cbc.runtime.parsing import parse_count, parse_real
@@ -21,11 +21,11 @@ from halton_cbc.sets.functions import Notify, Path, WeightSpec
 from halton_cbc.sets.request import make_problem
 from halton_cbc.sets.rule import Rule, replicate
 from halton_cbc.study.estimation import check_fitted_dim
-from halton_cbc.study.estimator import Estimator, Finding, learning_rows
+from halton_cbc.study.estimator import Estimator, OutputResult, learning_rows
 from halton_cbc.study.fit.families import check_can_fit
 from halton_cbc.study.integrand import Integrand
-from halton_cbc.study.intervals import Verdict
-from halton_cbc.study.space import BoundsSpec, DistSpec, Placing, Space
+from halton_cbc.study.intervals import CheckedInterval
+from halton_cbc.study.space import BoundsSpec, DistSpec, Space, SpaceOptions
 
 _DEFAULT_N = 1024
 _FIRST_FITTED_RUNS = 512
@@ -154,7 +154,7 @@ def integrate(
     integrand, settings = Integrand(f), make_settings(note=notify)
     count = parse_count(replicates, "replicates", 2, MAX_REPLICATES)
     most = parse_count(max_points, "max_points", count, MAX_POINTS) // count
-    usual = -(-_FIRST_FITTED_RUNS // count) if fit else _DEFAULT_N
+    usual = ceil_div(_FIRST_FITTED_RUNS, count) if fit else _DEFAULT_N
     size = min(usual, most) if n is None else parse_count(n, "n", 1, MAX_POINTS)
     if size > most:
         raise InputError(
@@ -173,109 +173,112 @@ def integrate(
     if fit:
         check_fitted_dim(problem.dim)
         check_can_fit()  # Before any dear evaluation.
-    placing = Space(bounds, dist, settings).placing(problem.dim)
+    space = SpaceOptions(bounds, dist, settings).space(problem.dim)
     rule = Job(problem, settings, Store(cache_dir, settings.warn) if cache else None).run()
     assert rule.seed is not None
 
     suspects: set[int] = set()
-    for estimator in _rounds(integrand, placing, rule, count, fit):
-        findings = estimator.findings(goal.level, suspects)
-        suspects |= {i for i, finding in enumerate(findings) if finding.plain.is_dominated}
-        components = [goal.assess([findings[i] for i in own]) for own in integrand.components()]
+    for estimator in _rounds(integrand, space, rule, count, fit):
+        results = estimator.results(goal.level, suspects)
+        suspects |= {i for i, result in enumerate(results) if result.plain.is_dominated}
+        components = [goal.assess([results[i] for i in own]) for own in integrand.components()]
         if all(c.is_met and not c.is_flat for c in components) or 2 * size > most:
             break
         size *= 2
 
-    verdicts = [verdict for component in components for verdict in component.verdicts]
-    figures = [
-        integrand.assembled(list(column))
-        for column in zip(*(v.interval for v in verdicts), strict=True)
-    ]
     for i, component in enumerate(components):
-        warnings += [
-            f"component {i}: " * bool(integrand.shape) + text for text in component.warnings()
-        ]
+        which = f"component {i}: " if integrand.shape else ""
+        warnings += [which + text for text in component.warnings()]
     unmet = [component for component in components if not component.is_met]
     if unmet:
         warnings.append(unmet[0].shortfall(size * count))
     for warning in warnings:
         settings.warn(warning)
-    message = warnings[-1] if unmet else "; but ".join(["the tolerance is met", *warnings[-1:]])
-    mean, error, low, high = figures
+    intervals = [part.interval for component in components for part in component.parts]
     return IntegrationResult(
-        mean, error, low, high, size * count, not unmet, message, rule.seed, tuple(warnings)
+        mean=integrand.assembled([interval.mean for interval in intervals]),
+        standard_error=integrand.assembled([interval.standard_error for interval in intervals]),
+        low=integrand.assembled([interval.low for interval in intervals]),
+        high=integrand.assembled([interval.high for interval in intervals]),
+        evaluations=size * count,
+        converged=not unmet,
+        message=warnings[-1] if unmet else "; but ".join(["the tolerance is met", *warnings[-1:]]),
+        seed=rule.seed,
+        warnings=tuple(warnings),
     )
 
 
 class _Component(NamedTuple):
-    """The verdict on a real component, or those on the two parts of a complex one."""
+    """A component of the integral, with one part if it is real, and two if it is complex."""
 
-    verdicts: Sequence[Verdict]
+    parts: Sequence[CheckedInterval]
     tolerance: float
 
     @property
-    def margin(self) -> float:
-        return max(verdict.interval.margin for verdict in self.verdicts)
+    def half_width(self) -> float:
+        return max(part.interval.half_width for part in self.parts)
 
     @property
     def is_flat(self) -> bool:
-        return all(verdict.is_flat for verdict in self.verdicts)
+        return all(part.is_flat for part in self.parts)
 
     @property
     def is_met(self) -> bool:
-        return self.margin <= self.tolerance and not any(v.is_dominated for v in self.verdicts)
+        return self.half_width <= self.tolerance and not any(
+            part.is_dominated for part in self.parts
+        )
 
     def warnings(self) -> list[str]:
         """Return its own warnings. One constant part of a complex number is no reason for any."""
-        telling = [v for v in self.verdicts if self.is_flat or not v.is_flat]
-        return list(dict.fromkeys(verdict.warning for verdict in telling if verdict.warning))
+        telling = [part for part in self.parts if self.is_flat or not part.is_flat]
+        return list(dict.fromkeys(part.warning for part in telling if part.warning))
 
     def shortfall(self, evaluations: int) -> str:
         """Say why it has not converged."""
-        if self.margin <= self.tolerance:
+        if self.half_width <= self.tolerance:
             return (
                 f"not converged: a few values still dominate after {evaluations} points; raise "
                 "max_points, or change the variables so that f is bounded"
             )
         return (
-            f"not converged: the interval is ±{self.margin:.3g} and the tolerance "
+            f"not converged: the interval is ±{self.half_width:.3g} and the tolerance "
             f"{self.tolerance:.3g} after {evaluations} points; raise max_points, or the tolerance"
         )
 
 
 class _Goal(NamedTuple):
+    """The confidence level and the tolerances that were asked for."""
+
     level: float
     atol: float
     rtol: float
 
-    def assess(self, findings: Sequence[Finding]) -> _Component:
+    def assess(self, results: Sequence[OutputResult]) -> _Component:
         """Return a component by the fit, unless only the plain means meet the tolerance."""
-        fitted, plain = (
-            _Component(
-                verdicts,
-                max(self.atol, self.rtol * math.hypot(*(v.interval.mean for v in verdicts))),
-            )
-            for verdicts in ([f.verdict for f in findings], [f.plain for f in findings])
-        )
+        fitted = self._component([result.final for result in results])
+        plain = self._component([result.plain for result in results])
         return plain if plain.is_met and not fitted.is_met else fitted
+
+    def _component(self, parts: Sequence[CheckedInterval]) -> _Component:
+        size = math.hypot(*(part.interval.mean for part in parts))
+        return _Component(parts, max(self.atol, self.rtol * size))
 
 
 def _rounds(
-    integrand: Integrand, placing: Placing, rule: Rule, count: int, fit: bool
+    integrand: Integrand, space: Space, rule: Rule, count: int, fit: bool
 ) -> Iterator[Estimator]:
     """Yield the estimator after N points of each replicate, then after 2N, 4N and so on.
 
     The fit is made afresh in each round, until it has all the runs that it can learn from.
     """
-    sides = (placing.box or ((0, 1),)) * (rule.dim if len(placing.box or ()) == 1 else 1)
-    if not 0 < (volume := math.prod(high - low for low, high in sides)) < math.inf:
+    if not 0 < (volume := space.volume) < math.inf:
         raise RangeError("the volume of bounds is outside the range of a double; use other units")
 
     def replicates() -> Iterator[Rule]:
         return (replicate(rule, i) for i in range(count))
 
     def values_at(points: Floats) -> Floats:
-        values = integrand(placing(points))
+        values = integrand(space.from_cube(points))
         with np.errstate(over="ignore"):
             values *= volume
             if not np.isfinite(values.sum()):
@@ -289,7 +292,8 @@ def _rounds(
             values += map(values_at, own.blocks(done, size - done))
         points = np.stack([own.points(0, size) for own in replicates()])
         runs = np.stack(list(map(np.vstack, kept)))
-        yield (estimator := Estimator.fitted(runs, points, placing.quantiles.functions))
+        estimator = Estimator.fitted(runs, points, space.distributions)
+        yield estimator
         done, size = size, 2 * size
     while True:
         for i, own in enumerate(replicates()):

@@ -13,11 +13,14 @@ from halton_cbc.runtime.errors import RangeError
 
 
 class Tally:
-    """Its memory does not grow with the rows. Each attribute has an entry for each output."""
+    """The running mean, spread, least and greatest value of each output.
+
+    Those are all that an interval needs, so the memory does not grow with the rows.
+    """
 
     def __init__(self, replicates: int, outputs: int) -> None:
         self.means = np.zeros((outputs, replicates))
-        """The mean in each replicate."""
+        """Of shape (outputs, replicates). The other arrays have the shape (outputs,)."""
         self.lowest, self.highest = np.full(outputs, np.inf), np.full(outputs, -np.inf)
         self.centre = np.zeros(outputs)
         """The mean of all values."""
@@ -38,21 +41,17 @@ class Tally:
         means = by_output.sum(axis=2)
         np.copyto(by_output, values.transpose(2, 0, 1))
         flat = by_output.reshape(len(means), added)
-        lowest, highest, centre = (
-            flat.min(axis=1),
-            flat.max(axis=1),
-            (means / replicates).sum(axis=1),
-        )
-        self.lowest, self.highest = (
-            np.minimum(self.lowest, lowest),
-            np.maximum(self.highest, highest),
-        )
+        lowest, highest = flat.min(axis=1), flat.max(axis=1)
+        centre = (means / replicates).sum(axis=1)
+        self.lowest = np.minimum(self.lowest, lowest)
+        self.highest = np.maximum(self.highest, highest)
         with np.errstate(over="ignore", invalid="ignore"):  # The interval is checked in the end.
             self.means[:, own] += (means - self.means[:, own]) * (rows / self._sizes[own])
             scale = np.where(highest > lowest, highest - lowest, 1)
             flat -= centre[:, None]
             flat /= scale[:, None]
-            spread = scale * np.sqrt(np.square(flat, out=flat).mean(axis=1)) * (highest > lowest)
+            spread = scale * np.sqrt(np.square(flat, out=flat).mean(axis=1))
+            spread[highest == lowest] = 0
             # The union's variance is the mean of the two variances, plus that of their centres.
             new, old, gap = added / self.count, 1 - added / self.count, centre - self.centre
             within = np.hypot(self.spread * math.sqrt(old), spread * math.sqrt(new))
@@ -65,16 +64,16 @@ class Tally:
         return max(float(self.highest[output]) - centre, centre - float(self.lowest[output]))
 
 
-_FLOOR_AT_95 = 1.5
+_LEAST_WIDTH_AT_95 = 1.5
 """Half of a 95% interval is at least this times the range of the values, over their number."""
-_LARGEST_SHARE = 0.1
+_DOMINANT_SHARE = 0.1
 """One value of many may give this share of the variance before it is said to dominate."""
 _SMALL_SAMPLE_SLACK = 2.0
 """With an exponential tail, the largest of n values lies ln n + Gumbel's variable deviations out.
 A small sample may reach ln n plus this."""
-_ROUND_OFF = 2.0**-44
+_SAME_BUT_FOR_ROUNDING = 2.0**-44
 """Values that differ by less than this share of their size differ only by their rounding."""
-_MOST_FREEDOM = 10_000
+_MOST_DEGREES_OF_FREEDOM = 10_000
 """Past this, Student's quantile for a single set falls by less than 0.03%."""
 
 
@@ -87,19 +86,19 @@ class Interval(NamedTuple):
     high: float
 
     @classmethod
-    def around(cls, mean: float, standard_error: float, margin: float) -> Interval:
-        """Return the interval that reaches `margin` to either side."""
-        if not math.isfinite(abs(mean) + margin + standard_error):
+    def around(cls, mean: float, standard_error: float, half_width: float) -> Interval:
+        """Return the interval that reaches `half_width` to either side."""
+        if not math.isfinite(abs(mean) + half_width + standard_error):
             raise RangeError("the interval is outside the range of a double; scale the values down")
-        return cls(mean, standard_error, mean - margin, mean + margin)
+        return cls(mean, standard_error, mean - half_width, mean + half_width)
 
     @property
-    def margin(self) -> float:
+    def half_width(self) -> float:
         """Half its width."""
         return self.high - self.mean
 
 
-class Verdict(NamedTuple):
+class CheckedInterval(NamedTuple):
     """An interval, and what speaks against it."""
 
     interval: Interval
@@ -110,11 +109,13 @@ class Verdict(NamedTuple):
     """A few values give much of the variance, so the tail has not been seen well."""
 
 
-def judge(tally: Tally, output: int, level: float, is_suspect: bool = False) -> Verdict:
+def checked_interval(
+    tally: Tally, output: int, level: float, is_suspect: bool = False
+) -> CheckedInterval:
     """Return the interval for the mean of one output, at the confidence `level`.
 
     With replicates, it is Student's for their means. With one set, it is Student's for the values
-    themselves, as if they were independent. Either is widened to at least `floor`.
+    themselves, as if they were independent. Either is widened to at least `least_half_width`.
 
     `is_suspect` says that a few values dominated when there were fewer. Then the limit on one
     value's share is halved, or whoever adds points would stop at the first lucky moment.
@@ -126,51 +127,51 @@ def judge(tally: Tally, output: int, level: float, is_suspect: bool = False) -> 
             f"all {count} values are the same, so the error bar is 0; it may hide rare events, "
             f"with a probability of up to {min(1, -math.log1p(-level) / count):.2g}"
         )
-        return Verdict(Interval(lowest, 0.0, lowest, lowest), warning, is_flat=True)
+        return CheckedInterval(Interval(lowest, 0.0, lowest, lowest), warning, is_flat=True)
     if len(means) > 1:
-        (mean, error), freedom = _mean_and_error(means), len(means) - 1
+        mean, error = _mean_and_error(means)
+        degrees_of_freedom = len(means) - 1
     else:
-        mean, error, freedom = (
-            means[0],
-            spread / math.sqrt(count - 1),
-            min(count - 1, _MOST_FREEDOM),
-        )
-    margin = max(student_quantile(level, freedom) * error, floor(tally, output, level))
-    interval = Interval.around(mean, error, margin)
-    if highest - lowest <= _ROUND_OFF * abs(mean) or not spread:
-        return Verdict(interval)
+        mean, error = means[0], spread / math.sqrt(count - 1)
+        degrees_of_freedom = min(count - 1, _MOST_DEGREES_OF_FREEDOM)
+    student = student_quantile(level, degrees_of_freedom) * error
+    half_width = max(student, least_half_width(tally, output, level))
+    interval = Interval.around(mean, error, half_width)
+    if highest - lowest <= _SAME_BUT_FOR_ROUNDING * abs(mean) or not spread:
+        return CheckedInterval(interval)
     share = (tally.farthest(output) / spread) ** 2 / count
     if share > largest_share(count) / (2 if is_suspect else 1):
         warning = (
             f"one value gives {share:.0%} of the variance, as with a heavy tail or a rare event, "
             "so the interval may be far off; add points, or sample that region more often"
         )
-        return Verdict(interval, warning, is_dominated=True)
+        return CheckedInterval(interval, warning, is_dominated=True)
     if not error:
-        return Verdict(
+        return CheckedInterval(
             interval,
             "every replicate has the same mean, so the standard error is 0, and the interval "
             "comes from the range of the values alone; it may hide rare events",
         )
-    return Verdict(interval)
+    return CheckedInterval(interval)
 
 
 def largest_share(count: int) -> float:
     """Return the share of the variance past which one of `count` values is said to dominate."""
-    return max(_LARGEST_SHARE, (math.log(count) + _SMALL_SAMPLE_SLACK) ** 2 / count)
+    return max(_DOMINANT_SHARE, (math.log(count) + _SMALL_SAMPLE_SLACK) ** 2 / count)
 
 
-def floor(tally: Tally, output: int, level: float) -> float:
+def least_half_width(tally: Tally, output: int, level: float) -> float:
     """Return the least half-width of an interval.
 
     At a jump, every replicate may have the same count on each side, and so the same error. That
     happens with a probability of about exp(−count · error / jump), which gives the level's part.
     """
     reach = float(tally.highest[output]) / tally.count - float(tally.lowest[output]) / tally.count
-    return _FLOOR_AT_95 * math.log1p(-level) / math.log1p(-0.95) * reach
+    return _LEAST_WIDTH_AT_95 * math.log1p(-level) / math.log1p(-0.95) * reach
 
 
 def _mean_and_error(means: list[float]) -> tuple[float, float]:
+    """Return the mean of the replicates' means, and its standard error."""
     count = len(means)
     mean = means[0] if min(means) == max(means) else math.fsum(value / count for value in means)
     scale = math.sqrt(count * (count - 1))
@@ -178,19 +179,22 @@ def _mean_and_error(means: list[float]) -> tuple[float, float]:
 
 
 @cache
-def student_quantile(level: float, freedom: int) -> float:
+def student_quantile(level: float, degrees_of_freedom: int) -> float:
     """Return the t with P(|T| ≤ t) = level. It is here so that an error bar needs no SciPy."""
     low, high = 0.0, math.pi / 2
     while low < (angle := (low + high) / 2) < high:
-        low, high = (angle, high) if _coverage(angle, freedom) < level else (low, angle)
-    return math.sqrt(freedom) * math.tan(angle)
+        if _coverage(angle, degrees_of_freedom) < level:
+            low = angle
+        else:
+            high = angle
+    return math.sqrt(degrees_of_freedom) * math.tan(angle)
 
 
-def _coverage(angle: float, freedom: int) -> float:
-    """Return P(|T| ≤ √freedom · tan(angle)), a finite series for whole degrees of freedom."""
-    sine, cosine, odd = math.sin(angle), math.cos(angle), freedom % 2
-    steps = np.arange(1 + odd, freedom - 2, 2)
+def _coverage(angle: float, degrees_of_freedom: int) -> float:
+    """Return P(|T| ≤ √ν·tan(angle)), which is a finite series for whole degrees of freedom ν."""
+    if degrees_of_freedom == 1:
+        return angle * 2 / math.pi
+    sine, cosine, is_even = math.sin(angle), math.cos(angle), degrees_of_freedom % 2 == 0
+    steps = np.arange(1 if is_even else 2, degrees_of_freedom - 2, 2)
     series = 1 + float(np.cumprod(steps / (steps + 1) * cosine**2).sum())
-    if not odd:
-        return sine * series
-    return (angle + (freedom > 1) * sine * cosine * series) * 2 / math.pi
+    return sine * series if is_even else (angle + sine * cosine * series) * 2 / math.pi

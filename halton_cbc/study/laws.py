@@ -1,91 +1,53 @@
-"""The table of distributions that a coordinate can be given."""
+"""The laws, or distributions, that an input can be given. A new one is an entry in `KINDS`.
+
+The command line's help reads that table, so NumPy and SciPy are imported only where they are used.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
-from halton_cbc.runtime.errors import InputError, import_extra, quoted
+from halton_cbc.runtime.errors import InputError, needing_extra, quoted
 
 if TYPE_CHECKING:
     from halton_cbc.kernel.arrays import Floats
 
+Map: TypeAlias = "Callable[[Floats], Any]"
+
+SCIPY = "scipy."
+"""This begins the name of any continuous law of scipy.stats."""
+QUANTILE_SECONDS = 3e-8
+"""The time for one quantile of most laws."""
 
 _LARGEST_INTEGER = 2**52
 """Within this, an integer and the width of its range are exact as doubles."""
-
-
-class LawFamily(NamedTuple):
-    """A distribution's parameters, and the condition on them: as a test, and in words."""
-
-    parameters: str
-    is_valid: Callable[..., bool]
-    condition: str
-
-
-def _is_integer_range(lo: float, hi: float) -> bool:
-    return lo.is_integer() and hi.is_integer() and -_LARGEST_INTEGER <= lo <= hi < _LARGEST_INTEGER
-
-
-FAMILIES = {
-    "uniform": LawFamily("lo,hi", lambda lo, hi: lo < hi, "lo < hi"),
-    "loguniform": LawFamily("lo,hi", lambda lo, hi: 0 < lo < hi, "0 < lo < hi"),
-    "normal": LawFamily("mean,sd", lambda _, sd: sd > 0, "sd > 0"),
-    "lognormal": LawFamily("mu,sigma", lambda _, sigma: sigma > 0, "sigma > 0"),
-    "truncnormal": LawFamily(
-        "mean,sd,lo,hi", lambda _, sd, lo, hi: sd > 0 and lo < hi, "sd > 0 and lo < hi"
-    ),
-    "triangular": LawFamily(
-        "lo,mode,hi", lambda lo, mode, hi: lo <= mode <= hi and lo < hi, "lo <= mode <= hi, lo < hi"
-    ),
-    "beta": LawFamily("a,b", lambda a, b: a > 0 and b > 0, "a > 0 and b > 0"),
-    "gamma": LawFamily("shape,scale", lambda a, b: a > 0 and b > 0, "shape > 0 and scale > 0"),
-    "integer": LawFamily("lo,hi", _is_integer_range, "whole numbers lo <= hi, within 2^52"),
-    "constant": LawFamily("v", lambda _: True, "a number"),
-}
-SCIPY = "scipy."
-"""This begins the family of any continuous law of scipy.stats."""
-
-
-def signatures() -> str:
-    """Return every family as it is written, for help and messages."""
-    own = ", ".join(f"{name}({family.parameters})" for name, family in FAMILIES.items())
-    return f"{own}, or {SCIPY}NAME(...) from scipy.stats"
-
-
-class Law(NamedTuple):
-    """The distribution of one coordinate."""
-
-    family: str
-    parameters: tuple[float, ...]
-    keywords: tuple[tuple[str, float], ...] = ()
-    """The parameters of a SciPy law that were given by name."""
-    distribution: Any = None
-    """The caller's own SciPy object, if that is what was given."""
-
-    def __str__(self) -> str:
-        values = [f"{value:g}" for value in self.parameters]
-        values += [f"{name}={value:g}" for name, value in self.keywords]
-        return self.family if self.distribution else f"{self.family}({','.join(values)})"
-
-    @property
-    def levels(self) -> int | None:
-        """How many values an integer or a constant takes; None for any other law."""
-        if self.family == "integer":
-            return int(self.parameters[1] - self.parameters[0]) + 1
-        return 1 if self.family == "constant" else None
-
-
-Map: TypeAlias = "Callable[[Floats], Any]"
-
 _NARROW, _FAR = 1e-5, 1e4
 """A cut normal law that is this narrow, or this far from the mean, in standard deviations, is
 exponential to more digits than SciPy's formula keeps there."""
 
 
-class Functions(NamedTuple):
-    """What is known of one law."""
+class Law(NamedTuple):
+    """The law of one input, as it was given."""
+
+    kind: str
+    """A key of `KINDS`, or the name of one of SciPy's laws."""
+    parameters: tuple[float, ...]
+    keywords: tuple[tuple[str, float], ...] = ()
+    """The parameters of a SciPy law that were given by name."""
+    scipy_object: Any = None
+    """The caller's own distribution, if that is what was given."""
+
+    def __str__(self) -> str:
+        values = [f"{value:g}" for value in self.parameters]
+        values += [f"{name}={value:g}" for name, value in self.keywords]
+        return self.kind if self.scipy_object else f"{self.kind}({','.join(values)})"
+
+
+class Distribution(NamedTuple):
+    """A law's functions, which work on arrays, and the ends of its range."""
 
     quantile: Map
     cdf: Map | None
@@ -94,84 +56,152 @@ class Functions(NamedTuple):
     low: float = -math.inf
     high: float = math.inf
     levels: int | None = None
-    """As `Law.levels`."""
+    """How many values an integer or a constant takes; None for any other law."""
 
 
-def functions_of(law: Law, purpose: str) -> Functions:
-    """Return a law's functions. `purpose` is the option to name if SciPy is missing."""
+def _uniform(lo: float, hi: float) -> Distribution:
+    return Distribution(lambda u: lo + (hi - lo) * u, lambda x: (x - lo) / (hi - lo), lo, hi)
+
+
+def _loguniform(lo: float, hi: float) -> Distribution:
+    from scipy.stats import loguniform
+
+    return _unfrozen(loguniform, (lo, hi), lo, hi)
+
+
+def _normal(mean: float, sd: float) -> Distribution:
+    from scipy.special import ndtr, ndtri
+
+    return Distribution(lambda u: mean + sd * ndtri(u), lambda x: ndtr((x - mean) / sd))
+
+
+def _lognormal(mu: float, sigma: float) -> Distribution:
     import numpy as np
+    from scipy.special import ndtr, ndtri
 
-    def scipy(module: str) -> Any:
-        return import_extra(f"scipy.{module}", "scipy", purpose)
-
-    match law.family, law.parameters:
-        case "constant", (value,):
-            return Functions(
-                lambda u: np.full_like(u, value), lambda x: 0 * x + 0.5, value, value, 1
-            )
-        case "uniform", (lo, hi):
-            return Functions(lambda u: lo + (hi - lo) * u, lambda x: (x - lo) / (hi - lo), lo, hi)
-        case "integer", (lo, hi):  # SciPy's randint would send 0 to lo − 1.
-            size = hi - lo + 1
-            return Functions(
-                lambda u: lo + np.floor(size * u),
-                lambda x: (x - lo + 0.5) / size,
-                lo,
-                hi,
-                law.levels,
-            )
-        case "loguniform", (lo, hi):
-            return _of_scipy(scipy("stats").loguniform, (lo, hi), lo, hi)
-        case "normal", (mean, sd):
-            special = scipy("special")
-            return Functions(
-                lambda u: mean + sd * special.ndtri(u), lambda x: special.ndtr((x - mean) / sd)
-            )
-        case "lognormal", (mu, sigma):
-            special = scipy("special")
-            return Functions(
-                lambda u: np.exp(mu + sigma * special.ndtri(u)),
-                lambda x: special.ndtr((np.log(x) - mu) / sigma),
-                low=0,
-            )
-        case "truncnormal", (mean, sd, lo, hi):
-            a, b = (lo - mean) / sd, (hi - mean) / sd
-            if (hi - lo) / sd < _NARROW or max(a, -b) > _FAR:
-                return _exponential_cut(mean, sd, lo, hi)
-            return _of_scipy(scipy("stats").truncnorm, (a, b, mean, sd), lo, hi)
-        case "triangular", (lo, mode, hi):
-            return _of_scipy(scipy("stats").triang, ((mode - lo) / (hi - lo), lo, hi - lo), lo, hi)
-        case "beta", (a, b):
-            return _beta(a, b, scipy("special"))
-        case "gamma", (order, scale):
-            special = scipy("special")
-            return Functions(
-                lambda u: scale * special.gammaincinv(order, u),
-                lambda x: special.gammainc(order, x / scale),
-                low=0,
-            )
-    return _of_object(law.distribution or _frozen(law, scipy("stats")), law, scipy("stats"))
+    return Distribution(
+        lambda u: np.exp(mu + sigma * ndtri(u)), lambda x: ndtr((np.log(x) - mu) / sigma), low=0
+    )
 
 
-def _of_scipy(family: Any, shape: tuple[float, ...], low: float, high: float) -> Functions:
-    """Return a SciPy family's functions without freezing it, which takes a millisecond."""
-    return Functions(lambda u: family.ppf(u, *shape), lambda x: family.cdf(x, *shape), low, high)
+def _truncnormal(mean: float, sd: float, lo: float, hi: float) -> Distribution:
+    a, b = (lo - mean) / sd, (hi - mean) / sd
+    if (hi - lo) / sd < _NARROW or max(a, -b) > _FAR:
+        return _exponential_cut(mean, sd, lo, hi)
+    from scipy.stats import truncnorm
+
+    return _unfrozen(truncnorm, (a, b, mean, sd), lo, hi)
 
 
-def _beta(a: float, b: float, special: Any) -> Functions:
+def _triangular(lo: float, mode: float, hi: float) -> Distribution:
+    from scipy.stats import triang
+
+    return _unfrozen(triang, ((mode - lo) / (hi - lo), lo, hi - lo), lo, hi)
+
+
+def _beta(a: float, b: float) -> Distribution:
     import numpy as np
+    from scipy.special import betainc, betaincinv, betaln
 
     def quantile(u: Floats) -> Any:
         # SciPy can give NaN where x is below about 1e-15. There u = x^a / (a·B(a, b)) to the digit.
-        x = special.betaincinv(a, b, u)
+        x = betaincinv(a, b, u)
         if (lost := np.isnan(x) & (u < 1e-9)).any():
-            x[lost] = np.exp((np.log(u[lost]) + math.log(a) + special.betaln(a, b)) / a)
+            x[lost] = np.exp((np.log(u[lost]) + math.log(a) + betaln(a, b)) / a)
         return x
 
-    return Functions(quantile, lambda x: special.betainc(a, b, x), 0, 1)
+    return Distribution(quantile, lambda x: betainc(a, b, x), 0, 1)
 
 
-def _exponential_cut(mean: float, sd: float, lo: float, hi: float) -> Functions:
+def _gamma(shape: float, scale: float) -> Distribution:
+    from scipy.special import gammainc, gammaincinv
+
+    return Distribution(
+        lambda u: scale * gammaincinv(shape, u), lambda x: gammainc(shape, x / scale), low=0
+    )
+
+
+def _integer(lo: float, hi: float) -> Distribution:
+    import numpy as np
+
+    size = hi - lo + 1  # SciPy's randint would send 0 to lo − 1.
+    return Distribution(
+        lambda u: lo + np.floor(size * u), lambda x: (x - lo + 0.5) / size, lo, hi, int(size)
+    )
+
+
+def _is_integer_range(lo: float, hi: float) -> bool:
+    return lo.is_integer() and hi.is_integer() and -_LARGEST_INTEGER <= lo <= hi < _LARGEST_INTEGER
+
+
+def _constant(v: float) -> Distribution:
+    import numpy as np
+
+    return Distribution(lambda u: np.full_like(u, v), lambda x: np.full_like(x, 0.5), v, v, 1)
+
+
+class Kind(NamedTuple):
+    """A kind of law: how it is written, its distribution, and the condition on its parameters."""
+
+    parameters: str
+    distribution: Callable[..., Distribution]
+    is_valid: Callable[..., bool]
+    condition: str
+    """What `is_valid` tests, in words."""
+    seconds: float = QUANTILE_SECONDS
+    has_open_ends: bool = False
+    """The parameters after the first two may be infinite."""
+
+
+KINDS = {
+    "uniform": Kind("lo,hi", _uniform, lambda lo, hi: lo < hi, "lo < hi"),
+    "loguniform": Kind("lo,hi", _loguniform, lambda lo, hi: 0 < lo < hi, "0 < lo < hi"),
+    "normal": Kind("mean,sd", _normal, lambda _, sd: sd > 0, "sd > 0"),
+    "lognormal": Kind("mu,sigma", _lognormal, lambda _, sigma: sigma > 0, "sigma > 0"),
+    "truncnormal": Kind(
+        "mean,sd,lo,hi",
+        _truncnormal,
+        lambda _, sd, lo, hi: sd > 0 and lo < hi,
+        "sd > 0 and lo < hi",
+        seconds=5e-7,
+        has_open_ends=True,
+    ),
+    "triangular": Kind(
+        "lo,mode,hi",
+        _triangular,
+        lambda lo, mode, hi: lo <= mode <= hi and lo < hi,
+        "lo <= mode <= hi, lo < hi",
+    ),
+    "beta": Kind("a,b", _beta, lambda a, b: a > 0 and b > 0, "a > 0 and b > 0", seconds=1e-6),
+    "gamma": Kind(
+        "shape,scale", _gamma, lambda a, b: a > 0 and b > 0, "shape > 0 and scale > 0", seconds=7e-7
+    ),
+    "integer": Kind("lo,hi", _integer, _is_integer_range, "whole numbers lo <= hi, within 2^52"),
+    "constant": Kind("v", _constant, lambda _: True, "a number"),
+}
+
+
+def signatures() -> str:
+    """Return every kind of law as it is written, for help and messages."""
+    own = ", ".join(f"{name}({kind.parameters})" for name, kind in KINDS.items())
+    return f"{own}, or {SCIPY}NAME(...) from scipy.stats"
+
+
+def distribution_of(law: Law, purpose: str) -> Distribution:
+    """Return a law's functions. `purpose` is the option to name if SciPy is missing."""
+    with needing_extra("scipy", "scipy", purpose):
+        if law.kind in KINDS:
+            return KINDS[law.kind].distribution(*law.parameters)
+        stats = import_module("scipy.stats")
+    return _of_object(law.scipy_object or _frozen(law, stats), law, stats)
+
+
+def _unfrozen(family: Any, shape: tuple[float, ...], low: float, high: float) -> Distribution:
+    """Return one of SciPy's laws without freezing it, which takes a millisecond."""
+    return Distribution(lambda u: family.ppf(u, *shape), lambda x: family.cdf(x, *shape), low, high)
+
+
+def _exponential_cut(mean: float, sd: float, lo: float, hi: float) -> Distribution:
     """Return a cut normal law as an exponential one that falls from the end nearer the mean."""
     import numpy as np
 
@@ -180,7 +210,7 @@ def _exponential_cut(mean: float, sd: float, lo: float, hi: float) -> Functions:
     width = (hi - lo) / sd
     rate = sign * (near - mean) / sd + (width / 2 if width < _NARROW else 0)
     if rate * width < 2.0**-53:
-        return functions_of(Law("uniform", (lo, hi)), "")
+        return _uniform(lo, hi)
     scale, mass = sd / rate, -math.expm1(-rate * width)
 
     def quantile(u: Floats) -> Any:
@@ -193,12 +223,12 @@ def _exponential_cut(mean: float, sd: float, lo: float, hi: float) -> Functions:
         share = -np.expm1(sign * (near - x) / scale) / mass
         return share if is_falling else 1 - share
 
-    return Functions(quantile, cdf, lo, hi)
+    return Distribution(quantile, cdf, lo, hi)
 
 
 def _frozen(law: Law, stats: Any) -> Any:
     """Return the continuous law of scipy.stats that the user has named."""
-    family = vars(stats).get(name := law.family.removeprefix(SCIPY))
+    family = vars(stats).get(name := law.kind.removeprefix(SCIPY))
     if not isinstance(family, stats.rv_continuous):
         raise InputError(
             f"scipy.stats has no continuous law {quoted(name)}; use a name such as weibull_min"
@@ -207,10 +237,11 @@ def _frozen(law: Law, stats: Any) -> Any:
         return family(*law.parameters, **dict(law.keywords))
     except TypeError:
         names = ", ".join(filter(None, [family.shapes, "loc=0", "scale=1"]))
-        raise InputError(f"{law} has the wrong parameters; write {law.family}({names})") from None
+        raise InputError(f"{law} has the wrong parameters; write {law.kind}({names})") from None
 
 
-def _of_object(distribution: Any, law: Law, stats: Any) -> Functions:
+def _of_object(distribution: Any, law: Law, stats: Any) -> Distribution:
+    """Return the functions of a frozen distribution of SciPy's, or of one in its new style."""
     import numpy as np
 
     try:
@@ -227,7 +258,7 @@ def _of_object(distribution: Any, law: Law, stats: Any) -> Functions:
         raise InputError(f"{law} is not valid; see its parameters in SciPy's manual")
     family = getattr(distribution, "dist", distribution)
     if isinstance(family, type(stats.randint)):
-        return functions_of(Law("integer", (low, high)), "")
+        return _integer(low, high)
     is_discrete = any("discrete" in kind.__name__.lower() for kind in type(family).__mro__)
     quantile = getattr(distribution, "ppf", None) or distribution.icdf
-    return Functions(quantile, None if is_discrete else distribution.cdf, low, high)
+    return Distribution(quantile, None if is_discrete else distribution.cdf, low, high)

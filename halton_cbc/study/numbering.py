@@ -18,13 +18,17 @@ _MOST_RUNS = 2**60
 
 
 def _listed(firsts: Ints, lasts: Ints, describe: Callable[[int, int], str]) -> str:
+    """Describe the first few stretches firsts[i]..lasts[i], and count the numbers in the rest."""
     shown = zip(firsts[:_MOST_LISTED].tolist(), lasts[:_MOST_LISTED].tolist(), strict=True)
+    text = ", ".join(describe(*pair) for pair in shown)
     rest = int((lasts - firsts + 1)[_MOST_LISTED:].sum())
-    return ", ".join(describe(*pair) for pair in shown) + (f" and {rest} more" if rest else "")
+    return f"{text} and {rest} more" if rest else text
 
 
 def _stretch(first: int, last: int) -> str:
-    return str(first) if first == last else f"{first}{', ' if last == first + 1 else '-'}{last}"
+    if first == last:
+        return str(first)
+    return f"{first}, {last}" if last == first + 1 else f"{first}-{last}"
 
 
 def numbers_listed(numbers: Ints, describe: Callable[[int, int], str] = _stretch) -> str:
@@ -51,7 +55,7 @@ class Numbering(NamedTuple):
 
     @classmethod
     def of(cls, ids: Floats, replicates: int | None) -> Numbering:
-        """Return the least study that has these (replicate, point), and that many replicates."""
+        """Return the least study that has these ids (rows, 2), and that many replicates."""
         (low_replicate, low_point), (high_replicate, high_point) = ids.min(axis=0), ids.max(axis=0)
         if (
             ids.min() < 0
@@ -99,7 +103,8 @@ class Numbering(NamedTuple):
         there twice with the same values. `what` names the values in messages.
         """
         numbers, has_failed = self.numbers(ids), np.asarray(np.isnan(values).any(axis=1))
-        order = np.argsort(2 * numbers + has_failed, kind="stable")
+        # By number, and among the tries of one run, those that failed last.
+        order = np.argsort(np.where(has_failed, 2 * numbers + 1, 2 * numbers), kind="stable")
         numbers, has_failed = numbers[order], has_failed[order]
         is_first = np.diff(numbers, prepend=-1) > 0
         repeats = np.flatnonzero(~is_first & ~has_failed)
@@ -117,9 +122,10 @@ class Numbering(NamedTuple):
                 + RUN_AGAIN
             )
         ends = np.concatenate([[-1], numbers, [self.replicates * self.n]])
-        if (missing := gaps_in(ends, self.describe))[0]:
+        missing, which = gaps_in(ends, self.describe)
+        if missing:
             problems.append(
-                f"the {what} lack {counted(missing[0], 'run')}: {missing[1]}; "
+                f"the {what} lack {counted(missing, 'run')}: {which}; "
                 "add their file, or run them again"
             )
         if problems:

@@ -9,17 +9,16 @@ import math
 import os
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+from halton_cbc.files.grid import is_text_anywhere
 from halton_cbc.files.reading import read_lines
-from halton_cbc.files.writing import is_text_anywhere
 from halton_cbc.runtime.errors import InputError, counted, option, quoted
-from halton_cbc.runtime.parsing import Formula, is_list, split_list
+from halton_cbc.runtime.parsing import BRACKETS, Formula, is_list, path_in, split_list
 from halton_cbc.runtime.settings import Settings
-from halton_cbc.sets.weights import path_in
-from halton_cbc.study.laws import FAMILIES, SCIPY, Law, signatures
+from halton_cbc.study.laws import KINDS, SCIPY, Law, signatures
 
 _MAX_LENGTH = 1000
 _BEFORE_BRACKET = re.compile(r"""(?:(.*?)["']?\s*[=,;\t]\s*["']?)??([\w.]+)\s*""")
@@ -28,11 +27,9 @@ _HEADER = re.compile(
     r"(?:name|input|variable|parameter)s?\W+(?:law|dist\w*|(?:lo|min)\w*\W+(?:hi|up|max)\w*[\w\s,;]*)",
     re.IGNORECASE,
 )
-_LAW_IN_NAME = re.compile(
-    rf"\b(?:{'|'.join(FAMILIES)}|scipy\.\w+)\((?:[-+\d.]|pi|\))", re.IGNORECASE
-)
+_LAW_IN_NAME = re.compile(rf"\b(?:{'|'.join(KINDS)}|scipy\.\w+)\((?:[-+\d.]|pi|\))", re.IGNORECASE)
 _NUMBER_START = re.compile(r"[-+−]?(?:[\d.]|pi\b)")
-_SALIB_FAMILIES = {
+_SALIB_KINDS = {
     "unif": "uniform",
     "logunif": "loguniform",
     "norm": "normal",
@@ -65,11 +62,13 @@ def _variables(item: object, settings: Settings) -> Iterator[Variable]:
     if not isinstance(item, str | os.PathLike):
         yield Variable(None, _law_of_object(item))
     elif (path := path_in(item, "dist")) is None:
-        yield _variable(str(item).strip(), option("dist"))
+        yield _variable_at(option("dist"), str(item).strip())
     else:
         lines = read_lines(path, "law", settings)
-        for place, text in lines[len(lines) > 1 and bool(_HEADER.fullmatch(lines[0][1])) :]:
-            yield _variable(_from_salib(text) or text, place)
+        if len(lines) > 1 and _HEADER.fullmatch(lines[0][1]):
+            lines = lines[1:]
+        for place, text in lines:
+            yield _variable_at(place, _from_salib(text) or text)
 
 
 def _from_salib(line: str) -> str | None:
@@ -80,16 +79,16 @@ def _from_salib(line: str) -> str | None:
         return None
     if len(cells) == 4 and not cells[3][:1].isalpha():  # A third number is no group.
         return None
-    family = _SALIB_FAMILIES.get(cells[4] if len(cells) == 5 else "unif")
+    kind = _SALIB_KINDS.get(cells[4] if len(cells) == 5 else "unif")
     low, high = (cell.replace(",", ".") for cell in cells[1:3])
-    return family and f"{cells[0]}={family}({low},{high})"
+    return f"{cells[0]}={kind}({low},{high})" if kind else None
 
 
 def for_each_coordinate(variables: Sequence[Variable], dim: int) -> tuple[list[str], list[Law]]:
     """Return a name and a law for each coordinate. One law for all has its name numbered."""
     if len(variables) == 1 < dim:
         name, law = variables[0]
-        variables = [Variable(name and f"{name}{j}", law) for j in range(1, dim + 1)]
+        variables = [Variable(f"{name}{j}" if name else None, law) for j in range(1, dim + 1)]
     if len(variables) != dim:
         raise InputError(
             f"{option('dist')} gives {counted(len(variables), 'law')} for "
@@ -102,74 +101,76 @@ def for_each_coordinate(variables: Sequence[Variable], dim: int) -> tuple[list[s
     return names, [variable.law for variable in variables]
 
 
-def _variable(text: str, place: str) -> Variable:
-    def refusal(problem: str) -> InputError:
-        return InputError(f"{place}: {quoted(text, 60)} {problem}")
+def _variable_at(place: str, text: str) -> Variable:
+    """Parse [NAME=]LAW. A message begins with the place: an option, or a file's line."""
+    try:
+        return _variable(text)
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
+
+def _variable(text: str) -> Variable:
+    shown = quoted(text, 60)
     opening = _last_opening(text) if len(text) <= _MAX_LENGTH else 0
     match = _BEFORE_BRACKET.fullmatch(text, 0, opening)
-    if not match or not ((family := match[2].lower()) in FAMILIES or family.startswith(SCIPY)):
-        raise refusal(f"is not [NAME=]LAW; LAW is one of {signatures()}")
-    name = match[1] and match[1].strip()
+    if not match or not ((kind := match[2].lower()) in KINDS or kind.startswith(SCIPY)):
+        raise InputError(f"{shown} is not [NAME=]LAW; LAW is one of {signatures()}")
+    name = None if match[1] is None else match[1].strip()
     if name is not None and not is_text_anywhere(name):
-        raise refusal(
-            "has a name that other programs may not read as text; begin it with a letter, "
-            "and avoid words like NA and TRUE"
+        raise InputError(
+            f"{shown} has a name that other programs may not read as text; begin it with a "
+            "letter, and avoid words like NA and TRUE"
         )
     if name and _LAW_IN_NAME.search(name):
-        raise refusal("has more than one law; give each on its own")
+        raise InputError(f"{shown} has more than one law; give each on its own")
     inside = text[opening + 1 : -1]
     parts = inside.split(",") if inside.strip() else []
-    parse = _scipy_law if family.startswith(SCIPY) else _own_law
-    try:
-        return Variable(name, parse(family, parts, refusal))
-    except _BadValueError as error:
-        raise InputError(f"{place}: {error}") from None
+    parse = _scipy_law if kind.startswith(SCIPY) else _own_law
+    return Variable(name, parse(kind, parts, shown))
 
 
 def _last_opening(text: str) -> int:
     """Return the place of the bracket that the text's last character closes, or 0."""
     depth = 0
-    for place in range(len(text) - 1, -1, -1):
-        depth += (text[place] == ")") - (text[place] == "(")
+    for place in reversed(range(len(text))):
+        depth += BRACKETS.get(text[place], 0)
         if not depth:
             return place if text[place] == "(" else 0
     return 0
 
 
-class _BadValueError(InputError):
-    """A parameter is no number. The message still lacks the place."""
-
-
 @lru_cache(1024)  # A long file of laws has few distinct numbers.
-def _value(text: str) -> float:
+def _parameter(text: str) -> float:
     if infinity := _INFINITY.fullmatch(text):
         return -math.inf if infinity[1] in ("-", "−") else math.inf
-    try:
-        return float(Formula(text, "the value")())
-    except InputError as error:
-        raise _BadValueError(error) from None
+    return float(Formula(text, "the value")())
 
 
-def _own_law(family: str, parts: list[str], refusal: Callable[[str], InputError]) -> Law:
-    parameters, is_valid, condition = FAMILIES[family]
-    if len(parts) != len(parameters.split(",")):
-        raise refusal(f"has the wrong number of values; write {family}({parameters})")
-    values = tuple(map(_value, parts))
-    finite, which = (values[:2], "the first two") if family == "truncnormal" else (values, "all")
-    if not all(map(math.isfinite, finite)) or not is_valid(*values):
-        raise refusal(f"is not valid; {family}({parameters}) needs {condition}, {which} finite")
-    return Law(family, values)
+def _own_law(name: str, parts: list[str], shown: str) -> Law:
+    """Parse and check the parameters of a law in our table. `shown` is its text, for messages."""
+    kind = KINDS[name]
+    signature = f"{name}({kind.parameters})"
+    if len(parts) != len(kind.parameters.split(",")):
+        raise InputError(f"{shown} has the wrong number of values; write {signature}")
+    values = tuple(map(_parameter, parts))
+    finite, which = (values[:2], "the first two") if kind.has_open_ends else (values, "all")
+    if not all(map(math.isfinite, finite)) or not kind.is_valid(*values):
+        raise InputError(
+            f"{shown} is not valid; {signature} needs {kind.condition}, {which} finite"
+        )
+    return Law(name, values)
 
 
-def _scipy_law(family: str, parts: list[str], refusal: Callable[[str], InputError]) -> Law:
-    """Parse the parameters. The engine, which may load SciPy, checks them and the name."""
+def _scipy_law(name: str, parts: list[str], shown: str) -> Law:
+    """Parse the parameters. `distribution_of`, which loads SciPy, checks them and the name."""
     split = [part.rpartition("=") for part in parts]
-    values = tuple(_value(text) for _, equals, text in split if not equals)
-    keywords = {name.strip(): _value(text) for name, _, text in split[len(values) :]}
+    values = tuple(_parameter(text) for _, equals, text in split if not equals)
+    keywords = {key.strip(): _parameter(text) for key, _, text in split[len(values) :]}
     if len(values) + len(keywords) < len(parts) or not all(map(str.isidentifier, keywords)):
-        raise refusal("is not valid; put the values with names last, and name each once")
-    return Law(SCIPY + family.rpartition(".")[2], values, tuple(keywords.items()))
+        raise InputError(
+            f"{shown} is not valid; put the values with names last, and name each once"
+        )
+    return Law(SCIPY + name.rpartition(".")[2], values, tuple(keywords.items()))
 
 
 def _law_of_object(distribution: Any) -> Law:
@@ -181,4 +182,4 @@ def _law_of_object(distribution: Any) -> Law:
             "distribution of one variable such as scipy.stats.norm(0, 1)"
         )
     name = getattr(getattr(distribution, "dist", distribution), "name", type(distribution).__name__)
-    return Law(f"SciPy's {name}", (), distribution=distribution)
+    return Law(f"SciPy's {name}", (), scipy_object=distribution)

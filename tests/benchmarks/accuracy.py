@@ -7,7 +7,7 @@ from tests import exact
 from tests.benchmarks.timing import head, row
 
 SCALES = [10.0 ** (-k / 2) for k in range(37)]
-FAMILIES = {
+KINDS = {
     "(γ, γ)": [(g, g) for g in SCALES],
     "(1, γ)": [(1, g) for g in SCALES],
     "(γ, 1)": [(g, 1) for g in SCALES],
@@ -17,10 +17,10 @@ FAMILIES = {
 
 
 def round_off(_):
-    head("N", *FAMILIES)
+    head("N", *KINDS)
     for n in (1024, 16384, 65536):
         exact_errors, worst = {}, []
-        for family in FAMILIES.values():
+        for family in KINDS.values():
             errors = []
             for weights in family:
                 rule = halton_cbc.construct(n, weights=weights, cache=False)

@@ -21,7 +21,7 @@ def ranks(_):
 
 def _shares(n, dim):
     """Return the seconds of one thread in each kernel, and in Python."""
-    spent, native = dict.fromkeys(("class_sums", "fold", "pair_sums", "score"), 0.0), kernel.load()
+    spent, native = dict.fromkeys(("class_sums", "fold", "pair_sums", "score"), 0.0), kernel.loops
 
     def timed(name, function):
         def call(*args):

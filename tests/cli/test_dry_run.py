@@ -5,7 +5,7 @@ import re
 import pytest
 
 from halton_cbc.paper.primes import first_primes
-from halton_cbc.search.plan import step_seconds
+from halton_cbc.search.plan import axis_of, step_seconds
 
 
 def forecast(cli, line):
@@ -89,7 +89,7 @@ def test_time_grows_with_the_pairs_and_falls_with_the_threads(cli, line):
 
 def test_the_cost_of_a_step():
     def seconds(n=2**16, base=7, done=20, kept=0.0, leaps=False):
-        return step_seconds(n, base, done, kept, leaps, 1)
+        return step_seconds(axis_of(n, base), done, kept, leaps, 1)
 
     assert seconds(done=10) < seconds() < seconds(leaps=True)
     assert seconds(kept=1.0) < seconds() < seconds(kept=0.01)  # Blocks beat unkept diagonals.

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 from halton_cbc import InputError, LimitError, construct, worst_case_error
-from halton_cbc.files import reading, table
+from halton_cbc.files import grid, reading, table
 from halton_cbc.files.grid import Reading
+from halton_cbc.files.reading import read_columns
 from halton_cbc.files.writing import POINT_FORMATS, default_names, encode_points
 from halton_cbc.runtime.errors import COMMAND_LINE, speaking_to
 from halton_cbc.runtime.settings import Settings
@@ -34,7 +35,7 @@ def read(content, **options):
     notes = []
     settings = Settings(note=notes.append, warn=lambda text: notes.append(f"warning: {text}"))
     with speaking_to(COMMAND_LINE):
-        found = reading.read_columns("points", Reading("points", "point", settings, **options))
+        found = read_columns(Reading("points", grid.POINTS, settings, **options))
     return found.values.tolist(), " ".join(notes)
 
 
@@ -72,9 +73,9 @@ SAME = {
     "dates": ("day,a,b,c\n" + indexed("2024-01-0{},", 1), "text column day"),
     "an index at the end": (
         "".join(f"{line.strip()},{i}\n" for i, line in enumerate(LINES, 101)),
-        "warning: points: skipped the index column 4",
+        "warning: 'points': skipped the index column 4",
     ),
-    "prices": (CSV.replace("\n", ",$2.50\n"), "warning: points: skipped the text column 4"),
+    "prices": (CSV.replace("\n", ",$2.50\n"), "warning: 'points': skipped the text column 4"),
     "text at the end": (CSV.replace("\n", ",ok\n"), "text column 4"),
     "the size first": ("3 3\n" + CSV.replace(",", " "), "the size on line 1"),
     "the size above commas": ("3 3\n" + CSV, "the size on line 1"),

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from halton_cbc import InputError
-from halton_cbc.files.grid import Reading
+from halton_cbc.files.grid import INPUTS, OUTPUTS, POINTS, Reading
 from halton_cbc.files.reading import read_columns
 from halton_cbc.runtime.settings import Settings
 
@@ -43,17 +43,15 @@ def generated(rng):
     return text.getvalue(), values
 
 
-@pytest.mark.parametrize("noun", ["output", "input", "point"])
-def test_no_generated_table_is_misread_in_silence(noun):
-    rng, silent = random.Random(noun), 0
+@pytest.mark.parametrize("content", [OUTPUTS, INPUTS, POINTS], ids=lambda content: content.noun)
+def test_no_generated_table_is_misread_in_silence(content):
+    rng, silent = random.Random(content.noun), 0
     for _ in range(1200):
         text, values = generated(rng)
         Path("table").write_text(text)
-        warnings, box = [], [(0, 10**5)] * (noun == "point")
+        warnings, box = [], [(0, 10**5)] if content is POINTS else []
         try:
-            found = read_columns(
-                "table", Reading("table", noun, Settings(warn=warnings.append), box=box)
-            )
+            found = read_columns(Reading("table", content, Settings(warn=warnings.append), box=box))
         except InputError:
             continue
         if not warnings and not np.isnan(found.values).any():
@@ -62,10 +60,10 @@ def test_no_generated_table_is_misread_in_silence(noun):
     assert silent > 400
 
 
-def read(text, noun="output", **options):
+def read(text, content=OUTPUTS, **options):
     Path("table").write_text(text)
     warnings = []
-    found = read_columns("table", Reading("table", noun, Settings(warn=warnings.append), **options))
+    found = read_columns(Reading("table", content, Settings(warn=warnings.append), **options))
     return found, " ".join(warnings)
 
 
@@ -93,8 +91,8 @@ def test_commas_that_may_mark_thousands_are_refused(text):
         ("a\tb\n1,125\t2,250\n", {}, 1.125, True),
         ("a;b\n1,125;2,5\n", {}, 1.125, False),
         ("a;b\n1,125;0,125\n", {}, 1.125, False),
-        ("a;b\n2,500;3\n", {"noun": "point", "box": [(0, 1000)]}, 2.5, False),
-        ("a;b\n1,000;0\n", {"noun": "point"}, 1, False),
+        ("a;b\n2,500;3\n", {"content": POINTS, "box": [(0, 1000)]}, 2.5, False),
+        ("a;b\n1,000;0\n", {"content": POINTS}, 1, False),
         ('a,b\n0.5,"1,250"\n', {"columns": ["a"]}, 0.5, False),
         ("1,234,567\n1,345,678\n", {}, 1, True),
         ("a,b,c\n1,234,567\n1,345,678\n", {}, 1, False),
@@ -123,13 +121,13 @@ def test_which_row_is_the_header(text, options, labels):
 
 
 def test_a_column_with_repeated_values_is_no_index():
-    found, warnings = read("k,y\n2,1.5\n4,2.5\n2,3.5\n5,4.5\n", "point", box=[(1, 5)])
+    found, warnings = read("k,y\n2,1.5\n4,2.5\n2,3.5\n5,4.5\n", POINTS, box=[(1, 5)])
     assert (found.labels, warnings) == (["k", "y"], "")
 
 
 def test_a_typo_in_the_first_row_drops_no_column():
     with pytest.raises(InputError, match="line 2, column 2"):
-        read("a,b,c\n0.5,O.5,0.5\n0.0,0.25,0.5\n0.25,0.75,0.125\n", "point")
+        read("a,b,c\n0.5,O.5,0.5\n0.0,0.25,0.5\n0.25,0.75,0.125\n", POINTS)
 
 
 def test_a_list_with_its_index_out_of_order(cli):

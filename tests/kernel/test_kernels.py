@@ -7,9 +7,10 @@ import pytest
 
 from halton_cbc import InputError, kernel, kernel_name
 from halton_cbc.kernel import twin
-from halton_cbc.kernel.arrays import Axis, Blocks, Factors, add
+from halton_cbc.kernel.arrays import Blocks, Factors, add_wide
 from halton_cbc.paper.pair_sums import _exact_sum
 from halton_cbc.runtime.mpi import from_limbs, to_limbs
+from halton_cbc.search.plan import axis_of
 
 SIZES = [*range(1, 20), 31, 33, 255, 257, 511, 513, 530]
 GO = bytearray(1)
@@ -19,7 +20,7 @@ GO = bytearray(1)
 def native(request, use_kernel):
     use_kernel(request.param)
     assert kernel_name() == "native", "the C extension was not built"
-    return kernel.load()
+    return kernel.loops
 
 
 def factors(n, dim, small=None):
@@ -80,7 +81,7 @@ def test_blocks_give_the_sums_of_the_diagonals(native, n, p, pieces):
 @pytest.mark.parametrize("n", [*SIZES, 1025, 2051])
 @pytest.mark.parametrize(("p", "leap"), [(2, 1), (3, 2), (13, 1), (13, 5), (2053, 700)])
 def test_fold_and_score(native, n, p, leap):
-    rng, axis = np.random.default_rng(n), Axis.of(n, p, leap)
+    rng, axis = np.random.default_rng(n), axis_of(n, p, leap)
     classes = np.array([[c, p - c] for c in range(1, min(p // 2, 5) + 1)]).ravel()
     sums = rng.integers(2**59, size=(axis.digits, len(classes), n + 7))
     singles, diagonal = rng.integers(2**52, size=(2, n))
@@ -103,7 +104,7 @@ def test_a_set_flag_stops_the_pass(native):
 
 
 def test_buffers_of_the_wrong_size_are_refused(native):
-    axis, short, wide_rows = Axis.of(10, 3), np.ones(2, np.int64), np.empty((2, 4000))
+    axis, short, wide_rows = axis_of(10, 3), np.ones(2, np.int64), np.empty((2, 4000))
     for call in (
         lambda: native.pair_sums(factors(9, 2), bytes(2), np.empty(0), 0, 0, 9, True, short, GO),
         lambda: native.block_sums(Blocks.of(factors(9, 2), 3), short, 1, 0, 1.0, short, GO),
@@ -121,7 +122,7 @@ def test_wide_integers():
     a, b = np.array([[rng.getrandbits(126) - 2**125 for _ in range(99)] for _ in range(2)], object)
     total = twin.from_exact(a)
     limbs = to_limbs(total) + to_limbs(twin.from_exact(b))
-    add(total, twin.from_exact(b))
+    add_wide(total, twin.from_exact(b))
     assert twin.to_exact(total).tolist() == (a + b).tolist()
     assert np.array_equal(from_limbs(limbs), total)
 

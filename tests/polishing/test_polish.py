@@ -194,14 +194,14 @@ from pathlib import Path
 from halton_cbc.sets import polish
 from halton_cbc import kernel
 polish.measure_squared = lambda *_: [1]
-def energy(*job, real=kernel.load().energy):
+def energy(*job, real=kernel.loops.energy):
     *_, out, stop = job
     Path("begun").touch()
     while not stop[0]:
         time.sleep(0.005)
     real(*job)
     Path("worked" if out.any() else "stopped").touch()
-kernel.load().energy = energy""")
+kernel.loops.energy = energy""")
     with started("polish large.npy --allow-long --threads 2", waiting) as process:
         wait_for(Path("begun").exists)
         process.send_signal(signal.SIGINT)

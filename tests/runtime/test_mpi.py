@@ -81,7 +81,7 @@ import os
 from halton_cbc import kernel
 def fail(*_): raise MemoryError
 if os.environ["PMI_RANK"] == "{rank}":
-    kernel.load().fold = kernel.load().pair_sums = fail""")
+    kernel.loops.fold = kernel.loops.pair_sums = fail""")
     done = run(f"{command} -n 900 -d 5 --mpi", launcher(3, failing))
     assert done.returncode == 3
     assert b"rank %d: out of memory" % rank in done.stderr

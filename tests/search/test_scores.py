@@ -7,12 +7,11 @@ from functools import cache
 import numpy as np
 import pytest
 
-from halton_cbc.kernel.arrays import Axis
 from halton_cbc.runtime.settings import Settings, ignore
 from halton_cbc.runtime.threads import Pool
 from halton_cbc.search import leaps
-from halton_cbc.search.plan import plan_search
-from halton_cbc.search.step import EMPTY, Prefix, Step
+from halton_cbc.search.plan import axis_of, plan_search
+from halton_cbc.search.step import EMPTY, Choice, Prefix, Step
 from halton_cbc.search.sweep import Sweep
 from tests import exact, reference
 
@@ -28,11 +27,11 @@ POWERS = [(p**m + i, p) for p, m in ((2, 5), (2, 6), (3, 4), (7, 2)) for i in (-
 def step(n, p, scoring_bytes=2**30):
     settings, prefix = Settings(), Prefix(n, len(FIXED))
     for base, start, weight in FIXED:
-        prefix.append(Axis.of(n, base), start, weight)
+        prefix.append(base, Choice(1, start), weight)
     with Pool(1) as pool:
         plan = plan_search(n, [p], 0, True, settings)._replace(scoring_bytes=scoring_bytes)
         sweep = Sweep(n, plan, settings.ranks, pool)
-        yield Step(prefix, p, plan, sweep, settings.ranks, pool, ignore)
+        yield Step(prefix, p, sweep, ignore)
 
 
 @cache
@@ -75,7 +74,7 @@ def test_the_mean_over_starts_of_every_leap(n, p):
     for t in range(1, n):
         pairs = (np.prod([min(row[i], row[i + t]) for row in y]) for i in range(n - t))
         totals[t] = divmod(round(sum(pairs) * 2**50), 2**30)
-    means = leaps.LeapMeans(Axis.of(n, p), totals)
+    means = leaps.LeapMeans(axis_of(n, p), totals)
     for a in range(1, p):
         right = (sum(errors(n, p, a)) - sum(errors(n, p))) / len(errors(n, p))
         assert means.gap(a, 1) * 2**-50 == pytest.approx(float(right), abs=ROUND_OFF)
@@ -84,7 +83,7 @@ def test_the_mean_over_starts_of_every_leap(n, p):
 @pytest.mark.parametrize(("n", "p"), [(300, 499), (1000, 521), (2, 1009), (50, 4099)])
 def test_the_fft_keeps_the_best_leaps(n, p, monkeypatch):
     totals = np.random.default_rng(p).integers(2**30, size=(n, 2))
-    means = leaps.LeapMeans(Axis.of(n, p), totals)
+    means = leaps.LeapMeans(axis_of(n, p), totals)
     monkeypatch.setattr(leaps, "_DIRECT_TERMS", 100)
     screened = means.best()
     monkeypatch.setattr(leaps, "_DIRECT_TERMS", 10**9)

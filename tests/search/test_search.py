@@ -1,3 +1,4 @@
+import doctest
 from fractions import Fraction
 
 import pytest
@@ -6,10 +7,10 @@ from halton_cbc import construct, verify_bound
 from halton_cbc.kernel.arrays import Blocks, Factors
 from halton_cbc.paper.primes import first_primes
 from halton_cbc.runtime.settings import Settings
+from halton_cbc.search import algorithm1
 from halton_cbc.search.algorithm1 import search
 from halton_cbc.search.plan import plan_search
 from halton_cbc.search.sweep import cut_blocks
-from halton_cbc.sets.construction import Problem
 from tests import exact, reference
 
 # From exact rational brute force: N, primes, weights, starts, shifts, e², Theorem 2's bound.
@@ -40,6 +41,16 @@ def test_the_papers_literal_algorithm(n):
     primes, weights = (3, 2, 5), (1, Fraction(1, 2), Fraction(1, 4))
     rule = construct(n, primes=primes, weights=weights)
     assert list(rule.starts) == reference.algorithm_1(n, primes, weights)
+
+
+def test_the_plain_search_that_opens_the_module():
+    examples = doctest.DocTestFinder().find(algorithm1)[0]
+    result = doctest.DocTestRunner().run(examples, clear_globs=False)
+    assert (result.failed, result.attempted > 3) == (0, True)
+    for n in (1, 7, 8, 9, 24, 25, 50):
+        primes, weights = (3, 2, 5, 11), (1, 0.9, 0.3, 0.1)
+        starts = tuple(examples.globs["plain_search"](n, primes, weights))
+        assert starts == construct(n, primes=primes, weights=weights).starts
 
 
 @pytest.mark.parametrize("n", range(1, 31))
@@ -95,8 +106,7 @@ class TestIdenticalResults:
                 threads=2, kept_bytes=n * n, retained_bytes=400_000, scoring_bytes=900_000
             ),
         ]
-        problem = Problem(method, n, primes, tuple(weights))
-        found = {tuple(search(settings.ranks, problem, [], p)) for p in plans}
+        found = {tuple(search(settings.ranks, n, primes, weights, [], p)) for p in plans}
         assert len(found) == 1
 
     def test_reported_errors(self, method):

@@ -13,7 +13,7 @@ from scipy import special, stats
 from halton_cbc import InputError, construct, estimate, integrate, transform
 from halton_cbc.runtime.settings import Settings
 from halton_cbc.study import estimator, fit
-from halton_cbc.study.space import Space
+from halton_cbc.study.space import SpaceOptions
 from tests.benchmarks.models import TUNING
 from tests.program import patched, run
 from tests.study.plain import figures
@@ -69,7 +69,7 @@ def test_no_replicate_meets_a_polynomial_that_has_seen_it():
     """So a polynomial of integral 0 is independent of its replicate, and the mean has no bias."""
     x = replicated(16, 2, count=8).reshape(8, 16, 2)
     values = np.abs(x[..., :1] - x[..., 1:])
-    laws = Space(None, None, Settings()).placing(2).quantiles.functions
+    laws = SpaceOptions(None, None, Settings()).space(2).distributions
 
     def taken_off(y):
         fitted = estimator.Estimator.fitted(y, x, laws)

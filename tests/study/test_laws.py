@@ -11,8 +11,8 @@ from halton_cbc import InputError, construct, transform
 from halton_cbc.files import reading
 from halton_cbc.paper.points import to_box
 from halton_cbc.runtime.settings import Settings
-from halton_cbc.study.laws import FAMILIES
-from halton_cbc.study.space import Space
+from halton_cbc.study.laws import KINDS
+from halton_cbc.study.space import SpaceOptions
 
 LAWS = {
     "uniform(-1,3)": stats.uniform(-1, 4),
@@ -34,7 +34,7 @@ LAWS = {
 
 
 def test_every_law_is_scipys(cli):
-    assert {law.partition("(")[0] for law in LAWS} >= set(FAMILIES)
+    assert {law.partition("(")[0] for law in LAWS} >= set(KINDS)
     options = " ".join(f"--dist {law}" for law in LAWS)
     found = np.array(cli(f"points -n 100 {options} --method cbc-leap --format json").json)
     x = construct(100, len(LAWS), method="cbc-leap").points()
@@ -108,10 +108,10 @@ U = (np.arange(50)[:, None] + 0.5) / 50
 def test_transform_is_the_option_and_the_fit_undoes_it(cli, law):
     x = transform(construct(50, 1).points(), law)
     assert x.tolist() == cli(f"points -n 50 --dist {law} --format json").json
-    quantiles = Space(None, law, Settings()).placing(1).quantiles
-    levels = quantiles.functions[0].levels
+    space = SpaceOptions(None, law, Settings()).space(1)
+    levels = space.distributions[0].levels
     right = (np.floor(U * levels) + 0.5) / levels if levels else U
-    np.testing.assert_allclose(quantiles.to_cube(transform(U, law), ["x"]), right, atol=2e-6)
+    np.testing.assert_allclose(space.to_cube(transform(U, law)), right, atol=2e-6)
 
 
 @pytest.mark.parametrize(

@@ -11,11 +11,11 @@ from halton_cbc.runtime.settings import Settings
 from halton_cbc.study.fit.families import Basis, choices_for
 from halton_cbc.study.fit.polynomial import Bundles, Polynomial
 from halton_cbc.study.fit.selection import Candidates, select
-from halton_cbc.study.space import Space
+from halton_cbc.study.space import SpaceOptions
 
 
 def choices(law):
-    return choices_for(Space(None, law, Settings()).placing(1).quantiles.functions)[0]
+    return choices_for(SpaceOptions(None, law, Settings()).space(1).distributions)[0]
 
 
 FLAT, STRETCHED, NORMAL, _ = choices("normal(0,1)")
@@ -60,10 +60,10 @@ def test_bundles_and_indices_against_their_expansion():
     rng, dim = np.random.default_rng(0), 4
     effects = {(j, d): rng.normal() for j in range(dim) for d in (1, 2, 3) if (j, d) != (2, 1)}
     bundles = Bundles(effects)
-    loads = rng.normal(size=len(bundles.orders))
+    of_bundles = rng.normal(size=len(bundles.orders))
     terms = {((0, 1),): 2.0, ((0, 1), (1, 2)): -1.0, ((1, 1), (3, 4)): 0.5, ((2, 2),): 0.3}
     whole = dict(terms)
-    for order, load in zip(bundles.orders, loads, strict=True):
+    for order, load in zip(bundles.orders, of_bundles, strict=True):
         members = {}
         for degrees in itertools.product(range(4), repeat=dim):
             term = tuple((j, d) for j, d in enumerate(degrees) if d)
@@ -72,14 +72,16 @@ def test_bundles_and_indices_against_their_expansion():
         for term, value in members.items():
             whole[term] = whole.get(term, 0) + load * value / math.hypot(*members.values())
     basis, families = Basis(rng.random((9, dim))), [FLAT] * dim
-    polynomial = Polynomial(families, terms, bundles, loads, scale=3)
+    polynomial = Polynomial(families, terms, bundles, of_bundles, scale=3)
     right = sum(3 * value * basis.term(term, families) for term, value in whole.items())
     np.testing.assert_allclose(polynomial(basis), right, rtol=1e-11)
     shares = np.zeros((2, dim))
     for term, value in whole.items():
         for j, _ in term:
             shares[:, j] += np.array([len(term) == 1, 1]) * value**2
-    np.testing.assert_allclose(polynomial.shares(), shares / np.square(list(whole.values())).sum())
+    np.testing.assert_allclose(
+        polynomial.sobol_indices(), shares / np.square(list(whole.values())).sum()
+    )
 
 
 def test_selection_is_least_squares_with_its_leave_one_out_error():

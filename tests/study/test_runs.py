@@ -300,3 +300,10 @@ class TestWithPoints:
         save("x", ["1,0.5", "2,0.25", "3,0.75"], "run,a")
         save("y", ["1,0.5", "2,0.25", "4,0.75"], "run,y")
         assert cli("estimate y --points x").refused("differ in runs 3, 4")
+
+
+def test_an_array_with_an_index_column(cli):
+    np.save("y.npy", np.column_stack([np.arange(24), Y.ravel()])[::-1])
+    found = first_row(cli("estimate y.npy --replicates 4 --format json"))
+    right = estimate(Y.ravel(), replicates=4)
+    assert (found["column"], found["low"]) == ("2", pytest.approx(right.low))

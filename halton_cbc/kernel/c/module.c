@@ -1,5 +1,5 @@
 /* The Python face of the kernel: check the sizes of the buffers, release the GIL, call.
- * interface.py gives the signatures. An empty buffer stands for an array that is left out. */
+ * twin.py gives the signatures. An empty buffer stands for an array that is left out. */
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
 

@@ -1,4 +1,12 @@
-"""One polynomial for each fold of the rows, chosen without ever seeing that fold."""
+"""The fit: a sparse polynomial chaos expansion of a model, made once for each fold of its runs.
+
+families    orthonormal polynomials of one input
+polynomial  sums of their products, and the Sobol' indices of those
+selection   the choice of the terms
+
+Here the families are chosen. Points have the shape (rows, s), and lie in the unit cube. Values y
+have the shape (rows,). man/method.md has the recipe.
+"""
 
 from __future__ import annotations
 
@@ -39,19 +47,24 @@ def cross_fit(
     scale = float(np.abs(y).max())
     y = y / scale - (y / scale).mean()
     count = int(folds.max()) + 1
-    fits: list[list[Polynomial]] = [[], []]
-    losses = np.zeros(2)
+    bounded_fits, free_fits = [], []
+    bounded_loss = free_loss = 0.0
     for fold in range(count):
         seen, unseen = folds != fold, folds == fold
-        starts = _Trials(points[seen], y[seen], choices).best()
-        for i, start in enumerate(starts):
-            if not i or start is not starts[0]:
-                fitted = _in_full(start, points[seen], y[seen])
-                loss = np.var(y[unseen] - fitted(Basis(points[unseen])))
-            fits[i].append(fitted._replace(scale=scale))
-            losses[i] += loss
-            progress((2 * fold + i + 1) / (2 * count))
-    return fits[int(losses.argmin())]
+        held_out = Basis(points[unseen])
+        bounded_trial, free_trial = _Trials(points[seen], y[seen], choices).best()
+        fitted = _in_full(bounded_trial, points[seen], y[seen])
+        loss = float(np.var(y[unseen] - fitted(held_out)))
+        bounded_fits.append(fitted._replace(scale=scale))
+        bounded_loss += loss
+        progress((fold + 0.5) / count)
+        if free_trial is not bounded_trial:
+            fitted = _in_full(free_trial, points[seen], y[seen])
+            loss = float(np.var(y[unseen] - fitted(held_out)))
+        free_fits.append(fitted._replace(scale=scale))
+        free_loss += loss
+        progress((fold + 1) / count)
+    return free_fits if free_loss < bounded_loss else bounded_fits
 
 
 def _in_full(trial: Polynomial, points: Floats, y: Floats) -> Polynomial:

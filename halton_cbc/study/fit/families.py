@@ -1,4 +1,8 @@
-"""Orthonormal polynomials of one input. Those of degree 1 or more have the integral 0."""
+"""Orthonormal polynomials of one input. Those of degree 1 or more have the integral 0.
+
+Where no classical family serves, the recurrence comes from Stieltjes' procedure: see W. Gautschi,
+"On generating orthogonal polynomials", SIAM J. Sci. Stat. Comput. 3 (1982), section 2.1.
+"""
 
 from __future__ import annotations
 
@@ -12,18 +16,21 @@ import numpy as np
 
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.runtime.errors import import_extra
-from halton_cbc.study.laws import Functions
+from halton_cbc.study.laws import Distribution
 
 Term: TypeAlias = tuple[tuple[int, int], ...]
 """A product of polynomials, as (coordinate, degree) of each factor, by rising coordinate."""
 
 _FLAT_DEGREE, _STRETCHED_DEGREE, _NORMAL_DEGREE = 24, 12, 8
 _STRETCH = 1.5
+"""The stretched family is in Φ(z / this), for the normal quantile z of u."""
 _LAST_BIT = 2.0**-53
 _REACH = 8.2
 """The normal quantile of the largest double below 1."""
 _PANELS, _NODES = 512, 6
+"""The size of the quadrature that finds a recurrence."""
 _LARGEST_DEFECT = 1e-6
+"""A law gets no family of its own if that one's integrals may be further than this from 0."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +67,7 @@ class Choices(NamedTuple):
 
 
 class Basis:
-    """The polynomials at some points in the unit cube, each computed when it is first needed."""
+    """The polynomials at points (rows, s) of the unit cube, each computed on first use."""
 
     def __init__(self, points: Floats) -> None:
         self._points = points
@@ -85,14 +92,14 @@ class Basis:
         values = self.ones
         for i, (j, degree) in enumerate(term):
             row = self.row(j, families[j], degree)
-            values = values * row if i else row
+            values = row if i == 0 else values * row
         return values
 
 
-def choices_for(laws: Sequence[Functions]) -> list[Choices]:
+def choices_for(laws: Sequence[Distribution]) -> list[Choices]:
     """Return the families for inputs that have these laws."""
     flat, stretched, normal, _ = usual = _usual()
-    found: dict[Functions, Choices] = {}
+    found: dict[Distribution, Choices] = {}
     for law in dict.fromkeys(laws):
         if law.levels:
             found[law] = Choices(*[_on_levels(law.levels)] * 4)
@@ -119,6 +126,7 @@ def _normal_quantile(u: Floats) -> Floats:
 
 @cache
 def _usual() -> Choices:
+    """Return the families of a uniform input."""
     ndtr = _special().ndtr
     hermite = Family(
         _normal_quantile,
@@ -144,7 +152,7 @@ def _on_levels(levels: float) -> Family:
     return Family(variable, [0.0] * len(norms), norms)
 
 
-def _own(law: Functions) -> Family | None:
+def _own(law: Distribution) -> Family | None:
     """Return polynomials in the input's own value, unless they are flat or too inexact."""
 
     def variable(u: Floats) -> Floats:
@@ -153,7 +161,8 @@ def _own(law: Functions) -> Family | None:
         return share
 
     with np.errstate(all="ignore"):
-        if law.cdf is None or np.allclose(variable(probes := np.array([0.1, 0.4, 0.8])), probes):
+        probes = np.array([0.1, 0.4, 0.8])
+        if law.cdf is None or np.allclose(variable(probes), probes):
             return None
         family = _by_quadrature(variable)
     return family if family.defect < _LARGEST_DEFECT else None

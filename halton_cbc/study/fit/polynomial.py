@@ -14,7 +14,14 @@ _MOST_LINEAR, _MOST_OTHERS = 5, 3
 
 
 class Bundles:
-    """The bundles of some main effects, each scaled to the variance 1."""
+    """Sums of very many interactions, each of which a fit can take with one coefficient.
+
+    Many models are nearly a product of functions of one input, or a function of their sum. Then
+    each interaction is close to a multiple of the product of its inputs' main effects. Write main
+    effect j as its linear part l_j plus the rest q_j. *Bundle* (a, b) is the coefficient of t^a·w^b
+    in Π_j (1 + t·l_j + w·q_j): the sum of all products of a linear parts and b others, of distinct
+    inputs. Each is scaled to the variance 1. Their integrals are 0, and they are orthogonal.
+    """
 
     def __init__(self, effects: Mapping[tuple[int, int], float]) -> None:
         """`effects` has the coefficient for each (coordinate, degree). It may be empty."""
@@ -36,7 +43,7 @@ class Bundles:
         self._norms = np.sqrt([variances[order] for order in self.orders])
 
     def values(self, families: Sequence[Family], basis: Basis) -> Floats:
-        """Return a row for each bundle: its values at the basis's points."""
+        """Return the bundles at the basis's points, of shape (bundles, rows)."""
 
         def parts(j: int, own: dict[int, float]) -> list[Any]:
             rows = {d: value * basis.row(j, families[j], d) for d, value in own.items()}
@@ -47,16 +54,16 @@ class Bundles:
         scaled: Floats = rows / self._norms[:, None]
         return scaled
 
-    def coefficient_of(self, term: Term, loads: Floats) -> float:
-        """Return a term's coefficient in the sum of the bundles, each times its load."""
+    def coefficient_of(self, term: Term, coefficients: Floats) -> float:
+        """Return a term's coefficient in the sum of the bundles with these coefficients."""
         linear = sum(degree == 1 for _, degree in term)
         if (order := (linear, len(term) - linear)) not in self.orders:
             return 0.0
         place = self.orders.index(order)
         product = np.prod([self._effects.get(factor, 0) for factor in term])
-        return float(loads[place] * product / self._norms[place])
+        return float(coefficients[place] * product / self._norms[place])
 
-    def total_variances(self, loads: Floats, dim: int) -> Floats:
+    def total_variances(self, coefficients: Floats, dim: int) -> Floats:
         """Return for each coordinate the variance of that sum's terms which involve it."""
         totals = np.zeros(dim)
         if self.orders:
@@ -67,12 +74,15 @@ class Bundles:
             shares = (
                 1 - np.array([table[order] for order in self.orders]) / self._norms[:, None] ** 2
             )
-            totals[list(self._variances)] = np.square(loads) @ shares
+            totals[list(self._variances)] = np.square(coefficients) @ shares
         return totals
 
 
 def _expanded(parts: Iterable[Sequence[Any]], width: int) -> Floats:
-    """Return the coefficients [a, b] of Π (1 + t·linear + w·rest). A part that is None is 0."""
+    """Return the coefficients of Π (1 + t·linear + w·rest), of shape (a, b, width).
+
+    Each part is (linear, rest): numbers, arrays of that width, or None for 0.
+    """
     table = np.zeros((_MOST_LINEAR + 1, _MOST_OTHERS + 1, width))
     table[0, 0] = 1
     for linear, rest in parts:
@@ -91,8 +101,7 @@ class Polynomial(NamedTuple):
     terms: dict[Term, float]
     """The coefficient of each term."""
     bundles: Bundles
-    loads: Floats
-    """The coefficient of each bundle."""
+    bundle_coefficients: Floats
     dominance: float = 0.0
     """The largest share that one of the rows it was fitted to has in their squared residuals, over
     the share at which a value dominates."""
@@ -102,8 +111,9 @@ class Polynomial(NamedTuple):
     def __call__(self, basis: Basis) -> Floats:
         """Return its value at each of the basis's points."""
         total = np.zeros_like(basis.ones)
-        if self.loads.any():
-            total += np.einsum("i,ij->j", self.loads, self.bundles.values(self.families, basis))
+        if self.bundle_coefficients.any():
+            bundles = self.bundles.values(self.families, basis)
+            total += np.einsum("i,ij->j", self.bundle_coefficients, bundles)
         for term, coefficient in self.terms.items():
             total += coefficient * basis.term(term, self.families)
         return total * self.scale
@@ -112,20 +122,25 @@ class Polynomial(NamedTuple):
         """Return the coefficient for each (coordinate, degree) that is a term on its own."""
         return {term[0]: value for term, value in self.terms.items() if len(term) == 1}
 
-    def shares(self) -> Floats:
-        """Return two rows: each coordinate's first-order and total share of its variance."""
-        variances = np.zeros((2, len(self.families)))
-        variances[1] = self.bundles.total_variances(self.loads, len(self.families))
-        whole = float(np.square(self.loads).sum())
+    def sobol_indices(self) -> Floats:
+        """Return each input's first-order and total share of the variance, of shape (2, s).
+
+        They are sums of squared coefficients: see B. Sudret, "Global sensitivity analysis using
+        polynomial chaos expansions", Reliab. Eng. Syst. Saf. 93 (2008).
+        """
+        dim, of_bundles = len(self.families), self.bundle_coefficients
+        first_order, total = np.zeros(dim), self.bundles.total_variances(of_bundles, dim)
+        variance = float(np.square(of_bundles).sum())
         for term, coefficient in self.terms.items():
             # The term's whole coefficient is its own plus its part in the bundles, counted above.
-            added = coefficient * (coefficient + 2 * self.bundles.coefficient_of(term, self.loads))
-            whole += added
+            added = coefficient * (coefficient + 2 * self.bundles.coefficient_of(term, of_bundles))
+            variance += added
             for j, _ in term:
-                variances[0, j] += added if len(term) == 1 else 0
-                variances[1, j] += added
-        shares: Floats = np.clip(variances / (whole or 1), 0, 1)
-        return shares
+                total[j] += added
+                if len(term) == 1:
+                    first_order[j] += added
+        indices: Floats = np.clip(np.stack([first_order, total]) / (variance or 1), 0, 1)
+        return indices
 
     def defect(self) -> float:
         """Return how far from 0 its integral may be, through its families' own defects.

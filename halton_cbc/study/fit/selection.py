@@ -1,4 +1,11 @@
-"""A sparse least-squares polynomial, grown in rounds by forward selection."""
+"""A sparse least-squares polynomial, grown in rounds by forward selection.
+
+Terms are chosen by orthogonal least squares: S. Chen, S. A. Billings and W. Luo, "Orthogonal least
+squares methods and their application to non-linear system identification", Int. J. Control 50
+(1989). The size is chosen by a corrected leave-one-out error, as in G. Blatman and B. Sudret,
+"Adaptive sparse polynomial chaos expansion based on least angle regression", J. Comput. Phys. 230
+(2011).
+"""
 
 from __future__ import annotations
 
@@ -42,9 +49,10 @@ class _Rows:
 
 
 class Candidates:
-    """Each candidate is a *stem*, which is a term, times one more *factor*.
+    """The terms that a fit may take next: the neighbours of those that it has.
 
-    So one matrix product of the stems with the factors scores them all against the residual.
+    Each is a *stem*, which is a term, times one more *factor*. So one matrix product of the stems
+    with the factors scores them all against the residual.
     """
 
     def __init__(self, basis: Basis, families: Sequence[Family], y: Floats) -> None:
@@ -67,7 +75,8 @@ class Candidates:
     def _likeliest(self, y: Floats) -> list[int]:
         """Return the coordinates on which the mean or the variance of y depends most."""
         scores = np.zeros(len(self._families))
-        for values in (y - y.mean(), np.abs(y - y.mean()) - np.abs(y - y.mean()).mean()):
+        centred = y - y.mean()
+        for values in (centred, np.abs(centred) - np.abs(centred).mean()):
             products = self._factor_values.matrix @ (values / (values.std() or 1))
             np.add.at(scores, [j for j, _ in self._factors], products * products)
         return sorted(np.argsort(-scores)[:_MOST_PAIRED].tolist())
@@ -79,6 +88,7 @@ class Candidates:
             self._degrees[j] = d
 
     def _stem(self, term: Term) -> int:
+        """Return a stem's number, after adding it if it is new."""
         if term not in self._stems:
             self._stems[term] = len(self._stems)
             self._stem_values.append(self._basis.term(term, self._families))
@@ -103,7 +113,7 @@ class Candidates:
             self._add_factors(j, degree + _STEP)
 
     def best(self, residual: Floats, count: int) -> tuple[list[Term], Floats]:
-        """Return up to `count` terms that follow the residual best, and a row of values each."""
+        """Return up to `count` terms that best follow the residual, and values (terms, rows)."""
         stems, factors = self._stem_values.matrix, self._factor_values.matrix
         coordinates, degrees = np.array(self._factors).T
         if len(stems) < len(factors):
@@ -148,7 +158,7 @@ class Selected(NamedTuple):
 
 
 class _Regression:
-    """Least squares by Gram and Schmidt. Its first term is the constant."""
+    """A least-squares fit of y that grows by Gram-Schmidt: the constant, and `room` more terms."""
 
     def __init__(self, y: Floats, room: int) -> None:
         rows = len(y)
@@ -157,7 +167,7 @@ class _Regression:
         """Orthonormal rows that span the terms' values."""
         self._mixing = np.zeros((room + 1, room + 1))
         """The lower triangular matrix that takes the terms' values to `_units`."""
-        self._loads = np.zeros(room + 1)
+        self._projections = np.zeros(room + 1)
         """The product of y with each of `_units`."""
         self._units[0] = self._mixing[0, 0] = 1 / math.sqrt(rows)
         self._leverages = np.full(rows, 1 / rows)
@@ -170,7 +180,7 @@ class _Regression:
         return float(left_out @ left_out * (1 + trace)) / len(left_out)
 
     def extend(self, values: Floats, most: int) -> list[int]:
-        """Take up to `most` of these candidates' rows, the best first. Return their places."""
+        """Take up to `most` of these (candidates, rows), the best first. Return their places."""
         old, units = self.size, self._units[: self.size]
         overlaps = values @ units.T
         gram = values @ values.T - overlaps @ overlaps.T
@@ -182,10 +192,10 @@ class _Regression:
             self._mixing[new, :old] = -(inverse @ overlaps[chosen]) @ self._mixing[:old, :old]
             self._mixing[new, new] = inverse
             self._leverages += np.einsum("ij,ij->j", self._units[new], self._units[new])
-            # Projecting on all the units, and not just the new ones, refines the earlier loads.
-            loads = self._units[: self.size] @ self.residual
-            self._loads[: self.size] += loads
-            self.residual = self.residual - loads @ self._units[: self.size]
+            # Projecting on all the units, not just the new ones, refines the earlier projections.
+            projections = self._units[: self.size] @ self.residual
+            self._projections[: self.size] += projections
+            self.residual = self.residual - projections @ self._units[: self.size]
         return chosen
 
     def _choose(self, gram: Floats, products: Floats, most: int) -> tuple[list[int], Floats]:
@@ -210,7 +220,7 @@ class _Regression:
 
     def coefficients(self, size: int) -> Floats:
         """Return those of the fit with the first `size` terms, without that of the constant."""
-        coefficients: Floats = self._loads[:size] @ self._mixing[:size, 1:size]
+        coefficients: Floats = self._projections[:size] @ self._mixing[:size, 1:size]
         return coefficients
 
 
@@ -232,15 +242,15 @@ def select(
         if not (chosen := regression.extend(values, min(wanted, room - len(taken)))):
             break
         taken += [offered[place] for place in chosen]
-        for place in chosen if len(taken) < room else ():
-            if place < len(terms):
+        for place in chosen:
+            if place < len(terms) and len(taken) < room:
                 candidates.accept(terms[place])
         idle += 1
         if (error := regression.error()) < best_error:
             best_error, best_count, residual, idle = error, len(taken), regression.residual, 0
     found = dict(zip(taken, regression.coefficients(best_count + 1).tolist(), strict=False))
-    loads = np.array([found.get(place, 0.0) for place in range(len(bundled))])
+    of_bundles = np.array([found.get(place, 0.0) for place in range(len(bundled))])
     own = {term: value for term, value in found.items() if isinstance(term, tuple)}
     share = float(np.square(residual).max() / (residual @ residual or 1))
     dominance = share / largest_share(len(y))
-    return Selected(Polynomial(families, own, bundles, loads, dominance), best_error)
+    return Selected(Polynomial(families, own, bundles, of_bundles, dominance), best_error)

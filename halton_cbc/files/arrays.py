@@ -1,4 +1,4 @@
-"""NumPy's .npy files. The header is checked against the data, and nothing is unpickled."""
+"""Users' NumPy arrays: in .npy files, of which nothing is unpickled, or passed by a caller."""
 
 from __future__ import annotations
 
@@ -6,13 +6,46 @@ import io
 import math
 import warnings
 from collections.abc import Iterator, Sequence
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from halton_cbc.files.grid import Grid, Reading
+from halton_cbc.runtime.errors import InputError, LimitError, quoted
+from halton_cbc.runtime.limits import MAX_DIM
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from halton_cbc.kernel.arrays import Floats
+
+
+def as_reals(values: ArrayLike, name: str) -> Floats:
+    """Return a caller's array as doubles, or say that it holds something else."""
+    try:
+        if np.iscomplexobj(values) or np.ma.is_masked(values):
+            raise TypeError
+        return np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must be rows of real numbers, not {quoted(values)}") from None
+
+
+def as_points(points: ArrayLike) -> Floats:
+    """Return a caller's points as an (N, s) array of doubles in [0, 1], or say what is wrong."""
+    values = as_reals(points, "points")
+    if values.ndim != 2 or not values.size:
+        raise InputError(f"points must have shape (n, dim) with n, dim ≥ 1, not {values.shape}")
+    if values.shape[1] > MAX_DIM:
+        raise LimitError(f"the points have {values.shape[1]} coordinates; the limit is {MAX_DIM}")
+    if not (values.min() >= 0 and values.max() <= 1):
+        row, column = np.argwhere(~((values >= 0) & (values <= 1)))[0]
+        raise InputError(
+            f"points[{row}, {column}] is {values[row, column]}, outside [0, 1]; "
+            "scale the points to the unit cube"
+        )
+    return values
 
 
 def read_npy(data: bytes, reading: Reading) -> Grid:
@@ -39,6 +72,7 @@ def read_npy(data: bytes, reading: Reading) -> Grid:
 
 
 def _next_array(stream: io.BytesIO, data: bytes, reading: Reading) -> NDArray[np.float64]:
+    """Return the array at the stream's place, after checking its header against the data."""
     damaged = reading.error("a damaged or cut-off .npy file; save it again")
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -47,10 +81,10 @@ def _next_array(stream: io.BytesIO, data: bytes, reading: Reading) -> NDArray[np
             shape, fortran_order, dtype = read_header(stream)
     except Exception:  # NumPy parses it as Python, and each version of that fails in its own ways.
         raise damaged from None
-    if dtype.kind not in ("fiu" if reading.noun == "point" or reading.is_list else "fiub"):
+    if dtype.kind not in ("fiub" if reading.content.has_runs else "fiu"):
         kind = "pickled objects, which are never loaded" if dtype.hasobject else f"{dtype} values"
         raise reading.error(f"the array holds {kind}; save it as float64")
-    if len(shape) not in ((1, 2, 3) if reading.noun in ("input", "output") else (1, 2)):
+    if len(shape) not in ((1, 2, 3) if reading.content.has_runs else (1, 2)):
         raise reading.error(f"the array has {len(shape)} axes; save a row for each {reading.noun}")
     count, start = math.prod(shape), stream.tell()
     if min(shape) < 0 or max(shape) >= 2**53 or start + count * dtype.itemsize > len(data):
@@ -59,7 +93,7 @@ def _next_array(stream: io.BytesIO, data: bytes, reading: Reading) -> NDArray[np
     flat = np.frombuffer(data, dtype, count, start)
     if len(shape) == 1:
         shape = (1, count) if reading.dim == count else (count, 1)
-        if reading.noun == "point":
-            reading.say(f"the array has one axis; read as {shape[0]} by {shape[1]}")
+        if reading.content.is_design:
+            reading.note(f"the array has one axis; read as {shape[0]} by {shape[1]}")
     with np.errstate(all="ignore"):
         return flat.reshape(shape, order="F" if fortran_order else "C").astype(float, copy=False)
