@@ -14,15 +14,10 @@ if TYPE_CHECKING:
     from halton_cbc.kernel import kernel_name
     from halton_cbc.measures.verify import BoundReport, BoundRow
     from halton_cbc.paper.digits import monna, monna_inverse, padic_shift, radical_inverse
-    from halton_cbc.sets.functions import (
-        construct,
-        load,
-        polish,
-        random_shift_mean,
-        verify_bound,
-        worst_case_error,
-    )
-    from halton_cbc.sets.rule import Rule
+    from halton_cbc.sets.build import construct
+    from halton_cbc.sets.polish import polish
+    from halton_cbc.sets.rule import Rule, load
+    from halton_cbc.sets.scoring import random_shift_mean, verify_bound, worst_case_error
     from halton_cbc.study.estimation import Estimate, estimate
     from halton_cbc.study.integration import IntegrationResult, integrate
     from halton_cbc.study.space import transform
@@ -55,14 +50,16 @@ __all__ = [
 ]
 
 _HOMES = {
-    "study.estimation": "Estimate estimate",
-    "sets.functions": "construct load polish random_shift_mean verify_bound worst_case_error",
-    "study.integration": "IntegrationResult integrate",
-    "sets.rule": "Rule",
-    "study.space": "transform",
     "kernel": "kernel_name",
     "measures.verify": "BoundReport BoundRow",
     "paper.digits": "monna monna_inverse padic_shift radical_inverse",
+    "sets.build": "construct",
+    "sets.polish": "polish",
+    "sets.rule": "Rule load",
+    "sets.scoring": "random_shift_mean verify_bound worst_case_error",
+    "study.estimation": "Estimate estimate",
+    "study.integration": "IntegrationResult integrate",
+    "study.space": "transform",
 }
 
 old_pickles.serve()

@@ -12,9 +12,10 @@ from halton_cbc.kernel.arrays import Floats
 from halton_cbc.runtime.errors import PYTHON, InputError, import_extra, quoted, speaking_to
 from halton_cbc.runtime.limits import MAX_POINTS, MAX_SEED
 from halton_cbc.runtime.parsing import parse_count
-from halton_cbc.sets.functions import PrimeSpec, WeightSpec, construct
+from halton_cbc.sets.build import construct
 from halton_cbc.sets.methods import DEFAULT_METHOD, METHODS
 from halton_cbc.sets.rule import Rule, reseeded
+from halton_cbc.sets.weights import PrimeSpec, WeightSpec
 
 if TYPE_CHECKING:
     from scipy.stats.qmc import QMCEngine
@@ -197,6 +198,7 @@ def _default_size(name: str | None) -> int:
 
 
 def _integer_seed(rng: Any) -> int | None:
+    """Return a whole number as it is, and draw a seed from anything else that SciPy takes."""
     if rng is None:
         return None
     if isinstance(rng, Integral) and int(rng) <= MAX_SEED:

@@ -1,7 +1,5 @@
 """halton-cbc cache."""
 
-from __future__ import annotations
-
 import math
 import os
 from typing import Any

@@ -8,7 +8,6 @@ import click
 
 from halton_cbc.cli.invocation import Invocation
 from halton_cbc.cli.options import (
-    OUTPUT,
     Command,
     file_options,
     flag,
@@ -45,7 +44,7 @@ Examples:
 @set_options
 @file_options
 @measure_option
-@flag(OUTPUT, "--seeds", default="8", metavar="INT", help="Seeds to average over. [default: 8]")
+@flag("Output", "--seeds INT", "Seeds to average over. [default: 8]", default="8")
 @run_options(REPORT_FORMATS, "the error against N")
 def command(measure: str, seeds: str, **options: Any) -> None:
     """Rank our methods and their rivals by worst-case error, or by a discrepancy.

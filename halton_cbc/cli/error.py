@@ -1,7 +1,5 @@
 """halton-cbc error."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 
@@ -9,7 +7,6 @@ import click
 
 from halton_cbc.cli.invocation import Invocation
 from halton_cbc.cli.options import (
-    OUTPUT,
     Command,
     file_options,
     flag,
@@ -36,7 +33,7 @@ Examples:
 @set_options
 @file_options
 @measure_option
-@flag(OUTPUT, "--by-dim", is_flag=True, help="Also give the error of the first d coordinates.")
+@flag("Output", "--by-dim", "Also give the error of the first d coordinates.")
 @run_options(REPORT_FORMATS)
 def command(measure: str, by_dim: bool, **options: Any) -> None:
     """Compute the worst-case error, or a discrepancy, of a set or of any points.

@@ -10,9 +10,6 @@ import click
 from halton_cbc.cli.invocation import Invocation, files_in
 from halton_cbc.cli.messages import Messages
 from halton_cbc.cli.options import (
-    FILE,
-    FIT,
-    OUTPUT,
     PATH,
     Command,
     columns_option,
@@ -51,41 +48,25 @@ Examples:
   halton-cbc estimate y.txt --points x.csv --save-weights weights.csv""",
 )
 @click.argument("files", metavar="FILE...", nargs=-1, required=True, type=PATH)
-@flag(FILE, "--replicates", metavar="R", help="As was given to 'points'. Not needed after --ids.")
-@flag(FILE, "-d", "--dim", metavar="K", help="The number of outputs, if the file is unclear.")
+@flag("The file", "--replicates R", "As was given to 'points'. Not needed after --ids.")
+@flag("The file", "-d --dim K", "The number of outputs, if the file is unclear.")
 @flag(
-    FIT,
-    "--points",
-    type=PATH,
-    metavar="FILE",
+    "The fit",
+    "--points FILE",
+    "The inputs of the runs, once for each FILE. Turns the fit on, which needs the scipy extra.",
     multiple=True,
-    help="The inputs of the runs, once for each FILE. Turns the fit on, which needs the scipy "
-    "extra.",
 )
+@flag("The fit", "--inputs LIST", "The columns that are inputs: of --points, or else of FILE.")
+@flag("The fit", "--bounds LO:HI,...", "The inputs' box, as was given to 'points'.")
+@flag("The fit", "--dist [NAME=]LAW", "Or their laws, as were given to 'points'.", multiple=True)
 @flag(
-    FIT,
-    "--inputs",
-    metavar="LIST",
-    help="The columns that are inputs: of --points, or else of FILE.",
-)
-@flag(FIT, "--bounds", metavar="LO:HI,...", help="The inputs' box, as was given to 'points'.")
-@flag(
-    FIT,
-    "--dist",
-    metavar="[NAME=]LAW",
-    multiple=True,
-    help="Or their laws, as were given to 'points'.",
-)
-@flag(
-    FIT,
-    "--save-weights",
-    type=PATH,
-    metavar="FILE",
-    help="Write weights and primes that suit the model, for --weights @FILE --primes @FILE.",
+    "The fit",
+    "--save-weights FILE",
+    "Write weights and primes that suit the model, for --weights @FILE --primes @FILE.",
 )
 @columns_option
 @header_option()
-@flag(OUTPUT, "--level", metavar="P", default="0.95", help="Confidence level. [default: 0.95]")
+@flag("Output", "--level P", "Confidence level. [default: 0.95]", default="0.95")
 @output_options(REPORT_FORMATS, "each input's importance")
 @quiet_option
 def command(files: tuple[str, ...], level: str, **options: Any) -> None:

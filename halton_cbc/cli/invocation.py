@@ -1,7 +1,5 @@
 """One run of a command: its shared options, turned into the library's terms."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any

@@ -118,6 +118,7 @@ def _on_signal(number: int, _: object) -> NoReturn:
 
 
 def _run(process: Process) -> int:
+    """Run the command, say why it failed if it did, and return the exit status."""
     try:
         if "_HALTON_CBC_COMPLETE" in os.environ:
             cli.main(prog_name=PROGRAM)

@@ -1,7 +1,5 @@
 """The options that commands share, and help in which options stand under headings."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 
@@ -14,7 +12,9 @@ from halton_cbc.paper.digits import SHIFT_KINDS
 from halton_cbc.sets.methods import DEFAULT_METHOD, METHODS
 
 HEADINGS = ("The set", "The file", "The fit", "Output", "Running")
-SET, FILE, FIT, OUTPUT, RUNNING = HEADINGS
+PATH = click.Path(readable=False)
+
+Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
 _FLAG_WIDTH = 24
 
@@ -27,9 +27,21 @@ class Option(click.Option):
         self.heading = heading
 
 
-def flag(heading: str, *flags: str, **attributes: Any) -> Callable[[Any], Any]:
-    """Declare an option, as `click.option` does, under a heading."""
-    return click.option(*flags, cls=Option, heading=heading, **attributes)
+def flag(heading: str, usage: str, text: str, name: str = "", **attributes: Any) -> Decorator:
+    """Declare an option as --help shows it: its heading, a usage like "-o --output FILE", its text.
+
+    One without a value is a switch. `name` is its argument, if not the one that Click would derive.
+    """
+    flags = usage.split()
+    if flags[-1].startswith("-"):
+        attributes["is_flag"] = True
+    else:
+        attributes["metavar"] = flags.pop()
+        if attributes["metavar"] in ("FILE", "DIR"):
+            attributes["type"] = PATH
+    if name:
+        flags.append(name)
+    return click.option(*flags, cls=Option, heading=heading, help=text, **attributes)
 
 
 def grouped_options(command: click.Command, ctx: click.Context) -> dict[str, dict[str, str]]:
@@ -37,7 +49,7 @@ def grouped_options(command: click.Command, ctx: click.Context) -> dict[str, dic
     groups: dict[str, dict[str, str]] = {heading: {} for heading in HEADINGS}
     for parameter in command.get_params(ctx):
         if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
-            groups[getattr(parameter, "heading", RUNNING)][record[0]] = record[1]
+            groups[getattr(parameter, "heading", "Running")][record[0]] = record[1]
     return {heading: options for heading, options in groups.items() if options}
 
 
@@ -73,11 +85,6 @@ def _join_ranks(ctx: click.Context, _: click.Parameter, wanted: bool) -> None:
             ctx.exit()
 
 
-Decorator = Callable[[Callable[..., None]], Callable[..., None]]
-
-PATH = click.Path(readable=False)
-
-
 def together(*options: Decorator) -> Decorator:
     """Return one decorator that adds these options, in this order."""
 
@@ -93,49 +100,41 @@ def weights_option(heading: str) -> Decorator:
     """Return --weights."""
     return flag(
         heading,
-        "--weights",
-        metavar="SPEC",
-        help="Importance of each coordinate: a constant 0.5, a list 1,1/2,0.25, a formula in the "
+        "--weights SPEC",
+        "Importance of each coordinate: a constant 0.5, a list 1,1/2,0.25, a formula in the "
         "coordinate j and its prime p, @FILE, or product:DEFAULT[:LIST]. [default: j^-2]",
     )
 
 
 set_options = together(
-    flag(SET, "-n", "--num-points", "n", metavar="N", help="Number of points: 1024, 2^10 or 1e4."),
-    flag(SET, "-d", "--dim", metavar="S", help="Dimension, unless another option gives it."),
-    weights_option(SET),
+    flag("The set", "-n --num-points N", "Number of points: 1024, 2^10 or 1e4.", name="n"),
+    flag("The set", "-d --dim S", "Dimension, unless another option gives it."),
+    weights_option("The set"),
     flag(
-        SET,
-        "--method",
-        type=click.Choice(list(METHODS)),
-        metavar="NAME",
-        help="\n".join(
+        "The set",
+        "--method NAME",
+        "\n".join(
             f"{name}: {method.help}" + (" [default]" if name == DEFAULT_METHOD else "")
             for name, method in METHODS.items()
         ),
+        type=click.Choice(list(METHODS)),
     ),
-    flag(SET, "--seed", metavar="INT", help="For a random method. [default: drawn, and named]"),
+    flag("The set", "--seed INT", "For a random method. [default: drawn, and named]"),
     flag(
-        SET,
-        "--primes",
-        metavar="LIST",
-        help="Distinct prime bases: 2,3,5 or @FILE. [default: the first S]",
+        "The set", "--primes LIST", "Distinct prime bases: 2,3,5 or @FILE. [default: the first S]"
     ),
-    flag(SET, "--shift", metavar="LIST", help="Your own shifts in [0, 1), such as 1/2,1/3,0.2."),
+    flag("The set", "--shift LIST", "Your own shifts in [0, 1), such as 1/2,1/3,0.2."),
     flag(
-        SET,
-        "--shift-kind",
+        "The set",
+        "--shift-kind KIND",
+        f"How --shift is applied: {', '.join(SHIFT_KINDS)}. [default: mid]",
         type=click.Choice(SHIFT_KINDS),
-        metavar="KIND",
-        help=f"How --shift is applied: {', '.join(SHIFT_KINDS)}. [default: mid]",
     ),
     flag(
-        SET,
-        "--from",
-        "saved",
-        type=PATH,
-        metavar="FILE",
-        help="A set saved by 'search --format json', instead of the options above.",
+        "The set",
+        "--from FILE",
+        "A set saved by 'search --format json', instead of the options above.",
+        name="saved",
     ),
 )
 
@@ -143,21 +142,18 @@ set_options = together(
 def header_option(flags: str = "--header/--no-header") -> Decorator:
     """Return the option that says whether a file has a header."""
     text = "Whether FILE's first row is a header. [default: detected]"
-    return flag(FILE, flags, "has_header", default=None, help=text)
+    return flag("The file", flags, text, name="has_header", default=None)
 
 
 columns_option = flag(
-    FILE,
-    "--columns",
-    metavar="LIST",
-    help="The columns to take, by name or from 1: a,b,c or 3-9. [default: all but text and an "
-    "index]",
+    "The file",
+    "--columns LIST",
+    "The columns to take, by name or from 1: a,b,c or 3-9. [default: all but text and an index]",
 )
 bounds_option = flag(
-    FILE,
-    "--bounds",
-    metavar="LO:HI,...",
-    help="The box that FILE's points lie in: one range, or one for each. [default: 0:1]",
+    "The file",
+    "--bounds LO:HI,...",
+    "The box that FILE's points lie in: one range, or one for each. [default: 0:1]",
 )
 file_options = together(
     click.argument("file", type=PATH, required=False),
@@ -167,48 +163,37 @@ file_options = together(
 )
 
 measure_option = flag(
-    OUTPUT,
-    "--measure",
-    metavar="NAME",
+    "Output",
+    "--measure NAME",
+    "sobolev, the paper's worst-case error, or a discrepancy as in SciPy: l2-star, centered "
+    "(CD), wrap-around (WD), mixture (MD). [default: sobolev]",
     default=SOBOLEV.name,
     shell_complete=lambda _, __, start: [m.name for m in MEASURES if m.name.startswith(start)],
-    help="sobolev, the paper's worst-case error, or a discrepancy as in SciPy: l2-star, centered "
-    "(CD), wrap-around (WD), mixture (MD). [default: sobolev]",
 )
 
 cache_dir_option = flag(
-    RUNNING,
-    "--cache-dir",
-    type=PATH,
-    metavar="DIR",
-    help="Cache folder. [default: HALTON_CBC_CACHE_DIR, or the user's cache]",
+    "Running",
+    "--cache-dir DIR",
+    "Cache folder. [default: HALTON_CBC_CACHE_DIR, or the user's cache]",
 )
-quiet_option = flag(RUNNING, "-q", "--quiet", is_flag=True, help="Show no progress and no notes.")
+quiet_option = flag("Running", "-q --quiet", "Show no progress and no notes.")
 
 
 def output_options(formats: tuple[str, ...], picture: str | None = None) -> Decorator:
     """Return --format, by default the first of `formats`, and -o; and --plot for a picture."""
     options = [
         flag(
-            OUTPUT,
-            "--format",
-            "form",
+            "Output",
+            "--format NAME",
+            f"{', '.join(formats)}. [default: from -o's extension, or {formats[0]}]",
+            name="form",
             type=click.Choice(formats),
-            metavar="NAME",
-            help=f"{', '.join(formats)}. [default: from -o's extension, or {formats[0]}]",
         ),
-        flag(
-            OUTPUT,
-            "-o",
-            "--output",
-            type=PATH,
-            metavar="FILE",
-            help="Write here instead of stdout; .gz compresses.",
-        ),
+        flag("Output", "-o --output FILE", "Write here instead of stdout; .gz compresses."),
     ]
     if picture:
         text = f"Also draw {picture} as .png, .svg or .pdf. Needs the plot extra."
-        options.append(flag(OUTPUT, "--plot", type=PATH, metavar="FILE", help=text))
+        options.append(flag("Output", "--plot FILE", text))
     return together(*options)
 
 
@@ -216,31 +201,24 @@ def run_options(formats: tuple[str, ...], picture: str | None = None) -> Decorat
     """Return the options of a command that computes: where its result goes, and how it runs."""
     return together(
         output_options(formats, picture),
+        flag("Running", "--threads INT", "[default: HALTON_CBC_THREADS, or the allocation]"),
         flag(
-            RUNNING,
-            "--threads",
-            metavar="INT",
-            help="[default: HALTON_CBC_THREADS, or the allocation]",
-        ),
-        flag(
-            RUNNING,
-            "--memory",
-            metavar="SIZE",
-            help="Budget, such as 4G. [default: HALTON_CBC_MEMORY, or a quarter of the allocation]",
+            "Running",
+            "--memory SIZE",
+            "Budget, such as 4G. [default: HALTON_CBC_MEMORY, or a quarter of the allocation]",
         ),
         cache_dir_option,
-        flag(RUNNING, "--no-cache", is_flag=True, help="Neither read nor write the cache."),
-        flag(RUNNING, "--refresh", is_flag=True, help="Compute again, and replace what is cached."),
-        flag(RUNNING, "--dry-run", is_flag=True, help="Only estimate the time and the memory."),
-        flag(RUNNING, "--allow-long", is_flag=True, help="Run even if it would take hours."),
+        flag("Running", "--no-cache", "Neither read nor write the cache."),
+        flag("Running", "--refresh", "Compute again, and replace what is cached."),
+        flag("Running", "--dry-run", "Only estimate the time and the memory."),
+        flag("Running", "--allow-long", "Run even if it would take hours."),
         flag(
-            RUNNING,
+            "Running",
             "--mpi",
-            is_flag=True,
+            "Share the work among the ranks of mpiexec or srun. Needs the mpi extra.",
             is_eager=True,
             expose_value=False,
             callback=_join_ranks,
-            help="Share the work among the ranks of mpiexec or srun. Needs the mpi extra.",
         ),
         quiet_option,
     )

@@ -1,7 +1,5 @@
 """Where results go: stdout, or the file of -o."""
 
-from __future__ import annotations
-
 import errno
 import os
 import re

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import click
 
 from halton_cbc.cli.invocation import Invocation, files_in
-from halton_cbc.cli.options import OUTPUT, Command, flag, run_options, set_options
+from halton_cbc.cli.options import Command, flag, run_options, set_options
 from halton_cbc.cli.output import check_point_format
 from halton_cbc.cli.plots import MAX_PLOTTED_POINTS, Plot, plot_coordinates
 from halton_cbc.files.writing import ID_NAMES, POINT_FORMATS, encode_points
@@ -68,43 +68,32 @@ Examples:
   halton-cbc points -n 1024 -d 10 --shard 3/16""",
 )
 @set_options
-@flag(OUTPUT, "--bounds", metavar="LO:HI,...", help="Scale to a box: one range, or one each.")
-@flag(OUTPUT, "--normal", is_flag=True, help="Map to standard normals. Needs the scipy extra.")
+@flag("Output", "--bounds LO:HI,...", "Scale to a box: one range, or one each.")
+@flag("Output", "--normal", "Map to standard normals. Needs the scipy extra.")
 @flag(
-    OUTPUT,
-    "--dist",
-    metavar="[NAME=]LAW",
-    multiple=True,
-    help="A distribution: once for all, once for each coordinate, or @FILE with one a line. "
+    "Output",
+    "--dist [NAME=]LAW",
+    "A distribution: once for all, once for each coordinate, or @FILE with one a line. "
     f"LAW is {signatures()}. Most need the scipy extra.",
+    multiple=True,
 )
 @flag(
-    OUTPUT,
-    "--replicates",
-    metavar="R",
-    help="Write R randomisations of a random method in turn, for 'estimate'.",
+    "Output", "--replicates R", "Write R randomisations of a random method in turn, for 'estimate'."
 )
-@flag(OUTPUT, "--first", metavar="I", help="Index of the first point to write. [default: 0]")
+@flag("Output", "--first I", "Index of the first point to write. [default: 0]")
+@flag("Output", "--count C", "How many to write; random-leap may go past N. [default: the rest]")
+@flag("Output", "--shard I/K", "Write part I of K, counted from 0.")
+@flag("Output", "--header", "Start CSV or TSV with names (in shard 0 only).")
 @flag(
-    OUTPUT,
-    "--count",
-    metavar="C",
-    help="How many to write; random-leap may go past N. [default: the rest]",
-)
-@flag(OUTPUT, "--shard", metavar="I/K", help="Write part I of K, counted from 0.")
-@flag(OUTPUT, "--header", is_flag=True, help="Start CSV or TSV with names (in shard 0 only).")
-@flag(
-    OUTPUT,
+    "Output",
     "--ids",
-    is_flag=True,
-    help="Start CSV or TSV with names, and each row with its replicate and point, so that "
+    "Start CSV or TSV with names, and each row with its replicate and point, so that "
     "'estimate' takes the runs in any order.",
 )
 @flag(
-    OUTPUT,
-    "--plot-dims",
-    metavar="LIST",
-    help="Coordinates for --plot, by name or from 1. [default: the first and last two]",
+    "Output",
+    "--plot-dims LIST",
+    "Coordinates for --plot, by name or from 1. [default: the first and last two]",
 )
 @run_options(POINT_FORMATS, "two-dimensional projections")
 def command(

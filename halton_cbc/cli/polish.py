@@ -1,15 +1,11 @@
 """halton-cbc polish."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import click
 
 from halton_cbc.cli.invocation import Invocation
 from halton_cbc.cli.options import (
-    FILE,
-    OUTPUT,
     PATH,
     Command,
     bounds_option,
@@ -33,18 +29,17 @@ from halton_cbc.runtime.errors import COMMAND_LINE, speaking_to
 Examples:
   halton-cbc points -n 200 -d 4 --method plain | halton-cbc polish - --weights 1""",
 )
-@weights_option(FILE)
-@flag(FILE, "-d", "--dim", metavar="S", help="The dimension, if the file is unclear.")
+@weights_option("The file")
+@flag("The file", "-d --dim S", "The dimension, if the file is unclear.")
 @click.argument("file", type=PATH)
 @columns_option
 @bounds_option
 @header_option("--input-header/--no-input-header")
-@flag(OUTPUT, "--header", is_flag=True, help="Start CSV or TSV with the columns' names.")
+@flag("Output", "--header", "Start CSV or TSV with the columns' names.")
 @flag(
-    OUTPUT,
+    "Output",
     "--keep-values",
-    is_flag=True,
-    help="Only reorder each column's own values, as switches, counts and constants need.",
+    "Only reorder each column's own values, as switches, counts and constants need.",
 )
 @run_options(POINT_FORMATS)
 def command(header: bool, keep_values: bool, **options: Any) -> None:

@@ -1,7 +1,5 @@
 """A command's result as a table, JSON or CSV."""
 
-from __future__ import annotations
-
 import json
 import re
 import sys

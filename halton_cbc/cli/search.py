@@ -1,13 +1,11 @@
 """halton-cbc search."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import click
 
 from halton_cbc.cli.invocation import Invocation
-from halton_cbc.cli.options import OUTPUT, Command, flag, run_options, set_options
+from halton_cbc.cli.options import Command, flag, run_options, set_options
 from halton_cbc.cli.report import REPORT_FORMATS, Table, figure, write_csv, write_json, write_table
 from halton_cbc.runtime.costs import refusal
 from halton_cbc.runtime.errors import counted, format_duration
@@ -39,10 +37,9 @@ Examples:
 )
 @set_options
 @flag(
-    OUTPUT,
+    "Output",
     "--no-errors",
-    is_flag=True,
-    help="Leave the errors out. For a set that is not searched, that saves O(s N^2) time.",
+    "Leave the errors out. For a set that is not searched, that saves O(s N^2) time.",
 )
 @run_options(REPORT_FORMATS)
 def command(no_errors: bool, **options: Any) -> None:

@@ -105,6 +105,7 @@ def default_to_stdin(options: dict[str, Any]) -> None:
 
 
 def _described(run: Invocation) -> Problem:
+    """Return the set that the options describe, with a seed if it needs one."""
     for name, flag in (
         ("has_header", "--header"),
         ("columns", "--columns"),

@@ -13,7 +13,6 @@ from halton_cbc.cli.options import Command, file_options, run_options, set_optio
 from halton_cbc.cli.plots import Plot
 from halton_cbc.cli.report import REPORT_FORMATS, Table, figure, write_csv, write_json, write_table
 from halton_cbc.cli.subject import Subject, default_to_stdin
-from halton_cbc.sets.functions import bounds_cost, check_bounds
 
 if TYPE_CHECKING:
     from halton_cbc.measures.verify import BoundReport, BoundRow
@@ -55,6 +54,7 @@ def command(**options: Any) -> None:
     against the mean over that step's candidates, which is far sharper. The mean over random shifts
     is held against Theorem 1. The exit status is 1 if a check fails.
     """
+    from halton_cbc.sets.scoring import bounds_cost, check_bounds
 
     default_to_stdin(options)
     run = Invocation(options)

@@ -1,7 +1,5 @@
 """Which columns of a grid hold the values that are wanted, and which label its rows."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """How the lines of a text table divide into cells, and what its commas mean."""
 
-from __future__ import annotations
-
 import csv
 import re
 from collections.abc import Callable, Sequence

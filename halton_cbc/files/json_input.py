@@ -1,7 +1,5 @@
 """Numbers in JSON: an array of rows or of records, or one of those on each line."""
 
-from __future__ import annotations
-
 import json
 import re
 from array import array

@@ -4,8 +4,6 @@ A row of words is a title, the header, or units under the header. A row of numbe
 it numbers the columns as pandas does or states the table's size; `_is_data_after_all` weighs those.
 """
 
-from __future__ import annotations
-
 import math
 import re
 from collections import Counter

@@ -1,7 +1,5 @@
 """Bytes and text from a path or stdin: the one place that unzips, decodes and limits size."""
 
-from __future__ import annotations
-
 import codecs
 import contextlib
 import gzip

@@ -123,6 +123,7 @@ class _Table:
                 yield Row(number, line, cells, room)
 
     def read(self) -> Grid:
+        """Find where the data begin, and read them a chunk at a time."""
         reading, sample = self._reading, list(islice(self._rows(self._lines()), _SAMPLE_ROWS))
 
         @cache

@@ -4,8 +4,6 @@
 commands a build makes first declares it.
 """
 
-from __future__ import annotations
-
 from glob import glob
 
 from setuptools import Distribution, Extension

@@ -4,8 +4,6 @@ It rounds where the C code rounds and is exact where that is, so both give the s
 are C-contiguous. A call returns early, unfinished, once `stop[0]` is set.
 """
 
-from __future__ import annotations
-
 import math
 from itertools import product
 from typing import Any, TypeAlias

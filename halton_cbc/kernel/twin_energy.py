@@ -1,7 +1,5 @@
 """c/energy.h in NumPy, operation for operation, since one different bit would change a polish."""
 
-from __future__ import annotations
-
 from typing import Any, TypeAlias
 
 import numpy as np

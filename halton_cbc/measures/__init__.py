@@ -5,8 +5,6 @@ averages       the mean of e² over random shifts, and over the starts of one st
 verify         the check of the paper's bounds
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from halton_cbc.runtime.errors import InputError, quoted

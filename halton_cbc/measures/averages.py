@@ -4,8 +4,6 @@ The mean over random shifts is the left side of the paper's (3). The mean over t
 step is that of (8), and so at least the e² that Algorithm 1 finds there.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from decimal import Decimal, localcontext

@@ -8,8 +8,6 @@ quasi-random point sets", J. Complexity 29 (2013).
 Points have the shape (N, s). Of all the measures, only the paper's reads the weights.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from decimal import Decimal, localcontext

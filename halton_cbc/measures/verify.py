@@ -1,7 +1,5 @@
 """The check of a point set against the paper's bounds, dimension by dimension."""
 
-from __future__ import annotations
-
 import math
 import sys
 from collections.abc import Sequence

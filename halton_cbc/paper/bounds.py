@@ -8,8 +8,6 @@ Both have the form
 θ = 2 is equation (9), Theorem 2's bound on e² of the set that Algorithm 1 finds.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Sequence
 from itertools import accumulate, pairwise

@@ -4,8 +4,6 @@ A rational x in [0, 1) has digits that end or repeat, so the p-adic integer œÜ‚Å
 digits is itself a fraction whose denominator is prime to p. Both are held as `Fraction`.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from fractions import Fraction
 from numbers import Integral

@@ -10,8 +10,6 @@ The three terms are about 1 and e² about 1/N². So c and a are worked in extend
 the same rounded factors as B, and all three are carried as their excess over 1.
 """
 
-from __future__ import annotations
-
 import math
 import sys
 from collections.abc import Iterator, Sequence

@@ -1,7 +1,5 @@
 """A sum over all pairs of points, as in (2), cut into bands that threads and ranks share."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from decimal import Decimal

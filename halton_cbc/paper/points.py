@@ -5,8 +5,6 @@ p^K ≤ 2^53 so that it is exact, and the tail in [0, 1) stands for all further 
 is 0 or ½ the one division rounds correctly. No value depends on where a slice begins.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from fractions import Fraction
 

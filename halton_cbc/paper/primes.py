@@ -1,7 +1,5 @@
 """Prime bases."""
 
-from __future__ import annotations
-
 import math
 from itertools import compress, count, islice
 

@@ -7,8 +7,6 @@ The descent is chaotic, so every constant and every operation in this package is
 released recipe. To change one, add a recipe; see `POLISH_RECIPE`.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 

@@ -3,8 +3,6 @@
 Points x and gradients have the shape (s, N), and g holds the energy's weights.
 """
 
-from __future__ import annotations
-
 import math
 import threading
 from collections.abc import Callable

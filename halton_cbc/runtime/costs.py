@@ -4,8 +4,6 @@ A search, a polish and a measure each state a `Cost`. The rates behind it stand 
 They are seconds on one thread, measured on the machine of man/performance.md.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 

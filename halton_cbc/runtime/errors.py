@@ -1,7 +1,5 @@
 """The exceptions that the library raises, and the wording of all its messages."""
 
-from __future__ import annotations
-
 import importlib.util
 import math
 import os

@@ -1,7 +1,5 @@
 """Many ranks. Rank 0 runs the program as usual; the others wait for the jobs that it sends."""
 
-from __future__ import annotations
-
 import os
 import signal
 import time

@@ -1,7 +1,5 @@
 """Formulas, counts, sizes, lists and ranges, as typed by a user or passed from Python."""
 
-from __future__ import annotations
-
 import ast
 import decimal
 import math
@@ -13,11 +11,12 @@ from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from contextlib import suppress
 from decimal import Decimal
 from itertools import accumulate, islice
-from typing import Any
+from typing import Any, TypeAlias
 
 from halton_cbc.runtime.errors import SIZE_SUFFIXES, InputError, LimitError, option, quoted
 from halton_cbc.runtime.limits import MAX_DIM, MAX_FORMULA_DEPTH, MAX_FORMULA_LENGTH
 
+FilePath: TypeAlias = str | os.PathLike[str]
 _Term = Callable[[Sequence[int]], Decimal]
 
 _TOKEN = re.compile(

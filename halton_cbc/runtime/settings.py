@@ -1,15 +1,17 @@
 """How to run, as opposed to what to compute. No setting changes a result."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 from halton_cbc.runtime.errors import option
 from halton_cbc.runtime.limits import MAX_THREADS
 from halton_cbc.runtime.parsing import parse_count, parse_size
 from halton_cbc.runtime.ranks import Ranks
+
+Progress: TypeAlias = Callable[[str, float], None] | None
+Notify: TypeAlias = Callable[[str], None] | None
 
 INTERPRETER_BYTES = 80 * 2**20
 """What Python, NumPy and the threads' stacks take before any work."""
@@ -58,9 +60,9 @@ def make_settings(
     *,
     allow_long: bool = False,
     ranks: Ranks | None = None,
-    progress: Callable[[str, float], None] | None = None,
-    note: Callable[[str], None] | None = None,
-    warn: Callable[[str], None] | None = None,
+    progress: Progress = None,
+    note: Notify = None,
+    warn: Notify = None,
 ) -> Settings:
     """Check the options, taking those left out from the environment. `warn` defaults to `note`."""
     threads_name, threads = _or_variable(threads, "threads")

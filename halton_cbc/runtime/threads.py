@@ -1,7 +1,5 @@
 """Our own threads for the kernel's calls, and a limit on those of BLAS."""
 
-from __future__ import annotations
-
 import threading
 import time
 from collections.abc import Callable, Sequence

@@ -28,8 +28,6 @@ That takes N² operations for each start. `algorithm_1` below is the same loop, 
 all the starts in one pass over the pairs.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 
 from halton_cbc.runtime.ranks import Ranks

@@ -6,8 +6,6 @@ class c of each lag to a·c mod p. We take the one with the lowest mean of e² o
 man/method.md derives. `LeapMeans` does that for cbc-leap, and `choose_leaps` for random-leap.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 

@@ -1,7 +1,5 @@
 """What a search will cost, and how it spends its memory budget."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import accumulate
 from typing import NamedTuple

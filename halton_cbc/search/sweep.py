@@ -6,8 +6,6 @@ with two rows. The rows are folded into a ledger as soon as they are made. Foldi
 long as summing a lag, so a batch has as few rows, and as many lags for each, as it can.
 """
 
-from __future__ import annotations
-
 import math
 import threading
 from bisect import bisect_left, bisect_right

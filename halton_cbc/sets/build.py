@@ -1,12 +1,13 @@
-"""From a problem to a rule: the cache, the limits and the engine put together."""
+"""`construct`, and the job that takes a problem to a rule: by the cache, a search or a polish."""
 
 from __future__ import annotations
 
 import math
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from fractions import Fraction
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -15,11 +16,16 @@ from halton_cbc.paper.bounds import hypotheses_met, log_bounds
 from halton_cbc.runtime.costs import Cost, Forecast, admit, refusal
 from halton_cbc.runtime.errors import RangeError
 from halton_cbc.runtime.limits import MAX_TUNED_POINTS
-from halton_cbc.runtime.settings import Settings
+from halton_cbc.runtime.parsing import FilePath
+from halton_cbc.runtime.settings import Notify, Progress, Settings, make_settings
 from halton_cbc.sets.cache import SearchCheckpoint, Store
 from halton_cbc.sets.construction import Construction, Problem
 from halton_cbc.sets.entry import Entry
+from halton_cbc.sets.lock import turn
+from halton_cbc.sets.request import make_problem
 from halton_cbc.sets.rule import Rule, make_rule, with_seed
+from halton_cbc.sets.stripes import warn_of_stripes
+from halton_cbc.sets.weights import PrimeSpec, WeightSpec
 
 if TYPE_CHECKING:
     from halton_cbc.search.plan import Plan
@@ -27,6 +33,104 @@ if TYPE_CHECKING:
 
 _LOG_OF_HOPELESS = math.log(sys.float_info.max) + 64 * math.log(2)
 """e² is at best about the squared initial error over 16N², and 16N² is below 2^64."""
+
+
+def construct(
+    n: int | str,
+    dim: int | None = None,
+    weights: WeightSpec = "j^-2",
+    method: str | None = None,
+    *,
+    primes: PrimeSpec = None,
+    seed: int | None = None,
+    shift: str | Sequence[Fraction | float | str] | None = None,
+    shift_kind: str | None = None,
+    cache: bool = True,
+    cache_dir: FilePath | None = None,
+    refresh: bool = False,
+    threads: int | None = None,
+    memory: int | str | None = None,
+    allow_long: bool = False,
+    progress: Progress = None,
+    notify: Notify = None,
+) -> Rule:
+    """Build a rule of `n` points in `dim` dimensions.
+
+    Parameters
+    ----------
+    n : int or str
+        The number of points, such as 1024 or "2^10".
+    dim : int, optional
+        The dimension. It is not needed if `primes`, `shift` or a list of weights gives it.
+    weights : str, float, array_like or path, optional
+        How much each coordinate matters: a constant, one row or column of values, a formula in
+        the coordinate j and its prime p, or a file as a `pathlib.Path` or "@FILE".
+    method : str, optional
+        "cbc" (the default, unless `shift` is given), "cbc-leap", "cbc-polish", "random-leap",
+        "random" or "plain". man/choosing.md says which suits what.
+    primes : str, array_like or path, optional
+        Distinct prime bases, given like a list of weights. By default the first `dim` primes.
+    seed : int, optional
+        The seed of a random method. By default one is drawn, and kept as `Rule.seed`.
+    shift : str or sequence, optional
+        Your own shift in [0, 1) for each coordinate, taken exactly.
+    shift_kind : {"mid", "simplified", "full"}, optional
+        How `shift` is applied; by default "mid".
+    cache : bool, optional
+        False neither reads nor writes the cache.
+    cache_dir : path, optional
+        By default HALTON_CBC_CACHE_DIR, or the user's cache.
+    refresh : bool, optional
+        Search again, and replace the cached result.
+    threads : int, optional
+        By default HALTON_CBC_THREADS, or all that the process may use.
+    memory : int or str, optional
+        The budget, in bytes or like "4G". By default HALTON_CBC_MEMORY, or a quarter of what the
+        process may use.
+    allow_long : bool, optional
+        Lift the limit on long runs, s·N² = 10^13, here and for the rule's errors.
+    progress : callable, optional
+        Called as ``progress(stage, fraction)`` while work proceeds.
+    notify : callable, optional
+        Called with each note or warning that the command would write to stderr.
+
+    Returns
+    -------
+    Rule
+
+    Notes
+    -----
+    A search takes O(sN²) time. No number of threads or amount of memory changes its result.
+
+    References
+    ----------
+    .. [1] P. Kritzer and F. Pillichshammer, "Component-by-component construction of shifted
+       Halton sequences".
+
+    Examples
+    --------
+    >>> rule = construct(8, 3, weights="j^-2", cache=False)
+    >>> rule.starts
+    (0, 2, 14)
+    >>> rule.points().shape
+    (8, 3)
+    """
+    settings = make_settings(threads, memory, allow_long=allow_long, progress=progress, note=notify)
+    problem = make_problem(
+        n,
+        dim,
+        primes=primes,
+        weights=weights,
+        method=method,
+        seed=seed,
+        shift=shift,
+        shift_kind=shift_kind,
+        settings=settings,
+    )
+    store = Store(cache_dir, settings.warn, refresh) if cache else None
+    rule = Job(problem, settings, store).run()
+    warn_of_stripes(rule, settings)
+    return rule
 
 
 class Job:
@@ -69,7 +173,6 @@ class Job:
         from halton_cbc.paper.pair_sums import error_cost
         from halton_cbc.search.leaps import leaps_cost
         from halton_cbc.search.plan import plan_search
-        from halton_cbc.sets.polish import polish_costs
 
         problem, settings, traits = entry.problem, self._settings, entry.problem.traits
         n, primes, done = problem.n, problem.primes, entry.found_dim
@@ -78,6 +181,8 @@ class Job:
             return (leaps_cost(n, primes, done)._replace(instead="random"),)
         _check_range(problem)
         if traits.polishes:
+            from halton_cbc.sets.polish import polish_costs
+
             start = Job(replace(problem, method=traits.polishes), settings, self._store)
             self._finish = partial(self._polish, start)
             self._start_costs = start.forecast.costs
@@ -115,7 +220,6 @@ class Job:
         if not entry.is_complete:
             if store is None:
                 return self._finish(entry)
-            from halton_cbc.sets.lock import turn
 
             def is_done() -> bool:
                 return not store.refresh and os.path.isfile(store.path(f"{entry.key}.json"))
@@ -149,6 +253,8 @@ class Job:
         return found.entry()
 
     def _search(self, plan: Plan, entry: Entry) -> Entry:
+        """Search the coordinates that the entry lacks, and then measure the errors."""
+
         from halton_cbc.search.algorithm1 import search
         from halton_cbc.search.step import Choice
 

@@ -3,8 +3,6 @@
 Nothing that goes wrong here stops a search.
 """
 
-from __future__ import annotations
-
 import hashlib
 import os
 import re
@@ -17,6 +15,7 @@ from typing import NamedTuple
 from halton_cbc.files.writing import replacing
 from halton_cbc.runtime.errors import option, quoted
 from halton_cbc.runtime.limits import MAX_STORED_BYTES
+from halton_cbc.runtime.parsing import FilePath
 from halton_cbc.sets.entry import DamagedEntryError, Entry, NewerEntryError
 from halton_cbc.sets.methods import METHODS, POLISH_RECIPE
 
@@ -41,7 +40,7 @@ class Store:
 
     def __init__(
         self,
-        folder: str | os.PathLike[str] | None,
+        folder: FilePath | None,
         warn: Callable[[str], None],
         refresh: bool = False,
     ) -> None:

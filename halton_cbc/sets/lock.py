@@ -5,8 +5,6 @@ holder on a lost node may seem to keep it, so holders also write a heartbeat int
 waiter that sees no change for a while goes ahead alone. No clocks are compared between nodes.
 """
 
-from __future__ import annotations
-
 import errno
 import os
 import sys
@@ -47,6 +45,7 @@ def turn(path: str, is_done: Callable[[], bool], note: Callable[[str], None]) ->
 
 
 def _acquire(path: str, is_done: Callable[[], bool], note: Callable[[str], None]) -> int | None:
+    """Wait for the lock and return its descriptor; or None, to go on without it."""
     last_beat, deadline, pause = None, 0.0, _FIRST_PAUSE_SECONDS
     try:
         os.makedirs(os.path.dirname(path), exist_ok=True)

@@ -1,7 +1,5 @@
 """The table of methods. The cache, the saved format, `compare`, plots and help all read it."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 POLISH_RECIPE = 1

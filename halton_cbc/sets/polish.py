@@ -1,12 +1,13 @@
-"""A polish with its checkpoint, and with the guard that it never raises the worst-case error."""
-
-from __future__ import annotations
+"""`polish`, with its checkpoint, and with the guard that it never raises the worst-case error."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from halton_cbc.files.arrays import as_points
+from halton_cbc.kernel import warn_if_slow
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.measures import SOBOLEV
 from halton_cbc.measures.discrepancies import measure_squared
@@ -14,11 +15,67 @@ from halton_cbc.paper.pair_sums import error_cost
 from halton_cbc.paper.points import from_box, to_box
 from halton_cbc.paper.precision import to_doubles
 from halton_cbc.polishing import centres, polish_cells, polish_cost, unpacked
-from halton_cbc.runtime.costs import Cost
+from halton_cbc.runtime.costs import Cost, admit
 from halton_cbc.runtime.errors import listing, option
-from halton_cbc.runtime.parsing import Box
-from halton_cbc.runtime.settings import Settings
+from halton_cbc.runtime.parsing import Box, FilePath
+from halton_cbc.runtime.settings import Notify, Progress, Settings, make_settings
 from halton_cbc.sets.cache import PolishCheckpoint, Store
+from halton_cbc.sets.request import problem_of_points
+from halton_cbc.sets.weights import WeightSpec
+
+
+def polish(
+    points: ArrayLike,
+    weights: WeightSpec = None,
+    *,
+    cache: bool = True,
+    cache_dir: FilePath | None = None,
+    threads: int | None = None,
+    allow_long: bool = False,
+    progress: Progress = None,
+    notify: Notify = None,
+    keep_values: bool = False,
+) -> Floats:
+    """Move any points to a nearby Latin hypercube that suits smooth integrands.
+
+    Parameters
+    ----------
+    points : array_like
+        Of shape (n, dim), in [0, 1].
+    weights : str, float, array_like or path, optional
+        As for `construct`; by default "j^-2".
+    cache : bool, optional
+        False keeps no checkpoint, from which a killed polish would resume.
+    cache_dir, threads, allow_long, progress, notify : optional
+        As for `construct`. `notify` is told the worst-case error before and after.
+    keep_values : bool, optional
+        Each column keeps its own values, in the polished order. That suits switches and counts.
+
+    Returns
+    -------
+    numpy.ndarray
+        New points, with the rows in the same order. They are a copy of the old ones if polishing
+        would raise the worst-case error.
+
+    Notes
+    -----
+    It takes some hundreds of times as long as `worst_case_error`. The result is a fixed set, with
+    no error bar. man/method.md has the recipe.
+
+    Examples
+    --------
+    >>> x = construct(64, 3, method="plain").points()
+    >>> worst_case_error(polish(x)) < worst_case_error(x) / 2
+    True
+    """
+    settings = make_settings(threads, allow_long=allow_long, progress=progress, note=notify)
+    values = as_points(points)
+    problem = problem_of_points(len(values), values.shape[1], None, weights, settings)
+    admit(polish_costs(problem.n, problem.dim, settings), settings)
+    warn_if_slow(settings.warn)
+    store = Store(cache_dir, settings.warn) if cache else None
+    design = Design(values, [str(j) for j in range(problem.dim)])
+    return polished_design(design, problem.weights, settings, store, keep_values)
 
 
 class Design(NamedTuple):
@@ -74,7 +131,7 @@ def polished(
         if saved:
             settings.note("resuming an unfinished polish")
         cells = polish_cells(points, weights, settings, saved, checkpoint.offer)
-        moved = reordered(points, cells) if keep_values else centres(cells, n, 0, n)
+        moved = _reordered(points, cells) if keep_values else centres(cells, n, 0, n)
         after = errors_of(moved)
     except BaseException:
         checkpoint.save()
@@ -110,11 +167,11 @@ def polished_design(
     if not result.cells:
         return design.values.copy()
     if keep_values:
-        return reordered(design.values, result.cells)
+        return _reordered(design.values, result.cells)
     return to_box(result.points, design.box)
 
 
-def reordered(points: Floats, cells: bytes) -> Floats:
+def _reordered(points: Floats, cells: bytes) -> Floats:
     """Return each column's own values in the order of `Construction.cells`."""
     return np.take_along_axis(np.sort(points, axis=0), unpacked(cells, len(points)), axis=0)
 

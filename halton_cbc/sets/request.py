@@ -1,7 +1,5 @@
 """A request for a set: its options checked, each alone and against the others."""
 
-from __future__ import annotations
-
 import math
 import numbers
 import re

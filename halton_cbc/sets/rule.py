@@ -11,10 +11,10 @@ from halton_cbc.measures import SOBOLEV
 from halton_cbc.runtime.costs import Cost, admit, refusal
 from halton_cbc.runtime.errors import InputError, LimitError, format_size, option
 from halton_cbc.runtime.limits import MAX_POINTS, MAX_REPLICATES
-from halton_cbc.runtime.parsing import parse_count
-from halton_cbc.runtime.settings import Settings
+from halton_cbc.runtime.parsing import FilePath, parse_count
+from halton_cbc.runtime.settings import Settings, make_settings
 from halton_cbc.sets.construction import Construction, Problem, random_shift
-from halton_cbc.sets.saved import to_document
+from halton_cbc.sets.saved import read_saved, to_document
 
 if TYPE_CHECKING:
     from halton_cbc.kernel.arrays import Floats
@@ -199,6 +199,33 @@ class Rule(Construction):
         if known := state.pop("_known_errors", None):
             state["squared_errors"] = known
         vars(self).update(state)
+
+
+def load(path: FilePath, *, allow_long: bool = False) -> Rule:
+    """Read a construction saved by `Rule.to_dict` or by ``search --format json``.
+
+    Parameters
+    ----------
+    path : str or path
+        The JSON file, perhaps gzipped.
+    allow_long : bool, optional
+        Lift the limit on long runs for the rule's errors.
+
+    Returns
+    -------
+    Rule
+        Its errors are recomputed on use, not taken from the file.
+
+    Examples
+    --------
+    >>> import json, pathlib
+    >>> rule = construct(8, 3, cache=False)
+    >>> _ = pathlib.Path("rule.json").write_text(json.dumps(rule.to_dict()))
+    >>> load("rule.json") == rule
+    True
+    """
+    settings = make_settings(allow_long=allow_long)
+    return make_rule(read_saved(os.fspath(path), settings), settings)
 
 
 def make_rule(found: Construction, settings: Settings, errors: Sequence[float] = ()) -> Rule:

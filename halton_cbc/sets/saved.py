@@ -1,7 +1,5 @@
 """A construction as JSON: what `search --format json` writes and `--from` reads."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,17 +1,24 @@
 """Every spelling of the coordinate weights."""
 
-from __future__ import annotations
-
 import math
 import numbers
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
-from typing import Any
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from halton_cbc.runtime.errors import InputError, counted, option, quoted
-from halton_cbc.runtime.parsing import Formula, is_list, is_masked, path_in, split_list
+from halton_cbc.runtime.parsing import FilePath, Formula, is_list, is_masked, path_in, split_list
 from halton_cbc.runtime.settings import Settings
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+WeightSpec: TypeAlias = (
+    "FilePath | float | Fraction | Iterable[float | Fraction | str] | ArrayLike | None"
+)
+PrimeSpec: TypeAlias = "FilePath | Iterable[int] | ArrayLike | None"
 
 DEFAULT_WEIGHTS = "j^-2"
 

@@ -1,7 +1,5 @@
 """The mean of a model's outputs, with an error bar and the importance of each input."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -25,8 +23,7 @@ from halton_cbc.runtime.errors import (
 )
 from halton_cbc.runtime.limits import MAX_FITTED_DIM, MAX_LEVEL, MAX_REPLICATES, MIN_LEVEL
 from halton_cbc.runtime.parsing import parse_count, parse_real
-from halton_cbc.runtime.settings import Settings, make_settings
-from halton_cbc.sets.functions import Progress
+from halton_cbc.runtime.settings import Progress, Settings, make_settings
 from halton_cbc.sets.stripes import strongest_correlation
 from halton_cbc.study.estimator import Estimator, Fit, OutputResult, learning_rows
 from halton_cbc.study.laws import Distribution

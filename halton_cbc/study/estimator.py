@@ -173,8 +173,9 @@ class Estimator:
     def _subtract(self, residuals: Floats, points: Floats, folds: Ints, total_rows: int) -> None:
         """Take from each row the polynomial of its own fold, which has not seen it."""
         is_single = self._replicates == 1
-        whole = Basis(points)
-        for fold in range(_FOLDS_OF_ONE_SET) if is_single else np.unique(folds).tolist():
+        whole = Basis(points)  # A single set's corrections need every polynomial at every row.
+        needed = range(_FOLDS_OF_ONE_SET) if is_single else np.unique(folds).tolist()
+        for fold in needed:
             own = folds == fold
             basis = whole if is_single else Basis(points[own])
             for i, polynomials in enumerate(self._polynomials or ()):
@@ -188,6 +189,7 @@ class Estimator:
         return [self._result(i, level, i in suspects) for i in range(len(self._values.centre))]
 
     def _result(self, i: int, level: float, is_suspect: bool) -> OutputResult:
+        """Return output i's plain interval, and that of the residuals if the fit helps enough."""
         plain = checked_interval(self._values, i, level, is_suspect)
         if self._polynomials is None:
             return OutputResult(plain, plain)

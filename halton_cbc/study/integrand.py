@@ -1,7 +1,5 @@
 """A user's function, called with care: whatever it returns becomes columns of real numbers."""
 
-from __future__ import annotations
-
 import inspect
 import math
 from collections.abc import Callable
@@ -71,6 +69,7 @@ class Integrand:
         return False
 
     def _check_form(self, values: Any, points: Floats) -> None:
+        """Refuse anything but numbers for each row, of the shape and type of the first call's."""
         rows, kind = len(points), values.dtype.kind
         found = (
             f"f returned {values.dtype} values of shape {values.shape} for points of shape "

@@ -13,13 +13,13 @@ from numpy.typing import ArrayLike
 from halton_cbc.kernel.arrays import Floats, ceil_div
 from halton_cbc.runtime.errors import InputError, RangeError
 from halton_cbc.runtime.limits import MAX_DIM, MAX_LEVEL, MAX_POINTS, MAX_REPLICATES, MIN_LEVEL
-from halton_cbc.runtime.parsing import parse_count, parse_real
-from halton_cbc.runtime.settings import make_settings
+from halton_cbc.runtime.parsing import FilePath, parse_count, parse_real
+from halton_cbc.runtime.settings import Notify, make_settings
 from halton_cbc.sets.build import Job
 from halton_cbc.sets.cache import Store
-from halton_cbc.sets.functions import Notify, Path, WeightSpec
 from halton_cbc.sets.request import make_problem
 from halton_cbc.sets.rule import Rule, replicate
+from halton_cbc.sets.weights import WeightSpec
 from halton_cbc.study.estimation import check_fitted_dim
 from halton_cbc.study.estimator import Estimator, OutputResult, learning_rows
 from halton_cbc.study.fit.families import check_can_fit
@@ -85,7 +85,7 @@ def integrate(
     seed: int | None = None,
     level: float = 0.95,
     cache: bool = True,
-    cache_dir: Path | None = None,
+    cache_dir: FilePath | None = None,
     notify: Notify = None,
     bounds: BoundsSpec = None,
     dist: DistSpec = None,

@@ -1,7 +1,5 @@
 """A study's runs, read from files of outputs and of points, and joined."""
 
-from __future__ import annotations
-
 import hashlib
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """The inputs' space: the unit cube, a box, or distributions. Points have the shape (rows, s)."""
 
-from __future__ import annotations
-
 import math
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -91,6 +89,7 @@ class Space:
         return out
 
     def _quantiles(self, law: Law, u: Floats) -> Floats:
+        """Return a law's quantiles at u, or raise if one is not finite."""
         distribution = self._distributions[law]
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
             try:

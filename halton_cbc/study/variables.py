@@ -3,8 +3,6 @@
 Text is parsed, never evaluated.
 """
 
-from __future__ import annotations
-
 import math
 import os
 import re

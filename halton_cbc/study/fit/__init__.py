@@ -8,8 +8,6 @@ Here the families are chosen. Points have the shape (rows, s), and lie in the un
 have the shape (rows,). man/method.md has the recipe.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -82,12 +80,14 @@ class _Trials:
 
     def best(self) -> tuple[Polynomial, Polynomial]:
         """Return the best trial without Hermite's polynomials, and the best of all."""
-        starts = list(zip(*self._choices, strict=True))
+        starts = list(zip(*self._choices, strict=True))  # Every input flat, then stretched, ...
         trials = {families: self._fit(families) for families in dict.fromkeys(starts)}
-        flat, stretched, normal, by_law = map(trials.__getitem__, starts)
-        bounded = self._mixed(_better(flat, stretched), [choice[:2] for choice in self._choices])
+        flat, stretched, normal, by_law = (trials[families] for families in starts)
+        bounded = self._mixed(
+            _better(flat, stretched), [(c.flat, c.stretched) for c in self._choices]
+        )
         start = _better(_better(bounded, normal), by_law)
-        free = self._mixed(start, [choice[:3] for choice in self._choices])
+        free = self._mixed(start, [(c.flat, c.stretched, c.normal) for c in self._choices])
         bundled = self._bundled(bounded)
         if free is not bounded:
             return bundled.polynomial, _better(bundled, self._bundled(free)).polynomial
@@ -110,7 +110,7 @@ class _Trials:
         """Return the trial again with the family that suits each main effect, if that is better."""
         old, basis = trial.polynomial, self._basis
         residual = self._y - old(basis)
-        effects: dict[int, Floats] = {}
+        effects: dict[int, Floats] = {}  # Each input's main effect, plus the residual.
         for (j, degree), value in old.main_effects().items():
             effects[j] = effects.get(j, residual) + value * basis.row(j, old.families[j], degree)
         families = list(old.families)
@@ -127,8 +127,10 @@ class _Trials:
         gram = rows @ rows.T
         gram += np.diag(1e-12 * gram.diagonal() + 1e-300)
         # The last row of Cholesky's factor has what each degree explains, and what is then left.
-        left = np.cumsum(np.linalg.cholesky(gram)[-1, ::-1] ** 2)[-2::-1]
-        return float((len(effect) * np.log(left) + _COST_OF_DEGREE * degrees).min())
+        squares = np.linalg.cholesky(gram)[-1] ** 2
+        from_here_on = np.cumsum(squares[::-1])[::-1]
+        residual_by_degree = from_here_on[1:]
+        return float((len(effect) * np.log(residual_by_degree) + _COST_OF_DEGREE * degrees).min())
 
 
 def _better(old: Selected, new: Selected) -> Selected:

@@ -4,8 +4,6 @@ Where no classical family serves, the recurrence comes from Stieltjes' procedure
 "On generating orthogonal polynomials", SIAM J. Sci. Stat. Comput. 3 (1982), section 2.1.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """A polynomial in many inputs, as a sum of products of orthonormal polynomials in one."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 

@@ -7,8 +7,6 @@ squares methods and their application to non-linear system identification", Int.
 (2011).
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
