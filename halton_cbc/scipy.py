@@ -36,6 +36,10 @@ _DEFAULT_TUNED_POINTS = 1024
 """What `qmc_quad` draws from each engine by default."""
 
 
+class _FixedSetError(InputError, AttributeError):
+    """SciPy wants new engines of a fixed set. To `hasattr`, the attribute is simply missing."""
+
+
 class ShiftedHalton(QMCEngine):
     """Halton points with searched or random p-adic shifts.
 
@@ -119,7 +123,7 @@ class ShiftedHalton(QMCEngine):
 
     def _check_random(self, purpose: str, alternative: str) -> None:
         if not self.rule.traits.takes_seed:
-            raise InputError(
+            raise _FixedSetError(
                 f"{purpose}, and this set is fixed; use method='random' or 'random-leap', "
                 f"or {alternative}"
             )

@@ -1,4 +1,5 @@
 import copy
+import inspect
 import pickle
 
 import numpy as np
@@ -47,6 +48,12 @@ class TestContract:
         engine.random(9)
         for other in (copy.deepcopy(engine), pickle.loads(pickle.dumps(engine))):
             assert np.array_equal(other.random(2), points[9:11])
+
+
+def test_a_fixed_set_can_be_inspected():
+    fixed, random = ShiftedHalton(2, n=8), ShiftedHalton(2, rng=1)
+    assert (hasattr(fixed, "scramble"), random.scramble) == (False, True)
+    assert dict(inspect.getmembers(fixed))["rule"] == fixed.rule
 
 
 def test_fast_forward_does_not_draw():

@@ -46,7 +46,7 @@ def command(measure: str, by_dim: bool, **options: Any) -> None:
     default_to_stdin(options)
     chosen = measure_named(measure)
     run, is_weighted = Invocation(options), chosen == SOBOLEV
-    if options["n"] is None:
+    if options["file"] is not None or options["n"] is None:  # Otherwise they shape the set.
         check_unweighted(chosen, options["weights"])
     subject = Subject(run)
     if not (errors := _squared_errors(run, subject, chosen, by_dim)):

@@ -2,13 +2,15 @@
 
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from typing import Self, TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
 
+_BLAS_LOCK = threading.Lock()
 _TICK_SECONDS = 0.1
 _BRIEF_WORK = 300_000
 """Below this many operations, handing work to a thread costs more than it gains."""
@@ -83,3 +85,23 @@ class Pool:
             if running and tick:
                 tick(len(results))
         return [results[i] for i in range(len(items))]
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Keep BLAS to one thread within the block, as our matrices are too small to gain from more.
+
+    A limit may be the whole process's. So a block that finds it at 1, perhaps set by another
+    thread, leaves it alone. If it restored that 1, the caller would be left with it.
+    """
+    from threadpoolctl import ThreadpoolController  # A search does without it.
+
+    with _BLAS_LOCK:
+        blas = ThreadpoolController().select(user_api="blas")
+        threaded = [library["filepath"] for library in blas.info() if library["num_threads"] != 1]
+        limit = blas.select(filepath=threaded).limit(limits=1)
+    try:
+        yield
+    finally:
+        with _BLAS_LOCK:
+            limit.restore_original_limits()

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from halton_cbc.runtime.errors import option
 from halton_cbc.runtime.settings import Settings
+from halton_cbc.runtime.threads import one_blas_thread
 from halton_cbc.sets.construction import CELL_BYTES
 from halton_cbc.sets.rule import Rule
 
@@ -111,12 +112,11 @@ def _advice(rule: Rule) -> str:
 def strongest_correlation(points: Floats) -> tuple[int, int, float]:
     """Return the two columns of points (rows, s) that correlate most, and the size of that."""
     import numpy as np
-    from threadpoolctl import threadpool_limits
 
     centred = points - points.mean(axis=0)
     lengths = np.linalg.norm(centred, axis=0)
     centred /= np.where(np.ptp(points, axis=0) > 0, lengths, np.inf)
-    with threadpool_limits(1, "blas"):
+    with one_blas_thread():
         sizes = np.triu(np.abs(centred.T @ centred), 1)
     first, second = divmod(int(sizes.argmax()), len(sizes))
     return first, second, float(sizes[first, second])

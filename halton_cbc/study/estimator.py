@@ -14,11 +14,11 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from halton_cbc.kernel.arrays import Floats, Ints
 from halton_cbc.runtime.errors import RangeError
 from halton_cbc.runtime.settings import ignore
+from halton_cbc.runtime.threads import one_blas_thread
 from halton_cbc.study.fit import cross_fit
 from halton_cbc.study.fit.families import Basis, choices_for
 from halton_cbc.study.fit.polynomial import Polynomial
@@ -121,7 +121,7 @@ class Estimator:
         def tick(output: int, done: float) -> None:
             progress(share * (output + done) / outputs)
 
-        with threadpool_limits(1, "blas"):  # Its matrices are too small to gain from threads.
+        with one_blas_thread():
             for i, y in enumerate(values.reshape(-1, outputs)[sample].T):
                 if can_fit and y.min() < y.max():
                     estimator._polynomials.append(cross_fit(x, y, folds, choices, partial(tick, i)))

@@ -154,6 +154,17 @@ class TestError:
         assert found["error"] == pytest.approx(right, rel=1e-11)
         assert found["initial_error"] == pytest.approx(27**-0.5, rel=1e-15)
 
+    @pytest.mark.parametrize("sizes", ["", "-n 2", "-n 2 -d 1"])
+    def test_a_discrepancy_of_a_file_takes_no_weights(self, cli, sizes):
+        Path("x.csv").write_text("0.25\n0.75\n")
+        line = f"error x.csv --measure CD {sizes} --format json"
+        assert cli(line).json["squared_error"] == pytest.approx(1 / 48)
+        assert cli(line, "--weights", 1).refused("has no weights")
+
+    def test_weights_shape_a_set_whatever_measures_it(self, cli):
+        found = cli("error -n 30 -d 4 --weights 1 --measure CD --format json").json
+        assert found["error"] == worst_case_error(construct(30, 4, 1).points(), measure="CD")
+
     def test_a_value_beyond_a_double_is_said(self, cli):
         line = "error -n 4 -d 1100 --shift-kind full --measure l2-star --shift"
         assert cli(line, ",".join(["1/2"] * 1100)).refused("outside the range of a double")

@@ -2,6 +2,8 @@
 
 import csv
 import io
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +17,7 @@ from halton_cbc.runtime.settings import Settings
 from halton_cbc.study import estimator, fit
 from halton_cbc.study.space import SpaceOptions
 from tests.benchmarks.models import TUNING
-from tests.program import patched, run
+from tests.program import HANG_SECONDS, patched, run
 from tests.study.plain import figures
 
 ISHIGAMI = TUNING["ishigami"][0]
@@ -212,6 +214,32 @@ def test_blas_keeps_to_one_thread(monkeypatch):
     with threadpoolctl.threadpool_limits(2):
         estimate(x[:, 0], x, replicates=2)
     assert seen == {1}
+
+
+def test_overlapping_calls_leave_blas_as_it_was():
+    """The first call to begin is the first to end, which nested limits get wrong."""
+    x, inside = replicated(4, 1, count=4), [threading.Event(), threading.Event()]
+
+    def fit_until(i, is_released):
+        def progress(*_):
+            inside[i].set()
+            assert is_released()
+
+        return estimate(x[:, 0], x, replicates=2, progress=progress)
+
+    with threadpoolctl.threadpool_limits(2, "blas"), ThreadPoolExecutor(1) as other:
+        before = threadpoolctl.threadpool_info()
+        first_is_over = threading.Event()
+
+        def second_call():
+            assert inside[0].wait(HANG_SECONDS)
+            return fit_until(1, lambda: first_is_over.wait(HANG_SECONDS))
+
+        second = other.submit(second_call)
+        first = fit_until(0, lambda: inside[1].wait(HANG_SECONDS))
+        first_is_over.set()
+        assert second.result().mean == pytest.approx(first.mean)
+        assert threadpoolctl.threadpool_info() == before
 
 
 LAWS = ["a=normal(1,2)", "b=integer(1,4)", "c=constant(3)", "d=triangular(0,1,3)", "e=uniform(1,2)"]
