@@ -24,7 +24,7 @@ from halton_cbc.cli.report import REPORT_FORMATS, Table, write_csv, write_json, 
 from halton_cbc.files.writing import source_name
 from halton_cbc.runtime.errors import InputError, counted, listing, option, plural, printable
 from halton_cbc.runtime.limits import MAX_DIM, MAX_LEVEL, MAX_REPLICATES, MIN_LEVEL
-from halton_cbc.runtime.parsing import parse_count, parse_real, split_list
+from halton_cbc.runtime.parsing import optional_count, parse_real, split_list
 
 if TYPE_CHECKING:
     from halton_cbc.study.estimation import Analysis
@@ -138,21 +138,15 @@ def _sources(files: Sequence[str], options: dict[str, Any]) -> Sources:
     def listed(name: str) -> list[str]:
         return [] if options[name] is None else split_list(options[name], option(name))
 
-    def count(name: str, lowest: int, highest: int) -> int | None:
-        return (
-            None
-            if options[name] is None
-            else parse_count(options[name], option(name), lowest, highest)
-        )
-
+    fewest = 1 if _has_inputs(options) else 2
     return Sources(
         outputs=files,
         points=options["points"],
         inputs=listed("inputs"),
         columns=listed("columns"),
         header=options["has_header"],
-        width=count("dim", 1, MAX_DIM),
-        replicates=count("replicates", 1 if _has_inputs(options) else 2, MAX_REPLICATES),
+        width=optional_count(options["dim"], "--dim", 1, MAX_DIM),
+        replicates=optional_count(options["replicates"], "--replicates", fewest, MAX_REPLICATES),
     )
 
 

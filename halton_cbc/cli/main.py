@@ -27,6 +27,15 @@ from halton_cbc.runtime.errors import (
 if TYPE_CHECKING:
     from halton_cbc.runtime.mpi import MpiRanks
 
+PROGRAM = "halton-cbc"
+COMMANDS = ("search", "points", "estimate", "error", "compare", "polish", "verify-bound", "cache")
+BAD_INPUT, RUN_FAILED, STDOUT_CLOSED = 2, 3, 141
+_MEANT = {
+    **dict.fromkeys(("-N", "--N", "--n"), "-n for the number of points"),
+    **dict.fromkeys(("-s", "-S", "-D", "--s"), "-d for the dimension"),
+}
+"""The paper's letters, and the flags for them."""
+
 
 class Process:
     """What outlives a command: the MPI ranks, if there are any."""
@@ -49,16 +58,6 @@ class Process:
             self.ranks.dismiss()
 
 
-PROGRAM = "halton-cbc"
-COMMANDS = ("search", "points", "estimate", "error", "compare", "polish", "verify-bound", "cache")
-BAD_INPUT, RUN_FAILED, STDOUT_CLOSED = 2, 3, 141
-_MEANT = {
-    **dict.fromkeys(("-N", "--N", "--n"), "-n for the number of points"),
-    **dict.fromkeys(("-s", "-S", "-D", "--s"), "-d for the dimension"),
-}
-"""The paper's letters, and the flags for them."""
-
-
 class _Commands(click.Group):
     """Imports only the command that is run."""
 
@@ -68,9 +67,8 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        command: click.Command = import_module(
-            f"halton_cbc.cli.{cmd_name.replace('-', '_')}"
-        ).command
+        module = import_module(f"halton_cbc.cli.{cmd_name.replace('-', '_')}")
+        command: click.Command = module.command
         return command
 
 
@@ -155,7 +153,7 @@ def _run(process: Process) -> int:
 
 def main() -> NoReturn:
     """Run the program and exit."""
-    # Nothing here uses BLAS, whose threads would ignore the allocation and slow the start.
+    # Nothing here gains from BLAS's threads, which would ignore the allocation and slow the start.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     process = Process()
     try:

@@ -15,19 +15,18 @@ from halton_cbc.runtime.ranks import is_open_mpi_rank
 if TYPE_CHECKING:
     from rich.progress import Progress
 
+_BAR_AFTER_SECONDS = 0.5
+_FIRST_LINE_SECONDS = 5.0
+_LONGEST_SILENCE_SECONDS = 300.0
+_ACTIVITIES = {"error": "measuring"}
+"""Stages whose own names would mislead in a log."""
+
 
 def wrapped(text: str, width: int, indent: str = "") -> list[str]:
     """Return the lines of a text. No flag or path is cut, not even at a hyphen."""
     return textwrap.wrap(
         text, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
     )
-
-
-_BAR_AFTER_SECONDS = 0.5
-_FIRST_LINE_SECONDS = 5.0
-_LONGEST_SILENCE_SECONDS = 300.0
-_ACTIVITIES = {"error": "measuring"}
-"""Stages whose own names would mislead in a log."""
 
 
 def is_terminal(stream: TextIO | None) -> bool:

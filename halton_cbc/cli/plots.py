@@ -38,6 +38,7 @@ _STYLES = {
     GIVEN.name: ("crimson", "", "*"),
 }
 """Colour, line and marker. Rivals are grey and broken, and ours are coloured."""
+_MOST_INPUTS_SHOWN = 30
 
 
 def plot_coordinates(text: str | None, names: list[str]) -> list[int]:
@@ -201,9 +202,6 @@ def _figure(width: float, height: float, title: str) -> Figure:
     figure = Figure((width, height), layout="constrained")
     figure.suptitle(title)
     return figure
-
-
-_MOST_INPUTS_SHOWN = 30
 
 
 def most_important(fit: dict[str, Any]) -> list[dict[str, Any]]:

@@ -17,7 +17,7 @@ from halton_cbc.files.writing import ID_NAMES, POINT_FORMATS, encode_points
 from halton_cbc.runtime.costs import Cost
 from halton_cbc.runtime.errors import InputError, quoted
 from halton_cbc.runtime.limits import MAX_POINTS, MAX_REPLICATES
-from halton_cbc.runtime.parsing import parse_count
+from halton_cbc.runtime.parsing import optional_count, parse_count
 from halton_cbc.sets.construction import Problem
 from halton_cbc.sets.rule import Rule, check_random, replicate, slice_length
 from halton_cbc.sets.stripes import warn_of_stripes
@@ -175,7 +175,7 @@ def _select_rows(
             raise InputError("--shard cannot go with --first or --count; leave one of them out")
         return _shard(problem, shard, sets)
     begin = 0 if first is None else parse_count(first, "--first", 0, MAX_POINTS)
-    wanted = None if count is None else parse_count(count, "--count", 0, MAX_POINTS)
+    wanted = optional_count(count, "--count", 0, MAX_POINTS)
     size = slice_length(problem, begin, wanted)
     shape = (size,) if replicates is None else (sets, size)
     return Rows([Slice(index, begin, size) for index in range(sets)], shape)

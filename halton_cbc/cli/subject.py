@@ -16,7 +16,7 @@ from halton_cbc.files.writing import OwnText, source_name
 from halton_cbc.runtime.costs import Forecast
 from halton_cbc.runtime.errors import InputError, counted, listing, quoted
 from halton_cbc.runtime.limits import MAX_DIM, MAX_POINTS
-from halton_cbc.runtime.parsing import Box, parse_box, parse_count, split_list
+from halton_cbc.runtime.parsing import Box, optional_count, parse_box, split_list
 from halton_cbc.runtime.ranks import launched
 from halton_cbc.sets.build import Job
 from halton_cbc.sets.construction import Problem
@@ -137,8 +137,8 @@ def _read_points(run: Invocation) -> tuple[Columns, Box]:
     """Read FILE. Of a set's options, only the sizes, the primes and the weights apply."""
     run.forbid(("method", "seed", "shift", "shift_kind", "saved"), "a FILE of points")
     options = run.options
-    n = None if options["n"] is None else parse_count(options["n"], "-n", 1, MAX_POINTS)
-    dim = None if options["dim"] is None else parse_count(options["dim"], "--dim", 1, MAX_DIM)
+    n = optional_count(options["n"], "-n", 1, MAX_POINTS)
+    dim = optional_count(options["dim"], "--dim", 1, MAX_DIM)
     reading = Reading(
         options["file"],
         POINTS,

@@ -50,7 +50,7 @@ def find_delimiter(lines: Sequence[str], reading: Reading) -> str:
     """Return the separator of cells. Only rows of numbers count, so that a title cannot mislead."""
     with_numbers = list(filter(_has_number, lines)) or list(lines)
     numeric = list(filter(_is_numeric, with_numbers))
-    is_size = len(numeric) == 1 < len(with_numbers) and numeric[0] is with_numbers[0]
+    is_size = len(numeric) == 1 and len(with_numbers) > 1 and numeric[0] is with_numbers[0]
     sample = numeric if numeric and not is_size else with_numbers
     if len(with_numbers) > 2 * len(sample) + 4:  # Most rows have labels beside their numbers.
         sample = with_numbers

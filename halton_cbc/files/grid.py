@@ -33,6 +33,8 @@ _SPELLINGS = str.maketrans({",": ".", "d": "e", "D": "e", "−": "-"})
 _BEGINS_LIKE_A_DECIMAL = re.compile(r"[-+]?\d*[.,]\d")
 _DATE = re.compile(r"\d+\.\d+\.\d{2}")
 _WHOLE = re.compile(r"[-+]?\d+", re.ASCII)
+Range = tuple[float, float]
+_LARGEST = sys.float_info.max
 
 
 def is_number(text: str) -> bool:
@@ -95,11 +97,6 @@ def _cell_value(cell: object, formulas: bool, truths: bool) -> float:
             with suppress(InputError):
                 return float(Formula(text, "a cell")())
     return math.nan
-
-
-Range = tuple[float, float]
-
-_LARGEST = sys.float_info.max
 
 
 class Content(NamedTuple):

@@ -22,6 +22,8 @@ ID_NAMES = ("replicate", "point")
 """The columns of `points --ids`. Replicates count from 1, and points from 0."""
 
 _FORMULA_START = re.compile(r"\s*[-=+@＝＋－＠]")
+POINT_FORMATS = ("csv", "tsv", "json", "jsonl", "npy")
+_NEEDS_QUOTES = re.compile(r'[",;#\t\r\n]')
 
 
 class OwnText(str):
@@ -43,10 +45,6 @@ def as_cell(text: str) -> str:
     if _FORMULA_START.match(text) and not isinstance(text, OwnText):
         return "'" + printable(text)
     return printable(text)
-
-
-POINT_FORMATS = ("csv", "tsv", "json", "jsonl", "npy")
-_NEEDS_QUOTES = re.compile(r'[",;#\t\r\n]')
 
 
 def encode_points(

@@ -27,6 +27,8 @@ from halton_cbc.kernel.twin_energy import energy as energy
 
 Exact: TypeAlias = NDArray[Any]
 """An array of Python integers."""
+_LIMB = 21
+"""Class sums are folded so many bits at a time, which keeps their products within an int64."""
 
 
 def to_exact(wide: Ints) -> Exact:
@@ -40,10 +42,6 @@ def from_exact(values: Exact) -> Ints:
     """Return Python integers in the stored form."""
     low = (values & (2**64 - 1)).astype(np.uint64).view(np.int64)
     return np.stack([low, (values >> 64).astype(np.int64)], axis=1)
-
-
-_LIMB = 21
-"""Class sums are folded so many bits at a time, which keeps their products within an int64."""
 
 
 def _block_sums(products: Floats, block: int = BLOCK) -> Floats:

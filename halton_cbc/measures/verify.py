@@ -15,6 +15,9 @@ from halton_cbc.paper.precision import PRECISE, fits, to_doubles
 from halton_cbc.runtime.costs import Cost
 from halton_cbc.runtime.settings import Settings
 
+_STEP_ROUND_OFF = 2.0**-50
+"""A bound on the rounding error of e² or a step mean, relative to mean(B) − 1."""
+
 
 @dataclass(frozen=True)
 class BoundRow:
@@ -75,10 +78,6 @@ class BoundReport:
     holds: bool
     hypotheses_met: bool
     rows: tuple[BoundRow, ...]
-
-
-_STEP_ROUND_OFF = 2.0**-50
-"""A bound on the rounding error of e² or a step mean, relative to mean(B) − 1."""
 
 
 def verify_cost(n: int, dim: int, is_searched: bool, settings: Settings) -> Cost:

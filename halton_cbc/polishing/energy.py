@@ -24,6 +24,10 @@ _SUM_BITS = 8
 """A sum over a point's N partners is below 2^8·N: a product is below e² and a slope below 8."""
 _BATCHES_PER_WORKER = 8
 """Enough that the last batch does not leave the other threads waiting for long."""
+_MARGINAL_SHARE = 0.9
+"""The share of `marginal_terms` that is left out."""
+_MEAN_OF_DIAGONAL = 0.6
+"""About the mean of k(x, x). Its terms in B1 and B2 give ½ of that, and only they depend on x."""
 
 
 class Energy(NamedTuple):
@@ -95,12 +99,6 @@ def _pair_sums(
         total += other
     ranks.add_exact(total)
     return total
-
-
-_MARGINAL_SHARE = 0.9
-"""The share of `marginal_terms` that is left out."""
-_MEAN_OF_DIAGONAL = 0.6
-"""About the mean of k(x, x). Its terms in B1 and B2 give ½ of that, and only they depend on x."""
 
 
 def omitted_terms(x: Floats, g: Floats) -> tuple[float, Floats]:

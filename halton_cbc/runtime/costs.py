@@ -17,6 +17,9 @@ from halton_cbc.runtime.errors import (
 from halton_cbc.runtime.limits import MAX_PAIR_POINTS, MAX_WORK
 from halton_cbc.runtime.settings import INTERPRETER_BYTES, Settings
 
+_START_SECONDS = 0.3
+"""Starting Python, and loading NumPy."""
+
 
 class Cost(NamedTuple):
     """The estimate for one piece of work. Both the limits and a dry run go by it."""
@@ -39,10 +42,6 @@ class Cost(NamedTuple):
 def pair_barrier(n: int) -> str | None:
     """Return why the pairs of n points cannot be visited, or None if they can."""
     return "is limited to N ≤ 2^28" if n > MAX_PAIR_POINTS else None
-
-
-_START_SECONDS = 0.3
-"""Starting Python, and loading NumPy."""
 
 
 class Forecast(NamedTuple):

@@ -37,6 +37,10 @@ BRACKETS = {"(": 1, ")": -1}
 """What each adds to the depth of nesting."""
 _PI = "3.14159265358979323846264338327950288"
 _FUNCTIONS = {"log": "ln", "sqrt": "sqrt", "exp": "exp"}
+_SIZE = re.compile(rf"(\d{{1,20}}(?:\.\d+)?)\s*(?:([{SIZE_SUFFIXES}])I?)?B?", re.ASCII)
+Box = tuple[tuple[float, float], ...]
+"""One range (low, high) for all coordinates, or one for each. An empty box is the unit cube."""
+_FILE_NAME = re.compile(r"[^,@()]*\.(?:csv|tsv|txt|dat|jsonl?|npy|gz)", re.IGNORECASE)
 
 
 class Formula:
@@ -136,9 +140,6 @@ class Formula:
         return lambda values: function(*[term(values) for term in terms])
 
 
-_SIZE = re.compile(rf"(\d{{1,20}}(?:\.\d+)?)\s*(?:([{SIZE_SUFFIXES}])I?)?B?", re.ASCII)
-
-
 def parse_count(value: object, label: str, lowest: int, highest: int) -> int:
     """Return a whole number given as one, or spelled like 1024, 2^10, 2**10, 1e4 or 10_000."""
     number: Any = value
@@ -159,6 +160,11 @@ def parse_count(value: object, label: str, lowest: int, highest: int) -> int:
     if number != int(number) or not is_exact:
         raise InputError(f"{label} must be a whole number, not {quoted(value)}")
     return int(number)
+
+
+def optional_count(value: object, label: str, lowest: int, highest: int) -> int | None:
+    """Return `parse_count` of an option, or None if it was left out."""
+    return None if value is None else parse_count(value, label, lowest, highest)
 
 
 def parse_size(value: object, label: str) -> int:
@@ -239,10 +245,6 @@ def parse_real(value: object, label: str, lowest: float, highest: float) -> floa
     raise InputError(f"{label} is {quoted(value)}; give a number {limits}")
 
 
-Box = tuple[tuple[float, float], ...]
-"""One range (low, high) for all coordinates, or one for each. An empty box is the unit cube."""
-
-
 def parse_box(spec: Any) -> Box:
     """Return the ranges in "LO:HI,...", in one pair of numbers, or in a list of either."""
     if not is_list(spec):
@@ -266,9 +268,6 @@ def _parse_range(item: Any) -> tuple[float, float]:
     if not (low < high and math.isfinite(high - low)):
         raise InputError(f"{name} has {quoted(item)}; LO must be below HI, and both finite")
     return low, high
-
-
-_FILE_NAME = re.compile(r"[^,@()]*\.(?:csv|tsv|txt|dat|jsonl?|npy|gz)", re.IGNORECASE)
 
 
 def path_in(spec: object, name: str) -> str | None:

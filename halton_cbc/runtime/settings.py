@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 from halton_cbc.runtime.errors import option
 from halton_cbc.runtime.limits import MAX_THREADS
-from halton_cbc.runtime.parsing import parse_count, parse_size
+from halton_cbc.runtime.parsing import optional_count, parse_size
 from halton_cbc.runtime.ranks import Ranks
 
 Progress: TypeAlias = Callable[[str, float], None] | None
@@ -68,7 +68,7 @@ def make_settings(
     threads_name, threads = _or_variable(threads, "threads")
     memory_name, memory = _or_variable(memory, "memory")
     return Settings(
-        threads=None if threads is None else parse_count(threads, threads_name, 1, MAX_THREADS),
+        threads=optional_count(threads, threads_name, 1, MAX_THREADS),
         memory=None if memory is None else parse_size(memory, memory_name),
         memory_name=memory_name,
         allow_long=allow_long,

@@ -23,6 +23,8 @@ _TIE = 2.0**-48
 """Gains that are this close, relatively, differ only by their rounding."""
 _FFT_MARGIN = 1e-12
 """Far more than an FFT's relative error, so that screening never drops a winner."""
+_LAG_SECONDS, _RESIDUE_SECONDS, _COORDINATE_SECONDS = 1.5e-9, 1.5e-7, 2e-4
+_BYTES_PER_LAG, _BYTES_PER_RESIDUE = 24, 96
 
 
 def spread(classes: Ints, base: int) -> Ints:
@@ -94,10 +96,6 @@ class LeapMeans:
         change = spread(other * self._classes, p) - spread(leap * self._classes, p)
         high, low = (change * p ** (m - 1 - self._levels)).astype(object) @ self._totals
         return float(2 * ((high << 30) + low) / (p ** (m + 1) * n * n))
-
-
-_LAG_SECONDS, _RESIDUE_SECONDS, _COORDINATE_SECONDS = 1.5e-9, 1.5e-7, 2e-4
-_BYTES_PER_LAG, _BYTES_PER_RESIDUE = 24, 96
 
 
 def leaps_cost(n: int, primes: Sequence[int], done: int) -> Cost:

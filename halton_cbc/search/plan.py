@@ -13,39 +13,10 @@ from halton_cbc.runtime.settings import Settings
 
 _FIRST_TOUCH_SECONDS = 2.5e-9
 """Getting a byte of memory that the machine has not used lately."""
-
-
-class _Rates(NamedTuple):
-    """The seconds for each unit of work in one step of the search."""
-
-    pair: float
-    """Adding one pair to the class sums."""
-    factor: float
-    """Multiplying one pair by one coordinate's factor."""
-    block_pair: float
-    block_factor: float
-    """The same two, where the pairs go by blocks."""
-    folded: float
-    """Folding one class sum into one ledger."""
-    candidate: float
-    """Scoring one start."""
-    coordinate: float
-    """Python's own work on the step."""
-    residue: float
-    """Screening one leap."""
-
-
-_RATES = {
-    "native": _Rates(6e-10, 1.3e-10, 1.5e-10, 5.5e-11, 6e-10, 1.5e-8, 4e-4, 5e-8),
-    "numpy": _Rates(3e-9, 1.5e-9, 3e-9, 1.5e-9, 8e-8, 1e-6, 5e-3, 5e-8),
-}
-
-
 KEEP_FROM = 4
 """With fewer coordinates than this, recomputing B is as fast as reading it."""
 MAX_LEAPS = 4
 """The leaps that a step scores: the two best, and their mirrors."""
-
 _MAX_BATCH_LAGS = 512
 """Lags whose class sums can be added up without overflowing an int64."""
 _MIN_BATCH_LAGS, _GOOD_BATCH_LAGS = 64, 256
@@ -72,6 +43,32 @@ _TWIN_BYTES_PER_VALUE = 400
 """The twin's walk holds about eight arrays of Python integers, each of some 50 bytes."""
 _SCREENING_BYTES_PER_RESIDUE = 64
 """The powers, FFTs and gains that screen the leaps of one base."""
+
+
+class _Rates(NamedTuple):
+    """The seconds for each unit of work in one step of the search."""
+
+    pair: float
+    """Adding one pair to the class sums."""
+    factor: float
+    """Multiplying one pair by one coordinate's factor."""
+    block_pair: float
+    block_factor: float
+    """The same two, where the pairs go by blocks."""
+    folded: float
+    """Folding one class sum into one ledger."""
+    candidate: float
+    """Scoring one start."""
+    coordinate: float
+    """Python's own work on the step."""
+    residue: float
+    """Screening one leap."""
+
+
+_RATES = {
+    "native": _Rates(6e-10, 1.3e-10, 1.5e-10, 5.5e-11, 6e-10, 1.5e-8, 4e-4, 5e-8),
+    "numpy": _Rates(3e-9, 1.5e-9, 3e-9, 1.5e-9, 8e-8, 1e-6, 5e-3, 5e-8),
+}
 
 
 class Plan(NamedTuple):

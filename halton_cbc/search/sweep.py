@@ -35,6 +35,9 @@ from halton_cbc.runtime.ranks import Ranks
 from halton_cbc.runtime.threads import Pool
 from halton_cbc.search.plan import KEEP_FROM, Plan, batch_lags, suits_blocks
 
+_NOTHING = np.empty(0)
+_BLOCK_BATCHES_PER_WORKER = 6
+
 
 @dataclass
 class Batch:
@@ -179,10 +182,6 @@ class Ledger:
         while not self._free.empty():
             add_wide(total, self._free.get())
         return total
-
-
-_NOTHING = np.empty(0)
-_BLOCK_BATCHES_PER_WORKER = 6
 
 
 class Sweep:

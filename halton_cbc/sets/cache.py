@@ -24,6 +24,10 @@ _SIZE_AND_HASH = r"-n\d+-d\d+-[0-9a-f]{16}"
 _KEY = f"(?:{_CACHED}){_SIZE_AND_HASH}"
 _ENTRY = re.compile(rf"(?:{_KEY}(?:\.partial)?\.json|polish{_SIZE_AND_HASH}\.descent)")
 _OWN_FILE = re.compile(rf"{_ENTRY.pattern}|{_KEY}\.lock|\.{_ENTRY.pattern}\.[0-9a-f]+\.tmp")
+_SHORTEST_INTERVAL, _LONGEST_INTERVAL = 0.05, 1.0
+"""Seconds between checkpoints of a search. Within these, writing takes a fifth of the time."""
+DESCENT_INTERVAL = 30.0
+"""Seconds between checkpoints of a polish, which are far larger."""
 
 
 class Listed(NamedTuple):
@@ -153,12 +157,6 @@ class Store:
         """Remove a file of the cache, if that is possible."""
         with suppress(OSError):
             os.unlink(self.path(name))
-
-
-_SHORTEST_INTERVAL, _LONGEST_INTERVAL = 0.05, 1.0
-"""Seconds between checkpoints of a search. Within these, writing takes a fifth of the time."""
-DESCENT_INTERVAL = 30.0
-"""Seconds between checkpoints of a polish, which are far larger."""
 
 
 class SearchCheckpoint:

@@ -28,6 +28,13 @@ from halton_cbc.sets.construction import Problem
 from halton_cbc.sets.methods import GIVEN, METHODS, Method
 from halton_cbc.sets.rule import Rule, mean_squared_error, reseeded
 
+_COORDINATE_SECONDS, _RESIDUE_SECONDS, _LOADING_SECONDS = 4e-5, 8e-8, 1.0
+_RESIDUE_BYTES, _LOADED_BYTES = 34, 2**25
+"""The costs of scrambling: for a coordinate, for a residue of a Halton base, and to load SciPy."""
+_SMALLEST_OF_CURVE = 8
+_QUICK_POLISH = 10**9
+"""s·N² up to which a polish takes under a minute, and so takes part without being asked for."""
+
 
 class Rival(NamedTuple):
     """One of SciPy's scrambled sequences."""
@@ -38,12 +45,6 @@ class Rival(NamedTuple):
 
 _RIVALS = {"scrambled-halton": Rival(2000, 1e-7), "scrambled-sobol": Rival(21201, 1e-8)}
 """SciPy's Halton stores permutations of every base, and its Sobol' table ends."""
-_COORDINATE_SECONDS, _RESIDUE_SECONDS, _LOADING_SECONDS = 4e-5, 8e-8, 1.0
-_RESIDUE_BYTES, _LOADED_BYTES = 34, 2**25
-"""The costs of scrambling: for a coordinate, for a residue of a Halton base, and to load SciPy."""
-_SMALLEST_OF_CURVE = 8
-_QUICK_POLISH = 10**9
-"""s·N² up to which a polish takes under a minute, and so takes part without being asked for."""
 
 
 def _scramble_cost(methods: Sequence[str], n: int, dim: int, seeds: int) -> Cost:

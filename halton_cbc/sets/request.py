@@ -12,7 +12,7 @@ from halton_cbc.paper.digits import SHIFT_KINDS, digit_count
 from halton_cbc.paper.primes import first_primes, is_prime, prime_factors
 from halton_cbc.runtime.errors import InputError, LimitError, counted, option, quoted
 from halton_cbc.runtime.limits import MAX_BASE, MAX_DIM, MAX_POINTS, MAX_SEED, MAX_SHIFT_DIGITS
-from halton_cbc.runtime.parsing import parse_count, path_in, split_list
+from halton_cbc.runtime.parsing import optional_count, parse_count, path_in, split_list
 from halton_cbc.runtime.settings import Settings
 from halton_cbc.sets.construction import Construction, Problem
 from halton_cbc.sets.methods import (
@@ -24,6 +24,9 @@ from halton_cbc.sets.methods import (
     random_method_like,
 )
 from halton_cbc.sets.weights import Weights
+
+_EXPONENT = re.compile(r"[eE][-+]?[\d_]{4,}")
+_DECIMAL = re.compile(r"\+?0*\.(\d{3,})")
 
 
 def make_problem(
@@ -45,7 +48,7 @@ def make_problem(
     """
     chosen = _method(method, seed, shift, shift_kind)
     size = parse_count(n, option("n"), 1, MAX_POINTS)
-    wanted = None if dim is None else parse_count(dim, option("dim"), 1, MAX_DIM)
+    wanted = optional_count(dim, option("dim"), 1, MAX_DIM)
     given = None if shift is None else split_list(shift, option("shift"))
     bases = None if primes is None else _parse_primes(primes, wanted, settings)
     if not wanted and (listed := bases or given):
@@ -63,7 +66,7 @@ def make_problem(
     if given:
         shifts, leaps = _shifts(given, bases, settings.warn), (1,) * wanted
         return Construction(chosen.name, size, bases, gammas, shifts, leaps, shift_kind or "mid")
-    checked_seed = None if seed is None else parse_count(seed, option("seed"), 0, MAX_SEED)
+    checked_seed = optional_count(seed, option("seed"), 0, MAX_SEED)
     return Problem(chosen.name, size, bases, gammas, seed=checked_seed)
 
 
@@ -155,10 +158,6 @@ def _check_primes(primes: Sequence[int]) -> None:
         if p in seen:
             raise InputError(f"base {p} is repeated; give distinct primes, one for each coordinate")
         seen.add(p)
-
-
-_EXPONENT = re.compile(r"[eE][-+]?[\d_]{4,}")
-_DECIMAL = re.compile(r"\+?0*\.(\d{3,})")
 
 
 def parse_shift(value: object, base: int, label: str, warn: Callable[[str], None]) -> Fraction:

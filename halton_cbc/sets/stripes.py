@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 
 from halton_cbc.runtime.errors import option
 from halton_cbc.runtime.settings import Settings
-from halton_cbc.runtime.threads import one_blas_thread
 from halton_cbc.sets.construction import CELL_BYTES
 from halton_cbc.sets.rule import Rule
 
@@ -21,6 +20,14 @@ _FEWEST_POINTS = 16
 """With fewer points, columns of any method correlate by chance."""
 HALF_CORRELATED = 0.38
 """The drift L at which 1 − 3L/2 + L²/2 falls to ½."""
+_STRONG = 0.55
+"""A little above ½, which is what a column has with one of twice its frequency."""
+_MOST_VALUES, _MOST_COLUMNS = 2**21, 512
+"""How much of a set is made in order to measure its correlations."""
+_LEVEL_WEIGHT = 0.1
+_POINTS_PER_COORDINATE, _RANDOM_POINTS_PER_COORDINATE = 2, 3
+"""With these, leaps and that weight, no two columns were found to correlate strongly. A random set
+needs more, since its shifts cannot help."""
 
 
 def close_pairs(
@@ -44,16 +51,6 @@ def close_pairs(
         if drift < 1:
             pairs.append((drift, min(j, k), max(j, k)))
     return sorted(pairs)
-
-
-_STRONG = 0.55
-"""A little above ½, which is what a column has with one of twice its frequency."""
-_MOST_VALUES, _MOST_COLUMNS = 2**21, 512
-"""How much of a set is made in order to measure its correlations."""
-_LEVEL_WEIGHT = 0.1
-_POINTS_PER_COORDINATE, _RANDOM_POINTS_PER_COORDINATE = 2, 3
-"""With these, leaps and that weight, no two columns were found to correlate strongly. A random set
-needs more, since its shifts cannot help."""
 
 
 def warn_of_stripes(rule: Rule, settings: Settings) -> None:
@@ -112,6 +109,8 @@ def _advice(rule: Rule) -> str:
 def strongest_correlation(points: Floats) -> tuple[int, int, float]:
     """Return the two columns of points (rows, s) that correlate most, and the size of that."""
     import numpy as np
+
+    from halton_cbc.runtime.threads import one_blas_thread
 
     centred = points - points.mean(axis=0)
     lengths = np.linalg.norm(centred, axis=0)

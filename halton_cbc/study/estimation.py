@@ -22,10 +22,10 @@ from halton_cbc.runtime.errors import (
     quoted,
 )
 from halton_cbc.runtime.limits import MAX_FITTED_DIM, MAX_LEVEL, MAX_REPLICATES, MIN_LEVEL
-from halton_cbc.runtime.parsing import parse_count, parse_real
+from halton_cbc.runtime.parsing import optional_count, parse_real
 from halton_cbc.runtime.settings import Progress, Settings, make_settings
 from halton_cbc.sets.stripes import strongest_correlation
-from halton_cbc.study.estimator import Estimator, Fit, OutputResult, learning_rows
+from halton_cbc.study.estimator import Estimator, Fit, FittedEstimator, OutputResult, learning_rows
 from halton_cbc.study.laws import Distribution
 from halton_cbc.study.numbering import RUN_AGAIN, numbers_listed
 from halton_cbc.study.runs import Runs, Sources, read_runs
@@ -130,7 +130,7 @@ def analyse(runs: Runs, inputs: SpaceOptions, level: float, settings: Settings) 
         )
     if replicates * n == 1:
         raise InputError("there is only one run, which gives no error bar; give more")
-    if n == 1 < outputs:
+    if n == 1 and outputs > 1:
         settings.warn("each replicate has one row, so each column is taken for another output")
     if runs.points is None:
         names, estimator = [], Estimator(replicates, outputs)
@@ -139,7 +139,7 @@ def analyse(runs: Runs, inputs: SpaceOptions, level: float, settings: Settings) 
         space = inputs.space(runs.points.shape[2], runs.input_names)
         names, cube = space.names, _in_cube(runs.points, space, settings)
         progress = partial(settings.progress, "fit")
-        estimator = Estimator.fitted(runs.values, cube, space.distributions, progress)
+        estimator = FittedEstimator(runs.values, cube, space.distributions, progress)
     results = estimator.results(level)
     fits = [result.fit for result in results if result.fit]
     weights, primes = _tuned_weights(fits) if fits else (None, None)
@@ -158,9 +158,11 @@ def _in_cube(points: Floats, space: Space, settings: Settings) -> Floats:
             f"the {option('bounds')} or {option('dist')} that they were made with"
         )
     elif pair := _correlated_inputs(cube):
+        first, second, correlation = pair
         settings.warn(
-            f"the points are not uniform in the stated space: inputs {quoted(names[pair[0]])} and "
-            f"{quoted(names[pair[1]])} correlate by {pair[2]:.2f}, {harm}; give independent inputs"
+            f"the points are not uniform in the stated space: inputs {quoted(names[first])} and "
+            f"{quoted(names[second])} correlate by {correlation:.2f}, {harm}; "
+            "give independent inputs"
         )
     return cube.reshape(points.shape)
 
@@ -235,7 +237,7 @@ def estimate(
     inputs = SpaceOptions(bounds, dist, settings)
     if points is None and inputs.option:
         raise InputError(f"{inputs.option} is the space of the points; give those too")
-    count = None if replicates is None else parse_count(replicates, "replicates", 1, MAX_REPLICATES)
+    count = optional_count(replicates, "replicates", 1, MAX_REPLICATES)
     if np.ma.isMaskedArray(values):  # A masked value is a run that failed.
         values = np.ma.filled(values.astype(float), np.nan)
     y = as_reals(values, "values")

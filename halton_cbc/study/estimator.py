@@ -7,8 +7,6 @@ For the idea, see Y. Nakatsukasa, "Approximate and integrate" (2018), and R. Lel
 J. Segers, arXiv 1906.10920.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Container, Sequence
 from functools import partial
 from typing import NamedTuple
@@ -90,30 +88,44 @@ class Estimator:
     """
 
     def __init__(self, replicates: int, outputs: int) -> None:
-        self._replicates = replicates
-        self._values, self._residuals = Tally(replicates, outputs), Tally(replicates, outputs)
-        self._polynomials: list[list[Polynomial]] | None = None
-        """For each output, that of each fold; or none, where there is nothing to fit."""
-        self._dim = 0
-        self._corrections = np.zeros((outputs, _FOLDS_OF_ONE_SET))
-        """For a single set: minus the mean of each fold's polynomial over all the rows."""
+        self._values = Tally(replicates, outputs)
 
-    @classmethod
-    def fitted(
-        cls,
+    def add(self, values: Floats, points: Floats | None = None, first: int = 0) -> None:
+        """Take more runs of the replicates from `first` on. Only the fit needs their points."""
+        self._values.add(values, first)
+
+    def results(self, level: float, suspects: Container[int] = ()) -> list[OutputResult]:
+        """Return the result for each output. A few values dominated the `suspects` earlier."""
+        outputs = range(len(self._values.centre))
+        plain = (checked_interval(self._values, i, level, i in suspects) for i in outputs)
+        return [self._result(i, level, own) for i, own in enumerate(plain)]
+
+    def _result(self, i: int, level: float, plain: CheckedInterval) -> OutputResult:
+        return OutputResult(plain, plain)
+
+
+class FittedEstimator(Estimator):
+    """An estimator that learns polynomials from its first runs, and tallies what they leave."""
+
+    def __init__(
+        self,
         values: Floats,
         points: Floats,
         laws: Sequence[Distribution],
         progress: Callable[[float], None] = ignore,
-    ) -> Estimator:
-        """Return an estimator that has fitted polynomials to these runs, and has taken them."""
+    ) -> None:
         replicates, rows, outputs = values.shape
-        dim, choices = len(laws), choices_for(laws)
-        estimator = cls(replicates, outputs)
-        estimator._dim, estimator._polynomials = dim, []
-        sample, folds = estimator._sample(rows)
-        x = points.reshape(-1, dim)[sample]
-        has_rows = len(x) >= _FEWEST_ROWS and replicates * rows > dim
+        super().__init__(replicates, outputs)
+        self._replicates, self._dim = replicates, len(laws)
+        self._residuals = Tally(replicates, outputs)
+        self._corrections = np.zeros((outputs, _FOLDS_OF_ONE_SET))
+        """For a single set: minus the mean of each fold's polynomial over all the rows."""
+        self._polynomials: list[list[Polynomial]] = [[] for _ in range(outputs)]
+        """For each output, that of each fold; or none, where there is nothing to fit."""
+
+        choices, (sample, folds) = choices_for(laws), self._sample(rows)
+        x = points.reshape(-1, self._dim)[sample]
+        has_rows = len(x) >= _FEWEST_ROWS and replicates * rows > self._dim
         can_fit = has_rows and any(choice.flat.degree for choice in choices)
         # Learning from a row takes some fifty times as long as evaluating the polynomials there.
         share = 1 / (1 + replicates * rows / len(x) / 50)
@@ -124,11 +136,8 @@ class Estimator:
         with one_blas_thread():
             for i, y in enumerate(values.reshape(-1, outputs)[sample].T):
                 if can_fit and y.min() < y.max():
-                    estimator._polynomials.append(cross_fit(x, y, folds, choices, partial(tick, i)))
-                else:
-                    estimator._polynomials.append([])
-        estimator.add(values, points, progress=lambda done: progress(share + (1 - share) * done))
-        return estimator
+                    self._polynomials[i] = cross_fit(x, y, folds, choices, partial(tick, i))
+        self.add(values, points, progress=lambda done: progress(share + (1 - share) * done))
 
     def _folds(self, first: int, replicates: int, rows: int) -> Ints:
         """Return the fold of each row. Rows in a pattern would follow the digits of some base."""
@@ -153,10 +162,7 @@ class Estimator:
         first: int = 0,
         progress: Callable[[float], None] = ignore,
     ) -> None:
-        """Take more runs of the replicates from `first` on. A fit needs their points too."""
-        self._values.add(values, first)
-        if self._polynomials is None:
-            return
+        super().add(values, points, first)
         assert points is not None
         folds, points = self._folds(first, *values.shape[:2]), points.reshape(-1, self._dim)
         residuals = values.reshape(len(folds), -1).copy()
@@ -178,21 +184,14 @@ class Estimator:
         for fold in needed:
             own = folds == fold
             basis = whole if is_single else Basis(points[own])
-            for i, polynomials in enumerate(self._polynomials or ()):
+            for i, polynomials in enumerate(self._polynomials):
                 if polynomials:
                     fitted = polynomials[fold](basis)
                     residuals[own, i] -= fitted[own] if is_single else fitted
                     self._corrections[i, fold] -= (fitted / total_rows).sum()
 
-    def results(self, level: float, suspects: Container[int] = ()) -> list[OutputResult]:
-        """Return the result for each output. A few values dominated the `suspects` earlier."""
-        return [self._result(i, level, i in suspects) for i in range(len(self._values.centre))]
-
-    def _result(self, i: int, level: float, is_suspect: bool) -> OutputResult:
-        """Return output i's plain interval, and that of the residuals if the fit helps enough."""
-        plain = checked_interval(self._values, i, level, is_suspect)
-        if self._polynomials is None:
-            return OutputResult(plain, plain)
+    def _result(self, i: int, level: float, plain: CheckedInterval) -> OutputResult:
+        """Return output i's result: by the residuals, if the fit helps enough."""
         if not (polynomials := self._polynomials[i]):
             nothing, unexplained = np.zeros(self._dim), 0.0 if plain.is_flat else 1.0
             return OutputResult(plain, plain, Fit(False, unexplained, nothing, nothing))
@@ -211,7 +210,6 @@ class Estimator:
 
     def _of_residuals(self, i: int, level: float, plain_mean: float) -> CheckedInterval:
         """Return the residuals' interval: that of any values, but for the fit's own errors."""
-        assert self._polynomials
         residuals, spread = self._residuals, float(self._values.spread[i])
         checked = checked_interval(residuals, i, level)
         mean, error, *_ = checked.interval
@@ -223,13 +221,13 @@ class Estimator:
         defect = max(polynomial.defect() for polynomial in self._polynomials[i])
         rounding = _FIT_ROUND_OFF * (abs(plain_mean) + self._values.farthest(i))
         half_width = checked.interval.half_width + defect + rounding
-        bounded = [p for p in self._polynomials[i] if all(f.is_bounded for f in p.families)]
-        is_bounded = 2 * len(bounded) >= len(self._polynomials[i])
-        is_seen = is_bounded and np.median([p.dominance for p in bounded]) > _SEEN_DOMINANCE
-        least = _NEAR_ROUNDING * rounding if is_seen else _VISIBLE * spread
-        if checked.is_dominated and residuals.farthest(i) > least:
-            return checked._replace(interval=Interval.around(mean, error, half_width))
         if checked.is_dominated:
+            bounded = [p for p in self._polynomials[i] if all(f.is_bounded for f in p.families)]
+            is_bounded = 2 * len(bounded) >= len(self._polynomials[i])
+            is_seen = is_bounded and np.median([p.dominance for p in bounded]) > _SEEN_DOMINANCE
+            harmless = _NEAR_ROUNDING * rounding if is_seen else _VISIBLE * spread
+            if residuals.farthest(i) > harmless:  # The model's own outlier keeps its warning.
+                return checked._replace(interval=Interval.around(mean, error, half_width))
             widening = _BOUNDED_WIDENING if is_bounded else _UNBOUNDED_WIDENING
             half_width = max(half_width, widening * least_half_width(residuals, i, level))
         return CheckedInterval(Interval.around(mean, max(error, rounding / 4), half_width))

@@ -21,7 +21,7 @@ from halton_cbc.sets.request import make_problem
 from halton_cbc.sets.rule import Rule, replicate
 from halton_cbc.sets.weights import WeightSpec
 from halton_cbc.study.estimation import check_fitted_dim
-from halton_cbc.study.estimator import Estimator, OutputResult, learning_rows
+from halton_cbc.study.estimator import Estimator, FittedEstimator, OutputResult, learning_rows
 from halton_cbc.study.fit.families import check_can_fit
 from halton_cbc.study.integrand import Integrand
 from halton_cbc.study.intervals import CheckedInterval
@@ -285,14 +285,15 @@ def _rounds(
                 raise RangeError("the sum of f is outside the range of a double; scale f down")
         return values
 
-    done, size, estimator = 0, rule.n, None
+    done, size = 0, rule.n
+    estimator: Estimator | None = None
     kept: list[list[Floats]] = [[] for _ in range(count)]
     while fit and (not done or count * done < learning_rows(rule.dim)):
         for own, values in zip(replicates(), kept, strict=True):
             values += map(values_at, own.blocks(done, size - done))
         points = np.stack([own.points(0, size) for own in replicates()])
         runs = np.stack(list(map(np.vstack, kept)))
-        estimator = Estimator.fitted(runs, points, space.distributions)
+        estimator = FittedEstimator(runs, points, space.distributions)
         yield estimator
         done, size = size, 2 * size
     while True:

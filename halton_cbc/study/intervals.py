@@ -11,6 +11,18 @@ import numpy as np
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.runtime.errors import RangeError
 
+_LEAST_WIDTH_AT_95 = 1.5
+"""Half of a 95% interval is at least this times the range of the values, over their number."""
+_DOMINANT_SHARE = 0.1
+"""One value of many may give this share of the variance before it is said to dominate."""
+_SMALL_SAMPLE_SLACK = 2.0
+"""With an exponential tail, the largest of n values lies ln n + Gumbel's variable deviations out.
+A small sample may reach ln n plus this."""
+_SAME_BUT_FOR_ROUNDING = 2.0**-44
+"""Values that differ by less than this share of their size differ only by their rounding."""
+_MOST_DEGREES_OF_FREEDOM = 10_000
+"""Past this, Student's quantile for a single set falls by less than 0.03%."""
+
 
 class Tally:
     """The running mean, spread, least and greatest value of each output.
@@ -62,19 +74,6 @@ class Tally:
         """Return the largest distance of one value from the mean of all."""
         centre = float(self.centre[output])
         return max(float(self.highest[output]) - centre, centre - float(self.lowest[output]))
-
-
-_LEAST_WIDTH_AT_95 = 1.5
-"""Half of a 95% interval is at least this times the range of the values, over their number."""
-_DOMINANT_SHARE = 0.1
-"""One value of many may give this share of the variance before it is said to dominate."""
-_SMALL_SAMPLE_SLACK = 2.0
-"""With an exponential tail, the largest of n values lies ln n + Gumbel's variable deviations out.
-A small sample may reach ln n plus this."""
-_SAME_BUT_FOR_ROUNDING = 2.0**-44
-"""Values that differ by less than this share of their size differ only by their rounding."""
-_MOST_DEGREES_OF_FREEDOM = 10_000
-"""Past this, Student's quantile for a single set falls by less than 0.03%."""
 
 
 class Interval(NamedTuple):

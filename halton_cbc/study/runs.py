@@ -187,9 +187,8 @@ def _refuse_failures(file: _RunFile, grid: Grid) -> None:
 def _paired(outputs: _RunFile, points: _RunFile) -> tuple[_RunFile, _RunFile]:
     """Give a file of outputs and its file of points the same labels for their rows."""
     ours, theirs = outputs.columns.order, points.columns.order
-    if outputs.labelled_by == points.labelled_by == _Labels.INDEX and len(
-        odd := np.setxor1d(ours, theirs)
-    ):
+    have_indices = outputs.labelled_by == points.labelled_by == _Labels.INDEX
+    if have_indices and len(odd := np.setxor1d(ours, theirs)):
         raise outputs.reading.error(
             f"its index and that of {points.reading.name} differ in runs "
             f"{numbers_listed(odd.astype(np.int64))}; give both files the same runs"
@@ -207,16 +206,19 @@ def _paired(outputs: _RunFile, points: _RunFile) -> tuple[_RunFile, _RunFile]:
     if points.labelled_by > outputs.labelled_by:
         better, other = points, outputs
     labels = better.columns.order
-    if better is outputs and not (np.diff(rising := np.lexsort(labels.T[::-1])) > 0).all():
+    rising = np.lexsort(labels.T[::-1])  # By replicate and then by point, or by index.
+    if better is outputs and (np.diff(rising) < 0).any():
         labels = labels[rising]
         points.reading.warn("the rows are taken to be in the order of the outputs' labels")
     if other.labelled_by:
-        labels = labels[np.argsort(np.argsort(other.columns.order[:, 0]))]
+        places = np.argsort(np.argsort(other.columns.order[:, 0]))  # Each row's place by its index.
+        labels = labels[places]
     other = other._replace(columns=other.columns._replace(order=labels))
     return (better, other) if better is outputs else (other, better)
 
 
 def _check_alike(files: Sequence[_RunFile]) -> None:
+    """Refuse files that differ in their columns."""
     for file in files[1:]:
         if file.columns.labels != files[0].columns.labels:
             raise InputError(

@@ -84,7 +84,7 @@ def _from_salib(line: str) -> str | None:
 
 def for_each_coordinate(variables: Sequence[Variable], dim: int) -> tuple[list[str], list[Law]]:
     """Return a name and a law for each coordinate. One law for all has its name numbered."""
-    if len(variables) == 1 < dim:
+    if len(variables) == 1 and dim > 1:
         name, law = variables[0]
         variables = [Variable(f"{name}{j}" if name else None, law) for j in range(1, dim + 1)]
     if len(variables) != dim:

@@ -74,7 +74,7 @@ def test_no_replicate_meets_a_polynomial_that_has_seen_it():
     laws = SpaceOptions(None, None, Settings()).space(2).distributions
 
     def taken_off(y):
-        fitted = estimator.Estimator.fitted(y, x, laws)
+        fitted = estimator.FittedEstimator(y, x, laws)
         return y.mean(axis=(1, 2)) - fitted._residuals.means[0]
 
     changed = values.copy()

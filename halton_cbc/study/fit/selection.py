@@ -24,6 +24,18 @@ _MOST_PAIRED = 32
 """The coordinates that are tried in products with any other, though they do nothing alone."""
 _DUPLICATES = 3
 """A term is found once for each of its factors, so this many scores are looked at for each."""
+ROWS_PER_TERM = 4
+_FEWEST_IN_ROUND, _MOST_IN_ROUND = 8, 100
+"""Within these, a round may add as many terms as there are already."""
+_PATIENCE = 2
+"""The rounds without a gain after which selection ends."""
+_LEAST_GAIN = 6
+"""A term must lower the residual's sum of squares by this many times its variance."""
+_LEAST_NORM = 0.1
+"""The mean square that a term must have left after the others are taken out of it. With less,
+its mass lies where no row has been."""
+_EXACT = 1e-28
+"""The share of the variance that is left when only rounding remains."""
 
 
 class _Rows:
@@ -132,20 +144,6 @@ class Candidates:
         for row, (stem, factor) in zip(values, found.values(), strict=True):
             np.multiply(stems[stem], factors[factor], out=row)
         return list(found), values
-
-
-ROWS_PER_TERM = 4
-_FEWEST_IN_ROUND, _MOST_IN_ROUND = 8, 100
-"""Within these, a round may add as many terms as there are already."""
-_PATIENCE = 2
-"""The rounds without a gain after which selection ends."""
-_LEAST_GAIN = 6
-"""A term must lower the residual's sum of squares by this many times its variance."""
-_LEAST_NORM = 0.1
-"""The mean square that a term must have left after the others are taken out of it. With less,
-its mass lies where no row has been."""
-_EXACT = 1e-28
-"""The share of the variance that is left when only rounding remains."""
 
 
 class Selected(NamedTuple):
