@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from halton_cbc.study.integration import IntegrationResult, integrate
     from halton_cbc.study.space import transform
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "BoundReport",

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+from halton_cbc.cli.main import COMMANDS
 from tests.program import on_terminal, output, patched, run, started
 
 ENDLESS = "points -n 2^50 -d 3 --method plain"
@@ -33,6 +34,12 @@ def test_a_cached_search_imports_neither_numpy_nor_rich(method):
     without = patched("import sys; sys.modules.update(numpy=None, rich=None)")
     assert run(line, without).returncode != 0
     assert output(line) == output(line, without)
+
+
+@pytest.mark.parametrize("command", ["", *COMMANDS])
+def test_nor_does_help(command):
+    without = patched("import sys; sys.modules.update(numpy=None, rich=None)")
+    assert output(f"{command} --help", without).startswith(b"Usage: halton-cbc")
 
 
 def test_a_reader_that_leaves():
