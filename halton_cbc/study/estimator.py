@@ -5,6 +5,8 @@ what it averages is the residual, the value less the polynomial. The rows are sp
 each row meets only the polynomial that was fitted without its fold. That is called cross-fitting.
 For the idea, see Y. Nakatsukasa, "Approximate and integrate" (2018), and R. Leluc, F. Portier and
 J. Segers, arXiv 1906.10920.
+
+The figures beside the constants are from `python -m tests.benchmarks constants guards`.
 """
 
 from collections.abc import Callable, Container, Sequence
@@ -30,22 +32,27 @@ from halton_cbc.study.intervals import (
 from halton_cbc.study.laws import Distribution
 
 _FOLDS_OF_REPLICATES, _FOLDS_OF_ONE_SET = 4, 5
+"""With 2 folds of replicates the error is 1.2 times as large. More take longer in proportion."""
 _FEWEST_ROWS = 16
 """With fewer rows nothing is fitted, since a fold could hardly take one term."""
 _MOST_ROWS, _MOST_COORDINATES = 8192, 2**23
-"""The polynomials are chosen from at most so many rows, and so many coordinates in all."""
+"""The polynomials are chosen from at most so many rows, and so many coordinates in all. That
+bounds time and memory. With a quarter of the rows, the error of 4096 runs is 1.3 times as large."""
 _VARIANCE_GAIN = 0.5
 """Replicates use the fit if it takes the variance of their means below this share."""
 _USELESS_UNEXPLAINED = 0.9
 """A fit that leaves this share of the variance, or more, is not used."""
 _NOISE_WEIGHT = 4
-"""A single set's correction is shrunk as if its variance were this many times the folds'."""
+"""A single set's correction is shrunk as if its variance were this many times the folds'. A polished
+set's plain mean is so good that, on a rough model, the whole correction would harm it."""
 _VISIBLE, _SEEN_DOMINANCE = 1.0, 0.6
 """A dominant residual is the model's own outlier if it is this many standard deviations of the
 values, or if bounded polynomials have this `dominance` even on the rows that they saw. Otherwise it
-is the polynomials' own error at the edge of those rows."""
+is the polynomials' own error at the edge of those rows. Warning of those too would warn of 41% of
+the tuning studies, in place of 4%."""
 _BOUNDED_WIDENING, _UNBOUNDED_WIDENING = 3, 6
-"""Such an error multiplies the least half-width by this, in place of a warning."""
+"""Such an error multiplies the least half-width by this, in place of a warning. Without the first,
+13 of 576 intervals miss unwarned; without the second, 17; and with both, 9."""
 _TAIL_UNEXPLAINED = 0.01
 """Where a few values dominate, a fit that leaves more than this has not followed their tail."""
 _FIT_ROUND_OFF = 2.0**-46

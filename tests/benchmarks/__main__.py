@@ -15,6 +15,7 @@ import scipy
 from tests.benchmarks import (
     accuracy,
     cluster,
+    constants,
     coverage,
     fit,
     fit_speed,
@@ -44,6 +45,8 @@ SECTIONS = {
     "logit": logit.mixed_logit,
     "coverage": coverage.coverage,
     "fit": fit.errors,
+    "constants": constants.of_the_fit,
+    "guards": constants.of_the_guards,
     "pilot": fit.pilot,
     "evaluations": fit.evaluations,
     "chaos": fit_speed.against_chaos,

@@ -6,6 +6,9 @@ selection   the choice of the terms
 
 Here the families are chosen. Points have the shape (rows, s), and lie in the unit cube. Values y
 have the shape (rows,). man/method.md has the recipe.
+
+A figure beside a constant is from `python -m tests.benchmarks constants`. It is the factor by which
+another value raises the standard error: over the tuning models, or on the worst of them ("up to").
 """
 
 from collections.abc import Callable, Sequence
@@ -18,15 +21,17 @@ from halton_cbc.study.fit.polynomial import Bundles, Polynomial
 from halton_cbc.study.fit.selection import ROWS_PER_TERM, Selected, select
 
 _MOST_TERMS = 400
+"""With 100, the error of 4096 runs is 1.7 times as large."""
 _TRIAL_TERMS, _TRIAL_ROWS = 64, 1024
-"""The size of the small fits that choose the families and the bundles."""
+"""The size of the small fits that choose the families and the bundles. With 32 terms: 1.3."""
 _GAIN = 0.9
-"""A trial replaces an earlier one if its error is below this share of that one's."""
+"""A trial replaces an earlier one if its error is below this share of that one's. With 1: up to 1.5."""
 _REFINEMENTS = 2
-"""Bundles make the main effects more exact, which makes better bundles. This often, at most."""
+"""Bundles make the main effects more exact, and so the next bundles. Once: 1.9. Never: 5."""
 _COST_OF_DEGREE = 6
 """In a main effect, each degree must explain this many times the variance of one row's residual."""
 _MOST_DEGREES = 12
+"""The degree up to which families are compared on a main effect."""
 _NO_BUNDLES = Bundles({})
 
 
@@ -107,7 +112,10 @@ class _Trials:
         return trial
 
     def _mixed(self, trial: Selected, choices: Sequence[Sequence[Family]]) -> Selected:
-        """Return the trial again with the family that suits each main effect, if that is better."""
+        """Return the trial again with the family that suits each main effect, if that is better.
+
+        Most models gain nothing. One whose inputs have unlike laws can gain 35-fold.
+        """
         old, basis = trial.polynomial, self._basis
         residual = self._y - old(basis)
         effects: dict[int, Floats] = {}  # Each input's main effect, plus the residual.

@@ -20,8 +20,9 @@ Term: TypeAlias = tuple[tuple[int, int], ...]
 """A product of polynomials, as (coordinate, degree) of each factor, by rising coordinate."""
 
 _FLAT_DEGREE, _STRETCHED_DEGREE, _NORMAL_DEGREE = 24, 12, 8
+"""With half of each, the error grows by 1.9; by up to 2; and by up to 1.7."""
 _STRETCH = 1.5
-"""The stretched family is in Φ(z / this), for the normal quantile z of u."""
+"""The stretched family is in Φ(z / this), for the normal quantile z of u. With 1: 1.4."""
 _LAST_BIT = 2.0**-53
 _REACH = 8.2
 """The normal quantile of the largest double below 1."""

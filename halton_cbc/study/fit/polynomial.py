@@ -9,6 +9,7 @@ from halton_cbc.kernel.arrays import Floats
 from halton_cbc.study.fit.families import Basis, Family, Term
 
 _MOST_LINEAR, _MOST_OTHERS = 5, 3
+"""The largest a and b of a bundle. With a = 3 the error is 2.9 times as large; with b = 1, 1.5."""
 
 
 class Bundles:
