@@ -9,6 +9,7 @@ import os
 from collections.abc import Callable
 from functools import cache
 from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING
 
 from halton_cbc.runtime.errors import InputError
@@ -56,6 +57,11 @@ def warn_if_slow(warn: Callable[[str], None]) -> None:
     warn(f"using the numpy kernel, which is far slower than the native one; {fix}")
 
 
+@cache
+def _module(name: str) -> ModuleType:
+    return import_module(f"{__name__}.{name}")
+
+
 if TYPE_CHECKING:
     from halton_cbc.kernel import twin
 
@@ -65,4 +71,4 @@ else:
     def __getattr__(name):
         if name != "loops":
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return import_module(f"{__name__}._native" if instruction_set() else f"{__name__}.twin")
+        return _module("_native" if instruction_set() else "twin")

@@ -43,8 +43,8 @@ _VARIANCE_GAIN = 0.5
 _USELESS_UNEXPLAINED = 0.9
 """A fit that leaves this share of the variance, or more, is not used."""
 _NOISE_WEIGHT = 4
-"""A single set's correction is shrunk as if its variance were this many times the folds'. A polished
-set's plain mean is so good that, on a rough model, the whole correction would harm it."""
+"""A single set's correction is shrunk as if its variance were this many times the folds'. On a
+rough model, the whole correction would harm a polished set's plain mean."""
 _VISIBLE, _SEEN_DOMINANCE = 1.0, 0.6
 """A dominant residual is the model's own outlier if it is this many standard deviations of the
 values, or if bounded polynomials have this `dominance` even on the rows that they saw. Otherwise it

@@ -25,7 +25,7 @@ _MOST_TERMS = 400
 _TRIAL_TERMS, _TRIAL_ROWS = 64, 1024
 """The size of the small fits that choose the families and the bundles. With 32 terms: 1.3."""
 _GAIN = 0.9
-"""A trial replaces an earlier one if its error is below this share of that one's. With 1: up to 1.5."""
+"""A trial replaces another if its error is below this share of that one's. With 1: up to 1.5."""
 _REFINEMENTS = 2
 """Bundles make the main effects more exact, and so the next bundles. Once: 1.9. Never: 5."""
 _COST_OF_DEGREE = 6
