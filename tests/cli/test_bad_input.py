@@ -131,3 +131,14 @@ def test_the_papers_letters_point_to_the_flags(cli, typed, meant):
     done = cli(f"search {typed} 8")
     assert done.status == 2
     assert meant in done.err
+
+
+def test_a_polish_as_json_has_no_header(cli):
+    Path("x.csv").write_text("0.25\n0.75\n")
+    assert cli("polish x.csv --header --format json").refused("json has no header")
+
+
+@pytest.mark.parametrize(("cell", "phrase"), [("-2", "is negative"), ("1e999", "is too large")])
+def test_a_weight_out_of_range_in_a_file(cli, cell, phrase):
+    Path("w.txt").write_text(f"0.5\n{cell}\n")
+    assert cli("search -n 4 --weights @w.txt").refused("line 2", phrase)

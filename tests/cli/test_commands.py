@@ -148,6 +148,10 @@ class TestError:
         assert records(cli("error one.csv --weights 3 --format csv").out) == [row]
         assert b"squared worst-case error: 0.25\n" in cli("error one.csv --weights 3").out
 
+    def test_the_title_abridges_the_weights(self, cli):
+        shown = cli("error -n 8 -d 9 --weights j").out
+        assert b"\nweights: 1, 2, 3, 4, ..., 9\n" in shown
+
     def test_l2_star(self, cli):
         found = cli("error -n 64 -d 3 --measure l2-star --format json").json
         right = qmc.discrepancy(construct(64, 3).points(), method="L2-star")

@@ -5,7 +5,9 @@ import re
 import pytest
 
 from halton_cbc.paper.primes import first_primes
+from halton_cbc.runtime.errors import format_duration
 from halton_cbc.search.plan import axis_of, step_seconds
+from tests.cli.test_commands import records
 
 
 def forecast(cli, line):
@@ -94,3 +96,35 @@ def test_the_cost_of_a_step():
     assert seconds(done=10) < seconds() < seconds(leaps=True)
     assert seconds(kept=1.0) < seconds() < seconds(kept=0.01)  # Blocks beat unkept diagonals.
     assert seconds(n=1024, base=1021) > 5 * seconds(n=1024)
+
+
+def test_as_csv(cli):
+    line = "search -n 100 -d 3"
+    (found,), right = records(cli(f"{line} --dry-run --format csv").out), forecast(cli, line)
+    assert list(found) == list(right)
+    assert (found["cached"], float(found["seconds"])) == ("false", right["seconds"])
+
+
+def test_writing_takes_time_in_proportion(cli):
+    def seconds(n, dim, replicates):
+        line = f"points -n {n} -d {dim} --method random --seed 1 --replicates {replicates}"
+        return forecast(cli, line)["seconds"]
+
+    for small, large in (((10**9, 2, 1), (2 * 10**9, 4, 1)), ((1, 500, 5000), (1, 1000, 10_000))):
+        assert seconds(*large) == pytest.approx(4 * seconds(*small), rel=0.01)
+    assert seconds(1, 2, 1) < 1
+
+
+@pytest.mark.parametrize(
+    ("seconds", "text"),
+    [
+        (0.001, "0.1 s"),
+        (43.2, "43 s"),
+        (119, "120 s"),
+        (120, "2 min"),
+        (9000, "2.5 h"),
+        (1e9, "32 years"),
+    ],
+)
+def test_times_are_given_to_two_digits(seconds, text):
+    assert format_duration(seconds) == text

@@ -26,6 +26,7 @@ def test_points_into_error(source):
     piped = output(f"error {source} --format json", input=output("points -n 1024 -d 10"))
     searched = output("search -n 1024 -d 10 --format json")
     assert json.loads(piped)["error"] == json.loads(searched)["error"]
+    assert json.loads(piped)["source"] == "stdin"
 
 
 @pytest.mark.parametrize("method", ["cbc", "cbc-leap", "cbc-polish"])

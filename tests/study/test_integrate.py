@@ -1,6 +1,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import special, stats
 
@@ -282,3 +283,24 @@ def test_the_fit_goes_on_past_the_runs_that_it_learns_from():
     found = integrate(f, 2, n=256, atol=0, max_points=2**15, fit=True, seed=1)
     assert sum(sizes) == found.evaluations == 2**15
     assert abs(found.mean - (math.e - 1 + 2.5e-4)) < 2 * (found.high - found.mean) < 1e-8
+
+
+@pytest.mark.parametrize(
+    ("options", "phrase"),
+    [
+        ({"atol": -1}, "give a number of 0 or more"),
+        ({"level": 2}, "give a number from 0.01 to 0.999999"),
+        ({"bounds": (0, math.inf)}, "give a number that is finite"),
+        ({"bounds": (0, 1, 2)}, "write each range as a pair"),
+        ({"bounds": [(0, 1), 2]}, "write each range as a pair"),
+    ],
+)
+def test_a_refusal_says_what_is_allowed(options, phrase):
+    with pytest.raises(InputError, match=phrase):
+        integrate(lambda x: x[:, 0], 2, **options)
+
+
+def test_bounds_in_a_data_frame_are_its_rows():
+    box = pd.DataFrame({"low": [0, 1], "high": [2, 4]})
+    found = integrate(lambda x: x[:, 0], 2, bounds=box, seed=1)
+    assert found.low < 6 < found.high

@@ -307,3 +307,11 @@ def test_an_array_with_an_index_column(cli):
     found = first_row(cli("estimate y.npy --replicates 4 --format json"))
     right = estimate(Y.ravel(), replicates=4)
     assert (found["column"], found["low"]) == ("2", pytest.approx(right.low))
+
+
+def test_the_replicates_show_that_a_row_of_points_is_pandas_header(cli):
+    np.savetxt("x.csv", X.reshape(-1, 2), delimiter=",", header="0,1", comments="")
+    np.savetxt("y.txt", Y.ravel())
+    done = cli("estimate y.txt --points x.csv --replicates 4 --format json")
+    assert "skipped, as the rows then add up" in done.err
+    assert first_row(done)["mean"] == pytest.approx(estimate(Y, X).mean)
