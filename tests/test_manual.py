@@ -109,3 +109,10 @@ def test_the_readmes_study():
     assert re.sub(rf"{number}|\W", "", printed) == re.sub(rf"{number}|\W", "", shown)
     found, right = (list(map(float, re.findall(number, text))) for text in (printed, shown))
     assert found == pytest.approx(right, abs=1e-3)
+
+    # The interval is far narrower than that tolerance, so its width is compared by itself.
+    def width(text):
+        low, high = re.search(r"(?m)^stress .* (\S+) +(\S+)$", text).groups()
+        return float(high) - float(low)
+
+    assert width(printed) == pytest.approx(width(shown), rel=0.1)
