@@ -18,7 +18,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "man").glob("*.md"))]
 SLURM = r"""
 sbatch() {
     local script=${!#} tasks id
-    tasks=$(echo "$*" | cat - "$script" | grep -om1 -- '--array=[0-9,-]*' || echo =0)
+    tasks=$(grep -om1 -- '--array=[0-9,-]*' <(echo "$*"; cat "$script") || echo =0)
     tasks=$(eval echo "{$(echo "${tasks#*=}" | sed 's/-/../')}" | tr -d '{}')
     for id in $tasks; do
         SLURM_ARRAY_TASK_ID=$id SLURM_ARRAY_TASK_COUNT=$(wc -w <<<"$tasks") SLURM_CPUS_PER_TASK=1 \
