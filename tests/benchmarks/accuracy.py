@@ -7,7 +7,7 @@ from tests import exact
 from tests.benchmarks.timing import head, row
 
 SCALES = [10.0 ** (-k / 2) for k in range(37)]
-KINDS = {
+FAMILIES = {
     "(γ, γ)": [(g, g) for g in SCALES],
     "(1, γ)": [(1, g) for g in SCALES],
     "(γ, 1)": [(g, 1) for g in SCALES],
@@ -17,10 +17,10 @@ KINDS = {
 
 
 def round_off(_):
-    head("N", *KINDS)
+    head("N", *FAMILIES)
     for n in (1024, 16384, 65536):
         exact_errors, worst = {}, []
-        for family in KINDS.values():
+        for family in FAMILIES.values():
             errors = []
             for weights in family:
                 rule = halton_cbc.construct(n, weights=weights, cache=False)

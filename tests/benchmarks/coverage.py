@@ -58,8 +58,8 @@ def genz(family):
     return draw
 
 
-KINDS = [
-    *map(genz, list(integrands.KINDS)[:6]),
+FAMILIES = [
+    *map(genz, list(integrands.FAMILIES)[:6]),
     threshold,
     tall_step,
     corner,
@@ -79,7 +79,7 @@ def coverage(_, runs=RUNS):
         for what in ("covers", "warns", "misleads")
     ]
     head("integrand", *kinds)
-    for family in KINDS:
+    for family in FAMILIES:
         rng, counts = np.random.default_rng(3), np.zeros((3, 3))
         for seed in range(runs):
             f, value = family(rng)

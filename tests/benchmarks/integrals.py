@@ -9,7 +9,7 @@ from scipy import special
 import halton_cbc
 from halton_cbc.sets.compare import scrambled_points
 from tests.benchmarks import rivals
-from tests.benchmarks.integrands import KINDS, OF_NORMALS, drawn
+from tests.benchmarks.integrands import FAMILIES, OF_NORMALS, drawn
 from tests.benchmarks.timing import command_output, head, row
 from tests.program import ROOT
 
@@ -65,19 +65,19 @@ def relative_errors(n, dim, weights):
     for seed in range(DRAWS):
         leaped = halton_cbc.construct(n, dim, weights, "random-leap", seed=seed).points()
         sets = fixed | _with_normals(rivals.randomised(n, dim, seed) | {"random-leap": leaped})
-        for i, family in enumerate(KINDS):
+        for i, family in enumerate(FAMILIES):
             f, value = drawn(family, dim, rng, weights == FALLING)
             samples = {name: f(points[family in OF_NORMALS]) for name, points in sets.items()}
             for name, sample in samples.items():
                 error = (sample.mean() - value) / samples["Monte Carlo"].std()
-                squares.setdefault(name, np.zeros(len(KINDS)))[i] += error**2 / DRAWS
+                squares.setdefault(name, np.zeros(len(FAMILIES)))[i] += error**2 / DRAWS
     return {name: np.sqrt(values) for name, values in squares.items()}
 
 
 def integration(_):
     """Print errors over those of scrambled Sobol' points, and draw man/integrals.png."""
     found = {}
-    head("N", "s", "weights", *(family.__name__.replace("_", " ") for family in KINDS))
+    head("N", "s", "weights", *(family.__name__.replace("_", " ") for family in FAMILIES))
     for case in CASES:
         found[case] = errors = relative_errors(*case)
         ratios = errors["cbc-polish"] / errors["Sobol'"]

@@ -69,7 +69,7 @@ def radial(a, _):
     return lambda z: 1 / (1 + (z * z) @ a), value
 
 
-KINDS = {
+FAMILIES = {
     oscillatory: 4.5,
     product_peak: 7.25,
     corner_peak: 0.5,
@@ -86,4 +86,4 @@ OF_NORMALS = (asian, radial)
 def drawn(family, dim, rng, decays=True):
     """Return a member and its integral. Its coefficients fall like 1/j, or else are level."""
     a = rng.uniform(0.5, 1.5, dim) / (np.arange(1, dim + 1) if decays else 1)
-    return family(a * KINDS[family] / a.sum(), rng.random(dim))
+    return family(a * FAMILIES[family] / a.sum(), rng.random(dim))
