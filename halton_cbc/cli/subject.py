@@ -40,10 +40,8 @@ class Subject:
         self.box: Box = ()
         if options["file"] is None:
             self.problem = _described(run)
-            self.job, self.source = (
-                run.job(self.problem),
-                _as_options(self.problem, options["saved"]),
-            )
+            self.job = run.job(self.problem)
+            self.source = _as_options(self.problem, options["saved"])
         else:
             self.columns, self.box = _read_points(run)
             n, dim = self.columns.values.shape

@@ -214,9 +214,8 @@ class Classifier:
         other = "pandas' column names" if role == NUMBERING else f"the number of {reading.noun}s"
         doubt = f"{quoted(row.line.strip())} could be data, or {other}"
         rows, expects = self._count_rows() - len(above), reading.expects_rows
-        if (
-            reading.content.is_list
-        ):  # A list may be longer than needed, so it never has a row too many.
+        if reading.content.is_list:
+            # A list may be longer than needed, so it never has a row too many.
             if rows == reading.dim or (reading.dim is None and role == SIZE):
                 if role == NUMBERING or reading.dim is None:
                     reading.warn(f"line {row.number}: {doubt}; read as data")

@@ -20,7 +20,6 @@ from halton_cbc.paper.precision import (
     DoubleDouble,
     empty_product,
     excess_products,
-    to_double,
 )
 from halton_cbc.runtime.costs import Cost
 from halton_cbc.runtime.errors import RangeError
@@ -70,14 +69,6 @@ def random_shift_means(
                 totals[j] += excess.times(pair_counts).total()
         constants = excess_products(weights, 3)
         return [t / (Decimal(empty) * n * n) - c for t, c in zip(totals, constants, strict=True)]
-
-
-def mean_over_shifts(
-    n: int, primes: Sequence[int], weights: Sequence[float], leaps: Sequence[int]
-) -> float:
-    """Return that mean for all the coordinates, as a double."""
-    means = random_shift_means(n, primes, weights, leaps)
-    return to_double(means[-1], "the mean over random shifts")
 
 
 def next_distances(n: int, primes: Sequence[int]) -> Floats:

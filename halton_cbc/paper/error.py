@@ -81,7 +81,7 @@ def sobolev_terms(
     with localcontext(PRECISE):
         empty = Decimal(factors.empty)
         for j, (c, a) in enumerate(zip(excess_products(weights, 3), singles(), strict=True)):
-            if not by_dim and j < dim - 1:
+            if j not in sums:
                 continue
             mean_b, weighted = (value / (empty * n * n) for value in sums[j])
             if lag_weights.size:

@@ -254,9 +254,11 @@ def report_costs(problem: Problem, settings: Settings) -> list[Cost]:
 
 def mean_squared_error(found: Construction) -> float:
     """Return the mean of e² over all random shifts of a set, with its own leaps."""
-    from halton_cbc.measures.averages import mean_over_shifts
+    from halton_cbc.measures.averages import random_shift_means
+    from halton_cbc.paper.precision import to_double
 
-    return mean_over_shifts(found.n, found.primes, found.weights, found.leaps)
+    means = random_shift_means(found.n, found.primes, found.weights, found.leaps)
+    return to_double(means[-1], "the mean over random shifts")
 
 
 def with_seed(problem: Problem, settings: Settings) -> Problem:
