@@ -152,6 +152,10 @@ class TestError:
         shown = cli("error -n 8 -d 9 --weights j").out
         assert b"\nweights: 1, 2, 3, 4, ..., 9\n" in shown
 
+    def test_the_title_of_a_discrepancy_has_no_weights(self, cli):
+        shown = cli("error -n 8 -d 2 --measure CD").out
+        assert shown.startswith(b"8 points in 2 dimensions\nsource: --method cbc\n\n")
+
     def test_l2_star(self, cli):
         found = cli("error -n 64 -d 3 --measure l2-star --format json").json
         right = qmc.discrepancy(construct(64, 3).points(), method="L2-star")
@@ -253,6 +257,11 @@ class TestCompare:
         without, asked = cli(line), cli(line, "--method", "cbc-polish")
         assert "add --method cbc-polish" in without.err
         assert asked.json["seconds"] > 3 * without.json["seconds"]
+
+    def test_the_title_names_only_a_given_set(self, cli):
+        Path("x.csv").write_text("0.25\n0.75\n")
+        assert cli("compare x.csv").out.splitlines()[1] == b"given: x.csv, columns 1"
+        assert cli("compare -n 2 -d 1").out.splitlines()[1] == b"weights: 1"
 
     def test_without_scipy(self, cli, monkeypatch):
         monkeypatch.setitem(sys.modules, "scipy.stats.qmc", None)

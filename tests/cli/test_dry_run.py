@@ -128,3 +128,12 @@ def test_writing_takes_time_in_proportion(cli):
 )
 def test_times_are_given_to_two_digits(seconds, text):
     assert format_duration(seconds) == text
+
+
+def test_the_step_means_of_a_searched_set_take_time(cli):
+    assert cli("search -n 64 -d 20").out  # From the cache, it is then as free as a plain set.
+    searched, plain = (
+        forecast(cli, f"verify-bound -n 64 -d 20 --method {method}") for method in ("cbc", "plain")
+    )
+    assert searched["cached"]
+    assert searched["seconds"] > plain["seconds"]

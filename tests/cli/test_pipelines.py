@@ -73,6 +73,12 @@ def test_ignored_input_is_pointed_out():
     assert b"source: --method cbc" in done.stdout
 
 
+def test_input_that_an_option_reads_is_not_called_ignored():
+    done = run("error -n 8 --weights @-", input=b"0.5\n0.25\n")
+    assert b"weights: 0.5, 0.25\n" in done.stdout
+    assert b"not read" not in done.stderr
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 @pytest.mark.parametrize(
     "line",
@@ -176,3 +182,10 @@ def test_shell_completion():
     words = {"COMP_WORDS": "halton-cbc search --method cbc-", "COMP_CWORD": "3"}
     env = os.environ | words | {"_HALTON_CBC_COMPLETE": "bash_complete"}
     assert output("", env=env) == b"plain,cbc-leap\nplain,cbc-polish\n"
+
+
+@pytest.mark.parametrize("line", ["points -o", "search --from", "search --cache-dir"])
+def test_a_path_is_completed_by_the_shell(line):
+    words = {"COMP_WORDS": f"halton-cbc {line} x", "COMP_CWORD": "3"}
+    env = os.environ | words | {"_HALTON_CBC_COMPLETE": "bash_complete"}
+    assert output("", env=env) == b"file,x\n"

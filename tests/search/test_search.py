@@ -1,5 +1,6 @@
 import doctest
 from fractions import Fraction
+from types import SimpleNamespace
 
 import pytest
 
@@ -10,6 +11,7 @@ from halton_cbc.runtime.settings import Settings
 from halton_cbc.search import algorithm1
 from halton_cbc.search.algorithm1 import search
 from halton_cbc.search.plan import plan_search
+from halton_cbc.search.step import Choice
 from halton_cbc.search.sweep import cut_blocks
 from tests import exact, reference
 
@@ -171,3 +173,17 @@ def test_batches_of_blocks_have_every_pair_once_and_cannot_overflow(n, p, fewest
     for batch in batches:
         assert len(batch.classes) <= 32
         assert len(batch.classes) * 8 * -(-tiles // batch.pieces) * 2**52 < 2**63
+
+
+def test_progress_is_told_within_a_step(monkeypatch):
+    def step(prefix, base, sweep, tick):
+        tick(0.5)
+        return SimpleNamespace(best_choice=lambda: Choice(1, 0))
+
+    monkeypatch.setattr(algorithm1, "Step", step)
+    settings, primes, told = Settings(), (2, 3), []
+    plan = plan_search(100, primes, 0, False, settings)
+    search(settings.ranks, 100, primes, (1, 1), [], plan, progress=told.append)
+    first = told[1]
+    assert 0 < first < 1
+    assert told == pytest.approx([first / 2, first, (first + 1) / 2, 1])

@@ -1,5 +1,6 @@
 import io
 import math
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -220,3 +221,9 @@ def test_the_first_primes_of_a_list_past_that_limit(cli, monkeypatch):
     monkeypatch.setattr(reading, "_MOST_LIST_LINES", 3)
     Path("list").write_text("7\n2\n13\n5\n3\n0.5x\n")
     assert cli("search -n 4 -d 2 --primes @list --format json").json["primes"] == [7, 2]
+
+
+@pytest.mark.parametrize("options", ["--normal", "--dist gamma(2,1)"])
+def test_a_missing_scipy_is_blamed_on_the_option(cli, monkeypatch, options):
+    monkeypatch.setitem(sys.modules, "scipy.special", None)
+    assert cli(f"points -n 4 -d 1 {options}").refused(f"{options.split()[0]} needs the 'scipy'")
