@@ -64,7 +64,7 @@ def command(measure: str, seeds: str, **options: Any) -> None:
             options["method"] = None
     default_to_stdin(options)
     chosen, run = measure_named(measure), Invocation(options)
-    plot, subject = Plot.optional(options["plot"]), Subject(run)
+    plot, subject = Plot.optional(options["plot"], run.messages.warn), Subject(run)
     problem, settings = subject.problem, run.settings
     methods = entrants(problem, asked.name, settings)
     contest = Contest(methods, rivals(problem.dim, settings), chosen, seed_range)

@@ -85,7 +85,10 @@ def command(files: tuple[str, ...], level: str, **options: Any) -> None:
     paths = [*files, *options["points"], *files_in(*options["dist"])]
     _check_together(options, paths)
     run = Invocation(options, reads=paths)
-    plot, weights = Plot.optional(options["plot"]), Output(options["save_weights"])
+    plot, weights = (
+        Plot.optional(options["plot"], run.messages.warn),
+        Output(options["save_weights"]),
+    )
     weights.format(None, ("csv",))
     confidence = parse_real(level, "--level", MIN_LEVEL, MAX_LEVEL)
     inputs = SpaceOptions(options["bounds"], options["dist"] or None, run.settings)

@@ -5,8 +5,9 @@ from __future__ import annotations
 import io
 import math
 import os
+import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from halton_cbc.cli.output import Output
@@ -39,6 +40,8 @@ _STYLES = {
 }
 """Colour, line and marker. Rivals are grey and broken, and ours are coloured."""
 _MOST_INPUTS_SHOWN = 30
+_MISSING_GLYPH = re.compile(r"Glyph (\d+)")
+"""How Matplotlib's warning begins, with the letter's code."""
 
 
 def plot_coordinates(text: str | None, names: list[str]) -> list[int]:
@@ -66,7 +69,8 @@ def plot_coordinates(text: str | None, names: list[str]) -> list[int]:
 class Plot:
     """A picture to be drawn. Making one checks the path and the extra before any long work."""
 
-    def __init__(self, path: str) -> None:
+    def __init__(self, path: str, warn: Callable[[str], None]) -> None:
+        self._warn = warn
         self._format = os.path.splitext(path)[1][1:].lower()
         if self._format not in _METADATA:
             raise InputError(f"--plot is {quoted(path, 300)}; end it in .png, .svg or .pdf")
@@ -74,9 +78,9 @@ class Plot:
         import_extra("matplotlib.figure", "plot", "--plot")
 
     @classmethod
-    def optional(cls, path: str | None) -> Plot | None:
+    def optional(cls, path: str | None, warn: Callable[[str], None]) -> Plot | None:
         """Return the picture, if one was asked for."""
-        return None if path is None else cls(path)
+        return None if path is None else cls(path, warn)
 
     def projections(self, points: Floats, columns: Mapping[int, str], rule: Construction) -> None:
         """Draw each of the coordinates against each other one. `columns` has their names."""
@@ -182,13 +186,23 @@ class Plot:
 
     def _save(self, figure: Figure) -> None:
         from matplotlib import rc_context
+        from matplotlib.text import Text
 
         picture = io.BytesIO()
-        with rc_context({"svg.hashsalt": "halton-cbc"}), warnings.catch_warnings():
-            # A name may have letters that the font lacks.
-            warnings.filterwarnings("ignore", "Glyph")
+        with (
+            rc_context({"svg.hashsalt": "halton-cbc"}),
+            warnings.catch_warnings(record=True, action="always") as caught,
+        ):
             figure.savefig(picture, format=self._format, dpi=110, metadata=_METADATA[self._format])
         self._output.write([picture.getvalue()])
+        glyphs = (_MISSING_GLYPH.match(str(warning.message)) for warning in caught)
+        if lacking := {chr(int(glyph[1])) for glyph in glyphs if glyph}:
+            labels = {text.get_text() for text in figure.findobj(Text)}
+            spoiled = sorted(label for label in labels if lacking.intersection(label))
+            self._warn(
+                f"the plot's font cannot draw {listing(spoiled)}; use other names, or set "
+                "font.family in your matplotlibrc"
+            )
 
 
 def _literal(name: str) -> str:

@@ -64,7 +64,7 @@ Examples:
   halton-cbc points -n 1000 -d 8 --method cbc-polish -o points.npy
   halton-cbc points -n 256 -d 2 --bounds -1:1,0:10 --header
   halton-cbc points -n 64 --dist 'k=loguniform(1,9)' --dist 'm=integer(1,4)'
-  halton-cbc points -n 64 -d 5 --method random-leap --seed 1 --replicates 8 --ids
+  halton-cbc points -n 64 -d 5 --seed 1 --replicates 8 --ids
   halton-cbc points -n 1024 -d 10 --shard 3/16""",
 )
 @set_options
@@ -78,7 +78,9 @@ Examples:
     multiple=True,
 )
 @flag(
-    "Output", "--replicates R", "Write R randomisations of a random method in turn, for 'estimate'."
+    "Output",
+    "--replicates R",
+    "Write R randomisations in turn, for 'estimate'. The default method is then random-leap.",
 )
 @flag("Output", "--first I", "Index of the first point to write. [default: 0]")
 @flag("Output", "--count C", "How many to write; random-leap may go past N. [default: the rest]")
@@ -116,6 +118,10 @@ def command(
     """
     from halton_cbc.study.space import SpaceOptions
 
+    if replicates is not None and all(
+        options[name] is None for name in ("method", "shift", "saved")
+    ):
+        options["method"] = "random-leap"
     is_shard = any(value is not None for value in (first, count, shard))
     run = Invocation(options, POINT_FORMATS, reads=files_in(*dist), is_shard=is_shard)
     inputs = SpaceOptions(bounds, dist or None, run.settings, normal)
@@ -134,7 +140,7 @@ def command(
     space.check_no_zero(problem, rows.slices[0].first, rows.slices[0].size)
     if ids and (taken := {name.lower() for name in space.names} & set(ID_NAMES)):
         raise InputError(f"--ids has a column named {min(taken)}; give that input another name")
-    plot = Plot.optional(options["plot"])
+    plot = Plot.optional(options["plot"], run.messages.warn)
     coordinates = plot_coordinates(plot_dims, space.names) if plot else []
 
     job, rate = run.job(problem), _NPY_SECONDS if run.form == "npy" else _TEXT_SECONDS

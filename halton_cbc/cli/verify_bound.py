@@ -58,7 +58,7 @@ def command(**options: Any) -> None:
 
     default_to_stdin(options)
     run = Invocation(options)
-    plot, subject = Plot.optional(options["plot"]), Subject(run)
+    plot, subject = Plot.optional(options["plot"], run.messages.warn), Subject(run)
     if not run.proceeds(subject.forecast, bounds_cost(subject.problem, run.settings)):
         return
     report = check_bounds(*subject.built(), run.settings)

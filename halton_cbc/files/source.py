@@ -89,7 +89,8 @@ def _open(path: str) -> contextlib.AbstractContextManager[io.BufferedIOBase]:
 def decode(data: bytes, name: str, note: Callable[[str], None]) -> str:
     """Return text with "\\n" as its line end."""
     for magic, kind in _CONTAINERS.items():
-        if data.startswith(magic):
+        # Text may begin with the same letters, as under a header PAR1,PAR2.
+        if data.startswith(magic) and any(ord(control) in data for control in _CONTROL):
             raise InputError(f"{name} is {kind}")
     encoding = _encoding(data)
     try:

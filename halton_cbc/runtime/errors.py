@@ -68,7 +68,10 @@ def quoted(value: object, limit: int = 40) -> str:
         return f"a number of {value.bit_length()} bits"
     text = value if isinstance(value, str) else repr(value)
     text = text if len(text) <= limit else text[: limit - 3] + "..."
-    return repr(text) if isinstance(value, str) else text
+    if not isinstance(value, str):
+        return text
+    mark = '"' if "'" in text and '"' not in text else "'"
+    return mark + printable(text) + mark
 
 
 def printable(text: str) -> str:

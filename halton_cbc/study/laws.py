@@ -21,6 +21,8 @@ SCIPY = "scipy."
 """This begins the name of any continuous law of scipy.stats."""
 QUANTILE_SECONDS = 3e-8
 """The time for one quantile of most laws."""
+SOLVER_ERRORS = (ValueError, RuntimeError)
+"""What SciPy raises when its search for a quantile fails."""
 
 _LARGEST_INTEGER = 2**52
 """Within this, an integer and the width of its range are exact as doubles."""
@@ -260,5 +262,27 @@ def _of_object(distribution: Any, law: Law, stats: Any) -> Distribution:
     if isinstance(family, type(stats.randint)):
         return _integer(low, high)
     is_discrete = any("discrete" in kind.__name__.lower() for kind in type(family).__mro__)
-    quantile = getattr(distribution, "ppf", None) or distribution.icdf
+    quantile = _from_either_end(distribution) if hasattr(distribution, "ppf") else distribution.icdf
     return Distribution(quantile, None if is_discrete else distribution.cdf, low, high)
+
+
+def _from_either_end(frozen: Any) -> Map:
+    """Return a SciPy law's quantile function, which works from the upper end where ppf fails.
+
+    Many laws search for each quantile in a numerical integral, which can break down far out.
+    """
+    import numpy as np
+
+    def one_quantile(u: float) -> Any:
+        try:
+            return frozen.ppf(u)
+        except SOLVER_ERRORS:
+            return frozen.isf(1 - u)
+
+    def quantile(u: Floats) -> Any:
+        try:
+            return frozen.ppf(u)
+        except SOLVER_ERRORS:
+            return np.vectorize(one_quantile, otypes=[float])(u)
+
+    return quantile

@@ -18,7 +18,14 @@ from halton_cbc.runtime.parsing import Box, parse_box
 from halton_cbc.runtime.settings import Settings
 from halton_cbc.sets.construction import Construction, Problem
 from halton_cbc.sets.methods import METHODS
-from halton_cbc.study.laws import KINDS, QUANTILE_SECONDS, Distribution, Law, distribution_of
+from halton_cbc.study.laws import (
+    KINDS,
+    QUANTILE_SECONDS,
+    SOLVER_ERRORS,
+    Distribution,
+    Law,
+    distribution_of,
+)
 from halton_cbc.study.variables import Variable, for_each_coordinate, parse_variables
 
 BoundsSpec: TypeAlias = str | ArrayLike | None
@@ -96,6 +103,10 @@ class Space:
                 values = np.asarray(distribution.quantile(u), dtype=np.float64)
             except OverflowError:
                 values = np.full_like(u, np.inf)
+            except SOLVER_ERRORS:
+                raise InputError(
+                    f"SciPy cannot compute the quantiles of {law}; try other parameters"
+                ) from None
         if not (is_finite := np.isfinite(values)).all():
             if (end := u[~is_finite][0]) in (0, 1):
                 raise InputError(
