@@ -1,7 +1,7 @@
 """One run of a command: its shared options, turned into the library's terms."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import click
@@ -101,15 +101,15 @@ class Invocation:
             if self.options[name] is not None:
                 raise InputError(f"{option(name)} cannot go with {other}; leave one of them out")
 
-    def problem(self, default_dim: int | None = None) -> Problem:
-        """Return the set that the options describe."""
+    def problem(self, default_dim: int | None = None, names: Sequence[str] = ()) -> Problem:
+        """Return the set that the options describe. The arguments are `make_problem`'s."""
         if self.options["saved"] is not None:
             self.forbid(SET_OPTIONS, "--from, which fixes the set")
             return read_saved(self.options["saved"], self.settings)
         if self.options["n"] is None:
             raise InputError("the number of points is missing; give -n, as in -n 1024 -d 10")
         given = {name: self.options[name] for name in SET_OPTIONS}
-        return make_problem(**given, default_dim=default_dim, settings=self.settings)
+        return make_problem(**given, default_dim=default_dim, names=names, settings=self.settings)
 
     def job(self, problem: Problem) -> Job:
         """Return the building of a set, planned but not begun."""

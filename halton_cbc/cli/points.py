@@ -128,7 +128,7 @@ def command(
     laws = len(inputs.variables)
     if laws > 1 and all(options[name] is None for name in ("dim", "saved", "primes")):
         run.options["dim"] = str(laws)
-    problem = run.problem(default_dim=laws or None)
+    problem = run.problem(laws or None, [name for name, _ in inputs.variables])
     rows = _select_rows(problem, replicates, first, count, shard)
     if ids:
         check_point_format(run.output, run.form, "--ids", options["dry_run"])

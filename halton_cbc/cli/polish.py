@@ -17,6 +17,7 @@ from halton_cbc.cli.options import (
 )
 from halton_cbc.cli.output import check_point_format
 from halton_cbc.cli.subject import Subject
+from halton_cbc.files.names import has_names
 from halton_cbc.files.writing import POINT_FORMATS, default_names, encode_points
 from halton_cbc.runtime.errors import COMMAND_LINE, speaking_to
 
@@ -61,7 +62,7 @@ def command(header: bool, keep_values: bool, **options: Any) -> None:
     design = Design(columns.values, columns.labels, subject.box)
     points = polished_design(design, problem.weights, run.settings, run.store, keep_values)
     names = columns.names
-    if not names or all(map(str.isdecimal, names)):  # pandas' numbers would read back as a point.
+    if not (all(names) and has_names(names)):  # pandas' numbers would read back as a point.
         names = default_names(problem.dim)
     integers = whole_columns(points) if keep_values else []
     run.output.write(

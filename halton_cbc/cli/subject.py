@@ -44,9 +44,9 @@ class Subject:
             self.source = _as_options(self.problem, options["saved"])
         else:
             self.columns, self.box = _read_points(run)
-            n, dim = self.columns.values.shape
+            shape, names = self.columns.values.shape, self.columns.names
             self.problem = problem_of_points(
-                n, dim, options["primes"], options["weights"], run.settings
+                shape, names, options["primes"], options["weights"], run.settings
             )
             self.source = source_name(options["file"])
 

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from halton_cbc.files.columns import Selection, bad_value, choose_columns, label_of
 from halton_cbc.files.dialect import check_commas, comma_separator
-from halton_cbc.files.grid import PRIMES, WEIGHTS, Content, Grid, Reading
+from halton_cbc.files.grid import PRIMES, WEIGHTS, Content, Grid, Reading, is_label
 from halton_cbc.files.json_input import documents, is_json, read_json
+from halton_cbc.files.names import has_names, match_names, places_by_name
 from halton_cbc.files.source import decode, read_bytes
 from halton_cbc.files.table import GENERATING_VECTOR, is_r_print, read_table
 from halton_cbc.runtime.errors import LimitError, counted, listing, option
@@ -44,8 +45,8 @@ class Columns(NamedTuple):
     """For each, its name or else its number from 1."""
     order: NDArray[float64]
     """For each row, its replicate and point, or its index, or nothing: 2, 1 or 0 columns."""
-    names: list[str] | None
-    """For each column, its name in the header, if there is one that names them all."""
+    names: list[str]
+    """For each column, its name in the header, or "" if it has none."""
 
 
 def read_columns(reading: Reading) -> Columns:
@@ -79,7 +80,7 @@ def take_columns(grid: Grid, reading: Reading) -> Columns:
         if not reading.content.can_fail or _DIGITS.match(str(cell).lstrip("+- ")):
             raise bad_value(grid, row, chosen[position], position, reading)
         values = np.where(in_range, values, np.nan)
-    names = labels if grid.names and all(grid.names[j] for j in chosen) else None
+    names = [grid.names[j] if grid.names else "" for j in chosen]
     return Columns(values, labels, whole[:, order], names)
 
 
@@ -101,18 +102,25 @@ def _is_generating_vector(grid: Grid) -> bool:
     return is_numbered and is_whole and vector[0] == 1 and max(vector) > grid.rows
 
 
-def read_weights(path: str, dim: int | None, settings: Settings) -> list[float]:
-    """Return the weights in a file. `dim` is how many are needed, if that is known."""
-    return _read_list(Reading(path, WEIGHTS, settings, dim))
+def read_weights(
+    path: str, dim: int | None, names: Sequence[str], settings: Settings
+) -> list[float]:
+    """Return the weights in a file. `dim` and `names` are the coordinates', as far as is known."""
+    return _read_list(Reading(path, WEIGHTS, settings, dim), names)
 
 
-def read_primes(path: str, dim: int | None, settings: Settings) -> list[float]:
+def read_primes(
+    path: str, dim: int | None, names: Sequence[str], settings: Settings
+) -> list[float]:
     """Return the primes in a file, likewise."""
-    return _read_list(Reading(path, PRIMES, settings, dim))
+    return _read_list(Reading(path, PRIMES, settings, dim), names)
 
 
-def _read_list(reading: Reading) -> list[float]:
-    """Return the values in one row or one column."""
+def _read_list(reading: Reading, coordinates: Sequence[str]) -> list[float]:
+    """Return the values in one row or one column.
+
+    If they have names, and the `coordinates` have too, each coordinate gets the value of its name.
+    """
     grid, noun = read_grid(reading), reading.noun
     chosen, order = _select(grid, reading)
     if order and (index := list(grid.column(order[0]))) != sorted(index):
@@ -128,7 +136,31 @@ def _read_list(reading: Reading) -> list[float]:
             f"a table of {grid.rows} rows and {len(chosen)} columns; put the {noun}s in one row "
             f"or one column, or head their column '{noun}'"
         )
-    return values
+    if not has_names(coordinates) or len(values) < len(coordinates):
+        return values
+    names = _names_of_values(grid, chosen, coordinates)
+    subjects = "the coordinates are", f"the {noun}s in {reading.name} are for"
+    are_alike = len(set(values)) == 1
+    places = places_by_name(coordinates, names, subjects, reading.settings.warn, not are_alike)
+    if places is None:
+        return values
+    reading.note(f"took {len(places)} of {counted(len(values), noun)}, by the coordinates' names")
+    return [values[place] for place in places]
+
+
+def _names_of_values(grid: Grid, chosen: list[int], coordinates: Sequence[str]) -> list[str]:
+    """Return a list's names, if any: the header over its row, or the text beside its column."""
+    if len(chosen) > 1:
+        return [grid.names[j] for j in chosen] if grid.names else []
+
+    def matches(names: list[str]) -> int:
+        return len(coordinates) - match_names(coordinates, names).count(None)
+
+    columns = zip(*(cells for _, cells in grid.cells()), strict=True)
+    texts = [list(map(str, column)) for column in columns if any(map(is_label, column))]
+    # Units and categories repeat, and are no names.
+    texts = [names for names in texts if matches(names) or len(set(names)) == len(names)]
+    return max(texts, key=matches, default=[])
 
 
 def read_lines(path: str, noun: str, settings: Settings) -> list[tuple[str, str]]:

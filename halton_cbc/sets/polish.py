@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from halton_cbc.files.arrays import as_points
+from halton_cbc.files.names import column_names
 from halton_cbc.kernel import warn_if_slow
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.measures import SOBOLEV
@@ -70,7 +71,7 @@ def polish(
     """
     settings = make_settings(threads, allow_long=allow_long, progress=progress, note=notify)
     values = as_points(points)
-    problem = problem_of_points(len(values), values.shape[1], None, weights, settings)
+    problem = problem_of_points(values.shape, column_names(points), None, weights, settings)
     admit(polish_costs(problem.n, problem.dim, settings), settings)
     warn_if_slow(settings.warn)
     store = Store(cache_dir, settings.warn) if cache else None

@@ -3,7 +3,9 @@
 import math
 import numbers
 import re
+import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from itertools import count
 
@@ -13,7 +15,7 @@ from halton_cbc.paper.primes import first_primes, is_prime, prime_factors
 from halton_cbc.runtime.errors import InputError, LimitError, counted, option, quoted
 from halton_cbc.runtime.limits import MAX_BASE, MAX_DIM, MAX_POINTS, MAX_SEED, MAX_SHIFT_DIGITS
 from halton_cbc.runtime.parsing import optional_count, parse_count, path_in, split_list
-from halton_cbc.runtime.settings import Settings
+from halton_cbc.runtime.settings import Settings, ignore
 from halton_cbc.sets.construction import Construction, Problem
 from halton_cbc.sets.methods import (
     DEFAULT_METHOD,
@@ -40,20 +42,25 @@ def make_problem(
     shift: object = None,
     shift_kind: str | None = None,
     default_dim: int | None = None,
+    names: Sequence[str] = (),
     settings: Settings,
 ) -> Problem:
     """Return the problem; with the user's own shifts it is a `Construction` already.
 
     Each option may be text or a Python value. `default_dim` applies if none gives the dimension.
+    `names` has a name, which may be empty, for each law. Files of weights and primes go by them.
     """
     chosen = _method(method, seed, shift, shift_kind)
     size = parse_count(n, option("n"), 1, MAX_POINTS)
     wanted = optional_count(dim, option("dim"), 1, MAX_DIM)
     given = None if shift is None else split_list(shift, option("shift"))
-    bases = None if primes is None else _parse_primes(primes, wanted, settings)
+    is_one_for_each = len(names) == wanted if wanted else len(names) > 1
+    if not is_one_for_each:
+        names = ()
+    bases = None if primes is None else _parse_primes(primes, wanted, names, settings)
     if not wanted and (listed := bases or given):
         wanted = len(listed)
-    spec = Weights(weights, wanted, settings)
+    spec = Weights(weights, wanted, names, settings)
     if not (wanted := wanted or spec.implied_dim or default_dim):
         raise InputError(
             f"the dimension is missing; give {option('dim')}, {option('primes')}, "
@@ -104,11 +111,23 @@ def _method(name: object, seed: object, shift: object, shift_kind: object) -> Me
 
 
 def problem_of_points(
-    n: int, columns: int, primes: object, weights: object, settings: Settings
+    shape: tuple[int, ...],
+    names: Sequence[str],
+    primes: object,
+    weights: object,
+    settings: Settings,
 ) -> Problem:
-    """Return the problem by which to judge the user's points. A list must match their columns."""
-    bases = first_primes(columns) if primes is None else _parse_primes(primes, columns, settings)
-    spec = Weights(weights, columns, settings)
+    """Return the problem by which to judge the user's points, whose columns may have `names`.
+
+    A list must match the columns.
+    """
+    n, columns = shape
+    if settings.warn is ignore:  # The caller gave no `notify`, and must still hear of a doubt.
+        settings = replace(settings, warn=warnings.warn)
+    bases = (
+        first_primes(columns) if primes is None else _parse_primes(primes, columns, names, settings)
+    )
+    spec = Weights(weights, columns, names, settings)
     if spec.count not in (None, columns):
         raise InputError(
             f"{option('weights')} gives {counted(spec.count or 0, 'weight')}, but the points have "
@@ -126,12 +145,14 @@ def check_unweighted(measure: Measure, weights: object) -> None:
         )
 
 
-def _parse_primes(spec: object, dim: int | None, settings: Settings) -> tuple[int, ...]:
+def _parse_primes(
+    spec: object, dim: int | None, names: Sequence[str], settings: Settings
+) -> tuple[int, ...]:
     """Return distinct primes, `dim` of them if that is given. A file may hold more."""
     if (path := path_in(spec, "primes")) is not None:
         from halton_cbc.files.reading import read_primes  # Most runs read no file.
 
-        listed = read_primes(path, dim, settings)
+        listed = read_primes(path, dim, names, settings)
         if dim and len(listed) > dim:
             settings.note(f"using the first {dim} of {len(listed)} primes")
         spec = listed[:dim]

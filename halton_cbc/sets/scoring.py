@@ -3,6 +3,7 @@
 from numpy.typing import ArrayLike
 
 from halton_cbc.files.arrays import as_points
+from halton_cbc.files.names import column_names
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.measures import SOBOLEV, measure_named
 from halton_cbc.measures.averages import mean_cost
@@ -61,7 +62,7 @@ def worst_case_error(
     chosen = measure_named(measure)
     check_unweighted(chosen, weights)
     values = as_points(points)
-    problem = problem_of_points(len(values), values.shape[1], None, weights, settings)
+    problem = problem_of_points(values.shape, column_names(points), None, weights, settings)
     admit([error_cost(problem.n, problem.dim, settings, by_dim=False)], settings)
     (squared,) = measure_squared(values, chosen, problem.weights, settings, False)
     return root(squared, "the error" if chosen == SOBOLEV else "the discrepancy")
@@ -135,7 +136,7 @@ def verify_bound(
         admit([bounds_cost(subject, settings)], settings)
         return check_bounds(subject.points(), subject, settings)
     points = as_points(subject)
-    problem = problem_of_points(len(points), points.shape[1], primes, weights, settings)
+    problem = problem_of_points(points.shape, column_names(subject), primes, weights, settings)
     admit([bounds_cost(problem, settings)], settings)
     return check_bounds(points, problem, settings)
 

@@ -31,14 +31,17 @@ class Weights:
     They are a list, a constant, a formula, or LatNet Builder's list followed by a constant.
     """
 
-    def __init__(self, spec: object, dim: int | None, settings: Settings) -> None:
+    def __init__(
+        self, spec: object, dim: int | None, names: Sequence[str], settings: Settings
+    ) -> None:
+        """`names` are those of the coordinates, if any. A file's weights find them by name."""
         self._listed: list[float] = []
         self._rest: Formula | float | None = None
         spec = DEFAULT_WEIGHTS if spec is None else spec
         if (path := path_in(spec, "weights")) is not None:
             from halton_cbc.files.reading import read_weights  # Most runs read no file.
 
-            self._list(read_weights(path, dim, settings))
+            self._list(read_weights(path, dim, names, settings))
         elif isinstance(spec, str):
             self._parse(spec.strip())
         elif is_list(spec):

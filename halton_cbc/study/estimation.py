@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from halton_cbc.files.arrays import as_reals
+from halton_cbc.files.names import column_names
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.paper.primes import first_primes
 from halton_cbc.runtime.errors import (
@@ -205,7 +206,8 @@ def estimate(
     bounds : array_like or str, optional
         The box that the points lie in: (low, high) for all inputs, or for each.
     dist : optional
-        Or their distributions, as for `transform`. The default is the unit cube.
+        Or their distributions, as for `transform`. Named laws find a data frame's columns by name.
+        The default is the unit cube.
     progress : callable, optional
         As for `construct`.
 
@@ -257,8 +259,7 @@ def estimate(
             )
         x = x.reshape(len(table), -1, x.shape[1])
     output_names = [f"output {i}" for i in range(table.shape[2])]
-    input_names = list(map(str, getattr(points, "columns", ()))) or None  # Those of a data frame.
-    analysis = analyse(Runs(table, output_names, x, input_names), inputs, level, settings)
+    analysis = analyse(Runs(table, output_names, x, column_names(points)), inputs, level, settings)
     return _as_estimate(analysis, shared, are_several=y.ndim == 2)
 
 

@@ -4,7 +4,7 @@ import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -167,13 +167,21 @@ def integrate(
         parse_real(0 if rtol is None else rtol, "rtol", 0, sys.float_info.max),
     )
     warnings = _check_not_ranges(weights, dim) if bounds is None and dist is None else []
+    doubting = replace(settings, warn=warnings.append)  # These go into the result too.
+    inputs = SpaceOptions(bounds, dist, doubting)
     problem = make_problem(
-        size, dim, weights=weights, method="random-leap", seed=seed, settings=settings
+        size,
+        dim,
+        weights=weights,
+        method="random-leap",
+        seed=seed,
+        names=inputs.names(),
+        settings=doubting,
     )
     if fit:
         check_fitted_dim(problem.dim)
         check_can_fit()  # Before any dear evaluation.
-    space = SpaceOptions(bounds, dist, settings).space(problem.dim)
+    space = inputs.space(problem.dim)
     rule = Job(problem, settings, Store(cache_dir, settings.warn) if cache else None).run()
     assert rule.seed is not None
 

@@ -28,7 +28,7 @@ class Runs(NamedTuple):
     output_names: list[str]
     points: Floats | None = None
     """Of shape (replicates, n, inputs)."""
-    input_names: list[str] | None = None
+    input_names: Sequence[str] = ()
 
 
 class Sources(NamedTuple):
@@ -94,7 +94,7 @@ def read_runs(sources: Sources, law_names: Sequence[str | None], settings: Setti
     _warn_of_copies(outputs)
     join = _joined_by_ids if outputs[0].labelled_by == _Labels.IDS else _joined_in_turn
     values, x = join(outputs, points, sources.replicates, settings)
-    return Runs(values, outputs[0].columns.labels, x, points[0].columns.names if points else None)
+    return Runs(values, outputs[0].columns.labels, x, points[0].columns.names if points else ())
 
 
 def _read_points(

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from halton_cbc.files.arrays import as_points, as_reals
-from halton_cbc.files.writing import default_names
+from halton_cbc.files.names import column_names, match_names, places_by_name
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.paper.points import to_box
-from halton_cbc.runtime.errors import InputError, RangeError, counted, listing, option, quoted
+from halton_cbc.runtime.errors import InputError, RangeError, counted, option, quoted
 from halton_cbc.runtime.parsing import Box, parse_box
 from halton_cbc.runtime.settings import Settings
 from halton_cbc.sets.construction import Construction, Problem
@@ -26,7 +26,12 @@ from halton_cbc.study.laws import (
     Law,
     distribution_of,
 )
-from halton_cbc.study.variables import Variable, for_each_coordinate, parse_variables
+from halton_cbc.study.variables import (
+    Variable,
+    coordinate_names,
+    for_each_coordinate,
+    parse_variables,
+)
 
 BoundsSpec: TypeAlias = str | ArrayLike | None
 DistSpec: TypeAlias = str | Iterable[Any] | Mapping[str, Any] | Any
@@ -176,24 +181,26 @@ class SpaceOptions:
         """The option that was given, if one was."""
         self.variables = [] if dist is None else parse_variables(dist, settings)
         """The laws of `dist`."""
-        self._bounds, self._is_normal = bounds, normal
+        self._bounds, self._is_normal, self._warn = bounds, normal, settings.warn
 
     @cached_property
     def _box(self) -> Box:
         return () if self._bounds is None else parse_box(self._bounds)
 
-    def names(self) -> list[str | None]:
-        """Return a name, or None, for each law or range that was given."""
-        return [variable.name for variable in self.variables] + [None] * len(self._box)
+    def names(self) -> list[str]:
+        """Return a name, which may be empty, for each law or range that was given."""
+        return [variable.name for variable in self.variables] + [""] * len(self._box)
 
-    def space(self, dim: int, columns: Sequence[str] | None = None) -> Space:
+    def space(self, dim: int, columns: Sequence[str] = ()) -> Space:
         """Return the space in `dim` dimensions. Laws go to the `columns` that have their names."""
         if self.variables or self._is_normal:
-            variables = self.variables or [Variable(None, Law("normal", (0.0, 1.0)))]
-            names, laws = for_each_coordinate(variables, dim)
+            given = self.variables or [Variable("", Law("normal", (0.0, 1.0)))]
+            variables = for_each_coordinate(given, dim, columns)
             if columns:
-                names, laws = list(columns), _in_order_of(columns, names, laws)
-            return Space(names, laws, None, self.option)
+                variables = self._in_order_of(columns, variables)
+            return Space(
+                coordinate_names(variables), [law for _, law in variables], None, self.option
+            )
         if len(self._box) not in (0, 1, dim):
             raise InputError(
                 f"{self.option} gives {len(self._box)} ranges for {counted(dim, 'coordinate')}; "
@@ -202,21 +209,21 @@ class SpaceOptions:
         laws = [Law("uniform", side) for side in self._box or [(0.0, 1.0)]]
         if len(laws) == 1:
             laws *= dim
-        return Space(list(columns or default_names(dim)), laws, self._box, self.option)
+        variables = list(map(Variable, columns or [""] * dim, laws))
+        return Space(coordinate_names(variables), laws, self._box, self.option)
 
-
-def _in_order_of(columns: Sequence[str], names: list[str], laws: list[Law]) -> list[Law]:
-    """Return the laws by name if the columns have just those names, and otherwise as they are."""
-    if sorted(columns) == sorted(names):
-        by_name = dict(zip(names, laws, strict=True))
-        return [by_name[column] for column in columns]
-    pairs = zip(names, columns, strict=True)
-    if len(set(laws)) > 1 and any(name in columns and name != column for name, column in pairs):
-        raise InputError(
-            f"the laws are for {listing(names)}, and the inputs are {listing(columns)}; "
-            "give them the same names, or the same order"
-        )
-    return laws
+    def _in_order_of(self, columns: Sequence[str], variables: list[Variable]) -> list[Variable]:
+        """Return the variable of each column, under that column's name."""
+        names, headers = [name for name, _ in variables], coordinate_names(variables)
+        if None not in match_names(headers, columns):  # Unnamed laws find x1, x2, … too.
+            names = headers
+        are_alike = len({law for _, law in variables}) == 1
+        subjects = "the laws are for", "the inputs are"
+        if places := places_by_name(names, columns, subjects, self._warn, not are_alike):
+            by_place = dict(zip(places, variables, strict=True))
+            variables = [by_place[j] for j in range(len(columns))]
+        pairs = zip(columns, variables, strict=True)
+        return [Variable(column or name, law) for column, (name, law) in pairs]
 
 
 def transform(points: ArrayLike, dist: DistSpec) -> Floats:
@@ -225,7 +232,8 @@ def transform(points: ArrayLike, dist: DistSpec) -> Floats:
     Parameters
     ----------
     points : array_like
-        Of shape (n, dim), or (replicates, n, dim), in [0, 1].
+        Of shape (n, dim), or (replicates, n, dim), in [0, 1]. The columns of a data frame get the
+        laws that have their names.
     dist : str, distribution, sequence or mapping
         One law for all coordinates, or one for each, perhaps in a mapping by name. A law is text
         such as "normal(0,1)", or one of SciPy's frozen or new-style distributions. "@FILE" or a
@@ -235,6 +243,11 @@ def transform(points: ArrayLike, dist: DistSpec) -> Floats:
     -------
     numpy.ndarray
         Of float64, with the shape of `points`. Every value is finite.
+
+    Warns
+    -----
+    UserWarning
+        If a choice was not certain, as when the laws' names are not those of the columns.
 
     Examples
     --------
@@ -246,5 +259,6 @@ def transform(points: ArrayLike, dist: DistSpec) -> Floats:
     array = as_reals(points, "points")
     is_replicated = array.ndim == 3 and array.size > 0
     rows = as_points(array.reshape(-1, array.shape[2]) if is_replicated else array)
-    space = SpaceOptions(None, dist, Settings()).space(rows.shape[1])
+    inputs = SpaceOptions(None, dist, Settings(warn=warnings.warn))
+    space = inputs.space(rows.shape[1], column_names(points) if any(inputs.names()) else ())
     return space.from_cube(rows).reshape(array.shape)

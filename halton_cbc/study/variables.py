@@ -12,8 +12,10 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from halton_cbc.files.grid import is_text_anywhere
+from halton_cbc.files.names import has_names, unmatched
 from halton_cbc.files.reading import read_lines
-from halton_cbc.runtime.errors import InputError, counted, option, quoted
+from halton_cbc.files.writing import default_names
+from halton_cbc.runtime.errors import InputError, counted, listing, option, quoted
 from halton_cbc.runtime.parsing import BRACKETS, Formula, is_list, path_in, split_list
 from halton_cbc.runtime.settings import Settings
 from halton_cbc.study.laws import KINDS, SCIPY, Law, signatures
@@ -36,9 +38,9 @@ _SALIB_KINDS = {
 
 
 class Variable(NamedTuple):
-    """A coordinate's distribution, and its name if it has one."""
+    """A coordinate's name, which may be empty, and its distribution."""
 
-    name: str | None
+    name: str
     law: Law
 
 
@@ -47,6 +49,8 @@ def parse_variables(spec: Any, settings: Settings) -> list[Variable]:
 
     A law is text, the path of a file of laws, or one of SciPy's distributions.
     """
+    if getattr(spec, "ndim", 0) == 1 and has_names(map(str, getattr(spec, "index", ()))):
+        spec = dict(spec)  # A pandas series.
     if isinstance(spec, Mapping):
         found = parse_variables(list(spec.values()), settings)
         if len(found) != len(spec):
@@ -58,7 +62,7 @@ def parse_variables(spec: Any, settings: Settings) -> list[Variable]:
 
 def _variables(item: object, settings: Settings) -> Iterator[Variable]:
     if not isinstance(item, str | os.PathLike):
-        yield Variable(None, _law_of_object(item))
+        yield Variable("", _law_of_object(item))
     elif (path := path_in(item, "dist")) is None:
         yield _variable_at(option("dist"), str(item).strip())
     else:
@@ -82,21 +86,34 @@ def _from_salib(line: str) -> str | None:
     return f"{cells[0]}={kind}({low},{high})" if kind else None
 
 
-def for_each_coordinate(variables: Sequence[Variable], dim: int) -> tuple[list[str], list[Law]]:
-    """Return a name and a law for each coordinate. One law for all has its name numbered."""
+def for_each_coordinate(
+    variables: Sequence[Variable], dim: int, columns: Sequence[str]
+) -> list[Variable]:
+    """Return a variable for each coordinate. One law for all has its name numbered.
+
+    `columns` are the coordinates' own names, if they have any, for a message.
+    """
     if len(variables) == 1 and dim > 1:
         name, law = variables[0]
-        variables = [Variable(f"{name}{j}" if name else None, law) for j in range(1, dim + 1)]
+        variables = [Variable(f"{name}{j}" if name else "", law) for j in range(1, dim + 1)]
     if len(variables) != dim:
+        names, detail = [name for name, _ in variables], ""
+        if has_names(names) and has_names(columns):
+            detail = f", with no match for {listing(unmatched(names, columns))}"
         raise InputError(
             f"{option('dist')} gives {counted(len(variables), 'law')} for "
-            f"{counted(dim, 'coordinate')}; give one for all, or one for each"
+            f"{counted(dim, 'coordinate')}{detail}; give one for all, or one for each"
         )
-    names = [variable.name or f"x{j}" for j, variable in enumerate(variables, 1)]
-    name, uses = Counter(names).most_common(1)[0]
+    name, uses = Counter(coordinate_names(variables)).most_common(1)[0]
     if uses > 1:
         raise InputError(f"{uses} coordinates are named {quoted(name)}; give each its own name")
-    return names, [variable.law for variable in variables]
+    return list(variables)
+
+
+def coordinate_names(variables: Sequence[Variable]) -> list[str]:
+    """Return the variables' names, with x1, x2, … for those that have none."""
+    defaults = default_names(len(variables))
+    return [name or default for (name, _), default in zip(variables, defaults, strict=True)]
 
 
 def _variable_at(place: str, text: str) -> Variable:
@@ -113,13 +130,13 @@ def _variable(text: str) -> Variable:
     match = _BEFORE_BRACKET.fullmatch(text, 0, opening)
     if not match or not ((kind := match[2].lower()) in KINDS or kind.startswith(SCIPY)):
         raise InputError(f"{shown} is not [NAME=]LAW; LAW is one of {signatures()}")
-    name = None if match[1] is None else match[1].strip()
-    if name is not None and not is_text_anywhere(name):
+    name = (match[1] or "").strip()
+    if match[1] is not None and not is_text_anywhere(name):
         raise InputError(
             f"{shown} has a name that other programs may not read as text; begin it with a "
             "letter, and avoid words like NA and TRUE"
         )
-    if name and _LAW_IN_NAME.search(name):
+    if _LAW_IN_NAME.search(name):
         raise InputError(f"{shown} has more than one law; give each on its own")
     inside = text[opening + 1 : -1]
     parts = inside.split(",") if inside.strip() else []

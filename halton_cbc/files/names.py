@@ -1,0 +1,111 @@
+"""The one matching of names: laws to columns, weights to coordinates, and file to file."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+
+from halton_cbc.runtime.errors import InputError, listing
+
+_PUNCTUATION = re.compile(r"(?<=\d)(?P<between_digits>[\W_]+)(?=\d)|[\W_]+")
+_R_PREFIX = re.compile(r"^X(?=[\W\d_])")
+"""R puts this before a name that does not begin with a letter."""
+
+
+def _without_punctuation(name: str) -> str:
+    """Return the letters and digits. A point is left between digits, so t1.5 is not t15."""
+    composed = unicodedata.normalize("NFKC", name)
+    return _PUNCTUATION.sub(lambda match: "." if match["between_digits"] else "", composed)
+
+
+def plain_name(name: str) -> str:
+    """Return what is left of a name whatever R or a spreadsheet does to it."""
+    return _without_punctuation(name).casefold()
+
+
+_SPELLINGS: tuple[Callable[[str], str], ...] = (
+    str,
+    _without_punctuation,
+    plain_name,
+    lambda name: plain_name(_R_PREFIX.sub("", name)),
+)
+"""The forms in which names are compared, from the strictest."""
+
+
+def match_names(wanted: Sequence[str], offered: Sequence[str]) -> list[int | None]:
+    """Return the place of each wanted name among those offered, or None.
+
+    Closer matches go first, so T and t stay apart where both occur. An empty name matches nothing,
+    and nor does one that could be either of two. Equal lists match in order.
+
+    >>> match_names(["load (kN)", "t", "T", "depth"], ["T", "Load..kN.", "t"])
+    [1, 2, 0, None]
+    """
+    if list(wanted) == list(offered):
+        return list(range(len(wanted)))
+    places: dict[int, int] = {}
+    for spelling in _SPELLINGS:
+        ours = _unique(wanted, places, spelling)
+        theirs = _unique(offered, places.values(), spelling)
+        places |= {ours[name]: theirs[name] for name in ours.keys() & theirs.keys()}
+    return [places.get(i) for i in range(len(wanted))]
+
+
+def _unique(
+    names: Sequence[str], matched: Iterable[int], spelling: Callable[[str], str]
+) -> dict[str, int]:
+    """Return the place of each spelling that just one of the unmatched names has."""
+    places = defaultdict(list)
+    for i in set(range(len(names))).difference(matched):
+        places[spelling(names[i])].append(i)
+    return {name: found[0] for name, found in places.items() if name and len(found) == 1}
+
+
+def places_by_name(
+    wanted: Sequence[str],
+    offered: Sequence[str],
+    subjects: tuple[str, str],
+    warn: Callable[[str], None],
+    order_matters: bool = True,
+) -> list[int] | None:
+    """Return the place of each wanted name among as many or more, or None to go by position.
+
+    Those wanted without a name take the places that are left, in order. If a name has no match,
+    position is used with a warning, or refused if that would go against a name that has one.
+    `subjects` introduce the two lists in that message.
+    """
+    if not (has_names(wanted) and has_names(offered)):
+        return None
+    places = match_names(wanted, offered)
+    lost = [name for name, place in zip(wanted, places, strict=True) if name and place is None]
+    if not lost:
+        left = iter(sorted(set(range(len(offered))).difference(places)))
+        return [next(left) if place is None else place for place in places]
+    problem = (
+        f"{subjects[0]} {listing([name for name in wanted if name])}, and {subjects[1]} "
+        f"{listing(offered)}, with no match for {listing(lost)}"
+    )
+    if order_matters and any(place not in (None, i) for i, place in enumerate(places)):
+        raise InputError(f"{problem}; give them the same names, or the same order")
+    warn(f"{problem}; they are paired by position, unless you give them the same names")
+    return None
+
+
+def unmatched(first: Sequence[str], second: Sequence[str]) -> list[str]:
+    """Return the names in either list that have no match in the other."""
+    return [
+        name
+        for ours, theirs in ((first, second), (second, first))
+        for name, place in zip(ours, match_names(ours, theirs), strict=True)
+        if name and place is None
+    ]
+
+
+def has_names(names: Iterable[str]) -> bool:
+    """Say whether any is a name, rather than empty or a number such as pandas gives a column."""
+    return any(name and not name.isdecimal() for name in names)
+
+
+def column_names(points: object) -> list[str]:
+    """Return the names of a data frame's columns, or none for an array."""
+    return [str(name) for name in getattr(points, "columns", ())]
