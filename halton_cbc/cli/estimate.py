@@ -21,15 +21,25 @@ from halton_cbc.cli.options import (
 from halton_cbc.cli.output import Output
 from halton_cbc.cli.plots import Plot, most_important
 from halton_cbc.cli.report import REPORT_FORMATS, Table, write_csv, write_json, write_table
-from halton_cbc.files.writing import source_name
-from halton_cbc.runtime.errors import InputError, counted, listing, option, plural, printable
+from halton_cbc.files.excerpts import Parts
+from halton_cbc.files.writing import POINT_FORMATS, source_name
+from halton_cbc.runtime.errors import (
+    InputError,
+    counted,
+    listing,
+    option,
+    plural,
+    printable,
+    quoted,
+)
 from halton_cbc.runtime.limits import MAX_DIM, MAX_LEVEL, MAX_REPLICATES, MIN_LEVEL
 from halton_cbc.runtime.parsing import optional_count, parse_real, split_list
 
 if TYPE_CHECKING:
     from halton_cbc.study.estimation import Analysis
     from halton_cbc.study.estimator import OutputResult
-    from halton_cbc.study.runs import Sources
+    from halton_cbc.study.runs import Rerun
+    from halton_cbc.study.shards import Sources
 
 
 _LEAST_DIGITS, _MOST_DIGITS = 10, 17
@@ -41,7 +51,7 @@ _LEAST_DIGITS, _MOST_DIGITS = 10, 17
     short_help="Give a model's mean output, with an error bar.",
     epilog="""\b
 Examples:
-  halton-cbc points -n 512 -d 2 --method random-leap --replicates 16 |
+  halton-cbc points -n 512 -d 2 --replicates 16 |
     awk -F, '{ print $1 * $2 }' | halton-cbc estimate - --replicates 16
   halton-cbc points -n 256 -d 3 -o x.csv
   awk -F, '{ print exp($1 + 2 * $3) }' x.csv > y.txt
@@ -53,7 +63,8 @@ Examples:
 @flag(
     "The fit",
     "--points FILE",
-    "The inputs of the runs, once for each FILE. Turns the fit on, which needs the scipy extra.",
+    "The inputs of the runs; without ids, once for each FILE. Turns the fit on, which needs the "
+    "scipy extra.",
     multiple=True,
 )
 @flag("The fit", "--inputs LIST", "The columns that are inputs: of --points, or else of FILE.")
@@ -63,6 +74,11 @@ Examples:
     "The fit",
     "--save-weights FILE",
     "Write weights and primes that suit the model, for --weights @FILE --primes @FILE.",
+)
+@flag(
+    "Output",
+    "--rerun FILE",
+    "Write the rows of --points whose runs failed or are missing, under their header.",
 )
 @columns_option
 @header_option()
@@ -92,8 +108,9 @@ def command(files: tuple[str, ...], level: str, **options: Any) -> None:
     weights.format(None, ("csv",))
     confidence = parse_real(level, "--level", MIN_LEVEL, MAX_LEVEL)
     inputs = SpaceOptions(options["bounds"], options["dist"] or None, run.settings)
+    rerun = None if options["rerun"] is None else _rerun_writer(options["rerun"], run.messages)
 
-    analysis = estimate_files(_sources(files, options), inputs, confidence, run.settings)
+    analysis = estimate_files(_sources(files, options), inputs, confidence, run.settings, rerun)
 
     rows = _rows(analysis, run.messages)
     if options["save_weights"]:
@@ -131,12 +148,32 @@ def _check_together(options: dict[str, Any], paths: Sequence[str]) -> None:
             )
     if paths.count("-") > 1:
         raise InputError("stdin can be read only once; give the other input as a file")
-    if options["save_weights"] == "-" and options["output"] in (None, "-"):
-        raise InputError("--save-weights and the report cannot share stdout; name a file")
+    if options["rerun"] is not None and not options["points"]:
+        raise InputError("--rerun copies rows of the file of points; add --points")
+    writers = [option(name) for name in ("save_weights", "rerun") if options[name] == "-"]
+    if options["output"] in (None, "-"):
+        writers.append("the report")
+    if len(writers) > 1:
+        raise InputError(f"{writers[0]} and {writers[1]} cannot share stdout; name a file")
+
+
+def _rerun_writer(path: str, messages: Messages) -> Rerun:
+    """Check the destination of --rerun now, and return what writes it."""
+    from halton_cbc.files.excerpts import excerpt
+
+    output = Output(path)
+    form = output.format(None, POINT_FORMATS)
+
+    def write(parts: Parts) -> None:
+        output.write(excerpt(parts, form))
+        count = sum(len(rows) for _, rows in parts)
+        messages.note(f"wrote {counted(count, 'point')} to run again to {quoted(path, 300)}")
+
+    return write
 
 
 def _sources(files: Sequence[str], options: dict[str, Any]) -> Sources:
-    from halton_cbc.study.runs import Sources
+    from halton_cbc.study.shards import Sources
 
     def listed(name: str) -> list[str]:
         return [] if options[name] is None else split_list(options[name], option(name))

@@ -70,6 +70,7 @@ class Invocation:
             "-o": options["output"] or "-",
             "--plot": options["plot"],
             "--save-weights": options["save_weights"],
+            "--rerun": options["rerun"],
         }
         check_apart(paths, written)
         self._check_launch(context.command, is_shard)

@@ -6,13 +6,14 @@ import io
 import math
 import warnings
 from collections.abc import Iterator, Sequence
+from decimal import Decimal
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from halton_cbc.files.grid import Grid, Reading
+from halton_cbc.files.grid import NO_ROWS, Grid, Reading
 from halton_cbc.runtime.errors import InputError, LimitError, quoted
 from halton_cbc.runtime.limits import MAX_DIM
 
@@ -20,6 +21,13 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from halton_cbc.kernel.arrays import Floats
+
+ROUNDED = "values that are rounded to just outside their range are read as its ends"
+
+_SINGLE_PRECISION = 1e-6
+"""The relative error of a few operations in single precision."""
+_SHARE_OF_RANGE, _SHARE_OF_END = 0.01, 0.05
+"""Rounding may pass the end of a range by no more than these."""
 
 
 def as_reals(values: ArrayLike, name: str) -> Floats:
@@ -48,6 +56,27 @@ def as_points(points: ArrayLike) -> Floats:
     return values
 
 
+def unrounded(values: Floats, low: float, high: float) -> Floats:
+    """Return the values, but with an end of the range for any that only rounding took past it.
+
+    >>> unrounded(np.array([3.142, 3.143, -3.1415927410125732]), -math.pi, math.pi).tolist()
+    [3.141592653589793, 3.143, -3.141592653589793]
+    """
+    size = max((abs(end) for end in (low, high) if math.isfinite(end)), default=0)
+    span = high - low if 0 < high - low < math.inf else size
+    values = values.copy()
+    for end, is_past in ((low, values < low), (high, values > high)):
+        for row in np.flatnonzero(is_past):
+            value = float(values[row])
+            excess = abs(value - end)
+            if not excess <= min(_SHARE_OF_RANGE * span, _SHARE_OF_END * abs(end)):
+                break
+            last_place = 10.0 ** int(Decimal(repr(value)).normalize().as_tuple().exponent)
+            if excess <= last_place / 2 + _SINGLE_PRECISION * size:
+                values[row] = end
+    return values
+
+
 def read_npy(data: bytes, reading: Reading) -> Grid:
     """Return the rows of one array, or of several that were joined end to end.
 
@@ -63,7 +92,7 @@ def read_npy(data: bytes, reading: Reading) -> Grid:
         raise reading.error("the joined arrays have different numbers of columns")
     values = parts[0] if len(parts) == 1 else np.concatenate(parts)
     if not values.size:
-        raise reading.error(f"no {reading.noun}s found; the array is empty")
+        return NO_ROWS
 
     def cells() -> Iterator[tuple[str, Sequence[object]]]:
         return ((f"row {number}", row.tolist()) for number, row in enumerate(values, 1))

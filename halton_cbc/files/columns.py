@@ -2,12 +2,13 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import count, islice
 from operator import eq
 from typing import NamedTuple
 
 from halton_cbc.files.grid import Grid, Reading, is_bare_integer, is_label
+from halton_cbc.files.names import match_names, plain_name
 from halton_cbc.files.writing import ID_NAMES
 from halton_cbc.runtime.errors import InputError, listing, option, plural, quoted
 
@@ -16,7 +17,7 @@ _PLAIN_INDEX_NAME = re.compile(r"|unnamed: ?\d+|id|idx|index|#|row|run|sample|ca
 _INDEX_NAME = re.compile(r"unnamed: ?\d+|(?:.*[_ .-])?(?:id|idx|index)")
 _FIRST_INDEX_NAME = re.compile(rf"{_PLAIN_INDEX_NAME.pattern}|[ijkn]|n[or]\.?|dim")
 _NUMBER_WITH_UNIT = re.compile(r"\W{0,2}\d[\d., ']*\D*|\D*\d+[.,]\d+\D*")
-_SAMPLE_ROWS = 200
+_SAMPLE_ROWS, _SAMPLE_CELLS = 200, 20_000
 
 
 class Selection(NamedTuple):
@@ -40,6 +41,11 @@ def is_index_name(name: str, first: bool) -> bool:
     return bool(_INDEX_NAME.fullmatch(name) or (first and _FIRST_INDEX_NAME.fullmatch(name)))
 
 
+def has_ids(names: Iterable[str]) -> bool:
+    """Say whether these names include those of the two columns that `points --ids` writes."""
+    return {name.lower().lstrip("%# ") for name in names}.issuperset(ID_NAMES)
+
+
 def label_of(grid: Grid, index: int) -> str:
     """Return what a report calls a column: its name, or else its number from 1."""
     return (grid.names[index] if grid.names else "") or str(index + 1)
@@ -48,12 +54,15 @@ def label_of(grid: Grid, index: int) -> str:
 def choose_columns(grid: Grid, reading: Reading) -> Selection:
     """Take the columns that the user named, or else all but those of text and of labels."""
     named = _named(reading.columns, grid, reading)
-    sample = [cells for _, cells in islice(grid.cells(), _SAMPLE_ROWS)]
-    roles = {j: role for j in range(grid.width) if (role := _without_numbers(grid, j, sample))}
+    rows = min(_SAMPLE_ROWS, 1 + _SAMPLE_CELLS // grid.width)
+    sample = [cells for _, cells in islice(grid.cells(), rows)]
+    roles = {
+        j: role for j in range(grid.width) if (role := _without_numbers(grid, j, sample, reading))
+    }
     texts = (str(cells[j]) for cells in sample for j in roles)
     is_certain = not any(map(_NUMBER_WITH_UNIT.fullmatch, texts))
     numeric = [j for j in range(grid.width) if j not in roles]
-    order = _ids(grid)
+    order = id_columns(grid)
     aside = {*order, *_named(reading.besides, grid, reading)}
     taken = [j for j in numeric if j not in aside]
     for j in [j for j in taken if j not in named]:
@@ -67,6 +76,10 @@ def choose_columns(grid: Grid, reading: Reading) -> Selection:
             taken.remove(j)
     if named:
         return Selection(named, order)
+    if not taken and roles and order and reading.content.can_fail:  # Every run has failed.
+        return Selection(sorted(roles), order)
+    if not taken and reading.besides:
+        raise reading.error("it has only the inputs' columns; add the model's outputs")
     if not taken:
         raise reading.error(f"no {reading.noun}s found; give rows of numbers")
     if reading.content.is_list and grid.names and len(taken) > 1:
@@ -94,14 +107,20 @@ def _skipping(grid: Grid, roles: dict[int, str], taken: list[int], reading: Read
     return message if reading.content.is_list else f"{message}; {option('columns')} picks others"
 
 
-def _without_numbers(grid: Grid, j: int, sample: list[Sequence[object]]) -> str | None:
+def _without_numbers(
+    grid: Grid, j: int, sample: list[Sequence[object]], reading: Reading
+) -> str | None:
     """Return "text" or "empty" for a column that is plainly not meant to hold numbers."""
     if math.isfinite(grid.values[j]) or any(map(math.isfinite, grid.column(j))):
         return None
     if grid.rows == 1 and not grid.names:  # Nothing shows that the one cell is not just wrong.
         return None
+    if plain_name(label_of(grid, j)) in reading.expected:
+        return None
     if any(is_label(cells[j]) for cells in sample):
         return "text"
+    if reading.content.can_fail and all(cells[j] in ("", None) for cells in sample):
+        return "empty"
     is_margin = all(cell == "" for cells in sample for cell in cells[: j + 1])
     return "empty" if is_margin and not (grid.names and grid.names[j]) else None
 
@@ -110,7 +129,7 @@ def _is_whole(grid: Grid, j: int) -> bool:
     return float(grid.values[j]).is_integer() and all(map(float.is_integer, grid.column(j)))
 
 
-def _ids(grid: Grid) -> list[int]:
+def id_columns(grid: Grid) -> list[int]:
     """Return the two columns that `points --ids` writes, if the grid has them."""
     names = [name.lower() for name in grid.names or ()]
     found = [names.index(name) for name in ID_NAMES if name in names]
@@ -190,8 +209,8 @@ def _meant_by(item: str, grid: Grid, reading: Reading) -> range:
             raise reading.error(
                 f"{option('columns')} has {item}, but the columns are numbered 1 to {grid.width}"
             )
-    if names.count(item) == 1:
-        return range(names.index(item), names.index(item) + 1)
+    if (place := match_names([item], names)[0]) is not None:
+        return range(place, place + 1)
     if item in names:
         problem = "names more than one column; give its number from 1"
     elif names:

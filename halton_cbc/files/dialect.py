@@ -12,20 +12,22 @@ SPACES = " "
 """Stands for any run of blanks."""
 FILLER = " \t,;|\xa0"
 
-_TOKEN = re.compile(r"""[^\s,;|"']+""")
+TOKEN = re.compile(r"""[^\s,;|"']+""")
 _QUOTED = re.compile(r'"[^"]*"')
 _SPACED_CELL = re.compile(r'"[^"]*"(?!\S)|\S+')
 _SEPARATING_COMMA = re.compile(r"(?<!\d),|,(?!\d)|,[^\s,]*[,.]|\.\d*(?:[eEdD][-+]?\d+)?,")
 THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?")
+_POINT_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}\.\d{3}")
 
 
-def _is_numeric(line: str) -> bool:
+def is_numeric(line: str) -> bool:
     """Say whether the line holds only numbers, or marks for missing ones."""
-    return all(is_number(token[0]) or is_missing(token[0]) for token in _TOKEN.finditer(line))
+    return all(is_number(token[0]) or is_missing(token[0]) for token in TOKEN.finditer(line))
 
 
-def _has_number(line: str) -> bool:
-    return any(is_number(token[0]) for token in _TOKEN.finditer(line))
+def has_number(line: str) -> bool:
+    """Say whether the line holds a number, whatever separates its cells."""
+    return any(is_number(token[0]) for token in TOKEN.finditer(line))
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -48,8 +50,8 @@ def _unquoted(cell: str) -> str:
 
 def find_delimiter(lines: Sequence[str], reading: Reading) -> str:
     """Return the separator of cells. Only rows of numbers count, so that a title cannot mislead."""
-    with_numbers = list(filter(_has_number, lines)) or list(lines)
-    numeric = list(filter(_is_numeric, with_numbers))
+    with_numbers = list(filter(has_number, lines)) or list(lines)
+    numeric = list(filter(is_numeric, with_numbers))
     is_size = len(numeric) == 1 and len(with_numbers) > 1 and numeric[0] is with_numbers[0]
     sample = numeric if numeric and not is_size else with_numbers
     if len(with_numbers) > 2 * len(sample) + 4:  # Most rows have labels beside their numbers.
@@ -82,7 +84,7 @@ def _has_decimal_commas(lines: Sequence[str], reading: Reading) -> bool:
 
     The evidence, strongest first: the digits, the header's cell count, the range, the dimension.
     """
-    numeric = list(filter(_is_numeric, lines))
+    numeric = list(filter(is_numeric, lines))
     rows = [line.strip(FILLER) for line in numeric]
     if (
         reading.content is PRIMES
@@ -90,7 +92,7 @@ def _has_decimal_commas(lines: Sequence[str], reading: Reading) -> bool:
         or not all(is_number(r) and "." not in r for r in rows)
     ):
         return False
-    above = list(takewhile(lambda line: not _is_numeric(line), lines))
+    above = list(takewhile(lambda line: not is_numeric(line), lines))
     names = split(above[-1].rstrip(FILLER), ",") if above else []
     if any(re.search(r",0\d", row) for row in rows):
         return True
@@ -142,6 +144,7 @@ def check_commas(grid: Grid, chosen: Sequence[int], reading: Reading) -> None:
             elif not (THOUSANDS.fullmatch(cell) and reading.allows(1000 * to_float(cell))):
                 if not doubt or not has_points:
                     reading.note("read commas as decimal marks")
+                    _check_points(grid, chosen, reading)
                     return
             elif j in chosen:
                 doubt = doubt or (f"{place}, column {j + 1}", quoted(cell))
@@ -151,3 +154,19 @@ def check_commas(grid: Grid, chosen: Sequence[int], reading: Reading) -> None:
         if has_points or grid.separator == "," or (has_others and not is_european):
             raise reading.error(f"{problem}; remove such commas, or write points", doubt[0])
         reading.warn(f"{doubt[0]}: {problem}; read as decimals, so remove them if that is wrong")
+
+
+def _check_points(grid: Grid, chosen: Sequence[int], reading: Reading) -> None:
+    """Warn of a point that could mark thousands, in a table that has decimal commas."""
+    if grid.text and not re.search(r"\.\d{3}(?!\d)", grid.text):  # This spares most the loop.
+        return
+    for place, cells in grid.cells():
+        for j, cell in enumerate(cells):
+            is_doubtful = isinstance(cell, str) and _POINT_THOUSANDS.fullmatch(cell)
+            if is_doubtful and j in chosen and reading.allows(1000 * to_float(str(cell))):
+                reading.warn(
+                    f"{place}, column {j + 1}: other numbers have decimal commas, so the point in "
+                    f"{quoted(cell)} could mark thousands; read as a decimal, so remove it if that "
+                    "is wrong"
+                )
+                return

@@ -6,7 +6,7 @@ import math
 import re
 import sys
 from array import array
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
@@ -24,11 +24,17 @@ FAILED = re.compile(r"FAIL(?:ED)?|CRASHED|TIMEOUT")
 """Marks of a failed run. In small letters, or beside other words, they are names of columns."""
 _MISSING = re.compile(
     rf"(?i:{_NO_NUMBER}|[-+](?:nan|inf|infinity)|[-+]?∞|<?n/?a>?|#[a-z/0]+[!?]?)|{FAILED.pattern}"
+    r"|[-+]?(?:1[.,]#[A-Z]+0*(?:[eE]\+0+)?|nan\([a-z]+\))"  # From Microsoft's C library.
 )
 _NOT_TEXT = re.compile(rf"{_NO_NUMBER}|true|false", re.IGNORECASE)
-TRUTHS = {"true": 1.0, "True": 1.0, "TRUE": 1.0, "false": 0.0, "False": 0.0, "FALSE": 0.0}
+TRUTHS = {
+    **dict.fromkeys(("true", "True", "TRUE", ".true.", ".TRUE."), 1.0),
+    **dict.fromkeys(("false", "False", "FALSE", ".false.", ".FALSE."), 0.0),
+}
 _DIGITS = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)"
-_NUMBER = re.compile(rf"[-+−]?{_DIGITS}(?:[eEdD][-+−]?\d+)?(?:/\d+)?", re.ASCII)
+_FORTRAN = re.compile(r"([-+]?\d?\.\d+)([-+][1-3]\d\d)", re.ASCII)
+"""Fortran leaves the E out of an exponent that has three digits."""
+_NUMBER = re.compile(rf"[-+−]?{_DIGITS}(?:[eEdD][-+−]?\d+)?(?:/\d+)?|{_FORTRAN.pattern}", re.ASCII)
 _SPELLINGS = str.maketrans({",": ".", "d": "e", "D": "e", "−": "-"})
 _BEGINS_LIKE_A_DECIMAL = re.compile(r"[-+]?\d*[.,]\d")
 _DATE = re.compile(r"\d+\.\d+\.\d{2}")
@@ -75,6 +81,8 @@ def is_text_anywhere(name: str) -> bool:
 
 def to_float(text: str) -> float:
     """Return the value of text that `is_number`."""
+    if fortran := _FORTRAN.fullmatch(text):
+        text = "e".join(fortran.groups())
     numerator, _, denominator = text.translate(_SPELLINGS).partition("/")
     divisor = float(denominator or 1)
     return float(numerator) / divisor if divisor else math.nan
@@ -123,6 +131,7 @@ INPUTS = Content("input", has_runs=True)
 OUTPUTS = Content("output", has_runs=True, can_fail=True)
 WEIGHTS = Content("weight", (0, _LARGEST), is_list=True, heading=r"weights?|gammas?|γ|w")
 PRIMES = Content("prime", (0, MAX_BASE), is_list=True, heading=r"primes?|bases?|p")
+LAWS = Content("law", is_list=True)
 
 
 @dataclass(frozen=True)
@@ -135,7 +144,7 @@ class Reading:
     dim: int | None = None
     """The columns that are wanted of a table, or the values that are wanted of a list."""
     header: bool | None = None
-    """Whether the first row is a header."""
+    """Whether the first row is a header. For inputs, this only settles a doubt."""
     columns: Sequence[str] = ()
     """The columns to take, by name or from 1."""
     box: Box = ()
@@ -144,6 +153,8 @@ class Reading:
     """A test of the number of rows in a table."""
     besides: Sequence[str] = ()
     """The columns that are not taken unless `columns` names them, as they serve another purpose."""
+    expected: Container[str] = ()
+    """Columns that are taken even without a number, as other files have some: by `plain_name`."""
 
     @property
     def name(self) -> str:
@@ -190,6 +201,12 @@ class Reading:
         where = f"{self.name}, {place}" if place else self.name
         return InputError(f"{where}: {message}")
 
+    def no_rows(self) -> InputError:
+        """Return the error for a file without data."""
+        return self.error(
+            f"no {self.noun}s found; it is empty but for any text, so give rows of data"
+        )
+
     def ragged(self, found: int, width: int, place: str) -> InputError:
         """Return the error for a row of the wrong length."""
         return self.error(
@@ -212,6 +229,12 @@ class Grid(NamedTuple):
     """That of a text table in which some number has a comma, and otherwise None."""
     shape: tuple[int, ...] = ()
     """That of the array in a .npy file."""
+    text: str = ""
+    """The whole of a text table. The next two fields are parts of it."""
+    header: str = ""
+    """The line that stands where a header does, even if it does not give `names`."""
+    lines: Callable[[], Iterable[str]] = tuple
+    """Goes through the rows again, as whole lines."""
 
     @property
     def rows(self) -> int:
@@ -226,6 +249,10 @@ class Grid(NamedTuple):
         """Return where a cell is, and what it holds. This takes time in proportion to `row`."""
         place, cells = next(islice(self.cells(), row, None))
         return f"{place}, column {index + 1}", cells[index]
+
+
+NO_ROWS = Grid((), 1, None, lambda: iter(()))
+"""What a reader returns for a file that is empty, or has only a header."""
 
 
 def append_row(values: array[float], cells: Sequence[object], reading: Reading) -> None:

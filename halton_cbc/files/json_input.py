@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any
 
-from halton_cbc.files.grid import Grid, Reading, append_row
+from halton_cbc.files.grid import NO_ROWS, Grid, Reading, append_row
 from halton_cbc.runtime.errors import InputError, counted, option, quoted
 
 _COMMENT_LINE = re.compile(r"^[ \t]*(?:#|//).*", re.MULTILINE)
@@ -107,7 +107,7 @@ def _collect(rows: Callable[[], Iterable[tuple[int, Any]]], kind: str, reading: 
     _, first = next(iter(rows()), (0, []))
     keys = first.keys() if isinstance(first, dict) else None
     if not (width := len(first) if isinstance(first, dict | list) else 1):
-        raise reading.error(f"no {reading.noun}s found; the array is empty")
+        return NO_ROWS
     if keys and not reading.columns:
         reading.note(f"columns are in the order {quoted(', '.join(keys), 80)}")
 

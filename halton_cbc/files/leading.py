@@ -1,17 +1,19 @@
 """The classification of a text table's leading rows: which are not data, and why.
 
 A row of words is a title, the header, or units under the header. A row of numbers is data, unless
-it numbers the columns as pandas does or states the table's size; `_is_data_after_all` weighs those.
+it numbers the columns as pandas does, names them by times, or states the table's size;
+`_is_data_after_all` weighs those.
 """
 
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
-from halton_cbc.files.columns import is_index_name
+from halton_cbc.files.columns import has_ids, is_index_name
 from halton_cbc.files.grid import (
     FAILED,
     INPUTS,
@@ -22,59 +24,65 @@ from halton_cbc.files.grid import (
     is_label,
     is_missing,
     is_number,
+    to_float,
 )
+from halton_cbc.files.rows import Row, Rows
 from halton_cbc.paper.primes import is_prime
 from halton_cbc.runtime.errors import option, quoted
 
-WORDS, NUMBERING, SIZE = "words", "column names", "size"
+WORDS, NUMBERING, TIMES, SIZE = "words", "numbering", "times", "size"
+_READINGS = {NUMBERING: "pandas' column names", TIMES: "the columns' names"}
 
 _SIZE_LINE = re.compile(r"\s*(\d{1,15})(?:[\s,;]+(\d{1,15}))?[\s,;]*", re.ASCII)
 _FAILURE = re.compile(r"fail|error|crash|timeout|diverge|abort|kill", re.IGNORECASE)
 _DIGITS_WITHOUT_WORDS = re.compile(r"[-+.(]*\d(?!.*[^\W\d]{2})\S*")
-
-
-class Row(NamedTuple):
-    """A line that holds something."""
-
-    number: int
-    line: str
-    cells: list[str]
-    """Stripped, and without the empty ones at the end."""
-    room: int
-    """The number of cells, with those."""
+_NAME = re.compile(r"[^\W\d](?!.*[.,]\d)")
 
 
 class Head(NamedTuple):
     """What comes before the data."""
 
     rows: list[tuple[Row, str]]
-    """Each leading row, and what it is: WORDS, NUMBERING or SIZE."""
+    """Each leading row, and what it is: WORDS, NUMBERING, TIMES or SIZE."""
     width: int
     header: Row | None
+    names: list[str] | None
+    """The name of each column, from the header or else from a comment."""
+    line: str
+    """The line that has the names, or else the header's."""
 
     @property
-    def names(self) -> list[str] | None:
-        """The name of each column."""
-        return names_in(self.header.cells, self.width) if self.header else None
+    def has_ids(self) -> bool:
+        """Whether the header has the columns of `points --ids`."""
+        return has_ids(self.names or ())
 
 
-def names_in(cells: Sequence[str], width: int) -> list[str] | None:
+def _names_in(cells: Sequence[str], width: int) -> list[str] | None:
     """Return a header's name for each column, if it has the right number of cells."""
     if len(cells) == width:
         return [cells[0].lstrip("%# "), *cells[1:]]
     return ["", *cells] if len(cells) == width - 1 else None  # R leaves its row names out.
 
 
+def is_percent_comment(line: str) -> bool:
+    """Say whether a line begins as MATLAB's comments do."""
+    return line.lstrip().startswith("%")
+
+
+def is_plain_header(row: Row) -> bool:
+    """Say whether a row of words is surely no failed run and no damaged number."""
+    names = [cell.lstrip("%# ") for cell in row.cells]
+    return any(_NAME.match(name) and not _FAILURE.search(name) for name in names)
+
+
 class Classifier:
-    """The judge of where a table's data begin.
+    """The judge of where a table's data begin. It works from a sample of the first rows."""
 
-    It works from a `sample` of the first rows. `count_rows` counts them all, which is slow.
-    """
-
-    def __init__(self, sample: list[Row], count_rows: Callable[[], int], reading: Reading) -> None:
-        self._sample, self._count_rows, self._reading = sample, count_rows, reading
-        with_numbers = [row for row in sample if any(map(self._has_value, row.cells))]
-        lengths = Counter(len(row.cells) for row in with_numbers or sample)
+    def __init__(self, rows: Rows, reading: Reading) -> None:
+        self._rows, self._sample, self._reading = rows, rows.sample, reading
+        with_numbers = [row for row in self._sample if any(map(self._has_value, row.cells))]
+        with_numbers = [r for r in with_numbers if not is_percent_comment(r.line)] or with_numbers
+        lengths = Counter(len(row.cells) for row in with_numbers or self._sample)
         self._width = max(lengths, key=lambda length: (lengths[length], length))
         full = [row for row in with_numbers if len(row.cells) == self._width]
         self._numeric = [
@@ -84,23 +92,48 @@ class Classifier:
         ]
         """The columns that mostly hold numbers."""
 
+    @cached_property
+    def _row_count(self) -> int:
+        """The number of rows in the whole table, which is slow to count."""
+        lines = self._rows.lines()
+        return sum(1 for _ in (self._rows.of(lines) if self._rows.wraps else lines))
+
     def head(self) -> Head:
-        """Return the rows before the first row of data."""
+        """Return the rows before the first row of data, which are all of them if there is none."""
         rows: list[tuple[Row, str]] = []
         for row in self._sample:
             if not (role := self._role(row, rows)):
                 break
             rows.append((row, role))
         if len(rows) == len(self._sample):
-            raise self._reading.error(f"no {self._reading.noun}s found; give rows of numbers")
-        if not (words := [row for row, role in rows if role != SIZE]):
-            return Head(rows, self._width, None)
-        # Trailing separators under named columns are empty cells.
-        has_room = self._width < len(words[-1].cells) <= self._sample[len(rows)].room
-        header = words.pop()
-        while words and self._are_units(header, words[-1]):
+            return Head(rows, self._width, None, None, "")
+        first, width, header, names = self._sample[len(rows)], self._width, None, None
+        if words := [row for row, role in rows if role != SIZE]:
+            # Trailing separators under named columns are empty cells.
+            has_room = width < len(words[-1].cells) <= first.room
             header = words.pop()
-        return Head(rows, len(header.cells) if has_room else self._width, header)
+            while words and self._are_units(header, words[-1]):
+                header = words.pop()
+            if has_room or (has_ids(header.cells) and width < len(header.cells)):
+                width = len(self._header_cells(header))
+            names = _names_in(self._header_cells(header), width)
+        if not names and (names := self._commented_names(first, width)):
+            return Head(rows, width, header, names, "#" + self._rows.comments[first.number - 1])
+        return Head(rows, width, header, names, header.line if header else "")
+
+    def _header_cells(self, header: Row) -> list[str]:
+        """Return a header's cells. After MATLAB's %, blanks may separate them in any table."""
+        if not is_percent_comment(header.line):
+            return header.cells
+        line = header.line.lstrip("% \t")
+        cells = self._rows.cells(line)[0]
+        return line.split() if len(cells) == 1 < self._width == len(line.split()) else cells
+
+    def _commented_names(self, row: Row, width: int) -> list[str] | None:
+        """Return the names in a comment just above a row, as numpy.savetxt writes them."""
+        comment = self._rows.comments.get(row.number - 1, "").strip()
+        cells = self._rows.cells(comment)[0] if comment else []
+        return _names_in(cells, width) if len(cells) == width > 1 else None
 
     def _are_units(self, row: Row, above: Row) -> bool:
         """Say whether a row of words has the header just above it, rather than a title."""
@@ -109,6 +142,7 @@ class Classifier:
         if named := set(self._reading.columns) & {*row.cells, *above.cells}:
             return named <= set(above.cells)
         is_title = len(above.cells) == 1 and (self._width > 1 or " " in above.cells[0])
+        is_title = is_title or is_percent_comment(above.line)
         return not is_title and not _counts(row.cells, 0)
 
     def _has_value(self, cell: str) -> bool:
@@ -117,14 +151,60 @@ class Classifier:
     def _role(self, row: Row, above: list[tuple[Row, str]]) -> str | None:
         """Return what the row is, or None if it is data, however damaged."""
         below = self._sample[len(above) + 1 :]
-        if self._reading.header and not above and below:
+        if has_ids(row.cells) or (is_percent_comment(row.line) and 0 in self._numeric):
+            return WORDS
+        # The option is given for the outputs, and their inputs may differ.
+        is_header = None if self._reading.content is INPUTS else self._reading.header
+        may_be_header = not above and not self._commented_names(row, self._width)
+        if is_header and may_be_header and (below or self._reading.content.can_fail):
             return WORDS
         role = self._numbers_role(row, below, len(above)) if below else None
+        if not role and below and not self._is_under_header(above):
+            if self._names_an_index(row, below) and is_header is not False:
+                return WORDS
+            role = TIMES if self._could_be_times(row, below) else None
         if role:
             return None if self._is_data_after_all(row, role, above, below) else role
-        if self._reading.header is False and len(row.cells) == self._width:
+        if is_header is False and len(row.cells) == self._width:
             return None
         return None if self._looks_like_data(row, above) else WORDS
+
+    def _is_under_header(self, above: list[tuple[Row, str]]) -> bool:
+        if not above:
+            return False
+        row, role = above[-1]
+        return role != WORDS or has_ids(row.cells) or len(self._header_cells(row)) == self._width
+
+    def _names_an_index(self, row: Row, below: list[Row]) -> bool:
+        """Say whether a row begins with the name of an index, and so is a header in any case."""
+        name, labels = row.cells[0], [other.cells[0] for other in below]
+        if self._reading.content.is_list or not 1 < self._width <= len(row.cells) or name in labels:
+            return False
+        if not name:  # As pandas and R write it.
+            return _counts(labels, 0) or _counts(labels, 1)
+        return is_index_name(name, first=True) and (0 in self._numeric or len(name) > 1)
+
+    def _could_be_times(self, row: Row, below: list[Row]) -> bool:
+        """Say whether a row's numbers rise as times or years do, and stand out from the data."""
+        if not self._reading.content.has_runs or len(row.cells) != self._width:
+            return False
+        cells = [row.cells[j] for j in self._numeric]
+        if not all(is_number(c) or (_NAME.match(c) and self._is_name(c)) for c in cells):
+            return False
+        columns = [j for j in self._numeric if is_number(row.cells[j])]
+        steps = _steps([row.cells[j] for j in columns])
+        if not columns or not all(step > 0 for step in steps):
+            return False
+        if not is_number(cells[0]):
+            return True
+        data = [[other.cells[j] for j in columns] for other in below if self._is_full(other)]
+        are_whole = len(columns) > 1 and all(is_bare_integer(row.cells[j]) for j in columns)
+        if are_whole and not any(is_bare_integer(cell) for cells in data for cell in cells):
+            return True
+        return _are_even(steps) and not any(_are_even(_steps(cells)) for cells in data[:1])
+
+    def _is_name(self, cell: str) -> bool:
+        return is_label(cell) and not self._has_value(cell) and not _FAILURE.search(cell)
 
     def _looks_like_data(self, row: Row, above: list[tuple[Row, str]]) -> bool:
         """Say whether a row is data, perhaps damaged or of a failed run, rather than words."""
@@ -134,6 +214,12 @@ class Classifier:
             fraction = self._has_value(cell) and not is_bare_integer(cell)
             return fraction or cell in ("0", "1") or is_missing(cell) or is_damaged_number(cell)
 
+        last = above[-1][0] if above else None
+        if last and self._reading.content.can_fail and len(last.cells) >= self._width > 1:
+            # A labelled run is one whatever has become of its outputs.
+            is_labelled = has_ids(last.cells) or is_index_name(last.cells[0], first=True)
+            if is_labelled and any(map(is_bare_integer, row.cells)):
+                return True
         if len(row.cells) == self._width:
             values = [row.cells[j] for j in self._numeric]
             if any(map(is_label, values)) and not any(map(self._has_value, values)):
@@ -142,7 +228,6 @@ class Classifier:
                 return True
         elif is_telling(row.cells[0]) or all(map(self._has_value, row.cells)):
             return True
-        last = above[-1][0] if above else None
         under_header = False
         if last and last.number == row.number - 1 and len(last.cells) == self._width:
             under_header = True  # Here "about 7" and "crashed" are data.
@@ -172,7 +257,7 @@ class Classifier:
         sizes = [int(size) for size in match.groups() if size]
         # Words, or a second line of the size, may stand between this row and the data.
         between = next((i for i, other in enumerate(below) if self._is_full(other)), 0)
-        rows = self._count_rows() - position - 1 - between
+        rows = self._row_count - position - 1 - between
         if len(sizes) == 2:
             fits = any(n == rows and 1 <= s <= width for n, s in (sizes, sizes[::-1]))
         elif width > 1:
@@ -201,19 +286,30 @@ class Classifier:
     def _is_data_after_all(
         self, row: Row, role: str, above: list[tuple[Row, str]], below: list[Row]
     ) -> bool:
-        """Weigh a row that could number the columns or state the size. Raise if doubt remains."""
+        """Weigh a row that could name the columns or state the size. Raise if doubt remains."""
         reading = self._reading
-        if not self._could_be_data(row, below):
+        other = _READINGS.get(role, f"the number of {reading.noun}s")
+        doubt = f"{quoted(row.line.strip())} could be data, or {other}"
+        if role == TIMES and (
+            words := {row.cells[j] for j in self._numeric if is_label(row.cells[j])}
+        ):
+            if len(words) == 1 and reading.header is None:
+                reading.warn(f"line {row.number}: {doubt}; skipped, as it has a word")
+            return reading.header is False and reading.content.can_fail
+        if role != TIMES and not self._could_be_data(row, below):
             return False
-        if above and (above[-1][1] != WORDS or len(above[-1][0].cells) == self._width):
+        if self._is_under_header(above):
             return True
+        expects = reading.expects_rows
         if reading.header is not None:
+            if reading.content is INPUTS and expects:  # They must have as many rows as the outputs.
+                rows = self._row_count - len(above)
+                if expects(rows) != expects(rows - 1):
+                    return expects(rows)
             return not reading.header
         if self._is_like_the_rest(row, role, below):
             return True
-        other = "pandas' column names" if role == NUMBERING else f"the number of {reading.noun}s"
-        doubt = f"{quoted(row.line.strip())} could be data, or {other}"
-        rows, expects = self._count_rows() - len(above), reading.expects_rows
+        rows = self._row_count - len(above)
         if reading.content.is_list:
             # A list may be longer than needed, so it never has a row too many.
             if rows == reading.dim or (reading.dim is None and role == SIZE):
@@ -227,7 +323,8 @@ class Classifier:
                 if not expects(rows):
                     reading.warn(f"line {row.number}: {doubt}; skipped, as the rows then add up")
                 return expects(rows)
-            if reading.content is INPUTS or (self._width == 1 and reading.content.is_design):
+            is_lone_zero = self._width == 1 and reading.content.is_design
+            if reading.content is INPUTS or role == TIMES or is_lone_zero:
                 header = option("header", True)
                 reading.warn(f"line {row.number}: {doubt}; read as data, unless you add {header}")
                 return True
@@ -248,3 +345,13 @@ class Classifier:
 def _counts(cells: Sequence[str], first: int) -> bool:
     """Say whether the cells count up from `first`."""
     return bool(cells) and all(cell == str(i) for i, cell in enumerate(cells, first))
+
+
+def _steps(cells: Sequence[str]) -> list[float]:
+    """Return the differences between neighbouring numbers."""
+    values = [to_float(cell) if is_number(cell) else math.nan for cell in cells]
+    return [b - a for a, b in pairwise(values)]
+
+
+def _are_even(steps: Sequence[float]) -> bool:
+    return len(steps) > 1 and all(math.isclose(step, steps[0]) for step in steps)

@@ -2,19 +2,29 @@
 
 from __future__ import annotations
 
-import io
 import re
 from collections.abc import Sequence
 from itertools import islice
 from typing import TYPE_CHECKING, NamedTuple
 
+from halton_cbc.files.arrays import ROUNDED, unrounded
 from halton_cbc.files.columns import Selection, bad_value, choose_columns, label_of
 from halton_cbc.files.dialect import check_commas, comma_separator
-from halton_cbc.files.grid import PRIMES, WEIGHTS, Content, Grid, Reading, is_label
+from halton_cbc.files.grid import (
+    NO_ROWS,
+    PRIMES,
+    WEIGHTS,
+    Content,
+    Grid,
+    Reading,
+    is_label,
+    is_missing,
+)
 from halton_cbc.files.json_input import documents, is_json, read_json
 from halton_cbc.files.names import has_names, match_names, places_by_name
+from halton_cbc.files.rows import Rows
 from halton_cbc.files.source import decode, read_bytes
-from halton_cbc.files.table import GENERATING_VECTOR, is_r_print, read_table
+from halton_cbc.files.table import GENERATING_VECTOR, is_r_print, read_table, warn_of_comments
 from halton_cbc.runtime.errors import LimitError, counted, listing, option
 from halton_cbc.runtime.limits import (
     MAX_DIM,
@@ -73,11 +83,17 @@ def take_columns(grid: Grid, reading: Reading) -> Columns:
     whole = np.asarray(grid.values).reshape(grid.rows, grid.width)
     values = whole if chosen == list(range(grid.width)) else whole[:, chosen]
     low, high = np.array([reading.range_of(i) for i in range(len(reading.box) or 1)]).T
+    if reading.box and ((values < low) | (values > high)).any():
+        columns = [unrounded(column, *reading.range_of(j)) for j, column in enumerate(values.T)]
+        values = np.column_stack(columns)
+        if ((low <= values) & (values <= high)).all():
+            reading.note(ROUNDED)
     if not (in_range := (low <= values) & (values <= high)).all():
         row, position = divmod(int(in_range.argmin()), len(chosen))
         # An output that begins like a number is badly written, and no sign of a failed run.
         _, cell = grid.cell(row, chosen[position])
-        if not reading.content.can_fail or _DIGITS.match(str(cell).lstrip("+- ")):
+        is_badly_written = _DIGITS.match(str(cell).lstrip("+- ")) and not is_missing(str(cell))
+        if not reading.content.can_fail or is_badly_written:
             raise bad_value(grid, row, chosen[position], position, reading)
         values = np.where(in_range, values, np.nan)
     names = [grid.names[j] if grid.names else "" for j in chosen]
@@ -85,6 +101,8 @@ def take_columns(grid: Grid, reading: Reading) -> Columns:
 
 
 def _select(grid: Grid, reading: Reading) -> Selection:
+    if not grid.rows:
+        raise reading.no_rows()
     choice = choose_columns(grid, reading)
     if grid.separator:
         check_commas(grid, choice.taken, reading)
@@ -144,7 +162,8 @@ def _read_list(reading: Reading, coordinates: Sequence[str]) -> list[float]:
     places = places_by_name(coordinates, names, subjects, reading.settings.warn, not are_alike)
     if places is None:
         return values
-    reading.note(f"took {len(places)} of {counted(len(values), noun)}, by the coordinates' names")
+    if places != list(range(len(values))):
+        reading.note(f"the coordinates take their {noun}s by name, not by position")
     return [values[place] for place in places]
 
 
@@ -163,18 +182,26 @@ def _names_of_values(grid: Grid, chosen: list[int], coordinates: Sequence[str]) 
     return max(texts, key=matches, default=[])
 
 
-def read_lines(path: str, noun: str, settings: Settings) -> list[tuple[str, str]]:
-    """Return (place, text) of each line that is not blank or a comment, without its quotes."""
-    reading = Reading(path, Content(noun), settings)
-    text = decode(read_bytes(path, MAX_SMALL_FILE_BYTES), reading.name, settings.note)
-    found: list[tuple[str, str]] = []
-    for number, line in enumerate(io.StringIO(text), 1):
-        if content := line.partition("#")[0].strip().strip(',;\t"'):
-            found.append((f"{reading.name}, line {number}", content))
-        if len(found) > _MOST_LIST_LINES:
-            raise _too_many(reading)
-    if not found:
-        raise reading.error(f"the input is empty; it has no {noun}s")
+def read_cells(reading: Reading) -> list[tuple[str, list[str]]]:
+    """Return the place and the cells of each row of a small table, as text. A header is a row."""
+    text = decode(
+        read_bytes(reading.path, MAX_SMALL_FILE_BYTES), reading.name, reading.settings.note
+    )
+    if is_json(text):
+        grid = read_json(text, reading)
+        header = [("the keys", list(grid.names))] if grid.names else []
+        cells = ((place, ["" if c is None else str(c) for c in row]) for place, row in grid.cells())
+        found = [*header, *cells]
+    else:
+        rows = Rows(text, reading)
+        lines = list(islice(rows.lines(), _MOST_LIST_LINES + 1))
+        found = [(f"line {row.number}", row.cells) for row in rows.of(lines)]
+        warn_of_comments(rows, reading)
+        if separator := comma_separator(text, rows.delimiter):
+            width = max((len(cells) for _, cells in found), default=0)
+            check_commas(Grid((), width, None, found.__iter__, separator), range(width), reading)
+    if len(found) > _MOST_LIST_LINES:
+        raise _too_many(reading)
     return found
 
 
@@ -194,7 +221,7 @@ def read_document(path: str, settings: Settings) -> tuple[str, object]:
 
 
 def read_grid(reading: Reading) -> Grid:
-    """Return every column of a file."""
+    """Return every column of a file, or `NO_ROWS`."""
     is_list = reading.content.is_list
     data = read_bytes(reading.path, MAX_SMALL_FILE_BYTES if is_list else MAX_FILE_BYTES)
     if data.startswith(_NPY_MAGIC):
@@ -204,7 +231,7 @@ def read_grid(reading: Reading) -> Grid:
     text = decode(data, reading.name, reading.settings.note)
     del data
     if not text or text.isspace():
-        raise reading.error(f"the input is empty; it has no {reading.noun}s")
+        return NO_ROWS
     if is_r_print(text) or not is_json(text):
         return read_table(_shortened(text, reading) if is_list else text, reading)
     if is_list and _match_after(_DIGITS, _MOST_LIST_NUMBERS, text):

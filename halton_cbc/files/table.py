@@ -7,34 +7,40 @@ import re
 import warnings
 from array import array
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from functools import cache
-from itertools import islice
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from halton_cbc.files.columns import is_index_name
+from halton_cbc.files.columns import has_ids, is_index_name
 from halton_cbc.files.dialect import (
-    FILLER,
     SPACES,
     THOUSANDS,
     comma_separator,
-    find_delimiter,
-    split,
 )
-from halton_cbc.files.grid import PRIMES, TRUTHS, Grid, Reading, append_row, is_label, is_number
-from halton_cbc.files.leading import SIZE, Classifier, Head, Row, names_in
-from halton_cbc.files.writing import ID_NAMES
+from halton_cbc.files.grid import (
+    NO_ROWS,
+    TRUTHS,
+    Grid,
+    Reading,
+    append_row,
+    is_label,
+    is_number,
+)
+from halton_cbc.files.leading import (
+    SIZE,
+    WORDS,
+    Classifier,
+    Head,
+    is_percent_comment,
+    is_plain_header,
+)
+from halton_cbc.files.names import match_names
+from halton_cbc.files.rows import FORTRAN_TRUTHS, Row, Rows
 from halton_cbc.runtime.errors import counted, quoted
 
-# A spreadsheet's #N/A or #DIV/0! is a bad cell, and a # in quotes is text.
-_COMMENT = re.compile(r'(?:[^"#]|"[^"]*"|"|#(?=N/A|NV\b|[A-Z/0]+[!?]))*+#')
 _R_PRINT = re.compile(r"\s*\[(?:1\][ \t]+[^\s\[]|,1\])")
 _R_LABEL = re.compile(r"(?m)^ *\[\d+,?\]")
 _R_COLUMN = re.compile(r"\[,(\d+)\]")
 _LATTICE = re.compile(r"\s*#\s*p?lattice\s*\n")
 
-_SAMPLE_ROWS = 1000
-_CHUNK = 2**18
-"""Characters that are parsed at a time. An irregular line slows only its own chunk."""
 _MAX_TITLES_SHOWN = 5
 
 GENERATING_VECTOR = "a lattice's generating vector, not points; write the lattice's points out"
@@ -55,108 +61,79 @@ def read_table(text: str, reading: Reading) -> Grid:
             raise reading.error("R has wrapped this matrix; save it with write.csv")
         text = _R_COLUMN.sub(r"V\1", _R_LABEL.sub("", text))
         reading.note("skipped R's labels in brackets")
-    return _Table(text, reading, is_vector).read()
+    rows = Rows(text, reading, is_vector)
+    return _Table(rows, reading).read() if rows.sample else NO_ROWS
 
 
 class _Table:
-    """A text table being read. It goes through its lines more than once, and keeps none."""
+    """A text table being read."""
 
-    def __init__(self, text: str, reading: Reading, is_vector: bool) -> None:
-        self._text, self._reading = text, reading
-        self._comments: dict[int, str] = {}
-        self._blanks: dict[int, bool] = {}
-        """The lines that hold nothing, and whether each has separators or quotes."""
-        self._empty_runs: set[int] = set()
-        """Those of them that stand for a run without outputs, and so count as rows."""
-        lines = [line for _, line in islice(self._lines(), _SAMPLE_ROWS)]
-        if not lines:
-            raise reading.error(f"no {reading.noun}s found; give rows of numbers")
-        self._delimiter = SPACES if is_vector else find_delimiter(lines, reading)
-        self._wraps = is_vector or (reading.content is PRIMES and self._has_wrapped_primes(lines))
-        """Whether the values are one column, which has been wrapped over the lines."""
-
-    def _has_wrapped_primes(self, lines: list[str]) -> bool:
-        """Say whether these are rows of several primes each, as in a printed table of them."""
-        rows = [self._cells(line)[0] for line in lines]
-        numeric = [cells for cells in rows if all(map(is_number, cells))]
-        is_long = any(len(cells) > 2 for cells in numeric)
-        return is_long and len(numeric) > 1 and numeric[0][0] not in ("0", "1")
-
-    def _chunks(self) -> Iterator[tuple[int, str]]:
-        """Yield whole lines at a time, with the number of the first."""
-        text, at, number = self._text, 0, 1
-        while at < len(text):
-            end = text.find("\n", at + _CHUNK) + 1 or len(text)
-            yield number, text[at:end].removesuffix("\n")
-            number, at = number + text.count("\n", at, end), end
-
-    def _lines_of(self, first: int, chunk: str) -> Iterator[tuple[int, str]]:
-        """Yield the lines that hold something, without their comments, and note the others."""
-        for number, line in enumerate(chunk.split("\n"), first):
-            if comment := "#" in line and _COMMENT.match(line):
-                line, self._comments[number] = line[: comment.end() - 1], line[comment.end() :]
-            if line.strip(FILLER + "\"'\f\v") and not line.isspace():
-                yield number, line
-            elif number in self._empty_runs:
-                yield number, ""
-            elif not comment:
-                self._blanks[number] = bool(line.strip(" "))
-
-    def _lines(self) -> Iterator[tuple[int, str]]:
-        for first, chunk in self._chunks():
-            yield from self._lines_of(first, chunk)
-
-    def _cells(self, line: str) -> tuple[list[str], int]:
-        """Return `Row.cells` and `Row.room`."""
-        cells = [cell.strip() for cell in split(line, self._delimiter)] or [""]
-        room = len(cells)
-        while len(cells) > 1 and not cells[-1].strip(FILLER):
-            cells.pop()
-        return [*cells[:-1], cells[-1].rstrip(FILLER)], room
-
-    def _rows(self, lines: Iterator[tuple[int, str]]) -> Iterator[Row]:
-        for number, line in lines:
-            cells, room = self._cells(line)
-            if self._wraps and is_number(cells[0]):
-                yield from (Row(number, line, [cell], 1) for cell in cells)
-            else:
-                yield Row(number, line, cells, room)
+    def __init__(self, rows: Rows, reading: Reading) -> None:
+        self._rows, self._reading = rows, reading
 
     def read(self) -> Grid:
         """Find where the data begin, and read them a chunk at a time."""
-        reading, sample = self._reading, list(islice(self._rows(self._lines()), _SAMPLE_ROWS))
+        reading, rows = self._reading, self._rows
+        head = Classifier(rows, reading).head()
+        if len(head.rows) == len(rows.sample):
+            return NO_ROWS
+        first, width = rows.sample[len(head.rows)], head.width
+        cut_off = self._cut_off_line(head)
+        if cut_off == first.number:
+            return NO_ROWS
 
-        @cache
-        def count_rows() -> int:
-            rows = self._rows(self._lines()) if self._wraps else self._lines()
-            return sum(1 for _ in rows)
-
-        head = Classifier(sample, count_rows, reading).head()
-        first, width = sample[len(head.rows)], head.width
-        names = head.names or self._commented_names(first, width)
-        # Files with ids may be joined end to end, each with its header.
-        repeated = head.header.cells if head.header and set(ID_NAMES) <= set(names or ()) else None
-
-        def data(lines: Iterator[tuple[int, str]]) -> Iterator[tuple[int, list[str]]]:
-            for row in self._rows(lines):
-                if row.number >= first.number and row.cells != repeated:
-                    yield row.number, self._padded(row, width)
+        def data(lines: Iterable[tuple[int, str]]) -> Iterator[tuple[Row, list[str]]]:
+            for row in rows.of(lines):
+                if first.number <= row.number != cut_off and not self._is_skipped(row, head, first):
+                    yield row, self._padded(row, width)
 
         def cells() -> Iterator[tuple[str, Sequence[object]]]:
-            return ((f"line {number}", row) for number, row in data(self._lines()))
+            return ((f"line {row.number}", cells) for row, cells in data(rows.lines()))
+
+        def lines() -> Iterator[str]:
+            whole = rows.text.split("\n")
+            return (whole[row.number - 1] for row, _ in data(rows.lines()))
 
         values = array("d")
-        for number, chunk in self._chunks():
+        for number, chunk in rows.chunks():
             if number < first.number:
                 *above, chunk = chunk.split("\n", first.number - number)
                 number += len(above)
             if number < first.number or not self._add_regular(values, chunk, first, width):
-                for _, row in data(self._lines_of(number, chunk)):
+                for _, row in data(rows.lines_of(number, chunk)):
                     append_row(values, row, reading)
-        if not self._empty_runs and not self._wraps and self._weigh_blanks(head, first):
+        if not rows.empty_runs and not rows.wraps and self._weigh_blanks(head, first):
             return self.read()
-        self._report(head, sample[len(head.rows) :])
-        return Grid(values, width, names, cells, comma_separator(self._text, self._delimiter))
+        self._report(head, rows.sample[len(head.rows) :])
+        separator = comma_separator(rows.text, rows.delimiter)
+        return Grid(values, width, head.names, cells, separator, (), rows.text, head.line, lines)
+
+    def _cut_off_line(self, head: Head) -> int | None:
+        """Return the last line of a file of labelled runs, if its writer was killed inside it."""
+        text = self._rows.text
+        if text.endswith("\n") or not (self._reading.content.can_fail and head.has_ids):
+            return None
+        if self._rows.cells(text.rpartition("\n")[2])[1] >= head.width:
+            return None
+        number = text.count("\n") + 1
+        self._reading.warn(f"line {number} is cut off, and is skipped")
+        return number
+
+    def _is_skipped(self, row: Row, head: Head, first: Row) -> bool:
+        """Say whether a row among the data is MATLAB's comment, or the header of a joined file."""
+        if row.cells[0][:1].isdigit():
+            return False
+        if is_percent_comment(row.line) and is_number(first.cells[0]):
+            self._rows.comments[row.number] = row.line
+            return True
+        if not (head.header and head.has_ids and has_ids(row.cells)):
+            return False
+        if match_names(head.header.cells, row.cells) != list(range(len(row.cells))):
+            raise self._reading.error(
+                "this header differs from the first; give the files one by one, not joined",
+                f"line {row.number}",
+            )
+        return True
 
     def _padded(self, row: Row, width: int) -> list[str]:
         """Return `width` cells. A failed run may have one word in place of all its outputs."""
@@ -167,26 +144,30 @@ class _Table:
 
     def _add_regular(self, values: array[float], chunk: str, first: Row, width: int) -> bool:
         """Append a chunk's rows with NumPy's parser, if it is sure to read them as we would."""
-        reading, is_spaced = self._reading, self._delimiter == SPACES
-        if reading.content.is_list or self._wraps:
+        reading, delimiter = self._reading, self._rows.delimiter
+        is_spaced = delimiter == SPACES
+        if reading.content.is_list or self._rows.wraps:
             return False
         if all(math.isnan(reading.value_of(c)) for c in first.cells):
             return False
-        if not chunk.isascii() or "#" in chunk or "'" in chunk or (is_spaced and '"' in chunk):
+        if not chunk.isascii() or any(c in chunk for c in "#%'") or (is_spaced and '"' in chunk):
             return False
         import numpy as np
 
+        cells = first.cells + [""] * (width - len(first.cells))
         converters: dict[int | str, Callable[[str], float]] = {
             j: reading.value_of if math.isnan(reading.value_of(cell)) else TRUTHS.__getitem__
-            for j, cell in enumerate(first.cells)
-            if is_label(cell)
+            for j, cell in enumerate(cells)
+            if is_label(cell) or not cell
         }
-        lines = (chunk if self._delimiter == "," else chunk.replace(",", ".")).split("\n")
+        for j in self._rows.logical:
+            converters[j] = lambda cell: TRUTHS[FORTRAN_TRUTHS[cell.strip()]]
+        lines = (chunk if delimiter == "," else chunk.replace(",", ".")).split("\n")
         try:
             with warnings.catch_warnings(action="ignore"):  # A chunk may be empty.
                 rows = np.loadtxt(
                     lines,
-                    delimiter=None if is_spaced else self._delimiter,
+                    delimiter=None if is_spaced else delimiter,
                     converters=converters or None,
                     comments=None,
                     quotechar='"' if '"' in chunk else None,
@@ -200,26 +181,20 @@ class _Table:
         values.frombytes(rows.tobytes())
         return True
 
-    def _commented_names(self, first: Row, width: int) -> list[str] | None:
-        """Return the names in a comment just above the data, as numpy.savetxt writes them."""
-        comment = self._comments.get(first.number - 1, "").strip()
-        cells = self._cells(comment)[0] if comment else []
-        return names_in(cells, width) if len(cells) == width > 1 else None
-
     def _weigh_blanks(self, head: Head, first: Row) -> bool:
         """Warn of, or refuse, blank rows that may have lost their values.
 
         Return True if they are failed runs, so that the table must be read again with them.
         """
-        reading, names = self._reading, head.names or ()
+        reading, rows, names = self._reading, self._rows, head.names or ()
         is_labelled = head.width > 1 and any(is_index_name(name, True) for name in names)
         if head.width > 1 and (is_labelled or not reading.content.can_fail):
             return False
         top = head.rows[-1][0].number if head.rows else 0
-        blanks = sorted(k for k, has_cells in self._blanks.items() if has_cells or head.width == 1)
+        blanks = sorted(k for k, has_cells in rows.blanks.items() if has_cells or head.width == 1)
         if not (blanks := [number for number in blanks if number > top]):
             return False
-        ((last, _),) = deque(self._lines(), 1)
+        ((last, _),) = deque(rows.lines(), 1)
         gaps = [number for number in blanks if first.number < number < last]
         every_second_line = list(range(first.number + 1, last + 2, 2))
         if len(gaps) > 1 and [*gaps, last + 1] == every_second_line:
@@ -227,13 +202,13 @@ class _Table:
                 reading.warn("every second line is empty; read as spacing, not as failed runs")
             return False
         if gaps and reading.content.can_fail:
-            self._empty_runs = set(gaps)
+            rows.empty_runs = set(gaps)
             return True
         if gaps and not reading.content.is_design:
             problem = f"the row is empty, and later {reading.noun}s would move up"
             raise reading.error(f"{problem}; fill it in, or remove it", f"line {gaps[0]}")
         is_leading = blanks[0] < first.number and not reading.content.is_design and bool(head.rows)
-        is_stray = len(blanks) == 1 and not self._blanks[blanks[0]]  # One line end too many.
+        is_stray = len(blanks) == 1 and not rows.blanks[blanks[0]]  # One line end too many.
         if gaps or is_leading or (reading.content.can_fail and not is_stray):
             line = (gaps or blanks)[0]
             reading.warn(f"line {line} is empty; read as no {reading.noun}, not as a missing one")
@@ -241,16 +216,19 @@ class _Table:
 
     def _report(self, head: Head, sample: list[Row]) -> None:
         """Say what was skipped. Words under the header could be a row of data that went wrong."""
-        reading, parts, is_certain = self._reading, [], True
+        reading, rows, parts, is_certain = self._reading, self._rows, [], True
+        header = head.header if head.names else None
         for row, role in head.rows:
             what = "the size on " if role == SIZE else ""
-            if head.header and head.names and role != SIZE and row.number >= head.header.number:
-                is_certain = row is head.header
+            if header and role != SIZE and row.number >= header.number:
+                is_certain = row.cells == header.cells
                 what = "the header on " if is_certain else "what may be units on "
+                if is_certain and role == WORDS and is_plain_header(row):
+                    continue
             parts.append(f"{what}line {row.number} ({quoted(row.line.strip())})")
         if len(parts) > _MAX_TITLES_SHOWN:
             parts = [f"{len(parts)} lines of text, up to {parts[-1]}"]
-        for skipped, what in ((self._comments, "comment"), (self._blanks, "blank row")):
+        for skipped, what in ((rows.comments, "comment"), (rows.blanks, "blank row")):
             if skipped:
                 parts.append(counted(len(skipped), what))
         if sample[0].room > head.width:
@@ -258,6 +236,16 @@ class _Table:
         if parts:
             tell = reading.note if is_certain else reading.warn
             tell("skipped " + ", ".join(parts))
+        warn_of_comments(rows, reading)
         is_settled = reading.stated_width or (head.header and len(head.header.cells) == head.width)
         if head.width > 1 and not is_settled and all(THOUSANDS.fullmatch(r.line) for r in sample):
             reading.warn("the commas could mark thousands; read as separating the columns")
+
+
+def warn_of_comments(rows: Rows, reading: Reading) -> None:
+    """Warn if numbers were skipped as a comment that could have been cells."""
+    if rows.doubtful_comments:
+        reading.warn(
+            f"line {min(rows.doubtful_comments)}: the numbers after # are read as a comment; if "
+            "the # is part of a label, put that in quotes"
+        )

@@ -29,7 +29,8 @@ from halton_cbc.sets.stripes import strongest_correlation
 from halton_cbc.study.estimator import Estimator, Fit, FittedEstimator, OutputResult, learning_rows
 from halton_cbc.study.laws import Distribution
 from halton_cbc.study.numbering import RUN_AGAIN, numbers_listed
-from halton_cbc.study.runs import Runs, Sources, read_runs
+from halton_cbc.study.runs import Rerun, Runs, read_runs
+from halton_cbc.study.shards import Sources
 from halton_cbc.study.space import BoundsSpec, DistSpec, Space, SpaceOptions
 
 _DOUBTFUL_UNEXPLAINED = 0.2
@@ -114,10 +115,10 @@ def check_fitted_dim(dim: int) -> None:
 
 
 def estimate_files(
-    sources: Sources, inputs: SpaceOptions, level: float, settings: Settings
+    sources: Sources, inputs: SpaceOptions, level: float, settings: Settings, rerun: Rerun | None
 ) -> Analysis:
     """Read a study's runs from its files, and analyse them."""
-    return analyse(read_runs(sources, inputs.names(), settings), inputs, level, settings)
+    return analyse(read_runs(sources, inputs.names(), settings, rerun), inputs, level, settings)
 
 
 def analyse(runs: Runs, inputs: SpaceOptions, level: float, settings: Settings) -> Analysis:
@@ -151,7 +152,7 @@ def analyse(runs: Runs, inputs: SpaceOptions, level: float, settings: Settings) 
 def _in_cube(points: Floats, space: Space, settings: Settings) -> Floats:
     """Return the points in the unit cube, and warn if they do not fill it evenly."""
     check_fitted_dim(len(names := space.names))
-    cube = space.to_cube(points.reshape(-1, len(names)))
+    cube = space.to_cube(points.reshape(-1, len(names)), settings.note)
     harm = "so the fit estimates the mean under the stated laws, and not under these points"
     if uneven := [names[j] for j in _uneven_inputs(cube, space.distributions)]:
         settings.warn(

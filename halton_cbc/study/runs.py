@@ -1,23 +1,28 @@
-"""A study's runs, read from files of outputs and of points, and joined."""
+"""A study's runs, joined from its files of outputs and of points."""
 
 import hashlib
-from collections.abc import Sequence
-from dataclasses import replace
-from enum import IntEnum
-from itertools import islice
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from itertools import compress, islice
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from halton_cbc.files.grid import INPUTS, OUTPUTS, Grid, Reading
-from halton_cbc.files.reading import Columns, read_grid, take_columns
+from halton_cbc.files.excerpts import Parts
+from halton_cbc.files.grid import OUTPUTS
+from halton_cbc.files.names import has_names, match_names
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.runtime.errors import InputError, counted, listing, option, plural, quoted
 from halton_cbc.runtime.settings import Settings
 from halton_cbc.study.numbering import RUN_AGAIN, Numbering, gaps_in, numbers_listed
+from halton_cbc.study.shards import Labels, Remarks, Shard, Sources, read_shards
 
 _FEWEST_FOR_COINCIDENCE = 5
 """From this many replicates on, as many files or columns are no coincidence."""
+_COPY_TOLERANCE = 1e-3
+"""A model may write an input again with only so many digits."""
+
+Rerun: TypeAlias = Callable[[Parts], None]
+"""Is told of each file of points, and of its rows whose runs failed or are missing."""
 
 
 class Runs(NamedTuple):
@@ -31,150 +36,107 @@ class Runs(NamedTuple):
     input_names: Sequence[str] = ()
 
 
-class Sources(NamedTuple):
-    """Where the runs are, and all that the user has said about them."""
-
-    outputs: Sequence[str]
-    points: Sequence[str] = ()
-    inputs: Sequence[str] = ()
-    """The columns that are inputs: of the files of points, or else of the files of outputs."""
-    columns: Sequence[str] = ()
-    """The columns that are outputs."""
-    header: bool | None = None
-    width: int | None = None
-    """The number of outputs."""
-    replicates: int | None = None
-
-
-class _Labels(IntEnum):
-    """What says which run a row is. The value is the number of columns that do."""
-
-    NONE = 0
-    INDEX = 1
-    IDS = 2
-
-
-class _RunFile(NamedTuple):
-    """The outputs, or the inputs, in one file."""
-
-    reading: Reading
-    columns: Columns
-    shape: tuple[int, ...]
-    """That of its array, if it is a .npy file."""
-
-    @property
-    def labelled_by(self) -> _Labels:
-        return _Labels(self.columns.order.shape[1])
-
-
-def read_runs(sources: Sources, law_names: Sequence[str | None], settings: Settings) -> Runs:
+def read_runs(
+    sources: Sources, law_names: Sequence[str], settings: Settings, rerun: Rerun | None = None
+) -> Runs:
     """Read the files, and join their runs. Refuse runs that are missing, repeated or failed.
 
-    `law_names` has a name, or None, for each law or range that was given.
+    `law_names` has a name, which may be empty, for each law or range that was given.
     """
-    points = [_read_points(path, sources, law_names, settings) for path in sources.points]
-    is_paired = len(points) == len(sources.outputs)
-    outputs = []
-    for i, path in enumerate(sources.outputs):
-        own, inputs = _read_outputs(path, points[i] if is_paired else None, sources, settings)
-        outputs.append(own)
-        if inputs:
-            points.append(inputs)
-    if points and not all(file.labelled_by == _Labels.IDS for file in (*outputs, *points)):
-        if len(points) != len(outputs):
-            raise InputError(
-                f"there are {counted(len(outputs), 'file')} of outputs and {len(points)} of "
-                f"points; give {option('points')} once for each, or label the runs with "
-                "'points --ids'"
-            )
+    remarks = Remarks(settings)
+    try:
+        outputs, points = _complete(*read_shards(sources, law_names, remarks), rerun)
+        join = _joined_by_ids if outputs[0].labelled_by == Labels.IDS else _joined_in_turn
+        values, x = join(outputs, points, sources.replicates, settings)
+    finally:
+        remarks.say()
+    runs = Runs(values, outputs[0].columns.labels, x, points[0].columns.names if points else ())
+    return runs if sources.columns or sources.width else _without_inputs(runs, settings)
+
+
+def _complete(
+    outputs: list[Shard], points: list[Shard], rerun: Rerun | None
+) -> tuple[list[Shard], list[Shard]]:
+    """Return the files that have runs, labelled alike. Only ids may still show runs to be wrong."""
+    _warn_of_copies(outputs)
+    _check_every_column_serves(outputs)
+    are_paired = bool(points) and not _have_ids(*outputs, *points)
+    if are_paired:
         for i in range(len(outputs)):
             outputs[i], points[i] = _paired(outputs[i], points[i])
-    _check_alike(outputs)
-    _check_alike(points)
-    _warn_of_copies(outputs)
-    join = _joined_by_ids if outputs[0].labelled_by == _Labels.IDS else _joined_in_turn
-    values, x = join(outputs, points, sources.replicates, settings)
-    return Runs(values, outputs[0].columns.labels, x, points[0].columns.names if points else ())
+    if rerun:
+        rerun(_left_to_run(outputs, points))
+    if not any(file.rows for file in outputs):
+        raise InputError("no outputs found; every file of them is empty, so run the model")
+    if not _have_ids(*outputs, *points):
+        for i, file in enumerate(outputs):
+            _refuse_failures(file)
+            if are_paired:
+                _check_same_runs(file, points[i])
+    kept = [file for file in outputs if file.rows], [file for file in points if file.rows]
+    for first, *others in filter(None, kept):
+        if odd := next((file for file in others if _have_ids(file) != _have_ids(first)), None):
+            raise InputError(
+                f"only one of {first.reading.name} and {odd.reading.name} has the columns "
+                "replicate and point; keep them in every file"
+            )
+    return kept
 
 
-def _read_points(
-    path: str, sources: Sources, names: Sequence[str | None], settings: Settings
-) -> _RunFile:
-    """Return a file's inputs. If it has a column for each named law, those are taken."""
-    count = sources.replicates
-    reading = Reading(
-        path,
-        INPUTS,
-        settings,
-        dim=len(names) if len(names) > 1 else None,
-        columns=sources.inputs,
-        expects_rows=(lambda rows: rows % count == 0) if count else None,
-    )
-    grid = read_grid(reading)
-    if not sources.inputs and names and set(names) <= set(grid.names or ()):
-        reading = replace(reading, columns=[name for name in grid.names or () if name in names])
-    return _RunFile(reading, take_columns(grid, reading), grid.shape)
+def _have_ids(*files: Shard) -> bool:
+    return all(file.labelled_by == Labels.IDS for file in files if file.rows)
 
 
-def _read_outputs(
-    path: str, points: _RunFile | None, sources: Sources, settings: Settings
-) -> tuple[_RunFile, _RunFile | None]:
-    """Return a file's outputs, and its inputs if it has those too."""
-    inline = () if sources.points else sources.inputs  # The inputs that stand beside the outputs.
-
-    def expects_rows(rows: int) -> bool:
-        if points:
-            return rows == len(points.columns.values)
-        return rows % (sources.replicates or 1) == 0
-
-    reading = Reading(
-        path,
-        OUTPUTS,
-        settings,
-        sources.width,
-        sources.header,
-        sources.columns,
-        expects_rows=expects_rows,
-    )
-    grid = read_grid(reading)
-    inputs = None
-    if inline:
-        as_inputs = replace(reading, content=INPUTS, columns=inline, dim=None)
-        inputs = _RunFile(as_inputs, take_columns(grid, as_inputs), grid.shape)
-    elif points:  # A model may write its inputs again beside its outputs.
-        inline = [
-            name
-            for name in points.columns.names or ()
-            if name in (grid.names or ()) and not name.isdecimal()
-        ]
-        if inline and not sources.columns:
-            tell = reading.note if inline == points.columns.names else reading.warn
-            tell(f"skipped {listing(inline)}, as inputs; {option('columns')} picks the outputs")
-    columns = take_columns(grid, replace(reading, besides=inline))
-    if sources.width not in (None, found := len(columns.labels)):
-        raise reading.error(
-            f"{counted(found, 'column')}, not {sources.width}; pick them with {option('columns')}"
-        )
-    own = _RunFile(reading, columns, grid.shape)
-    if all(file.labelled_by != _Labels.IDS for file in (own, points) if file):
-        _refuse_failures(own, grid)
-    return own, inputs
-
-
-def _refuse_failures(file: _RunFile, grid: Grid) -> None:
-    """Name the runs without outputs by their index, or else by their row from 1."""
-    is_lost = np.isnan(file.columns.values)
-    if not len(rows := np.flatnonzero(is_lost.any(axis=1))):
+def _check_every_column_serves(files: list[Shard]) -> None:
+    """Refuse a column that would fail every run, as one of error codes does."""
+    if not (files := [file for file in files if file.rows]):
         return
-    if is_lost.all(axis=0).any() and not is_lost.all():
-        label = quoted(file.columns.labels[int(is_lost.all(axis=0).argmax())])
-        raise file.reading.error(
-            f"column {label} has no number in any run; if it is no output, name those that are "
-            f"with {option('columns')}"
+    is_lost = np.concatenate([np.isnan(file.columns.values) for file in files])
+    if is_lost.any(axis=1).all() and not is_lost.all():
+        j = int(is_lost.sum(axis=0).argmax())
+        runs = "any run" if is_lost[:, j].all() else "the runs that have the others"
+        raise files[0].reading.error(
+            f"column {quoted(files[0].columns.labels[j])} has no number in {runs}; if it is no "
+            f"output, name those that are with {option('columns')}"
         )
-    runs = file.columns.order[rows, 0].astype(np.int64) if file.labelled_by else rows + 1
+
+
+def _left_to_run(outputs: list[Shard], points: list[Shard]) -> Parts:
+    """Return what `Rerun` is told. A run that several files of points have is listed once."""
+
+    def runs_in(i: int, file: Shard) -> list[tuple[float, ...]]:
+        """Ids name a run wherever it stands, and an index or a row only in its pair of files."""
+        labels = file.columns.order if file.labelled_by else np.arange(file.rows)[:, None]
+        scope = -1 if file.labelled_by == Labels.IDS else i
+        return [(scope, *label) for label in labels.tolist()]
+
+    settled: set[tuple[float, ...]] = set()
+    for i, file in enumerate(outputs):
+        has_worked = np.asarray(~np.isnan(file.columns.values).any(axis=1))
+        settled.update(compress(runs_in(i, file), has_worked))
+    left = []
+    for i, file in enumerate(points):
+        rows = []
+        for row, run in enumerate(runs_in(i, file)):
+            if run not in settled:
+                settled.add(run)
+                rows.append(row)
+        if file.rows:
+            left.append((file.grid, rows))
+    return left
+
+
+def _refuse_failures(file: Shard) -> None:
+    """Name the runs without outputs by their index, or else by their row from 1."""
+    if not len(rows := np.flatnonzero(np.isnan(file.columns.values).any(axis=1))):
+        return
+    runs = (
+        file.columns.order[rows, 0].astype(np.int64)
+        if file.labelled_by == Labels.INDEX
+        else rows + 1
+    )
     first_rows = rows[:3].tolist()
-    cells = enumerate(islice(grid.cells(), first_rows[-1] + 1))
+    cells = enumerate(islice(file.grid.cells(), first_rows[-1] + 1))
     places = [place for row, (place, _) in cells if row in first_rows]
     if len(rows) > len(first_rows):
         places.append("...")
@@ -184,21 +146,35 @@ def _refuse_failures(file: _RunFile, grid: Grid) -> None:
     )
 
 
-def _paired(outputs: _RunFile, points: _RunFile) -> tuple[_RunFile, _RunFile]:
-    """Give a file of outputs and its file of points the same labels for their rows."""
-    ours, theirs = outputs.columns.order, points.columns.order
-    have_indices = outputs.labelled_by == points.labelled_by == _Labels.INDEX
-    if have_indices and len(odd := np.setxor1d(ours, theirs)):
+def _check_same_runs(outputs: Shard, points: Shard) -> None:
+    """Refuse a pair of files without ids, of which one has runs that the other lacks."""
+    if points.rows and not outputs.rows:
+        has_index = points.labelled_by == Labels.INDEX
+        runs = points.columns.order[:, 0] if has_index else np.arange(1, points.rows + 1)
+        raise outputs.reading.error(
+            f"it lacks {counted(points.rows, 'run')} of {points.reading.name}: "
+            f"{numbers_listed(runs.astype(np.int64))}; {RUN_AGAIN}"
+        )
+    if len(odd := np.setxor1d(outputs.columns.order, points.columns.order)):
         raise outputs.reading.error(
             f"its index and that of {points.reading.name} differ in runs "
             f"{numbers_listed(odd.astype(np.int64))}; give both files the same runs"
         )
-    if len(ours) != len(theirs):
+
+
+def _paired(outputs: Shard, points: Shard) -> tuple[Shard, Shard]:
+    """Give a file of outputs and its file of points the same kind of labels for their rows."""
+    are_alike = outputs.labelled_by == points.labelled_by
+    if not outputs.rows or (are_alike and outputs.labelled_by):
+        return outputs, points
+    if outputs.rows != points.rows:
+        could_be_header = abs(outputs.rows - points.rows) == 1 and outputs.reading.header is None
+        hint = f", or add {option('header')} if a first row is one" if could_be_header else ""
         raise outputs.reading.error(
-            f"{counted(len(ours), 'row')} of outputs, but {points.reading.name} has "
-            f"{counted(len(theirs), 'point')}; give one row for each point"
+            f"{counted(outputs.rows, 'row')} of outputs, but {points.reading.name} has "
+            f"{counted(points.rows, 'point')}; give one row for each point{hint}"
         )
-    if outputs.labelled_by == points.labelled_by:
+    if are_alike:
         return outputs, points
     # The rows of the other file come in the order of its index. Those of points that have none are
     # as 'points' wrote them, and those of outputs are as their points stand.
@@ -217,43 +193,56 @@ def _paired(outputs: _RunFile, points: _RunFile) -> tuple[_RunFile, _RunFile]:
     return (better, other) if better is outputs else (other, better)
 
 
-def _check_alike(files: Sequence[_RunFile]) -> None:
-    """Refuse files that differ in their columns."""
-    for file in files[1:]:
-        if file.columns.labels != files[0].columns.labels:
-            raise InputError(
-                f"{file.reading.name} has the columns {listing(file.columns.labels)}, and the "
-                f"first file {listing(files[0].columns.labels)}; give every file the same columns"
-            )
-        if (file.labelled_by == _Labels.IDS) != (files[0].labelled_by == _Labels.IDS):
-            raise InputError(
-                f"only one of {files[0].reading.name} and {file.reading.name} has the columns "
-                "replicate and point; keep them in every file"
-            )
-
-
-def _warn_of_copies(files: Sequence[_RunFile]) -> None:
+def _warn_of_copies(files: Sequence[Shard]) -> None:
+    """Warn of files that may hold the same runs. Where there are ids, those say so for certain."""
     if len(files) == 1:
         return
-    seen: dict[bytes, _RunFile] = {}
+    seen: dict[bytes, Shard] = {}
     for file in files:
-        digest = hashlib.sha256(np.sort(file.columns.values, axis=0).tobytes()).digest()
-        if (first := seen.setdefault(digest, file)) is not file and len(file.columns.values) > 1:
-            file.reading.warn(
-                f"it holds the same values as {first.reading.name}; if the runs are the same, "
-                "leave one file out"
-            )
+        if file.rows > 1 and file.labelled_by != Labels.IDS:
+            table = np.sort(np.hstack([file.columns.order, file.columns.values]), axis=0)
+            if (
+                first := seen.setdefault(hashlib.sha256(table.tobytes()).digest(), file)
+            ) is not file:
+                file.reading.warn(
+                    f"it holds the same values as {first.reading.name}; if the runs are the same, "
+                    "leave one file out"
+                )
+
+
+def _without_inputs(runs: Runs, settings: Settings) -> Runs:
+    """Drop the outputs that are inputs under another spelling: Load for load, but not P for p."""
+    if runs.points is None:
+        return runs
+    copies = [
+        j
+        for k, j in enumerate(match_names(runs.input_names, runs.output_names))
+        if j is not None
+        and has_names([runs.input_names[k]])
+        and _are_close(runs.values[..., j], runs.points[..., k])
+    ]
+    if len(copies) in (0, len(runs.output_names)):
+        return runs
+    skipped = [runs.output_names[j] for j in copies]
+    settings.note(f"skipped {listing(skipped)}, as inputs; {option('columns')} picks the outputs")
+    kept = [name for j, name in enumerate(runs.output_names) if j not in copies]
+    return runs._replace(values=np.delete(runs.values, copies, axis=2), output_names=kept)
+
+
+def _are_close(copy: Floats, original: Floats) -> bool:
+    with np.errstate(over="ignore"):
+        return bool(np.abs(copy - original).max() <= _COPY_TOLERANCE * np.abs(original).max())
 
 
 def _joined_by_ids(
-    outputs: list[_RunFile], points: list[_RunFile], replicates: int | None, settings: Settings
+    outputs: list[Shard], points: list[Shard], replicates: int | None, settings: Settings
 ) -> tuple[Floats, Floats | None]:
     """Return the values, and the points if there are any, each as (replicates, n, columns)."""
     numbering = Numbering.of(
         np.concatenate([file.columns.order for file in (*outputs, *points)]), replicates
     )
 
-    def arranged(files: list[_RunFile], what: str) -> Floats:
+    def arranged(files: list[Shard], what: str) -> Floats:
         ids = np.concatenate([file.columns.order for file in files])
         values = np.concatenate([file.columns.values for file in files])
         return numbering.arranged(ids, values, what, may_repeat=files is points)
@@ -268,33 +257,33 @@ def _joined_by_ids(
 
 
 def _joined_in_turn(
-    outputs: list[_RunFile], points: list[_RunFile], replicates: int | None, settings: Settings
+    outputs: list[Shard], points: list[Shard], replicates: int | None, settings: Settings
 ) -> tuple[Floats, Floats | None]:
     """Do the same for files that each have a slice of every replicate, one after another."""
-    stated = [file.shape[0] for file in (*outputs, *points) if len(file.shape) == 3]
+    stated = [f.grid.shape[0] for f in (*outputs, *points) if len(f.grid.shape) == 3]
     count = replicates or (stated[0] if stated else 1)
-    sizes = {len(file.columns.values) for file in outputs}
+    sizes = {file.rows for file in outputs}
     if len(outputs) == count >= _FEWEST_FOR_COINCIDENCE and len(sizes) == 1:
         settings.warn(
             "each file is taken to hold a part of every replicate; if each is one replicate, "
             "join them in one file, or label the runs with 'points --ids'"
         )
 
-    def in_turn(files: list[_RunFile]) -> Floats:
+    def in_turn(files: list[Shard]) -> Floats:
         parts = [_by_replicate(file, count) for file in files]
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
 
     return in_turn(outputs), in_turn(points) if points else None
 
 
-def _by_replicate(file: _RunFile, count: int) -> Floats:
+def _by_replicate(file: Shard, count: int) -> Floats:
     """Return a file's rows in the order of its index, as (replicates, rows, columns).
 
     Its points have the same index as a file of outputs, so only the outputs warn of that.
     """
-    reading, values, shape = file.reading, file.columns.values, file.shape
+    reading, values, shape = file.reading, file.columns.values, file.grid.shape
     is_output = reading.content is OUTPUTS
-    if file.labelled_by == _Labels.INDEX:
+    if file.labelled_by == Labels.INDEX:
         index = file.columns.order[:, 0]
         if (np.diff(index) < 0).any():
             values, index = values[np.argsort(index)], np.sort(index)
@@ -320,8 +309,10 @@ def _by_replicate(file: _RunFile, count: int) -> Floats:
             "output, save the replicates one after another in one column"
         )
     if len(values) % count:
+        could_be_header = len(values) % count == 1 and not (file.grid.header or shape)
+        hint = f", or add {option('header')} if the first row is one" if could_be_header else ""
         raise reading.error(
             f"{counted(len(values), 'row')} do not divide into {count} replicates; give one row "
-            f"for each point, and the same {option('replicates')} as to 'points'"
+            f"for each point, and the same {option('replicates')} as to 'points'{hint}"
         )
     return values.reshape(count, -1, values.shape[1])

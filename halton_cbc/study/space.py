@@ -2,20 +2,20 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from halton_cbc.files.arrays import as_points, as_reals
+from halton_cbc.files.arrays import ROUNDED, as_points, as_reals, unrounded
 from halton_cbc.files.names import column_names, match_names, places_by_name
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.paper.points import to_box
 from halton_cbc.runtime.errors import InputError, RangeError, counted, option, quoted
 from halton_cbc.runtime.parsing import Box, parse_box
-from halton_cbc.runtime.settings import Settings
+from halton_cbc.runtime.settings import Settings, ignore
 from halton_cbc.sets.construction import Construction, Problem
 from halton_cbc.sets.methods import METHODS
 from halton_cbc.study.laws import (
@@ -40,8 +40,6 @@ _EXTREMES = np.array([2.0**-200, 0.5, 1 - 2.0**-53])
 """The highest coordinate that there is, and one lower than any that a random shift will give."""
 _TAILS = np.array([1e-6, 0.5, 1 - 1e-6])
 """Where SciPy's other laws are tried. Some of them search for each quantile, and fail far out."""
-_CONSTANT_TOLERANCE = 1e-6
-"""A constant input may have been written with only so many digits."""
 _SCIPY_LOADING_SECONDS = 0.5
 
 
@@ -122,7 +120,7 @@ class Space:
         # A last bit's rounding may have passed an end of the range.
         return np.clip(values, distribution.low, distribution.high)
 
-    def to_cube(self, points: Floats) -> Floats:
+    def to_cube(self, points: Floats, note: Callable[[str], None] = ignore) -> Floats:
         """Return the points in the unit cube that these came from. Raise if one cannot have."""
         out = np.empty_like(points)
         for law, columns in self._columns.items():
@@ -132,11 +130,11 @@ class Space:
                     f"{law} is discrete, so its values do not say where the points were; "
                     f"give the points in the unit cube, without {option('dist')}"
                 )
-            slack = _CONSTANT_TOLERANCE * abs(low) if low == high else 0
+            is_integer = levels is not None and levels > 1
             for j in columns:
-                x = points[:, j]
-                is_possible = (low - slack <= x) & (x <= high + slack)
-                if levels and levels > 1:
+                x = points[:, j] if is_integer else unrounded(points[:, j], low, high)
+                is_possible = (low <= x) & (x <= high)
+                if is_integer:
                     is_possible &= x == np.rint(x)
                 if not is_possible.all():
                     row = int(is_possible.argmin())
@@ -145,6 +143,8 @@ class Space:
                         f"is outside {law}; give the {option('bounds')} or {option('dist')} that "
                         "the points were made with"
                     )
+                if (x != points[:, j]).any():
+                    note(ROUNDED)
                 with np.errstate(all="ignore"):
                     out[:, j] = cdf(x)
         return out

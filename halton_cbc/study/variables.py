@@ -13,28 +13,17 @@ from typing import Any, NamedTuple
 
 from halton_cbc.files.grid import is_text_anywhere
 from halton_cbc.files.names import has_names, unmatched
-from halton_cbc.files.reading import read_lines
 from halton_cbc.files.writing import default_names
 from halton_cbc.runtime.errors import InputError, counted, listing, option, quoted
 from halton_cbc.runtime.parsing import BRACKETS, Formula, is_list, path_in, split_list
 from halton_cbc.runtime.settings import Settings
+from halton_cbc.study.law_tables import laws_in
 from halton_cbc.study.laws import KINDS, SCIPY, Law, signatures
 
 _MAX_LENGTH = 1000
 _BEFORE_BRACKET = re.compile(r"""(?:(.*?)["']?\s*[=,;\t]\s*["']?)??([\w.]+)\s*""")
 _INFINITY = re.compile(r"\s*([-+−]?)inf(?:inity)?\s*", re.IGNORECASE)
-_HEADER = re.compile(
-    r"(?:name|input|variable|parameter)s?\W+(?:law|dist\w*|(?:lo|min)\w*\W+(?:hi|up|max)\w*[\w\s,;]*)",
-    re.IGNORECASE,
-)
 _LAW_IN_NAME = re.compile(rf"\b(?:{'|'.join(KINDS)}|scipy\.\w+)\((?:[-+\d.]|pi|\))", re.IGNORECASE)
-_NUMBER_START = re.compile(r"[-+−]?(?:[\d.]|pi\b)")
-_SALIB_KINDS = {
-    "unif": "uniform",
-    "logunif": "loguniform",
-    "norm": "normal",
-    "lognorm": "lognormal",
-}
 
 
 class Variable(NamedTuple):
@@ -66,24 +55,8 @@ def _variables(item: object, settings: Settings) -> Iterator[Variable]:
     elif (path := path_in(item, "dist")) is None:
         yield _variable_at(option("dist"), str(item).strip())
     else:
-        lines = read_lines(path, "law", settings)
-        if len(lines) > 1 and _HEADER.fullmatch(lines[0][1]):
-            lines = lines[1:]
-        for place, text in lines:
-            yield _variable_at(place, _from_salib(text) or text)
-
-
-def _from_salib(line: str) -> str | None:
-    """Return SALib's "name low high [group [distribution]]" as NAME=LAW, or None for other text."""
-    separator = next((mark for mark in ";\t," if mark in line), None)
-    cells = [cell.strip().strip("\"'") for cell in line.split(separator)]
-    if not 3 <= len(cells) <= 5 or "=" in line or not _NUMBER_START.match(cells[1]):
-        return None
-    if len(cells) == 4 and not cells[3][:1].isalpha():  # A third number is no group.
-        return None
-    kind = _SALIB_KINDS.get(cells[4] if len(cells) == 5 else "unif")
-    low, high = (cell.replace(",", ".") for cell in cells[1:3])
-    return f"{cells[0]}={kind}({low},{high})" if kind else None
+        for place, text in laws_in(path, settings):
+            yield _variable_at(place, text.strip(',;\t" '))
 
 
 def for_each_coordinate(

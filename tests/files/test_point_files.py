@@ -9,6 +9,7 @@ import pytest
 
 from halton_cbc import InputError, LimitError, construct, worst_case_error
 from halton_cbc.files import grid, reading, table
+from halton_cbc.files import rows as rows_module
 from halton_cbc.files.grid import Reading
 from halton_cbc.files.reading import read_columns
 from halton_cbc.files.writing import POINT_FORMATS, default_names, encode_points
@@ -62,7 +63,7 @@ SAME = {
     "blank rows": ("\n" + CSV.replace("\n", "\n,,\n"), "4 blank rows"),
     "trailing separators": (CSV.replace("\n", ",,\n"), "trailing separators"),
     "comments": ("# made by hand\n" + CSV.replace("\n", " # ok\n", 1), "2 comments"),
-    "header": ("x,y,z\n" + CSV, "header on line 1"),
+    "header": ("x,y,z\n" + CSV, ""),
     "title": ("Run 7; final, 3 points\n\nx1,x2,x3\n" + CSV, "Run 7"),
     "pandas": (",0,1,2\n" + indexed("{},"), "index column"),
     "an index without a header": (indexed("{},"), "index column"),
@@ -247,10 +248,10 @@ def test_the_fast_parser_changes_no_value_and_no_message(monkeypatch):
 
     rng, texts = random.Random(1), [text for text, _ in SAME.values() if isinstance(text, str)]
     contents = [mutated(rng, rng.choice(texts)) for _ in range(1500)]
-    monkeypatch.setattr(table, "_CHUNK", 8)
+    monkeypatch.setattr(rows_module, "_CHUNK", 8)
     fast = list(map(outcome, contents))
     monkeypatch.setattr(table._Table, "_add_regular", lambda *_: False)
-    monkeypatch.setattr(table, "_CHUNK", 10**6)
+    monkeypatch.setattr(rows_module, "_CHUNK", 10**6)
     for content, found in zip(contents, fast, strict=True):
         assert outcome(content) == found, content
 

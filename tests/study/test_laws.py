@@ -199,7 +199,7 @@ def test_tables_of_laws(cli, text):
 
 
 @pytest.mark.parametrize(
-    "text", ["name,mean,sd\nload,1,2\n", "a 1 2 3\n", "a 1 2 g triang\n", "a 2 1\n", "a 1,5 2,5\n"]
+    "text", ["name,mean,sd\nload,1,2\n", "a 1 2 3\n", "a 1 2 g triang\n", "a 2 1\n"]
 )
 def test_a_table_that_may_mean_another_law(cli, text):
     Path("laws").write_text(text)

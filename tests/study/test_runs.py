@@ -173,7 +173,7 @@ def test_outputs_without_ids(cli, text, options, mean, error, phrase):
 
 def test_files_with_other_columns(cli):
     save("a", ["1,2.5", "2,3"], "y,z")
-    save("b", ["1,2.5", "2,3"], "z,y")
+    save("b", ["1,2.5", "2,3"], "z,w")
     save("c", ["1,0,1,2.5", "2,0,2,3"], "replicate,point,y,z")
     assert cli("estimate a b --replicates 2").refused("the same columns")
     assert cli("estimate a c --replicates 2").refused("only one of")

@@ -1,0 +1,66 @@
+"""Some rows of users' files, written out again as one file."""
+
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from halton_cbc.files.columns import label_of
+from halton_cbc.files.grid import Grid, is_bare_integer, is_number, to_float
+from halton_cbc.files.names import match_names
+from halton_cbc.files.writing import delimited, encode_points
+
+Parts = Sequence[tuple[Grid, list[int]]]
+"""Files, at least one, each with some of its rows, which count from 0."""
+_Row = TypeVar("_Row")
+
+
+def excerpt(parts: Parts, form: str) -> Iterable[bytes]:
+    """Return a file in this format with those rows, in their order, and the first file's columns.
+
+    Lines of text under one header stay as they are. Any others are written cell by cell.
+    """
+    first = parts[0][0]
+    is_text = form in ("csv", "tsv")
+    if is_text and all(grid.text and grid.header == first.header for grid, _ in parts):
+        lines = [first.header] if first.header else []
+        lines += [line for grid, rows in parts for line in _picked(grid.lines(), rows)]
+        return [(line + "\n").encode() for line in lines]
+    table = [row for grid, rows in parts for row in _cells(grid, rows, first)]
+    if is_text:
+        texts = [["" if cell is None else str(cell) for cell in row] for row in table]
+        return [
+            delimited(
+                [first.names, *texts] if first.names else texts, "," if form == "csv" else "\t"
+            )
+        ]
+    if form == "npy":
+        numbers = [
+            cell if isinstance(cell, int | float) else np.nan for row in table for cell in row
+        ]
+        values = np.array(numbers, dtype=float).reshape(-1, first.width)
+        return encode_points([values], values.shape, form)
+    records = (dict(zip(first.names, row, strict=True)) if first.names else row for row in table)
+    if form == "json":
+        return [json.dumps(list(records)).encode() + b"\n"]
+    return [json.dumps(record).encode() + b"\n" for record in records]
+
+
+def _picked(items: Iterable[_Row], rows: list[int]) -> Iterator[_Row]:
+    wanted = set(rows)
+    return (item for row, item in enumerate(items) if row in wanted)
+
+
+def _cells(grid: Grid, rows: list[int], model: Grid) -> Iterator[list[object]]:
+    """Yield the rows with the columns of `model`. One that the grid lacks is None."""
+    ours, theirs = ([label_of(g, j) for j in range(g.width)] for g in (model, grid))
+    places = match_names(ours, theirs)
+    for _, cells in _picked(grid.cells(), rows):
+        yield [None if j is None else _as_number(cells[j]) for j in places]
+
+
+def _as_number(cell: object) -> object:
+    if not (isinstance(cell, str) and is_number(cell)):
+        return cell
+    return int(cell) if is_bare_integer(cell) else to_float(cell)

@@ -1,0 +1,248 @@
+"""A text table's rows: its lines without their comments, divided into cells."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from functools import reduce
+from itertools import islice
+from typing import NamedTuple
+
+from halton_cbc.files.dialect import (
+    FILLER,
+    SPACES,
+    TOKEN,
+    find_delimiter,
+    has_number,
+    is_numeric,
+    split,
+)
+from halton_cbc.files.grid import LAWS, PRIMES, Reading, is_label, is_missing, is_number
+
+_CHUNK = 2**18
+"""Characters that are parsed at a time. An irregular line slows only its own chunk."""
+_MOST_SAMPLE_ROWS, _FEWEST_SAMPLE_ROWS, _SAMPLE_CHARACTERS = 1000, 8, 2**15
+"""A table's form is judged by its first rows: fewer of them, the longer they are."""
+
+_HASH = re.compile(
+    r'"[^"]*"'  # In quotes it is text, and in a spreadsheet's #N/A or Windows' 1.#IND a bad cell.
+    r"|#(?:N/A|NV\b|[A-Z/0]+[!?])|1[.,]#(?:IN[DF]|[QS]NAN|(?:IO|J|QO|QNB|R)\b)"
+    r"|(?P<may_begin_comment>#)"
+)
+_NUMERIC_CELL = re.compile(r"[,;|\t][-+.]?\d")
+_BRACKETS = reduce(lambda inner, _: rf"\((?:[^()]|{inner})*+\)", range(8), r"\([^()]*\)")
+"""A pair of brackets, with others nested in it."""
+_LAW = re.compile(rf"(?<![\w.])[\w.]+\s*{_BRACKETS}")
+_LAW_LINE = re.compile(rf"""(?:[^"]*=\s*["']?)?{_LAW.pattern}["']?[\s,;]*""")
+FORTRAN_TRUTHS = {"T": "True", "F": "False"}
+
+
+class Row(NamedTuple):
+    """A line that holds something."""
+
+    number: int
+    line: str
+    cells: list[str]
+    """Stripped, and without the empty ones at the end."""
+    room: int
+    """The number of cells, with those."""
+
+
+class Rows:
+    """The rows of a text table. It goes through its lines more than once, and keeps few.
+
+    With `is_vector`, the values are one column, which has been wrapped over the lines.
+    """
+
+    def __init__(self, text: str, reading: Reading, is_vector: bool = False) -> None:
+        self.text, self._reading = text, reading
+        self.comments: dict[int, str] = {}
+        """The text of each, by its line. Like the next two, this grows as the lines are read."""
+        self.blanks: dict[int, bool] = {}
+        """The lines that hold nothing, and whether each has separators or quotes."""
+        self.doubtful_comments: set[int] = set()
+        """The lines whose comment may be a label with numbers after it."""
+        self.empty_runs: set[int] = set()
+        """The blank lines that stand for a run without outputs, and so count as rows."""
+
+        first = _first_lines(line for _, chunk in self.chunks() for line in chunk.split("\n"))
+        self.delimiter = SPACES if is_vector else self._find_delimiter(first)
+        self._width = self._usual_width(first)
+        lines = list(islice(self.lines(), len(first)))
+        self.wraps = is_vector or (reading.content is PRIMES and self._has_wrapped_primes(lines))
+        self.logical: list[int] = []
+        """The columns of Fortran's T and F. Their cells are given as True and False."""
+        if reading.content.has_runs:
+            self.logical = _logical_columns(list(self.of(lines[1:])))
+        self.sample = list(islice(self.of(lines), _MOST_SAMPLE_ROWS))
+        """The first rows."""
+        if self.logical and not _is_fortrans(self.sample[0].line):  # A column may be named T.
+            self.sample[0] = self.sample[0]._replace(cells=self.cells(self.sample[0].line)[0])
+
+    def _find_delimiter(self, lines: list[str]) -> str:
+        lines = [line for line in map(_before_plain_comment, lines) if _holds_something(line)]
+        if self._reading.content is LAWS:
+            lines = [_LAW.sub("0", line) for line in lines if not _is_law_line(line)]
+        return find_delimiter(lines, self._reading) if lines else SPACES
+
+    def _usual_width(self, lines: list[str]) -> int | None:
+        """Return the commonest number of cells in the lines that have no #, titles apart."""
+        plain = [line for line in lines if next(_hashes(line), None) is None]
+        if "#" not in self.text:  # Then nothing asks for it.
+            return None
+        widths = Counter(len(self.cells(line)[0]) for line in plain)
+        widths[1] = sum(is_number(line.strip()) for line in plain)
+        return max(+widths, key=lambda width: (widths[width], width), default=None)
+
+    def _has_wrapped_primes(self, lines: list[tuple[int, str]]) -> bool:
+        """Say whether these are rows of several primes each, as in a printed table of them."""
+        rows = [self.cells(line)[0] for _, line in lines]
+        numeric = [cells for cells in rows if all(map(is_number, cells))]
+        is_long = any(len(cells) > 2 for cells in numeric)
+        return is_long and len(numeric) > 1 and numeric[0][0] not in ("0", "1")
+
+    def chunks(self) -> Iterator[tuple[int, str]]:
+        """Yield whole lines at a time, with the number of the first."""
+        text, at, number = self.text, 0, 1
+        while at < len(text):
+            end = text.find("\n", at + _CHUNK) + 1 or len(text)
+            yield number, text[at:end].removesuffix("\n")
+            number, at = number + text.count("\n", at, end), end
+
+    def lines_of(self, first: int, chunk: str) -> Iterator[tuple[int, str]]:
+        """Yield the lines that hold something, without their comments, and note the others."""
+        for number, line in enumerate(chunk.split("\n"), first):
+            if "#" in line and (at := self._comment_start(number, line)) is not None:
+                line, self.comments[number] = line[:at], line[at + 1 :]
+            if _holds_something(line):
+                yield number, line
+            elif number in self.empty_runs:
+                yield number, ""
+            elif number not in self.comments:
+                self.blanks[number] = bool(line.strip(" "))
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        """Yield all such lines."""
+        for first, chunk in self.chunks():
+            yield from self.lines_of(first, chunk)
+
+    def _comment_start(self, number: int, line: str) -> int | None:
+        """Return where a line's comment begins. A # may also be text, as in "run #1".
+
+        The evidence, strongest first: it begins the line, or stands alone after a value; the row
+        has the usual number of cells only one way; it follows a value, or ends the row in words.
+        """
+        for at in _hashes(line):
+            before, after = line[:at], line[at + 1 :]
+            if not before.strip():
+                return at
+            cells, room = self.cells(before)
+            last = cells[-1] if len(cells) == room else ""
+            follows_value = is_number(last) or is_missing(last) or last.endswith(")")
+            if follows_value and before[-1].isspace() and not after[:1].strip():
+                return at
+            cut, whole = len(cells), len(self.cells(line)[0])
+            if cut != whole and self._width in (cut, whole):
+                if self._width == cut:
+                    return at
+                continue
+            is_words = before[-1].isspace() and not after[:1].isdigit()
+            if follows_value or (is_words and (cut == whole or self.delimiter == SPACES)):
+                if any(map(is_number, TOKEN.findall(after)[1:])):
+                    self.doubtful_comments.add(number)
+                return at
+        return None
+
+    def cells(self, line: str) -> tuple[list[str], int]:
+        """Return `Row.cells` and `Row.room`."""
+        parts = (
+            self._split_laws(line) if self._reading.content is LAWS else split(line, self.delimiter)
+        )
+        cells = [cell.strip() for cell in parts] or [""]
+        room = len(cells)
+        while len(cells) > 1 and not cells[-1].strip(FILLER):
+            cells.pop()
+        return [*cells[:-1], cells[-1].rstrip(FILLER)], room
+
+    def _split_laws(self, line: str) -> list[str]:
+        """Split a line of a file of laws, where a law is one cell even without quotes."""
+        if _is_law_line(line):
+            return [line]
+        laws = iter(_LAW.findall(line))
+        masked = _LAW.sub("\0", line)
+        if len(cells := split(masked, self.delimiter)) == 1:  # Each line may have its own form.
+            cells = split(masked, next((mark for mark in ";\t," if mark in masked), SPACES))
+        return [re.sub("\0", lambda _: next(laws), cell) for cell in cells]
+
+    def of(self, lines: Iterable[tuple[int, str]]) -> Iterator[Row]:
+        """Yield the rows of these lines."""
+        for number, line in lines:
+            cells, room = self.cells(line)
+            for j in self.logical:
+                if j < len(cells):
+                    cells[j] = FORTRAN_TRUTHS.get(cells[j], cells[j])
+            if self.wraps and is_number(cells[0]):
+                yield from (Row(number, line, [cell], 1) for cell in cells)
+            else:
+                yield Row(number, line, cells, room)
+
+
+def _holds_something(line: str) -> bool:
+    return bool(line.strip(FILLER + "\"'\f\v")) and not line.isspace()
+
+
+def _first_lines(lines: Iterable[str]) -> list[str]:
+    """Return the lines that a table's form is judged by. Blanks and comments are none of them."""
+    first: list[str] = []
+    rows = characters = 0
+    for line in lines:
+        is_comment = line.lstrip().startswith("#") and next(_hashes(line.lstrip()), None) == 0
+        if is_comment or not _holds_something(line):
+            continue
+        first.append(line)
+        if has_number(line):
+            rows, characters = rows + 1, characters + len(line)
+        is_enough = rows >= _FEWEST_SAMPLE_ROWS and characters > _SAMPLE_CHARACTERS
+        if is_enough or len(first) == _MOST_SAMPLE_ROWS:
+            break
+    return first
+
+
+def _hashes(line: str) -> Iterator[int]:
+    """Yield the place of each # that may begin a comment."""
+    if "#" in line:
+        yield from (match.start() for match in _HASH.finditer(line) if match.lastgroup)
+
+
+def _before_plain_comment(line: str) -> str:
+    """Return a line without a comment that is one whatever separates the cells."""
+    for at in _hashes(line):
+        before, after = line[:at], line[at + 1 :]
+        follows_numbers = is_numeric(before) and not before.endswith(tuple(",;|\t"))
+        is_words = before[-1:].isspace() and not after[:1].isdigit()
+        if follows_numbers or (is_words and not _NUMERIC_CELL.search(after)):
+            return before
+    return line
+
+
+def _is_law_line(line: str) -> bool:
+    """Say whether a line is [NAME=]LAW, and so no row of a table."""
+    return bool(_LAW_LINE.fullmatch(line.strip()))
+
+
+def _is_fortrans(line: str) -> bool:
+    """Say whether a line is a row of data: it has a number, or nothing but T and F."""
+    return has_number(line) or set(TOKEN.findall(line)) <= FORTRAN_TRUTHS.keys()
+
+
+def _logical_columns(rows: list[Row]) -> list[int]:
+    """Return the columns that hold T and F, and no number or other letter, such as a grade."""
+    columns = {j for row in rows for j, cell in enumerate(row.cells) if cell in FORTRAN_TRUTHS}
+    logical = []
+    for j in sorted(columns):
+        cells = [row.cells[j] for row in rows if j < len(row.cells)]
+        others = [
+            cell for cell in cells if cell not in FORTRAN_TRUTHS and cell and not is_missing(cell)
+        ]
+        if 2 * len(others) <= len(cells) and all(is_label(c) and len(c) > 1 for c in others):
+            logical.append(j)
+    return logical
