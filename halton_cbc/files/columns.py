@@ -16,7 +16,7 @@ _PLAIN_INDEX_NAME = re.compile(r"|unnamed: ?\d+|id|idx|index|#|row|run|sample|ca
 """A name that says "index" and nothing else."""
 _INDEX_NAME = re.compile(r"unnamed: ?\d+|(?:.*[_ .-])?(?:id|idx|index)")
 _FIRST_INDEX_NAME = re.compile(rf"{_PLAIN_INDEX_NAME.pattern}|[ijkn]|n[or]\.?|dim")
-_NUMBER_WITH_UNIT = re.compile(r"\W{0,2}\d[\d., ']*\D*|\D*\d+[.,]\d+\D*")
+_NUMBER_WITH_UNIT = re.compile(r"[^\w#]{0,2}\d[\d., ']*\D*|\D*\d+[.,]\d+\D*")
 _SAMPLE_ROWS, _SAMPLE_CELLS = 200, 20_000
 
 

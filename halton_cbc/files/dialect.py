@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Sequence
 from itertools import pairwise, takewhile
 
-from halton_cbc.files.grid import PRIMES, Grid, Reading, is_missing, is_number, to_float
+from halton_cbc.files.grid import LAWS, PRIMES, Grid, Reading, is_missing, is_number, to_float
 from halton_cbc.runtime.errors import option, quoted
 
 SPACES = " "
@@ -87,7 +87,7 @@ def _has_decimal_commas(lines: Sequence[str], reading: Reading) -> bool:
     numeric = list(filter(is_numeric, lines))
     rows = [line.strip(FILLER) for line in numeric]
     if (
-        reading.content is PRIMES
+        reading.content in (PRIMES, LAWS)
         or not rows
         or not all(is_number(r) and "." not in r for r in rows)
     ):

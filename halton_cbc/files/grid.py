@@ -23,7 +23,7 @@ _NO_NUMBER = r"nan|inf|infinity|n/?a|null|none|missing"
 FAILED = re.compile(r"FAIL(?:ED)?|CRASHED|TIMEOUT")
 """Marks of a failed run. In small letters, or beside other words, they are names of columns."""
 _MISSING = re.compile(
-    rf"(?i:{_NO_NUMBER}|[-+](?:nan|inf|infinity)|[-+]?∞|<?n/?a>?|#[a-z/0]+[!?]?)|{FAILED.pattern}"
+    rf"(?i:{_NO_NUMBER}|[-+](?:nan|inf|infinity)|[-+]?∞|<?n/?a>?|#n/a|#nv|#[a-z/0]+[!?])|{FAILED.pattern}"
     r"|[-+]?(?:1[.,]#[A-Z]+0*(?:[eE]\+0+)?|nan\([a-z]+\))"  # From Microsoft's C library.
 )
 _NOT_TEXT = re.compile(rf"{_NO_NUMBER}|true|false", re.IGNORECASE)

@@ -26,7 +26,7 @@ from halton_cbc.files.grid import (
     is_number,
     to_float,
 )
-from halton_cbc.files.rows import Row, Rows
+from halton_cbc.files.rows import Row, Rows, is_percent_comment
 from halton_cbc.paper.primes import is_prime
 from halton_cbc.runtime.errors import option, quoted
 
@@ -62,11 +62,6 @@ def _names_in(cells: Sequence[str], width: int) -> list[str] | None:
     if len(cells) == width:
         return [cells[0].lstrip("%# "), *cells[1:]]
     return ["", *cells] if len(cells) == width - 1 else None  # R leaves its row names out.
-
-
-def is_percent_comment(line: str) -> bool:
-    """Say whether a line begins as MATLAB's comments do."""
-    return line.lstrip().startswith("%")
 
 
 def is_plain_header(row: Row) -> bool:
@@ -116,7 +111,10 @@ class Classifier:
                 header = words.pop()
             if has_room or (has_ids(header.cells) and width < len(header.cells)):
                 width = len(self._header_cells(header))
-            names = _names_in(self._header_cells(header), width)
+            cells = self._header_cells(header)
+            if len(cells) + 1 == width == header.room == first.room:  # The last name is empty.
+                cells = [*cells, ""]
+            names = _names_in(cells, width)
         if not names and (names := self._commented_names(first, width)):
             return Head(rows, width, header, names, "#" + self._rows.comments[first.number - 1])
         return Head(rows, width, header, names, header.line if header else "")

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from functools import reduce
-from itertools import islice
+from itertools import islice, takewhile
 from typing import NamedTuple
 
 from halton_cbc.files.dialect import (
@@ -28,11 +28,13 @@ _HASH = re.compile(
     r"|#(?:N/A|NV\b|[A-Z/0]+[!?])|1[.,]#(?:IN[DF]|[QS]NAN|(?:IO|J|QO|QNB|R)\b)"
     r"|(?P<may_begin_comment>#)"
 )
+_MOST_HASHES = 20
+"""After so many in one line, the rest are text too."""
 _NUMERIC_CELL = re.compile(r"[,;|\t][-+.]?\d")
 _BRACKETS = reduce(lambda inner, _: rf"\((?:[^()]|{inner})*+\)", range(8), r"\([^()]*\)")
 """A pair of brackets, with others nested in it."""
 _LAW = re.compile(rf"(?<![\w.])[\w.]+\s*{_BRACKETS}")
-_LAW_LINE = re.compile(rf"""(?:[^"]*=\s*["']?)?{_LAW.pattern}["']?[\s,;]*""")
+_LAW_LINE = re.compile(rf"""(?!\d+[,;|\s])(?:[^"]*=\s*["']?)?{_LAW.pattern}["']?[\s,;]*""")
 FORTRAN_TRUTHS = {"T": "True", "F": "False"}
 
 
@@ -69,14 +71,13 @@ class Rows:
         self._width = self._usual_width(first)
         lines = list(islice(self.lines(), len(first)))
         self.wraps = is_vector or (reading.content is PRIMES and self._has_wrapped_primes(lines))
-        self.logical: list[int] = []
+        self.logical: set[int] = set()
         """The columns of Fortran's T and F. Their cells are given as True and False."""
         if reading.content.has_runs:
-            self.logical = _logical_columns(list(self.of(lines[1:])))
+            rows = [self.cells(line)[0] for _, line in lines[1:] if _could_be_run(line)]
+            self.logical = _logical_columns(rows)
         self.sample = list(islice(self.of(lines), _MOST_SAMPLE_ROWS))
         """The first rows."""
-        if self.logical and not _is_fortrans(self.sample[0].line):  # A column may be named T.
-            self.sample[0] = self.sample[0]._replace(cells=self.cells(self.sample[0].line)[0])
 
     def _find_delimiter(self, lines: list[str]) -> str:
         lines = [line for line in map(_before_plain_comment, lines) if _holds_something(line)]
@@ -86,9 +87,11 @@ class Rows:
 
     def _usual_width(self, lines: list[str]) -> int | None:
         """Return the commonest number of cells in the lines that have no #, titles apart."""
-        plain = [line for line in lines if next(_hashes(line), None) is None]
         if "#" not in self.text:  # Then nothing asks for it.
             return None
+        titles = list(takewhile(is_percent_comment, lines))
+        lines = [line.lstrip("% ") for line in titles[-1:]] + lines[len(titles) :]
+        plain = [line for line in lines if next(_hashes(line), None) is None]
         widths = Counter(len(self.cells(line)[0]) for line in plain)
         widths[1] = sum(is_number(line.strip()) for line in plain)
         return max(+widths, key=lambda width: (widths[width], width), default=None)
@@ -131,22 +134,27 @@ class Rows:
         The evidence, strongest first: it begins the line, or stands alone after a value; the row
         has the usual number of cells only one way; it follows a value, or ends the row in words.
         """
-        for at in _hashes(line):
-            before, after = line[:at], line[at + 1 :]
-            if not before.strip():
-                return at
-            cells, room = self.cells(before)
+        if not (places := list(islice(_hashes(line), _MOST_HASHES))):
+            return None
+        if not line[: places[0]].strip():
+            return places[0]
+        readings = [self.cells(line[:at]) for at in (*places, len(line))]
+        widths = [len(cells) for cells, _ in readings]
+        for i, at in enumerate(places):
+            (cells, room), after = readings[i], line[at + 1 :]
             last = cells[-1] if len(cells) == room else ""
             follows_value = is_number(last) or is_missing(last) or last.endswith(")")
-            if follows_value and before[-1].isspace() and not after[:1].strip():
+            follows_blank, is_spaced = line[at - 1].isspace(), not after[:1].strip()
+            if follows_blank and is_spaced and (follows_value or self._reading.content is LAWS):
                 return at
-            cut, whole = len(cells), len(self.cells(line)[0])
-            if cut != whole and self._width in (cut, whole):
-                if self._width == cut:
-                    return at
+            fits_cut, fits_longer = widths[i] == self._width, self._width in widths[i + 1 :]
+            if fits_cut and not fits_longer:
+                return at
+            if fits_longer and not fits_cut:
                 continue
-            is_words = before[-1].isspace() and not after[:1].isdigit()
-            if follows_value or (is_words and (cut == whole or self.delimiter == SPACES)):
+            ends_row = room == readings[-1][1] or self.delimiter == SPACES
+            is_words = (follows_blank or (is_spaced and not last)) and not after[:1].isdigit()
+            if follows_value or (is_words and ends_row):
                 if any(map(is_number, TOKEN.findall(after)[1:])):
                     self.doubtful_comments.add(number)
                 return at
@@ -169,7 +177,8 @@ class Rows:
             return [line]
         laws = iter(_LAW.findall(line))
         masked = _LAW.sub("\0", line)
-        if len(cells := split(masked, self.delimiter)) == 1:  # Each line may have its own form.
+        cells = split(masked, self.delimiter)
+        if len(cells) == 1 or (";" in cells[0] and '"' not in line):  # It has another separator.
             cells = split(masked, next((mark for mark in ";\t," if mark in masked), SPACES))
         return [re.sub("\0", lambda _: next(laws), cell) for cell in cells]
 
@@ -177,9 +186,11 @@ class Rows:
         """Yield the rows of these lines."""
         for number, line in lines:
             cells, room = self.cells(line)
-            for j in self.logical:
-                if j < len(cells):
-                    cells[j] = FORTRAN_TRUTHS.get(cells[j], cells[j])
+            if self.logical and _could_be_run(line):  # A column may be named T.
+                cells = [
+                    FORTRAN_TRUTHS.get(c, c) if j in self.logical else c
+                    for j, c in enumerate(cells)
+                ]
             if self.wraps and is_number(cells[0]):
                 yield from (Row(number, line, [cell], 1) for cell in cells)
             else:
@@ -215,11 +226,11 @@ def _hashes(line: str) -> Iterator[int]:
 
 def _before_plain_comment(line: str) -> str:
     """Return a line without a comment that is one whatever separates the cells."""
-    for at in _hashes(line):
+    for at in islice(_hashes(line), _MOST_HASHES):
         before, after = line[:at], line[at + 1 :]
         follows_numbers = is_numeric(before) and not before.endswith(tuple(",;|\t"))
-        is_words = before[-1:].isspace() and not after[:1].isdigit()
-        if follows_numbers or (is_words and not _NUMERIC_CELL.search(after)):
+        is_words = before[-1:].isspace() and not _NUMERIC_CELL.search(after)
+        if (follows_numbers or is_words) and not after[:1].isdigit():
             return before
     return line
 
@@ -229,20 +240,25 @@ def _is_law_line(line: str) -> bool:
     return bool(_LAW_LINE.fullmatch(line.strip()))
 
 
-def _is_fortrans(line: str) -> bool:
-    """Say whether a line is a row of data: it has a number, or nothing but T and F."""
-    return has_number(line) or set(TOKEN.findall(line)) <= FORTRAN_TRUTHS.keys()
+def is_percent_comment(line: str) -> bool:
+    """Say whether a line begins as MATLAB's comments do."""
+    return line.lstrip().startswith("%")
 
 
-def _logical_columns(rows: list[Row]) -> list[int]:
+def _could_be_run(line: str) -> bool:
+    """Say whether a line has a number or the mark of a missing one, or nothing but T and F."""
+    tokens = set(TOKEN.findall(line)).difference(FORTRAN_TRUTHS)
+    has_value = any(is_number(token) or is_missing(token) for token in tokens)
+    return (has_value or not tokens) and not is_percent_comment(line)
+
+
+def _logical_columns(rows: list[list[str]]) -> set[int]:
     """Return the columns that hold T and F, and no number or other letter, such as a grade."""
-    columns = {j for row in rows for j, cell in enumerate(row.cells) if cell in FORTRAN_TRUTHS}
-    logical = []
-    for j in sorted(columns):
-        cells = [row.cells[j] for row in rows if j < len(row.cells)]
-        others = [
-            cell for cell in cells if cell not in FORTRAN_TRUTHS and cell and not is_missing(cell)
-        ]
-        if 2 * len(others) <= len(cells) and all(is_label(c) and len(c) > 1 for c in others):
-            logical.append(j)
+    columns = {j for cells in rows for j, cell in enumerate(cells) if cell in FORTRAN_TRUTHS}
+    logical = set()
+    for j in columns:
+        column = [cells[j] for cells in rows if j < len(cells) and cells[j]]
+        others = [cell for cell in column if cell not in FORTRAN_TRUTHS and not is_missing(cell)]
+        if 2 * len(others) <= len(column) and all(is_label(c) and len(c) > 1 for c in others):
+            logical.add(j)
     return logical

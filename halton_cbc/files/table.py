@@ -24,16 +24,9 @@ from halton_cbc.files.grid import (
     is_label,
     is_number,
 )
-from halton_cbc.files.leading import (
-    SIZE,
-    WORDS,
-    Classifier,
-    Head,
-    is_percent_comment,
-    is_plain_header,
-)
+from halton_cbc.files.leading import SIZE, WORDS, Classifier, Head, is_plain_header
 from halton_cbc.files.names import match_names
-from halton_cbc.files.rows import FORTRAN_TRUTHS, Row, Rows
+from halton_cbc.files.rows import FORTRAN_TRUTHS, Row, Rows, is_percent_comment
 from halton_cbc.runtime.errors import counted, quoted
 
 _R_PRINT = re.compile(r"\s*\[(?:1\][ \t]+[^\s\[]|,1\])")
@@ -42,6 +35,7 @@ _R_COLUMN = re.compile(r"\[,(\d+)\]")
 _LATTICE = re.compile(r"\s*#\s*p?lattice\s*\n")
 
 _MAX_TITLES_SHOWN = 5
+_Converters = dict[int | str, Callable[[str], float]]
 
 GENERATING_VECTOR = "a lattice's generating vector, not points; write the lattice's points out"
 
@@ -94,12 +88,12 @@ class _Table:
             whole = rows.text.split("\n")
             return (whole[row.number - 1] for row, _ in data(rows.lines()))
 
-        values = array("d")
+        values, converters = array("d"), self._converters(first, width)
         for number, chunk in rows.chunks():
             if number < first.number:
                 *above, chunk = chunk.split("\n", first.number - number)
                 number += len(above)
-            if number < first.number or not self._add_regular(values, chunk, first, width):
+            if number < first.number or not self._add_regular(values, chunk, converters, width):
                 for _, row in data(rows.lines_of(number, chunk)):
                     append_row(values, row, reading)
         if not rows.empty_runs and not rows.wraps and self._weigh_blanks(head, first):
@@ -142,26 +136,34 @@ class _Table:
             raise self._reading.ragged(len(row.cells), width, f"line {row.number}")
         return row.cells + [""] * (width - len(row.cells))
 
-    def _add_regular(self, values: array[float], chunk: str, first: Row, width: int) -> bool:
-        """Append a chunk's rows with NumPy's parser, if it is sure to read them as we would."""
-        reading, delimiter = self._reading, self._rows.delimiter
-        is_spaced = delimiter == SPACES
+    def _converters(self, first: Row, width: int) -> _Converters | None:
+        """Return what NumPy's parser needs for columns of other than numbers, if it can serve."""
+        reading = self._reading
         if reading.content.is_list or self._rows.wraps:
-            return False
-        if all(math.isnan(reading.value_of(c)) for c in first.cells):
+            return None
+        if all(math.isnan(reading.value_of(cell)) for cell in first.cells):
+            return None
+        converters: _Converters = {
+            j: reading.value_of if math.isnan(reading.value_of(cell)) else TRUTHS.__getitem__
+            for j, cell in enumerate(self._padded(first, width))
+            if is_label(cell) or not cell
+        }
+        for j in self._rows.logical:
+            converters[j] = lambda cell: TRUTHS[FORTRAN_TRUTHS[cell.strip()]]
+        return converters
+
+    def _add_regular(
+        self, values: array[float], chunk: str, converters: _Converters | None, width: int
+    ) -> bool:
+        """Append a chunk's rows with NumPy's parser, if it is sure to read them as we would."""
+        delimiter = self._rows.delimiter
+        is_spaced = delimiter == SPACES
+        if converters is None:
             return False
         if not chunk.isascii() or any(c in chunk for c in "#%'") or (is_spaced and '"' in chunk):
             return False
         import numpy as np
 
-        cells = first.cells + [""] * (width - len(first.cells))
-        converters: dict[int | str, Callable[[str], float]] = {
-            j: reading.value_of if math.isnan(reading.value_of(cell)) else TRUTHS.__getitem__
-            for j, cell in enumerate(cells)
-            if is_label(cell) or not cell
-        }
-        for j in self._rows.logical:
-            converters[j] = lambda cell: TRUTHS[FORTRAN_TRUTHS[cell.strip()]]
         lines = (chunk if delimiter == "," else chunk.replace(",", ".")).split("\n")
         try:
             with warnings.catch_warnings(action="ignore"):  # A chunk may be empty.
@@ -223,9 +225,9 @@ class _Table:
             if header and role != SIZE and row.number >= header.number:
                 is_certain = row.cells == header.cells
                 what = "the header on " if is_certain else "what may be units on "
-                if is_certain and role == WORDS and is_plain_header(row):
-                    continue
             parts.append(f"{what}line {row.number} ({quoted(row.line.strip())})")
+        if header and head.rows == [(header, WORDS)] and is_plain_header(header):
+            parts = []
         if len(parts) > _MAX_TITLES_SHOWN:
             parts = [f"{len(parts)} lines of text, up to {parts[-1]}"]
         for skipped, what in ((rows.comments, "comment"), (rows.blanks, "blank row")):

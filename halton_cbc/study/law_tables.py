@@ -5,12 +5,11 @@ name, the numbers, and perhaps a group and a distribution.
 """
 
 import re
-from collections.abc import Iterable, Sequence
-from itertools import takewhile
+from collections.abc import Sequence
+from itertools import chain, repeat, takewhile
 from typing import NamedTuple
 
 from halton_cbc.files.columns import is_index_name
-from halton_cbc.files.dialect import has_number
 from halton_cbc.files.grid import LAWS, Reading, is_bare_integer, is_missing, is_number
 from halton_cbc.files.names import plain_name
 from halton_cbc.files.reading import read_cells
@@ -34,6 +33,11 @@ _SALIB = {
     },
 }
 """SALib 1.6's distributions: each list of parameters that one takes, and the law that it means."""
+_FORMS = _SALIB | {
+    name: {kind.parameters: name + "({" + kind.parameters.replace(",", "},{") + "})"}
+    for name, kind in KINDS.items()
+}
+"""The same for every distribution that a table may name, such as "normal({mean},{sd})"."""
 
 _NAME, _LAW, _GROUP, _REMARK = "name", "law", "group", "remark"
 _FREE, _UNKNOWN = "free", "unknown"
@@ -63,14 +67,21 @@ _BRACKETED_LIST = re.compile(r"[\[(]([^()]*,[^()]*)[\])]")
 _UNIT = re.compile(r"[(\[].*")
 
 
+class _Number(NamedTuple):
+    """A number in a row, with the role and the heading of its column."""
+
+    role: str
+    heading: str
+    text: str
+
+
 class _Entry(NamedTuple):
     """What a row says of one input."""
 
     name: str
     law: str
     """A whole law, or a distribution's name, or nothing."""
-    numbers: list[tuple[str, str]]
-    """The role of each one's column, and its text."""
+    numbers: list[_Number]
     group: str
 
 
@@ -97,22 +108,19 @@ class _LawTable:
     def _take_header(self) -> tuple[str, list[str]]:
         """Remove the rows above the laws. Return the header's place and cells, if there is one."""
         above = list(takewhile(lambda row: _is_words(row[1]), self._rows))
-        rest = self._rows[len(above) :]
-        if len(rest) > 1 and _is_numbering(rest[0][1], rest[1][1]):
-            above.append(rest.pop(0))
-        self._rows = rest
-        known = [row for row in above if set(map(_role_of, row[1])) != {_UNKNOWN}]
-        header = (known or above or [("", [])])[-1]
+        rows = self._rows = self._rows[len(above) :]
+        header = next((row for row in reversed(above) if _is_header(row[1])), None)
+        if not header and len(rows) > 1 and _is_numbering(rows[0][1], rows[1][1]):
+            header = rows.pop(0)
+            if plain_name(header[1][0]) not in ("", "0", "name"):  # "input 0 1" could be an input.
+                above.append(header)
+        elif header:
+            above.remove(header)
+        elif above and rows and len(above[-1][1]) == len(rows[0][1]):
+            header = above[-1]
         for place, cells in above:
-            # "input 0 1" could be an input, but hardly "name 0 1".
-            is_doubtful = has_number(" ".join(cells)) and plain_name(cells[0]) not in (
-                "",
-                "0",
-                "name",
-            )
-            if (place, cells) not in known[-1:] or is_doubtful:
-                self._reading.warn(f"skipped {place} ({quoted(' '.join(cells))}), as no law")
-        return header
+            self._reading.warn(f"skipped {place} ({quoted(' '.join(cells))}), which has no law")
+        return header or ("", [])
 
     def _drop_index(self) -> None:
         """Remove a first column that numbers the rows, with or without a heading."""
@@ -148,17 +156,17 @@ class _LawTable:
         found = []
         groups: dict[str, None] = {}
         for place, cells in self._rows:
-            if len(cells) == 1:
-                found.append((f"{self._reading.name}, {place}", cells[0]))
-                continue
-            entry = self._entry(place, cells)
-            law = self._law(place, entry)
-            if entry.group not in ("", entry.name) and not is_missing(entry.group):
-                groups[entry.group] = None
-            place += f" ({entry.law})" if _kind(entry.law) else ""
-            found.append(
-                (f"{self._reading.name}, {place}", f"{entry.name}={law}" if entry.name else law)
-            )
+            text = cells[0]
+            if len(cells) > 1:
+                entry = self._entry(place, cells)
+                text = self._law(place, entry)
+                if entry.name:
+                    text = f"{entry.name}={text}"
+                if entry.group not in ("", entry.name) and not is_missing(entry.group):
+                    groups[entry.group] = None
+                if _kind(entry.law):
+                    place += f" ({entry.law})"
+            found.append((f"{self._reading.name}, {place}", text))
         if groups:
             self._reading.warn(
                 f"the groups are ignored ({listing(list(groups))}); each input stands by itself"
@@ -173,11 +181,11 @@ class _LawTable:
     def _entry(self, place: str, cells: list[str]) -> _Entry:
         """Sort a row's cells by their columns' roles, and those without one by their order."""
         given = {_NAME: "", _LAW: "", _GROUP: ""}
-        numbers: list[tuple[str, str]] = []
+        numbers: list[_Number] = []
         words: list[str] = []
         may_be_name = _NAME not in self._roles
-        for j, cell in enumerate(cells):
-            role = self._roles[j] if j < len(self._roles) else _FREE
+        columns = chain(zip(self._roles, self._headings, strict=True), repeat((_FREE, "")))
+        for cell, (role, heading) in zip(cells, columns, strict=False):
             is_empty = not cell or (is_missing(cell) and not _VALUE.match(cell))
             if role == _FREE and may_be_name and self._is_name(cell, cells):
                 role = _NAME
@@ -186,13 +194,11 @@ class _LawTable:
                 given[role] = cell
             elif role == _REMARK or (is_empty and role != _FREE):
                 continue
-            elif role == _UNKNOWN:
-                self._unused[self._headings[j]] = None
             elif _VALUE.match(cell) and not any(words):
-                listed = _BRACKETED_LIST.fullmatch(cell)
-                texts = listed[1].split(",") if listed else [cell.replace(",", ".")]
-                numbers += [(_FREE if role == _LAW else role, text) for text in texts]
+                numbers += [_Number(role, heading, text) for text in _numbers_in(cell)]
                 words.clear()
+            elif role == _UNKNOWN:
+                self._unused[heading] = None
             elif role == _LAW or _is_law(cell) or not (numbers or given[_LAW] or is_empty):
                 if given[_LAW]:
                     raise self._reading.error("the row has more than one law; give one", place)
@@ -200,13 +206,11 @@ class _LawTable:
             elif role == _FREE:
                 words.append(cell)
             else:
-                heading = quoted(self._headings[j])
                 raise self._reading.error(
-                    f"{quoted(cell)} under {heading} is not a number; correct it", place
+                    f"{quoted(cell)} under {quoted(heading)} is not a number; correct it", place
                 )
-        return self._with_salibs(
-            place, _Entry(given[_NAME], given[_LAW], numbers, given[_GROUP]), words
-        )
+        entry = _Entry(given[_NAME], given[_LAW], numbers, given[_GROUP])
+        return self._with_salibs(place, entry, words)
 
     def _is_name(self, cell: str, cells: list[str]) -> bool:
         """Say whether the first cell without a role is a name, even one like "beta (1/s)"."""
@@ -224,8 +228,8 @@ class _LawTable:
             return entry._replace(group=words[-2], law=words[-1])
         if entry.law or not _kind(word := words[0]):
             return entry._replace(group=words[-1])
-        if word in _SALIB and len(entry.numbers) == 3 and is_bare_integer(entry.numbers[2][1]):
-            return _Entry(entry.name, word, entry.numbers[:2], entry.numbers[2][1])
+        if word in _SALIB and len(entry.numbers) == 3 and is_bare_integer(entry.numbers[2].text):
+            return _Entry(entry.name, word, entry.numbers[:2], entry.numbers[2].text)
         if len(entry.numbers) == 2 and not entry.group and _kind(word) not in ("unif", "uniform"):
             self._reading.warn(f"{quoted(word)} is read as a law, where SALib would see a group")
         return entry._replace(law=word)
@@ -233,7 +237,7 @@ class _LawTable:
     def _law(self, place: str, entry: _Entry) -> str:
         """Return an entry's law. Its numbers go to parameters by their headings, or in order."""
         if _CALL.fullmatch(entry.law):
-            self._leave(role for role, _ in entry.numbers)
+            self._leave(place, entry.numbers)
             return entry.law
         if not (kind := _kind(entry.law or "uniform")):
             raise self._reading.error(
@@ -241,35 +245,36 @@ class _LawTable:
                 f"{', '.join(_SALIB)}",
                 place,
             )
-        forms = _SALIB.get(kind) or {KINDS[kind].parameters: ""}
+        forms = _FORMS[kind]
         synonyms = _NORMAL_SYNONYMS if "mean" in next(iter(forms)) else {}
-        roles = [synonyms.get(role, role) for role, _ in entry.numbers]
-        texts = [text.strip() for _, text in entry.numbers]
+        numbers = [n._replace(role=synonyms.get(n.role, n.role)) for n in entry.numbers]
+        roles = [number.role for number in numbers]
         for parameters, template in forms.items():
             names = parameters.split(",")
             if set(names) <= set(roles):
-                values = [texts[roles.index(name)] for name in names]
-                self._leave(role for role in roles if role not in names)
-            elif _are_in_order(roles, names, kind in _SALIB):
-                values = texts
+                taken = [numbers[roles.index(name)] for name in names]
             else:
-                continue
-            return (
-                template.format(**dict(zip(names, values, strict=True)))
-                or f"{kind}({','.join(values)})"
-            )
-        found = counted(len(texts), "number")
+                taken = [number for number in numbers if number.role != _UNKNOWN]
+                if not _are_in_order([number.role for number in taken], names, kind in _SALIB):
+                    continue
+            self._leave(place, [number for number in numbers if number not in taken])
+            values = {name: number.text for name, number in zip(names, taken, strict=True)}
+            return template.format(**values)
+        found = counted(len(numbers), "number")
         if set(roles) - {_FREE}:
-            found = f"{listing(roles)}, by the header on {self._header_place}"
+            headings = listing([number.heading or number.text for number in numbers])
+            found = f"{headings}, by the header on {self._header_place}"
         fix = "correct that" if entry.law else "name the distribution, or write NAME=LAW"
         raise self._reading.error(
             f"{kind} takes {' or '.join(forms)}, and the row has {found}; {fix}", place
         )
 
-    def _leave(self, roles: Iterable[str]) -> None:
-        for role in roles:
-            heading = self._headings[self._roles.index(role)] if role in self._roles else role
-            self._unused[heading if heading != _FREE else "no heading"] = None
+    def _leave(self, place: str, numbers: list[_Number]) -> None:
+        """Note the numbers that a law does not use. One without a heading may be meant for it."""
+        for number in numbers:
+            if not number.heading:
+                raise self._reading.error(f"the law has no use for {number.text}; remove it", place)
+            self._unused[number.heading] = None
 
 
 def _role_of(heading: str) -> str:
@@ -280,7 +285,7 @@ def _role_of(heading: str) -> str:
 def _kind(cell: str) -> str:
     """Return the distribution that a cell names, ours or SALib's, or else nothing."""
     name = plain_name(cell)
-    return name if name in KINDS or name in _SALIB else ""
+    return name if name in _FORMS else ""
 
 
 def _is_law(cell: str) -> bool:
@@ -294,6 +299,19 @@ def _is_words(cells: list[str]) -> bool:
         _VALUE.match(cell) or _kind(cell) or _is_law(cell) or _BROKEN_LAW.search(cell)
         for cell in cells
     )
+
+
+def _is_header(cells: list[str]) -> bool:
+    """Say whether a row of words has headings that we know, as no input's name alone would."""
+    roles = [role for role in map(_role_of, cells) if role != _UNKNOWN]
+    return len(roles) > 1 or _NAME in roles or _LAW in roles
+
+
+def _numbers_in(cell: str) -> list[str]:
+    """Return a cell's number, with a decimal point, or those of its list such as "[0, 1]"."""
+    if listed := _BRACKETED_LIST.fullmatch(cell):
+        return [text.strip() for text in listed[1].split(",")]
+    return [cell.replace(",", ".")]
 
 
 def _is_numbering(cells: list[str], below: list[str]) -> bool:
@@ -315,6 +333,6 @@ def _are_in_order(roles: Sequence[str], names: Sequence[str], is_salibs: bool) -
     if is_salibs and list(roles[:2]) == ["lo", "hi"]:
         roles = [_FREE, _FREE, *roles[2:]]
     return len(roles) == len(names) and all(
-        role in (name, _FREE, "ab"[i : i + 1])
+        role in (name, _FREE, _LAW, "ab"[i : i + 1])
         for i, (role, name) in enumerate(zip(roles, names, strict=True))
     )

@@ -96,11 +96,14 @@ class Numbering(NamedTuple):
             return f"replicate {r} point {p} to replicate {s} point {q}"
         return f"replicate {r} " + (f"point {p}" if p == q else f"points {p}-{q}")
 
-    def arranged(self, ids: Floats, values: Floats, what: str, may_repeat: bool = False) -> Floats:
+    def arranged(
+        self, ids: Floats, values: Floats, what: str, advice: str, may_repeat: bool
+    ) -> Floats:
         """Return the rows as (replicates, n, columns), or refuse gaps, repeats and failed runs.
 
         A failed run, which has a NaN, gives way to a later try. With `may_repeat`, a run may be
-        there twice with the same values. `what` names the values in messages.
+        there twice with the same values. `what` names the values in messages, and `advice` ends
+        one about failed or missing runs.
         """
         numbers, has_failed = self.numbers(ids), np.asarray(np.isnan(values).any(axis=1))
         # By number, and among the tries of one run, those that failed last.
@@ -129,5 +132,5 @@ class Numbering(NamedTuple):
                 "add their file, or run them again"
             )
         if problems:
-            raise InputError(". Also, ".join(problems))
+            raise InputError(". Also, ".join(problems) + (advice if len(failed) or missing else ""))
         return values[order[is_first]].reshape(self.replicates, self.n, -1)

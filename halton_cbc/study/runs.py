@@ -12,6 +12,7 @@ from halton_cbc.files.grid import OUTPUTS
 from halton_cbc.files.names import has_names, match_names
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.runtime.errors import InputError, counted, listing, option, plural, quoted
+from halton_cbc.runtime.limits import MAX_POINTS
 from halton_cbc.runtime.settings import Settings
 from halton_cbc.study.numbering import RUN_AGAIN, Numbering, gaps_in, numbers_listed
 from halton_cbc.study.shards import Labels, Remarks, Shard, Sources, read_shards
@@ -46,8 +47,11 @@ def read_runs(
     remarks = Remarks(settings)
     try:
         outputs, points = _complete(*read_shards(sources, law_names, remarks), rerun)
-        join = _joined_by_ids if outputs[0].labelled_by == Labels.IDS else _joined_in_turn
-        values, x = join(outputs, points, sources.replicates, settings)
+        if outputs[0].labelled_by == Labels.IDS:
+            advice = "" if rerun else ". --rerun FILE writes their rows of --points"
+            values, x = _joined_by_ids(outputs, points, sources.replicates, settings, advice)
+        else:
+            values, x = _joined_in_turn(outputs, points, sources.replicates, settings)
     finally:
         remarks.say()
     runs = Runs(values, outputs[0].columns.labels, x, points[0].columns.names if points else ())
@@ -73,6 +77,7 @@ def _complete(
             _refuse_failures(file)
             if are_paired:
                 _check_same_runs(file, points[i])
+        _warn_of_lost_runs(outputs)
     kept = [file for file in outputs if file.rows], [file for file in points if file.rows]
     for first, *others in filter(None, kept):
         if odd := next((file for file in others if _have_ids(file) != _have_ids(first)), None):
@@ -92,9 +97,9 @@ def _check_every_column_serves(files: list[Shard]) -> None:
     if not (files := [file for file in files if file.rows]):
         return
     is_lost = np.concatenate([np.isnan(file.columns.values) for file in files])
-    if is_lost.any(axis=1).all() and not is_lost.all():
-        j = int(is_lost.sum(axis=0).argmax())
-        runs = "any run" if is_lost[:, j].all() else "the runs that have the others"
+    j = int(is_lost.sum(axis=0).argmax())
+    if is_lost.any(axis=1).all() and not is_lost.all() and is_lost[:, j].mean() > 1 / 2:
+        runs = "any run" if is_lost[:, j].all() else "most runs"
         raise files[0].reading.error(
             f"column {quoted(files[0].columns.labels[j])} has no number in {runs}; if it is no "
             f"output, name those that are with {option('columns')}"
@@ -144,6 +149,18 @@ def _refuse_failures(file: Shard) -> None:
         f"{counted(len(rows), 'run')} failed: {plural(len(rows), 'run')} {numbers_listed(runs)} "
         f"({', '.join(places)}); {RUN_AGAIN}"
     )
+
+
+def _warn_of_lost_runs(files: list[Shard]) -> None:
+    """Name the runs that an empty file may have stood for, if the others have an index."""
+    empty = [file for file in files if not file.rows]
+    if empty and all(file.labelled_by == Labels.INDEX for file in files if file.rows):
+        index = np.concatenate([file.columns.order.ravel() for file in files])
+        missing, which = gaps_in(np.unique(index.clip(-MAX_POINTS, MAX_POINTS)).astype(np.int64))
+        if missing:
+            empty[0].reading.warn(
+                f"the index then lacks {counted(missing, 'run')}: {which}; {RUN_AGAIN}"
+            )
 
 
 def _check_same_runs(outputs: Shard, points: Shard) -> None:
@@ -235,19 +252,26 @@ def _are_close(copy: Floats, original: Floats) -> bool:
 
 
 def _joined_by_ids(
-    outputs: list[Shard], points: list[Shard], replicates: int | None, settings: Settings
+    outputs: list[Shard],
+    points: list[Shard],
+    replicates: int | None,
+    settings: Settings,
+    advice: str,
 ) -> tuple[Floats, Floats | None]:
-    """Return the values, and the points if there are any, each as (replicates, n, columns)."""
+    """Return the values, and the points if there are any, each as (replicates, n, columns).
+
+    `advice` ends the refusal of outputs that failed or are missing.
+    """
     numbering = Numbering.of(
         np.concatenate([file.columns.order for file in (*outputs, *points)]), replicates
     )
 
-    def arranged(files: list[Shard], what: str) -> Floats:
+    def arranged(files: list[Shard], what: str, advice: str = "") -> Floats:
         ids = np.concatenate([file.columns.order for file in files])
         values = np.concatenate([file.columns.values for file in files])
-        return numbering.arranged(ids, values, what, may_repeat=files is points)
+        return numbering.arranged(ids, values, what, advice, may_repeat=files is points)
 
-    values = arranged(outputs, "outputs")
+    values = arranged(outputs, "outputs", advice)
     if numbering.first_point:
         settings.warn(
             f"every replicate begins at point {numbering.first_point}, not 0; if there are "

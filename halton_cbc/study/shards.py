@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from halton_cbc.files.columns import id_columns, is_index_name, label_of
-from halton_cbc.files.grid import INPUTS, OUTPUTS, Content, Grid, Reading
+from halton_cbc.files.grid import INPUTS, OUTPUTS, Content, Grid, Reading, is_number
 from halton_cbc.files.names import has_names, match_names, plain_name, unmatched
 from halton_cbc.files.reading import Columns, read_grid, take_columns
 from halton_cbc.files.source import display_name
@@ -112,6 +112,7 @@ def read_shards(
     for file in (*outputs, *points):
         if not file.rows:
             file.reading.warn("skipped, as there are no runs in it")
+    _warn_of_open_ends(outputs)
     if sources.points:
         outputs, points = _paired_off(outputs, points)
         points = _alike([_inputs_of(file, law_names, outputs) for file in points])
@@ -182,6 +183,18 @@ def _sorted_by_header(outputs: list[Shard], points: list[Shard]) -> tuple[list[S
     for file in moved:
         file.reading.note(f"read as points, since the header is that of {model.name}")
     return kept, points + moved
+
+
+def _warn_of_open_ends(files: list[Shard]) -> None:
+    """Warn of a file whose job may have been killed in the middle of a number."""
+    texts = [file for file in files if file.grid.text]
+    if any(file.grid.text.endswith("\n") for file in texts):
+        for file in texts:
+            if is_number(file.grid.text[-1]):
+                file.reading.warn(
+                    "its last line has no end, unlike in other files; if its job was killed, "
+                    "remove that line, as the last number may be cut short"
+                )
 
 
 def _have_one_header(first: Shard, second: Shard) -> bool:

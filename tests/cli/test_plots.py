@@ -34,6 +34,18 @@ def test_a_picture_is_written_beside_the_usual_output(cli, line, form, monkeypat
     assert Path(f"a.{form}").read_bytes().startswith(MARKS[form])
 
 
+def test_a_name_that_the_font_lacks(cli):
+    line = "points -n 4 --dist größe=uniform(0,1) --plot a.png -q --dist"
+    assert not cli(line, "γ=uniform(0,1)").err
+    (warning,) = cli(line, "荷重=uniform(0,1)").err.splitlines()
+    assert "warning: the plot's font cannot draw 荷重 (base 3); use" in warning
+
+
+def test_a_backslash_in_a_name_stays_single(cli, drawn):
+    cli("points -n 4 -d 2 --plot a.png --dist", r"a\b=uniform(0,1)")
+    assert drawn[0].axes[0].get_xlabel() == r"a\b1 (base 2)"
+
+
 def test_projections_show_the_chosen_coordinates(cli, drawn):
     cli("points -n 50 -d 6 --plot a.png --plot-dims 5,2")
     (axes,) = drawn[0].axes

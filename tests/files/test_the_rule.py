@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import random
 from pathlib import Path
 
@@ -58,6 +59,118 @@ def test_no_generated_table_is_misread_in_silence(content):
             assert found.values.tolist() == values, text
             silent += 1
     assert silent > 400
+
+
+class Table:
+    """A table that has only one reading. Each method after `text` is a habit of some program."""
+
+    def __init__(self, rng, content):
+        self.rng, self.content, self.box, self.mark = rng, content, [], ""
+        self.separator = rng.choice([",", ",", ";", "\t", " "])
+        width = rng.randrange(2, 5)
+        self.values = [[round(rng.uniform(0.1, 0.9), 4) for _ in range(width)] for _ in range(6)]
+        self.columns = [[repr(row[j]) for row in self.values] for j in range(width)]
+        self.names = rng.sample(["y", "cost", "T", "F", "stress", "w"], width)
+        self.head, self.above, self.ends = list(self.names), [], [""] * 6
+        self.extra = []  # Columns that hold no values: where each goes, its name and its cells.
+        if rng.random() < 0.5:
+            self.extra += [(0, "point", "012012"), (0, "replicate", "111222")]
+
+    def text(self):
+        head, columns = list(self.head), list(self.columns)
+        for place, name, cells in sorted(self.extra, key=lambda extra: -extra[0]):
+            head.insert(place, name)
+            columns.insert(place, cells)
+        rows = map(self.separator.join, zip(*columns, strict=True))
+        lines = [row + end for row, end in zip(rows, self.ends, strict=True)]
+        return "\n".join([*self.above, self.mark + self.separator.join(head), *lines]) + "\n"
+
+    def set_cell(self, text, value, row=None, column=None):
+        row = self.rng.randrange(6) if row is None else row
+        column = self.rng.randrange(len(self.names)) if column is None else column
+        self.columns[column][row], self.values[row][column] = text, value
+
+    def labels_with_a_hash(self):
+        forms = ["run#{}", "#{}", "C#"] + ["run #{}", "lot 5 #{}", "no # {}"] * (
+            self.separator != " "
+        )
+        form, place = self.rng.choice(forms), self.rng.randrange(1, len(self.names) + 1)
+        self.extra.append((place, "label", [form.format(i) for i in range(6)]))
+
+    def comments(self):
+        for row in self.rng.sample(range(6), self.rng.choice([1, 3, 6])):
+            self.ends[row] = self.rng.choice([" # ok", " # checked twice"])
+
+    def windows_nan(self):
+        self.set_cell(self.rng.choice(["-1.#IND", "1.#QNAN0", "1.#INF00e+000", "-nan(ind)"]), None)
+
+    def times_for_names(self):
+        start, step = self.rng.choice([(2030, 10), (0.5, 0.25), (1, 1), (100, -7)])
+        self.head = self.names = [str(start + j * step) for j in range(len(self.names))]
+        if not any(name == "point" for _, name, _ in self.extra):
+            self.extra.append((0, self.rng.choice(["run", "id"]), "123456"))
+
+    def blank_column(self):
+        self.separator = self.separator.replace(" ", ",")
+        self.extra.append((self.rng.randrange(1, len(self.names) + 1), "error", [""] * 6))
+
+    def name_like_a_format(self):
+        self.head[0] = self.names[0] = self.rng.choice(["PAR1", "PAR10", "BZh"])
+
+    def rounded_ends(self):
+        low, high = self.rng.choice([(-math.pi, math.pi), (-0.8, 1.1), (0.1 / 3, 2 / 1.5)])
+        self.box = [(low, high)]
+        for end, side in ((low, max), (high, min)):
+            text = self.rng.choice([f"{end:.3f}", f"{np.float32(end):.10g}", str(np.float32(end))])
+            self.set_cell(text, side(end, float(text)))
+
+    def fortran_truths(self):
+        if set(self.names) == {"T", "F"}:  # That header could be a row of them.
+            self.head[0] = self.names[0] = "flag"
+        column = self.rng.randrange(len(self.names))
+        for row in range(6):
+            value = self.rng.randrange(2)
+            self.set_cell("FT"[value], value, row, column)
+
+    def fortran_exponent(self):
+        self.set_cell("1.234-105", 1.234e-105)
+
+    def matlab_header(self):
+        self.mark = self.rng.choice(["%", "% ", "%% "])
+        self.above = self.rng.choice([[], ["% Model: beam", "% Version: 6.1", "% Nodes: 6"]])
+
+
+HABITS = {
+    Table.rounded_ends: [POINTS],
+    Table.times_for_names: [OUTPUTS],
+    Table.fortran_truths: [OUTPUTS, INPUTS],
+    Table.blank_column: [OUTPUTS],
+    Table.labels_with_a_hash: [OUTPUTS, INPUTS, POINTS],
+    Table.comments: [OUTPUTS, INPUTS, POINTS],
+    Table.name_like_a_format: [OUTPUTS, INPUTS, POINTS],
+    Table.fortran_exponent: [OUTPUTS, INPUTS],
+    Table.windows_nan: [OUTPUTS],
+    Table.matlab_header: [OUTPUTS, INPUTS, POINTS],
+}
+
+
+@pytest.mark.parametrize("habit", HABITS, ids=lambda habit: habit.__name__)
+def test_a_table_with_one_reading_is_read_so_without_a_warning(habit):
+    rng = random.Random(habit.__name__)
+    for _ in range(150):
+        table = Table(rng, rng.choice(HABITS[habit]))
+        habits = [
+            other
+            for other, contents in HABITS.items()
+            if other is habit or (table.content in contents and rng.random() < 0.2)
+        ]
+        for other in habits:
+            if not (other is Table.fortran_exponent and Table.fortran_truths in habits):
+                other(table)
+        print(text := table.text())  # pytest shows it if the reader raises.
+        found, warnings = read(text, table.content, box=table.box)
+        values = np.where(np.isnan(found.values), None, found.values).tolist()
+        assert (values, found.labels, warnings) == (table.values, table.names, ""), text
 
 
 def read(text, content=OUTPUTS, **options):
@@ -120,6 +233,68 @@ def test_which_row_is_the_header(text, options, labels):
     assert read(text, **options)[0].labels == labels
 
 
+@pytest.mark.parametrize(
+    ("text", "labels", "rows", "phrase"),
+    [
+        ("0.1,0.2 # was 0.3,0.4\n0.5,0.6#ok\n", "12", [[0.1, 0.2], [0.5, 0.6]], ""),
+        ("a,b # in m, kg\n0.1,0.2, # ok\n0.5,0.6\n", "ab", [[0.1, 0.2], [0.5, 0.6]], ""),
+        ("a,b #x\n0.1,0.2,# ok\n", "ab", [[0.1, 0.2]], ""),
+        ("y #1,# of z,y #2\n0.1,0.2,0.3\n", ["y #1", "# of z", "y #2"], [[0.1, 0.2, 0.3]], ""),
+        ("run #1,0.1,0.2\nrun #2,0.5,0.6\n", "23", [[0.1, 0.2], [0.5, 0.6]], ""),
+        ("0.1\t#a\t0.2\n0.5\t#b\t0.6\n", "13", [[0.1, 0.2], [0.5, 0.6]], ""),
+        ("0.1 #a 0.2\n0.5 #b 0.6\n", "1", [[0.1], [0.5]], "line 1: the numbers after #"),
+        ("0.1 0.2 #x, y\n0.5 0.6 #x, y\n", "12", [[0.1, 0.2], [0.5, 0.6]], ""),
+        ("% a b\n0.1,0.2\n% then\n0.5,0.6\n", "ab", [[0.1, 0.2], [0.5, 0.6]], ""),
+        ("% 0.3 0.4\n% a b\n0.1 0.2\n", "ab", [[0.1, 0.2]], ""),
+        ("%wet,0.1\n%dry,0.5\n", "2", [[0.1], [0.5]], ""),
+        ("sex,y\nF,0.1\nM,0.5\nF,0.6\n", "y", [[0.1], [0.5], [0.6]], ""),
+        ("T\nF\nT\n", "1", [[1], [0], [1]], ""),
+        ("a,b\n.TRUE.,0.5\n.false.,0.6\n", "ab", [[1, 0.5], [0, 0.6]], ""),
+        (",2030,2040\n0,0.1,0.2\n1,0.5,0.6\n", ["2030", "2040"], [[0.1, 0.2], [0.5, 0.6]], ""),
+        ("case,0.1,0.7\nA,0.1,0.2\nB,0.5,0.6\n", ["0.1", "0.7"], [[0.1, 0.2], [0.5, 0.6]], ""),
+        ("run,0.1\nrun,0.5\n", "2", [[0.1], [0.5]], ""),
+        (
+            "a,b,2030\n0.1,0.2,0.3\n0.4,0.5,0.6\n",
+            ["a", "b", "2030"],
+            [[0.1, 0.2, 0.3], [0.4, 0.5, 0.6]],
+            "",
+        ),
+        ("y,2030\n0.1,0.2\n0.5,0.6\n", ["y", "2030"], [[0.1, 0.2], [0.5, 0.6]], "skipped, as"),
+        ("2030,2040\n0.1,0.2\n", "12", [[2030, 2040], [0.1, 0.2]], "read as data, unless"),
+        ("0.5,1,1.5\n0.1,0.2,0.7\n", "123", [[0.5, 1, 1.5], [0.1, 0.2, 0.7]], "read as data"),
+        ("3,5\n0.1,2\n", "12", [[3, 5], [0.1, 2]], ""),
+        ("a;b\n1.000;2,5\n", "ab", [[1, 2.5]], "the point in '1.000' could mark thousands"),
+        ("a;b\n0.125;2,5\n", "ab", [[0.125, 2.5]], ""),
+        ('[{"y": 0.5, "error": null}]', "y", [[0.5]], ""),
+    ],
+)
+def test_hashes_percents_letters_and_years(text, labels, rows, phrase):
+    found, warnings = read(text)
+    assert (found.labels, found.values.tolist()) == (list(labels), rows)
+    assert phrase in warnings if phrase else not warnings
+
+
+@pytest.mark.parametrize(
+    "text", ["y\n1.5\nF\n2.5\n", "y\n1.5\n2.5\nT\n", "y;z\n1,5;1\n-1,#IND;2\n"]
+)
+def test_a_letter_among_numbers_is_a_failed_run(text):
+    assert np.isnan(read(text)[0].values).sum() == 1
+
+
+def test_names_in_a_comment_are_the_header_that_the_option_means():
+    found, _ = read("# a b\n0.1 0.2\n0.5 0.6\n", header=True)
+    assert (found.labels, len(found.values)) == (["a", "b"], 2)
+
+
+@pytest.mark.parametrize(
+    ("text", "high"),
+    [("3.143", math.pi), ("3.15", math.pi), ("1", 0.6), ("1.00001", 1), ("1001", 1000.6)],
+)
+def test_more_than_rounding_is_outside(text, high):
+    with pytest.raises(InputError, match="outside"):
+        read(f"a\n{text}\n", POINTS, box=[(0.99 * high, high)])
+
+
 def test_a_column_with_repeated_values_is_no_index():
     found, warnings = read("k,y\n2,1.5\n4,2.5\n2,3.5\n5,4.5\n", POINTS, box=[(1, 5)])
     assert (found.labels, warnings) == (["k", "y"], "")
@@ -166,6 +341,10 @@ class TestUsersText:
         assert cli("error =x.csv --columns z").refused("a\\x1b[31mb")
         found = cli("estimate =x.csv --replicates 2 --format json").json
         assert tuple(row["column"] for row in found["rows"]) == self.NAMES
+
+    def test_a_backslash_stays_single(self, cli):
+        done = cli("estimate =x.csv --inputs 1,6 --columns 6")
+        assert (done.out.count(b"$\\frac$"), done.out.count(b"\\\\")) == (3, 0)
 
     def test_in_points(self, cli):
         done = cli("polish =x.csv --header")

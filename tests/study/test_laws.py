@@ -137,6 +137,22 @@ def test_a_beta_quantile_where_scipy_has_none():
     np.testing.assert_allclose(stats.beta.cdf(transform(u, "beta(1.05,0.6)"), 1.05, 0.6), u, 1e-9)
 
 
+def test_a_quantile_where_scipys_search_fails(cli):
+    law, u = stats.norminvgauss(1.25, 0.5), np.array([[0.25], [1 - 1e-7]])
+    found = transform(u, "scipy.norminvgauss(1.25,0.5)")
+    assert (found[0, 0], law.sf(found[1, 0])) == (law.ppf(0.25), pytest.approx(1e-7, rel=1e-3))
+    assert len(cli("points -n 4 --dist scipy.norminvgauss(1.25,0.5) --format json").json) == 4
+
+
+def test_a_law_without_quantiles():
+    class Broken(stats.rv_continuous):
+        def _ppf(self, q):
+            raise RuntimeError("failed to converge")
+
+    with pytest.raises(InputError, match="SciPy cannot compute the quantiles"):
+        transform([[0.5]], Broken()())
+
+
 def test_rounding_never_leaves_the_range():
     low, high = -0.3, 0.1
     assert low + (high - low) > high
