@@ -21,7 +21,6 @@ from halton_cbc.cli.options import (
 from halton_cbc.cli.output import Output
 from halton_cbc.cli.plots import Plot, most_important
 from halton_cbc.cli.report import REPORT_FORMATS, Table, write_csv, write_json, write_table
-from halton_cbc.files.excerpts import Parts
 from halton_cbc.files.writing import POINT_FORMATS, source_name
 from halton_cbc.runtime.errors import (
     InputError,
@@ -36,6 +35,7 @@ from halton_cbc.runtime.limits import MAX_DIM, MAX_LEVEL, MAX_REPLICATES, MIN_LE
 from halton_cbc.runtime.parsing import optional_count, parse_real, split_list
 
 if TYPE_CHECKING:
+    from halton_cbc.files.excerpts import Parts
     from halton_cbc.study.estimation import Analysis
     from halton_cbc.study.estimator import OutputResult
     from halton_cbc.study.runs import Rerun

@@ -81,8 +81,11 @@ def is_text_anywhere(name: str) -> bool:
 
 def to_float(text: str) -> float:
     """Return the value of text that `is_number`."""
-    if fortran := _FORTRAN.fullmatch(text):
-        text = "e".join(fortran.groups())
+    try:
+        return float(text)
+    except ValueError:
+        if fortran := _FORTRAN.fullmatch(text):
+            text = "e".join(fortran.groups())
     numerator, _, denominator = text.translate(_SPELLINGS).partition("/")
     divisor = float(denominator or 1)
     return float(numerator) / divisor if divisor else math.nan

@@ -1,7 +1,8 @@
 """A study: from the laws of a model's inputs, and its runs, to a mean with an error bar.
 
 laws, variables, space    the table of laws; laws as users give them; the map from the unit cube
-runs, numbering           runs read from files, and put in order by their ids
+law_tables                files of laws
+shards, runs, numbering   a study's files; their runs, joined; and put in order by their ids
 estimation                `estimate`, and the checks of a study as a whole
 integration, integrand    `integrate`, and the user's function
 estimator                 the one estimator behind both, which joins the next two

@@ -36,6 +36,7 @@ SECTIONS = {
     "leaps": speed.leaps,
     "points": speed.points,
     "reading": speed.reading,
+    "wide": speed.wide_tables,
     "cached": speed.cached,
     "others": speed.literal_and_twin,
     "forecasts": memory.forecasts,

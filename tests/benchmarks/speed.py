@@ -10,6 +10,9 @@ from scipy.stats import qmc
 
 import halton_cbc
 from halton_cbc.files.writing import encode_points
+from halton_cbc.runtime.settings import Settings
+from halton_cbc.study.runs import read_runs
+from halton_cbc.study.shards import Sources
 from tests import reference
 from tests.benchmarks.timing import (
     PROGRAM,
@@ -123,6 +126,28 @@ def reading(folder):
     for form in ("csv", "jsonl", "json", "npy"):
         path.write_bytes(b"".join(encode_points([x], x.shape, form)))
         row(form, path.stat().st_size / 2**20, *peak_and_seconds("error", path, "--dry-run"))
+
+
+def wide_tables(folder):
+    """Time the reading of 1024 runs of 1000 outputs, and the whole command less its start-up."""
+    ids = np.array(list(np.ndindex(16, 64))) + np.array([1, 0])
+    table = np.column_stack([ids, np.random.default_rng(0).random((1024, 1000))])
+    header = ",".join(["replicate", "point", *(f"y{j}" for j in range(1000))])
+    wide, tiny = folder / "wide.csv", folder / "tiny.csv"
+    np.savetxt(tiny, table[:, :3], delimiter=",", header="replicate,point,y", comments="")
+    head(
+        "digits", "numpy.loadtxt (s)", "our reading (s)", "ratio", "all of `estimate` (s)", "ratio"
+    )
+    for digits in (17, 6):
+        np.savetxt(wide, table, f"%.{digits}g", ",", header=header, comments="")
+        theirs, ours, whole, start = side_by_side(
+            partial(np.loadtxt, wide, delimiter=",", skiprows=1),
+            partial(read_runs, Sources([str(wide)]), [], Settings()),
+            process(PROGRAM, "estimate", wide, "--format", "csv"),
+            process(PROGRAM, "estimate", tiny, "--format", "csv"),
+            repeats=9,
+        )
+        row(digits, theirs, ours, ours / theirs, whole - start, (whole - start) / theirs)
 
 
 def points(folder):
