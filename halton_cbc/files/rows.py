@@ -34,6 +34,8 @@ _NUMERIC_CELL = re.compile(r"[,;|\t][-+.]?\d")
 _BRACKETS = reduce(lambda inner, _: rf"\((?:[^()]|{inner})*+\)", range(8), r"\([^()]*\)")
 """A pair of brackets, with others nested in it."""
 _LAW = re.compile(rf"(?<![\w.])[\w.]+\s*{_BRACKETS}")
+_SEMICOLON_CELL = re.compile(r";\s*[-+.\d\0]")
+_NAME_AND_EQUALS = re.compile(r'(?!\d)[^",;|\t(]*=')
 _LAW_LINE = re.compile(rf"""(?!\d+[,;|\s])(?:[^"]*=\s*["']?)?{_LAW.pattern}["']?[\s,;]*""")
 FORTRAN_TRUTHS = {"T": "True", "F": "False"}
 
@@ -178,7 +180,7 @@ class Rows:
         laws = iter(_LAW.findall(line))
         masked = _LAW.sub("\0", line)
         cells = split(masked, self.delimiter)
-        if len(cells) == 1 or (";" in cells[0] and '"' not in line):  # It has another separator.
+        if len(cells) == 1 or _SEMICOLON_CELL.search(cells[0]):  # It has another separator.
             cells = split(masked, next((mark for mark in ";\t," if mark in masked), SPACES))
         return [re.sub("\0", lambda _: next(laws), cell) for cell in cells]
 
@@ -236,8 +238,8 @@ def _before_plain_comment(line: str) -> str:
 
 
 def _is_law_line(line: str) -> bool:
-    """Say whether a line is [NAME=]LAW, and so no row of a table."""
-    return bool(_LAW_LINE.fullmatch(line.strip()))
+    """Say whether a line is meant for [NAME=]LAW, and so is no row of a table."""
+    return bool(_LAW_LINE.fullmatch(line.strip()) or _NAME_AND_EQUALS.match(line))
 
 
 def is_percent_comment(line: str) -> bool:

@@ -10,6 +10,7 @@ from itertools import chain, repeat, takewhile
 from typing import NamedTuple
 
 from halton_cbc.files.columns import is_index_name
+from halton_cbc.files.dialect import has_number
 from halton_cbc.files.grid import LAWS, Reading, is_bare_integer, is_missing, is_number
 from halton_cbc.files.names import plain_name
 from halton_cbc.files.reading import read_cells
@@ -187,6 +188,7 @@ class _LawTable:
         columns = chain(zip(self._roles, self._headings, strict=True), repeat((_FREE, "")))
         for cell, (role, heading) in zip(cells, columns, strict=False):
             is_empty = not cell or (is_missing(cell) and not _VALUE.match(cell))
+            is_first_word = not (is_empty or numbers or given[_LAW])
             if role == _FREE and may_be_name and self._is_name(cell, cells):
                 role = _NAME
             may_be_name &= role not in (_FREE, _NAME)
@@ -199,7 +201,7 @@ class _LawTable:
                 words.clear()
             elif role == _UNKNOWN:
                 self._unused[heading] = None
-            elif role == _LAW or _is_law(cell) or not (numbers or given[_LAW] or is_empty):
+            elif role == _LAW or _is_law(cell) or (role == _FREE and is_first_word):
                 if given[_LAW]:
                     raise self._reading.error("the row has more than one law; give one", place)
                 given[_LAW] = cell
@@ -296,7 +298,11 @@ def _is_law(cell: str) -> bool:
 def _is_words(cells: list[str]) -> bool:
     """Say whether a row has nothing of a law, not even of a broken one."""
     return not any(
-        _VALUE.match(cell) or _kind(cell) or _is_law(cell) or _BROKEN_LAW.search(cell)
+        has_number(cell)
+        or _VALUE.match(cell)
+        or _kind(cell)
+        or _is_law(cell)
+        or _BROKEN_LAW.search(cell)
         for cell in cells
     )
 

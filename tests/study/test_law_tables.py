@@ -49,6 +49,7 @@ CERTAIN = {
     "beta 0 1\nn 0 pi\n": "beta=uniform(0,1) n=uniform(0,3.14159)",
     "x,0,1\ngamma (1/s),2,9\n": "x=uniform(0,1) gamma (1/s)=uniform(2,9)",
     "name,low,high\ninput,0,1\nk,2,9\n": "input=uniform(0,1) k=uniform(2,9)",
+    "a;b,0,1\nrate,0.1,0.5\ndepth,2,9\n": f"a;b=uniform(0,1) {RANGES}",
     "low,high\n0.1,0.5\n": "=uniform(0.1,0.5)",
     "k = normal(sqrt(exp(log((4)))), 1)\n": "k=normal(2,1)",
 }
@@ -126,7 +127,8 @@ def test_what_is_ignored_or_uncertain_is_a_warning(text, laws, phrase):
         ('a,"normal(0,1)","uniform(0,1)"\n', "more than one law"),
         ("a,0,1,x,y,z\n", "too many words"),
         ("a = cauchy(0,1)\nb 0 1\n", "line 1"),
-        ("a = normal(0,1\nb 0 1\n", "line 1"),
+        ("a = normal(0,1\nb 0 1\n", r"line 1: .* is not \[NAME=\]LAW"),
+        ("name,low,high\na,about 0,1\n", "under 'low' is not a number"),
         ("a normal\nb 0 1\n", "line 1"),
         ("0,1\n2,3\n", "line 1"),
         ('name,low,high\na,"1,000","2,000"\n', "thousands"),
