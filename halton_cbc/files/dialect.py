@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Callable, Sequence
+from functools import reduce
 from itertools import pairwise, takewhile
 
 from halton_cbc.files.grid import LAWS, PRIMES, Grid, Reading, is_missing, is_number, to_float
@@ -18,6 +19,18 @@ _SPACED_CELL = re.compile(r'"[^"]*"(?!\S)|\S+')
 _SEPARATING_COMMA = re.compile(r"(?<!\d),|,(?!\d)|,[^\s,]*[,.]|\.\d*(?:[eEdD][-+]?\d+)?,")
 THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?")
 _POINT_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}\.\d{3}")
+
+_BRACKETS = reduce(lambda inner, _: rf"\((?:[^()]|{inner})*+\)", range(8), r"\([^()]*\)")
+"""A pair of brackets, with others nested in it."""
+_LAW = re.compile(rf"(?<![\w.])[\w.]+\s*{_BRACKETS}")
+_LAW_LINE = re.compile(
+    r"(?!\d+[,;|\s])"  # A line that begins with an index is a row of a table.
+    rf"""(?:(?:[^"]*=\s*["']?)?{_LAW.pattern}["']?[\s,;]*|[^",;|\t(]*=.*)"""
+)
+"""A line that is [NAME=]LAW, or that begins with NAME= and is meant to be."""
+_MASK = "\0"
+"""Stands for a law while its line is split. No text has it."""
+_SEMICOLON_CELL = re.compile(rf";\s*[-+.\d{_MASK}]")
 
 
 def is_numeric(line: str) -> bool:
@@ -42,6 +55,22 @@ def split(line: str, delimiter: str) -> list[str]:
         except csv.Error:
             cells = line.split(delimiter)
     return [_unquoted(cell.strip()) for cell in cells]
+
+
+def split_laws(line: str, delimiter: str) -> list[str]:
+    """Do the same in a file of laws, where a law is one cell even without quotes."""
+    if _LAW_LINE.fullmatch(line.strip()):
+        return [line]
+    laws, masked = iter(_LAW.findall(line)), _LAW.sub(_MASK, line)
+    cells = split(masked, delimiter)
+    if len(cells) == 1 or _SEMICOLON_CELL.search(cells[0]):  # This line has another separator.
+        cells = split(masked, next((mark for mark in ";\t," if mark in masked), SPACES))
+    return [re.sub(_MASK, lambda _: next(laws), cell) for cell in cells]
+
+
+def without_laws(lines: Sequence[str]) -> list[str]:
+    """Return the lines of a file of laws that show its separator, with a number for each law."""
+    return [_LAW.sub("0", line) for line in lines if not _LAW_LINE.fullmatch(line.strip())]
 
 
 def _unquoted(cell: str) -> str:

@@ -104,20 +104,26 @@ class Classifier:
             return Head(rows, self._width, None, None, "")
         first, width, header, names = self._sample[len(rows)], self._width, None, None
         if words := [row for row, role in rows if role != SIZE]:
-            # Trailing separators under named columns are empty cells.
-            has_room = width < len(words[-1].cells) <= first.room
-            header = words.pop()
-            while words and self._are_units(header, words[-1]):
-                header = words.pop()
-            if has_room or (has_ids(header.cells) and width < len(header.cells)):
-                width = len(self._header_cells(header))
+            header = self._header_among(words)
             cells = self._header_cells(header)
+            # Trailing separators under names are empty cells, and a failed run may be short.
+            if width < len(words[-1].cells) <= first.room or has_ids(cells):
+                width = max(width, len(cells))
             if len(cells) + 1 == width == header.room == first.room:  # The last name is empty.
                 cells = [*cells, ""]
             names = _names_in(cells, width)
-        if not names and (names := self._commented_names(first, width)):
+        if not names and width > 1 and (names := self._commented_names(first, width)):
             return Head(rows, width, header, names, "#" + self._rows.comments[first.number - 1])
         return Head(rows, width, header, names, header.line if header else "")
+
+    def _header_among(self, words: list[Row]) -> Row:
+        """Return the row with the ids' names, or else the last that is not one of units."""
+        if with_ids := [row for row in words if has_ids(row.cells)]:
+            return with_ids[-1]
+        i = len(words) - 1
+        while i and self._are_units(words[i], words[i - 1]):
+            i -= 1
+        return words[i]
 
     def _header_cells(self, header: Row) -> list[str]:
         """Return a header's cells. After MATLAB's %, blanks may separate them in any table."""
@@ -131,7 +137,7 @@ class Classifier:
         """Return the names in a comment just above a row, as numpy.savetxt writes them."""
         comment = self._rows.comments.get(row.number - 1, "").strip()
         cells = self._rows.cells(comment)[0] if comment else []
-        return _names_in(cells, width) if len(cells) == width > 1 else None
+        return _names_in(cells, width) if len(cells) == width else None
 
     def _are_units(self, row: Row, above: Row) -> bool:
         """Say whether a row of words has the header just above it, rather than a title."""
@@ -158,9 +164,10 @@ class Classifier:
             return WORDS
         role = self._numbers_role(row, below, len(above)) if below else None
         if not role and below and not self._is_under_header(above):
-            if self._names_an_index(row, below) and is_header is not False:
+            if is_header is not False and self._mixes_names_and_numbers(row, below):
                 return WORDS
-            role = TIMES if self._could_be_times(row, below) else None
+            if all(is_number(row.cells[j]) for j in self._numeric if j < len(row.cells)):
+                role = TIMES if self._could_be_times(row, below) else None
         if role:
             return None if self._is_data_after_all(row, role, above, below) else role
         if is_header is False and len(row.cells) == self._width:
@@ -172,6 +179,20 @@ class Classifier:
             return False
         row, role = above[-1]
         return role != WORDS or has_ids(row.cells) or len(self._header_cells(row)) == self._width
+
+    def _mixes_names_and_numbers(self, row: Row, below: list[Row]) -> bool:
+        """Say whether a row is a header like "run,2040,2030", or like "a,b,2030,2040"."""
+        if self._names_an_index(row, below):
+            return True
+        if not self._could_be_times(row, below):
+            return False
+        words = {row.cells[j] for j in self._numeric if not is_number(row.cells[j])}
+        if len(words) == 1 and self._reading.header is None:
+            self._reading.warn(
+                f"line {row.number}: {quoted(row.line.strip())} could be a failed run; "
+                "read as the header"
+            )
+        return bool(words)
 
     def _names_an_index(self, row: Row, below: list[Row]) -> bool:
         """Say whether a row begins with the name of an index, and so is a header in any case."""
@@ -187,7 +208,7 @@ class Classifier:
         if not self._reading.content.has_runs or len(row.cells) != self._width:
             return False
         cells = [row.cells[j] for j in self._numeric]
-        if not all(is_number(c) or (_NAME.match(c) and self._is_name(c)) for c in cells):
+        if not all(is_number(c) or self._is_name(c) for c in cells):
             return False
         columns = [j for j in self._numeric if is_number(row.cells[j])]
         steps = _steps([row.cells[j] for j in columns])
@@ -202,7 +223,8 @@ class Classifier:
         return _are_even(steps) and not any(_are_even(_steps(cells)) for cells in data[:1])
 
     def _is_name(self, cell: str) -> bool:
-        return is_label(cell) and not self._has_value(cell) and not _FAILURE.search(cell)
+        is_word = _NAME.match(cell) and is_label(cell) and not self._has_value(cell)
+        return bool(is_word) and not _FAILURE.search(cell)
 
     def _looks_like_data(self, row: Row, above: list[tuple[Row, str]]) -> bool:
         """Say whether a row is data, perhaps damaged or of a failed run, rather than words."""
@@ -286,14 +308,6 @@ class Classifier:
     ) -> bool:
         """Weigh a row that could name the columns or state the size. Raise if doubt remains."""
         reading = self._reading
-        other = _READINGS.get(role, f"the number of {reading.noun}s")
-        doubt = f"{quoted(row.line.strip())} could be data, or {other}"
-        if role == TIMES and (
-            words := {row.cells[j] for j in self._numeric if is_label(row.cells[j])}
-        ):
-            if len(words) == 1 and reading.header is None:
-                reading.warn(f"line {row.number}: {doubt}; skipped, as it has a word")
-            return reading.header is False and reading.content.can_fail
         if role != TIMES and not self._could_be_data(row, below):
             return False
         if self._is_under_header(above):
@@ -307,6 +321,8 @@ class Classifier:
             return not reading.header
         if self._is_like_the_rest(row, role, below):
             return True
+        other = _READINGS.get(role, f"the number of {reading.noun}s")
+        doubt = f"{quoted(row.line.strip())} could be data, or {other}"
         rows = self._row_count - len(above)
         if reading.content.is_list:
             # A list may be longer than needed, so it never has a row too many.

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from functools import reduce
+from functools import cached_property
 from itertools import islice, takewhile
 from typing import NamedTuple
 
@@ -15,6 +15,8 @@ from halton_cbc.files.dialect import (
     has_number,
     is_numeric,
     split,
+    split_laws,
+    without_laws,
 )
 from halton_cbc.files.grid import LAWS, PRIMES, Reading, is_label, is_missing, is_number
 
@@ -31,12 +33,8 @@ _HASH = re.compile(
 _MOST_HASHES = 20
 """After so many in one line, the rest are text too."""
 _NUMERIC_CELL = re.compile(r"[,;|\t][-+.]?\d")
-_BRACKETS = reduce(lambda inner, _: rf"\((?:[^()]|{inner})*+\)", range(8), r"\([^()]*\)")
-"""A pair of brackets, with others nested in it."""
-_LAW = re.compile(rf"(?<![\w.])[\w.]+\s*{_BRACKETS}")
-_SEMICOLON_CELL = re.compile(r";\s*[-+.\d\0]")
-_NAME_AND_EQUALS = re.compile(r'(?!\d)[^",;|\t(]*=')
-_LAW_LINE = re.compile(rf"""(?!\d+[,;|\s])(?:[^"]*=\s*["']?)?{_LAW.pattern}["']?[\s,;]*""")
+_NUMBERED_LABEL = re.compile(r"\s*#\d+[,;|\s](.*)")
+_BEGINS_WITH_NUMBER = re.compile(r'(?m)^[ \t"]*[-+.]?\d')
 FORTRAN_TRUTHS = {"T": "True", "F": "False"}
 
 
@@ -60,7 +58,7 @@ class Rows:
     def __init__(self, text: str, reading: Reading, is_vector: bool = False) -> None:
         self.text, self._reading = text, reading
         self.comments: dict[int, str] = {}
-        """The text of each, by its line. Like the next two, this grows as the lines are read."""
+        """The text of each, by its line. This and the next two grow as the lines are read."""
         self.blanks: dict[int, bool] = {}
         """The lines that hold nothing, and whether each has separators or quotes."""
         self.doubtful_comments: set[int] = set()
@@ -68,7 +66,7 @@ class Rows:
         self.empty_runs: set[int] = set()
         """The blank lines that stand for a run without outputs, and so count as rows."""
 
-        first = _first_lines(line for _, chunk in self.chunks() for line in chunk.split("\n"))
+        first = self._first_lines()
         self.delimiter = SPACES if is_vector else self._find_delimiter(first)
         self._width = self._usual_width(first)
         lines = list(islice(self.lines(), len(first)))
@@ -81,10 +79,36 @@ class Rows:
         self.sample = list(islice(self.of(lines), _MOST_SAMPLE_ROWS))
         """The first rows."""
 
+    def _first_lines(self) -> list[str]:
+        """Return the lines that the table's form is judged by, without blanks and comments."""
+        first: list[str] = []
+        rows = characters = 0
+        for line in (line for _, chunk in self.chunks() for line in chunk.split("\n")):
+            if self._is_comment(line) or not _holds_something(line):
+                continue
+            first.append(line)
+            if has_number(line):
+                rows, characters = rows + 1, characters + len(line)
+            is_enough = rows >= _FEWEST_SAMPLE_ROWS and characters > _SAMPLE_CHARACTERS
+            if is_enough or len(first) == _MOST_SAMPLE_ROWS:
+                break
+        return first
+
+    def _is_comment(self, line: str) -> bool:
+        """Say whether a whole line is a comment. In a first column of text, #1 is a label."""
+        if next(_hashes(line.lstrip()), None) != 0:
+            return False
+        label = _NUMBERED_LABEL.match(line)
+        return not (label and has_number(label[1]) and is_numeric(label[1]) and self._has_labels)
+
+    @cached_property
+    def _has_labels(self) -> bool:
+        return self._reading.content is not LAWS and not _BEGINS_WITH_NUMBER.search(self.text)
+
     def _find_delimiter(self, lines: list[str]) -> str:
         lines = [line for line in map(_before_plain_comment, lines) if _holds_something(line)]
         if self._reading.content is LAWS:
-            lines = [_LAW.sub("0", line) for line in lines if not _is_law_line(line)]
+            lines = without_laws(lines)
         return find_delimiter(lines, self._reading) if lines else SPACES
 
     def _usual_width(self, lines: list[str]) -> int | None:
@@ -136,10 +160,9 @@ class Rows:
         The evidence, strongest first: it begins the line, or stands alone after a value; the row
         has the usual number of cells only one way; it follows a value, or ends the row in words.
         """
-        if not (places := list(islice(_hashes(line), _MOST_HASHES))):
-            return None
-        if not line[: places[0]].strip():
-            return places[0]
+        if self._is_comment(line):
+            return line.index("#")
+        places = [at for at in islice(_hashes(line), _MOST_HASHES) if line[:at].strip()]
         readings = [self.cells(line[:at]) for at in (*places, len(line))]
         widths = [len(cells) for cells, _ in readings]
         for i, at in enumerate(places):
@@ -164,25 +187,12 @@ class Rows:
 
     def cells(self, line: str) -> tuple[list[str], int]:
         """Return `Row.cells` and `Row.room`."""
-        parts = (
-            self._split_laws(line) if self._reading.content is LAWS else split(line, self.delimiter)
-        )
-        cells = [cell.strip() for cell in parts] or [""]
+        divide = split_laws if self._reading.content is LAWS else split
+        cells = [cell.strip() for cell in divide(line, self.delimiter)] or [""]
         room = len(cells)
         while len(cells) > 1 and not cells[-1].strip(FILLER):
             cells.pop()
         return [*cells[:-1], cells[-1].rstrip(FILLER)], room
-
-    def _split_laws(self, line: str) -> list[str]:
-        """Split a line of a file of laws, where a law is one cell even without quotes."""
-        if _is_law_line(line):
-            return [line]
-        laws = iter(_LAW.findall(line))
-        masked = _LAW.sub("\0", line)
-        cells = split(masked, self.delimiter)
-        if len(cells) == 1 or _SEMICOLON_CELL.search(cells[0]):  # It has another separator.
-            cells = split(masked, next((mark for mark in ";\t," if mark in masked), SPACES))
-        return [re.sub("\0", lambda _: next(laws), cell) for cell in cells]
 
     def of(self, lines: Iterable[tuple[int, str]]) -> Iterator[Row]:
         """Yield the rows of these lines."""
@@ -203,23 +213,6 @@ def _holds_something(line: str) -> bool:
     return bool(line.strip(FILLER + "\"'\f\v")) and not line.isspace()
 
 
-def _first_lines(lines: Iterable[str]) -> list[str]:
-    """Return the lines that a table's form is judged by. Blanks and comments are none of them."""
-    first: list[str] = []
-    rows = characters = 0
-    for line in lines:
-        is_comment = line.lstrip().startswith("#") and next(_hashes(line.lstrip()), None) == 0
-        if is_comment or not _holds_something(line):
-            continue
-        first.append(line)
-        if has_number(line):
-            rows, characters = rows + 1, characters + len(line)
-        is_enough = rows >= _FEWEST_SAMPLE_ROWS and characters > _SAMPLE_CHARACTERS
-        if is_enough or len(first) == _MOST_SAMPLE_ROWS:
-            break
-    return first
-
-
 def _hashes(line: str) -> Iterator[int]:
     """Yield the place of each # that may begin a comment."""
     if "#" in line:
@@ -235,11 +228,6 @@ def _before_plain_comment(line: str) -> str:
         if (follows_numbers or is_words) and not after[:1].isdigit():
             return before
     return line
-
-
-def _is_law_line(line: str) -> bool:
-    """Say whether a line is meant for [NAME=]LAW, and so is no row of a table."""
-    return bool(_LAW_LINE.fullmatch(line.strip()) or _NAME_AND_EQUALS.match(line))
 
 
 def is_percent_comment(line: str) -> bool:

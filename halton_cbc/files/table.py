@@ -27,7 +27,8 @@ from halton_cbc.files.grid import (
 from halton_cbc.files.leading import SIZE, WORDS, Classifier, Head, is_plain_header
 from halton_cbc.files.names import match_names
 from halton_cbc.files.rows import FORTRAN_TRUTHS, Row, Rows, is_percent_comment
-from halton_cbc.runtime.errors import counted, quoted
+from halton_cbc.files.writing import ID_NAMES
+from halton_cbc.runtime.errors import counted, listing, plural, quoted
 
 _R_PRINT = re.compile(r"\s*\[(?:1\][ \t]+[^\s\[]|,1\])")
 _R_LABEL = re.compile(r"(?m)^ *\[\d+,?\]")
@@ -64,6 +65,8 @@ class _Table:
 
     def __init__(self, rows: Rows, reading: Reading) -> None:
         self._rows, self._reading = rows, reading
+        self._strays: set[int] = set()
+        """The lines among labelled runs that are none, such as a scheduler's message."""
 
     def read(self) -> Grid:
         """Find where the data begin, and read them a chunk at a time."""
@@ -114,20 +117,24 @@ class _Table:
         return number
 
     def _is_skipped(self, row: Row, head: Head, first: Row) -> bool:
-        """Say whether a row among the data is MATLAB's comment, or the header of a joined file."""
-        if row.cells[0][:1].isdigit():
+        """Say whether a row among the data is a joined file's header, a comment or a stray line."""
+        if row.cells[0][:1].isdigit() and len(row.cells) > 1:
             return False
+        if head.header and head.has_ids and has_ids(row.cells):
+            if match_names(head.header.cells, row.cells) != list(range(len(row.cells))):
+                raise self._reading.error(
+                    "this header differs from the first; give the files one by one, not joined",
+                    f"line {row.number}",
+                )
+            return True
         if is_percent_comment(row.line) and is_number(first.cells[0]):
             self._rows.comments[row.number] = row.line
             return True
-        if not (head.header and head.has_ids and has_ids(row.cells)):
+        if not (head.has_ids and self._reading.content.can_fail and _could_have_ids(first)):
             return False
-        if match_names(head.header.cells, row.cells) != list(range(len(row.cells))):
-            raise self._reading.error(
-                "this header differs from the first; give the files one by one, not joined",
-                f"line {row.number}",
-            )
-        return True
+        if not _could_have_ids(row):
+            self._strays.add(row.number)
+        return row.number in self._strays
 
     def _padded(self, row: Row, width: int) -> list[str]:
         """Return `width` cells. A failed run may have one word in place of all its outputs."""
@@ -239,9 +246,16 @@ class _Table:
             tell = reading.note if is_certain else reading.warn
             tell("skipped " + ", ".join(parts))
         warn_of_comments(rows, reading)
+        if self._strays:
+            lines = listing(list(map(str, sorted(self._strays))))
+            reading.warn(f"skipped what is no run, on {plural(len(self._strays), 'line')} {lines}")
         is_settled = reading.stated_width or (head.header and len(head.header.cells) == head.width)
         if head.width > 1 and not is_settled and all(THOUSANDS.fullmatch(r.line) for r in sample):
             reading.warn("the commas could mark thousands; read as separating the columns")
+
+
+def _could_have_ids(row: Row) -> bool:
+    return sum(map(is_number, row.cells)) >= len(ID_NAMES)
 
 
 def warn_of_comments(rows: Rows, reading: Reading) -> None:

@@ -110,6 +110,7 @@ class _LawTable:
         """Remove the rows above the laws. Return the header's place and cells, if there is one."""
         above = list(takewhile(lambda row: _is_words(row[1]), self._rows))
         rows = self._rows = self._rows[len(above) :]
+        above = [(place, [cell for cell in cells if cell != "%"]) for place, cells in above]
         header = next((row for row in reversed(above) if _is_header(row[1])), None)
         if not header and len(rows) > 1 and _is_numbering(rows[0][1], rows[1][1]):
             header = rows.pop(0)

@@ -13,6 +13,8 @@ from halton_cbc import InputError
 from halton_cbc.files.grid import INPUTS, OUTPUTS, POINTS, Reading
 from halton_cbc.files.reading import read_columns
 from halton_cbc.runtime.settings import Settings
+from halton_cbc.study.runs import read_runs
+from halton_cbc.study.shards import Sources
 
 VALUE_NAMES = ["y", "cost", "k", "n", "i", "damage_index", "cell_id", "failed", "error", "w"]
 KINDS = {
@@ -173,6 +175,28 @@ def test_a_table_with_one_reading_is_read_so_without_a_warning(habit):
         assert (values, found.labels, warnings) == (table.values, table.names, ""), text
 
 
+def test_no_header_becomes_a_run_and_no_run_a_header():
+    rng = random.Random(3)
+    for _ in range(200):
+        rows, has_header = rng.randrange(3, 9), rng.random() < 0.7
+        tables = {}
+        for name in "xy":
+            width = rng.randrange(1, 4)
+            tables[name] = [[round(rng.random(), 4) for _ in range(width)] for _ in range(rows)]
+            names = rng.choice([range(width), [f"{name}{j}" for j in range(width)]])
+            is_named = has_header if name == "y" else rng.random() < 0.7
+            lines = [names] * is_named + tables[name]
+            Path(name).write_text("".join(",".join(map(str, line)) + "\n" for line in lines))
+        warnings = []
+        runs = read_runs(
+            Sources(["y"], ["x"], header=has_header), [], Settings(warn=warnings.append)
+        )
+        assert (runs.points[0].tolist(), runs.values[0].tolist(), warnings) == (
+            *tables.values(),
+            [],
+        )
+
+
 def read(text, content=OUTPUTS, **options):
     Path("table").write_text(text)
     warnings = []
@@ -246,6 +270,9 @@ def test_which_row_is_the_header(text, options, labels):
         ("0.1 0.2 #x, y\n0.5 0.6 #x, y\n", "12", [[0.1, 0.2], [0.5, 0.6]], ""),
         ("% a b\n0.1,0.2\n% then\n0.5,0.6\n", "ab", [[0.1, 0.2], [0.5, 0.6]], ""),
         ("% 0.3 0.4\n% a b\n0.1 0.2\n", "ab", [[0.1, 0.2]], ""),
+        ("label,y\n#1,0.1\n#2, soon\n#b,0.2\nc,0.5\n", "y", [[0.1], [0.5]], ""),
+        ("#1 0.1\n#2 0.5\n", "2", [[0.1], [0.5]], ""),
+        ("a,y\n#1,0.1\n0.2,0.5\n", "ay", [[0.2, 0.5]], ""),
         ("%wet,0.1\n%dry,0.5\n", "2", [[0.1], [0.5]], ""),
         ("sex,y\nF,0.1\nM,0.5\nF,0.6\n", "y", [[0.1], [0.5], [0.6]], ""),
         ("T\nF\nT\n", "1", [[1], [0], [1]], ""),
@@ -259,7 +286,12 @@ def test_which_row_is_the_header(text, options, labels):
             [[0.1, 0.2, 0.3], [0.4, 0.5, 0.6]],
             "",
         ),
-        ("y,2030\n0.1,0.2\n0.5,0.6\n", ["y", "2030"], [[0.1, 0.2], [0.5, 0.6]], "skipped, as"),
+        (
+            "y,2030\n0.1,0.2\n0.5,0.6\n",
+            ["y", "2030"],
+            [[0.1, 0.2], [0.5, 0.6]],
+            "read as the header",
+        ),
         ("2030,2040\n0.1,0.2\n", "12", [[2030, 2040], [0.1, 0.2]], "read as data, unless"),
         ("0.5,1,1.5\n0.1,0.2,0.7\n", "123", [[0.5, 1, 1.5], [0.1, 0.2, 0.7]], "read as data"),
         ("3,5\n0.1,2\n", "12", [[3, 5], [0.1, 2]], ""),
@@ -284,6 +316,7 @@ def test_a_letter_among_numbers_is_a_failed_run(text):
 def test_names_in_a_comment_are_the_header_that_the_option_means():
     found, _ = read("# a b\n0.1 0.2\n0.5 0.6\n", header=True)
     assert (found.labels, len(found.values)) == (["a", "b"], 2)
+    assert len(read("# y\n0.1\n0.5\n", header=True)[0].values) == 2
 
 
 @pytest.mark.parametrize(

@@ -50,6 +50,7 @@ CERTAIN = {
     "x,0,1\ngamma (1/s),2,9\n": "x=uniform(0,1) gamma (1/s)=uniform(2,9)",
     "name,low,high\ninput,0,1\nk,2,9\n": "input=uniform(0,1) k=uniform(2,9)",
     "a;b,0,1\nrate,0.1,0.5\ndepth,2,9\n": f"a;b=uniform(0,1) {RANGES}",
+    "% name high low\nrate 0.5 0.1\n#1 2 3\ndepth 9 2\n": RANGES,
     "low,high\n0.1,0.5\n": "=uniform(0.1,0.5)",
     "k = normal(sqrt(exp(log((4)))), 1)\n": "k=normal(2,1)",
 }

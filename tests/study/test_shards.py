@@ -122,6 +122,16 @@ class TestKilledWhileWriting:
         assert done.refused("lack 1 run: replicate 4 point 5")
         assert "line 25 is cut off" in done.err
 
+    @pytest.mark.parametrize("line", [1, 9, 24])
+    def test_the_schedulers_message(self, cli, line):
+        save("y", "replicate,point,y", IDS[:23], Y_ROWS[:23])
+        lines = lines_of("y")
+        lines.insert(line, "slurmstepd: error: *** JOB 12 CANCELLED DUE TO TIME LIMIT ***")
+        save("y", "", lines)
+        done = cli("estimate y -q")
+        assert done.refused("lack 1 run: replicate 4 point 5")
+        assert f"line {line + 1}" in done.err
+
     def test_a_number_that_may_have_lost_digits(self, cli):
         save("a", "replicate,point,y", IDS[:23], Y_ROWS[:23])
         Path("b").write_text("replicate,point,y\n4,5,3.1")
@@ -142,6 +152,8 @@ def test_equal_values_under_other_labels_are_no_copies(cli):
 def test_joined_files_whose_columns_differ(cli):
     Path("y").write_text("replicate,point,a,b\n1,0,1,2\nreplicate,point,b,a\n2,0,2,1\n")
     assert cli("estimate y").refused("line 3: this header differs")
+    Path("y").write_text("replicate,point,a,b\nreplicate,point,b,a\n1,0,2,1\n2,0,2,1\n")
+    assert cli("estimate y --format json").json["rows"][0]["column"] == "b"
 
 
 def test_a_file_without_names_is_not_matched_with_one_that_has_them(cli):
