@@ -101,10 +101,8 @@ def command(files: tuple[str, ...], level: str, **options: Any) -> None:
     paths = [*files, *options["points"], *files_in(*options["dist"])]
     _check_together(options, paths)
     run = Invocation(options, reads=paths)
-    plot, weights = (
-        Plot.optional(options["plot"], run.messages.warn),
-        Output(options["save_weights"]),
-    )
+    plot = Plot.optional(options["plot"], run.messages.warn)
+    weights = Output(options["save_weights"])
     weights.format(None, ("csv",))
     confidence = parse_real(level, "--level", MIN_LEVEL, MAX_LEVEL)
     inputs = SpaceOptions(options["bounds"], options["dist"] or None, run.settings)

@@ -118,9 +118,8 @@ def command(
     """
     from halton_cbc.study.space import SpaceOptions
 
-    if replicates is not None and all(
-        options[name] is None for name in ("method", "shift", "saved")
-    ):
+    has_method = any(options[name] is not None for name in ("method", "shift", "saved"))
+    if replicates is not None and not has_method:
         options["method"] = "random-leap"
     is_shard = any(value is not None for value in (first, count, shard))
     run = Invocation(options, POINT_FORMATS, reads=files_in(*dist), is_shard=is_shard)

@@ -65,14 +65,15 @@ def unrounded(values: Floats, low: float, high: float) -> Floats:
     size = max((abs(end) for end in (low, high) if math.isfinite(end)), default=0)
     span = high - low if 0 < high - low < math.inf else size
     values = values.copy()
-    for end, is_past in ((low, values < low), (high, values > high)):
+    # low + (high − low)·u is exact at the low end, and at the high end errs as the larger end does.
+    for end, is_past, scale in ((low, values < low, abs(low)), (high, values > high, size)):
         for row in np.flatnonzero(is_past):
             value = float(values[row])
             excess = abs(value - end)
             if not excess <= min(_SHARE_OF_RANGE * span, _SHARE_OF_END * abs(end)):
                 break
             last_place = 10.0 ** int(Decimal(repr(value)).normalize().as_tuple().exponent)
-            if excess <= last_place / 2 + _SINGLE_PRECISION * size:
+            if excess <= last_place / 2 + _SINGLE_PRECISION * scale:
                 values[row] = end
     return values
 

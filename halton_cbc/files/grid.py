@@ -23,7 +23,8 @@ _NO_NUMBER = r"nan|inf|infinity|n/?a|null|none|missing"
 FAILED = re.compile(r"FAIL(?:ED)?|CRASHED|TIMEOUT")
 """Marks of a failed run. In small letters, or beside other words, they are names of columns."""
 _MISSING = re.compile(
-    rf"(?i:{_NO_NUMBER}|[-+](?:nan|inf|infinity)|[-+]?∞|<?n/?a>?|#n/a|#nv|#[a-z/0]+[!?])|{FAILED.pattern}"
+    rf"(?i:{_NO_NUMBER}|[-+](?:nan|inf|infinity)|[-+]?∞|<?n/?a>?)|{FAILED.pattern}"
+    r"|(?i:#n/a|#nv|#[a-z/0]+[!?])"  # From spreadsheets.
     r"|[-+]?(?:1[.,]#[A-Z]+0*(?:[eE]\+0+)?|nan\([a-z]+\))"  # From Microsoft's C library.
 )
 _NOT_TEXT = re.compile(rf"{_NO_NUMBER}|true|false", re.IGNORECASE)
@@ -207,7 +208,7 @@ class Reading:
     def no_rows(self) -> InputError:
         """Return the error for a file without data."""
         return self.error(
-            f"no {self.noun}s found; it is empty but for any text, so give rows of data"
+            f"no {self.noun}s found: the input is empty, or only text; give rows of data"
         )
 
     def ragged(self, found: int, width: int, place: str) -> InputError:

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from itertools import islice
 from typing import TYPE_CHECKING, NamedTuple
 
-from halton_cbc.files.arrays import ROUNDED, unrounded
 from halton_cbc.files.columns import Selection, bad_value, choose_columns, label_of
 from halton_cbc.files.dialect import check_commas, comma_separator
 from halton_cbc.files.grid import (
@@ -67,6 +66,8 @@ def read_columns(reading: Reading) -> Columns:
 def take_columns(grid: Grid, reading: Reading) -> Columns:
     """Return the wanted columns. Every value is in range, but a failed run's output is NaN."""
     import numpy as np
+
+    from halton_cbc.files.arrays import ROUNDED, unrounded
 
     if reading.content.is_design and not reading.box and _is_generating_vector(grid):
         raise reading.error(f"this looks like {GENERATING_VECTOR}")
@@ -184,9 +185,8 @@ def _names_of_values(grid: Grid, chosen: list[int], coordinates: Sequence[str]) 
 
 def read_cells(reading: Reading) -> list[tuple[str, list[str]]]:
     """Return the place and the cells of each row of a small table, as text. A header is a row."""
-    text = decode(
-        read_bytes(reading.path, MAX_SMALL_FILE_BYTES), reading.name, reading.settings.note
-    )
+    data = read_bytes(reading.path, MAX_SMALL_FILE_BYTES)
+    text = decode(data, reading.name, reading.settings.note)
     if is_json(text):
         grid = read_json(text, reading)
         header = [("the keys", list(grid.names))] if grid.names else []

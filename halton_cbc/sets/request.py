@@ -124,9 +124,10 @@ def problem_of_points(
     n, columns = shape
     if settings.warn is ignore:  # The caller gave no `notify`, and must still hear of a doubt.
         settings = replace(settings, warn=warnings.warn)
-    bases = (
-        first_primes(columns) if primes is None else _parse_primes(primes, columns, names, settings)
-    )
+    if primes is None:
+        bases = first_primes(columns)
+    else:
+        bases = _parse_primes(primes, columns, names, settings)
     spec = Weights(weights, columns, names, settings)
     if spec.count not in (None, columns):
         raise InputError(

@@ -135,11 +135,8 @@ def _refuse_failures(file: Shard) -> None:
     """Name the runs without outputs by their index, or else by their row from 1."""
     if not len(rows := np.flatnonzero(np.isnan(file.columns.values).any(axis=1))):
         return
-    runs = (
-        file.columns.order[rows, 0].astype(np.int64)
-        if file.labelled_by == Labels.INDEX
-        else rows + 1
-    )
+    has_index = file.labelled_by == Labels.INDEX
+    runs = file.columns.order[rows, 0].astype(np.int64) if has_index else rows + 1
     first_rows = rows[:3].tolist()
     cells = enumerate(islice(file.grid.cells(), first_rows[-1] + 1))
     places = [place for row, (place, _) in cells if row in first_rows]

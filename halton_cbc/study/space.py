@@ -198,9 +198,8 @@ class SpaceOptions:
             variables = for_each_coordinate(given, dim, columns)
             if columns:
                 variables = self._in_order_of(columns, variables)
-            return Space(
-                coordinate_names(variables), [law for _, law in variables], None, self.option
-            )
+            laws = [law for _, law in variables]
+            return Space(coordinate_names(variables), laws, None, self.option)
         if len(self._box) not in (0, 1, dim):
             raise InputError(
                 f"{self.option} gives {len(self._box)} ranges for {counted(dim, 'coordinate')}; "

@@ -31,7 +31,8 @@ def test_points_into_error(source):
 
 @pytest.mark.parametrize("method", ["cbc", "cbc-leap", "cbc-polish"])
 def test_a_cached_search_imports_neither_numpy_nor_rich(method):
-    line = f"search -n 64 -d 3 --method {method} --format json"
+    Path("w").write_text("input,weight\na,1\nb,0.5\nc,0.25\n")
+    line = f"search -n 64 --weights @w --method {method} --format json"
     without = patched("import sys; sys.modules.update(numpy=None, rich=None)")
     assert run(line, without).returncode != 0
     assert output(line) == output(line, without)

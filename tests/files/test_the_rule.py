@@ -328,6 +328,12 @@ def test_more_than_rounding_is_outside(text, high):
         read(f"a\n{text}\n", POINTS, box=[(0.99 * high, high)])
 
 
+def test_a_wide_range_excuses_nothing_at_its_small_end():
+    with pytest.raises(InputError, match="outside"):
+        read("a\n0.98\n", POINTS, box=[(1, 10**6)])
+    assert read("a\n0.100005\n", POINTS, box=[(-100, 0.1)])[0].values == 0.1
+
+
 def test_a_column_with_repeated_values_is_no_index():
     found, warnings = read("k,y\n2,1.5\n4,2.5\n2,3.5\n5,4.5\n", POINTS, box=[(1, 5)])
     assert (found.labels, warnings) == (["k", "y"], "")
