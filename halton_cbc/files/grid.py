@@ -135,7 +135,7 @@ INPUTS = Content("input", has_runs=True)
 OUTPUTS = Content("output", has_runs=True, can_fail=True)
 WEIGHTS = Content("weight", (0, _LARGEST), is_list=True, heading=r"weights?|gammas?|γ|w")
 PRIMES = Content("prime", (0, MAX_BASE), is_list=True, heading=r"primes?|bases?|p")
-LAWS = Content("law", is_list=True)
+LAWS = Content("law")
 
 
 @dataclass(frozen=True)

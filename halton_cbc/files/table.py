@@ -167,7 +167,7 @@ class _Table:
         is_spaced = delimiter == SPACES
         if converters is None:
             return False
-        if not chunk.isascii() or any(c in chunk for c in "#%'") or (is_spaced and '"' in chunk):
+        if not chunk.isascii() or "#" in chunk or "'" in chunk or (is_spaced and '"' in chunk):
             return False
         import numpy as np
 

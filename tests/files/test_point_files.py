@@ -258,6 +258,13 @@ def test_the_fast_parser_changes_no_value_and_no_message(monkeypatch):
         assert outcome(content) == found, content
 
 
+def test_only_rounding_is_noted_as_such():
+    box = [(-np.pi, np.pi)]
+    assert read("a\n-3.141\n", box=box) == ([[-3.141]], "")
+    rows, notes = read("a\n-3.142\n", box=box)
+    assert (rows, "rounded" in notes) == ([[-np.pi]], True)
+
+
 def test_ambiguities_can_be_settled():
     assert read("0,1\n0,0\n", dim=1)[0] == [[0.1], [0]]
     assert read("0,1\n0,0\n", dim=2)[0] == [[0, 1], [0, 0]]

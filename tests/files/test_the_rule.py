@@ -273,6 +273,7 @@ def test_which_row_is_the_header(text, options, labels):
         ("label,y\n#1,0.1\n#2, soon\n#b,0.2\nc,0.5\n", "y", [[0.1], [0.5]], ""),
         ("#1 0.1\n#2 0.5\n", "2", [[0.1], [0.5]], ""),
         ("a,y\n#1,0.1\n0.2,0.5\n", "ay", [[0.2, 0.5]], ""),
+        ("My own study\n0.1,0.2,0.3\n", "123", [[0.1, 0.2, 0.3]], ""),
         ("%wet,0.1\n%dry,0.5\n", "2", [[0.1], [0.5]], ""),
         ("sex,y\nF,0.1\nM,0.5\nF,0.6\n", "y", [[0.1], [0.5], [0.6]], ""),
         ("T\nF\nT\n", "1", [[1], [0], [1]], ""),
@@ -295,7 +296,7 @@ def test_which_row_is_the_header(text, options, labels):
         ("2030,2040\n0.1,0.2\n", "12", [[2030, 2040], [0.1, 0.2]], "read as data, unless"),
         ("0.5,1,1.5\n0.1,0.2,0.7\n", "123", [[0.5, 1, 1.5], [0.1, 0.2, 0.7]], "read as data"),
         ("3,5\n0.1,2\n", "12", [[3, 5], [0.1, 2]], ""),
-        ("a;b\n1.000;2,5\n", "ab", [[1, 2.5]], "the point in '1.000' could mark thousands"),
+        ("a;b\n1.000;2,5\n", "ab", [[1, 2.5]], "line 2, column 1: other numbers have"),
         ("a;b\n0.125;2,5\n", "ab", [[0.125, 2.5]], ""),
         ('[{"y": 0.5, "error": null}]', "y", [[0.5]], ""),
     ],
@@ -311,6 +312,10 @@ def test_hashes_percents_letters_and_years(text, labels, rows, phrase):
 )
 def test_a_letter_among_numbers_is_a_failed_run(text):
     assert np.isnan(read(text)[0].values).sum() == 1
+
+
+def test_words_are_a_failed_run_if_there_is_no_header():
+    assert np.isnan(read("no,mesh\n0.1,0.2\n", header=False)[0].values[0]).all()
 
 
 def test_names_in_a_comment_are_the_header_that_the_option_means():

@@ -111,6 +111,10 @@ class TestEmptyShards:
         save("b", "run,y", ["5,2.5", "6,3.5"])
         assert "lacks 2 runs: 3, 4;" in cli("estimate a empty b --replicates 2").err
         assert not cli("estimate a b --replicates 2 -q").err
+        save("x", "run,u", ["3,0.5", "4,0.25"])
+        assert cli("estimate empty --points x").refused("no outputs")
+        save("xa", "run,u", ["1,0.5", "2,0.25"])
+        assert cli("estimate a empty --points xa --points x").refused("2 runs of 'x': 3, 4;")
 
 
 class TestKilledWhileWriting:
@@ -173,6 +177,8 @@ def test_a_column_that_would_fail_every_run(cli, errors, phrase):
 def test_a_short_row_for_each_failed_run(cli):
     save("y", "replicate,point,y,z", ["2,0,diverged", "3,0,stalled", "1,0,1.5,2.5"])
     assert cli("estimate y").refused("2 runs failed")
+    save("y", "run,y,error", ["5,,no mesh", "6,1.5,", "7,2.5,", "8,3.5,"])
+    assert cli("estimate y --replicates 2").refused("1 run failed: run 5")
 
 
 def test_what_is_said_of_many_files_is_said_once(cli):
@@ -196,7 +202,9 @@ class TestPointsAfterOneOption:
     )
     def test_with_headers(self, cli, line):
         self.shards("a,b", "y")
-        assert figures(only_row(cli(f"estimate {line} --replicates 4 --format json"))) == FITTED
+        done = cli(f"estimate {line} --replicates 4 --format json")
+        assert figures(only_row(done)) == FITTED
+        assert "'in1', 'in2': read as points" in done.err
         assert cli("estimate --points in0 in1 in2 --replicates 4").refused("once for each")
         assert cli("estimate --points in0 in1 --replicates 4").refused("only the inputs' columns")
 
@@ -225,6 +233,14 @@ class TestInputsBesideTheOutputs:
 
     def test_an_output_with_a_like_name_is_not(self, cli):
         assert self.columns(cli, "Load,P", [f"{a:.4f},{b * b:.4f}" for a, b in X]) == ["P", "y"]
+
+    def test_large_ones_and_all_of_them(self, cli):
+        save("x", "load", [f"{1e4 * a}" for a in X[:, 0]])
+        save("y", "Load,y", [f"{1e4 * a:.0f}" for a in X[:, 0]], Y_ROWS)
+        line = "estimate y --points x --bounds 0:1e4 --format json"
+        assert only_row(cli(line))["column"] == "y"
+        save("y", "Load", lines_of("x")[1:])
+        assert only_row(cli(line))["column"] == "Load"
 
     def test_nor_one_that_is_asked_for(self, cli):
         self.columns(cli, "Load,P", X_ROWS)
@@ -323,6 +339,9 @@ class TestRerun:
         records = json.loads(Path("again.json").read_text())
         assert records == list(map(json.loads, lines_of("again.jsonl")))
         assert records[0] == {"replicate": 1, "point": 3, "a": right[0][0], "b": right[0][1]}
+        save("labelled", "replicate,point,a,b,host", IDS, X_ROWS, ["node"] * 24)
+        assert cli("estimate y --points labelled --rerun again.json").refused("failed")
+        assert json.loads(Path("again.json").read_text())[0] == records[0] | {"host": "node"}
         np.save("x.npy", X.reshape(4, 6, 2))
         for name in ("again.npy", "again.csv", "again.json"):
             assert cli(f"estimate y --points x.npy --rerun {name}").refused("failed")
@@ -370,3 +389,11 @@ def test_inputs_that_are_rounded_past_their_ends(cli, space, low, high, digits):
     done = cli(f"estimate runs --inputs a {space} --format json")
     assert only_row(done)["mean"] == pytest.approx((high**3 - low**3) / 3 / (high - low), rel=1e-3)
     assert "rounded to just outside" in done.err
+
+
+def test_a_constant_may_be_rounded_and_an_integer_not(cli):
+    line = "estimate runs --inputs c,k --dist constant(pi) --dist integer(1,999) --format json"
+    save("runs", "c,k,y", ["3.142,1,0.5", "3.142,999,1.5", "3.142,7,2.5"])
+    assert only_row(cli(line))["mean"] == 1.5
+    save("runs", "c,k,y", ["3.142,1,0.5", "3.142,1000,1.5", "3.142,7,2.5"])
+    assert cli(line).refused("1000 in run 2")
