@@ -123,7 +123,7 @@ def command(files: tuple[str, ...], level: str, **options: Any) -> None:
         "n": analysis.n,
         "level": confidence,
         "rows": rows,
-        "sources": list(map(source_name, files)),
+        "sources": list(map(source_name, analysis.paths)),
     }
     if run.form == "json":
         write_json(run.output, document)

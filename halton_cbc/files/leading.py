@@ -234,6 +234,9 @@ class Classifier:
             fraction = self._has_value(cell) and not is_bare_integer(cell)
             return fraction or cell in ("0", "1") or is_missing(cell) or is_damaged_number(cell)
 
+        with_ids = [other.cells for other, _ in above if has_ids(other.cells)]
+        if with_ids and self._reading.content.can_fail and len(row.cells) != len(with_ids[-1]):
+            return row.could_have_ids  # A short run, or else a scheduler's message.
         last = above[-1][0] if above else None
         if last and self._reading.content.can_fail and len(last.cells) >= self._width > 1:
             # A labelled run is one whatever has become of its outputs.

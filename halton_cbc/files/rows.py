@@ -7,6 +7,7 @@ from functools import cached_property
 from itertools import islice, takewhile
 from typing import NamedTuple
 
+from halton_cbc.files.columns import has_ids
 from halton_cbc.files.dialect import (
     FILLER,
     SPACES,
@@ -19,6 +20,7 @@ from halton_cbc.files.dialect import (
     without_laws,
 )
 from halton_cbc.files.grid import LAWS, PRIMES, Reading, is_label, is_missing, is_number
+from halton_cbc.files.writing import ID_NAMES
 
 _CHUNK = 2**18
 """Characters that are parsed at a time. An irregular line slows only its own chunk."""
@@ -47,6 +49,11 @@ class Row(NamedTuple):
     """Stripped, and without the empty ones at the end."""
     room: int
     """The number of cells, with those."""
+
+    @property
+    def could_have_ids(self) -> bool:
+        """Whether it has numbers enough for a replicate and a point."""
+        return sum(map(is_number, self.cells)) >= len(ID_NAMES)
 
 
 class Rows:
@@ -109,6 +116,10 @@ class Rows:
         lines = [line for line in map(_before_plain_comment, lines) if _holds_something(line)]
         if self._reading.content is LAWS:
             lines = without_laws(lines)
+        if lines and self._reading.content.can_fail:  # A killed job may leave no row of numbers.
+            for mark in ",;|\t":
+                if has_ids(split(lines[0], mark)):
+                    return mark
         return find_delimiter(lines, self._reading) if lines else SPACES
 
     def _usual_width(self, lines: list[str]) -> int | None:

@@ -27,7 +27,6 @@ from halton_cbc.files.grid import (
 from halton_cbc.files.leading import SIZE, WORDS, Classifier, Head, is_plain_header
 from halton_cbc.files.names import match_names
 from halton_cbc.files.rows import FORTRAN_TRUTHS, Row, Rows, is_percent_comment
-from halton_cbc.files.writing import ID_NAMES
 from halton_cbc.runtime.errors import counted, listing, plural, quoted
 
 _R_PRINT = re.compile(r"\s*\[(?:1\][ \t]+[^\s\[]|,1\])")
@@ -130,9 +129,9 @@ class _Table:
         if is_percent_comment(row.line) and is_number(first.cells[0]):
             self._rows.comments[row.number] = row.line
             return True
-        if not (head.has_ids and self._reading.content.can_fail and _could_have_ids(first)):
+        if not (head.has_ids and self._reading.content.can_fail and first.could_have_ids):
             return False
-        if not _could_have_ids(row):
+        if not row.could_have_ids:
             self._strays.add(row.number)
         return row.number in self._strays
 
@@ -252,10 +251,6 @@ class _Table:
         is_settled = reading.stated_width or (head.header and len(head.header.cells) == head.width)
         if head.width > 1 and not is_settled and all(THOUSANDS.fullmatch(r.line) for r in sample):
             reading.warn("the commas could mark thousands; read as separating the columns")
-
-
-def _could_have_ids(row: Row) -> bool:
-    return sum(map(is_number, row.cells)) >= len(ID_NAMES)
 
 
 def warn_of_comments(rows: Rows, reading: Reading) -> None:

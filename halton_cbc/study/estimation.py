@@ -104,6 +104,8 @@ class Analysis(NamedTuple):
     """Those about each output. Those about the whole study went to the settings' `warn`."""
     weights: tuple[float, ...] | None
     primes: tuple[int, ...] | None
+    paths: Sequence[str]
+    """The files of outputs, if the runs came from files."""
 
 
 def check_fitted_dim(dim: int) -> None:
@@ -146,7 +148,9 @@ def analyse(runs: Runs, inputs: SpaceOptions, level: float, settings: Settings) 
     fits = [result.fit for result in results if result.fit]
     weights, primes = _tuned_weights(fits) if fits else (None, None)
     warnings = list(map(_warnings, results))
-    return Analysis(replicates, n, runs.output_names, names, results, warnings, weights, primes)
+    return Analysis(
+        replicates, n, runs.output_names, names, results, warnings, weights, primes, runs.paths
+    )
 
 
 def _in_cube(points: Floats, space: Space, settings: Settings) -> Floats:

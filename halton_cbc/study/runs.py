@@ -35,6 +35,8 @@ class Runs(NamedTuple):
     points: Floats | None = None
     """Of shape (replicates, n, inputs)."""
     input_names: Sequence[str] = ()
+    paths: Sequence[str] = ()
+    """The files of outputs that they came from."""
 
 
 def read_runs(
@@ -54,7 +56,10 @@ def read_runs(
             values, x = _joined_in_turn(outputs, points, sources.replicates, settings)
     finally:
         remarks.say()
-    runs = Runs(values, outputs[0].columns.labels, x, points[0].columns.names if points else ())
+    held_points = {file.reading.path for file in points} - {file.reading.path for file in outputs}
+    paths = [path for path in sources.outputs if path not in held_points]
+    input_names = points[0].columns.names if points else ()
+    runs = Runs(values, outputs[0].columns.labels, x, input_names, paths)
     return runs if sources.columns or sources.width else _without_inputs(runs, settings)
 
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from halton_cbc.files.columns import id_columns, is_index_name, label_of
-from halton_cbc.files.grid import INPUTS, OUTPUTS, Content, Grid, Reading, is_number
+from halton_cbc.files.grid import INPUTS, NO_ROWS, OUTPUTS, Content, Grid, Reading, is_number
 from halton_cbc.files.names import has_names, match_names, plain_name, unmatched
 from halton_cbc.files.reading import Columns, read_grid, take_columns
 from halton_cbc.files.source import display_name
@@ -107,6 +107,8 @@ def read_shards(
     `law_names` has a name, which may be empty, for each law or range that was given.
     """
     outputs, points = _sorted_by_header(*_opened(sources, len(law_names), remarks))
+    if any(id_columns(file.grid) for file in outputs):
+        outputs = [Shard(f.reading, NO_ROWS) if _is_message(f.grid) else f for f in outputs]
     if points and not any(file.rows for file in points):
         raise points[0].reading.no_rows()
     for file in (*outputs, *points):
@@ -183,6 +185,11 @@ def _sorted_by_header(outputs: list[Shard], points: list[Shard]) -> tuple[list[S
     for file in moved:
         file.reading.note(f"read as points, since the header is that of {model.name}")
     return kept, points + moved
+
+
+def _is_message(grid: Grid) -> bool:
+    """Say whether a file has no header and mostly words, as a scheduler leaves for a killed job."""
+    return not grid.names and 2 * int(np.isfinite(grid.values).sum()) < len(grid.values)
 
 
 def _warn_of_open_ends(files: list[Shard]) -> None:

@@ -90,6 +90,8 @@ class TestEmptyShards:
         assert figures(only_row(done)) == PLAIN
         assert done.err == "halton-cbc: warning: 'empty': skipped, as there are no runs in it\n"
         assert cli("estimate empty b").refused("lack 18 runs: replicate 1 point 0 to", "--rerun")
+        save("headless", "", IDS[:18], Y_ROWS[:18])
+        assert cli("estimate b empty headless").refused("the same columns")
         assert cli("estimate empty").refused("no outputs found")
         assert cli("estimate a b --points empty").refused("no inputs found")
 
@@ -135,6 +137,16 @@ class TestKilledWhileWriting:
         done = cli("estimate y -q")
         assert done.refused("lack 1 run: replicate 4 point 5")
         assert f"line {line + 1}" in done.err
+
+    @pytest.mark.parametrize(
+        "header", ["replicate,point,y", "replicate point y", "replicate;point;2030", ""]
+    )
+    @pytest.mark.parametrize("job", [1, 12])
+    def test_only_the_schedulers_message(self, cli, header, job):
+        save("y", "replicate,point,y", IDS, Y_ROWS)
+        save("killed", header, [f"slurmstepd-n1: error: *** JOB {job} ON n1 CANCELLED ***"] * 2)
+        done = cli("estimate y killed --format json")
+        assert (figures(only_row(done)), "'killed': skipped, as" in done.err) == (PLAIN, True)
 
     def test_a_number_that_may_have_lost_digits(self, cli):
         save("a", "replicate,point,y", IDS[:23], Y_ROWS[:23])
@@ -204,6 +216,7 @@ class TestPointsAfterOneOption:
         self.shards("a,b", "y")
         done = cli(f"estimate {line} --replicates 4 --format json")
         assert figures(only_row(done)) == FITTED
+        assert done.json["sources"] == ["out0", "out1", "out2"]
         assert "'in1', 'in2': read as points" in done.err
         assert cli("estimate --points in0 in1 in2 --replicates 4").refused("once for each")
         assert cli("estimate --points in0 in1 --replicates 4").refused("only the inputs' columns")
