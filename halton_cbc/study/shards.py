@@ -117,11 +117,10 @@ def read_shards(
     _warn_of_open_ends(outputs)
     if sources.points:
         outputs, points = _paired_off(outputs, points)
-        points = _alike([_inputs_of(file, law_names, outputs) for file in points])
+        points = [_inputs_of(file, law_names, outputs) for file in points]
     elif sources.inputs:
-        points = _alike(
-            [f.taking(content=INPUTS, columns=sources.inputs, dim=None) for f in outputs]
-        )
+        points = [file.taking(content=INPUTS, columns=sources.inputs, dim=None) for file in outputs]
+    points = _alike(points)
     input_names = next((file.columns.names for file in points if file.rows), [])
     # A column of outputs is one even in a file where every run has failed.
     expected = set(map(plain_name, {name for f in outputs for name in _with_numbers(f.grid)}))
@@ -172,12 +171,8 @@ def _sorted_by_header(outputs: list[Shard], points: list[Shard]) -> tuple[list[S
     model, kept, moved = points[0].reading, [], []
     for file in outputs:
         if _have_one_header(file, points[0]) and file.reading.path != model.path:
-            moved.append(
-                Shard(
-                    replace(model, path=file.reading.path, settings=file.reading.settings),
-                    file.grid,
-                )
-            )
+            reading = replace(model, path=file.reading.path, settings=file.reading.settings)
+            moved.append(Shard(reading, file.grid))
         else:
             kept.append(file)
     if not kept:  # Then the outputs stand beside the inputs.

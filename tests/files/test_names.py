@@ -98,6 +98,8 @@ class TestLawsAndColumns:
 
     def test_position_never_goes_against_a_name(self, cli):
         assert self.run(cli, "Load,S").refused("no match for strength", "the same names")
+        alike = self.run(cli, "Load,S", "--dist strength=normal(99,9) --dist load=normal(99,9)")
+        assert "by position" in alike.json["rows"][0]["warnings"][0]
 
     def test_a_column_without_a_law(self, cli):
         columns = np.column_stack([np.arange(32), U[:, 0], X[:, ::-1]])
@@ -178,6 +180,11 @@ class TestWeightsAndPrimes:
         assert cli(line.format("a", "load")).refused("no match for a;")
         Path("w").write_text("unit,prime\nm,3\nm,7\n")
         assert not cli(line.format("a", "b")).err
+
+    def test_equal_weights_need_no_order(self, cli):
+        Path("w").write_text("input,weight\nload,0.5\nwind,0.5\n")
+        done = cli(f"points -n 9 {DIST} --weights @w")
+        assert (done.status, "by position" in done.err) == (0, True)
 
     def test_one_law_for_all(self, cli):
         right = cli("points -n 9 --primes 3,7").out
