@@ -14,6 +14,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from halton_cbc.files.columns import has_ids, is_index_name
+from halton_cbc.files.dialect import SPACES
 from halton_cbc.files.grid import (
     FAILED,
     INPUTS,
@@ -45,6 +46,8 @@ class Head(NamedTuple):
     rows: list[tuple[Row, str]]
     """Each leading row, and what it is: WORDS, NUMBERING, TIMES or SIZE."""
     width: int
+    least_width: int
+    """A row may be this short, if most are and the header has ids."""
     header: Row | None
     names: list[str] | None
     """The name of each column, from the header or else from a comment."""
@@ -101,20 +104,26 @@ class Classifier:
                 break
             rows.append((row, role))
         if len(rows) == len(self._sample):
-            return Head(rows, self._width, None, None, "")
-        first, width, header, names = self._sample[len(rows)], self._width, None, None
+            return Head(rows, self._width, self._width, None, None, "")
+        first, header, names = self._sample[len(rows)], None, None
+        width = least = self._width
         if words := [row for row, role in rows if role != SIZE]:
             header = self._header_among(words)
             cells = self._header_cells(header)
-            # Trailing separators under names are empty cells, and a failed run may be short.
-            if width < len(words[-1].cells) <= first.room or has_ids(cells):
+            # Labelled runs may leave cells out. Between blanks, it may be a name that has several.
+            may_be_short = self._rows.delimiter != SPACES or not is_number(first.cells[-1])
+            if has_ids(cells) and self._reading.content.can_fail and may_be_short:
                 width = max(width, len(cells))
+            elif width < len(words[-1].cells) <= first.room:  # Trailing separators are empty cells.
+                width = least = max(width, len(cells))
             if len(cells) + 1 == width == header.room == first.room:  # The last name is empty.
                 cells = [*cells, ""]
             names = _names_in(cells, width)
         if not names and width > 1 and (names := self._commented_names(first, width)):
-            return Head(rows, width, header, names, "#" + self._rows.comments[first.number - 1])
-        return Head(rows, width, header, names, header.line if header else "")
+            line = "#" + self._rows.comments[first.number - 1]
+        else:
+            line = header.line if header else ""
+        return Head(rows, width, least, header, names, line)
 
     def _header_among(self, words: list[Row]) -> Row:
         """Return the row with the ids' names, or else the last that is not one of units."""

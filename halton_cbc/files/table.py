@@ -81,7 +81,7 @@ class _Table:
         def data(lines: Iterable[tuple[int, str]]) -> Iterator[tuple[Row, list[str]]]:
             for row in rows.of(lines):
                 if first.number <= row.number != cut_off and not self._is_skipped(row, head, first):
-                    yield row, self._padded(row, width)
+                    yield row, self._padded(row, head)
 
         def cells() -> Iterator[tuple[str, Sequence[object]]]:
             return ((f"line {row.number}", cells) for row, cells in data(rows.lines()))
@@ -90,7 +90,7 @@ class _Table:
             whole = rows.text.split("\n")
             return (whole[row.number - 1] for row, _ in data(rows.lines()))
 
-        values, converters = array("d"), self._converters(first, width)
+        values, converters = array("d"), self._converters(first, head)
         for number, chunk in rows.chunks():
             if number < first.number:
                 *above, chunk = chunk.split("\n", first.number - number)
@@ -109,7 +109,7 @@ class _Table:
         text = self._rows.text
         if text.endswith("\n") or not (self._reading.content.can_fail and head.has_ids):
             return None
-        if self._rows.cells(text.rpartition("\n")[2])[1] >= head.width:
+        if self._rows.cells(text.rpartition("\n")[2])[1] >= head.least_width:
             return None
         number = text.count("\n") + 1
         self._reading.warn(f"line {number} is cut off, and is skipped")
@@ -135,14 +135,15 @@ class _Table:
             self._strays.add(row.number)
         return row.number in self._strays
 
-    def _padded(self, row: Row, width: int) -> list[str]:
-        """Return `width` cells. A failed run may have one word in place of all its outputs."""
+    def _padded(self, row: Row, head: Head) -> list[str]:
+        """Return a cell for each column. A failed run may have one word for all its outputs."""
+        width = head.width
         has_failed = self._reading.content.can_fail and not is_number(row.cells[-1])
-        if len(row.cells) > width or (row.room < width and not has_failed):
+        if len(row.cells) > width or (row.room < head.least_width and not has_failed):
             raise self._reading.ragged(len(row.cells), width, f"line {row.number}")
         return row.cells + [""] * (width - len(row.cells))
 
-    def _converters(self, first: Row, width: int) -> _Converters | None:
+    def _converters(self, first: Row, head: Head) -> _Converters | None:
         """Return what NumPy's parser needs for columns of other than numbers, if it can serve."""
         reading = self._reading
         if reading.content.is_list or self._rows.wraps:
@@ -151,7 +152,7 @@ class _Table:
             return None
         converters: _Converters = {
             j: reading.value_of if math.isnan(reading.value_of(cell)) else TRUTHS.__getitem__
-            for j, cell in enumerate(self._padded(first, width))
+            for j, cell in enumerate(self._padded(first, head))
             if is_label(cell) or not cell
         }
         for j in self._rows.logical:
@@ -244,6 +245,11 @@ class _Table:
         if parts:
             tell = reading.note if is_certain else reading.warn
             tell("skipped " + ", ".join(parts))
+        if head.header and has_ids(head.header.cells) and not head.names:
+            reading.warn(
+                "the header does not fit the columns, so the ids are read as values; "
+                "write each name as one word"
+            )
         warn_of_comments(rows, reading)
         if self._strays:
             lines = listing(list(map(str, sorted(self._strays))))

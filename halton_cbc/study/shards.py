@@ -257,7 +257,8 @@ def _outputs_of(file: Shard, sources: Sources, input_names: list[str], expected:
         if inputs and not sources.columns:
             tell = file.reading.note if inputs == input_names else file.reading.warn
             tell(f"skipped {listing(inputs)}, as inputs; {option('columns')} picks the outputs")
-    file = file.taking(besides=inputs, expected=expected)
+    elsewhere = expected.difference(map(plain_name, _with_numbers(file.grid)))
+    file = file.taking(besides=inputs, expected=elsewhere)
     if file.rows and sources.width not in (None, found := len(file.columns.labels)):
         raise file.reading.error(
             f"{counted(found, 'column')}, not {sources.width}; pick them with {option('columns')}"

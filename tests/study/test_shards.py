@@ -193,6 +193,30 @@ def test_a_short_row_for_each_failed_run(cli):
     assert cli("estimate y --replicates 2").refused("1 run failed: run 5")
 
 
+def test_a_last_cell_that_only_failed_runs_have(cli):
+    save("y", "replicate,point,y,error", IDS, Y_ROWS)
+    assert figures(only_row(cli("estimate y --format json"))) == PLAIN
+    save("y", "replicate,point,y,error", IDS, [",no mesh", *Y_ROWS[1:]])
+    assert cli("estimate y").refused("1 run failed: replicate 1 point 0")
+
+
+def test_a_name_of_two_words_between_blanks(cli):
+    save(
+        "y",
+        "replicate point max stress",
+        [f"{i} {y}".replace(",", " ") for i, y in zip(IDS, Y_ROWS, strict=True)],
+    )
+    row = only_row(cli("estimate y --columns 3 --replicates 4 --format json"))
+    assert (figures(row), "as one word" in row["warnings"][0]) == (PLAIN, True)
+    save("y", "replicate point y z", ["1 0 crashed", "2 0 crashed", "3 0 1.5 2.5"])
+    assert cli("estimate y").refused("2 runs failed")
+
+
+def test_a_text_column_named_like_an_output(cli):
+    save("y", "replicate,point,T,t", IDS, Y_ROWS, ["noon"] * 24)
+    assert figures(only_row(cli("estimate y --format json"))) == PLAIN
+
+
 def test_what_is_said_of_many_files_is_said_once(cli):
     for i in range(24):
         save(f"plain{i}", "replicate,point,y", [IDS[i]], [Y_ROWS[i]])
