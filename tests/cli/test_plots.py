@@ -41,6 +41,12 @@ def test_a_name_that_the_font_lacks(cli):
     assert "warning: the plot's font cannot draw 荷重 (base 3); use" in warning
 
 
+def test_an_output_that_the_font_lacks(cli):
+    x = construct(16, 1).points()
+    np.savetxt("runs", np.hstack([x, x * x]), header="a 荷重", comments="", encoding="utf-8")
+    assert "cannot draw 荷重;" in cli("estimate runs --inputs a --plot a.png -q").err
+
+
 def test_a_backslash_in_a_name_stays_single(cli, drawn):
     cli("points -n 4 -d 2 --plot a.png --dist", r"a\b=uniform(0,1)")
     assert drawn[0].axes[0].get_xlabel() == r"a\b1 (base 2)"

@@ -316,6 +316,9 @@ def test_a_letter_among_numbers_is_a_failed_run(text):
 
 def test_words_are_a_failed_run_if_there_is_no_header():
     assert np.isnan(read("no,mesh\n0.1,0.2\n", header=False)[0].values[0]).all()
+    for first in ("run,2030", "y,2030"):
+        found, _ = read(f"{first}\n0.1,0.2\n0.3,0.4\n", header=False)
+        assert (found.labels, found.values[0, 1]) == (["1", "2"], 2030)
 
 
 def test_names_in_a_comment_are_the_header_that_the_option_means():

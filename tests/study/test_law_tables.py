@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from halton_cbc import InputError, transform
+from halton_cbc import InputError, integrate, transform
 from halton_cbc.runtime.settings import Settings
 from halton_cbc.study.variables import parse_variables
 from tests.files.test_point_files import mutated
@@ -51,6 +51,8 @@ CERTAIN = {
     "name,low,high\ninput,0,1\nk,2,9\n": "input=uniform(0,1) k=uniform(2,9)",
     "a;b,0,1\nrate,0.1,0.5\ndepth,2,9\n": f"a;b=uniform(0,1) {RANGES}",
     "% name high low\nrate 0.5 0.1\n#1 2 3\ndepth 9 2\n": RANGES,
+    "name law\nrate 0.1 0.5\ndepth 2 9\n": RANGES,
+    "n 0 1\nk 2 9\n": "n=uniform(0,1) k=uniform(2,9)",
     "low,high\n0.1,0.5\n": "=uniform(0.1,0.5)",
     "k = normal(sqrt(exp(log((4)))), 1)\n": "k=normal(2,1)",
 }
@@ -130,6 +132,7 @@ def test_what_is_ignored_or_uncertain_is_a_warning(text, laws, phrase):
         ("a = cauchy(0,1)\nb 0 1\n", "line 1"),
         ("a = normal(0,1\nb 0 1\n", r"line 1: .* is not \[NAME=\]LAW"),
         ("name,low,high\na,about 0,1\n", "under 'low' is not a number"),
+        ("cauchy(0,1)\nb 0 1\n", "line 1"),
         ("a normal\nb 0 1\n", "line 1"),
         ("0,1\n2,3\n", "line 1"),
         ('name,low,high\na,"1,000","2,000"\n', "thousands"),
@@ -157,6 +160,12 @@ def test_salibs_distributions(line, right):
     Path("laws").write_text(line)
     u = np.array([[0.1], [0.5], [0.9]])
     np.testing.assert_allclose(transform(u, "@laws"), right.ppf(u), rtol=1e-12)
+
+
+def test_an_integral_carries_the_warnings_of_its_laws():
+    Path("laws").write_text("a 0 1 soil\n")
+    result = integrate(lambda x: x[:, 0], 1, dist="@laws", n=32, atol=1, seed=1)
+    assert "groups are ignored" in result.warnings[0]
 
 
 def test_any_bytes_give_laws_or_our_own_error():

@@ -282,6 +282,7 @@ class TestInputsBesideTheOutputs:
     def test_nor_one_that_is_asked_for(self, cli):
         self.columns(cli, "Load,P", X_ROWS)
         assert len(cli("estimate a b --points x --columns P,y --format json").json["rows"]) == 2
+        assert len(cli("estimate a b --points x -d 3 --format json").json["rows"]) == 3
 
 
 class TestTheHeaderOption:
@@ -369,6 +370,11 @@ class TestRerun:
             line.replace(",", "\t" if "tsv" in name else ",") for line in right
         ]
 
+    def test_to_stdout(self, cli):
+        done = cli("estimate y --points x --rerun - -o report")
+        right = [lines_of("x")[i + 1] for i in (-1, *self.FAILED)]
+        assert (done.status, done.stdout.decode().splitlines()) == (2, right)
+
     def test_other_formats(self, cli):
         right = X[list(self.FAILED)].tolist()
         for name in ("again.json", "again.jsonl"):
@@ -391,6 +397,7 @@ class TestRerun:
             ("--rerun again", "add --points"),
             ("--points x --rerun x", "the same file as the input"),
             ("--points x --rerun -", "cannot share stdout"),
+            ("--points x --rerun - --save-weights - -o report", "and --rerun cannot share"),
             ("--points x --rerun again.xlsx", "cannot write .xlsx"),
         ],
     )
