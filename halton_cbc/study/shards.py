@@ -117,14 +117,18 @@ def read_shards(
     _warn_of_open_ends(outputs)
     if sources.points:
         outputs, points = _paired_off(outputs, points)
-        points = [_inputs_of(file, law_names, outputs) for file in points]
+        headers = {tuple(file.grid.names or ()) for file in outputs}
+        points = [_inputs_of(file, law_names, headers) for file in points]
     elif sources.inputs:
         points = [file.taking(content=INPUTS, columns=sources.inputs, dim=None) for file in outputs]
     points = _alike(points)
     input_names = next((file.columns.names for file in points if file.rows), [])
     # A column of outputs is one even in a file where every run has failed.
-    expected = set(map(plain_name, {name for f in outputs for name in _with_numbers(f.grid)}))
-    return _alike([_outputs_of(file, sources, input_names, expected) for file in outputs]), points
+    filled = [set(map(plain_name, _with_numbers(file.grid))) for file in outputs]
+    anywhere = set[str]().union(*filled)
+    pairs = zip(outputs, filled, strict=True)
+    outputs = [_outputs_of(file, sources, input_names, anywhere - own) for file, own in pairs]
+    return _alike(outputs), points
 
 
 def _opened(sources: Sources, laws: int, remarks: Remarks) -> tuple[list[Shard], list[Shard]]:
@@ -168,9 +172,10 @@ def _sorted_by_header(outputs: list[Shard], points: list[Shard]) -> tuple[list[S
     """
     if not points or len(points) == len(outputs):
         return outputs, points
-    model, kept, moved = points[0].reading, [], []
+    model, header = points[0].reading, points[0].grid.names or ()
+    kept, moved = [], []
     for file in outputs:
-        if _have_one_header(file, points[0]) and file.reading.path != model.path:
+        if _are_one_header(file.grid.names or (), header) and file.reading.path != model.path:
             reading = replace(model, path=file.reading.path, settings=file.reading.settings)
             moved.append(Shard(reading, file.grid))
         else:
@@ -199,8 +204,7 @@ def _warn_of_open_ends(files: list[Shard]) -> None:
                 )
 
 
-def _have_one_header(first: Shard, second: Shard) -> bool:
-    ours, theirs = first.grid.names or (), second.grid.names or ()
+def _are_one_header(ours: Sequence[str], theirs: Sequence[str]) -> bool:
     return has_names(ours) and not unmatched(ours, theirs)
 
 
@@ -224,8 +228,11 @@ def _with_numbers(grid: Grid) -> list[str]:
     return [label_of(grid, j) for j in np.flatnonzero(has_numbers).tolist()]
 
 
-def _inputs_of(file: Shard, law_names: Sequence[str], outputs: list[Shard]) -> Shard:
-    """Take a file's inputs. If it has a column for each named law, those are they."""
+def _inputs_of(file: Shard, law_names: Sequence[str], headers: set[tuple[str, ...]]) -> Shard:
+    """Take a file's inputs. If it has a column for each named law, those are they.
+
+    Its other columns get a warning, unless its header is among those of the files of outputs.
+    """
     grid, reading = file.grid, file.reading
     if grid.header and not grid.names and any(law_names):
         reading.warn(
@@ -240,7 +247,7 @@ def _inputs_of(file: Shard, law_names: Sequence[str], outputs: list[Shard]) -> S
     labels = {label_of(grid, j) for j, name in enumerate(names) if is_index_name(name, j == 0)}
     labels.update(taken, (names[j] for j in id_columns(grid)))
     left = [name for name in _with_numbers(grid) if name not in labels]
-    if left and not any(_have_one_header(file, other) for other in outputs):
+    if left and not any(_are_one_header(names, header) for header in headers):
         reading.warn(
             f"left out {listing(left)}, for want of a law; give one for each input, or name the "
             f"inputs with {option('inputs')}"
@@ -249,7 +256,10 @@ def _inputs_of(file: Shard, law_names: Sequence[str], outputs: list[Shard]) -> S
 
 
 def _outputs_of(file: Shard, sources: Sources, input_names: list[str], expected: set[str]) -> Shard:
-    """Take a file's outputs, and not the inputs that may stand beside them."""
+    """Take a file's outputs, and not the inputs that may stand beside them.
+
+    `expected` is as in `Reading`.
+    """
     inputs = sources.inputs
     if sources.points:
         names = set(file.grid.names or ())
@@ -257,8 +267,7 @@ def _outputs_of(file: Shard, sources: Sources, input_names: list[str], expected:
         if inputs and not sources.columns:
             tell = file.reading.note if inputs == input_names else file.reading.warn
             tell(f"skipped {listing(inputs)}, as inputs; {option('columns')} picks the outputs")
-    elsewhere = expected.difference(map(plain_name, _with_numbers(file.grid)))
-    file = file.taking(besides=inputs, expected=elsewhere)
+    file = file.taking(besides=inputs, expected=expected)
     if file.rows and sources.width not in (None, found := len(file.columns.labels)):
         raise file.reading.error(
             f"{counted(found, 'column')}, not {sources.width}; pick them with {option('columns')}"
