@@ -30,11 +30,8 @@ def excerpt(parts: Parts, form: str) -> Iterable[bytes]:
     table = [row for grid, rows in parts for row in _cells(grid, rows, first)]
     if is_text:
         texts = [["" if cell is None else str(cell) for cell in row] for row in table]
-        return [
-            delimited(
-                [first.names, *texts] if first.names else texts, "," if form == "csv" else "\t"
-            )
-        ]
+        header = [first.names] if first.names else []
+        return [delimited([*header, *texts], "," if form == "csv" else "\t")]
     if form == "npy":
         numbers = [
             cell if isinstance(cell, int | float) else np.nan for row in table for cell in row

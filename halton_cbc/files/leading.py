@@ -53,11 +53,8 @@ class Head(NamedTuple):
     """The name of each column, from the header or else from a comment."""
     line: str
     """The line that has the names, or else the header's."""
-
-    @property
-    def has_ids(self) -> bool:
-        """Whether the header has the columns of `points --ids`."""
-        return has_ids(self.names or ())
+    has_ids: bool
+    """Whether the names include those of `points --ids`."""
 
 
 def _names_in(cells: Sequence[str], width: int) -> list[str] | None:
@@ -104,7 +101,7 @@ class Classifier:
                 break
             rows.append((row, role))
         if len(rows) == len(self._sample):
-            return Head(rows, self._width, self._width, None, None, "")
+            return Head(rows, self._width, self._width, None, None, "", False)
         first, header, names = self._sample[len(rows)], None, None
         width = least = self._width
         if words := [row for row, role in rows if role != SIZE]:
@@ -123,7 +120,7 @@ class Classifier:
             line = "#" + self._rows.comments[first.number - 1]
         else:
             line = header.line if header else ""
-        return Head(rows, width, least, header, names, line)
+        return Head(rows, width, least, header, names, line, has_ids(names or ()))
 
     def _header_among(self, words: list[Row]) -> Row:
         """Return the row with the ids' names, or else the last that is not one of units."""
@@ -156,7 +153,7 @@ class Classifier:
             return named <= set(above.cells)
         is_title = len(above.cells) == 1 and (self._width > 1 or " " in above.cells[0])
         is_title = is_title or is_percent_comment(above.line)
-        return not is_title and not _counts(row.cells, 0)
+        return not is_title and not counts_from(row.cells, 0)
 
     def _has_value(self, cell: str) -> bool:
         return not math.isnan(self._reading.value_of(cell))
@@ -173,10 +170,9 @@ class Classifier:
             return WORDS
         role = self._numbers_role(row, below, len(above)) if below else None
         if not role and below and not self._is_under_header(above):
-            if is_header is not False and self._mixes_names_and_numbers(row, below):
-                return WORDS
-            if all(is_number(row.cells[j]) for j in self._numeric if j < len(row.cells)):
-                role = TIMES if self._could_be_times(row, below) else None
+            role = self._names_role(row, below, allows_words=is_header is not False)
+        if role == WORDS:
+            return role
         if role:
             return None if self._is_data_after_all(row, role, above, below) else role
         if is_header is False and len(row.cells) == self._width:
@@ -189,19 +185,21 @@ class Classifier:
         row, role = above[-1]
         return role != WORDS or has_ids(row.cells) or len(self._header_cells(row)) == self._width
 
-    def _mixes_names_and_numbers(self, row: Row, below: list[Row]) -> bool:
-        """Say whether a row is a header like "run,2040,2030", or like "a,b,2030,2040"."""
-        if self._names_an_index(row, below):
-            return True
+    def _names_role(self, row: Row, below: list[Row], allows_words: bool) -> str | None:
+        """Return TIMES for a row like "2030,2040", and WORDS for "run,2040,2030" or "a,b,2030"."""
+        if allows_words and self._names_an_index(row, below):
+            return WORDS
         if not self._could_be_times(row, below):
-            return False
+            return None
         words = {row.cells[j] for j in self._numeric if not is_number(row.cells[j])}
+        if not words:
+            return TIMES
         if len(words) == 1 and self._reading.header is None:
             self._reading.warn(
                 f"line {row.number}: {quoted(row.line.strip())} could be a failed run; "
                 "read as the header"
             )
-        return bool(words)
+        return WORDS if allows_words else None
 
     def _names_an_index(self, row: Row, below: list[Row]) -> bool:
         """Say whether a row begins with the name of an index, and so is a header in any case."""
@@ -209,7 +207,7 @@ class Classifier:
         if self._reading.content.is_list or not 1 < self._width <= len(row.cells) or name in labels:
             return False
         if not name:  # As pandas and R write it.
-            return _counts(labels, 0) or _counts(labels, 1)
+            return counts_from(labels, 0) or counts_from(labels, 1)
         return is_index_name(name, first=True) and (0 in self._numeric or len(name) > 1)
 
     def _could_be_times(self, row: Row, below: list[Row]) -> bool:
@@ -277,12 +275,12 @@ class Classifier:
         """Return NUMBERING or SIZE if the row's numbers could be either of those."""
         cells, width = row.cells, self._width
         over_index = is_bare_integer(below[0].cells[0])
-        if len(cells) == width and (_counts(cells, 0) or (width > 2 and _counts(cells, 1))):
+        if len(cells) == width and (counts_from(cells, 0) or (width > 2 and counts_from(cells, 1))):
             return NUMBERING
         if over_index and len(cells) == width and is_index_name(cells[0], first=True):
-            if _counts(cells[1:], 0) or (width > 2 and _counts(cells[1:], 1)):
+            if counts_from(cells[1:], 0) or (width > 2 and counts_from(cells[1:], 1)):
                 return NUMBERING
-        elif over_index and len(cells) == width - 1 and _counts(cells, 0):
+        elif over_index and len(cells) == width - 1 and counts_from(cells, 0):
             return NUMBERING
         if not (match := _SIZE_LINE.fullmatch(row.line)):
             return None
@@ -368,7 +366,7 @@ class Classifier:
         return is_cube and any(is_bare_integer(cell) for other in below for cell in other.cells)
 
 
-def _counts(cells: Sequence[str], first: int) -> bool:
+def counts_from(cells: Sequence[str], first: int) -> bool:
     """Say whether the cells count up from `first`."""
     return bool(cells) and all(cell == str(i) for i, cell in enumerate(cells, first))
 

@@ -66,7 +66,7 @@ def places_by_name(
     offered: Sequence[str],
     subjects: tuple[str, str],
     warn: Callable[[str], None],
-    order_matters: bool = True,
+    order_matters: bool,
 ) -> list[int] | None:
     """Return the place of each wanted name among as many or more, or None to go by position.
 

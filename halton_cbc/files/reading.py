@@ -23,7 +23,7 @@ from halton_cbc.files.json_input import documents, is_json, read_json
 from halton_cbc.files.names import has_names, match_names, places_by_name
 from halton_cbc.files.rows import Rows
 from halton_cbc.files.source import decode, read_bytes
-from halton_cbc.files.table import GENERATING_VECTOR, is_r_print, read_table, warn_of_comments
+from halton_cbc.files.table import GENERATING_VECTOR, is_r_print, read_table
 from halton_cbc.runtime.errors import LimitError, counted, listing, option
 from halton_cbc.runtime.limits import (
     MAX_DIM,
@@ -84,12 +84,13 @@ def take_columns(grid: Grid, reading: Reading) -> Columns:
     whole = np.asarray(grid.values).reshape(grid.rows, grid.width)
     values = whole if chosen == list(range(grid.width)) else whole[:, chosen]
     low, high = np.array([reading.range_of(i) for i in range(len(reading.box) or 1)]).T
-    if reading.box and ((values < low) | (values > high)).any():
+    in_range = (low <= values) & (values <= high)
+    if reading.box and not in_range.all():
         columns = [unrounded(column, *reading.range_of(j)) for j, column in enumerate(values.T)]
         values = np.column_stack(columns)
-        if ((low <= values) & (values <= high)).all():
+        if (in_range := (low <= values) & (values <= high)).all():
             reading.note(ROUNDED)
-    if not (in_range := (low <= values) & (values <= high)).all():
+    if not in_range.all():
         row, position = divmod(int(in_range.argmin()), len(chosen))
         # An output that begins like a number is badly written, and no sign of a failed run.
         _, cell = grid.cell(row, chosen[position])
@@ -196,7 +197,7 @@ def read_cells(reading: Reading) -> list[tuple[str, list[str]]]:
         rows = Rows(text, reading)
         lines = list(islice(rows.lines(), _MOST_LIST_LINES + 1))
         found = [(f"line {row.number}", row.cells) for row in rows.of(lines)]
-        warn_of_comments(rows, reading)
+        rows.warn_of_comments()
         if separator := comma_separator(text, rows.delimiter):
             width = max((len(cells) for _, cells in found), default=0)
             check_commas(Grid((), width, None, found.__iter__, separator), range(width), reading)

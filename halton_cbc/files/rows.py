@@ -68,7 +68,7 @@ class Rows:
         """The text of each, by its line. This and the next two grow as the lines are read."""
         self.blanks: dict[int, bool] = {}
         """The lines that hold nothing, and whether each has separators or quotes."""
-        self.doubtful_comments: set[int] = set()
+        self._doubtful_comments: set[int] = set()
         """The lines whose comment may be a label with numbers after it."""
         self.empty_runs: set[int] = set()
         """The blank lines that stand for a run without outputs, and so count as rows."""
@@ -192,9 +192,17 @@ class Rows:
             is_words = (follows_blank or (is_spaced and not last)) and not after[:1].isdigit()
             if follows_value or (is_words and ends_row):
                 if any(map(is_number, TOKEN.findall(after)[1:])):
-                    self.doubtful_comments.add(number)
+                    self._doubtful_comments.add(number)
                 return at
         return None
+
+    def warn_of_comments(self) -> None:
+        """Warn if numbers were skipped as a comment that could have been cells."""
+        if self._doubtful_comments:
+            self._reading.warn(
+                f"line {min(self._doubtful_comments)}: the numbers after # are read as a comment; "
+                "if the # is part of a label, put that in quotes"
+            )
 
     def cells(self, line: str) -> tuple[list[str], int]:
         """Return `Row.cells` and `Row.room`."""

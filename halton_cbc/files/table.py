@@ -250,19 +250,10 @@ class _Table:
                 "the header does not fit the columns, so the ids are read as values; "
                 "write each name as one word"
             )
-        warn_of_comments(rows, reading)
+        rows.warn_of_comments()
         if self._strays:
             lines = listing(list(map(str, sorted(self._strays))))
             reading.warn(f"skipped what is no run, on {plural(len(self._strays), 'line')} {lines}")
         is_settled = reading.stated_width or (head.header and len(head.header.cells) == head.width)
         if head.width > 1 and not is_settled and all(THOUSANDS.fullmatch(r.line) for r in sample):
             reading.warn("the commas could mark thousands; read as separating the columns")
-
-
-def warn_of_comments(rows: Rows, reading: Reading) -> None:
-    """Warn if numbers were skipped as a comment that could have been cells."""
-    if rows.doubtful_comments:
-        reading.warn(
-            f"line {min(rows.doubtful_comments)}: the numbers after # are read as a comment; if "
-            "the # is part of a label, put that in quotes"
-        )

@@ -12,11 +12,12 @@ from typing import NamedTuple
 from halton_cbc.files.columns import is_index_name
 from halton_cbc.files.dialect import has_number
 from halton_cbc.files.grid import LAWS, Reading, is_bare_integer, is_missing, is_number
+from halton_cbc.files.leading import counts_from
 from halton_cbc.files.names import plain_name
 from halton_cbc.files.reading import read_cells
 from halton_cbc.runtime.errors import counted, listing, quoted
 from halton_cbc.runtime.settings import Settings
-from halton_cbc.study.laws import KINDS, SCIPY, signatures
+from halton_cbc.study.laws import KINDS, is_kind, signatures
 
 _SALIB = {
     "unif": {"lo,hi": "uniform({lo},{hi})"},
@@ -293,7 +294,7 @@ def _kind(cell: str) -> str:
 
 def _is_law(cell: str) -> bool:
     kind = cell.partition("(")[0].strip().lower()
-    return bool(_CALL.fullmatch(cell)) and (kind in KINDS or kind.startswith(SCIPY))
+    return bool(_CALL.fullmatch(cell)) and is_kind(kind)
 
 
 def _is_words(cells: list[str]) -> bool:
@@ -324,8 +325,7 @@ def _numbers_in(cell: str) -> list[str]:
 def _is_numbering(cells: list[str], below: list[str]) -> bool:
     """Say whether a row is pandas' header: 0, 1, …, perhaps after a heading for the names."""
     words = list(takewhile(lambda cell: not cell.isdecimal(), cells))
-    numbers = cells[len(words) :]
-    if not numbers or numbers != list(map(str, range(len(numbers)))):
+    if not counts_from(cells[len(words) :], 0):
         return False
     if not words:
         return not all(map(is_number, below))

@@ -183,6 +183,11 @@ KINDS = {
 }
 
 
+def is_kind(name: str) -> bool:
+    """Say whether a law may have this name: one in `KINDS`, or perhaps one of SciPy's."""
+    return name in KINDS or name.startswith(SCIPY)
+
+
 def signatures() -> str:
     """Return every kind of law as it is written, for help and messages."""
     own = ", ".join(f"{name}({kind.parameters})" for name, kind in KINDS.items())

@@ -10,7 +10,7 @@ import numpy as np
 from halton_cbc.files.excerpts import Parts
 from halton_cbc.files.grid import OUTPUTS
 from halton_cbc.files.names import has_names, match_names
-from halton_cbc.kernel.arrays import Floats
+from halton_cbc.kernel.arrays import Floats, Ints
 from halton_cbc.runtime.errors import InputError, counted, listing, option, plural, quoted
 from halton_cbc.runtime.limits import MAX_POINTS
 from halton_cbc.runtime.settings import Settings
@@ -136,12 +136,17 @@ def _left_to_run(outputs: list[Shard], points: list[Shard]) -> Parts:
     return left
 
 
+def _run_numbers(file: Shard, rows: Ints) -> Ints:
+    """Return what messages call these rows of a file without ids: their index, or 1, 2, …."""
+    has_index = file.labelled_by == Labels.INDEX
+    return file.columns.order[rows, 0].astype(np.int64) if has_index else rows + 1
+
+
 def _refuse_failures(file: Shard) -> None:
-    """Name the runs without outputs by their index, or else by their row from 1."""
+    """Name the runs without outputs, and where the first few stand."""
     if not len(rows := np.flatnonzero(np.isnan(file.columns.values).any(axis=1))):
         return
-    has_index = file.labelled_by == Labels.INDEX
-    runs = file.columns.order[rows, 0].astype(np.int64) if has_index else rows + 1
+    runs = _run_numbers(file, rows)
     first_rows = rows[:3].tolist()
     cells = enumerate(islice(file.grid.cells(), first_rows[-1] + 1))
     places = [place for row, (place, _) in cells if row in first_rows]
@@ -168,11 +173,10 @@ def _warn_of_lost_runs(files: list[Shard]) -> None:
 def _check_same_runs(outputs: Shard, points: Shard) -> None:
     """Refuse a pair of files without ids, of which one has runs that the other lacks."""
     if points.rows and not outputs.rows:
-        has_index = points.labelled_by == Labels.INDEX
-        runs = points.columns.order[:, 0] if has_index else np.arange(1, points.rows + 1)
+        runs = _run_numbers(points, np.arange(points.rows))
         raise outputs.reading.error(
             f"it lacks {counted(points.rows, 'run')} of {points.reading.name}: "
-            f"{numbers_listed(runs.astype(np.int64))}; {RUN_AGAIN}"
+            f"{numbers_listed(runs)}; {RUN_AGAIN}"
         )
     if len(odd := np.setxor1d(outputs.columns.order, points.columns.order)):
         raise outputs.reading.error(
@@ -220,9 +224,8 @@ def _warn_of_copies(files: Sequence[Shard]) -> None:
     for file in files:
         if file.rows > 1 and file.labelled_by != Labels.IDS:
             table = np.sort(np.hstack([file.columns.order, file.columns.values]), axis=0)
-            if (
-                first := seen.setdefault(hashlib.sha256(table.tobytes()).digest(), file)
-            ) is not file:
+            first = seen.setdefault(hashlib.sha256(table.tobytes()).digest(), file)
+            if first is not file:
                 file.reading.warn(
                     f"it holds the same values as {first.reading.name}; if the runs are the same, "
                     "leave one file out"

@@ -18,7 +18,7 @@ from halton_cbc.runtime.errors import InputError, counted, listing, option, quot
 from halton_cbc.runtime.parsing import BRACKETS, Formula, is_list, path_in, split_list
 from halton_cbc.runtime.settings import Settings
 from halton_cbc.study.law_tables import laws_in
-from halton_cbc.study.laws import KINDS, SCIPY, Law, signatures
+from halton_cbc.study.laws import KINDS, SCIPY, Law, is_kind, signatures
 
 _MAX_LENGTH = 1000
 _BEFORE_BRACKET = re.compile(r"""(?:(.*?)["']?\s*[=,;\t]\s*["']?)??([\w.]+)\s*""")
@@ -101,7 +101,7 @@ def _variable(text: str) -> Variable:
     shown = quoted(text, 60)
     opening = _last_opening(text) if len(text) <= _MAX_LENGTH else 0
     match = _BEFORE_BRACKET.fullmatch(text, 0, opening)
-    if not match or not ((kind := match[2].lower()) in KINDS or kind.startswith(SCIPY)):
+    if not match or not is_kind(kind := match[2].lower()):
         raise InputError(f"{shown} is not [NAME=]LAW; LAW is one of {signatures()}")
     name = (match[1] or "").strip()
     if match[1] is not None and not is_text_anywhere(name):
