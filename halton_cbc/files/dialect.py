@@ -63,7 +63,7 @@ def split_laws(line: str, delimiter: str) -> list[str]:
         return [line]
     laws, masked = iter(_LAW.findall(line)), _LAW.sub(_MASK, line)
     cells = split(masked, delimiter)
-    if len(cells) == 1 or _SEMICOLON_CELL.search(cells[0]):  # This line has another separator.
+    if len(cells) <= 1 or _SEMICOLON_CELL.search(cells[0]):  # This line has another separator.
         cells = split(masked, next((mark for mark in ";\t," if mark in masked), SPACES))
     return [re.sub(_MASK, lambda _: next(laws), cell) for cell in cells]
 

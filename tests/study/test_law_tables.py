@@ -53,6 +53,7 @@ CERTAIN = {
     "% name high low\nrate 0.5 0.1\n#1 2 3\ndepth 9 2\n": RANGES,
     "name law\nrate 0.1 0.5\ndepth 2 9\n": RANGES,
     "n 0 1\nk 2 9\n": "n=uniform(0,1) k=uniform(2,9)",
+    'name law unit\nload normal(100,5) "kN, max"\nwidth uniform(1,2) m\n': MIXED,
     "low,high\n0.1,0.5\n": "=uniform(0.1,0.5)",
     "k = normal(sqrt(exp(log((4)))), 1)\n": "k=normal(2,1)",
 }
@@ -101,6 +102,8 @@ def test_what_pandas_writes_with_names_for_an_index_or_as_json():
         ("My inputs\n\nname,low,high\nrate,0.1,0.5\ndepth,2,9\n", RANGES, "skipped line 1"),
         ("wind gusty\nrate 0.1 0.5\ndepth 2 9\n", RANGES, "skipped line 1"),
         ("x1,,\nrate,0.1,0.5\ndepth,2,9\n", RANGES, "skipped line 1"),
+        ("normal(0,1),soil\n", "=normal(0,1)", "the groups are ignored (soil)"),
+        ("%\nrate 0.1 0.5 # 1/s\ndepth 2 9\n", RANGES, "skipped line 1"),
         ("input 0 1\nrate 0.1 0.5\ndepth 2 9\n", RANGES, "skipped line 1"),
         ("name;low;high\na;1.000;2\nb;1,5;2\n", "a=uniform(1,2) b=uniform(1.5,2)", "thousands"),
         ("a 1 2 #b 3\n", "a=uniform(1,2)", "after #"),
