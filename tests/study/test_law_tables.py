@@ -53,7 +53,7 @@ CERTAIN = {
     "% name high low\nrate 0.5 0.1\n#1 2 3\ndepth 9 2\n": RANGES,
     "name law\nrate 0.1 0.5\ndepth 2 9\n": RANGES,
     "n 0 1\nk 2 9\n": "n=uniform(0,1) k=uniform(2,9)",
-    'name law unit\nload normal(100,5) "kN, max"\nwidth uniform(1,2) m\n': MIXED,
+    'name law unit\nload normal(100, 5) "kN, max"\nwidth uniform(1, 2) m\n': MIXED,
     "low,high\n0.1,0.5\n": "=uniform(0.1,0.5)",
     "k = normal(sqrt(exp(log((4)))), 1)\n": "k=normal(2,1)",
 }
