@@ -130,7 +130,7 @@ def command(files: tuple[str, ...], level: str, **options: Any) -> None:
     elif run.form == "csv":
         write_csv(run.output, list(map(_flattened, rows)))
     else:
-        write_table(run.output, *_tables(document))
+        write_table(run.output, *_tables(document, analysis.is_one_set))
 
 
 def _has_inputs(options: dict[str, Any]) -> bool:
@@ -194,55 +194,66 @@ def _rows(analysis: Analysis, messages: Messages) -> list[dict[str, Any]]:
     A row's warnings begin with those that were said before, which concern every output.
     """
     shared, rows = list(messages.warnings), []
-    concerned: dict[str, list[str]] = {}
-    outputs = zip(analysis.output_names, analysis.results, analysis.warnings, strict=True)
-    for name, result, own in outputs:
-        interval = result.final.interval._asdict()
+    for i, (name, result) in enumerate(zip(analysis.output_names, analysis.results, strict=True)):
         rows.append(
-            {"column": name, **interval, "warnings": shared + own, "fit": _fit(analysis, result)}
+            {
+                "column": name,
+                **result.final.interval._asdict(),
+                "warnings": shared + analysis.warnings[i],
+                "fit": _fit(analysis, result),
+                "notes": analysis.notes[i],
+            }
         )
+    for text in _by_text(analysis.output_names, analysis.warnings):
+        messages.warn(text)
+    return rows
+
+
+def _by_text(names: Sequence[str], texts: Sequence[Sequence[str]]) -> list[str]:
+    """Return each of the outputs' texts once, after the names of those that it concerns."""
+    concerned: dict[str, list[str]] = {}
+    for name, own in zip(names, texts, strict=True):
         for text in own:
             concerned.setdefault(text, []).append(name)
-    for text, names in concerned.items():
-        messages.warn(f"{plural(len(names), 'column')} {listing(names)}: {text}")
-    return rows
+    return [f"{plural(len(own), 'column')} {listing(own)}: {t}" for t, own in concerned.items()]
 
 
 def _fit(analysis: Analysis, result: OutputResult) -> dict[str, Any] | None:
     if not (fit := result.fit):
         return None
-    indices = zip(analysis.input_names, fit.first_order.tolist(), fit.total.tolist(), strict=True)
+    indices = fit.indices._asdict()
     return {
         "used": fit.is_used,
         "plain_mean": result.plain.interval.mean,
         "unexplained": fit.unexplained,
-        "cautious": analysis.replicates == 1,
+        "cautious": analysis.is_one_set,
         "inputs": [
-            {"input": name, "first_order": first, "total": total} for name, first, total in indices
+            {"input": name} | {kind: float(figures[j]) for kind, figures in indices.items()}
+            for j, name in enumerate(analysis.input_names)
         ],
     }
 
 
 def _flattened(row: dict[str, Any]) -> dict[str, Any]:
-    """Return a JSON row for CSV, with a column for each figure of its fit."""
+    """Return a JSON row for CSV, with a column for each figure of its fit. Newer ones come last."""
     record: dict[str, Any] = row | {"warnings": " | ".join(row["warnings"])}
-    fit = dict(record.pop("fit") or {"inputs": []})
+    notes = {"notes": " | ".join(record.pop("notes"))}
+    fit = dict(record.pop("fit") or {"inputs": [{}]})
     inputs = fit.pop("inputs")
-    indices = {
-        f"{kind}:{item['input']}": item[kind]
-        for kind in ("first_order", "total")
-        for item in inputs
-    }
-    return record | fit | indices
+    kinds = [kind for kind in inputs[0] if kind != "input"]
+    indices = {f"{kind}:{item['input']}": item[kind] for kind in kinds for item in inputs}
+    return record | fit | indices | notes
 
 
-def _tables(document: dict[str, Any]) -> list[Table]:
+def _tables(document: dict[str, Any], is_one_set: bool) -> list[Table]:
     """Return the table of means, and one of importance for each output that has a fit."""
     rows, count, n = document["rows"], document["replicates"], counted(document["n"], "point")
     size = f"{counted(count, 'replicate')} of {n}" if count > 1 else f"one set of {n}"
     notes = [f"From low to high is a {100 * document['level']:g}% confidence interval."]
-    if count == 1:
+    if is_one_set:
         notes.append("It is cautious: a single set gets the error bar of independent points.")
+    own = _by_text([row["column"] for row in rows], [row["notes"] for row in rows])
+    notes += [f"For {text}." for text in own]
     headers = ["column", "mean", "standard error", "low", "high"]
     means = Table(
         f"{size}\nsource: {listing(document['sources'])}", headers, list(map(_cells, rows)), notes
@@ -266,7 +277,17 @@ def _importance(row: dict[str, Any]) -> Table:
         f"{printable(row['column'])}: the fit {use}; plain mean {fit['plain_mean']:.6g}, "
         f"unexplained share {fit['unexplained']:.2g}"
     )
-    cells = [[listing([i["input"]]), f"{i['first_order']:.3f}", f"{i['total']:.3f}"] for i in shown]
+    cells = [
+        [
+            listing([item["input"]]),
+            f"{item['first_order']:.3f}",
+            f"{item['total']:.3f}",
+            f"{item['first_order_low']:.3f} to {item['first_order_high']:.3f}",
+            f"{item['total_low']:.3f} to {item['total_high']:.3f}",
+        ]
+        for item in shown
+    ]
     hidden = len(fit["inputs"]) - len(shown)
     notes = [f"JSON and CSV also have the {hidden} less important inputs."] if hidden else []
-    return Table(title, ["input", "first order", "total"], cells, notes)
+    headers = ["input", "first order", "total", "first order's range", "total's range"]
+    return Table(title, headers, cells, notes)

@@ -172,6 +172,8 @@ class Plot:
             ):
                 shares = [item[kind] for item in items]
                 axes.barh(range(bars), shares, height, color=colour, label=kind.replace("_", " "))
+            lows, highs = ([item[end] for item in items] for end in ("total_low", "total_high"))
+            axes.hlines(range(bars), lows, highs, color="#d94801", label="range of the total")
             axes.barh(bars, row["fit"]["unexplained"], 0.8, color="0.6")
             axes.set_yticks(
                 range(bars + 1), [*(_literal(i["input"]) for i in items), "(unexplained)"]
@@ -180,7 +182,7 @@ class Plot:
             axes.invert_yaxis()
             axes.grid(axis="x", alpha=0.3)
         figure.legend(
-            *axes.get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False
+            *axes.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False
         )
         self._save(figure)
 

@@ -1,6 +1,5 @@
 """The mean of a model's outputs, with an error bar and the importance of each input."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,31 +16,30 @@ from halton_cbc.runtime.errors import (
     InputError,
     LimitError,
     counted,
-    listing,
     on_command_line,
     option,
-    quoted,
 )
 from halton_cbc.runtime.limits import MAX_FITTED_DIM, MAX_LEVEL, MAX_REPLICATES, MIN_LEVEL
 from halton_cbc.runtime.parsing import optional_count, parse_real
 from halton_cbc.runtime.settings import Progress, Settings, make_settings
-from halton_cbc.sets.stripes import strongest_correlation
-from halton_cbc.study.estimator import Estimator, Fit, FittedEstimator, OutputResult, learning_rows
-from halton_cbc.study.laws import Distribution
+from halton_cbc.study.design import equal_replicates, flaw_of, independent_runs
+from halton_cbc.study.estimator import Estimator, Fit, FittedEstimator, Indices, OutputResult
 from halton_cbc.study.numbering import RUN_AGAIN, numbers_listed
 from halton_cbc.study.runs import Rerun, Runs, read_runs
 from halton_cbc.study.shards import Sources
-from halton_cbc.study.space import BoundsSpec, DistSpec, Space, SpaceOptions
+from halton_cbc.study.space import BoundsSpec, DistSpec, SpaceOptions
 
 _DOUBTFUL_UNEXPLAINED = 0.2
 """With more of the variance unexplained, the indices get a warning."""
-_FALSE_ALARM = 1e-4
-"""The chance that independent uniform points are called uneven, by each of the tests."""
-_PLAIN_CORRELATION = 0.3
-"""Inputs that correlate by less get no warning, however many runs there are."""
 _LIGHTEST_WEIGHT = 1e-4
 _WEIGHT_DIGITS = 3
 """Weights are rounded, so that the fit's last digits seldom change the key of a cached set."""
+_UNUSED = "the fit is not used, so the mean is that of the points as given"
+_MOVED = (
+    "the fit moves the mean further than chance would, as when rows were filtered or inputs "
+    "correlate; it estimates the mean under the stated laws, so if those do not hold, take the "
+    "plain mean"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +47,7 @@ class Estimate:
     """The outcome of `estimate`.
 
     With several outputs, each figure is an array with one entry, or one row, for each output. The
-    attributes from `used` on are None without points.
+    attributes from `used` on, but for `notes`, are None without points.
 
     Attributes
     ----------
@@ -72,6 +70,10 @@ class Estimate:
         Each input's Sobol' indices. They share out only the explained variance.
     weights, primes : tuple
         For `construct`: a weight and a base for each input that suit this model.
+    first_order_low, first_order_high, total_low, total_high : numpy.ndarray
+        How low and how high each index may be, given what is unexplained.
+    notes : tuple of str
+        How the result came about, such as why an interval was widened.
     """
 
     __module__ = "halton_cbc"
@@ -89,6 +91,11 @@ class Estimate:
     total: Any = None
     weights: tuple[float, ...] | None = None
     primes: tuple[int, ...] | None = None
+    first_order_low: Any = None
+    first_order_high: Any = None
+    total_low: Any = None
+    total_high: Any = None
+    notes: tuple[str, ...] = ()
 
 
 class Analysis(NamedTuple):
@@ -96,12 +103,16 @@ class Analysis(NamedTuple):
 
     replicates: int
     n: int
+    is_one_set: bool
+    """The intervals are those of a single set, also if the replicates were not independent."""
     output_names: list[str]
     input_names: list[str]
     """Empty without the inputs."""
     results: list[OutputResult]
     warnings: list[list[str]]
     """Those about each output. Those about the whole study went to the settings' `warn`."""
+    notes: list[list[str]]
+    """For each output: how its result came about."""
     weights: tuple[float, ...] | None
     primes: tuple[int, ...] | None
     paths: Sequence[str]
@@ -136,49 +147,83 @@ def analyse(runs: Runs, inputs: SpaceOptions, level: float, settings: Settings) 
         raise InputError("there is only one run, which gives no error bar; give more")
     if n == 1 and outputs > 1:
         settings.warn("each replicate has one row, so each column is taken for another output")
-    if runs.points is None:
-        names, estimator = [], Estimator(replicates, outputs)
-        estimator.add(runs.values)
-    else:
-        space = inputs.space(runs.points.shape[2], runs.input_names)
-        names, cube = space.names, _in_cube(runs.points, space, settings)
-        progress = partial(settings.progress, "fit")
-        estimator = FittedEstimator(runs.values, cube, space.distributions, progress)
+    if runs.points is not None:
+        return _with_fit(runs, runs.points, inputs, level, settings)
+    if pair := equal_replicates(runs.values):
+        settings.warn(
+            f"replicates {pair[0]} and {pair[1]}, counted from 0, have the same values, so they "
+            "are not independent, and the interval is too narrow; make them with "
+            "'points --replicates'"
+        )
+    estimator = Estimator(replicates, outputs)
+    estimator.add(runs.values)
     results = estimator.results(level)
-    fits = [result.fit for result in results if result.fit]
-    weights, primes = _tuned_weights(fits) if fits else (None, None)
-    warnings = list(map(_warnings, results))
     return Analysis(
-        replicates, n, runs.output_names, names, results, warnings, weights, primes, runs.paths
+        replicates=replicates,
+        n=n,
+        is_one_set=False,
+        output_names=runs.output_names,
+        input_names=[],
+        results=results,
+        warnings=[_warnings(result, runs.are_matched) for result in results],
+        notes=[result.final.notes() for result in results],
+        weights=None,
+        primes=None,
+        paths=runs.paths,
     )
 
 
-def _in_cube(points: Floats, space: Space, settings: Settings) -> Floats:
-    """Return the points in the unit cube, and warn if they do not fill it evenly."""
-    check_fitted_dim(len(names := space.names))
-    cube = space.to_cube(points.reshape(-1, len(names)), settings.note)
-    harm = "so the fit estimates the mean under the stated laws, and not under these points"
-    if uneven := [names[j] for j in _uneven_inputs(cube, space.distributions)]:
-        settings.warn(
-            f"the points are not uniform in the stated space, in {listing(uneven)}, {harm}; give "
-            f"the {option('bounds')} or {option('dist')} that they were made with"
-        )
-    elif pair := _correlated_inputs(cube):
-        first, second, correlation = pair
-        settings.warn(
-            f"the points are not uniform in the stated space: inputs {quoted(names[first])} and "
-            f"{quoted(names[second])} correlate by {correlation:.2f}, {harm}; "
-            "give independent inputs"
-        )
-    return cube.reshape(points.shape)
+def _with_fit(
+    runs: Runs, points: Floats, inputs: SpaceOptions, level: float, settings: Settings
+) -> Analysis:
+    replicates, n, dim = points.shape
+    space = inputs.space(dim, runs.input_names)
+    check_fitted_dim(dim)
+    cube = space.to_cube(points.reshape(-1, dim), settings.note).reshape(points.shape)
+    design = independent_runs(runs.values, cube, space.distributions, settings)
+    progress = partial(settings.progress, "fit")
+    estimator = FittedEstimator(design.values, design.points, space, progress, design.groups)
+    results = estimator.results(level)
+    fits = [result.fit for result in results if result.fit]
+    if flaw := flaw_of(design, space, _harm(fits)):
+        settings.warn(flaw)
+    warnings, notes = [], []
+    for result, fit in zip(results, fits, strict=True):
+        moved = [_MOVED] if fit.moves_mean and not flaw else []
+        warnings.append(moved + _warnings(result, runs.are_matched))
+        unused = [] if fit.is_used else [_UNUSED]
+        notes.append([*design.notes, *unused, *result.final.notes()])
+    weights, primes = _tuned_weights(fits)
+    return Analysis(
+        replicates=replicates,
+        n=n,
+        is_one_set=len(design.values) == 1,
+        output_names=runs.output_names,
+        input_names=space.names,
+        results=results,
+        warnings=warnings,
+        notes=notes,
+        weights=weights,
+        primes=primes,
+        paths=runs.paths,
+    )
 
 
-def _warnings(result: OutputResult) -> list[str]:
+def _harm(fits: Sequence[Fit]) -> str:
+    """Say what the means stand for, if the points do not follow the stated laws."""
+    if not any(fit.is_used for fit in fits):
+        return f"and {_UNUSED}"
+    where = "" if all(fit.is_used for fit in fits) else ", where it is used,"
+    return f"so the fit{where} estimates the mean under the stated laws, and not under these points"
+
+
+def _warnings(result: OutputResult, are_matched: bool) -> list[str]:
     found = [result.final.warning] if result.final.warning else []
     if result.fit and result.fit.unexplained > _DOUBTFUL_UNEXPLAINED:
+        order = "" if are_matched else ", and check that the points are in the order of the outputs"
         found.append(
             f"{result.fit.unexplained:.0%} of the variance is unexplained, so the indices mean "
-            "little; add runs, and check that the points are in the order of the outputs"
+            f"little; add runs{order}"
         )
     return found
 
@@ -292,58 +337,32 @@ def _as_estimate(analysis: Analysis, shared: list[str], are_several: bool) -> Es
     def gathered(figures: Sequence[Any]) -> Any:
         return np.array(figures) if are_several else figures[0]
 
-    warnings = list(shared)
-    for name, own in zip(analysis.output_names, analysis.warnings, strict=True):
-        warnings += [f"{name}: {text}" if are_several else text for text in own]
+    def labelled(texts: list[list[str]]) -> tuple[str, ...]:
+        pairs = zip(analysis.output_names, texts, strict=True)
+        return tuple(f"{name}: {t}" if are_several else t for name, own in pairs for t in own)
+
     intervals = [result.final.interval for result in analysis.results]
     found = Estimate(
         mean=gathered([interval.mean for interval in intervals]),
         standard_error=gathered([interval.standard_error for interval in intervals]),
         low=gathered([interval.low for interval in intervals]),
         high=gathered([interval.high for interval in intervals]),
-        warnings=tuple(warnings),
-        cautious=analysis.replicates == 1,
+        warnings=(*shared, *labelled(analysis.warnings)),
+        cautious=analysis.is_one_set,
+        notes=labelled(analysis.notes),
     )
     if not (fits := [result.fit for result in analysis.results if result.fit]):
         return found
+    indices = {name: [getattr(fit.indices, name) for fit in fits] for name in Indices._fields}
     return replace(
         found,
         used=gathered([fit.is_used for fit in fits]),
         plain_mean=gathered([result.plain.interval.mean for result in analysis.results]),
         unexplained=gathered([fit.unexplained for fit in fits]),
-        first_order=gathered([fit.first_order for fit in fits]),
-        total=gathered([fit.total for fit in fits]),
         weights=analysis.weights,
         primes=analysis.primes,
+        **{name: gathered(figures) for name, figures in indices.items()},
     )
-
-
-def _uneven_inputs(points: Floats, laws: Sequence[Distribution]) -> list[int]:
-    """Return the columns of points in the unit cube that are plainly not uniform.
-
-    Such a column has an empty stretch, or its distribution is far from the diagonal by the
-    inequality of Dvoretzky, Kiefer and Wolfowitz. An integer may be off by its own step.
-    """
-    rows, dim = points.shape
-    surprise, centres = math.log(2 * dim / _FALSE_ALARM), (np.arange(rows) + 0.5) / rows
-    uneven = []
-    for j, law in enumerate(laws):
-        u, step = np.sort(points[:, j]), 1 / law.levels if law.levels else 0
-        distance = np.abs(u - centres).max() - step / 2
-        gap = np.diff(u, prepend=0, append=1).max() - step
-        if distance > math.sqrt(surprise / (2 * rows)) or gap > (surprise + math.log(rows)) / rows:
-            uneven.append(j)
-    return uneven
-
-
-def _correlated_inputs(points: Floats) -> tuple[int, int, float] | None:
-    """Return the two columns that correlate most, and by how much, if they plainly do."""
-    rows, dim = points.shape
-    if rows > (most := learning_rows(dim)):
-        points = points[np.random.default_rng(0).choice(rows, most, replace=False)]
-    first, second, correlation = strongest_correlation(points)
-    chance = math.sqrt(2 * math.log(dim * dim / _FALSE_ALARM) / len(points))
-    return (first, second, correlation) if correlation > max(_PLAIN_CORRELATION, chance) else None
 
 
 def _tuned_weights(fits: Sequence[Fit]) -> tuple[tuple[float, ...], tuple[int, ...]]:
@@ -352,7 +371,8 @@ def _tuned_weights(fits: Sequence[Fit]) -> tuple[tuple[float, ...], tuple[int, .
     A weight is the total index plus an equal part of what is unexplained, scaled to a largest of 1.
     The smallest primes go to the heaviest inputs.
     """
-    shares = np.mean([fit.total + fit.unexplained / len(fit.total) for fit in fits], axis=0)
+    dim = len(fits[0].indices.total)
+    shares = np.mean([fit.indices.total + fit.unexplained / dim for fit in fits], axis=0)
     scaled = shares / shares.max() if shares.any() else np.ones_like(shares)
     weights = tuple(
         float(f"{max(w, _LIGHTEST_WEIGHT):.{_WEIGHT_DIGITS}g}") for w in scaled.tolist()

@@ -9,19 +9,22 @@ J. Segers, arXiv 1906.10920.
 The figures beside the constants are from `python -m tests.benchmarks constants guards`.
 """
 
-from collections.abc import Callable, Container, Sequence
+import math
+from collections.abc import Callable, Container
 from functools import partial
-from typing import NamedTuple
+from statistics import NormalDist
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from halton_cbc.kernel.arrays import Floats, Ints
-from halton_cbc.runtime.errors import RangeError
+from halton_cbc.runtime.errors import RangeError, quoted
 from halton_cbc.runtime.settings import ignore
 from halton_cbc.runtime.threads import one_blas_thread
 from halton_cbc.study.fit import cross_fit
 from halton_cbc.study.fit.families import Basis, choices_for
 from halton_cbc.study.fit.polynomial import Polynomial
+from halton_cbc.study.fit.tails import tail_gaps
 from halton_cbc.study.intervals import (
     CheckedInterval,
     Interval,
@@ -29,12 +32,12 @@ from halton_cbc.study.intervals import (
     checked_interval,
     least_half_width,
 )
-from halton_cbc.study.laws import Distribution
+from halton_cbc.study.space import Space
 
 _FOLDS_OF_REPLICATES, _FOLDS_OF_ONE_SET = 4, 5
 """With 2 folds of replicates the error is 1.2 times as large. More take longer in proportion."""
-_FEWEST_ROWS = 16
-"""With fewer rows nothing is fitted, since a fold could hardly take one term."""
+_FEWEST_RUNS = 16
+"""With fewer runs nothing is fitted, since a fold could hardly take one term."""
 _MOST_ROWS, _MOST_COORDINATES = 8192, 2**23
 """The polynomials are chosen from at most so many rows, and so many coordinates in all. That
 bounds time and memory. With a quarter of the rows, the error of 4096 runs is 1.3 times as large."""
@@ -55,10 +58,37 @@ _BOUNDED_WIDENING, _UNBOUNDED_WIDENING = 3, 6
 13 of 576 intervals miss unwarned; without the second, 17; and with both, 9."""
 _TAIL_UNEXPLAINED = 0.01
 """Where a few values dominate, a fit that leaves more than this has not followed their tail."""
+_TAIL_MARGIN = 2
+"""A declared tail adds this many times its `tail_gaps` to the half-width."""
+_CHANCE_LEVEL = 0.997
+"""Chance may put the plain mean anywhere in its interval of this level: about 3 standard errors."""
 _FIT_ROUND_OFF = 2.0**-46
 """The share of the values' size within which the fit's arithmetic is exact."""
 _NEAR_ROUNDING = 1000
 """A residual within this many times that is no outlier, however it compares with the others."""
+
+
+class Indices(NamedTuple):
+    """Sobol' indices as shares of the whole variance, and their ranges. Each has the shape (s,)."""
+
+    first_order: Floats
+    total: Floats
+    first_order_low: Floats
+    first_order_high: Floats
+    total_low: Floats
+    total_high: Floats
+
+    @classmethod
+    def of(cls, shares: Floats, unexplained: float) -> Self:
+        """Take the first-order and total shares of the polynomial's own variance, of shape (2, s).
+
+        The root of an index is the length of a projection of the model. By the triangle inequality,
+        the polynomial's differs from it by at most the length of the residual.
+        """
+        indices = shares * (1 - unexplained)
+        roots, residual = np.sqrt(indices), math.sqrt(unexplained) + _FIT_ROUND_OFF
+        low, high = np.maximum(roots - residual, 0) ** 2, np.minimum(roots + residual, 1) ** 2
+        return cls(indices[0], indices[1], low[0], high[0], low[1], high[1])
 
 
 class Fit(NamedTuple):
@@ -68,9 +98,9 @@ class Fit(NamedTuple):
     """Whether the mean and its interval come from the residuals."""
     unexplained: float
     """The variance of the held-out residuals over that of the values, at most 1."""
-    first_order: Floats
-    total: Floats
-    """Each input's Sobol' indices, of shape (s,), as shares of the whole variance."""
+    indices: Indices
+    moves_mean: bool = False
+    """It is used, and is further from the plain mean than chance would put it."""
 
 
 class OutputResult(NamedTuple):
@@ -85,6 +115,12 @@ class OutputResult(NamedTuple):
 def learning_rows(dim: int) -> int:
     """Return how many rows the fit can learn from. Further rows only meet the polynomials."""
     return min(_MOST_ROWS, _MOST_COORDINATES // dim)
+
+
+def group_means(values: Floats, groups: Ints) -> Floats:
+    """Return the mean of each group 0, 1, … of the rows of values (rows, outputs)."""
+    sizes = np.bincount(groups)
+    return np.column_stack([np.bincount(groups, column / sizes[groups]) for column in values.T])
 
 
 class Estimator:
@@ -112,28 +148,40 @@ class Estimator:
 
 
 class FittedEstimator(Estimator):
-    """An estimator that learns polynomials from its first runs, and tallies what they leave."""
+    """An estimator that learns polynomials from its first runs, and tallies what they leave.
+
+    `groups` numbers the rows of a single set, if they are not all independent. A group then stays
+    in one fold, and its mean counts as one run.
+    """
 
     def __init__(
         self,
         values: Floats,
         points: Floats,
-        laws: Sequence[Distribution],
+        space: Space,
         progress: Callable[[float], None] = ignore,
+        groups: Ints | None = None,
     ) -> None:
         replicates, rows, outputs = values.shape
         super().__init__(replicates, outputs)
-        self._replicates, self._dim = replicates, len(laws)
+        self._replicates, self._dim = replicates, points.shape[2]
+        self._space, self._groups = space, groups
         self._residuals = Tally(replicates, outputs)
+        self._row_values, self._row_residuals = self._values, self._residuals
+        """Shares of the variance are those of rows, even where the intervals count groups."""
+        if groups is not None:
+            self._row_values, self._row_residuals = Tally(1, outputs), Tally(1, outputs)
         self._corrections = np.zeros((outputs, _FOLDS_OF_ONE_SET))
         """For a single set: minus the mean of each fold's polynomial over all the rows."""
         self._polynomials: list[list[Polynomial]] = [[] for _ in range(outputs)]
         """For each output, that of each fold; or none, where there is nothing to fit."""
 
-        choices, (sample, folds) = choices_for(laws), self._sample(rows)
-        x = points.reshape(-1, self._dim)[sample]
-        has_rows = len(x) >= _FEWEST_ROWS and replicates * rows > self._dim
-        can_fit = has_rows and any(choice.flat.degree for choice in choices)
+        choices, (sample, folds) = choices_for(space.distributions), self._sample(rows)
+        x, y = points.reshape(-1, self._dim)[sample], values.reshape(-1, outputs)[sample]
+        self._learnt_from = x, y, folds
+        runs = len(x) if groups is None else len(np.unique(groups[sample]))
+        has_runs = runs >= _FEWEST_RUNS and replicates * rows > self._dim
+        can_fit = has_runs and any(choice.flat.degree for choice in choices)
         # Learning from a row takes some fifty times as long as evaluating the polynomials there.
         share = 1 / (1 + replicates * rows / len(x) / 50)
 
@@ -141,16 +189,18 @@ class FittedEstimator(Estimator):
             progress(share * (output + done) / outputs)
 
         with one_blas_thread():
-            for i, y in enumerate(values.reshape(-1, outputs)[sample].T):
-                if can_fit and y.min() < y.max():
-                    self._polynomials[i] = cross_fit(x, y, folds, choices, partial(tick, i))
+            for i, own in enumerate(y.T):
+                if can_fit and own.min() < own.max():
+                    self._polynomials[i] = cross_fit(x, own, folds, choices, partial(tick, i))
         self.add(values, points, progress=lambda done: progress(share + (1 - share) * done))
 
     def _folds(self, first: int, replicates: int, rows: int) -> Ints:
         """Return the fold of each row. Rows in a pattern would follow the digits of some base."""
         if self._replicates > 1:
             return np.repeat(np.arange(first, first + replicates) % _FOLDS_OF_REPLICATES, rows)
-        return np.random.default_rng(0).permutation(rows) % _FOLDS_OF_ONE_SET
+        groups = np.arange(rows) if self._groups is None else self._groups
+        order = np.random.default_rng(0).permutation(int(groups.max()) + 1)
+        return order[groups] % _FOLDS_OF_ONE_SET
 
     def _sample(self, rows: int) -> tuple[Ints, Ints]:
         """Return the rows to learn from, and their folds. Any beginning of them is well spread."""
@@ -169,21 +219,28 @@ class FittedEstimator(Estimator):
         first: int = 0,
         progress: Callable[[float], None] = ignore,
     ) -> None:
-        super().add(values, points, first)
         assert points is not None
         folds, points = self._folds(first, *values.shape[:2]), points.reshape(-1, self._dim)
         residuals = values.reshape(len(folds), -1).copy()
+        shares = np.full(len(folds), 1 / len(folds))  # Of each row in a single set's mean.
+        if (groups := self._groups) is not None:
+            sizes = np.bincount(groups)
+            shares = 1 / (len(sizes) * sizes[groups])
         size = learning_rows(self._dim)  # Blocks of this many rows bound the memory.
         with np.errstate(over="ignore", invalid="ignore"):
             for begin in range(0, len(folds), size):
                 block = slice(begin, begin + size)
-                self._subtract(residuals[block], points[block], folds[block], len(folds))
+                self._subtract(residuals[block], points[block], folds[block], shares[block])
                 progress(min(1, (begin + size) / len(folds)))
         if not np.isfinite(residuals).all():
             raise RangeError("the fit is outside the range of a double; scale the values down")
-        self._residuals.add(residuals.reshape(values.shape), first)
+        self._row_values.add(values, first)
+        self._row_residuals.add(residuals.reshape(values.shape), first)
+        if groups is not None:
+            self._values.add(group_means(values[0], groups)[None])
+            self._residuals.add(group_means(residuals, groups)[None])
 
-    def _subtract(self, residuals: Floats, points: Floats, folds: Ints, total_rows: int) -> None:
+    def _subtract(self, residuals: Floats, points: Floats, folds: Ints, shares: Floats) -> None:
         """Take from each row the polynomial of its own fold, which has not seen it."""
         is_single = self._replicates == 1
         whole = Basis(points)  # A single set's corrections need every polynomial at every row.
@@ -195,46 +252,86 @@ class FittedEstimator(Estimator):
                 if polynomials:
                     fitted = polynomials[fold](basis)
                     residuals[own, i] -= fitted[own] if is_single else fitted
-                    self._corrections[i, fold] -= (fitted / total_rows).sum()
+                    if is_single:
+                        self._corrections[i, fold] -= (fitted * shares).sum()
 
     def _result(self, i: int, level: float, plain: CheckedInterval) -> OutputResult:
         """Return output i's result: by the residuals, if the fit helps enough."""
+        spread = float(self._row_values.spread[i])
         if not (polynomials := self._polynomials[i]):
-            nothing, unexplained = np.zeros(self._dim), 0.0 if plain.is_flat else 1.0
-            return OutputResult(plain, plain, Fit(False, unexplained, nothing, nothing))
-        unexplained = min(1.0, float(self._residuals.spread[i] / self._values.spread[i])) ** 2
-        indices = np.mean([p.sobol_indices() for p in polynomials], axis=0)
-        first_order, total = indices * (1 - unexplained)
-        checked = self._of_residuals(i, level, plain.interval.mean)
-        error, plain_error = checked.interval.standard_error, plain.interval.standard_error
-        is_used = unexplained < _USELESS_UNEXPLAINED and (
-            self._replicates == 1 or error < _VARIANCE_GAIN**0.5 * plain_error
-        )
+            unexplained = 1.0 if spread else 0.0
+            indices = Indices.of(np.zeros((2, self._dim)), unexplained)
+            return OutputResult(plain, plain, Fit(False, unexplained, indices))
+        unexplained = min(1.0, float(self._row_residuals.spread[i]) / spread) ** 2
+        indices = Indices.of(np.mean([p.sobol_indices() for p in polynomials], axis=0), unexplained)
+        if unexplained >= _USELESS_UNEXPLAINED:
+            return OutputResult(plain, plain, Fit(False, unexplained, indices))
+
+        fitted = self._of_residuals(i, level, plain.interval.mean)
         if plain.is_dominated and unexplained > _TAIL_UNEXPLAINED:
-            checked = plain._replace(interval=checked.interval)
-        fit = Fit(is_used, unexplained, first_order, total)
-        return OutputResult(checked if is_used else plain, plain, fit)
+            fitted = fitted._replace(warning=plain.warning, is_dominated=True)
+        plain, fitted = self._with_tails(i, plain, fitted)
+        error, plain_error = fitted.interval.standard_error, plain.interval.standard_error
+        if self._replicates > 1 and error >= _VARIANCE_GAIN**0.5 * plain_error:
+            return OutputResult(plain, plain, Fit(False, unexplained, indices))
+        by_chance = checked_interval(self._values, i, _CHANCE_LEVEL).interval.half_width
+        move = abs(fitted.interval.mean - plain.interval.mean)
+        moves_mean = move > by_chance + fitted.interval.standard_error
+        return OutputResult(fitted, plain, Fit(True, unexplained, indices, moves_mean))
 
     def _of_residuals(self, i: int, level: float, plain_mean: float) -> CheckedInterval:
         """Return the residuals' interval: that of any values, but for the fit's own errors."""
-        residuals, spread = self._residuals, float(self._values.spread[i])
+        residuals, spread = self._residuals, float(self._row_values.spread[i])
         checked = checked_interval(residuals, i, level)
         mean, error, *_ = checked.interval
-        if self._replicates == 1:  # The correction is shrunk where the folds disagree on it.
-            corrections = self._corrections[i] / spread
-            square, noise = corrections.mean() ** 2, _NOISE_WEIGHT * corrections.var(ddof=1)
-            kept = 1 - noise / square if square > noise else 0
-            mean = plain_mean + float(kept * self._corrections[i].mean())
+        half_width = checked.interval.half_width
+        if self._replicates == 1:
+            correction, doubt = _shrunk(self._corrections[i] / spread)
+            mean, error = plain_mean + spread * correction, math.hypot(error, spread * doubt)
+            half_width = math.hypot(
+                half_width, NormalDist().inv_cdf((1 + level) / 2) * spread * doubt
+            )
+        rounding = _FIT_ROUND_OFF * (abs(plain_mean) + self._row_values.farthest(i))
         defect = max(polynomial.defect() for polynomial in self._polynomials[i])
-        rounding = _FIT_ROUND_OFF * (abs(plain_mean) + self._values.farthest(i))
-        half_width = checked.interval.half_width + defect + rounding
-        if checked.is_dominated:
-            bounded = [p for p in self._polynomials[i] if all(f.is_bounded for f in p.families)]
-            is_bounded = 2 * len(bounded) >= len(self._polynomials[i])
-            is_seen = is_bounded and np.median([p.dominance for p in bounded]) > _SEEN_DOMINANCE
-            harmless = _NEAR_ROUNDING * rounding if is_seen else _VISIBLE * spread
-            if residuals.farthest(i) > harmless:  # The model's own outlier keeps its warning.
-                return checked._replace(interval=Interval.around(mean, error, half_width))
-            widening = _BOUNDED_WIDENING if is_bounded else _UNBOUNDED_WIDENING
-            half_width = max(half_width, widening * least_half_width(residuals, i, level))
-        return CheckedInterval(Interval.around(mean, max(error, rounding / 4), half_width))
+        interval = Interval.around(mean, max(error, rounding / 4), half_width)
+        found = CheckedInterval(interval, widened_for=checked.widened_for)
+        found = found.widened(half_width + defect + rounding, "the fit's rounding")
+        if not checked.is_dominated:
+            return found
+        bounded = [p for p in self._polynomials[i] if all(f.is_bounded for f in p.families)]
+        is_bounded = 2 * len(bounded) >= len(self._polynomials[i])
+        is_seen = is_bounded and np.median([p.dominance for p in bounded]) > _SEEN_DOMINANCE
+        harmless = _NEAR_ROUNDING * rounding if is_seen else _VISIBLE * spread
+        if residuals.farthest(i) > harmless:  # The model's own outlier keeps its warning.
+            return found._replace(warning=checked.warning, is_dominated=True)
+        widening = _BOUNDED_WIDENING if is_bounded else _UNBOUNDED_WIDENING
+        least = widening * least_half_width(residuals, i, level)
+        return found.widened(least, "the fit's large error at a few runs")
+
+    def _with_tails(self, i: int, *intervals: CheckedInterval) -> tuple[CheckedInterval, ...]:
+        """Return output i's intervals, widened for what the laws' tails may add beyond the runs."""
+        laws, polynomials = self._space.distributions, self._polynomials[i]
+        if not any(law.is_unbounded for law in laws):
+            return intervals
+        x, y, folds = self._learnt_from
+        residuals = y[:, i].copy()
+        for fold, polynomial in enumerate(polynomials):
+            residuals[folds == fold] -= polynomial(Basis(x[folds == fold]))
+        residuals -= self._row_residuals.centre[i]
+        gaps = tail_gaps(polynomials, x, residuals, laws, self._row_values.count)
+        reason = (
+            f"the tail of input {quoted(self._space.names[int(gaps.argmax())])} beyond the runs"
+        )
+        added = _TAIL_MARGIN * float(gaps.sum())
+        return tuple(own.widened(own.interval.half_width + added, reason) for own in intervals)
+
+
+def _shrunk(corrections: Floats) -> tuple[float, float]:
+    """Return a single set's correction, shrunk where its folds disagree, and the error of that.
+
+    The error has two parts: the folds' spread, and the part of their mean that is held back.
+    """
+    whole, spread = float(corrections.mean()), float(corrections.std(ddof=1))
+    noise = _NOISE_WEIGHT * spread**2
+    kept = whole - noise / whole if whole**2 > noise else 0.0
+    return kept, math.hypot(spread, whole - kept)

@@ -57,6 +57,8 @@ class IntegrationResult:
         The seed that gives this result again.
     warnings : tuple of str
         Reasons not to trust the result.
+    notes : tuple of str
+        Why the interval is wider than its standard error suggests, if it is.
     """
 
     __module__ = "halton_cbc"
@@ -70,6 +72,7 @@ class IntegrationResult:
     message: str
     seed: int
     warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
 
 def integrate(
@@ -194,9 +197,11 @@ def integrate(
             break
         size *= 2
 
+    notes: list[str] = []
     for i, component in enumerate(components):
         which = f"component {i}: " if integrand.shape else ""
         warnings += [which + text for text in component.warnings()]
+        notes += [which + text for part in component.parts for text in part.notes()]
     unmet = [component for component in components if not component.is_met]
     if unmet:
         warnings.append(unmet[0].shortfall(size * count))
@@ -213,6 +218,7 @@ def integrate(
         message=warnings[-1] if unmet else "; but ".join(["the tolerance is met", *warnings[-1:]]),
         seed=rule.seed,
         warnings=tuple(warnings),
+        notes=tuple(dict.fromkeys(notes)),
     )
 
 
@@ -301,7 +307,7 @@ def _rounds(
             values += map(values_at, own.blocks(done, size - done))
         points = np.stack([own.points(0, size) for own in replicates()])
         runs = np.stack(list(map(np.vstack, kept)))
-        estimator = FittedEstimator(runs, points, space.distributions)
+        estimator = FittedEstimator(runs, points, space)
         yield estimator
         done, size = size, 2 * size
     while True:

@@ -14,6 +14,13 @@ from halton_cbc.runtime.errors import RangeError
 _LEAST_WIDTH_AT_95 = 1.5
 """Half of a 95% interval is at least this times the range of the values, over their number.
 Without it, over twice as many of the fit's intervals miss unwarned."""
+_RANKS, _FEWEST_FOR_RANKS = (16, 32, 64), 1024
+"""Of at least so many values, these ranks from either end show how fast the extremes grow."""
+_UNSEEN_EXCESS, _STEEPEST = 0.7, 0.6
+"""The most extreme 16 may lack this share of their expected excess. A power is taken to be no
+steeper than this, since beyond it a few values dominate, and that gets a warning."""
+_NOTABLY_WIDER = 1.1
+"""A guard that widens an interval by more than this factor gives its reason."""
 _DOMINANT_SHARE = 0.1
 """One value of many may give this share of the variance before it is said to dominate. Without
 that guard too, over twice as many miss unwarned."""
@@ -27,7 +34,7 @@ _MOST_DEGREES_OF_FREEDOM = 10_000
 
 
 class Tally:
-    """The running mean, spread, least and greatest value of each output.
+    """The running mean, spread and most extreme values of each output.
 
     Those are all that an interval needs, so the memory does not grow with the rows.
     """
@@ -35,14 +42,25 @@ class Tally:
     def __init__(self, replicates: int, outputs: int) -> None:
         self.means = np.zeros((outputs, replicates))
         """Of shape (outputs, replicates). The other arrays have the shape (outputs,)."""
-        self.lowest, self.highest = np.full(outputs, np.inf), np.full(outputs, -np.inf)
         self.centre = np.zeros(outputs)
         """The mean of all values."""
+        self.extremes = np.empty((outputs, 0))
+        """Each output's least and greatest values, as many as `_RANKS` needs, in rising order."""
         self.spread = np.zeros(outputs)
         """The root mean square of their distances from it."""
         self.count = 0
         """The number of values of each output, over all replicates."""
         self._sizes = np.zeros(replicates, dtype=np.int64)
+
+    @property
+    def lowest(self) -> Floats:
+        """The least value."""
+        return self.extremes[:, 0]
+
+    @property
+    def highest(self) -> Floats:
+        """The greatest value."""
+        return self.extremes[:, -1]
 
     def add(self, values: Floats, first: int = 0) -> None:
         """Take finite values of shape (replicates, rows, outputs), from replicate `first` on."""
@@ -55,10 +73,10 @@ class Tally:
         means = by_output.sum(axis=2)
         np.copyto(by_output, values.transpose(2, 0, 1))
         flat = by_output.reshape(len(means), added)
-        lowest, highest = flat.min(axis=1), flat.max(axis=1)
+        extremes = _extremes(flat)
+        lowest, highest = extremes[:, 0], extremes[:, -1]
         centre = (means / replicates).sum(axis=1)
-        self.lowest = np.minimum(self.lowest, lowest)
-        self.highest = np.maximum(self.highest, highest)
+        self.extremes = _extremes(np.hstack([self.extremes, extremes]))
         with np.errstate(over="ignore", invalid="ignore"):  # The interval is checked in the end.
             self.means[:, own] += (means - self.means[:, own]) * (rows / self._sizes[own])
             scale = np.where(highest > lowest, highest - lowest, 1)
@@ -76,6 +94,16 @@ class Tally:
         """Return the largest distance of one value from the mean of all."""
         centre = float(self.centre[output])
         return max(float(self.highest[output]) - centre, centre - float(self.lowest[output]))
+
+
+def _extremes(values: Floats) -> Floats:
+    """Return each row in rising order, without the middle that `_RANKS` does not reach."""
+    most = _RANKS[-1]
+    if values.shape[1] > 2 * most:
+        values = np.partition(values, most, axis=1)
+        values[:, most:].partition(-most, axis=1)
+        values = np.hstack([values[:, :most], values[:, -most:]])
+    return np.sort(values, axis=1)
 
 
 class Interval(NamedTuple):
@@ -108,6 +136,22 @@ class CheckedInterval(NamedTuple):
     """All the values are the same, so an event may yet be unseen."""
     is_dominated: bool = False
     """A few values give much of the variance, so the tail has not been seen well."""
+    widened_for: tuple[str, ...] = ()
+    """What it allows for, if it is notably wider than Student's."""
+
+    def widened(self, half_width: float, reason: str) -> CheckedInterval:
+        """Return it with at least this half-width."""
+        old = self.interval
+        if half_width <= old.half_width:
+            return self
+        reasons = (reason,) if half_width > _NOTABLY_WIDER * old.half_width else ()
+        interval = Interval.around(old.mean, old.standard_error, half_width)
+        return self._replace(interval=interval, widened_for=self.widened_for + reasons)
+
+    def notes(self) -> list[str]:
+        """Say why it was widened, if it was."""
+        reasons = ", and for ".join(self.widened_for)
+        return [f"the interval is widened to allow for {reasons}"] if reasons else []
 
 
 def checked_interval(
@@ -116,7 +160,7 @@ def checked_interval(
     """Return the interval for the mean of one output, at the confidence `level`.
 
     With replicates, it is Student's for their means. With one set, it is Student's for the values
-    themselves, as if they were independent. Either is widened to at least `least_half_width`.
+    themselves, as if they were independent. Either is widened to allow for a jump, and for a tail.
 
     `is_suspect` says that a few values dominated when there were fewer. Then the limit on one
     value's share is halved, or whoever adds points would stop at the first lucky moment.
@@ -136,24 +180,26 @@ def checked_interval(
         mean, error = means[0], spread / math.sqrt(count - 1)
         degrees_of_freedom = min(count - 1, _MOST_DEGREES_OF_FREEDOM)
     student = student_quantile(level, degrees_of_freedom) * error
-    half_width = max(student, least_half_width(tally, output, level))
-    interval = Interval.around(mean, error, half_width)
+    checked = CheckedInterval(Interval.around(mean, error, student))
+    checked = checked.widened(least_half_width(tally, output, level), "a jump between the runs")
     if highest - lowest <= _SAME_BUT_FOR_ROUNDING * abs(mean) or not spread:
-        return CheckedInterval(interval)
+        return checked
+    checked = checked.widened(
+        _tail_half_width(tally, output, level), "a tail that keeps growing with more runs"
+    )
     share = (tally.farthest(output) / spread) ** 2 / count
     if share > largest_share(count) / (2 if is_suspect else 1):
         warning = (
             f"one value gives {share:.0%} of the variance, as with a heavy tail or a rare event, "
             "so the interval may be far off; add points, or sample that region more often"
         )
-        return CheckedInterval(interval, warning, is_dominated=True)
+        return checked._replace(warning=warning, is_dominated=True)
     if not error:
-        return CheckedInterval(
-            interval,
-            "every replicate has the same mean, so the standard error is 0, and the interval "
-            "comes from the range of the values alone; it may hide rare events",
+        return checked._replace(
+            warning="every replicate has the same mean, so the standard error is 0, and the "
+            "interval comes from the range of the values alone; it may hide rare events",
         )
-    return CheckedInterval(interval)
+    return checked
 
 
 def largest_share(count: int) -> float:
@@ -169,6 +215,24 @@ def least_half_width(tally: Tally, output: int, level: float) -> float:
     """
     reach = float(tally.highest[output]) / tally.count - float(tally.lowest[output]) / tally.count
     return _LEAST_WIDTH_AT_95 * math.log1p(-level) / math.log1p(-0.95) * reach
+
+
+def _tail_half_width(tally: Tally, output: int, level: float) -> float:
+    """Return the least half-width for a tail that falls like a power, as at a singularity.
+
+    If the extremes grow by 2^α when the values double in number, rank k is 2^α times as far from
+    the mean as rank 2k. By Pareto's law, the k beyond it then exceed it by α/(1 − α) times that
+    distance, on average. Most samples fall short of that, and their spread does not show it.
+    """
+    if tally.count < _FEWEST_FOR_RANKS:
+        return 0.0
+    ranks, centre, extremes = np.array(_RANKS), tally.centre[output], tally.extremes[output]
+    excess = 0.0
+    for first, second, third in (extremes[-ranks] - centre, centre - extremes[ranks - 1]):
+        if third > 0:
+            power = min(math.log2(first / second), math.log2(second / third), _STEEPEST)
+            excess = max(excess, float(first / tally.count) * _RANKS[0] * power / (1 - power))
+    return _UNSEEN_EXCESS * excess * math.sqrt(math.log1p(-level) / math.log1p(-0.95))
 
 
 def _mean_and_error(means: list[float]) -> tuple[float, float]:

@@ -60,6 +60,11 @@ class Distribution(NamedTuple):
     levels: int | None = None
     """How many values an integer or a constant takes; None for any other law."""
 
+    @property
+    def is_unbounded(self) -> bool:
+        """Whether it has an infinite end."""
+        return math.isinf(self.low) or math.isinf(self.high)
+
 
 def _uniform(lo: float, hi: float) -> Distribution:
     return Distribution(lambda u: lo + (hi - lo) * u, lambda x: (x - lo) / (hi - lo), lo, hi)

@@ -37,6 +37,8 @@ class Runs(NamedTuple):
     input_names: Sequence[str] = ()
     paths: Sequence[str] = ()
     """The files of outputs that they came from."""
+    are_matched: bool = False
+    """Each value is known to belong to its point: by ids, an index or a common row."""
 
 
 def read_runs(
@@ -48,7 +50,10 @@ def read_runs(
     """
     remarks = Remarks(settings)
     try:
-        outputs, points = _complete(*read_shards(sources, law_names, remarks), rerun)
+        outputs, points = read_shards(sources, law_names, remarks)
+        labels = {file.labelled_by for file in (*outputs, *points) if file.rows}
+        are_matched = not sources.points or labels in ({Labels.IDS}, {Labels.INDEX})
+        outputs, points = _complete(outputs, points, rerun)
         if outputs[0].labelled_by == Labels.IDS:
             advice = "" if rerun else ". --rerun FILE writes their rows of --points"
             values, x = _joined_by_ids(outputs, points, sources.replicates, settings, advice)
@@ -59,7 +64,7 @@ def read_runs(
     held_points = {file.reading.path for file in points} - {file.reading.path for file in outputs}
     paths = [path for path in sources.outputs if path not in held_points]
     input_names = points[0].columns.names if points else ()
-    runs = Runs(values, outputs[0].columns.labels, x, input_names, paths)
+    runs = Runs(values, outputs[0].columns.labels, x, input_names, paths, are_matched)
     return runs if sources.columns or sources.width else _without_inputs(runs, settings)
 
 

@@ -57,8 +57,8 @@ OF_THE_GUARDS = [
 
 
 def fitted(f, x):
-    laws = SpaceOptions(None, None, Settings()).space(x.shape[2]).distributions
-    return estimator.FittedEstimator(f(x.reshape(-1, x.shape[2])).reshape(len(x), -1, 1), x, laws)
+    space = SpaceOptions(None, None, Settings()).space(x.shape[2])
+    return estimator.FittedEstimator(f(x.reshape(-1, x.shape[2])).reshape(len(x), -1, 1), x, space)
 
 
 def replicated(n, dim, seed):

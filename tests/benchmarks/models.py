@@ -285,3 +285,27 @@ def failure(u):
     return (
         lognormal(u[:, 0], 3, 0.2) * (0.8 + 0.4 * u[:, 1]) < 2.2 + normals(u[:, 2:]) @ [0.4, 0.2]
     ) * 1.0
+
+
+SKEWED_TUNING = [
+    lambda a, b, c: a + c,
+    lambda a, b, c: a * c + np.log(b),
+    lambda a, b, c: np.sqrt(a * b) + c,
+    lambda a, b, c: a / (1 + b) + c,
+    lambda a, b, c: np.log1p(a + b) * c,
+    lambda a, b, c: c / a + np.tanh(b),
+    lambda a, b, c: a * b + c,
+    lambda a, b, c: 0.05 * a + 3 * c + np.sin(np.log(b)),
+]
+"""Models of two lognormal inputs a and b, and a uniform c. Each is linear in c."""
+SKEWED_REPORTING = [
+    lambda a, b, c: a + b,
+    lambda a, b, c: 2 * a - b * c,
+    lambda a, b, c: np.hypot(a, b) + c,
+    lambda a, b, c: a**0.7 * (1 + c) + b**0.3,
+    lambda a, b, c: a * b / (a + b) + c,
+    lambda a, b, c: np.logaddexp(0, a - 3) + c * np.exp(-b),
+    lambda a, b, c: np.sqrt(a) / b + c,
+    lambda a, b, c: np.log(a) * np.log(b) + 10 * c + 0.2 * b,
+    lambda a, b, c: 0.1 * a**1.5 + c / (1 + b),
+]

@@ -71,10 +71,10 @@ def test_no_replicate_meets_a_polynomial_that_has_seen_it():
     """So a polynomial of integral 0 is independent of its replicate, and the mean has no bias."""
     x = replicated(16, 2, count=8).reshape(8, 16, 2)
     values = np.abs(x[..., :1] - x[..., 1:])
-    laws = SpaceOptions(None, None, Settings()).space(2).distributions
+    space = SpaceOptions(None, None, Settings()).space(2)
 
     def taken_off(y):
-        fitted = estimator.FittedEstimator(y, x, laws)
+        fitted = estimator.FittedEstimator(y, x, space)
         return y.mean(axis=(1, 2)) - fitted._residuals.means[0]
 
     changed = values.copy()

@@ -3,6 +3,7 @@
 families    orthonormal polynomials of one input
 polynomial  sums of their products, and the Sobol' indices of those
 selection   the choice of the terms
+tails       what they may miss beyond the runs
 
 Here the families are chosen. Points have the shape (rows, s), and lie in the unit cube. Values y
 have the shape (rows,). man/method.md has the recipe.

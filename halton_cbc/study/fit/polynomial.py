@@ -121,6 +121,14 @@ class Polynomial(NamedTuple):
         """Return the coefficient for each (coordinate, degree) that is a term on its own."""
         return {term[0]: value for term, value in self.terms.items() if len(term) == 1}
 
+    def main_effect(self, j: int, u: Floats) -> Floats:
+        """Return the sum of the terms in coordinate j alone, at these values of it."""
+        basis, total = Basis(u[:, None]), np.zeros_like(u)
+        for (coordinate, degree), value in self.main_effects().items():
+            if coordinate == j:
+                total += value * basis.row(0, self.families[j], degree)
+        return total * self.scale
+
     def sobol_indices(self) -> Floats:
         """Return each input's first-order and total share of the variance, of shape (2, s).
 

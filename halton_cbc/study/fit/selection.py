@@ -9,6 +9,7 @@ squares methods and their application to non-linear system identification", Int.
 
 import math
 from collections.abc import Sequence
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,9 @@ _STEP = 2
 _MOST_PAIRED = 32
 """The coordinates that are tried in products with any other, though they do nothing alone.
 With none, the error is 3.4 times as large."""
+_MOST_TRIPLED, _TRIPLE_SHARE, _TRIPLE_GAIN = 6, 0.15, 25
+"""Triples are sought among so many coordinates. One is offered if it explains this share of the
+residual, and this many times one row's variance. Offering them all: up to 2.4."""
 _DUPLICATES = 3
 """A term is found once for each of its factors, so this many scores are looked at for each.
 With 1: up to 38."""
@@ -81,18 +85,32 @@ class Candidates:
         for j in range(len(families)):
             self._add_factors(j, _STEP)
         self._open(())
-        for j in self._likeliest(y):
+        centred = y - y.mean()
+        scores = self._dependence(centred) + self._dependence(np.abs(centred))
+        for j in sorted(np.argsort(-scores)[:_MOST_PAIRED].tolist()):
             for degree in range(1, self._degrees[j] + 1):
                 self._open(((j, degree),))
 
-    def _likeliest(self, y: Floats) -> list[int]:
-        """Return the coordinates on which the mean or the variance of y depends most."""
+    def _dependence(self, values: Floats) -> Floats:
+        """Return how much these values depend on each coordinate, by its lowest degrees."""
+        scaled = (values - values.mean()) / (values.std() * math.sqrt(len(values)) or 1)
+        products = self._factor_values.matrix @ scaled
+        coordinates, degrees = np.array(self._factors).T
         scores = np.zeros(len(self._families))
-        centred = y - y.mean()
-        for values in (centred, np.abs(centred) - np.abs(centred).mean()):
-            products = self._factor_values.matrix @ (values / (values.std() or 1))
-            np.add.at(scores, [j for j, _ in self._factors], products * products)
-        return sorted(np.argsort(-scores)[:_MOST_PAIRED].tolist())
+        np.add.at(scores, coordinates, products * products * (degrees <= _STEP))
+        return scores
+
+    def offer_triples(self, residual: Floats) -> None:
+        """Let in products of three coordinates that act only together, and so neighbour no term.
+
+        The size of the residual then depends on each of them, which shows where to look.
+        """
+        likeliest = np.argsort(-self._dependence(np.abs(residual)))[:_MOST_TRIPLED].tolist()
+        varying = sorted(j for j in likeliest if self._degrees[j])
+        enough = max(_TRIPLE_SHARE * len(residual), _TRIPLE_GAIN) * float(residual @ residual)
+        for triple in combinations([(j, 1) for j in varying], 3):
+            if float(self._basis.term(triple, self._families) @ residual) ** 2 > enough:
+                self._open(triple[:2])
 
     def _add_factors(self, j: int, degree: int) -> None:
         for d in range(self._degrees[j] + 1, min(degree, self._families[j].degree) + 1):
@@ -235,6 +253,7 @@ def select(
     best_error, best_count, residual, idle = regression.error(), 0, regression.residual, 0
     while len(taken) < room and idle < _PATIENCE:
         wanted = max(_FEWEST_IN_ROUND, min(len(taken), _MOST_IN_ROUND))
+        candidates.offer_triples(regression.residual)
         terms, values = candidates.best(regression.residual, 2 * wanted)
         offered: list[Term | int] = [*terms, *range(len(bundled))]
         values = np.vstack([values, bundled]) if len(bundled) else values
