@@ -327,11 +327,11 @@ class FittedEstimator(Estimator):
 
 
 def _shrunk(corrections: Floats) -> tuple[float, float]:
-    """Return a single set's correction, shrunk where its folds disagree, and the error of that.
+    """Return a single set's correction, shrunk where its folds disagree, and its standard error.
 
-    The error has two parts: the folds' spread, and the part of their mean that is held back.
+    Each fold's correction leaves out a part of the runs, so the error is the jackknife's.
     """
-    whole, spread = float(corrections.mean()), float(corrections.std(ddof=1))
-    noise = _NOISE_WEIGHT * spread**2
+    whole, variance = float(corrections.mean()), float(corrections.var(ddof=1))
+    noise, folds = _NOISE_WEIGHT * variance, len(corrections)
     kept = whole - noise / whole if whole**2 > noise else 0.0
-    return kept, math.hypot(spread, whole - kept)
+    return kept, (folds - 1) * math.sqrt(variance / folds)

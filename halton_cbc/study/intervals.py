@@ -14,10 +14,11 @@ from halton_cbc.runtime.errors import RangeError
 _LEAST_WIDTH_AT_95 = 1.5
 """Half of a 95% interval is at least this times the range of the values, over their number.
 Without it, over twice as many of the fit's intervals miss unwarned."""
-_RANKS, _FEWEST_FOR_RANKS = (16, 32, 64), 1024
-"""Of at least so many values, these ranks from either end show how fast the extremes grow."""
-_UNSEEN_EXCESS, _STEEPEST = 0.7, 0.6
-"""The most extreme 16 may lack this share of their expected excess. A power is taken to be no
+_RANKS, _FEWEST_FOR_RANKS = (32, 64, 128), 2048
+"""Of at least so many values, these ranks from either end show how fast the extremes grow. Those
+nearer the end are too noisy, and whoever stops at a narrow interval stops when they are low."""
+_UNSEEN_EXCESS, _STEEPEST = 4, 0.6
+"""A sample may lack so many times the excess beyond its expected extreme. A power is taken to be no
 steeper than this, since beyond it a few values dominate, and that gets a warning."""
 _NOTABLY_WIDER = 1.1
 """A guard that widens an interval by more than this factor gives its reason."""
@@ -221,8 +222,9 @@ def _tail_half_width(tally: Tally, output: int, level: float) -> float:
     """Return the least half-width for a tail that falls like a power, as at a singularity.
 
     If the extremes grow by 2^α when the values double in number, rank k is 2^α times as far from
-    the mean as rank 2k. By Pareto's law, the k beyond it then exceed it by α/(1 − α) times that
-    distance, on average. Most samples fall short of that, and their spread does not show it.
+    the mean as rank 2k, and rank 1 should be k^α times as far again. By Pareto's law, a value
+    beyond that exceeds it by α/(1 − α) of it, on average. Most samples have no such value, and
+    their spread does not show the lack.
     """
     if tally.count < _FEWEST_FOR_RANKS:
         return 0.0
@@ -231,7 +233,8 @@ def _tail_half_width(tally: Tally, output: int, level: float) -> float:
     for first, second, third in (extremes[-ranks] - centre, centre - extremes[ranks - 1]):
         if third > 0:
             power = min(math.log2(first / second), math.log2(second / third), _STEEPEST)
-            excess = max(excess, float(first / tally.count) * _RANKS[0] * power / (1 - power))
+            extreme = float(first / tally.count) * _RANKS[0] ** power
+            excess = max(excess, extreme * power / (1 - power))
     return _UNSEEN_EXCESS * excess * math.sqrt(math.log1p(-level) / math.log1p(-0.95))
 
 

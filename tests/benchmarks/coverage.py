@@ -40,6 +40,15 @@ def power_tail(rng):
     return lambda x: x[:, 0] ** -a, 1 / (1 - a)
 
 
+def arcsine(_):
+    return lambda x: 2 / np.sqrt(1 - (2 * x[:, 0] - 1) ** 2), np.pi
+
+
+def weak_pole(rng):
+    a, t = rng.uniform(0.25, 0.5), rng.random()
+    return lambda x: np.abs(x[:, 0] - t) ** -a, (t ** (1 - a) + (1 - t) ** (1 - a)) / (1 - a)
+
+
 def product_of_powers(rng):
     a = rng.uniform(0.3, 0.8)
     return lambda x: (x[:, 0] * x[:, 1]) ** -a, (1 - a) ** -2
@@ -65,6 +74,8 @@ FAMILIES = [
     corner,
     rare_event,
     rare_failure,
+    arcsine,
+    weak_pole,
     power_tail,
     product_of_powers,
     wide_lognormal,

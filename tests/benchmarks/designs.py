@@ -112,10 +112,10 @@ def filtered_rows(models, rng):
     return f(x), x, {}, mean_after(allowed, f, dim)
 
 
-def weak_correlation(models, rng):
-    """The first two inputs correlate by 0.1 to 0.3, in random points or in our own replicates."""
+def weak_correlation(models, rng, sizes=(0.2, 0.3)):
+    """The first two inputs correlate, in 256 to 1024 random points or in our own replicates."""
     f, dim = drawn(models, rng, 10)
-    correlation = rng.choice([-1, 1]) * rng.uniform(0.1, 0.3)
+    correlation = rng.choice([-1, 1]) * rng.uniform(*sizes)
 
     def correlated(x):
         second = special.ndtr(normals(x[:, :2]) @ [correlation, np.sqrt(1 - correlation**2)])
@@ -126,6 +126,10 @@ def weak_correlation(models, rng):
     x = rule.replicates(16).reshape(-1, dim) if replicates > 1 else rng.random((16 * n, dim))
     x = correlated(x)
     return f(x), x, {"replicates": replicates}, mean_after(correlated, f, dim)
+
+
+def faint_correlation(models, rng):
+    return weak_correlation(models, rng, (0.1, 0.2))
 
 
 def few_random_runs(models, rng):
@@ -173,6 +177,7 @@ OF_THE_CUBE = [
     saltellis_design,
     filtered_rows,
     weak_correlation,
+    faint_correlation,
     few_random_runs,
     small_latin_hypercube,
 ]
