@@ -10,7 +10,7 @@ The figures beside the constants are from `python -m tests.benchmarks constants 
 """
 
 import math
-from collections.abc import Callable, Container
+from collections.abc import Callable
 from functools import partial
 from statistics import NormalDist
 from typing import NamedTuple, Self
@@ -26,11 +26,13 @@ from halton_cbc.study.fit.families import Basis, choices_for
 from halton_cbc.study.fit.polynomial import Polynomial
 from halton_cbc.study.fit.tails import tail_gaps
 from halton_cbc.study.intervals import (
+    GROWING_TAIL,
     CheckedInterval,
     Interval,
     Tally,
     checked_interval,
     least_half_width,
+    tail_half_width,
 )
 from halton_cbc.study.space import Space
 
@@ -56,8 +58,9 @@ the tuning studies, in place of 4%."""
 _BOUNDED_WIDENING, _UNBOUNDED_WIDENING = 3, 6
 """Such an error multiplies the least half-width by this, in place of a warning. Without the first,
 13 of 576 intervals miss unwarned; without the second, 17; and with both, 9."""
-_TAIL_UNEXPLAINED = 0.01
-"""Where a few values dominate, a fit that leaves more than this has not followed their tail."""
+_MISSED_BEYOND = 4
+"""Beyond the runs, the fit may miss this many times the share of the extremes that it misses
+among them. Without that, a quarter of the fitted integrals of a pole miss unwarned."""
 _TAIL_MARGIN = 2
 """A declared tail adds this many times its `tail_gaps` to the half-width."""
 _CHANCE_LEVEL = 0.997
@@ -137,11 +140,10 @@ class Estimator:
         """Take more runs of the replicates from `first` on. Only the fit needs their points."""
         self._values.add(values, first)
 
-    def results(self, level: float, suspects: Container[int] = ()) -> list[OutputResult]:
-        """Return the result for each output. A few values dominated the `suspects` earlier."""
+    def results(self, level: float) -> list[OutputResult]:
+        """Return the result for each output."""
         outputs = range(len(self._values.centre))
-        plain = (checked_interval(self._values, i, level, i in suspects) for i in outputs)
-        return [self._result(i, level, own) for i, own in enumerate(plain)]
+        return [self._result(i, level, checked_interval(self._values, i, level)) for i in outputs]
 
     def _result(self, i: int, level: float, plain: CheckedInterval) -> OutputResult:
         return OutputResult(plain, plain)
@@ -268,8 +270,6 @@ class FittedEstimator(Estimator):
             return OutputResult(plain, plain, Fit(False, unexplained, indices))
 
         fitted = self._of_residuals(i, level, plain.interval.mean)
-        if plain.is_dominated and unexplained > _TAIL_UNEXPLAINED:
-            fitted = fitted._replace(warning=plain.warning, is_dominated=True)
         plain, fitted = self._with_tails(i, plain, fitted)
         error, plain_error = fitted.interval.standard_error, plain.interval.standard_error
         if self._replicates > 1 and error >= _VARIANCE_GAIN**0.5 * plain_error:
@@ -294,8 +294,12 @@ class FittedEstimator(Estimator):
         rounding = _FIT_ROUND_OFF * (abs(plain_mean) + self._row_values.farthest(i))
         defect = max(polynomial.defect() for polynomial in self._polynomials[i])
         interval = Interval.around(mean, max(error, rounding / 4), half_width)
-        found = CheckedInterval(interval, widened_for=checked.widened_for)
+        found = CheckedInterval(interval, widening=checked.widening)
         found = found.widened(half_width + defect + rounding, "the fit's rounding")
+        missed = _MISSED_BEYOND * self._row_residuals.farthest(i) / self._row_values.farthest(i)
+        found = found.widened(
+            min(1, missed) * tail_half_width(self._values, i, level), GROWING_TAIL
+        )
         if not checked.is_dominated:
             return found
         bounded = [p for p in self._polynomials[i] if all(f.is_bounded for f in p.families)]

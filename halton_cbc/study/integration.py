@@ -188,10 +188,8 @@ def integrate(
     rule = Job(problem, settings, Store(cache_dir, settings.warn) if cache else None).run()
     assert rule.seed is not None
 
-    suspects: set[int] = set()
     for estimator in _rounds(integrand, space, rule, count, fit):
-        results = estimator.results(goal.level, suspects)
-        suspects |= {i for i, result in enumerate(results) if result.plain.is_dominated}
+        results = estimator.results(goal.level)
         components = [goal.assess([results[i] for i in own]) for own in integrand.components()]
         if all(c.is_met and not c.is_flat for c in components) or 2 * size > most:
             break

@@ -14,12 +14,13 @@ from halton_cbc.runtime.errors import RangeError
 _LEAST_WIDTH_AT_95 = 1.5
 """Half of a 95% interval is at least this times the range of the values, over their number.
 Without it, over twice as many of the fit's intervals miss unwarned."""
-_RANKS, _FEWEST_FOR_RANKS = (32, 64, 128), 2048
-"""Of at least so many values, these ranks from either end show how fast the extremes grow. Those
-nearer the end are too noisy, and whoever stops at a narrow interval stops when they are low."""
+_LEAST_RANK, _MOST_RANK, _VALUES_PER_RANK = 8, 32, 64
+"""The values of rank k, 2k and 4k from either end show how fast the extremes grow. Low ranks are
+noisy, and whoever stops at a narrow interval stops when they mislead."""
 _UNSEEN_EXCESS, _STEEPEST = 4, 0.6
 """A sample may lack so many times the excess beyond its expected extreme. A power is taken to be no
 steeper than this, since beyond it a few values dominate, and that gets a warning."""
+GROWING_TAIL = "values more extreme than any run"
 _NOTABLY_WIDER = 1.1
 """A guard that widens an interval by more than this factor gives its reason."""
 _DOMINANT_SHARE = 0.1
@@ -46,7 +47,7 @@ class Tally:
         self.centre = np.zeros(outputs)
         """The mean of all values."""
         self.extremes = np.empty((outputs, 0))
-        """Each output's least and greatest values, as many as `_RANKS` needs, in rising order."""
+        """Each output's least and greatest values, as many as ranks are read, in rising order."""
         self.spread = np.zeros(outputs)
         """The root mean square of their distances from it."""
         self.count = 0
@@ -98,8 +99,8 @@ class Tally:
 
 
 def _extremes(values: Floats) -> Floats:
-    """Return each row in rising order, without the middle that `_RANKS` does not reach."""
-    most = _RANKS[-1]
+    """Return each row in rising order, without the middle that no rank reaches."""
+    most = 4 * _MOST_RANK
     if values.shape[1] > 2 * most:
         values = np.partition(values, most, axis=1)
         values[:, most:].partition(-most, axis=1)
@@ -137,34 +138,30 @@ class CheckedInterval(NamedTuple):
     """All the values are the same, so an event may yet be unseen."""
     is_dominated: bool = False
     """A few values give much of the variance, so the tail has not been seen well."""
-    widened_for: tuple[str, ...] = ()
-    """What it allows for, if it is notably wider than Student's."""
+    widening: tuple[float, str] = (0.0, "")
+    """The most that one guard has notably added to the half-width, and what that allows for."""
 
     def widened(self, half_width: float, reason: str) -> CheckedInterval:
         """Return it with at least this half-width."""
-        old = self.interval
+        old, widening = self.interval, self.widening
         if half_width <= old.half_width:
             return self
-        reasons = (reason,) if half_width > _NOTABLY_WIDER * old.half_width else ()
+        if half_width > _NOTABLY_WIDER * old.half_width:
+            widening = max(widening, (half_width - old.half_width, reason))
         interval = Interval.around(old.mean, old.standard_error, half_width)
-        return self._replace(interval=interval, widened_for=self.widened_for + reasons)
+        return self._replace(interval=interval, widening=widening)
 
     def notes(self) -> list[str]:
         """Say why it was widened, if it was."""
-        reasons = ", and for ".join(self.widened_for)
-        return [f"the interval is widened to allow for {reasons}"] if reasons else []
+        _, reason = self.widening
+        return [f"the interval is widened to allow for {reason}"] if reason else []
 
 
-def checked_interval(
-    tally: Tally, output: int, level: float, is_suspect: bool = False
-) -> CheckedInterval:
+def checked_interval(tally: Tally, output: int, level: float) -> CheckedInterval:
     """Return the interval for the mean of one output, at the confidence `level`.
 
     With replicates, it is Student's for their means. With one set, it is Student's for the values
     themselves, as if they were independent. Either is widened to allow for a jump, and for a tail.
-
-    `is_suspect` says that a few values dominated when there were fewer. Then the limit on one
-    value's share is halved, or whoever adds points would stop at the first lucky moment.
     """
     lowest, highest = float(tally.lowest[output]), float(tally.highest[output])
     count, spread, means = tally.count, float(tally.spread[output]), tally.means[output].tolist()
@@ -185,11 +182,9 @@ def checked_interval(
     checked = checked.widened(least_half_width(tally, output, level), "a jump between the runs")
     if highest - lowest <= _SAME_BUT_FOR_ROUNDING * abs(mean) or not spread:
         return checked
-    checked = checked.widened(
-        _tail_half_width(tally, output, level), "a tail that keeps growing with more runs"
-    )
+    checked = checked.widened(tail_half_width(tally, output, level), GROWING_TAIL)
     share = (tally.farthest(output) / spread) ** 2 / count
-    if share > largest_share(count) / (2 if is_suspect else 1):
+    if share > largest_share(count):
         warning = (
             f"one value gives {share:.0%} of the variance, as with a heavy tail or a rare event, "
             "so the interval may be far off; add points, or sample that region more often"
@@ -218,7 +213,7 @@ def least_half_width(tally: Tally, output: int, level: float) -> float:
     return _LEAST_WIDTH_AT_95 * math.log1p(-level) / math.log1p(-0.95) * reach
 
 
-def _tail_half_width(tally: Tally, output: int, level: float) -> float:
+def tail_half_width(tally: Tally, output: int, level: float) -> float:
     """Return the least half-width for a tail that falls like a power, as at a singularity.
 
     If the extremes grow by 2^α when the values double in number, rank k is 2^α times as far from
@@ -226,14 +221,19 @@ def _tail_half_width(tally: Tally, output: int, level: float) -> float:
     beyond that exceeds it by α/(1 − α) of it, on average. Most samples have no such value, and
     their spread does not show the lack.
     """
-    if tally.count < _FEWEST_FOR_RANKS:
+    rank = min(_MOST_RANK, tally.count // _VALUES_PER_RANK)
+    if rank < _LEAST_RANK:
         return 0.0
-    ranks, centre, extremes = np.array(_RANKS), tally.centre[output], tally.extremes[output]
+    ranks, centre, extremes = (
+        rank * np.array([1, 2, 4]),
+        tally.centre[output],
+        tally.extremes[output],
+    )
     excess = 0.0
     for first, second, third in (extremes[-ranks] - centre, centre - extremes[ranks - 1]):
         if third > 0:
             power = min(math.log2(first / second), math.log2(second / third), _STEEPEST)
-            extreme = float(first / tally.count) * _RANKS[0] ** power
+            extreme = float(first / tally.count) * rank**power
             excess = max(excess, extreme * power / (1 - power))
     return _UNSEEN_EXCESS * excess * math.sqrt(math.log1p(-level) / math.log1p(-0.95))
 

@@ -48,6 +48,7 @@ SECTIONS = {
     "coverage": coverage.coverage,
     "designs": designs.designs,
     "fit": fit.errors,
+    "indices": fit.index_ranges,
     "constants": constants.of_the_fit,
     "guards": constants.of_the_guards,
     "pilot": fit.pilot,

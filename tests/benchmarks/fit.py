@@ -130,6 +130,40 @@ def errors(_):
     _draw(found)
 
 
+def true_indices(f, dim):
+    """Return the first-order and total indices by Saltelli's and Jansen's formulas, with errors."""
+    found = []
+    for seed in range(16):
+        a, b = np.hsplit(sobol(2**13, 2 * dim, [4, seed]), 2)
+        mixed = np.array([f(np.where(np.arange(dim) == j, b, a)) for j in range(dim)]) - f(a)
+        parts = ((f(b) - f(b).mean()) * mixed).mean(axis=1), (mixed**2).mean(axis=1) / 2
+        found.append(np.array(parts) / f(a).var())
+    return np.mean(found, axis=0), np.std(found, axis=0, ddof=1) / 4
+
+
+def ranges_of(model):
+    """Return {case: [whether each range holds the true index, and its width]}."""
+    f, dim = REPORTING[model]
+    (right, error), found = true_indices(f, dim), {}
+    for case in [("cbc-polish", 64), ("cbc-polish", 256), ("random-leap", 64)]:
+        sets = [points(*case, dim, seed) for seed in range(4)]
+        results = [halton_cbc.estimate(values(f, x), x) for x in sets]
+        low = np.hstack([(r.first_order_low, r.total_low) for r in results])
+        high = np.hstack([(r.first_order_high, r.total_high) for r in results])
+        least, most = (np.tile(right + sign * 3 * error, len(sets)) for sign in (-1, 1))
+        found[case] = np.array([(low <= most) & (least <= high), high - low])
+    return found
+
+
+def index_ranges(_):
+    found = list(for_each_model(ranges_of).values())
+    head("points", "first order held", "total held", "median width of a total's range")
+    for name, n in found[0]:
+        held, widths = np.concatenate([model[name, n] for model in found], axis=2)
+        label = f"{name}, {'16 × ' * ((name, n) in REPLICATED)}{n}"
+        row(label, *(f"{share:.1%}" for share in held.mean(axis=1)), np.median(widths[1]))
+
+
 def _draw(found):
     def curve(cases, kind):
         """Return the median ratio to Sobol' points, times the median error of those."""

@@ -345,13 +345,18 @@ class TestCommand:
         assert (found["replicates"], found["n"]) == (1, 128)
         for i, row in enumerate(found["rows"]):
             assert figures(row) == {name: value[i] for name, value in figures(self.right).items()}
-            inputs = zip("abcde", self.right.first_order[i], self.right.total[i], strict=True)
+            kinds = [
+                kind + end for kind in ("first_order", "total") for end in ("", "_low", "_high")
+            ]
             assert row["fit"] == {
                 "used": True,
                 "plain_mean": self.right.plain_mean[i],
                 "unexplained": self.right.unexplained[i],
                 "cautious": True,
-                "inputs": [{"input": k, "first_order": a, "total": b} for k, a, b in inputs],
+                "inputs": [
+                    {"input": name} | {kind: getattr(self.right, kind)[i, j] for kind in kinds}
+                    for j, name in enumerate("abcde")
+                ],
             }
 
     def test_csv_and_the_table(self, cli):
@@ -361,7 +366,7 @@ class TestCommand:
         assert all(
             phrase in text for phrase in ("one set of 128", "cautious", "z: the fit is used")
         )
-        assert "\nd            1.000  1.000\na  " in text
+        assert "\nd            1.000  1.000  1.000 to 1.000       1.000 to 1.000\na  " in text
         assert len(set(text.splitlines()[5].split())) == 5
 
     def test_one_replicate_is_the_single_set(self, cli):

@@ -172,19 +172,33 @@ def test_a_constant_ends_converged(fit):
 @pytest.mark.parametrize("fit", [False, True])
 def test_a_heavy_tail_does_not_converge(fit):
     results = [
-        integrate(lambda x: x[:, 0] ** -0.9, 1, n=256, rtol=0.5, max_points=2**14, seed=k, fit=fit)
+        integrate(lambda x: x[:, 0] ** -0.9, 1, n=256, atol=1e4, max_points=2**14, seed=k, fit=fit)
         for k in range(6)
     ]
     assert not any(result.converged for result in results)
     assert all("of the variance" in result.warnings[0] for result in results)
-    assert any("still dominate" in result.message for result in results)
+    assert all("still dominate" in result.message for result in results)
 
 
-@pytest.mark.parametrize(("n", "evaluations"), [(512, 2**15), (1024, 2**14)])
-def test_values_that_have_dominated_must_fall_further(n, evaluations):
-    """There are 8 hits in 2^13 points, 16 in 2^14, and 32 in 2^15."""
-    found = integrate(lambda x: x[:, 0] < 2**-9 / 2, 1, n=n, atol=1, seed=1)
-    assert (found.converged, found.evaluations) == (True, evaluations)
+def test_it_goes_on_while_a_few_values_dominate():
+    """There are 8 hits in 2^13 points, and 16 in 2^14."""
+    found = integrate(lambda x: x[:, 0] < 2**-10, 1, n=512, atol=1, seed=1)
+    assert (found.converged, found.evaluations) == (True, 2**14)
+
+
+@pytest.mark.parametrize(("fit", "seeds"), [(False, 30), (True, 5)])
+def test_a_pole_whose_largest_values_happen_to_be_small(fit, seeds):
+    """Those runs show a narrow spread, and fall short of π."""
+    options = {"bounds": (-1, 1), "rtol": 0.02, "max_points": 2**16, "fit": fit}
+    results = [
+        integrate(lambda x: (1 - x[:, 0] ** 2) ** -0.5, 1, seed=k, **options) for k in range(seeds)
+    ]
+    converged = [result for result in results if result.converged]
+    assert len(converged) >= seeds // 3
+    assert all(result.low < np.pi < result.high for result in converged)
+    assert converged[0].notes == (
+        "the interval is widened to allow for values more extreme than any run",
+    )
 
 
 def test_a_lognormal_converges():
