@@ -44,6 +44,8 @@ class Design(NamedTuple):
     """Of shape (replicates, n, outputs)."""
     points: Floats
     """Of shape (replicates, n, s)."""
+    runs: int
+    """How many rows there are, if those that are equal or in one group count once."""
     groups: Ints | None = None
     """For one set: the number 0, 1, … of each row's group. None if every row is its own."""
     notes: tuple[str, ...] = ()
@@ -79,14 +81,15 @@ def independent_runs(
         )
         is_shared = is_shared or _cross(groups, owners)
 
+    runs = len(u) if groups is None else int(groups.max()) + 1
     if not notes or (replicates > 1 and not is_shared):
-        return Design(values, points)
+        return Design(values, points, runs)
     if is_shared:
         settings.warn(
             "replicates repeat or mirror each other's points, so they are not independent, and "
             "the runs are taken as one set; make them with 'points --replicates'"
         )
-    return Design(y[None], u[None], groups, tuple(notes))
+    return Design(y[None], u[None], runs, groups, tuple(notes))
 
 
 def _cross(groups: Ints, owners: Ints) -> bool:
@@ -151,10 +154,8 @@ def flaw_of(design: Design, space: Space, harm: str) -> str | None:
 
     `harm` says what it means for the result if the points do not follow the laws.
     """
-    names, laws = space.names, space.distributions
-    u = design.points.reshape(-1, len(names))
-    rows, dim = u.shape
-    runs = rows if design.groups is None else int(design.groups.max()) + 1
+    names, laws, runs, dim = space.names, space.distributions, design.runs, len(space.names)
+    u = design.points.reshape(-1, dim)
     columns = [_Column.of(u[:, j], law) for j, law in enumerate(laws)]
     continuous = [j for j, law in enumerate(laws) if not law.levels]
 
@@ -168,15 +169,15 @@ def flaw_of(design: Design, space: Space, harm: str) -> str | None:
         )
 
     # Halton's last two columns run in stripes until there are about p²/5 points, for their base p.
-    is_even = any(columns[j].distance * math.sqrt(rows) < _QUASI_RANDOM for j in continuous)
-    is_crowded = is_even and 5 * rows < first_primes(dim)[-1] ** 2
+    is_even = any(columns[j].distance * math.sqrt(len(u)) < _QUASI_RANDOM for j in continuous)
+    is_crowded = is_even and 5 * len(u) < first_primes(dim)[-1] ** 2
     more_points = f"a quasi-random set needs more points for {dim} inputs"
-    if uneven := [names[j] for j in range(dim) if columns[j].is_uneven(rows, dim)]:
+    if uneven := [names[j] for j in range(dim) if columns[j].is_uneven(runs, dim)]:
         advice = f"give the {option('bounds')} or {option('dist')} that they were made with"
         return f"the points are not uniform in the stated space, in {listing(uneven)}, {harm}; " + (
             f"{more_points}; or else {advice}" if is_crowded else advice
         )
-    if pair := _correlated(design, runs, is_crowded):
+    if pair := _correlated(design, is_crowded):
         first, second, correlation = pair
         return (
             f"the points are not uniform in the stated space: inputs {quoted(names[first])} and "
@@ -202,17 +203,17 @@ class _Column(NamedTuple):
         distinct = 1 + int(np.count_nonzero(gaps[1:-1]))
         return cls(distinct, np.abs(u - centres).max() - step / 2, gaps.max() - step)
 
-    def is_uneven(self, rows: int, dim: int) -> bool:
+    def is_uneven(self, runs: int, dim: int) -> bool:
         """The distance is judged by the inequality of Dvoretzky, Kiefer and Wolfowitz."""
         surprise = math.log(2 * dim / _FALSE_ALARM)
-        is_far = self.distance > math.sqrt(surprise / (2 * rows))
-        return is_far or self.gap > (surprise + math.log(rows)) / rows
+        is_far = self.distance > math.sqrt(surprise / (2 * runs))
+        return is_far or self.gap > (surprise + math.log(runs)) / runs
 
 
-def _correlated(design: Design, runs: int, is_crowded: bool) -> tuple[int, int, float] | None:
+def _correlated(design: Design, is_crowded: bool) -> tuple[int, int, float] | None:
     """Return the two inputs that correlate most, and by how much, if chance does not explain it."""
     replicates, _, dim = design.points.shape
-    u = design.points.reshape(-1, dim)
+    u, runs = design.points.reshape(-1, dim), design.runs
     if len(u) > (most := learning_rows(dim)):
         u, runs = u[np.random.default_rng(0).choice(len(u), most, replace=False)], min(runs, most)
     if dim < 2 or runs < 3:

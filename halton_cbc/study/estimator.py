@@ -58,6 +58,8 @@ the tuning studies, in place of 4%."""
 _BOUNDED_WIDENING, _UNBOUNDED_WIDENING = 3, 6
 """Such an error multiplies the least half-width by this, in place of a warning. Without the first,
 13 of 576 intervals miss unwarned; without the second, 17; and with both, 9."""
+_TAIL_UNEXPLAINED = 0.01
+"""Where a few values dominate, a fit that leaves more than this has not followed their tail."""
 _MISSED_BEYOND = 4
 """Beyond the runs, the fit may miss this many times the share of the extremes that it misses
 among them. Without that, a quarter of the fitted integrals of a pole miss unwarned."""
@@ -270,6 +272,8 @@ class FittedEstimator(Estimator):
             return OutputResult(plain, plain, Fit(False, unexplained, indices))
 
         fitted = self._of_residuals(i, level, plain.interval.mean)
+        if plain.is_dominated and unexplained > _TAIL_UNEXPLAINED:
+            fitted = fitted._replace(warning=plain.warning, is_dominated=True)
         plain, fitted = self._with_tails(i, plain, fitted)
         error, plain_error = fitted.interval.standard_error, plain.interval.standard_error
         if self._replicates > 1 and error >= _VARIANCE_GAIN**0.5 * plain_error:

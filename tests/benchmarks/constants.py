@@ -49,6 +49,7 @@ OF_THE_GUARDS = [
     (estimator, "_SEEN_DOMINANCE", np.inf),
     (estimator, "_BOUNDED_WIDENING", 1),
     (estimator, "_UNBOUNDED_WIDENING", 1),
+    (estimator, "_TAIL_UNEXPLAINED", 1),
     (estimator, "_VARIANCE_GAIN", np.inf),
     (intervals, "_LEAST_WIDTH_AT_95", 0),
     (intervals, "_DOMINANT_SHARE", 1),
