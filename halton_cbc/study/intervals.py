@@ -14,9 +14,9 @@ from halton_cbc.runtime.errors import RangeError
 _LEAST_WIDTH_AT_95 = 1.5
 """Half of a 95% interval is at least this times the range of the values, over their number.
 Without it, over twice as many of the fit's intervals miss unwarned."""
-_LEAST_RANK, _MOST_RANK, _VALUES_PER_RANK = 8, 32, 64
-"""The values of rank k, 2k and 4k from either end show how fast the extremes grow. Low ranks are
-noisy, and whoever stops at a narrow interval stops when they mislead."""
+_LEAST_DEPTH, _MOST_DEPTH, _VALUES_PER_DEPTH = 8, 32, 64
+"""The k-th value from an end has the depth k. Those of depth k, 2k and 4k show how fast the
+extremes grow. Small depths are too noisy for whoever stops at the first narrow interval."""
 _UNSEEN_EXCESS, _STEEPEST = 4, 0.6
 """A sample may lack so many times the excess beyond its expected extreme. A power is taken to be no
 steeper than this, since beyond it a few values dominate, and that gets a warning."""
@@ -47,7 +47,7 @@ class Tally:
         self.centre = np.zeros(outputs)
         """The mean of all values."""
         self.extremes = np.empty((outputs, 0))
-        """Each output's least and greatest values, as many as ranks are read, in rising order."""
+        """Each output's least and greatest values, as many as depths are read, in rising order."""
         self.spread = np.zeros(outputs)
         """The root mean square of their distances from it."""
         self.count = 0
@@ -99,8 +99,8 @@ class Tally:
 
 
 def _extremes(values: Floats) -> Floats:
-    """Return each row in rising order, without the middle that no rank reaches."""
-    most = 4 * _MOST_RANK
+    """Return each row in rising order, without the middle that no depth reaches."""
+    most = 4 * _MOST_DEPTH
     if values.shape[1] > 2 * most:
         values = np.partition(values, most, axis=1)
         values[:, most:].partition(-most, axis=1)
@@ -179,7 +179,9 @@ def checked_interval(tally: Tally, output: int, level: float) -> CheckedInterval
         degrees_of_freedom = min(count - 1, _MOST_DEGREES_OF_FREEDOM)
     student = student_quantile(level, degrees_of_freedom) * error
     checked = CheckedInterval(Interval.around(mean, error, student))
-    checked = checked.widened(least_half_width(tally, output, level), "a jump between the runs")
+    checked = checked.widened(
+        least_half_width(tally, output, level), "a possible jump between the runs"
+    )
     if highest - lowest <= _SAME_BUT_FOR_ROUNDING * abs(mean) or not spread:
         return checked
     checked = checked.widened(tail_half_width(tally, output, level), GROWING_TAIL)
@@ -216,24 +218,24 @@ def least_half_width(tally: Tally, output: int, level: float) -> float:
 def tail_half_width(tally: Tally, output: int, level: float) -> float:
     """Return the least half-width for a tail that falls like a power, as at a singularity.
 
-    If the extremes grow by 2^α when the values double in number, rank k is 2^α times as far from
-    the mean as rank 2k, and rank 1 should be k^α times as far again. By Pareto's law, a value
+    If the extremes grow by 2^α when the values double in number, depth k is 2^α times as far from
+    the mean as depth 2k, and depth 1 should be k^α times as far again. By Pareto's law, a value
     beyond that exceeds it by α/(1 − α) of it, on average. Most samples have no such value, and
     their spread does not show the lack.
     """
-    rank = min(_MOST_RANK, tally.count // _VALUES_PER_RANK)
-    if rank < _LEAST_RANK:
+    depth = min(_MOST_DEPTH, tally.count // _VALUES_PER_DEPTH)
+    if depth < _LEAST_DEPTH:
         return 0.0
-    ranks, centre, extremes = (
-        rank * np.array([1, 2, 4]),
+    depths, centre, extremes = (
+        depth * np.array([1, 2, 4]),
         tally.centre[output],
         tally.extremes[output],
     )
     excess = 0.0
-    for first, second, third in (extremes[-ranks] - centre, centre - extremes[ranks - 1]):
+    for first, second, third in (extremes[-depths] - centre, centre - extremes[depths - 1]):
         if third > 0:
             power = min(math.log2(first / second), math.log2(second / third), _STEEPEST)
-            extreme = float(first / tally.count) * rank**power
+            extreme = float(first / tally.count) * depth**power
             excess = max(excess, extreme * power / (1 - power))
     return _UNSEEN_EXCESS * excess * math.sqrt(math.log1p(-level) / math.log1p(-0.95))
 

@@ -101,3 +101,5 @@ def test_importance_shows_the_indices(cli, drawn):
     assert [label.get_text() for label in axes.get_yticklabels()] == ["b", "a", "(unexplained)"]
     shares = [item[kind] for kind in ("total", "first_order") for item in fit["inputs"][::-1]]
     assert [bar.get_width() for bar in axes.patches] == [*shares, fit["unexplained"]]
+    ranges = [[item["total_low"], item["total_high"]] for item in fit["inputs"][::-1]]
+    assert [line[:, 0].tolist() for line in axes.collections[0].get_segments()] == ranges

@@ -67,6 +67,36 @@ def test_the_indices_of_a_product():
     assert found.total == pytest.approx(parts / (1 + parts) * (1 + variance) / variance, abs=1e-3)
 
 
+def test_a_range_holds_an_index_that_the_fit_cannot_follow():
+    x = construct(256, 3, method="cbc-leap").points()
+    found = estimate(x[:, 0] + 0.18 * np.sin(200 * np.pi * x[:, 1]), x)
+    share = 0.18**2 / 2 / (1 / 12 + 0.18**2 / 2)
+    assert found.total[1] < 0.02 < share
+    for kind in ("first_order", "total"):
+        low, index, high = (getattr(found, kind + end) for end in ("_low", "", "_high"))
+        assert (low <= [1 - share, share, 0]).all() and (high >= [1 - share, share, 0]).all()
+        assert np.sqrt(low[0]) == pytest.approx(np.sqrt(index[0]) - np.sqrt(found.unexplained))
+        assert np.sqrt(high[1]) == pytest.approx(np.sqrt(index[1]) + np.sqrt(found.unexplained))
+        assert high[0] == 1
+
+
+def test_the_ranges_of_an_exact_fit_are_narrow():
+    x = construct(64, 2).points()
+    found = estimate(x[:, 0] * x[:, 1], x)
+    assert (found.first_order_low < 3 / 7).all() and (found.first_order_high > 3 / 7).all()
+    assert (found.total_low < 4 / 7).all() and (found.total_high > 4 / 7).all()
+    assert (found.total_high - found.total_low).max() < 1e-12
+    assert (found.first_order_high - found.first_order_low).max() < 1e-12
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_three_inputs_that_act_only_together(seed):
+    x = 2 * np.random.default_rng(seed).random((256, 8)) - 1
+    found = estimate(5 * x[:, 1] * x[:, 2] * x[:, 7] + 4 * x[:, 4], x, bounds=(-1, 1))
+    share = 25 / 27 / (25 / 27 + 16 / 3)
+    assert found.total == pytest.approx([0, share, share, 0, 1 - share, 0, 0, share], abs=1e-12)
+
+
 def test_no_replicate_meets_a_polynomial_that_has_seen_it():
     """So a polynomial of integral 0 is independent of its replicate, and the mean has no bias."""
     x = replicated(16, 2, count=8).reshape(8, 16, 2)
@@ -162,6 +192,7 @@ def test_an_outlier_that_no_polynomial_has_seen(monkeypatch, size, is_warned):
     assert bool(found.warnings) == is_warned
     if not is_warned:
         assert found.high - found.mean == pytest.approx(3 * 1.5 * size / 1024, 0.01)
+        assert found.notes[0].endswith("the fit's large error at a few runs")
 
 
 def test_hermites_own_tails_widen_the_interval_and_give_no_warning():

@@ -120,6 +120,9 @@ def test_all_three_agree(cli, f):
         assert getattr(integral, name) == pytest.approx(right, rel=1e-9)
     assert [text for row in rows for text in row["warnings"]] == list(function.warnings)
     assert function.warnings == integral.warnings[:1]
+    notes = [text for row in rows for text in row["notes"]]
+    for result in (function, integral):
+        assert [text.rpartition(": ")[2] for text in result.notes] == notes
 
 
 @pytest.mark.parametrize(("level", "factor"), [(0.95, 1.5), (0.9975, 3)])
@@ -133,6 +136,7 @@ def test_a_jump_widens_the_interval_alone(level, factor):
     assert found.high - found.mean == pytest.approx(factor * np.ptp(values) / len(values))
     assert found.low < 1.5 < found.high
     assert not found.warnings
+    assert found.notes == ("the interval is widened to allow for a possible jump between the runs",)
 
 
 def test_intervals_cover_at_random_thresholds():

@@ -20,8 +20,8 @@ _ANCHOR = 7
 _WITNESSES, _CLEARLY_BETTER = 4, 0.5
 """The polynomial is trusted if its errors at so many outermost runs are below this share of what a
 line would miss the last one by. Without that, a mild lognormal's bar is twice as wide."""
-_DEPTHS, _WEIGHTS = np.polynomial.laguerre.laggauss(4)
-"""A tail of probability p is integrated at the probabilities p·exp(−depth)."""
+_NODES, _WEIGHTS = np.polynomial.laguerre.laggauss(4)
+"""A tail of probability p is integrated at the probabilities p·exp(−node)."""
 _LAST_BIT = 2.0**-53
 
 
@@ -77,7 +77,7 @@ class _Tail:
         outermost = np.argsort(places)[: _ANCHOR + 1]
         seen = places[outermost[[0, 1, _ANCHOR]]]
         unseen = seen[0] * len(u) / runs
-        beyond = np.maximum(np.concatenate([seen, unseen * np.exp(-_DEPTHS)]), _LAST_BIT)
+        beyond = np.maximum(np.concatenate([seen, unseen * np.exp(-_NODES)]), _LAST_BIT)
         with np.errstate(all="ignore"):
             x, effect = self._values(beyond), self._effect(beyond)
 

@@ -1,0 +1,229 @@
+"""Other people's designs: which rows count as independent runs, and which points get a warning."""
+
+import csv
+import io
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+from halton_cbc import construct, estimate
+from halton_cbc.study import design, estimator
+from tests.study.plain import figures
+
+
+def random(*shape, seed=0):
+    return np.random.default_rng(seed).random(shape)
+
+
+def replicated(n, dim, count=16, seed=1):
+    return construct(n, dim, method="random-leap", seed=seed).replicates(count)
+
+
+def kinked(x):
+    return np.abs(x[..., 0] - x[..., 1]) + x[..., 2]
+
+
+def flaws(x, **options):
+    """Return the warnings about the points. Constant values take no time to fit."""
+    return estimate(np.zeros(x.shape[:-1]), x, **options).warnings[:-1]
+
+
+class TestRepeats:
+    def test_equal_rows_are_one_run_with_the_mean_value(self):
+        x, copies = random(60, 3), np.random.default_rng(1).integers(1, 6, 60)
+        owner = np.random.default_rng(2).permutation(np.repeat(np.arange(60), copies))
+        y = kinked(x)[owner] + 0.01 * random(len(owner), seed=3)
+        found = estimate(y, x[owner])
+        means = [y[owner == i].mean() for i in range(60)]
+        assert found.plain_mean == pytest.approx(np.mean(means), 1e-14)
+        assert found.low < 5 / 6 + 0.005 < found.high
+        assert found.notes[0] == f"the {len(y)} runs are at 60 points, and each point counts once"
+        assert not found.warnings
+
+    @pytest.mark.parametrize(
+        ("x", "law"),
+        [
+            (random(40, 1), "uniform(0,1)"),
+            (random(40, 3), "uniform(0,1)"),
+            (np.ceil(99 * random(40, 4)), "integer(1,99)"),
+        ],
+    )
+    def test_copies_do_not_narrow_the_interval(self, x, law):
+        noise = random(40, seed=1)
+        found = estimate(noise.repeat(5), x.repeat(5, axis=0), dist=law)
+        assert found.standard_error == pytest.approx(stats.sem(noise))
+
+    @pytest.mark.parametrize("dim", [1, 3])
+    def test_integers_that_agree_by_chance_are_separate_runs(self, dim):
+        noise = random(300, seed=1)
+        found = estimate(noise, np.ceil(4 * random(300, dim)), dist="integer(1,4)")
+        assert found.standard_error == pytest.approx(stats.sem(noise))
+        assert len(found.notes) == 1
+
+    def test_repeats_inside_replicates_leave_them_independent(self):
+        x = replicated(16, 3, 8).repeat(4, axis=1)
+        found = estimate(kinked(x), x)
+        assert (found.cautious, found.warnings) == (False, ())
+
+    @pytest.mark.parametrize("is_mirrored", [False, True])
+    def test_replicates_that_share_points_are_one_set(self, is_mirrored):
+        half = replicated(16, 3, 4)
+        x = np.concatenate([half, 1 - half if is_mirrored else half])
+        found = estimate(kinked(x), x)
+        assert (found.cautious, found.low < 5 / 6 < found.high) == (True, True)
+        assert ["taken as one set" in text for text in found.warnings] == [True]
+
+    def test_equal_replicates_without_their_inputs(self):
+        y = random(6, 8)
+        assert not estimate(y.ravel(), replicates=6).warnings
+        y[4] = y[1]
+        assert estimate(y.ravel(), replicates=6).warnings[0].startswith("replicates 1 and 4,")
+
+    def test_discrete_outputs_may_be_equal_by_chance(self):
+        y = np.ceil(3 * random(64, 3))
+        assert len(np.unique(y, axis=0)) < 64
+        assert not estimate(y.ravel(), replicates=64).warnings
+
+
+class TestGroups:
+    @pytest.mark.parametrize("digits", [6, 17])
+    def test_a_mirrored_pair_counts_once(self, digits):
+        half, noise = random(100, 3), random(200, seed=1)
+        x = np.vstack([half.round(digits), (1 - half).round(digits + 1)])
+        found = estimate(noise, x)
+        assert found.standard_error == pytest.approx(stats.sem((noise[:100] + noise[100:]) / 2))
+        assert found.notes[0].endswith("count as one: 100 in all")
+
+    def test_a_pair_stays_in_one_fold(self, monkeypatch):
+        seen = []
+        monkeypatch.setattr(estimator, "cross_fit", lambda *given: seen.append(given) or [])
+        x = np.vstack([random(50, 3), 1 - random(50, 3)])
+        estimate(kinked(x), x)
+        ((points, _, folds, *_),) = seen
+        by_first_input = folds[np.argsort(points[:, 0])]
+        assert by_first_input.tolist() == by_first_input[::-1].tolist()
+        assert np.bincount(folds).tolist() == [20] * 5
+
+    def test_groups_of_unequal_size_weigh_the_same(self):
+        """Each point has every level of an integer, but the last has only one."""
+        u = random(40, 2)
+        x = np.column_stack([u.repeat(4, axis=0), np.tile(np.arange(4), 40)])[: 4 * 39 + 1]
+        y = x[:, 0] * x[:, 1] + x[:, 2]
+        found = estimate(y, x, dist=["uniform(0,1)", "uniform(0,1)", "integer(0,3)"])
+        means = [y[i : i + 4].mean() for i in range(0, len(y), 4)]
+        assert found.plain_mean == pytest.approx(np.mean(means), 1e-14)
+        assert found.mean == pytest.approx(1.75, 1e-12)
+        assert found.total[2] == pytest.approx(1.25 / (1.25 + 7 / 144), 1e-9)
+        assert not found.warnings
+
+    def test_one_sort_finds_what_comparing_all_pairs_does(self):
+        rows = np.ceil(4 * random(200, 3)) + 1e-9 * random(200, 3, seed=1)
+        groups = design._alike(rows, 1e-8)
+        are_alike = np.abs(rows[:, None] - rows).max(axis=2) <= 1e-8
+        assert ((groups[:, None] == groups) == are_alike).all()
+        assert set(groups) == set(range(groups.max() + 1))
+
+
+def test_few_random_runs_allow_for_the_corrections_own_error():
+    results = []
+    for seed in range(40):
+        x = random(50, 5, seed=seed)
+        results.append(estimate(np.exp(x @ [1, 0.8, 0.6, 0.4, 0.2]), x))
+    right = np.prod([np.expm1(a) / a for a in (1, 0.8, 0.6, 0.4, 0.2)])
+    assert sum(result.low < right < result.high for result in results) >= 37
+    assert sum(abs(r.mean - right) < 2 * r.standard_error for r in results) >= 37
+
+
+def test_the_corrections_error_is_the_jackknifes():
+    """The jackknife gives the usual standard error, if each figure is the mean of the others."""
+    parts = random(5)
+    _, error = estimator._shrunk((parts.sum() - parts) / 4)
+    assert error == pytest.approx(stats.sem(parts))
+
+
+class TestFlaws:
+    def test_a_grid(self):
+        levels = (np.arange(8) + 0.5) / 8
+        x = np.stack(np.meshgrid(levels, levels), axis=-1).reshape(-1, 2)
+        assert flaws(x)[0].startswith("input 'x1' has only 8 distinct values in 64 runs")
+        assert not flaws(np.floor(8 * x), dist="integer(0,7)")
+
+    @pytest.mark.parametrize(("levels", "is_warned"), [(50, True), (51, False)])
+    def test_where_a_grid_begins(self, levels, is_warned):
+        x = random(100, 2)
+        x[:, 1] = (np.arange(100) % levels + 0.5) / levels
+        assert bool(flaws(x)) == is_warned
+
+    @pytest.mark.parametrize(("replicates", "correlation"), [(1, 0.18), (16, 0.1)])
+    def test_a_weak_correlation(self, replicates, correlation):
+        x = replicated(64, 4) if replicates > 1 else random(1024, 4)
+        assert not flaws(x)
+        mixed = special.ndtri(x[..., 1:3]) @ [correlation, np.sqrt(1 - correlation**2)]
+        x[..., 2] = special.ndtr(mixed)
+        (warning,) = flaws(x)
+        assert "'x2' and 'x3' correlate" in warning
+        assert warning.endswith("that of the points as given; give independent inputs")
+
+    @pytest.mark.parametrize("method", ["cbc", "cbc-leap", "random"])
+    def test_sound_points_have_none(self, method):
+        for n, dim in [(16, 2), (64, 4), (256, 8), (1000, 6)]:
+            seed = 1 if method == "random" else None
+            assert not flaws(construct(n, dim, method=method, seed=seed).points())
+
+    @pytest.mark.parametrize("method", ["cbc", "cbc-leap"])
+    def test_too_few_of_our_own_points_for_their_inputs(self, method):
+        (warning,) = flaws(construct(256, 100, method=method).points())
+        assert "needs more points for 100 inputs" in warning
+        assert "independent" not in warning
+
+    def test_it_says_which_mean_is_estimated(self):
+        x = random(256, 2) ** [1, 2]
+        assert "so the fit estimates the mean under the" in estimate(x[:, 1], x).warnings[0]
+        y = np.column_stack([x[:, 1], random(256, seed=1)])
+        assert "so the fit, where it is used, estimates" in estimate(y, x).warnings[0]
+
+    def test_a_constraint_that_only_the_fit_shows(self):
+        """It leaves each input uniform, and each pair independent."""
+        x = random(512, 3)
+        allowed = x[np.prod(x - 0.5, axis=1) > 0]
+        assert not flaws(allowed)
+        assert not estimate(np.prod(x - 0.5, axis=1), x).warnings
+        (warning,) = estimate(np.prod(allowed - 0.5, axis=1), allowed).warnings
+        assert warning.startswith("the fit moves the mean further than chance would")
+
+
+class TestCommand:
+    @pytest.fixture(autouse=True)
+    def study(self, cli):
+        self.x, self.y = random(40, 2).repeat(3, axis=0), random(120, 2, seed=1)
+        np.savetxt("runs", np.hstack([self.x, self.y]), header="a b y z")
+
+    def test_every_format_has_the_notes(self, cli):
+        right = estimate(self.y[:, 0], self.x)
+        row = cli("estimate runs --inputs a,b --format json").json["rows"][0]
+        assert (row["notes"], figures(row)) == (list(right.notes), figures(right))
+        assert right.notes[1] == "the fit is not used, so the mean is that of the points as given"
+        text = cli("estimate runs --inputs a,b --format csv").out.decode()
+        record = next(csv.DictReader(io.StringIO(text)))
+        assert record.popitem() == ("notes", " | ".join(right.notes))
+        assert record.popitem() == ("total_high:b", str(right.total_high[1]))
+        table = " ".join(cli("estimate runs --inputs a,b").out.decode().split())
+        assert all(table.count(f"For columns y, z: {note}.") == 1 for note in right.notes)
+        assert estimate(self.y, self.x).notes[2] == f"output 1: {right.notes[0]}"
+
+    def test_equal_replicates_are_called_cautious(self, cli):
+        np.savetxt("twice", np.tile(random(40, 3), (2, 1)))
+        line = "estimate twice --inputs 1-2 --replicates 2"
+        assert b"It is cautious" in cli(line).out
+        assert cli(f"{line} --format json").json["rows"][0]["fit"]["cautious"]
+
+    @pytest.mark.parametrize("is_ids", [False, True])
+    def test_the_order_of_rows_is_doubted_only_if_nothing_matched_them(self, cli, is_ids):
+        cli(f"points -n 16 -d 2 --seed 1 --replicates 4 {'--ids' * is_ids} -o x.csv")
+        rows = [f"{f'{1 + i // 16},{i % 16},' * is_ids}{y}" for i, y in enumerate(random(64))]
+        np.savetxt("y.csv", ["replicate,point," * is_ids + "y", *rows], "%s")
+        said = cli("estimate y.csv --points x.csv --replicates 4").err
+        assert ("add runs" in said, "order of the outputs" in said) == (True, not is_ids)
+        said = cli("estimate runs --inputs a,b").err
+        assert ("add runs" in said, "order of the outputs" in said) == (True, False)
