@@ -300,10 +300,7 @@ class FittedEstimator(Estimator):
         interval = Interval.around(mean, max(error, rounding / 4), half_width)
         found = CheckedInterval(interval, widening=checked.widening)
         found = found.widened(half_width + defect + rounding, "the fit's rounding")
-        missed = _MISSED_BEYOND * self._row_residuals.farthest(i) / self._row_values.farthest(i)
-        found = found.widened(
-            min(1, missed) * tail_half_width(self._values, i, level), GROWING_TAIL
-        )
+        found = found.widened(self._missed_beyond(i, level), GROWING_TAIL)
         if not checked.is_dominated:
             return found
         bounded = [p for p in self._polynomials[i] if all(f.is_bounded for f in p.families)]
@@ -315,6 +312,15 @@ class FittedEstimator(Estimator):
         widening = _BOUNDED_WIDENING if is_bounded else _UNBOUNDED_WIDENING
         least = widening * least_half_width(residuals, i, level)
         return found.widened(least, "the fit's large error at a few runs")
+
+    def _missed_beyond(self, i: int, level: float) -> float:
+        """Return the fit's share of what the values' growing extremes need, beyond a jump's worth.
+
+        The residuals do not show that growth, since the fit follows it as far as the runs go.
+        """
+        needed = tail_half_width(self._values, i, level) - least_half_width(self._values, i, level)
+        missed = self._row_residuals.farthest(i) / self._row_values.farthest(i)
+        return min(1, _MISSED_BEYOND * missed) * needed
 
     def _with_tails(self, i: int, *intervals: CheckedInterval) -> tuple[CheckedInterval, ...]:
         """Return output i's intervals, widened for what the laws' tails may add beyond the runs."""

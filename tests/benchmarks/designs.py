@@ -184,8 +184,9 @@ OF_THE_CUBE = [
 OF_SKEWED_LAWS = [lognormal_inputs, mild_lognormal_inputs]
 
 
-def outcome(family, models, seed):
+def outcome(family, seed):
     """Say whether a study's interval covers, and whether anything warns of it."""
+    models = REPORTING if family in OF_THE_CUBE else SKEWED_REPORTING
     y, x, options, (low, high) = family(models, np.random.default_rng([1, seed]))
     found = halton_cbc.estimate(y, x, **options)
     warns = any("unexplained" not in text for text in found.warnings)
@@ -196,8 +197,7 @@ def designs(_, studies=STUDIES):
     head("study", "covers", "warns", "misleads")
     with ProcessPoolExecutor() as pool:
         for family in OF_THE_CUBE + OF_SKEWED_LAWS:
-            models = REPORTING if family in OF_THE_CUBE else SKEWED_REPORTING
-            outcomes = pool.map(partial(outcome, family, models), range(studies), chunksize=20)
+            outcomes = pool.map(partial(outcome, family), range(studies), chunksize=20)
             covers, warns = np.array(list(outcomes)).T
             shares = covers.mean(), warns.mean(), (~covers & ~warns).mean()
             row(family.__name__.replace("_", " "), *(f"{share:.1%}" for share in shares))
