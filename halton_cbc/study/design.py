@@ -137,16 +137,21 @@ def _alike(rows: Floats, tolerance: float) -> Ints:
 def equal_replicates(values: Floats) -> tuple[int, int] | None:
     """Return two replicates with the same values, unless discrete outputs can explain that."""
     table = values.reshape(len(values), -1)
-    if len(np.unique(table.max(axis=1))) == len(table):
+    with np.errstate(over="ignore", invalid="ignore"):
+        sums = table.sum(axis=1)
+    if len(np.unique(sums)) == len(table):  # The usual case, and quick.
         return None
-    distinct, kinds, copies = np.unique(table, axis=0, return_inverse=True, return_counts=True)
-    found, counts = np.unique(distinct, return_counts=True)
-    own_values = np.isin(distinct, found[counts == 1]).sum(axis=1)
-    repeated = np.flatnonzero((copies > 1) & (own_values >= _OWN_VALUES))
-    if not len(repeated):
+    kinds: dict[bytes, list[int]] = {}
+    for i, row in enumerate(table):
+        kinds.setdefault(row.tobytes(), []).append(i)
+    if not (repeated := [copies for copies in kinds.values() if len(copies) > 1]):
         return None
-    first, second, *_ = np.flatnonzero(kinds.ravel() == repeated[0]).tolist()
-    return first, second
+    found, counts = np.unique(table[[copies[0] for copies in kinds.values()]], return_counts=True)
+    are_own = np.isin(table[[copies[0] for copies in repeated]], found[counts == 1])
+    for copies, own in zip(repeated, are_own.sum(axis=1), strict=True):
+        if own >= _OWN_VALUES:
+            return copies[0], copies[1]
+    return None
 
 
 def flaw_of(design: Design, space: Space, harm: str) -> str | None:

@@ -21,6 +21,7 @@ _UNSEEN_EXCESS, _STEEPEST = 4, 0.6
 """A sample may lack so many times the excess beyond its expected extreme. A power is taken to be no
 steeper than this, since beyond it a few values dominate, and that gets a warning."""
 GROWING_TAIL = "values more extreme than any run"
+_SORTED_AT_ONCE = 2**14
 _NOTABLY_WIDER = 1.1
 """A guard that widens an interval by more than this factor gives its reason."""
 _DOMINANT_SHARE = 0.1
@@ -75,10 +76,10 @@ class Tally:
         means = by_output.sum(axis=2)
         np.copyto(by_output, values.transpose(2, 0, 1))
         flat = by_output.reshape(len(means), added)
-        extremes = _extremes(flat)
-        lowest, highest = extremes[:, 0], extremes[:, -1]
+        lowest, highest = flat.min(axis=1), flat.max(axis=1)
         centre = (means / replicates).sum(axis=1)
-        self.extremes = _extremes(np.hstack([self.extremes, extremes]))
+        for start in range(0, added, _SORTED_AT_ONCE):
+            self._keep_extremes(flat[:, start : start + _SORTED_AT_ONCE])
         with np.errstate(over="ignore", invalid="ignore"):  # The interval is checked in the end.
             self.means[:, own] += (means - self.means[:, own]) * (rows / self._sizes[own])
             scale = np.where(highest > lowest, highest - lowest, 1)
@@ -92,20 +93,19 @@ class Tally:
             self.spread = np.hypot(within, gap * math.sqrt(old * new))
             self.centre += gap * new
 
+    def _keep_extremes(self, values: Floats) -> None:
+        """Merge values of shape (outputs, count) into `extremes`. Few need to be sorted."""
+        most, kept = 4 * _MOST_DEPTH, self.extremes
+        if kept.shape[1] == 2 * most:
+            is_outer = (values < kept[:, most - 1, None]) | (values > kept[:, most, None])
+            values = values[:, is_outer.any(axis=0)]
+        merged = np.sort(np.hstack([kept, values]), axis=1)
+        self.extremes = np.delete(merged, slice(most, -most), axis=1)
+
     def farthest(self, output: int) -> float:
         """Return the largest distance of one value from the mean of all."""
         centre = float(self.centre[output])
         return max(float(self.highest[output]) - centre, centre - float(self.lowest[output]))
-
-
-def _extremes(values: Floats) -> Floats:
-    """Return each row in rising order, without the middle that no depth reaches."""
-    most = 4 * _MOST_DEPTH
-    if values.shape[1] > 2 * most:
-        values = np.partition(values, most, axis=1)
-        values[:, most:].partition(-most, axis=1)
-        values = np.hstack([values[:, :most], values[:, -most:]])
-    return np.sort(values, axis=1)
 
 
 class Interval(NamedTuple):

@@ -71,8 +71,14 @@ def tally_of(values):
     return tally
 
 
-def test_a_tally_keeps_the_extremes_of_all_its_blocks():
-    assert tally_of(np.arange(1000.0)).extremes.tolist() == [[*range(128), *range(872, 1000)]]
+@pytest.mark.parametrize("count", [200, 300, 60_000])
+def test_a_tally_keeps_the_extremes_of_all_its_blocks(count):
+    values = np.random.default_rng(0).normal(size=(1, count, 2)).round(3)
+    tally = Tally(1, 2)
+    for block in np.array_split(values, 3, axis=1):
+        tally.add(block)
+    kept = [i for i in range(count) if min(i, count - 1 - i) < 128]
+    assert (tally.extremes == np.sort(values[0], axis=0)[kept].T).all()
 
 
 @pytest.mark.parametrize("count", [512, 4096])
