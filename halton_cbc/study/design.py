@@ -15,7 +15,7 @@ from halton_cbc.paper.primes import first_primes
 from halton_cbc.runtime.errors import counted, listing, option, quoted
 from halton_cbc.runtime.settings import Settings
 from halton_cbc.sets.stripes import strongest_correlation
-from halton_cbc.study.estimator import group_means, learning_rows
+from halton_cbc.study.estimator import learning_rows
 from halton_cbc.study.intervals import student_quantile
 from halton_cbc.study.laws import Distribution
 from halton_cbc.study.space import Space
@@ -70,7 +70,7 @@ def independent_runs(
         _, firsts = np.unique(equal, return_index=True)
         notes.append(f"the {len(u)} runs are at {len(firsts)} points, and each point counts once")
         is_shared = _cross(equal, owners)
-        y, u, owners = group_means(y, equal), u[firsts], owners[firsts]
+        y, u, owners = _means(y, equal), u[firsts], owners[firsts]
 
     folded = np.abs(u[:, continuous or inputs] - 0.5)
     tolerance = min(_ROUNDING, (_ACCIDENT / len(u)) ** (1 / max(1, folded.shape[1])))
@@ -90,6 +90,12 @@ def independent_runs(
             "the runs are taken as one set; make them with 'points --replicates'"
         )
     return Design(y[None], u[None], runs, groups, tuple(notes))
+
+
+def _means(values: Floats, groups: Ints) -> Floats:
+    """Return the mean of each group 0, 1, … of the rows of values (rows, outputs)."""
+    sizes = np.bincount(groups)
+    return np.column_stack([np.bincount(groups, column / sizes[groups]) for column in values.T])
 
 
 def _cross(groups: Ints, owners: Ints) -> bool:

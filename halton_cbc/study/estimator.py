@@ -122,12 +122,6 @@ def learning_rows(dim: int) -> int:
     return min(_MOST_ROWS, _MOST_COORDINATES // dim)
 
 
-def group_means(values: Floats, groups: Ints) -> Floats:
-    """Return the mean of each group 0, 1, … of the rows of values (rows, outputs)."""
-    sizes = np.bincount(groups)
-    return np.column_stack([np.bincount(groups, column / sizes[groups]) for column in values.T])
-
-
 class Estimator:
     """The runs of a study so far, reduced to what their means and intervals need.
 
@@ -155,7 +149,7 @@ class FittedEstimator(Estimator):
     """An estimator that learns polynomials from its first runs, and tallies what they leave.
 
     `groups` numbers the rows of a single set, if they are not all independent. A group then stays
-    in one fold, and its mean counts as one run.
+    in one fold, and counts as one run in the error bar.
     """
 
     def __init__(
@@ -226,25 +220,21 @@ class FittedEstimator(Estimator):
         assert points is not None
         folds, points = self._folds(first, *values.shape[:2]), points.reshape(-1, self._dim)
         residuals = values.reshape(len(folds), -1).copy()
-        shares = np.full(len(folds), 1 / len(folds))  # Of each row in a single set's mean.
-        if (groups := self._groups) is not None:
-            sizes = np.bincount(groups)
-            shares = 1 / (len(sizes) * sizes[groups])
         size = learning_rows(self._dim)  # Blocks of this many rows bound the memory.
         with np.errstate(over="ignore", invalid="ignore"):
             for begin in range(0, len(folds), size):
                 block = slice(begin, begin + size)
-                self._subtract(residuals[block], points[block], folds[block], shares[block])
+                self._subtract(residuals[block], points[block], folds[block], len(folds))
                 progress(min(1, (begin + size) / len(folds)))
         if not np.isfinite(residuals).all():
             raise RangeError("the fit is outside the range of a double; scale the values down")
         self._row_values.add(values, first)
         self._row_residuals.add(residuals.reshape(values.shape), first)
-        if groups is not None:
-            self._values.add(group_means(values[0], groups)[None])
-            self._residuals.add(group_means(residuals, groups)[None])
+        if self._groups is not None:
+            self._values.add(_by_group(values[0], self._groups)[None])
+            self._residuals.add(_by_group(residuals, self._groups)[None])
 
-    def _subtract(self, residuals: Floats, points: Floats, folds: Ints, shares: Floats) -> None:
+    def _subtract(self, residuals: Floats, points: Floats, folds: Ints, rows: int) -> None:
         """Take from each row the polynomial of its own fold, which has not seen it."""
         is_single = self._replicates == 1
         whole = Basis(points)  # A single set's corrections need every polynomial at every row.
@@ -257,7 +247,7 @@ class FittedEstimator(Estimator):
                     fitted = polynomials[fold](basis)
                     residuals[own, i] -= fitted[own] if is_single else fitted
                     if is_single:
-                        self._corrections[i, fold] -= (fitted * shares).sum()
+                        self._corrections[i, fold] -= (fitted / rows).sum()
 
     def _result(self, i: int, level: float, plain: CheckedInterval) -> OutputResult:
         """Return output i's result: by the residuals, if the fit helps enough."""
@@ -338,6 +328,18 @@ class FittedEstimator(Estimator):
         )
         added = _TAIL_MARGIN * float(gaps.sum())
         return tuple(own.widened(own.interval.half_width + added, reason) for own in intervals)
+
+
+def _by_group(values: Floats, groups: Ints) -> Floats:
+    """Return a row for each group of these rows: its mean, if the groups are of equal size.
+
+    In any case the new rows have the mean of the old, and its cluster-robust standard error.
+    """
+    centre = (values / len(values)).sum(axis=0).clip(values.min(axis=0), values.max(axis=0))
+    share = (groups.max() + 1) / len(values)
+    totals = [np.bincount(groups, column * share) for column in (values - centre).T]
+    by_group: Floats = centre + np.column_stack(totals)
+    return by_group
 
 
 def _shrunk(corrections: Floats) -> tuple[float, float]:

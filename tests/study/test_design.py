@@ -105,17 +105,23 @@ class TestGroups:
         assert by_first_input.tolist() == by_first_input[::-1].tolist()
         assert np.bincount(folds).tolist() == [20] * 5
 
-    def test_groups_of_unequal_size_weigh_the_same(self):
-        """Each point has every level of an integer, but the last has only one."""
-        u = random(40, 2)
-        x = np.column_stack([u.repeat(4, axis=0), np.tile(np.arange(4), 40)])[: 4 * 39 + 1]
-        y = x[:, 0] * x[:, 1] + x[:, 2]
+    def test_rows_that_differ_only_in_an_integer_are_a_group(self):
+        """The last group has one row. Every row keeps its weight, as a lattice rule needs."""
+        x = np.column_stack([random(40, 2).repeat(4, axis=0), np.tile(np.arange(4), 40)])[:-3]
+        y = np.column_stack([x[:, 0] * x[:, 1] + x[:, 2], random(157, seed=1)])
         found = estimate(y, x, dist=["uniform(0,1)", "uniform(0,1)", "integer(0,3)"])
-        means = [y[i : i + 4].mean() for i in range(0, len(y), 4)]
-        assert found.plain_mean == pytest.approx(np.mean(means), 1e-14)
-        assert found.mean == pytest.approx(1.75, 1e-12)
-        assert found.total[2] == pytest.approx(1.25 / (1.25 + 7 / 144), 1e-9)
-        assert not found.warnings
+        assert found.plain_mean == pytest.approx(y.mean(axis=0), 1e-14)
+        assert found.mean[0] == pytest.approx(1.75, 1e-12)
+        assert found.total[0, 2] == pytest.approx(1.25 / (1.25 + 7 / 144), 1e-9)
+        totals = np.add.reduceat(y[:, 1] - y[:, 1].mean(), range(0, 157, 4))
+        assert found.standard_error[1] == pytest.approx(np.sqrt(totals @ totals * 40 / 39) / 157)
+        assert [text[:8] for text in found.warnings] == ["output 1"]
+
+    def test_a_constant_stays_one(self):
+        x = np.vstack([random(50, 3), 1 - random(49, 3)])
+        found = estimate(np.full(99, 0.1), x)
+        assert (found.low, found.high) == (0.1, 0.1)
+        assert "rare events" in found.warnings[0]
 
     def test_one_sort_finds_what_comparing_all_pairs_does(self):
         rows = np.ceil(4 * random(200, 3)) + 1e-9 * random(200, 3, seed=1)
