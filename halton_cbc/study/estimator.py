@@ -57,12 +57,12 @@ is the polynomials' own error at the edge of those rows. Warning of those too wo
 the tuning studies, in place of 4%."""
 _BOUNDED_WIDENING, _UNBOUNDED_WIDENING = 3, 6
 """Such an error multiplies the least half-width by this, in place of a warning. Without the first,
-13 of 576 intervals miss unwarned; without the second, 17; and with both, 9."""
+10 of 576 intervals miss unwarned; without the second, 15; and with both, 9."""
 _TAIL_UNEXPLAINED = 0.01
 """Where a few values dominate, a fit that leaves more than this has not followed their tail."""
 _MISSED_BEYOND = 4
 """Beyond the runs, the fit may miss this many times the share of the extremes that it misses
-among them. Without that, a quarter of the fitted integrals of a pole miss unwarned."""
+among them."""
 _TAIL_MARGIN = 2
 """A declared tail adds this many times its `tail_gaps` to the half-width."""
 _CHANCE_LEVEL = 0.997

@@ -13,7 +13,7 @@ from halton_cbc.runtime.errors import RangeError
 
 _LEAST_WIDTH_AT_95 = 1.5
 """Half of a 95% interval is at least this times the range of the values, over their number.
-Without it, over twice as many of the fit's intervals miss unwarned."""
+Without it, 15 of 576 of the fit's intervals miss unwarned, in place of 9."""
 _LEAST_DEPTH, _MOST_DEPTH, _VALUES_PER_DEPTH = 8, 32, 64
 """The k-th value from an end has the depth k. Those of depth k, 2k and 4k show how fast the
 extremes grow. Small depths are too noisy for whoever stops at the first narrow interval."""
@@ -26,7 +26,7 @@ _NOTABLY_WIDER = 1.1
 """A guard that widens an interval by more than this factor gives its reason."""
 _DOMINANT_SHARE = 0.1
 """One value of many may give this share of the variance before it is said to dominate. Without
-that guard too, over twice as many miss unwarned."""
+that guard, 16 do."""
 _SMALL_SAMPLE_SLACK = 2.0
 """With an exponential tail, the largest of n values lies ln n + Gumbel's variable deviations out.
 A small sample may reach ln n plus this."""

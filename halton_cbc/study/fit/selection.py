@@ -26,7 +26,7 @@ _MOST_PAIRED = 32
 With none, the error is 3.4 times as large."""
 _MOST_TRIPLED, _TRIPLE_SHARE, _TRIPLE_GAIN = 6, 0.15, 25
 """Triples are sought among so many coordinates. One is offered if it explains this share of the
-residual, and this many times one row's variance. Offering them all: up to 2.4."""
+residual, and this many times one row's variance. The others would crowd out better terms."""
 _DUPLICATES = 3
 """A term is found once for each of its factors, so this many scores are looked at for each.
 With 1: up to 38."""
