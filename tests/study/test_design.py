@@ -177,6 +177,11 @@ class TestFlaws:
             seed = 1 if method == "random" else None
             assert not flaws(construct(n, dim, method=method, seed=seed).points())
 
+    def test_a_few_random_replicates_may_correlate_by_chance(self):
+        x = random(4, 8, 10)
+        assert np.abs(np.corrcoef(x.reshape(-1, 10).T) - np.eye(10)).max() > 0.4
+        assert not flaws(x)
+
     @pytest.mark.parametrize("method", ["cbc", "cbc-leap"])
     def test_too_few_of_our_own_points_for_their_inputs(self, method):
         (warning,) = flaws(construct(256, 100, method=method).points())
