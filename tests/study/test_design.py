@@ -54,10 +54,16 @@ class TestRepeats:
         found = estimate(noise.repeat(5), x.repeat(5, axis=0), dist=law)
         assert found.standard_error == pytest.approx(stats.sem(noise))
 
-    @pytest.mark.parametrize("dim", [1, 3])
-    def test_integers_that_agree_by_chance_are_separate_runs(self, dim):
+    @pytest.mark.parametrize(("repeated", "is_seen"), [(4, False), (5, True)])
+    def test_a_few_repeats_among_many_runs(self, repeated, is_seen):
+        x = np.vstack([random(200, 2), random(repeated, 2)])
+        assert ("at 200 points" in estimate(np.zeros(len(x)), x).notes[0]) == is_seen
+
+    @pytest.mark.parametrize("levels", [[4], [2, 5, 9]])
+    def test_integers_that_agree_by_chance_are_separate_runs(self, levels):
         noise = random(300, seed=1)
-        found = estimate(noise, np.ceil(4 * random(300, dim)), dist="integer(1,4)")
+        x = np.ceil(levels * random(300, len(levels)))
+        found = estimate(noise, x, dist=[f"integer(1,{most})" for most in levels])
         assert found.standard_error == pytest.approx(stats.sem(noise))
         assert len(found.notes) == 1
 
@@ -75,7 +81,7 @@ class TestRepeats:
         assert ["taken as one set" in text for text in found.warnings] == [True]
 
     def test_equal_replicates_without_their_inputs(self):
-        y = random(6, 8)
+        y = random(6, 3)
         assert not estimate(y.ravel(), replicates=6).warnings
         y[4] = y[1]
         assert estimate(y.ravel(), replicates=6).warnings[0].startswith("replicates 1 and 4,")
@@ -170,6 +176,21 @@ class TestFlaws:
         (warning,) = flaws(x)
         assert "'x2' and 'x3' correlate" in warning
         assert warning.endswith("that of the points as given; give independent inputs")
+
+    def test_one_sets_correlation_is_judged_by_pearsons_test(self):
+        z, verdicts = special.ndtri(random(24, 2)), set()
+        for weight in np.linspace(0, 2, 200):
+            x = special.ndtr(z @ [[1, weight], [0, 1]] / [1, np.hypot(1, weight)])
+            verdicts.add((stats.pearsonr(*x.T).pvalue < 3e-3, bool(flaws(x))))
+        assert verdicts == {(False, False), (True, True)}
+
+    def test_that_of_replicates_is_judged_by_students(self):
+        z, verdicts = special.ndtri(replicated(64, 2, 8)), set()
+        for weight in np.linspace(0, 0.25, 200):
+            x = special.ndtr(z @ [[1, weight], [0, 1]] / [1, np.hypot(1, weight)])
+            means = (x - 0.5).prod(axis=2).mean(axis=1)
+            verdicts.add((stats.ttest_1samp(means, 0).pvalue < 1e-4, bool(flaws(x))))
+        assert verdicts == {(False, False), (True, True)}
 
     @pytest.mark.parametrize("method", ["cbc", "cbc-leap", "random"])
     def test_sound_points_have_none(self, method):
