@@ -185,6 +185,7 @@ def flaw_of(design: Design, space: Space, harm: str) -> str | None:
     more_points = f"a quasi-random set needs more points for {dim} inputs"
     if uneven := [names[j] for j in range(dim) if columns[j].is_uneven(runs, dim)]:
         advice = f"give the {option('bounds')} or {option('dist')} that they were made with"
+        advice += ", and leave no rows out"
         return f"the points are not uniform in the stated space, in {listing(uneven)}, {harm}; " + (
             f"{more_points}; or else {advice}" if is_crowded else advice
         )
@@ -193,7 +194,7 @@ def flaw_of(design: Design, space: Space, harm: str) -> str | None:
         return (
             f"the points are not uniform in the stated space: inputs {quoted(names[first])} and "
             f"{quoted(names[second])} correlate by {correlation:.2f}, {harm}; "
-            + (more_points if is_crowded else "give independent inputs")
+            + (more_points if is_crowded else "give independent inputs, and leave no rows out")
         )
     return None
 

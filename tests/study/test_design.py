@@ -175,7 +175,7 @@ class TestFlaws:
         x[..., 2] = special.ndtr(mixed)
         (warning,) = flaws(x)
         assert "'x2' and 'x3' correlate" in warning
-        assert warning.endswith("that of the points as given; give independent inputs")
+        assert "that of the points as given; give independent inputs" in warning
 
     def test_one_sets_correlation_is_judged_by_pearsons_test(self):
         z, verdicts = special.ndtri(random(24, 2)), set()
