@@ -26,7 +26,7 @@ _NOTABLY_WIDER = 1.1
 """A guard that widens an interval by more than this factor gives its reason."""
 _DOMINANT_SHARE = 0.1
 """One value of many may give this share of the variance before it is said to dominate. Without
-that guard, 16 do."""
+that guard, 16 of those intervals miss unwarned."""
 _SMALL_SAMPLE_SLACK = 2.0
 """With an exponential tail, the largest of n values lies ln n + Gumbel's variable deviations out.
 A small sample may reach ln n plus this."""
@@ -226,11 +226,8 @@ def tail_half_width(tally: Tally, output: int, level: float) -> float:
     depth = min(_MOST_DEPTH, tally.count // _VALUES_PER_DEPTH)
     if depth < _LEAST_DEPTH:
         return 0.0
-    depths, centre, extremes = (
-        depth * np.array([1, 2, 4]),
-        tally.centre[output],
-        tally.extremes[output],
-    )
+    depths = depth * np.array([1, 2, 4])
+    centre, extremes = tally.centre[output], tally.extremes[output]
     excess = 0.0
     for first, second, third in (extremes[-depths] - centre, centre - extremes[depths - 1]):
         if third > 0:
