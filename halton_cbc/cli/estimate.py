@@ -130,7 +130,7 @@ def command(files: tuple[str, ...], level: str, **options: Any) -> None:
     elif run.form == "csv":
         write_csv(run.output, list(map(_flattened, rows)))
     else:
-        write_table(run.output, *_tables(document, analysis.is_one_set))
+        write_table(run.output, *_tables(document))
 
 
 def _has_inputs(options: dict[str, Any]) -> bool:
@@ -238,19 +238,20 @@ def _flattened(row: dict[str, Any]) -> dict[str, Any]:
     """Return a JSON row for CSV, with a column for each figure of its fit. Newer ones come last."""
     record: dict[str, Any] = row | {"warnings": " | ".join(row["warnings"])}
     notes = {"notes": " | ".join(record.pop("notes"))}
-    fit = dict(record.pop("fit") or {"inputs": [{}]})
+    if not (fit := dict(record.pop("fit") or {})):
+        return record | notes
     inputs = fit.pop("inputs")
     kinds = [kind for kind in inputs[0] if kind != "input"]
     indices = {f"{kind}:{item['input']}": item[kind] for kind in kinds for item in inputs}
     return record | fit | indices | notes
 
 
-def _tables(document: dict[str, Any], is_one_set: bool) -> list[Table]:
+def _tables(document: dict[str, Any]) -> list[Table]:
     """Return the table of means, and one of importance for each output that has a fit."""
     rows, count, n = document["rows"], document["replicates"], counted(document["n"], "point")
     size = f"{counted(count, 'replicate')} of {n}" if count > 1 else f"one set of {n}"
     notes = [f"From low to high is a {100 * document['level']:g}% confidence interval."]
-    if is_one_set:
+    if (fit := rows[0]["fit"]) and fit["cautious"]:
         notes.append("It is cautious: a single set gets the error bar of independent points.")
     own = _by_text([row["column"] for row in rows], [row["notes"] for row in rows])
     notes += [f"For {text}." for text in own]

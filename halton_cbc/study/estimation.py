@@ -12,13 +12,7 @@ from halton_cbc.files.arrays import as_reals
 from halton_cbc.files.names import column_names
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.paper.primes import first_primes
-from halton_cbc.runtime.errors import (
-    InputError,
-    LimitError,
-    counted,
-    on_command_line,
-    option,
-)
+from halton_cbc.runtime.errors import InputError, LimitError, counted, on_command_line, option
 from halton_cbc.runtime.limits import MAX_FITTED_DIM, MAX_LEVEL, MAX_REPLICATES, MIN_LEVEL
 from halton_cbc.runtime.parsing import optional_count, parse_real
 from halton_cbc.runtime.settings import Progress, Settings, make_settings

@@ -176,7 +176,6 @@ class FittedEstimator(Estimator):
 
         choices, (sample, folds) = choices_for(space.distributions), self._sample(rows)
         x, y = points.reshape(-1, self._dim)[sample], values.reshape(-1, outputs)[sample]
-        self._learnt_from = x, y, folds
         runs = len(x) if groups is None else len(np.unique(groups[sample]))
         has_runs = runs >= _FEWEST_RUNS and replicates * rows > self._dim
         can_fit = has_runs and any(choice.flat.degree for choice in choices)
@@ -190,7 +189,9 @@ class FittedEstimator(Estimator):
             for i, own in enumerate(y.T):
                 if can_fit and own.min() < own.max():
                     self._polynomials[i] = cross_fit(x, own, folds, choices, partial(tick, i))
-        self.add(values, points, progress=lambda done: progress(share + (1 - share) * done))
+        residuals = self._take(values, points, 0, lambda done: progress(share + (1 - share) * done))
+        self._learnt_from = x, residuals[sample]
+        """Those points, and their held-out residuals."""
 
     def _folds(self, first: int, replicates: int, rows: int) -> Ints:
         """Return the fold of each row. Rows in a pattern would follow the digits of some base."""
@@ -210,14 +211,14 @@ class FittedEstimator(Estimator):
             sample = np.random.default_rng(1).permutation(rows)[:most]
         return sample, self._folds(0, replicates, rows)[sample]
 
-    def add(
-        self,
-        values: Floats,
-        points: Floats | None = None,
-        first: int = 0,
-        progress: Callable[[float], None] = ignore,
-    ) -> None:
+    def add(self, values: Floats, points: Floats | None = None, first: int = 0) -> None:
         assert points is not None
+        self._take(values, points, first, ignore)
+
+    def _take(
+        self, values: Floats, points: Floats, first: int, progress: Callable[[float], None]
+    ) -> Floats:
+        """Tally these runs and their residuals. Return the residuals, of shape (runs, outputs)."""
         folds, points = self._folds(first, *values.shape[:2]), points.reshape(-1, self._dim)
         residuals = values.reshape(len(folds), -1).copy()
         size = learning_rows(self._dim)  # Blocks of this many rows bound the memory.
@@ -233,6 +234,7 @@ class FittedEstimator(Estimator):
         if self._groups is not None:
             self._values.add(_by_group(values[0], self._groups)[None])
             self._residuals.add(_by_group(residuals, self._groups)[None])
+        return residuals
 
     def _subtract(self, residuals: Floats, points: Floats, folds: Ints, rows: int) -> None:
         """Take from each row the polynomial of its own fold, which has not seen it."""
@@ -317,12 +319,9 @@ class FittedEstimator(Estimator):
         laws, polynomials = self._space.distributions, self._polynomials[i]
         if not any(law.is_unbounded for law in laws):
             return intervals
-        x, y, folds = self._learnt_from
-        residuals = y[:, i].copy()
-        for fold, polynomial in enumerate(polynomials):
-            residuals[folds == fold] -= polynomial(Basis(x[folds == fold]))
-        residuals -= self._row_residuals.centre[i]
-        gaps = tail_gaps(polynomials, x, residuals, laws, self._row_values.count)
+        x, residuals = self._learnt_from
+        centred = residuals[:, i] - self._row_residuals.centre[i]
+        gaps = tail_gaps(polynomials, x, centred, laws, self._row_values.count)
         reason = (
             f"the tail of input {quoted(self._space.names[int(gaps.argmax())])} beyond the runs"
         )

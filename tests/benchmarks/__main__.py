@@ -7,6 +7,7 @@ import os
 import platform
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -51,6 +52,7 @@ SECTIONS = {
     "indices": fit.index_ranges,
     "constants": constants.of_the_fit,
     "guards": constants.of_the_guards,
+    "tuning-designs": partial(designs.designs, is_tuning=True),
     "pilot": fit.pilot,
     "evaluations": fit.evaluations,
     "chaos": fit_speed.against_chaos,

@@ -3,13 +3,13 @@
 from unittest import mock
 
 import numpy as np
-from scipy.stats import qmc
 
 import halton_cbc
 from halton_cbc.runtime.settings import Settings
 from halton_cbc.study import estimator, fit, intervals
 from halton_cbc.study.fit import families, polynomial, selection
 from halton_cbc.study.space import SpaceOptions
+from tests.benchmarks.designs import many_points
 from tests.benchmarks.models import TUNING
 from tests.benchmarks.timing import head, row
 
@@ -101,10 +101,7 @@ def of_the_guards(_, seeds=12):
     """The guards act after the fit, so each study is fitted once. Single sets are mirrored."""
     studies = []
     for f, dim in TUNING.values():
-        sobol = [
-            qmc.Sobol(dim, rng=np.random.default_rng(i), bits=52).random(2**14) for i in range(16)
-        ]
-        right = fitted(f, np.array(sobol)).results(0.95)[0].final.interval
+        right = fitted(f, many_points(dim)).results(0.95)[0].final.interval
         polished = halton_cbc.construct(256, dim, method="cbc-polish").points()
         for seed in range(seeds):
             is_turned = np.random.default_rng(seed).random(dim) < 0.5

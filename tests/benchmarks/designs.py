@@ -12,7 +12,7 @@ from scipy import special
 from scipy.stats import qmc
 
 import halton_cbc
-from tests.benchmarks.models import REPORTING, SKEWED_REPORTING, normals
+from tests.benchmarks.models import REPORTING, SKEWED_REPORTING, SKEWED_TUNING, TUNING, normals
 from tests.benchmarks.timing import head, row
 
 STUDIES = 400
@@ -184,20 +184,21 @@ OF_THE_CUBE = [
 OF_SKEWED_LAWS = [lognormal_inputs, mild_lognormal_inputs]
 
 
-def outcome(family, seed):
+def outcome(family, is_tuning, seed):
     """Say whether a study's interval covers, and whether anything warns of it."""
-    models = REPORTING if family in OF_THE_CUBE else SKEWED_REPORTING
+    usual, skewed = (TUNING, SKEWED_TUNING) if is_tuning else (REPORTING, SKEWED_REPORTING)
+    models = usual if family in OF_THE_CUBE else skewed
     y, x, options, (low, high) = family(models, np.random.default_rng([1, seed]))
     found = halton_cbc.estimate(y, x, **options)
     warns = any("unexplained" not in text for text in found.warnings)
     return found.low <= high and low <= found.high, warns
 
 
-def designs(_, studies=STUDIES):
+def designs(_, studies=STUDIES, is_tuning=False):
     head("study", "covers", "warns", "misleads")
     with ProcessPoolExecutor() as pool:
         for family in OF_THE_CUBE + OF_SKEWED_LAWS:
-            outcomes = pool.map(partial(outcome, family), range(studies), chunksize=20)
+            outcomes = pool.map(partial(outcome, family, is_tuning), range(studies), chunksize=20)
             covers, warns = np.array(list(outcomes)).T
             shares = covers.mean(), warns.mean(), (~covers & ~warns).mean()
             row(family.__name__.replace("_", " "), *(f"{share:.1%}" for share in shares))

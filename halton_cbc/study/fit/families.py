@@ -23,7 +23,7 @@ _FLAT_DEGREE, _STRETCHED_DEGREE, _NORMAL_DEGREE = 24, 12, 8
 """With half of each, the error grows by 1.9; by up to 2; and by up to 1.7."""
 _STRETCH = 1.5
 """The stretched family is in Φ(z / this), for the normal quantile z of u. With 1: 1.4."""
-_LAST_BIT = 2.0**-53
+LAST_BIT = 2.0**-53
 _REACH = 8.2
 """The normal quantile of the largest double below 1."""
 _PANELS, _NODES = 512, 6
@@ -119,7 +119,7 @@ def _special() -> Any:
 
 
 def _normal_quantile(u: Floats) -> Floats:
-    z: Floats = _special().ndtri(np.clip(u, _LAST_BIT, 1 - _LAST_BIT))
+    z: Floats = _special().ndtri(np.clip(u, LAST_BIT, 1 - LAST_BIT))
     return z
 
 

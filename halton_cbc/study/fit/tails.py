@@ -12,6 +12,7 @@ from contextlib import suppress
 import numpy as np
 
 from halton_cbc.kernel.arrays import Floats
+from halton_cbc.study.fit.families import LAST_BIT
 from halton_cbc.study.fit.polynomial import Polynomial
 from halton_cbc.study.laws import SOLVER_ERRORS, Distribution
 
@@ -22,7 +23,6 @@ _WITNESSES, _CLEARLY_BETTER = 4, 0.5
 line would miss the last one by. Without that, a mild lognormal's bar is twice as wide."""
 _NODES, _WEIGHTS = np.polynomial.laguerre.laggauss(4)
 """A tail of probability p is integrated at the probabilities p·exp(−node)."""
-_LAST_BIT = 2.0**-53
 
 
 def tail_gaps(
@@ -77,7 +77,7 @@ class _Tail:
         outermost = np.argsort(places)[: _ANCHOR + 1]
         seen = places[outermost[[0, 1, _ANCHOR]]]
         unseen = seen[0] * len(u) / runs
-        beyond = np.maximum(np.concatenate([seen, unseen * np.exp(-_NODES)]), _LAST_BIT)
+        beyond = np.maximum(np.concatenate([seen, unseen * np.exp(-_NODES)]), LAST_BIT)
         with np.errstate(all="ignore"):
             x, effect = self._values(beyond), self._effect(beyond)
 
