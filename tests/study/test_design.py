@@ -4,6 +4,7 @@ import csv
 import io
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import special, stats
 
@@ -123,6 +124,11 @@ class TestGroups:
         assert found.standard_error[1] == pytest.approx(np.sqrt(totals @ totals * 40 / 39) / 157)
         assert [text[:8] for text in found.warnings] == ["output 1"]
 
+    @pytest.mark.parametrize(("pairs", "is_fitted"), [(15, False), (16, True)])
+    def test_the_fit_needs_sixteen_groups(self, pairs, is_fitted):
+        x = np.vstack([random(pairs, 2), 1 - random(pairs, 2)])
+        assert estimate(x[:, 0], x).used == is_fitted
+
     def test_a_constant_stays_one(self):
         x = np.vstack([random(50, 3), 1 - random(49, 3)])
         found = estimate(np.full(99, 0.1), x)
@@ -145,6 +151,14 @@ def test_few_random_runs_allow_for_the_corrections_own_error():
     right = np.prod([np.expm1(a) / a for a in (1, 0.8, 0.6, 0.4, 0.2)])
     assert sum(result.low < right < result.high for result in results) >= 37
     assert sum(abs(r.mean - right) < 2 * r.standard_error for r in results) >= 37
+
+
+def test_the_level_applies_to_the_corrections_error_too():
+    x = random(50, 5)
+    for level in (0.8, 0.999):
+        found = estimate(np.exp(x @ [1, 0.8, 0.6, 0.4, 0.2]), x, level=level)
+        normal, student = stats.norm.isf((1 - level) / 2), stats.t.isf((1 - level) / 2, 49)
+        assert normal < (found.high - found.mean) / found.standard_error < student
 
 
 def test_the_corrections_error_is_the_jackknifes():
@@ -215,6 +229,11 @@ class TestFlaws:
         y = np.column_stack([x[:, 1], random(256, seed=1)])
         assert "so the fit, where it is used, estimates" in estimate(y, x).warnings[0]
 
+    def test_a_flaw_that_explains_a_moved_mean_is_said_alone(self):
+        x = random(256, 2) ** [1, 2]
+        (warning,) = estimate(x[:, 1], x).warnings
+        assert "not uniform" in warning
+
     def test_a_constraint_that_only_the_fit_shows(self):
         """It leaves each input uniform, and each pair independent."""
         x = random(512, 3)
@@ -249,6 +268,22 @@ class TestCommand:
         line = "estimate twice --inputs 1-2 --replicates 2"
         assert b"It is cautious" in cli(line).out
         assert cli(f"{line} --format json").json["rows"][0]["fit"]["cautious"]
+
+    @pytest.mark.parametrize(("of_points", "is_doubted"), [(True, False), (False, True)])
+    def test_an_index_matches_rows_only_if_both_files_have_it(self, cli, of_points, is_doubted):
+        pd.DataFrame(random(64, 2), columns=["a", "b"]).to_csv("x.csv", index=of_points)
+        pd.DataFrame({"y": random(64, seed=1)}).to_csv("y.csv")
+        said = cli("estimate y.csv --points x.csv").err
+        assert ("add runs" in said, "order of the outputs" in said) == (True, is_doubted)
+
+    def test_the_table_has_both_ranges(self, cli):
+        x = random(128, 2)
+        y = x[:, 0] * x[:, 1] + 0.1 * random(128, seed=1)
+        np.savetxt("noisy", np.column_stack([x, y]), header="a b y")
+        right, lines = estimate(y, x), cli("estimate noisy --inputs a,b").out.decode().splitlines()
+        ends = right.first_order_low, right.first_order_high, right.total_low, right.total_high
+        shown = next(line for line in lines if line.startswith("a ")).replace("to", "").split()
+        assert shown[3:] == [f"{end[0]:.3f}" for end in ends]
 
     @pytest.mark.parametrize("is_ids", [False, True])
     def test_the_order_of_rows_is_doubted_only_if_nothing_matched_them(self, cli, is_ids):

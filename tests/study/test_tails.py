@@ -10,7 +10,7 @@ from halton_cbc.study import estimator
 from halton_cbc.study.fit import tails
 from halton_cbc.study.fit.families import choices_for
 from halton_cbc.study.fit.polynomial import Polynomial
-from halton_cbc.study.intervals import Tally, tail_half_width
+from halton_cbc.study.intervals import Tally, least_half_width, tail_half_width
 from halton_cbc.study.space import SpaceOptions
 
 
@@ -28,6 +28,28 @@ def test_a_skewed_input_is_covered_and_named(monkeypatch):
     assert any(note in result.notes for result in results)
     monkeypatch.setattr(estimator, "_TAIL_MARGIN", 0)
     assert not all(study(np.positive, 1.5, seed).high > right for seed in range(6))
+
+
+def test_the_plain_interval_gets_the_tail_too(monkeypatch):
+    """It serves where the fit gains too little, and `integrate` may stop on it."""
+    monkeypatch.setattr(estimator, "_VARIANCE_GAIN", 0)
+    found = study(np.positive, 1.5, 0)
+    monkeypatch.setattr(estimator, "_TAIL_MARGIN", 0)
+    assert (found.used, found.high > study(np.positive, 1.5, 0).high) == (False, True)
+
+
+def test_the_fits_share_of_a_growing_tail_follows_the_level():
+    x = construct(1024, 1, method="random-leap", seed=3).replicates(16)
+    y = (x[..., 0] * (1 - x[..., 0])) ** -0.5
+    fitted = estimator.FittedEstimator(
+        y[..., None], x, SpaceOptions(None, None, Settings()).space(1)
+    )
+    missed = fitted._residuals.farthest(0) / fitted._values.farthest(0)
+    for level in (0.9, 0.99):
+        needed = tail_half_width(fitted._values, 0, level)
+        needed -= least_half_width(fitted._values, 0, level)
+        found = fitted.results(level)[0].final.interval.half_width
+        assert found == pytest.approx(min(1, 4 * missed) * needed)
 
 
 @pytest.mark.parametrize(("f", "sigma"), [(np.positive, 0.1), (np.log, 1.5)])
