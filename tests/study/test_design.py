@@ -268,6 +268,8 @@ class TestCommand:
         line = "estimate twice --inputs 1-2 --replicates 2"
         assert b"It is cautious" in cli(line).out
         assert cli(f"{line} --format json").json["rows"][0]["fit"]["cautious"]
+        np.savetxt("once", random(80, 3))
+        assert b"It is cautious" not in cli(line.replace("twice", "once")).out
 
     @pytest.mark.parametrize(("of_points", "is_doubted"), [(True, False), (False, True)])
     def test_an_index_matches_rows_only_if_both_files_have_it(self, cli, of_points, is_doubted):

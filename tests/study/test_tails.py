@@ -38,6 +38,19 @@ def test_the_plain_interval_gets_the_tail_too(monkeypatch):
     assert (found.used, found.high > study(np.positive, 1.5, 0).high) == (False, True)
 
 
+def test_the_tail_begins_beyond_all_runs_and_not_only_those_learnt_from(monkeypatch):
+    sizes = []
+
+    def watched(polynomials, points, residuals, laws, runs):
+        sizes.append((len(points), len(residuals), runs))
+        return tails.tail_gaps(polynomials, points, residuals, laws, runs)
+
+    monkeypatch.setattr(estimator, "_MOST_ROWS", 128)
+    monkeypatch.setattr(estimator, "tail_gaps", watched)
+    study(np.positive, 1.5, 0)
+    assert sizes == [(128, 128, 256)]
+
+
 def test_the_fits_share_of_a_growing_tail_follows_the_level():
     x = construct(1024, 1, method="random-leap", seed=3).replicates(16)
     y = (x[..., 0] * (1 - x[..., 0])) ** -0.5
