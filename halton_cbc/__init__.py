@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from halton_cbc.sets.scoring import random_shift_mean, verify_bound, worst_case_error
     from halton_cbc.study.estimation import Estimate, estimate
     from halton_cbc.study.integration import IntegrationResult, integrate
+    from halton_cbc.study.questions import Statistic
     from halton_cbc.study.space import transform
 
 __version__ = "0.4.0"
@@ -33,6 +34,7 @@ __all__ = [
     "LimitError",
     "RangeError",
     "Rule",
+    "Statistic",
     "construct",
     "estimate",
     "integrate",
@@ -59,6 +61,7 @@ _HOMES = {
     "sets.scoring": "random_shift_mean verify_bound worst_case_error",
     "study.estimation": "Estimate estimate",
     "study.integration": "IntegrationResult integrate",
+    "study.questions": "Statistic",
     "study.space": "transform",
 }
 

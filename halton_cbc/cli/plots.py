@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from halton_cbc.cli.estimate_report import is_at_edge, label_of, most_important
 from halton_cbc.cli.output import Output
 from halton_cbc.files.grid import is_text_anywhere
 from halton_cbc.runtime.errors import InputError, counted, import_extra, listing, quoted
@@ -18,6 +19,7 @@ from halton_cbc.sets.construction import Construction
 from halton_cbc.sets.methods import GIVEN, METHODS
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
     from halton_cbc.kernel.arrays import Floats
@@ -25,9 +27,9 @@ if TYPE_CHECKING:
     from halton_cbc.sets.compare import Result
 
 
-MAX_PLOTTED_POINTS = 2**14
+MAX_PLOTTED_POINTS, MAX_PLOTTED_OUTPUTS = 2**14, 4
 
-_MAX_COORDINATES, _MAX_PANELS = 8, 4
+_MAX_COORDINATES = 8
 _METADATA = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 """Without dates, the same command draws the same bytes."""
 _MARKERS = "osPv<xph"
@@ -39,7 +41,8 @@ _STYLES = {
     GIVEN.name: ("crimson", "", "*"),
 }
 """Colour, line and marker. Rivals are grey and broken, and ours are coloured."""
-_MOST_INPUTS_SHOWN = 30
+_STEPS_PER_BAR, _MOST_LABELS = 16, 8
+"""A bar of a histogram spans so many steps of a curve. With more marks, none gets a label."""
 _MISSING_GLYPH = re.compile(r"Glyph (\d+)")
 """How Matplotlib's warning begins, with the letter's code."""
 
@@ -156,34 +159,27 @@ class Plot:
         figure.legend(loc="outside right center", frameon=False)
         self._save(figure)
 
-    def importance(self, rows: Sequence[dict[str, Any]]) -> None:
-        """Draw the Sobol' indices in the JSON rows of `estimate`, with a panel for each output."""
-        shown = rows[:_MAX_PANELS]
-        more = (
-            f", for the first {len(shown)} of {len(rows)} outputs" if len(rows) > len(shown) else ""
-        )
-        bars = len(most_important(rows[0]["fit"]))
-        figure = _figure(2 + 4 * len(shown), 2.2 + 0.3 * bars, f"Importance of each input{more}")
-        for axes, row in zip(figure.subplots(1, len(shown), squeeze=False)[0], shown, strict=True):
-            items = most_important(row["fit"])
-            for kind, colour, height in (
-                ("total", "#9ecae1", 0.8),
-                ("first_order", "#08519c", 0.45),
-            ):
-                shares = [item[kind] for item in items]
-                axes.barh(range(bars), shares, height, color=colour, label=kind.replace("_", " "))
-            lows, highs = ([item[end] for item in items] for end in ("total_low", "total_high"))
-            axes.hlines(range(bars), lows, highs, color="#d94801", label="range of the total")
-            axes.barh(bars, row["fit"]["unexplained"], 0.8, color="0.6")
-            axes.set_yticks(
-                range(bars + 1), [*(_literal(i["input"]) for i in items), "(unexplained)"]
-            )
-            axes.set(title=_literal(row["column"]), xlabel="share of the variance", xlim=(0, 1))
-            axes.invert_yaxis()
-            axes.grid(axis="x", alpha=0.3)
-        figure.legend(
-            *axes.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False
-        )
+    def study(self, rows: Sequence[dict[str, Any]], curves: Sequence[Floats | None]) -> None:
+        """Draw the JSON rows of `estimate` that have a curve, each in a column of panels."""
+        drawn = [(row, c) for row, c in zip(rows, curves, strict=True) if c is not None]
+        title, heights = "Distribution of each output", [3.2]
+        marks = sum(len(rows[0][kind]) for kind in ("quantiles", "above", "below"))
+        legend = 0.25 * marks if marks <= _MOST_LABELS else 0
+        if fit := rows[0]["fit"]:
+            title += ", and importance of each input"
+            heights.append(1.2 + 0.3 * len(most_important(fit)))
+        if len(drawn) < len(rows):
+            some = f"the first {len(drawn)} of {len(rows)} outputs"
+            title += f", for {some}"
+            self._warn(f"the plot shows only {some}; --columns picks others")
+        figure = _figure(3 + 4 * len(drawn), 1.4 + legend + sum(heights), title)
+        grid = figure.subplots(len(heights), len(drawn), squeeze=False, height_ratios=heights)
+        for panels, (row, curve) in zip(grid.T, drawn, strict=True):
+            _distribution(panels[0], row, curve)
+            if fit:
+                _importance(panels[1], row)
+        handles = [own for axes in grid[:, 0] for own in axes.get_legend_handles_labels()[0]]
+        figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
         self._save(figure)
 
     def _save(self, figure: Figure) -> None:
@@ -207,6 +203,47 @@ class Plot:
             )
 
 
+def _distribution(axes: Axes, row: dict[str, Any], curve: Floats) -> None:
+    """Draw an output's distribution function over its histogram, and mark what was asked."""
+    thresholds, shares, low, high, runs = curve
+    edges, up_to = thresholds[::_STEPS_PER_BAR], runs[::_STEPS_PER_BAR]
+    bars = up_to[1:] - up_to[:-1]
+    axes.step(thresholds, shares, where="post", color="#08519c", label="distribution function")
+    axes.fill_between(thresholds, low, high, step="post", color="#9ecae1", label="its interval")
+    heights = bars / bars.max() / 2
+    axes.stairs(heights, edges, fill=True, color="0.88", zorder=0, label="histogram of the runs")
+    marks = [(e["value"], e["at"], "quantiles", e) for e in row["quantiles"]]
+    marks += [(e["at"], 1 - e["value"], "above", e) for e in row["above"]]
+    marks += [(e["at"], e["value"], "below", e) for e in row["below"]]
+    handles = []
+    for i, (x, share, kind, entry) in enumerate(marks):
+        text = f"{entry['value']:.4g}" + " (past the runs)" * is_at_edge(kind, entry)
+        axes.axvline(x, color=f"C{i + 1}", ls="--" if kind == "quantiles" else "-", lw=1)
+        (dot,) = axes.plot(x, share, "o", color=f"C{i + 1}", ms=5)
+        handles.append((dot, f"{label_of(kind, entry['at'])}: {text}"))
+    if 0 < len(marks) <= _MOST_LABELS:
+        axes.legend(*zip(*handles, strict=True), loc="upper center", bbox_to_anchor=(0.5, -0.18))
+    axes.set(title=_literal(row["column"]), xlabel="value", ylabel="probability up to that value")
+    axes.grid(alpha=0.3)
+
+
+def _importance(axes: Axes, row: dict[str, Any]) -> None:
+    """Draw an output's Sobol' indices."""
+    items = most_important(row["fit"])
+    places = range(len(items))
+    for kind, colour, height in (("total", "#a1d99b", 0.8), ("first_order", "#006d2c", 0.45)):
+        shares = [item[kind] for item in items]
+        axes.barh(places, shares, height, color=colour, label=kind.replace("_", " "))
+    lows, highs = ([item[end] for item in items] for end in ("total_low", "total_high"))
+    axes.hlines(places, lows, highs, color="#d94801", label="range of the total")
+    axes.barh(len(items), row["fit"]["unexplained"], 0.8, color="0.6")
+    names = [_literal(item["input"]) for item in items]
+    axes.set_yticks(range(len(items) + 1), [*names, "(unexplained)"])
+    axes.set(xlabel="share of the variance", xlim=(0, 1))
+    axes.invert_yaxis()
+    axes.grid(axis="x", alpha=0.3)
+
+
 def _literal(name: str) -> str:
     """Return a user's name for a label. Matplotlib would take what is between $ signs for TeX."""
     return listing([name]).replace("$", r"\$")
@@ -218,8 +255,3 @@ def _figure(width: float, height: float, title: str) -> Figure:
     figure = Figure((width, height), layout="constrained")
     figure.suptitle(title)
     return figure
-
-
-def most_important(fit: dict[str, Any]) -> list[dict[str, Any]]:
-    """Return as many of a fit's inputs as a person can take in, the most important first."""
-    return sorted(fit["inputs"], key=lambda item: -round(item["total"], 9))[:_MOST_INPUTS_SHOWN]

@@ -14,7 +14,7 @@ REPORT_FORMATS = ("table", "json", "csv")
 
 _MAX_RICH_ROWS = 1000
 """Rich takes about a second to lay out this many."""
-_FIGURE = re.compile(r"[-~\d][-+\d./e]*")
+_FIGURE = re.compile(r"[-~\d][-+\d./e]*|unknown")
 
 
 class Table(NamedTuple):

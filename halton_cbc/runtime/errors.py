@@ -97,6 +97,16 @@ def listing(labels: Sequence[str], most: int = 12) -> str:
     return f"{shown}, ..." if len(labels) > most else shown
 
 
+def plain_number(value: float) -> str:
+    """Return a user's number with all its digits and no more: "7", "0.05"."""
+    return repr(float(value)).removesuffix(".0")
+
+
+def percent(share: float) -> str:
+    """Return "99.9%" for 0.999."""
+    return f"{100 * share:.14g}%"
+
+
 SIZE_SUFFIXES = "KMGTP"
 
 

@@ -49,6 +49,8 @@ class Design(NamedTuple):
     groups: Ints | None = None
     """For one set: the number 0, 1, … of each row's group. None if every row is its own."""
     notes: tuple[str, ...] = ()
+    equal: Ints | None = None
+    """If equal rows have become one: the new row of each of the old."""
 
 
 def independent_runs(
@@ -70,7 +72,7 @@ def independent_runs(
         _, firsts = np.unique(equal, return_index=True)
         notes.append(f"the {len(u)} runs are at {len(firsts)} points, and each point counts once")
         is_shared = _cross(equal, owners)
-        y, u, owners = _means(y, equal), u[firsts], owners[firsts]
+        y, u, owners = group_means(y, equal), u[firsts], owners[firsts]
 
     folded = np.abs(u[:, continuous or inputs] - 0.5)
     tolerance = min(_ROUNDING, (_ACCIDENT / len(u)) ** (1 / max(1, folded.shape[1])))
@@ -89,10 +91,10 @@ def independent_runs(
             "replicates repeat or mirror each other's points, so they are not independent, and "
             "the runs are taken as one set; make them with 'points --replicates'"
         )
-    return Design(y[None], u[None], runs, groups, tuple(notes))
+    return Design(y[None], u[None], runs, groups, tuple(notes), equal)
 
 
-def _means(values: Floats, groups: Ints) -> Floats:
+def group_means(values: Floats, groups: Ints) -> Floats:
     """Return the mean of each group 0, 1, … of the rows of values (rows, outputs)."""
     sizes = np.bincount(groups)
     return np.column_stack([np.bincount(groups, column / sizes[groups]) for column in values.T])

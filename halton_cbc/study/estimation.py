@@ -1,9 +1,8 @@
-"""The mean of a model's outputs, with an error bar and the importance of each input."""
+"""`estimate`: the mean and the distribution of a model's outputs, and the inputs that matter."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,29 +10,16 @@ from numpy.typing import ArrayLike
 from halton_cbc.files.arrays import as_reals
 from halton_cbc.files.names import column_names
 from halton_cbc.kernel.arrays import Floats
-from halton_cbc.paper.primes import first_primes
-from halton_cbc.runtime.errors import InputError, LimitError, counted, on_command_line, option
-from halton_cbc.runtime.limits import MAX_FITTED_DIM, MAX_LEVEL, MAX_REPLICATES, MIN_LEVEL
-from halton_cbc.runtime.parsing import optional_count, parse_real
-from halton_cbc.runtime.settings import Progress, Settings, make_settings
-from halton_cbc.study.design import equal_replicates, flaw_of, independent_runs
-from halton_cbc.study.estimator import Estimator, Fit, FittedEstimator, Indices, OutputResult
+from halton_cbc.runtime.errors import InputError, counted
+from halton_cbc.runtime.limits import MAX_REPLICATES
+from halton_cbc.runtime.parsing import optional_count
+from halton_cbc.runtime.settings import Progress, make_settings
+from halton_cbc.study.analysis import Analysis, analyse
+from halton_cbc.study.estimator import Indices
 from halton_cbc.study.numbering import RUN_AGAIN, numbers_listed
-from halton_cbc.study.runs import Rerun, Runs, read_runs
-from halton_cbc.study.shards import Sources
+from halton_cbc.study.questions import Questions, Statistic
+from halton_cbc.study.runs import Runs
 from halton_cbc.study.space import BoundsSpec, DistSpec, SpaceOptions
-
-_DOUBTFUL_UNEXPLAINED = 0.2
-"""With more of the variance unexplained, the indices get a warning."""
-_LIGHTEST_WEIGHT = 1e-4
-_WEIGHT_DIGITS = 3
-"""Weights are rounded, so that the fit's last digits seldom change the key of a cached set."""
-_UNUSED = "the fit is not used, so the mean is that of the points as given"
-_MOVED = (
-    "the fit moves the mean further than chance would, as when rows were filtered or inputs "
-    "correlate; it estimates the mean under the stated laws, so if those do not hold, take the "
-    "plain mean"
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,14 +27,14 @@ class Estimate:
     """The outcome of `estimate`.
 
     With several outputs, each figure is an array with one entry, or one row, for each output. The
-    attributes from `used` on, but for `notes`, are None without points.
+    attributes from `used` to `total_high` are None without points.
 
     Attributes
     ----------
     mean, standard_error : float
         The estimate of the mean output, and its standard error.
     low, high : float
-        The confidence interval.
+        The confidence interval of the mean. It is not the range of the output.
     warnings : tuple of str
         Reasons not to trust the result.
     cautious : bool
@@ -68,6 +54,10 @@ class Estimate:
         How low and how high each index may be, given what is unexplained.
     notes : tuple of str
         How the result came about, such as why an interval was widened.
+    standard_deviation : Statistic
+        That of the output, with its interval.
+    quantiles, above, below : Statistic
+        Those that were asked for, as arrays in the order of the request.
     """
 
     __module__ = "halton_cbc"
@@ -90,136 +80,10 @@ class Estimate:
     total_low: Any = None
     total_high: Any = None
     notes: tuple[str, ...] = ()
-
-
-class Analysis(NamedTuple):
-    """What `analyse` finds, for the command and the function alike."""
-
-    replicates: int
-    n: int
-    is_one_set: bool
-    """The intervals are those of a single set, also if the replicates were not independent."""
-    output_names: list[str]
-    input_names: list[str]
-    """Empty without the inputs."""
-    results: list[OutputResult]
-    warnings: list[list[str]]
-    """Those about each output. Those about the whole study went to the settings' `warn`."""
-    notes: list[list[str]]
-    """For each output: how its result came about."""
-    weights: tuple[float, ...] | None
-    primes: tuple[int, ...] | None
-    paths: Sequence[str]
-    """The files of outputs, if the runs came from files."""
-
-
-def check_fitted_dim(dim: int) -> None:
-    """Refuse more inputs than the fit can take."""
-    if dim > MAX_FITTED_DIM:
-        raise LimitError(
-            f"the fit is limited to {MAX_FITTED_DIM} inputs, and there are {dim}; do without it"
-        )
-
-
-def estimate_files(
-    sources: Sources, inputs: SpaceOptions, level: float, settings: Settings, rerun: Rerun | None
-) -> Analysis:
-    """Read a study's runs from its files, and analyse them."""
-    return analyse(read_runs(sources, inputs.names(), settings, rerun), inputs, level, settings)
-
-
-def analyse(runs: Runs, inputs: SpaceOptions, level: float, settings: Settings) -> Analysis:
-    """Estimate each output's mean from runs that did not fail. Their points turn the fit on."""
-    replicates, n, outputs = runs.values.shape
-    if replicates == 1 and runs.points is None:
-        others = f"{option('points')} or {option('inputs')}" if on_command_line() else "points"
-        raise InputError(
-            f"an error bar needs replicates or the inputs; give {option('replicates')}, at least "
-            f"2, or for a single set {others}"
-        )
-    if replicates * n == 1:
-        raise InputError("there is only one run, which gives no error bar; give more")
-    if n == 1 and outputs > 1:
-        settings.warn("each replicate has one row, so each column is taken for another output")
-    if runs.points is not None:
-        return _with_fit(runs, runs.points, inputs, level, settings)
-    if pair := equal_replicates(runs.values):
-        settings.warn(
-            f"replicates {pair[0]} and {pair[1]}, counted from 0, have the same values, so they "
-            "are not independent, and the interval is too narrow; make them with "
-            "'points --replicates'"
-        )
-    estimator = Estimator(replicates, outputs)
-    estimator.add(runs.values)
-    results = estimator.results(level)
-    return Analysis(
-        replicates=replicates,
-        n=n,
-        is_one_set=False,
-        output_names=runs.output_names,
-        input_names=[],
-        results=results,
-        warnings=[_warnings(result, runs.are_matched) for result in results],
-        notes=[result.final.notes() for result in results],
-        weights=None,
-        primes=None,
-        paths=runs.paths,
-    )
-
-
-def _with_fit(
-    runs: Runs, points: Floats, inputs: SpaceOptions, level: float, settings: Settings
-) -> Analysis:
-    replicates, n, dim = points.shape
-    space = inputs.space(dim, runs.input_names)
-    check_fitted_dim(dim)
-    cube = space.to_cube(points.reshape(-1, dim), settings.note).reshape(points.shape)
-    design = independent_runs(runs.values, cube, space.distributions, settings)
-    progress = partial(settings.progress, "fit")
-    estimator = FittedEstimator(design.values, design.points, space, progress, design.groups)
-    results = estimator.results(level)
-    fits = [result.fit for result in results if result.fit]
-    if flaw := flaw_of(design, space, _harm(fits)):
-        settings.warn(flaw)
-    warnings, notes = [], []
-    for result, fit in zip(results, fits, strict=True):
-        moved = [_MOVED] if fit.moves_mean and not flaw else []
-        warnings.append(moved + _warnings(result, runs.are_matched))
-        unused = [] if fit.is_used else [_UNUSED]
-        notes.append([*design.notes, *unused, *result.final.notes()])
-    weights, primes = _tuned_weights(fits)
-    return Analysis(
-        replicates=replicates,
-        n=n,
-        is_one_set=len(design.values) == 1,
-        output_names=runs.output_names,
-        input_names=space.names,
-        results=results,
-        warnings=warnings,
-        notes=notes,
-        weights=weights,
-        primes=primes,
-        paths=runs.paths,
-    )
-
-
-def _harm(fits: Sequence[Fit]) -> str:
-    """Say what the means stand for, if the points do not follow the stated laws."""
-    if not any(fit.is_used for fit in fits):
-        return f"and {_UNUSED}"
-    where = "" if all(fit.is_used for fit in fits) else ", where it is used,"
-    return f"so the fit{where} estimates the mean under the stated laws, and not under these points"
-
-
-def _warnings(result: OutputResult, are_matched: bool) -> list[str]:
-    found = [result.final.warning] if result.final.warning else []
-    if result.fit and result.fit.unexplained > _DOUBTFUL_UNEXPLAINED:
-        order = "" if are_matched else ", and check that the points are in the order of the outputs"
-        found.append(
-            f"{result.fit.unexplained:.0%} of the variance is unexplained, so the indices mean "
-            f"little; add runs{order}"
-        )
-    return found
+    standard_deviation: Any = None
+    quantiles: Any = None
+    above: Any = None
+    below: Any = None
 
 
 def estimate(
@@ -231,8 +95,11 @@ def estimate(
     bounds: BoundsSpec = None,
     dist: DistSpec = None,
     progress: Progress = None,
+    quantiles: ArrayLike | None = None,
+    above: ArrayLike | None = None,
+    below: ArrayLike | None = None,
 ) -> Estimate:
-    """Estimate the mean of a model's outputs, with a confidence interval.
+    """Estimate the mean and the distribution of a model's outputs, with confidence intervals.
 
     Parameters
     ----------
@@ -246,7 +113,7 @@ def estimate(
         The number of independent randomisations. Without it, the rows are one set, and `points`
         is needed.
     level : float, optional
-        The confidence level of the interval.
+        The confidence level of each interval.
     bounds : array_like or str, optional
         The box that the points lie in: (low, high) for all inputs, or for each.
     dist : optional
@@ -254,6 +121,10 @@ def estimate(
         The default is the unit cube.
     progress : callable, optional
         As for `construct`.
+    quantiles : float, str or array_like, optional
+        Shares q between 0 and 1, such as 0.95 or "95%". Each gets the least t with P(Y ≤ t) ≥ q.
+    above, below : float, str or array_like, optional
+        Thresholds T. Each gets P(Y > T), or P(Y < T).
 
     Returns
     -------
@@ -276,10 +147,13 @@ def estimate(
     >>> result = estimate(x[:, 0] + 2 * x[:, 1], x, replicates=8)
     >>> round(result.mean, 9), result.total.round(6).tolist()
     (1.5, [0.2, 0.8])
+    >>> result = estimate(x[:, 0] + 2 * x[:, 1], x, replicates=8, quantiles=[0.25, 0.5], above=2)
+    >>> result.quantiles.value.round(2).tolist(), result.above.value.round(2).tolist()
+    ([1.0, 1.5], [0.25])
     """
     shared: list[str] = []
     settings = make_settings(progress=progress, warn=shared.append)
-    level = parse_real(level, "level", MIN_LEVEL, MAX_LEVEL)
+    questions = Questions.parse(level, quantiles, above, below)
     inputs = SpaceOptions(bounds, dist, settings)
     if points is None and inputs.option:
         raise InputError(f"{inputs.option} is the space of the points; give those too")
@@ -303,7 +177,8 @@ def estimate(
             )
         x = x.reshape(len(table), -1, x.shape[1])
     output_names = [f"output {i}" for i in range(table.shape[2])]
-    analysis = analyse(Runs(table, output_names, x, column_names(points)), inputs, level, settings)
+    runs = Runs(table, output_names, x, column_names(points))
+    analysis = analyse(runs, inputs, questions, settings)
     return _as_estimate(analysis, shared, are_several=y.ndim == 2)
 
 
@@ -335,6 +210,11 @@ def _as_estimate(analysis: Analysis, shared: list[str], are_several: bool) -> Es
         pairs = zip(analysis.output_names, texts, strict=True)
         return tuple(f"{name}: {t}" if are_several else t for name, own in pairs for t in own)
 
+    def joined(name: str) -> Statistic:
+        own: list[Statistic] = [getattr(answers, name) for answers in analysis.answers]
+        value, low, high = zip(*((one.value, one.low, one.high) for one in own), strict=True)
+        return Statistic(gathered(value), gathered(low), gathered(high), own[0].at)
+
     intervals = [result.final.interval for result in analysis.results]
     found = Estimate(
         mean=gathered([interval.mean for interval in intervals]),
@@ -344,6 +224,10 @@ def _as_estimate(analysis: Analysis, shared: list[str], are_several: bool) -> Es
         warnings=(*shared, *labelled(analysis.warnings)),
         cautious=analysis.is_one_set,
         notes=labelled(analysis.notes),
+        standard_deviation=joined("standard_deviation"),
+        quantiles=joined("quantiles"),
+        above=joined("above"),
+        below=joined("below"),
     )
     if not (fits := [result.fit for result in analysis.results if result.fit]):
         return found
@@ -357,20 +241,3 @@ def _as_estimate(analysis: Analysis, shared: list[str], are_several: bool) -> Es
         primes=analysis.primes,
         **{name: gathered(figures) for name, figures in indices.items()},
     )
-
-
-def _tuned_weights(fits: Sequence[Fit]) -> tuple[tuple[float, ...], tuple[int, ...]]:
-    """Return a weight and a prime for each input. Every output counts equally.
-
-    A weight is the total index plus an equal part of what is unexplained, scaled to a largest of 1.
-    The smallest primes go to the heaviest inputs.
-    """
-    dim = len(fits[0].indices.total)
-    shares = np.mean([fit.indices.total + fit.unexplained / dim for fit in fits], axis=0)
-    scaled = shares / shares.max() if shares.any() else np.ones_like(shares)
-    weights = tuple(
-        float(f"{max(w, _LIGHTEST_WEIGHT):.{_WEIGHT_DIGITS}g}") for w in scaled.tolist()
-    )
-    places = np.argsort(np.argsort(-np.array(weights), kind="stable"))
-    primes = first_primes(len(weights))
-    return weights, tuple(primes[place] for place in places.tolist())

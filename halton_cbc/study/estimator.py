@@ -24,12 +24,14 @@ from halton_cbc.runtime.threads import one_blas_thread
 from halton_cbc.study.fit import cross_fit
 from halton_cbc.study.fit.families import Basis, choices_for
 from halton_cbc.study.fit.polynomial import Polynomial
+from halton_cbc.study.fit.surrogate import Surrogate
 from halton_cbc.study.fit.tails import tail_gaps
 from halton_cbc.study.intervals import (
     GROWING_TAIL,
     CheckedInterval,
     Interval,
     Tally,
+    by_group,
     checked_interval,
     least_half_width,
     tail_half_width,
@@ -106,6 +108,8 @@ class Fit(NamedTuple):
     indices: Indices
     moves_mean: bool = False
     """It is used, and is further from the plain mean than chance would put it."""
+    tail_gap: float = 0.0
+    """What the laws' tails may add to the mean, beyond the runs."""
 
 
 class OutputResult(NamedTuple):
@@ -120,6 +124,12 @@ class OutputResult(NamedTuple):
 def learning_rows(dim: int) -> int:
     """Return how many rows the fit can learn from. Further rows only meet the polynomials."""
     return min(_MOST_ROWS, _MOST_COORDINATES // dim)
+
+
+def fit_seconds(replicates: int, rows: int, dim: int) -> float:
+    """Return a rough time for the fit of one output, on the machine of man/performance.md."""
+    learning = 0.04 + min(rows, learning_rows(dim)) * (2e-4 + 1e-6 * dim)
+    return learning + rows * (8e-6 if replicates == 1 else 4e-6)
 
 
 class Estimator:
@@ -169,8 +179,9 @@ class FittedEstimator(Estimator):
         """Shares of the variance are those of rows, even where the intervals count groups."""
         if groups is not None:
             self._row_values, self._row_residuals = Tally(1, outputs), Tally(1, outputs)
-        self._corrections = np.zeros((outputs, _FOLDS_OF_ONE_SET))
-        """For a single set: minus the mean of each fold's polynomial over all the rows."""
+        self._powers = np.zeros((outputs, _FOLDS_OF_ONE_SET, 3))
+        """The sums of the powers 0, 1 and 2 of each fold's polynomial, in its own unit. They are
+        over the fold's rows, or for a single set over all the rows."""
         self._polynomials: list[list[Polynomial]] = [[] for _ in range(outputs)]
         """For each output, that of each fold; or none, where there is nothing to fit."""
 
@@ -192,6 +203,23 @@ class FittedEstimator(Estimator):
         residuals = self._take(values, points, 0, lambda done: progress(share + (1 - share) * done))
         self._learnt_from = x, residuals[sample]
         """Those points, and their held-out residuals."""
+        self._first_runs = values, residuals
+
+    def surrogate(self, i: int) -> Surrogate:
+        """Return what stands in for output i, which has a fit. No runs may have been added."""
+        values, residuals = self._first_runs
+        folds = self._folds(0, *values.shape[:2])
+        constants = np.array([polynomial.constant for polynomial in self._polynomials[i]])
+        held_out = values[..., i].ravel() - (residuals[:, i] - constants[folds])
+        shares = np.bincount(folds) / len(folds)
+        return Surrogate(
+            self._polynomials[i], shares, held_out, *self._moments(i), self._rounding(i)
+        )
+
+    def _rounding(self, i: int) -> float:
+        """Return how far the fit's arithmetic may move one of output i's values."""
+        values = self._row_values
+        return _FIT_ROUND_OFF * (abs(float(values.centre[i])) + values.farthest(i))
 
     def _folds(self, first: int, replicates: int, rows: int) -> Ints:
         """Return the fold of each row. Rows in a pattern would follow the digits of some base."""
@@ -225,18 +253,18 @@ class FittedEstimator(Estimator):
         with np.errstate(over="ignore", invalid="ignore"):
             for begin in range(0, len(folds), size):
                 block = slice(begin, begin + size)
-                self._subtract(residuals[block], points[block], folds[block], len(folds))
+                self._subtract(residuals[block], points[block], folds[block])
                 progress(min(1, (begin + size) / len(folds)))
         if not np.isfinite(residuals).all():
             raise RangeError("the fit is outside the range of a double; scale the values down")
         self._row_values.add(values, first)
         self._row_residuals.add(residuals.reshape(values.shape), first)
         if self._groups is not None:
-            self._values.add(_by_group(values[0], self._groups)[None])
-            self._residuals.add(_by_group(residuals, self._groups)[None])
+            self._values.add(by_group(values[0], self._groups)[None])
+            self._residuals.add(by_group(residuals, self._groups)[None])
         return residuals
 
-    def _subtract(self, residuals: Floats, points: Floats, folds: Ints, rows: int) -> None:
+    def _subtract(self, residuals: Floats, points: Floats, folds: Ints) -> None:
         """Take from each row the polynomial of its own fold, which has not seen it."""
         is_single = self._replicates == 1
         whole = Basis(points)  # A single set's corrections need every polynomial at every row.
@@ -248,8 +276,15 @@ class FittedEstimator(Estimator):
                 if polynomials:
                     fitted = polynomials[fold](basis)
                     residuals[own, i] -= fitted[own] if is_single else fitted
-                    if is_single:
-                        self._corrections[i, fold] -= (fitted / rows).sum()
+                    fitted /= polynomials[fold].scale
+                    self._powers[i, fold] += len(fitted), fitted.sum(), np.square(fitted).sum()
+
+    def _moments(self, i: int) -> tuple[Floats, Floats]:
+        """Return the mean and the root mean square of each polynomial, over those rows."""
+        polynomials = self._polynomials[i]
+        counts, sums, squares = self._powers[i, : len(polynomials)].T
+        scale = polynomials[0].scale
+        return scale * (sums / counts), scale * np.sqrt(squares / counts)
 
     def _result(self, i: int, level: float, plain: CheckedInterval) -> OutputResult:
         """Return output i's result: by the residuals, if the fit helps enough."""
@@ -266,14 +301,18 @@ class FittedEstimator(Estimator):
         fitted = self._of_residuals(i, level, plain.interval.mean)
         if plain.is_dominated and unexplained > _TAIL_UNEXPLAINED:
             fitted = fitted._replace(warning=plain.warning, is_dominated=True)
-        plain, fitted = self._with_tails(i, plain, fitted)
+        gap, reason = self._tail_gap(i)
+        plain, fitted = (
+            own.widened(own.interval.half_width + _TAIL_MARGIN * gap, reason)
+            for own in (plain, fitted)
+        )
         error, plain_error = fitted.interval.standard_error, plain.interval.standard_error
         if self._replicates > 1 and error >= _VARIANCE_GAIN**0.5 * plain_error:
-            return OutputResult(plain, plain, Fit(False, unexplained, indices))
+            return OutputResult(plain, plain, Fit(False, unexplained, indices, tail_gap=gap))
         by_chance = checked_interval(self._values, i, _CHANCE_LEVEL).interval.half_width
         move = abs(fitted.interval.mean - plain.interval.mean)
         moves_mean = move > by_chance + fitted.interval.standard_error
-        return OutputResult(fitted, plain, Fit(True, unexplained, indices, moves_mean))
+        return OutputResult(fitted, plain, Fit(True, unexplained, indices, moves_mean, gap))
 
     def _of_residuals(self, i: int, level: float, plain_mean: float) -> CheckedInterval:
         """Return the residuals' interval: that of any values, but for the fit's own errors."""
@@ -282,12 +321,12 @@ class FittedEstimator(Estimator):
         mean, error, *_ = checked.interval
         half_width = checked.interval.half_width
         if self._replicates == 1:
-            correction, doubt = _shrunk(self._corrections[i] / spread)
+            correction, doubt = _shrunk(-self._moments(i)[0] / spread)
             mean, error = plain_mean + spread * correction, math.hypot(error, spread * doubt)
             half_width = math.hypot(
                 half_width, NormalDist().inv_cdf((1 + level) / 2) * spread * doubt
             )
-        rounding = _FIT_ROUND_OFF * (abs(plain_mean) + self._row_values.farthest(i))
+        rounding = self._rounding(i)
         defect = max(polynomial.defect() for polynomial in self._polynomials[i])
         interval = Interval.around(mean, max(error, rounding / 4), half_width)
         found = CheckedInterval(interval, widening=checked.widening)
@@ -314,31 +353,14 @@ class FittedEstimator(Estimator):
         missed = self._row_residuals.farthest(i) / self._row_values.farthest(i)
         return min(1, _MISSED_BEYOND * missed) * needed
 
-    def _with_tails(self, i: int, *intervals: CheckedInterval) -> tuple[CheckedInterval, ...]:
-        """Return output i's intervals, widened for what the laws' tails may add beyond the runs."""
+    def _tail_gap(self, i: int) -> tuple[float, str]:
+        """Return what the laws' tails may add to output i's mean, and name the chief of them."""
         laws, polynomials = self._space.distributions, self._polynomials[i]
-        if not any(law.is_unbounded for law in laws):
-            return intervals
         x, residuals = self._learnt_from
         centred = residuals[:, i] - self._row_residuals.centre[i]
         gaps = tail_gaps(polynomials, x, centred, laws, self._row_values.count)
-        reason = (
-            f"the tail of input {quoted(self._space.names[int(gaps.argmax())])} beyond the runs"
-        )
-        added = _TAIL_MARGIN * float(gaps.sum())
-        return tuple(own.widened(own.interval.half_width + added, reason) for own in intervals)
-
-
-def _by_group(values: Floats, groups: Ints) -> Floats:
-    """Return a row for each group of these rows: its mean, if the groups are of equal size.
-
-    In any case the new rows have the mean of the old, and its cluster-robust standard error.
-    """
-    centre = (values / len(values)).sum(axis=0).clip(values.min(axis=0), values.max(axis=0))
-    share = (groups.max() + 1) / len(values)
-    totals = [np.bincount(groups, column * share) for column in (values - centre).T]
-    by_group: Floats = centre + np.column_stack(totals)
-    return by_group
+        name = quoted(self._space.names[int(gaps.argmax())])
+        return float(gaps.sum()), f"the tail of input {name} beyond the runs"
 
 
 def _shrunk(corrections: Floats) -> tuple[float, float]:

@@ -20,7 +20,7 @@ from halton_cbc.sets.cache import Store
 from halton_cbc.sets.request import make_problem
 from halton_cbc.sets.rule import Rule, replicate
 from halton_cbc.sets.weights import WeightSpec
-from halton_cbc.study.estimation import check_fitted_dim
+from halton_cbc.study.analysis import check_fitted_dim
 from halton_cbc.study.estimator import Estimator, FittedEstimator, OutputResult, learning_rows
 from halton_cbc.study.fit.families import check_can_fit
 from halton_cbc.study.integrand import Integrand

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halton_cbc.kernel.arrays import Floats
+from halton_cbc.kernel.arrays import Floats, Ints
 from halton_cbc.runtime.errors import RangeError
 
 _LEAST_WIDTH_AT_95 = 1.5
@@ -33,7 +33,7 @@ A small sample may reach ln n plus this."""
 _SAME_BUT_FOR_ROUNDING = 2.0**-44
 """Values that differ by less than this share of their size differ only by their rounding."""
 _MOST_DEGREES_OF_FREEDOM = 10_000
-"""Past this, Student's quantile for a single set falls by less than 0.03%."""
+"""Past this, Student's quantile falls by less than 0.03%."""
 
 
 class Tally:
@@ -107,6 +107,23 @@ class Tally:
         centre = float(self.centre[output])
         return max(float(self.highest[output]) - centre, centre - float(self.lowest[output]))
 
+    def extreme_share(self, output: int) -> float:
+        """Return the share of the variance that the farthest value gives, or 0 if there is none."""
+        spread = float(self.spread[output])
+        return (self.farthest(output) / spread) ** 2 / self.count if spread else 0.0
+
+
+def by_group(values: Floats, groups: Ints) -> Floats:
+    """Return a row for each group of these rows: its mean, if the groups are of equal size.
+
+    In any case the new rows have the mean of the old, and its cluster-robust standard error.
+    """
+    centre = (values / len(values)).sum(axis=0).clip(values.min(axis=0), values.max(axis=0))
+    share = (groups.max() + 1) / len(values)
+    totals = [np.bincount(groups, column * share) for column in (values - centre).T]
+    rows: Floats = centre + np.column_stack(totals)
+    return rows
+
 
 class Interval(NamedTuple):
     """A mean, its standard error, and its confidence interval."""
@@ -168,16 +185,14 @@ def checked_interval(tally: Tally, output: int, level: float) -> CheckedInterval
     if lowest == highest:
         warning = (
             f"all {count} values are the same, so the error bar is 0; it may hide rare events, "
-            f"with a probability of up to {min(1, -math.log1p(-level) / count):.2g}"
+            f"with a probability of up to {unseen_share(level, count):.2g}"
         )
         return CheckedInterval(Interval(lowest, 0.0, lowest, lowest), warning, is_flat=True)
     if len(means) > 1:
         mean, error = _mean_and_error(means)
-        degrees_of_freedom = len(means) - 1
     else:
         mean, error = means[0], spread / math.sqrt(count - 1)
-        degrees_of_freedom = min(count - 1, _MOST_DEGREES_OF_FREEDOM)
-    student = student_quantile(level, degrees_of_freedom) * error
+    student = student_for(level, len(means) if len(means) > 1 else count) * error
     checked = CheckedInterval(Interval.around(mean, error, student))
     checked = checked.widened(
         least_half_width(tally, output, level), "a possible jump between the runs"
@@ -185,8 +200,7 @@ def checked_interval(tally: Tally, output: int, level: float) -> CheckedInterval
     if highest - lowest <= _SAME_BUT_FOR_ROUNDING * abs(mean) or not spread:
         return checked
     checked = checked.widened(tail_half_width(tally, output, level), GROWING_TAIL)
-    share = (tally.farthest(output) / spread) ** 2 / count
-    if share > largest_share(count):
+    if (share := tally.extreme_share(output)) > largest_share(count):
         warning = (
             f"one value gives {share:.0%} of the variance, as with a heavy tail or a rare event, "
             "so the interval may be far off; add points, or sample that region more often"
@@ -212,7 +226,17 @@ def least_half_width(tally: Tally, output: int, level: float) -> float:
     happens with a probability of about exp(−count · error / jump), which gives the level's part.
     """
     reach = float(tally.highest[output]) / tally.count - float(tally.lowest[output]) / tally.count
-    return _LEAST_WIDTH_AT_95 * math.log1p(-level) / math.log1p(-0.95) * reach
+    return least_jumps(level) * reach
+
+
+def least_jumps(level: float) -> float:
+    """Return for how many runs on the wrong side of a jump an interval must allow."""
+    return _LEAST_WIDTH_AT_95 * math.log1p(-level) / math.log1p(-0.95)
+
+
+def unseen_share(level: float, runs: int) -> float:
+    """Return the largest probability of an event that so many runs may all miss: 3/runs at 95%."""
+    return min(1, -math.log1p(-level) / runs)
 
 
 def tail_half_width(tally: Tally, output: int, level: float) -> float:
@@ -243,6 +267,11 @@ def _mean_and_error(means: list[float]) -> tuple[float, float]:
     mean = means[0] if min(means) == max(means) else math.fsum(value / count for value in means)
     scale = math.sqrt(count * (count - 1))
     return mean, math.hypot(*((value - mean) / scale for value in means))
+
+
+def student_for(level: float, parts: int) -> float:
+    """Return Student's quantile for the mean of so many independent parts."""
+    return student_quantile(level, min(parts - 1, _MOST_DEGREES_OF_FREEDOM))
 
 
 @cache

@@ -13,18 +13,26 @@ from tests.benchmarks.models import REPORTING
 from tests.benchmarks.timing import head, peak_and_seconds, row, side_by_side
 
 
-def chaos_mean(y, x):
-    """Return the mean of OpenTURNS' sparse chaos: LARS over the terms of a total degree of 4."""
-    dim = x.shape[1]
-    basis = ot.OrthogonalProductPolynomialFactory([ot.LegendreFactory()] * dim)
-    size = basis.getEnumerateFunction().getBasisSizeFromTotalDegree(4)
+def chaos(y, x, degree, normal=()):
+    """Return OpenTURNS' sparse chaos: LARS over the terms up to a total degree.
+
+    The inputs are uniform on (0, 1), but for those listed, which are standard normal.
+    """
+    laws = [ot.Normal() if j in normal else ot.Uniform(0, 1) for j in range(x.shape[1])]
+    families = [
+        ot.HermiteFactory() if j in normal else ot.LegendreFactory() for j in range(len(laws))
+    ]
+    basis = ot.OrthogonalProductPolynomialFactory(families)
+    size = basis.getEnumerateFunction().getBasisSizeFromTotalDegree(degree)
     selection = ot.LeastSquaresMetaModelSelectionFactory(ot.LARS(), ot.CorrectedLeaveOneOut())
-    cube = ot.JointDistribution([ot.Uniform(0, 1)] * dim)
-    algorithm = ot.FunctionalChaosAlgorithm(
-        x, y[:, None], cube, ot.FixedStrategy(basis, size), ot.LeastSquaresStrategy(selection)
-    )
+    strategies = ot.FixedStrategy(basis, size), ot.LeastSquaresStrategy(selection)
+    algorithm = ot.FunctionalChaosAlgorithm(x, y[:, None], ot.JointDistribution(laws), *strategies)
     algorithm.run()
-    return ot.FunctionalChaosRandomVector(algorithm.getResult()).getMean()[0]
+    return algorithm.getResult()
+
+
+def chaos_mean(y, x):
+    return ot.FunctionalChaosRandomVector(chaos(y, x, 4)).getMean()[0]
 
 
 def against_chaos(_):
@@ -56,21 +64,26 @@ def runs(n, dim, count=16):
     return np.cos(x @ (2 / np.arange(1, dim + 1))), x
 
 
+def both_ways(*arguments):
+    asked = ["--quantiles", "5%,50%,95%", "--above", "0.9", "--below", "0.1"]
+    return *peak_and_seconds("estimate", *arguments), *peak_and_seconds(
+        "estimate", *arguments, *asked
+    )
+
+
 def sizes(folder):
-    head("rows", "inputs", "`halton_cbc.estimate` (s)")
+    head("rows", "inputs", "`halton_cbc.estimate` (s)", "with 3 quantiles and 2 thresholds (s)")
     for n, dim in ((64, 8), (256, 20)):
-        row(16 * n, dim, *side_by_side(partial(halton_cbc.estimate, *runs(n, dim)), repeats=7))
+        mean = partial(halton_cbc.estimate, *runs(n, dim))
+        asked = partial(mean, quantiles=[0.05, 0.5, 0.95], above=0.9, below=-0.9)
+        row(16 * n, dim, *side_by_side(mean, asked, repeats=7))
     print()
-    head("the command", "rows", "peak (MiB)", "time (s)")
+    head("the command", "rows", "peak (MiB)", "time (s)", "with those: peak (MiB)", "time (s)")
     for n, dim, count in ((62500, 8, 16), (10**6, 8, 1), (512, 1000, 16), (512, 2000, 16)):
         for name, array in zip("yx", runs(n, dim, count), strict=True):
             np.save(folder / f"{name}.npy", array.reshape(count, n, -1))
         label = f"the fit, {dim} inputs, {'one set' if count == 1 else 'replicates'}, `.npy`"
-        row(
-            label,
-            n * count,
-            *peak_and_seconds("estimate", folder / "y.npy", "--points", folder / "x.npy"),
-        )
+        row(label, n * count, *both_ways(folder / "y.npy", "--points", folder / "x.npy"))
     for rows in (10**6, 10**7):
         rng, path = np.random.default_rng(0), folder / "runs.csv"
         table = np.column_stack([*np.divmod(rng.permutation(rows), rows // 16), rng.random(rows)])
@@ -85,4 +98,4 @@ def sizes(folder):
             path.write_bytes(
                 b"".join(encode_points(blocks, table.shape, "csv", names, columns[:-1]))
             )
-            row(f"no fit, CSV {label}", rows, *peak_and_seconds("estimate", path, *more))
+            row(f"no fit, CSV {label}", rows, *both_ways(path, *more))

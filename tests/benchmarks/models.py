@@ -287,6 +287,22 @@ def failure(u):
     ) * 1.0
 
 
+NORMAL_INPUTS = {
+    "borehole": [0, 1],
+    "flood": [0, 1],
+    "failure": [0, 2, 3],
+    "mixed laws": [0, 1, 2],
+    **{
+        name: range((TUNING | REPORTING)[name][1])
+        for name in (
+            *("lognormal sum", "normal hinge", "softplus", "lognormal ratio", "cantilever"),
+            *("short column", "oscillator", "lognormal product", "keister", "asian call"),
+            "logistic",
+        )
+    },
+}
+"""The inputs that a model takes from a normal or a similar law, for a rival that must be told."""
+
 SKEWED_TUNING = [
     lambda a, b, c: a + c,
     lambda a, b, c: a * c + np.log(b),

@@ -97,7 +97,7 @@ def test_importance_shows_the_indices(cli, drawn):
     x = construct(64, 2).points()
     np.savetxt("runs", np.column_stack([x, x[:, 1] * (1 + x[:, 0])]), header="a b y")
     fit = cli("estimate runs --inputs a,b --plot a.png --format json").json["rows"][0]["fit"]
-    (axes,) = drawn[0].axes
+    _, axes = drawn[0].axes
     assert [label.get_text() for label in axes.get_yticklabels()] == ["b", "a", "(unexplained)"]
     shares = [item[kind] for kind in ("total", "first_order") for item in fit["inputs"][::-1]]
     assert [bar.get_width() for bar in axes.patches] == [*shares, fit["unexplained"]]

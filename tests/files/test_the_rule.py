@@ -391,7 +391,7 @@ class TestUsersText:
 
     def test_a_backslash_stays_single(self, cli):
         done = cli("estimate =x.csv --inputs 1,6 --columns 6")
-        assert (done.out.count(b"$\\frac$"), done.out.count(b"\\\\")) == (4, 0)
+        assert (done.out.count(b"$\\frac$"), done.out.count(b"\\\\")) == (5, 0)
         assert b"For column $\\frac$ #2: " in done.out
 
     def test_in_points(self, cli):

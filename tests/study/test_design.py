@@ -257,8 +257,10 @@ class TestCommand:
         assert right.notes[1] == "the fit is not used, so the mean is that of the points as given"
         text = cli("estimate runs --inputs a,b --format csv").out.decode()
         record = next(csv.DictReader(io.StringIO(text)))
-        assert record.popitem() == ("notes", " | ".join(right.notes))
-        assert record.popitem() == ("total_high:b", str(right.total_high[1]))
+        assert list(record.items())[-5:-3] == [
+            ("total_high:b", str(right.total_high[1])),
+            ("notes", " | ".join(right.notes)),
+        ]
         table = " ".join(cli("estimate runs --inputs a,b").out.decode().split())
         assert all(table.count(f"For columns y, z: {note}.") == 1 for note in right.notes)
         assert estimate(self.y, self.x).notes[2] == f"output 1: {right.notes[0]}"

@@ -446,7 +446,6 @@ class TestCommand:
                     "--bounds 0:1",
                     "--dist normal(0,1)",
                     "--save-weights w.csv",
-                    "--plot a.png",
                 )
             ),
             ("--points x.csv --save-weights x.csv", "would be lost"),

@@ -4,6 +4,7 @@ families    orthonormal polynomials of one input
 polynomial  sums of their products, and the Sobol' indices of those
 selection   the choice of the terms
 tails       what they may miss beyond the runs
+surrogate   the folds' polynomials in place of the model
 
 Here the families are chosen. Points have the shape (rows, s), and lie in the unit cube. Values y
 have the shape (rows,). man/method.md has the recipe.
@@ -49,7 +50,8 @@ def cross_fit(
     it is also fitted without, and the held-out rows decide between the two for all folds at once.
     """
     scale = float(np.abs(y).max())
-    y = y / scale - (y / scale).mean()
+    centre = float((y / scale).mean())
+    y = y / scale - centre
     count = int(folds.max()) + 1
     bounded_fits, free_fits = [], []
     bounded_loss = free_loss = 0.0
@@ -59,16 +61,17 @@ def cross_fit(
         bounded_trial, free_trial = _Trials(points[seen], y[seen], choices).best()
         fitted = _in_full(bounded_trial, points[seen], y[seen])
         loss = float(np.var(y[unseen] - fitted(held_out)))
-        bounded_fits.append(fitted._replace(scale=scale))
+        bounded_fits.append(fitted)
         bounded_loss += loss
         progress((fold + 0.5) / count)
         if free_trial is not bounded_trial:
             fitted = _in_full(free_trial, points[seen], y[seen])
             loss = float(np.var(y[unseen] - fitted(held_out)))
-        free_fits.append(fitted._replace(scale=scale))
+        free_fits.append(fitted)
         free_loss += loss
         progress((fold + 1) / count)
-    return free_fits if free_loss < bounded_loss else bounded_fits
+    fits = free_fits if free_loss < bounded_loss else bounded_fits
+    return [own._replace(scale=scale, constant=scale * (centre + own.constant)) for own in fits]
 
 
 def _in_full(trial: Polynomial, points: Floats, y: Floats) -> Polynomial:

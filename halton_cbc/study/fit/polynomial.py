@@ -1,5 +1,6 @@
 """A polynomial in many inputs, as a sum of products of orthonormal polynomials in one."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -40,6 +41,10 @@ class Bundles:
         ]
         """(a, b) of each bundle."""
         self._norms = np.sqrt([variances[order] for order in self.orders])
+
+    def inputs(self) -> set[int]:
+        """Return the coordinates that they read."""
+        return set(self._by_input)
 
     def values(self, families: Sequence[Family], basis: Basis) -> Floats:
         """Return the bundles at the basis's points, of shape (bundles, rows)."""
@@ -106,6 +111,8 @@ class Polynomial(NamedTuple):
     the share at which a value dominates."""
     scale: float = 1.0
     """All coefficients are in this unit, so that their squares stay in the range of a double."""
+    constant: float = 0.0
+    """What must be added to it to follow the values that it was fitted to, in their own unit."""
 
     def __call__(self, basis: Basis) -> Floats:
         """Return its value at each of the basis's points."""
@@ -135,6 +142,16 @@ class Polynomial(NamedTuple):
         They are sums of squared coefficients: see B. Sudret, "Global sensitivity analysis using
         polynomial chaos expansions", Reliab. Eng. Syst. Saf. 93 (2008).
         """
+        parts, variance = self._variances()
+        indices: Floats = np.clip(parts / (variance or 1), 0, 1)
+        return indices
+
+    def deviation(self) -> float:
+        """Return its standard deviation over the unit cube."""
+        return self.scale * math.sqrt(max(0, self._variances()[1]))
+
+    def _variances(self) -> tuple[Floats, float]:
+        """Return each input's first-order and total variance, of shape (2, s), and the whole."""
         dim, of_bundles = len(self.families), self.bundle_coefficients
         first_order, total = np.zeros(dim), self.bundles.total_variances(of_bundles, dim)
         variance = float(np.square(of_bundles).sum())
@@ -146,8 +163,11 @@ class Polynomial(NamedTuple):
                 total[j] += added
                 if len(term) == 1:
                     first_order[j] += added
-        indices: Floats = np.clip(np.stack([first_order, total]) / (variance or 1), 0, 1)
-        return indices
+        return np.stack([first_order, total]), variance
+
+    def inputs(self) -> set[int]:
+        """Return the coordinates that it reads."""
+        return {j for term in self.terms for j, _ in term} | self.bundles.inputs()
 
     def defect(self) -> float:
         """Return how far from 0 its integral may be, through its families' own defects.

@@ -187,6 +187,7 @@ class _Regression:
         self._projections = np.zeros(room + 1)
         """The product of y with each of `_units`."""
         self._units[0] = self._mixing[0, 0] = 1 / math.sqrt(rows)
+        self._projections[0] = self._units[0] @ y
         self._leverages = np.full(rows, 1 / rows)
         self._rounding = _EXACT * float(self.residual @ self.residual)
 
@@ -236,8 +237,8 @@ class _Regression:
         return chosen, np.tril(factor[: len(chosen), chosen].T)
 
     def coefficients(self, size: int) -> Floats:
-        """Return those of the fit with the first `size` terms, without that of the constant."""
-        coefficients: Floats = self._projections[:size] @ self._mixing[:size, 1:size]
+        """Return those of the fit with the first `size` terms, of which the constant is one."""
+        coefficients: Floats = self._projections[:size] @ self._mixing[:size, :size]
         return coefficients
 
 
@@ -266,9 +267,11 @@ def select(
         idle += 1
         if (error := regression.error()) < best_error:
             best_error, best_count, residual, idle = error, len(taken), regression.residual, 0
-    found = dict(zip(taken, regression.coefficients(best_count + 1).tolist(), strict=False))
+    constant, *coefficients = regression.coefficients(best_count + 1).tolist()
+    found = dict(zip(taken, coefficients, strict=False))
     of_bundles = np.array([found.get(place, 0.0) for place in range(len(bundled))])
     own = {term: value for term, value in found.items() if isinstance(term, tuple)}
     share = float(np.square(residual).max() / (residual @ residual or 1))
     dominance = share / largest_share(len(y))
-    return Selected(Polynomial(families, own, bundles, of_bundles, dominance), best_error)
+    polynomial = Polynomial(families, own, bundles, of_bundles, dominance, constant=constant)
+    return Selected(polynomial, best_error)

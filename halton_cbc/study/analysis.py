@@ -1,0 +1,224 @@
+"""A study as a whole: from its runs to each output's figures, and what speaks against them."""
+
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from halton_cbc.kernel.arrays import Floats
+from halton_cbc.paper.primes import first_primes
+from halton_cbc.runtime.errors import (
+    InputError,
+    LimitError,
+    counted,
+    format_duration,
+    on_command_line,
+    option,
+)
+from halton_cbc.runtime.limits import MAX_FITTED_DIM
+from halton_cbc.runtime.settings import Settings
+from halton_cbc.study.design import Design, equal_replicates, flaw_of, independent_runs
+from halton_cbc.study.estimator import Estimator, Fit, FittedEstimator, OutputResult, fit_seconds
+from halton_cbc.study.fit.surrogate import CHEAP_SECONDS
+from halton_cbc.study.questions import Answers, Questions, answer
+from halton_cbc.study.runs import Runs
+from halton_cbc.study.sample import Sample
+from halton_cbc.study.space import SpaceOptions
+
+_DOUBTFUL_UNEXPLAINED = 0.2
+"""With more of the variance unexplained, the indices get a warning."""
+_LIGHTEST_WEIGHT = 1e-4
+_WEIGHT_DIGITS = 3
+"""Weights are rounded, so that the fit's last digits seldom change the key of a cached set."""
+_WORTH_A_FORECAST = 20
+"""A fit of so many seconds is announced."""
+_UNUSED = "the fit is not used, so the mean is that of the points as given"
+_MOVED = (
+    "the fit moves the mean further than chance would, as when rows were filtered or inputs "
+    "correlate; it estimates the mean under the stated laws, so if those do not hold, take the "
+    "plain mean"
+)
+
+
+class Analysis(NamedTuple):
+    """What `analyse` finds, for the command and the function alike."""
+
+    replicates: int
+    n: int
+    is_one_set: bool
+    """The intervals are those of a single set, also if the replicates were not independent."""
+    output_names: list[str]
+    input_names: list[str]
+    """Empty without the inputs."""
+    results: list[OutputResult]
+    answers: list[Answers]
+    warnings: list[list[str]]
+    """Those about each output. Those about the whole study went to the settings' `warn`."""
+    notes: list[list[str]]
+    """For each output: how its result came about."""
+    weights: tuple[float, ...] | None
+    primes: tuple[int, ...] | None
+    paths: Sequence[str]
+    """The files of outputs, if the runs came from files."""
+
+
+def check_fitted_dim(dim: int) -> None:
+    """Refuse more inputs than the fit can take."""
+    if dim > MAX_FITTED_DIM:
+        raise LimitError(
+            f"the fit is limited to {MAX_FITTED_DIM} inputs, and there are {dim}; do without it"
+        )
+
+
+def analyse(runs: Runs, inputs: SpaceOptions, questions: Questions, settings: Settings) -> Analysis:
+    """Estimate each output's figures from runs that did not fail. Their points turn the fit on."""
+    replicates, n, outputs = runs.values.shape
+    if replicates == 1 and runs.points is None:
+        others = f"{option('points')} or {option('inputs')}" if on_command_line() else "points"
+        raise InputError(
+            f"an error bar needs replicates or the inputs; give {option('replicates')}, at least "
+            f"2, or for a single set {others}"
+        )
+    if replicates * n == 1:
+        raise InputError("there is only one run, which gives no error bar; give more")
+    if n == 1 and outputs > 1:
+        settings.warn("each replicate has one row, so each column is taken for another output")
+    if runs.points is not None:
+        return _with_fit(runs, runs.points, inputs, questions, settings)
+    if pair := equal_replicates(runs.values):
+        settings.warn(
+            f"replicates {pair[0]} and {pair[1]}, counted from 0, have the same values, so they "
+            "are not independent, and the interval is too narrow; make them with "
+            "'points --replicates'"
+        )
+    estimator = Estimator(replicates, outputs)
+    estimator.add(runs.values)
+    results = estimator.results(questions.level)
+    samples = (Sample(values, replicates) for values in runs.values.reshape(-1, outputs).T)
+    answers = _answers(samples, results, questions, settings)
+    return Analysis(
+        replicates=replicates,
+        n=n,
+        is_one_set=False,
+        output_names=runs.output_names,
+        input_names=[],
+        results=results,
+        answers=answers,
+        warnings=[
+            _warnings(result, runs.are_matched) + own.warnings
+            for result, own in zip(results, answers, strict=True)
+        ],
+        notes=[result.final.notes() for result in results],
+        weights=None,
+        primes=None,
+        paths=runs.paths,
+    )
+
+
+def _with_fit(
+    runs: Runs, points: Floats, inputs: SpaceOptions, questions: Questions, settings: Settings
+) -> Analysis:
+    replicates, n, dim = points.shape
+    space = inputs.space(dim, runs.input_names)
+    check_fitted_dim(dim)
+    cube = space.to_cube(points.reshape(-1, dim), settings.note).reshape(points.shape)
+    design = independent_runs(runs.values, cube, space.distributions, settings)
+    _forecast(design, questions, settings)
+    progress = partial(settings.progress, "fit")
+    estimator = FittedEstimator(design.values, design.points, space, progress, design.groups)
+    results = estimator.results(questions.level)
+    fits = [result.fit for result in results if result.fit]
+    layout = len(design.values), design.equal, design.groups
+    samples = (
+        Sample(values, *layout, estimator.surrogate(i) if fits[i].is_used else None)
+        for i, values in enumerate(runs.values.reshape(replicates * n, -1).T)
+    )
+    answers = _answers(samples, results, questions, settings)
+    if flaw := flaw_of(design, space, _harm(fits)):
+        settings.warn(flaw)
+    warnings, notes = [], []
+    for result, fit, own in zip(results, fits, answers, strict=True):
+        moved = [_MOVED] if fit.moves_mean and not flaw else []
+        warnings.append(moved + _warnings(result, runs.are_matched) + own.warnings)
+        unused = [] if fit.is_used else [_UNUSED]
+        notes.append([*design.notes, *unused, *result.final.notes()])
+    weights, primes = _tuned_weights(fits)
+    return Analysis(
+        replicates=replicates,
+        n=n,
+        is_one_set=len(design.values) == 1,
+        output_names=runs.output_names,
+        input_names=space.names,
+        results=results,
+        answers=answers,
+        warnings=warnings,
+        notes=notes,
+        weights=weights,
+        primes=primes,
+        paths=runs.paths,
+    )
+
+
+def _forecast(design: Design, questions: Questions, settings: Settings) -> None:
+    """Say how long the fit will take, if that is long."""
+    (replicates, n, dim), outputs = design.points.shape, design.values.shape[2]
+    seconds = outputs * fit_seconds(replicates, replicates * n, dim)
+    if questions.are_asked:
+        seconds += outputs * CHEAP_SECONDS
+    if seconds >= _WORTH_A_FORECAST:
+        advice = f"; {option('columns')} picks fewer" if outputs > 1 else ""
+        settings.note(
+            f"fitting {counted(outputs, 'output')} will take about {format_duration(seconds)}"
+            + advice
+        )
+
+
+def _answers(
+    samples: Iterable[Sample],
+    results: Sequence[OutputResult],
+    questions: Questions,
+    settings: Settings,
+) -> list[Answers]:
+    found = []
+    for i, (sample, result) in enumerate(zip(samples, results, strict=True)):
+        found.append(answer(questions, sample, result, is_drawn=i < questions.curves))
+        if questions.are_asked:
+            settings.progress("distribution", (i + 1) / len(results))
+    return found
+
+
+def _harm(fits: Sequence[Fit]) -> str:
+    """Say what the means stand for, if the points do not follow the stated laws."""
+    if not any(fit.is_used for fit in fits):
+        return f"and {_UNUSED}"
+    where = "" if all(fit.is_used for fit in fits) else ", where it is used,"
+    return f"so the fit{where} estimates the mean under the stated laws, and not under these points"
+
+
+def _warnings(result: OutputResult, are_matched: bool) -> list[str]:
+    found = [result.final.warning] if result.final.warning else []
+    if result.fit and result.fit.unexplained > _DOUBTFUL_UNEXPLAINED:
+        order = "" if are_matched else ", and check that the points are in the order of the outputs"
+        found.append(
+            f"{result.fit.unexplained:.0%} of the variance is unexplained, so the indices mean "
+            f"little; add runs{order}"
+        )
+    return found
+
+
+def _tuned_weights(fits: Sequence[Fit]) -> tuple[tuple[float, ...], tuple[int, ...]]:
+    """Return a weight and a prime for each input. Every output counts equally.
+
+    A weight is the total index plus an equal part of what is unexplained, scaled to a largest of 1.
+    The smallest primes go to the heaviest inputs.
+    """
+    dim = len(fits[0].indices.total)
+    shares = np.mean([fit.indices.total + fit.unexplained / dim for fit in fits], axis=0)
+    scaled = shares / shares.max() if shares.any() else np.ones_like(shares)
+    weights = tuple(
+        float(f"{max(w, _LIGHTEST_WEIGHT):.{_WEIGHT_DIGITS}g}") for w in scaled.tolist()
+    )
+    places = np.argsort(np.argsort(-np.array(weights), kind="stable"))
+    primes = first_primes(len(weights))
+    return weights, tuple(primes[place] for place in places.tolist())

@@ -1,0 +1,77 @@
+"""An output's standard deviation, with an interval.
+
+The variance is the mean of the squares (y − mean)². The fit g serves as a control variate, since
+its coefficients give the mean of (g − mean)² exactly.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from halton_cbc.study.estimator import OutputResult
+from halton_cbc.study.intervals import checked_interval, student_for
+from halton_cbc.study.sample import Sample
+
+_LEAN = 6
+"""Most samples lack the largest squares, and then understate both the variance and its error. So
+the interval reaches further up, by this times the share of the squares' variance that one gives."""
+_TAIL_MARGIN = 16
+"""What a declared tail may add to the mean lies beyond the farthest run. The variance may lack this
+many times their product."""
+_HEAVY_KURTOSIS = 12
+"""An exponential law has 9. With less than this, a square that dominates is no sign of a heavy tail."""
+_HEAVY_TAIL = (
+    "a few values give much of the variance, as with a heavy tail, so the standard deviation may "
+    "be far above its interval; add points, or report quantiles"
+)
+
+
+class Deviation(NamedTuple):
+    """A standard deviation, its interval, and what speaks against it beyond the mean's warning."""
+
+    value: float
+    low: float
+    high: float
+    warning: str | None = None
+
+
+def standard_deviation(sample: Sample, result: OutputResult, level: float) -> Deviation:
+    """Return that of an output whose mean is in `result`."""
+    mean = result.final.interval
+    squares = sample.values - mean.mean
+    if not (unit := max(float(squares.max()), -float(squares.min()))):
+        return Deviation(0.0, 0.0, 0.0)
+    squares /= unit  # So that they stay in the range of a double.
+    squares *= squares
+    tally = sample.tally(squares)
+    checked = checked_interval(tally, 0, level)
+    plain = checked.interval
+    kurtosis = 1 + (tally.spread[0] / plain.mean) ** 2
+    is_heavy = checked.is_dominated and kurtosis > _HEAVY_KURTOSIS
+    # Squares about the runs' own mean are too small by its variance: Bessel's correction.
+    variance = plain.mean + (mean.standard_error / unit) ** 2
+    half_width, share, rounding = plain.half_width, tally.extreme_share(0), 0.0
+
+    if surrogate := sample.surrogate:
+        exact, over_runs = surrogate.mean_squares(mean.mean, unit)
+        fitted = np.square((sample.by_row(surrogate.held_out) - mean.mean) / unit)
+        left = sample.tally(squares - fitted)
+        between_folds = student_for(level, sample.runs) * float(exact.std(ddof=1))
+        narrower = math.hypot(checked_interval(left, 0, level).interval.half_width, between_folds)
+        corrected = plain.mean + float(surrogate.shares @ (exact - over_runs))
+        if narrower < half_width and corrected > 0:
+            variance, half_width, share = corrected, narrower, max(share, left.extreme_share(0))
+            rounding = surrogate.rounding + max(own.defect() for own in surrogate.polynomials)
+            is_heavy = False
+
+    tail = _TAIL_MARGIN * result.fit.tail_gap / unit if result.fit else 0
+    # Squares about any other point than the true mean are too large, by its distance squared.
+    low = variance - half_width - (mean.half_width / unit) ** 2
+    high = variance + half_width * (1 + _LEAN * share) + tail
+    return Deviation(
+        unit * math.sqrt(variance),
+        max(0.0, unit * math.sqrt(max(0, low)) - rounding),
+        unit * math.sqrt(high) + rounding,
+        _HEAVY_TAIL if is_heavy and not result.final.is_dominated else None,
+    )

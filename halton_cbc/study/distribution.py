@@ -1,0 +1,187 @@
+"""An output's distribution function, with a confidence band. Probabilities and quantiles read it.
+
+The fit g serves as a control variate: the share of the values y up to t is that of g at many cheap
+points, plus the runs' share of y less their share of g. The second part removes the fit's bias. See
+C. Cannamela, J. Garnier and B. Iooss, "Controlled stratification for quantile estimation" (2008).
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from halton_cbc.kernel.arrays import Floats, Ints
+from halton_cbc.study.fit.surrogate import Surrogate
+from halton_cbc.study.intervals import least_jumps, student_for, unseen_share
+from halton_cbc.study.sample import Sample
+
+_NEIGHBOURS = 16
+"""The fit's error near a threshold is taken to be the largest at so many runs."""
+_GAIN = 0.7
+"""The fit is used at a threshold if it takes the half-width below this share of the plain one."""
+_LEAST_VARIANCE = 1e-6
+"""It keeps a count of 0 from being divided by."""
+_THRESHOLDS_AT_ONCE = 2**16
+
+
+class _Count:
+    """The sum of the weights of the values up to a threshold, and the half-width of its interval.
+
+    `clusters` numbers the independent parts of the values. `sizes` has the runs in each of those.
+    """
+
+    def __init__(
+        self, values: Floats, weights: Floats, clusters: Ints, sizes: Floats, level: float
+    ) -> None:
+        order = np.argsort(values)
+        self.values, weights, clusters = values[order], weights[order], clusters[order]
+        self._totals = _running(weights)
+        # Each value moves its cluster's own sum from c to c + w, and so that sum's square.
+        together = np.argsort(clusters, kind="stable")
+        sums, firsts = _running(weights[together]), _running(np.bincount(clusters)).astype(int)
+        own = np.empty_like(weights)
+        own[together] = sums[:-1] - sums[firsts[clusters[together]]]
+        shares = sizes / sizes.sum()
+        squares = _running(weights * (2 * own + weights))
+        squares += self._totals * (
+            self._totals * (shares @ shares) - 2 * _running(weights * shares[clusters])
+        )
+        factor = student_for(level, len(sizes)) ** 2 * len(sizes) / (len(sizes) - 1)
+        self._half_widths = np.sqrt(factor * np.maximum(squares, 0))
+
+    def at(self, thresholds: Floats) -> tuple[Floats, Floats]:
+        """Return the sum and the half-width at each threshold."""
+        places = np.searchsorted(self.values, thresholds, side="right")
+        return self._totals[places], self._half_widths[places]
+
+
+def _running(values: Floats | Ints) -> Floats:
+    """Return the sums of the first 0, 1, 2, … values."""
+    return np.concatenate([[0.0], np.cumsum(values)])
+
+
+class _Controlled:
+    """The count of the runs up to a threshold, as the fit corrects it."""
+
+    def __init__(self, sample: Sample, surrogate: Surrogate, level: float) -> None:
+        y, weights = sample.values, sample.weights()
+        held_out = sample.by_row(surrogate.held_out)
+        fitted, cheap = _on_levels_of(y, held_out, surrogate.at_cheap_points())
+        self._differences = _Count(
+            np.concatenate([y, fitted]),
+            np.concatenate([weights, -weights]),
+            np.tile(sample.clusters(), 2),
+            sample.sizes(),
+            level,
+        )
+        replicates, size = cheap.shape
+        owners = np.repeat(np.arange(replicates), size)
+        self.cheap = _Count(cheap.ravel(), np.ones(cheap.size), owners, np.ones(replicates), level)
+        self._runs_per_cheap = sample.points / cheap.size
+        self._least = least_jumps(level) * sample.points / sample.runs
+        self._least_cheap = unseen_share(level, cheap.size) * cheap.size
+
+        order, near = np.argsort(fitted), min(_NEIGHBOURS, len(y))
+        self._fitted = fitted[order]
+        windows = sliding_window_view(np.abs(y - fitted)[order], near)
+        self._errors = np.pad(windows.max(axis=1), (near // 2, near - near // 2), mode="edge")
+        """The fit's largest error at the runs around each gap of `_fitted`."""
+
+    def at(self, thresholds: Floats) -> tuple[Floats, Floats]:
+        """Return the count and the half-width at each threshold.
+
+        A good fit may put no run on the wrong side. That says only that the wrong points are few,
+        and no more than those within the fit's error of the threshold.
+        """
+        difference, of_runs = self._differences.at(thresholds)
+        cheap, of_cheap = self.cheap.at(thresholds)
+        error = self._errors[np.searchsorted(self._fitted, thresholds)]
+        in_doubt = self.cheap.at(thresholds + error)[0] - self.cheap.at(thresholds - error)[0]
+        of_runs = np.maximum(of_runs, np.minimum(self._least, in_doubt * self._runs_per_cheap))
+        of_cheap = np.maximum(of_cheap, self._least_cheap) * self._runs_per_cheap
+        return difference + cheap * self._runs_per_cheap, np.hypot(of_runs, of_cheap)
+
+
+def _on_levels_of(y: Floats, *fitted: Floats) -> list[Floats]:
+    """Return fitted values that a discrete output y can take, so that its quantiles are such too.
+
+    It is discrete if it is a count, or if each of its values occurs again.
+    """
+    if (y == np.rint(y)).all():
+        return [np.rint(own) for own in fitted]
+    levels, counts = np.unique(y, return_counts=True)
+    if counts.min() == 1:
+        return list(fitted)
+    return [levels[np.searchsorted(levels[:-1] / 2 + levels[1:] / 2, own)] for own in fitted]
+
+
+class DistributionFunction:
+    """The estimate of P(Y ≤ t) for one output Y. Its methods return rows: value, low and high."""
+
+    def __init__(self, sample: Sample, level: float) -> None:
+        self._plain = _Count(
+            sample.values, sample.weights(), sample.clusters(), sample.sizes(), level
+        )
+        self.least, self.greatest = map(float, self._plain.values[[0, -1]])
+        self._controlled = sample.surrogate and _Controlled(sample, sample.surrogate, level)
+        self._size = sample.points
+        self._unseen = unseen_share(level, sample.runs) * sample.points
+        """The runs that might be expected where there are none."""
+        self._student = student_for(level, sample.runs)
+
+    def below(self, thresholds: Floats) -> Floats:
+        """Return P(Y < T) for each T."""
+        return _rising(self._counts(np.nextafter(thresholds, -np.inf)), thresholds) / self._size
+
+    def above(self, thresholds: Floats) -> Floats:
+        """Return P(Y > T) for each T."""
+        return (self._size - _rising(self._counts(thresholds), thresholds)[[0, 2, 1]]) / self._size
+
+    def quantiles(self, probabilities: Floats) -> Floats:
+        """Return the least t with P(Y ≤ t) ≥ q, for each q. An unknown end is infinite.
+
+        The band's three curves are read at every value where they may step. They need not rise, so
+        each is rearranged: its quantile comes after as many of those steps as are below q.
+        """
+        steps = self._plain.values
+        if self._controlled:
+            cheap = self._controlled.cheap.values
+            steps = np.concatenate([steps, cheap[(self.least < cheap) & (cheap < self.greatest)]])
+        steps = np.concatenate([[-np.inf], np.unique(steps)])
+        places = np.zeros((3, len(probabilities)), dtype=np.int64)
+        for start in range(0, len(steps), _THRESHOLDS_AT_ONCE):
+            curves = self._counts(steps[start : start + _THRESHOLDS_AT_ONCE]) / self._size
+            places += [np.searchsorted(np.sort(curve), probabilities) for curve in curves]
+        return np.append(steps, np.inf)[places[[0, 2, 1]]]
+
+    def _counts(self, thresholds: Floats) -> Floats:
+        """Return how many of the runs should be at or below each threshold."""
+        size = self._size
+        count, half_width = self._plain.at(thresholds)
+        # Replicates of good points may all have the same count, and so err alike.
+        binomial = np.sqrt(np.maximum(count * (size - count) / size, _LEAST_VARIANCE))
+        half_width = np.maximum(half_width, np.minimum(self._unseen, self._student * binomial))
+        z2 = (half_width / binomial) ** 2
+        band = np.array([count, _wilson(count, z2, size, -1), _wilson(count, z2, size, 1)])
+        is_under, is_over = thresholds < self.least, thresholds >= self.greatest
+        band[:, is_under] = [[0], [0], [self._unseen]]
+        band[:, is_over] = [[size], [size - self._unseen], [size]]
+        if self._controlled:
+            count, half_width = self._controlled.at(thresholds)
+            is_used = (half_width < _GAIN * (band[2] - band[1]) / 2) & (count > 0) & (count < size)
+            fitted = np.where(is_used, [count, count - half_width, count + half_width], band)
+            # No run judges the fit beyond them all, so there it may only loosen the bound.
+            loosened = [band[0], np.minimum(band[1], fitted[1]), np.maximum(band[2], fitted[2])]
+            band = np.where(is_under | is_over, loosened, fitted)
+        return band.clip(0, size)
+
+
+def _wilson(count: Floats, z2: Floats, size: int, side: int) -> Floats:
+    """Return the end on `side` −1 or 1 of Wilson's interval, with the correction for continuity."""
+    count = (count + side / 2).clip(0, size)
+    reach = np.sqrt(z2 * count * (size - count) / size + z2**2 / 4)
+    end: Floats = (count + z2 / 2 + side * reach) / (1 + z2 / size)
+    return end
+
+
+def _rising(band: Floats, thresholds: Floats) -> Floats:
+    """Return the band with each row rearranged to rise with the thresholds."""
+    return np.sort(band, axis=1)[:, np.argsort(np.argsort(thresholds))]

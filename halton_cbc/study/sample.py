@@ -1,0 +1,67 @@
+"""One output's runs as they were given, and which of them are independent."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from halton_cbc.kernel.arrays import Floats, Ints
+from halton_cbc.study.design import group_means
+from halton_cbc.study.fit.surrogate import Surrogate
+from halton_cbc.study.intervals import Tally, by_group
+
+
+class Sample(NamedTuple):
+    """The mean may average the runs at one point, but the output's spread must keep their noise.
+
+    `replicates`, `equal` and `groups` are as in a `Design`.
+    """
+
+    values: Floats
+    """Of shape (rows,), with one replicate after another."""
+    replicates: int
+    equal: Ints | None = None
+    groups: Ints | None = None
+    surrogate: Surrogate | None = None
+    """The fit, if it is used."""
+
+    @property
+    def points(self) -> int:
+        """The number of rows, if equal ones count once."""
+        return len(self.values) if self.equal is None else int(self.equal.max()) + 1
+
+    @property
+    def runs(self) -> int:
+        """The number of rows, if those of one group count once too."""
+        return self.points if self.groups is None else int(self.groups.max()) + 1
+
+    def by_row(self, by_point: Floats) -> Floats:
+        """Return for each row the figure of its point."""
+        return by_point if self.equal is None else by_point[self.equal]
+
+    def weights(self) -> Floats:
+        """Return what each row counts for. Those at one point count for 1 together."""
+        if self.equal is None:
+            return np.ones(len(self.values))
+        return self.by_row(1 / np.bincount(self.equal))
+
+    def clusters(self) -> Ints:
+        """Return the number 0, 1, … of each row's replicate, group or point."""
+        if self.replicates > 1:
+            return np.repeat(np.arange(self.replicates), len(self.values) // self.replicates)
+        of_points = np.arange(self.points) if self.groups is None else self.groups
+        return of_points if self.equal is None else of_points[self.equal]
+
+    def sizes(self) -> Floats:
+        """Return what each of those clusters counts for."""
+        return np.bincount(self.clusters(), self.weights()).astype(float)
+
+    def tally(self, figures: Floats) -> Tally:
+        """Return the tally of a figure of each row, from which its mean gets an interval."""
+        rows = figures[:, None]
+        if self.equal is not None:
+            rows = group_means(rows, self.equal)
+        if self.groups is not None:
+            rows = by_group(rows, self.groups)
+        tally = Tally(self.replicates, 1)
+        tally.add(rows.reshape(self.replicates, -1, 1))
+        return tally
