@@ -76,9 +76,19 @@ Examples:
 )
 @columns_option
 @header_option()
-@flag("Output", "--quantiles Q,...", "Also give these quantiles of each output: 0.05,50%,0.95.")
-@flag("Output", "--above T,...", "Also give the probability that an output is above each T.")
-@flag("Output", "--below T,...", "And that it is below each T.")
+@flag(
+    "Output",
+    "--quantiles Q,...",
+    "Also give these quantiles of each output: 0.05,50%,0.95.",
+    multiple=True,
+)
+@flag(
+    "Output",
+    "--above T,...",
+    "Also give the probability that an output is above each T.",
+    multiple=True,
+)
+@flag("Output", "--below T,...", "And that it is below each T.", multiple=True)
 @flag("Output", "--level P", "Confidence level. [default: 0.95]", default="0.95")
 @output_options(REPORT_FORMATS, "the distributions and each input's importance")
 @quiet_option
@@ -103,8 +113,12 @@ def command(files: tuple[str, ...], **options: Any) -> None:
     plot = Plot.optional(options["plot"], run.messages.warn)
     weights = Output(options["save_weights"])
     weights.format(None, ("csv",))
-    asked = options["quantiles"], options["above"], options["below"]
-    questions = Questions.parse(options["level"], *asked, MAX_PLOTTED_OUTPUTS if plot else 0)
+    quantiles, above, below = (
+        [item for text in options[name] for item in split_list(text, option(name))]
+        for name in ("quantiles", "above", "below")
+    )
+    curves = MAX_PLOTTED_OUTPUTS if plot else 0
+    questions = Questions.parse(options["level"], quantiles, above, below, curves)
     inputs = SpaceOptions(options["bounds"], options["dist"] or None, run.settings)
     rerun = None if options["rerun"] is None else _rerun_writer(options["rerun"], run.messages)
 

@@ -20,7 +20,7 @@ _TAIL_MARGIN = 16
 """What a declared tail may add to the mean lies beyond the farthest run. The variance may lack this
 many times their product."""
 _HEAVY_KURTOSIS = 12
-"""An exponential law has 9. With less than this, a square that dominates is no sign of a heavy tail."""
+"""Below this, a square that dominates is no sign of a heavy tail. An exponential law has 9."""
 _HEAVY_TAIL = (
     "a few values give much of the variance, as with a heavy tail, so the standard deviation may "
     "be far above its interval; add points, or report quantiles"
@@ -39,11 +39,11 @@ class Deviation(NamedTuple):
 def standard_deviation(sample: Sample, result: OutputResult, level: float) -> Deviation:
     """Return that of an output whose mean is in `result`."""
     mean = result.final.interval
-    squares = sample.values - mean.mean
-    if not (unit := max(float(squares.max()), -float(squares.min()))):
+    if sample.values.min() == sample.values.max():
         return Deviation(0.0, 0.0, 0.0)
-    squares /= unit  # So that they stay in the range of a double.
-    squares *= squares
+    # In this unit the squares stay in the range of a double. A power of 2 adds no rounding.
+    unit = math.ldexp(0.5, math.frexp(np.abs(sample.values).max())[1])
+    squares = np.square(sample.values / unit - mean.mean / unit)
     tally = sample.tally(squares)
     checked = checked_interval(tally, 0, level)
     plain = checked.interval
@@ -55,7 +55,7 @@ def standard_deviation(sample: Sample, result: OutputResult, level: float) -> De
 
     if surrogate := sample.surrogate:
         exact, over_runs = surrogate.mean_squares(mean.mean, unit)
-        fitted = np.square((sample.by_row(surrogate.held_out) - mean.mean) / unit)
+        fitted = np.square(sample.by_row(surrogate.held_out) / unit - mean.mean / unit)
         left = sample.tally(squares - fitted)
         between_folds = student_for(level, sample.runs) * float(exact.std(ddof=1))
         narrower = math.hypot(checked_interval(left, 0, level).interval.half_width, between_folds)
@@ -65,10 +65,11 @@ def standard_deviation(sample: Sample, result: OutputResult, level: float) -> De
             rounding = surrogate.rounding + max(own.defect() for own in surrogate.polynomials)
             is_heavy = False
 
-    tail = _TAIL_MARGIN * result.fit.tail_gap / unit if result.fit else 0
-    # Squares about any other point than the true mean are too large, by its distance squared.
-    low = variance - half_width - (mean.half_width / unit) ** 2
-    high = variance + half_width * (1 + _LEAN * share) + tail
+    gap = result.fit.tail_gap / unit if result.fit else 0
+    of_mean = (mean.half_width / unit) ** 2  # The squares are about a mean that is itself unsure.
+    low = variance - half_width - of_mean
+    high = variance + half_width * (1 + _LEAN * share) + of_mean
+    high += _TAIL_MARGIN * gap * math.sqrt(squares.max())
     return Deviation(
         unit * math.sqrt(variance),
         max(0.0, unit * math.sqrt(max(0, low)) - rounding),

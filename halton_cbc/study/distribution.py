@@ -94,7 +94,8 @@ class _Controlled:
         difference, of_runs = self._differences.at(thresholds)
         cheap, of_cheap = self.cheap.at(thresholds)
         error = self._errors[np.searchsorted(self._fitted, thresholds)]
-        in_doubt = self.cheap.at(thresholds + error)[0] - self.cheap.at(thresholds - error)[0]
+        with np.errstate(over="ignore"):
+            in_doubt = self.cheap.at(thresholds + error)[0] - self.cheap.at(thresholds - error)[0]
         of_runs = np.maximum(of_runs, np.minimum(self._least, in_doubt * self._runs_per_cheap))
         of_cheap = np.maximum(of_cheap, self._least_cheap) * self._runs_per_cheap
         return difference + cheap * self._runs_per_cheap, np.hypot(of_runs, of_cheap)
@@ -125,11 +126,15 @@ class DistributionFunction:
         self._size = sample.points
         self._unseen = unseen_share(level, sample.runs) * sample.points
         """The runs that might be expected where there are none."""
+        self._half_run = sample.points / sample.runs / 2
+        """The correction for continuity."""
         self._student = student_for(level, sample.runs)
 
     def below(self, thresholds: Floats) -> Floats:
         """Return P(Y < T) for each T."""
-        return _rising(self._counts(np.nextafter(thresholds, -np.inf)), thresholds) / self._size
+        with np.errstate(over="ignore"):
+            just_below = np.nextafter(thresholds, -np.inf)
+        return _rising(self._counts(just_below), thresholds) / self._size
 
     def above(self, thresholds: Floats) -> Floats:
         """Return P(Y > T) for each T."""
@@ -160,7 +165,8 @@ class DistributionFunction:
         binomial = np.sqrt(np.maximum(count * (size - count) / size, _LEAST_VARIANCE))
         half_width = np.maximum(half_width, np.minimum(self._unseen, self._student * binomial))
         z2 = (half_width / binomial) ** 2
-        band = np.array([count, _wilson(count, z2, size, -1), _wilson(count, z2, size, 1)])
+        ends = (_wilson(count + side * self._half_run, z2, size, side) for side in (-1, 1))
+        band = np.array([count, *ends])
         is_under, is_over = thresholds < self.least, thresholds >= self.greatest
         band[:, is_under] = [[0], [0], [self._unseen]]
         band[:, is_over] = [[size], [size - self._unseen], [size]]
@@ -175,8 +181,8 @@ class DistributionFunction:
 
 
 def _wilson(count: Floats, z2: Floats, size: int, side: int) -> Floats:
-    """Return the end on `side` −1 or 1 of Wilson's interval, with the correction for continuity."""
-    count = (count + side / 2).clip(0, size)
+    """Return the end on `side` −1 or 1 of Wilson's interval. `z2` is its z, squared."""
+    count = count.clip(0, size)
     reach = np.sqrt(z2 * count * (size - count) / size + z2**2 / 4)
     end: Floats = (count + z2 / 2 + side * reach) / (1 + z2 / size)
     return end

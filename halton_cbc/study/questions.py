@@ -10,6 +10,7 @@ import numpy as np
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.runtime.errors import (
     InputError,
+    RangeError,
     counted,
     listing,
     option,
@@ -25,7 +26,7 @@ from halton_cbc.study.distribution import DistributionFunction
 from halton_cbc.study.estimator import OutputResult
 from halton_cbc.study.sample import Sample
 
-_CURVE_STEPS = 512
+_CURVE_STEPS, _LARGEST_DRAWN = 512, 1e300
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,6 +140,8 @@ def _statistic(band: Floats, at: Floats) -> Statistic:
 
 def _curve(function: DistributionFunction, sample: Sample) -> Floats:
     least, greatest = function.least, function.greatest
+    if max(-least, greatest) > _LARGEST_DRAWN:
+        raise RangeError(f"values past {_LARGEST_DRAWN:g} cannot be drawn; scale them down")
     margin = max((greatest - least) / 50, 1e-12 * abs(least)) or 1
     thresholds = np.linspace(least - margin, greatest + margin, _CURVE_STEPS + 1)
     runs, _ = np.histogram(sample.values, np.append(-np.inf, thresholds))
@@ -174,10 +177,10 @@ def _of_unknown_ends(quantiles: Statistic, runs: int, level: float) -> list[str]
     ):
         if (is_unknown := np.isinf(ends)).any():
             names = list(map(percent, quantiles.at[is_unknown]))
-            needed = max(runs + 1, -math.log1p(-level) / float(beyond[is_unknown].min()))
+            rarest = max(float(beyond[is_unknown].min()), sys.float_info.epsilon)
+            needed = max(runs + 1, math.ceil(-math.log1p(-level) / rarest))
             warnings.append(
                 f"the {listing(names)} {plural(len(names), 'quantile')} may be {side} all "
-                f"{counted(runs, 'run')}, so that end is unknown; it takes {np.ceil(needed):.10g} "
-                "runs or more"
+                f"{counted(runs, 'run')}, so that end is unknown; it takes {needed} runs or more"
             )
     return warnings

@@ -103,3 +103,39 @@ def test_importance_shows_the_indices(cli, drawn):
     assert [bar.get_width() for bar in axes.patches] == [*shares, fit["unexplained"]]
     ranges = [[item["total_low"], item["total_high"]] for item in fit["inputs"][::-1]]
     assert [line[:, 0].tolist() for line in axes.collections[0].get_segments()] == ranges
+
+
+def test_a_distribution_is_drawn_without_inputs_and_marked(cli, drawn):
+    np.savetxt("y", y := np.random.default_rng(0).permutation(200) / 2)
+    line = "estimate y --replicates 8 --quantiles 25% --above 80,500 --below 10"
+    assert cli(line, "--plot", "a.png").out == cli(line).out
+    (axes,) = drawn[0].axes
+    curve, *marks = axes.lines
+    thresholds, shares = curve.get_data()
+    assert shares.tolist() == (y[:, None] < thresholds).mean(axis=0).tolist()
+    assert (shares[0], shares[-1]) == (0, 1)
+    heights, edges, _ = axes.patches[0].get_data()
+    counts, _ = np.histogram(y, edges)
+    assert heights == pytest.approx(counts / counts.max() / 2)
+    dots = np.vstack([mark.get_xydata() for mark in marks[1::2]])
+    assert dots == pytest.approx(np.array([[24.5, 0.25], [80, 0.805], [500, 1], [10, 0.1]]))
+    assert [text.get_text() for text in axes.get_legend().texts] == [
+        "25% quantile: 24.5",
+        "P(above 80): 0.195",
+        "P(above 500): 0 (past the runs)",
+        "P(below 10): 0.1",
+    ]
+
+
+@pytest.mark.parametrize("outputs", [4, 5])
+def test_outputs_that_are_left_out_are_mentioned(cli, drawn, outputs):
+    np.savetxt("y", np.random.default_rng(0).random((32, outputs)))
+    said = cli("estimate y --replicates 4 --plot a.png -q").err
+    assert len(drawn[0].axes) == 4
+    assert ("only the first 4 of 5 outputs; --columns" in said) == (outputs == 5) == bool(said)
+
+
+def test_a_constant_can_be_drawn_but_not_the_largest_doubles(cli):
+    np.savetxt("y", [[0, 5, 1.7e308], [0, 5, 1.7e308]] * 2)
+    assert cli("estimate y --replicates 2 --columns 1-2 --plot a.svg").status == 0
+    assert cli("estimate y --replicates 2 --columns 3 --plot a.svg").refused("scale them down")

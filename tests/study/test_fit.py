@@ -460,7 +460,9 @@ class TestCommand:
 
     def test_without_scipy(self):
         without = patched("import sys; sys.modules['scipy'] = None")
-        assert run("estimate y.csv --replicates 2", without).returncode == 0
+        assert (
+            run("estimate y.csv --replicates 2 --quantiles 50% --above 1", without).returncode == 0
+        )
         done = run("estimate x.csv --inputs e --bounds 1:2 -q", without)
         assert (done.returncode, b"the fit needs the 'scipy' extra" in done.stderr) == (2, True)
 

@@ -1,0 +1,96 @@
+"""The standard deviation of an output."""
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+from halton_cbc import construct, estimate, transform
+from halton_cbc.study import deviation
+from tests.benchmarks.models import TUNING
+
+
+def ends(found):
+    own = found.standard_deviation
+    return own.low, own.value, own.high
+
+
+@pytest.mark.parametrize("level", [0.8, 0.95])
+def test_the_plain_one_is_the_samples(level):
+    y = np.random.default_rng(0).normal(5, 2, 300)
+    squares, t = (y - y.mean()) ** 2, stats.t.ppf((1 + level) / 2, 299)
+    half_width, of_mean = t * stats.sem(squares), (t * stats.sem(y)) ** 2
+    share = stats.zscore(squares).max() ** 2 / 300
+    reaches = [-half_width - of_mean, 0, half_width * (1 + 6 * share) + of_mean]
+    found = estimate(y, replicates=300, level=level)
+    assert ends(found) == pytest.approx(np.sqrt(y.var(ddof=1) + np.array(reaches)), rel=1e-12)
+    assert not found.warnings
+
+
+@pytest.mark.parametrize("count", [1, 6])
+def test_an_exact_fit_gives_it_exactly(count):
+    laws = ["normal(1, 2)", "integer(1, 6)"]
+    u = construct(96 // count, 2, method="random-leap", seed=1).replicates(count).reshape(-1, 2)
+    x = transform(u, laws)
+    low, value, high = ends(estimate(x.prod(axis=1) + 100, x, replicates=count, dist=laws))
+    assert value - 1e-9 < low < np.sqrt(5 * 91 / 6 - 3.5**2) < high < value + 1e-9
+
+
+def test_the_bundles_count_in_it():
+    x, slopes = construct(256, 8).points(), 1 / np.arange(1, 9)
+    mean, square = (np.prod(special.exprel(k * slopes)) for k in (1, 2))
+    low, _, high = ends(estimate(TUNING["exponential"][0](x), x))
+    assert low < np.sqrt(square - mean**2) < high < low + 2e-3
+
+
+@pytest.mark.parametrize("scale", [1e-300, 1e300])
+def test_it_scales_with_the_values(scale):
+    x = construct(32, 2).points()
+    y = np.exp(x.sum(axis=1))
+    assert np.array(ends(estimate(scale * y, x))) / scale == pytest.approx(ends(estimate(y, x)))
+
+
+def test_values_at_both_ends_of_a_double():
+    signs = np.tile([1, 1, 1, -1], 50)
+    found = estimate(1.7e308 * signs, replicates=2)
+    assert found.standard_deviation.value == pytest.approx(1.7e308 * signs.std())
+
+
+def test_a_constant_has_none():
+    assert ends(estimate([0.1] * 12, replicates=3)) == (0, 0, 0)
+
+
+def test_two_runs_say_little_of_it():
+    low, _, high = ends(estimate([1, 2], replicates=2))
+    assert (low, high > 5) == (0, True)
+
+
+@pytest.mark.parametrize(
+    ("law", "most_warned"), [(stats.norm(), 0.01), (stats.expon(), 0.15), (stats.lognorm(1.5), 1)]
+)
+def test_how_often_it_misleads(law, most_warned):
+    samples = law.rvs((200, 256), random_state=np.random.default_rng(0))
+    results = [estimate(y, replicates=256) for y in samples]
+    misses = np.array([not low <= law.std() <= high for low, _, high in map(ends, results)])
+    warns = np.array([bool(found.warnings) for found in results])
+    assert (misses & ~warns).mean() <= 0.05
+    assert warns.mean() <= most_warned
+
+
+def test_a_heavy_tail_is_named_once_and_not_if_the_fit_follows_it():
+    x = construct(256, 1).points()
+    z = special.ndtri(np.random.default_rng(0).permutation(x))
+    (warning,) = estimate(np.exp(0.8 * z), replicates=16).warnings
+    assert "the standard deviation may be far above its interval" in warning
+    (warning,) = estimate(np.exp(2 * z), replicates=16).warnings
+    assert "one value gives" in warning
+    assert not estimate(np.exp(0.8 * z), z, dist="normal(0,1)").warnings
+
+
+def test_a_declared_tail_raises_only_the_high_end(monkeypatch):
+    laws = ["lognormal(0, 1)", "uniform(0, 1)"]
+    x = transform(np.random.default_rng(2).random((128, 2)), laws)
+    found = ends(estimate(x.sum(axis=1), x, dist=laws))
+    monkeypatch.setattr(deviation, "_TAIL_MARGIN", 0)
+    without = ends(estimate(x.sum(axis=1), x, dist=laws))
+    assert found[:2] == without[:2]
+    assert without[2] < np.sqrt(stats.lognorm.var(1) + 1 / 12) < found[2]
