@@ -34,7 +34,8 @@ class _Count:
         order = np.argsort(values)
         self.values, weights, clusters = values[order], weights[order], clusters[order]
         self._totals = _running(weights)
-        # Each value moves its cluster's own sum from c to c + w, and so that sum's square.
+        # The variance needs Σ (c − share·total)² over the clusters' sums c, after every value.
+        # A value of weight w adds w·(2c + w) to Σ c², where c is its own cluster's sum before it.
         together = np.argsort(clusters, kind="stable")
         sums, firsts = _running(weights[together]), _running(np.bincount(clusters)).astype(int)
         own = np.empty_like(weights)
@@ -74,7 +75,10 @@ class _Controlled:
         )
         replicates, size = cheap.shape
         owners = np.repeat(np.arange(replicates), size)
-        self.cheap = _Count(cheap.ravel(), np.ones(cheap.size), owners, np.ones(replicates), level)
+        # Every study meets the same cheap points, so they are given only half the risk.
+        self.cheap = _Count(
+            cheap.ravel(), np.ones(cheap.size), owners, np.ones(replicates), (1 + level) / 2
+        )
         self._runs_per_cheap = sample.points / cheap.size
         self._least = least_jumps(level) * sample.points / sample.runs
         self._least_cheap = unseen_share(level, cheap.size) * cheap.size

@@ -155,6 +155,12 @@ class TestAGivenSurrogate:
         value, _, high = self.below(held_out, 0.3)
         assert high - value == pytest.approx(np.hypot(doubt, UNSEEN / 40000), rel=1e-6)
 
+    def test_the_cheap_points_get_half_the_risk(self):
+        shifts = np.array([0.002, -0.002, 0.001, -0.001])
+        self.cheap = self.cheap + shifts[:, None]
+        value, _, high = self.below(self.y, 0.301)
+        assert high - value == pytest.approx(stats.t.ppf(0.9875, 3) * stats.sem(shifts))
+
     def test_the_runs_remove_its_bias(self):
         self.cheap = self.cheap + 0.02
         value, _, high = self.below(self.y + 0.02, 0.3)
