@@ -14,7 +14,9 @@ from halton_cbc.study.fit.polynomial import Polynomial
 
 _REPLICATES, _POINTS = 16, 8192
 """The size of the cheap points. On a smooth model, theirs is the error that is left."""
-CHEAP_SECONDS = 0.25
+_AT_ONCE = 4
+"""Replicates that are evaluated together. Fewer are slower, and more take more memory."""
+CHEAP_SECONDS = 0.2
 """A rough time for one output's values there, on the machine of man/performance.md."""
 _SEED = 0x5D1F_8C3B_A7E2_4906_B1C8_73DE_2F60_9A45
 """No user is likely to take it, so the cheap points are independent of the runs."""
@@ -52,11 +54,14 @@ class Surrogate(NamedTuple):
         inputs = [j for j in np.argsort(-totals, kind="stable").tolist() if j in read]
         rule = _cheap_rule(max(1, len(inputs)))
         ends = np.rint(_POINTS * np.cumsum([0, *self.shares])).astype(int)
-        points, values = np.zeros((len(totals), _POINTS)), np.empty((_REPLICATES, _POINTS))
-        for i, row in enumerate(values):
-            points[inputs] = replicate(rule, i).points().T
+        values = np.empty((_REPLICATES, _POINTS))
+        for batch in np.arange(_REPLICATES).reshape(-1, _AT_ONCE).tolist():
+            replicates = [replicate(rule, i).points() for i in batch]
             for polynomial, start, end in zip(self.polynomials, ends, ends[1:], strict=False):
-                row[start:end] = polynomial.constant + polynomial(Basis(points.T[start:end]))
+                columns = np.zeros((len(totals), _AT_ONCE * (end - start)))
+                columns[inputs] = np.vstack([points[start:end] for points in replicates]).T
+                fitted = polynomial.constant + polynomial(Basis(columns.T))
+                values[batch, start:end] = fitted.reshape(_AT_ONCE, -1)
         return values
 
 
