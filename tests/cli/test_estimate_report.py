@@ -62,6 +62,7 @@ def test_the_table_has_a_line_for_each(cli):
     def shown(entry):
         return [f"{entry[end]:.5g}" for end in ("value", "low", "high") if entry[end] is not None]
 
+    assert lines[0] == ["32 replicates of 2 points"]
     assert lines[-6:] == [
         ["b", "standard deviation", *shown(row["standard_deviation"])],
         ["b", "50% quantile", *shown(row["quantiles"][0])],

@@ -114,6 +114,7 @@ def test_a_distribution_is_drawn_without_inputs_and_marked(cli, drawn):
     thresholds, shares = curve.get_data()
     assert shares.tolist() == (y[:, None] < thresholds).mean(axis=0).tolist()
     assert (shares[0], shares[-1]) == (0, 1)
+    assert thresholds[[0, -1]] == pytest.approx([-1.99, 101.49])
     heights, edges, _ = axes.patches[0].get_data()
     counts, _ = np.histogram(y, edges)
     assert heights == pytest.approx(counts / counts.max() / 2)
@@ -136,6 +137,6 @@ def test_outputs_that_are_left_out_are_mentioned(cli, drawn, outputs):
 
 
 def test_a_constant_can_be_drawn_but_not_the_largest_doubles(cli):
-    np.savetxt("y", [[0, 5, 1.7e308], [0, 5, 1.7e308]] * 2)
+    np.savetxt("y", [[0, 5e20, 1.7e308]] * 4)
     assert cli("estimate y --replicates 2 --columns 1-2 --plot a.svg").status == 0
     assert cli("estimate y --replicates 2 --columns 3 --plot a.svg").refused("scale them down")

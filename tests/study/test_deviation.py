@@ -5,7 +5,11 @@ import pytest
 from scipy import special, stats
 
 from halton_cbc import construct, estimate, transform
+from halton_cbc.runtime.settings import Settings
 from halton_cbc.study import deviation
+from halton_cbc.study.estimator import FittedEstimator
+from halton_cbc.study.fit.families import Basis
+from halton_cbc.study.space import SpaceOptions
 from tests.benchmarks.models import TUNING
 
 
@@ -33,6 +37,31 @@ def test_an_exact_fit_gives_it_exactly(count):
     x = transform(u, laws)
     low, value, high = ends(estimate(x.prod(axis=1) + 100, x, replicates=count, dist=laws))
     assert value - 1e-9 < low < np.sqrt(5 * 91 / 6 - 3.5**2) < high < value + 1e-9
+
+
+@pytest.mark.parametrize("count", [1, 6])
+def test_the_fits_is_that_of_plain_sums(count):
+    x = np.random.default_rng(0).random((count, 120 // count, 2))
+    y = (np.abs(x[..., 0] - 0.4) + x[..., 1]).ravel()
+    fit = FittedEstimator(y.reshape(count, -1, 1), x, SpaceOptions(None, None, Settings()).space(2))
+    (result,), surrogate, folds = fit.results(0.9), fit.surrogate(0), fit._folds(0, *x.shape[:2])
+    mean, (nodes, weights) = result.final.interval, special.roots_sh_legendre(400)
+    grid = np.stack(np.meshgrid(nodes, nodes), axis=-1).reshape(-1, 2)
+
+    def squares(points):
+        basis = Basis(points)
+        return np.array([(p(basis) + p.constant - mean.mean) ** 2 for p in surrogate.polynomials])
+
+    exact, at_runs = squares(grid) @ np.outer(weights, weights).ravel(), squares(x.reshape(-1, 2))
+    own = (y - mean.mean) ** 2
+    left = own - at_runs[folds, np.arange(120)]
+    variance = exact[folds].mean() + (left if count > 1 else own - at_runs.mean(axis=0)).mean()
+    of_runs = estimate(left, replicates=count if count > 1 else 120, level=0.9)
+    half_width = np.hypot(of_runs.high - of_runs.mean, stats.t.ppf(0.95, 119) * exact.std(ddof=1))
+    share = max(np.square(stats.zscore(terms)).max() for terms in (own, left)) / 120
+    reaches = np.array([-1, 0, 1 + 6 * share]) * half_width + np.r_[-1:2] * mean.half_width**2
+    found = ends(estimate(y, x, level=0.9))
+    assert found == pytest.approx(np.sqrt(variance + reaches), rel=1e-5)
 
 
 def test_the_bundles_count_in_it():

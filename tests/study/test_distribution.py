@@ -155,6 +155,12 @@ class TestAGivenSurrogate:
         value, _, high = self.below(held_out, 0.3)
         assert high - value == pytest.approx(np.hypot(doubt, UNSEEN / 40000), rel=1e-6)
 
+    @pytest.mark.parametrize(("run", "threshold"), [(12, 0.005), (387, 0.995)])
+    def test_the_outermost_runs_have_as_many_neighbours(self, run, threshold):
+        held_out, self.y = self.y, self.y + 1e-3 * (np.arange(400) == run)
+        value, _, high = self.below(held_out, threshold)
+        assert high - value == pytest.approx(np.hypot(2e-3, UNSEEN / 40000))
+
     def test_the_cheap_points_get_half_the_risk(self):
         shifts = np.array([0.002, -0.002, 0.001, -0.001])
         self.cheap = self.cheap + shifts[:, None]
@@ -288,6 +294,11 @@ class TestBeyondTheRuns:
             f"no run is above {greatest}, or at or below -1, or below {least}, or at or above 7, "
             "so the probability of that has only an upper bound; add runs",
         )
+
+    def test_the_largest_thresholds(self, few_cheap_points):
+        most = np.finfo(float).max
+        found = estimate(1e307 * self.y**0.1, self.x, above=most, below=-most)
+        assert (found.used, *found.above.value, *found.below.value) == (True, 0, 0)
 
     def test_one_run_beyond_it_is_enough(self):
         assert not estimate(self.y, replicates=4, above=self.y.min(), below=self.y.max()).warnings
