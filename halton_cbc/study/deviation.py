@@ -19,8 +19,9 @@ the interval reaches further up, by this times the share of the squares' varianc
 _TAIL_MARGIN = 16
 """What a declared tail may add to the mean lies beyond the farthest run. The variance may lack this
 many times their product."""
-_HEAVY_KURTOSIS = 12
-"""Below this, a square that dominates is no sign of a heavy tail. An exponential law has 9."""
+_HEAVY_KURTOSIS, _RUNS_PER_KURTOSIS = 12, 50
+"""A square that dominates does no harm if the kurtosis is below the first, as an exponential law's
+9 is. Nor does it if there are so many times as many runs, which give the variance to a seventh."""
 _HEAVY_TAIL = (
     "a few values give much of the variance, as with a heavy tail, so the standard deviation may "
     "be far above its interval; add points, or report quantiles"
@@ -48,7 +49,8 @@ def standard_deviation(sample: Sample, result: OutputResult, level: float) -> De
     checked = checked_interval(tally, 0, level)
     plain = checked.interval
     kurtosis = 1 + (tally.spread[0] / plain.mean) ** 2
-    is_heavy = checked.is_dominated and kurtosis > _HEAVY_KURTOSIS
+    harmless = max(_HEAVY_KURTOSIS, sample.runs / _RUNS_PER_KURTOSIS)
+    is_heavy = checked.is_dominated and kurtosis > harmless
     # Squares about the runs' own mean are too small by its variance: Bessel's correction.
     variance = plain.mean + (mean.standard_error / unit) ** 2
     half_width, share, rounding = plain.half_width, tally.extreme_share(0), 0.0

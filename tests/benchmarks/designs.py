@@ -184,14 +184,18 @@ OF_THE_CUBE = [
 OF_SKEWED_LAWS = [lognormal_inputs, mild_lognormal_inputs]
 
 
+def doubts_the_mean(found):
+    """Say whether it has a warning, other than those of the indices and the standard deviation."""
+    return any("unexplained" not in t and "standard deviation" not in t for t in found.warnings)
+
+
 def outcome(family, is_tuning, seed):
     """Say whether a study's interval covers, and whether anything warns of it."""
     usual, skewed = (TUNING, SKEWED_TUNING) if is_tuning else (REPORTING, SKEWED_REPORTING)
     models = usual if family in OF_THE_CUBE else skewed
     y, x, options, (low, high) = family(models, np.random.default_rng([1, seed]))
     found = halton_cbc.estimate(y, x, **options)
-    warns = any("unexplained" not in text for text in found.warnings)
-    return found.low <= high and low <= found.high, warns
+    return found.low <= high and low <= found.high, doubts_the_mean(found)
 
 
 def designs(_, studies=STUDIES, is_tuning=False):

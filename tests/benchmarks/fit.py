@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from scipy.stats import qmc
 
 import halton_cbc
+from tests.benchmarks.designs import doubts_the_mean
 from tests.benchmarks.models import REPORTING
 from tests.benchmarks.timing import head, row
 from tests.program import ROOT
@@ -73,7 +74,7 @@ def measured(model):
         sets = [points(name, n, dim, seed) for seed in range(SEEDS)]
         results = [halton_cbc.estimate(values(f, x), x) for x in sets]
         base = sobol_error(model, n) / np.sqrt(len(sets[0]))
-        quiet = [r for r in results if not any("unexplained" not in text for text in r.warnings)]
+        quiet = [r for r in results if not doubts_the_mean(r)]
         found[name, n] = {
             "plain": rms([r.plain_mean - right.mean for r in results]) / base,
             "fit": rms([r.mean - right.mean for r in results]) / base,
