@@ -23,12 +23,7 @@ from halton_cbc.cli.output import Output
 from halton_cbc.cli.plots import MAX_PLOTTED_OUTPUTS, Plot
 from halton_cbc.cli.report import REPORT_FORMATS, write_csv, write_json, write_table
 from halton_cbc.files.writing import POINT_FORMATS, source_name
-from halton_cbc.runtime.errors import (
-    InputError,
-    counted,
-    option,
-    quoted,
-)
+from halton_cbc.runtime.errors import InputError, counted, option, quoted
 from halton_cbc.runtime.limits import MAX_DIM, MAX_REPLICATES
 from halton_cbc.runtime.parsing import optional_count, split_list
 

@@ -106,7 +106,7 @@ def analyse(runs: Runs, inputs: SpaceOptions, questions: Questions, settings: Se
         results=results,
         answers=answers,
         warnings=[
-            _warnings(result, runs.are_matched) + own.warnings
+            _warnings(result, own, runs.are_matched)
             for result, own in zip(results, answers, strict=True)
         ],
         notes=[result.final.notes() for result in results],
@@ -140,7 +140,7 @@ def _with_fit(
     warnings, notes = [], []
     for result, fit, own in zip(results, fits, answers, strict=True):
         moved = [_MOVED] if fit.moves_mean and not flaw else []
-        warnings.append(moved + _warnings(result, runs.are_matched) + own.warnings)
+        warnings.append(moved + _warnings(result, own, runs.are_matched))
         unused = [] if fit.is_used else [_UNUSED]
         notes.append([*design.notes, *unused, *result.final.notes()])
     weights, primes = _tuned_weights(fits)
@@ -196,7 +196,7 @@ def _harm(fits: Sequence[Fit]) -> str:
     return f"so the fit{where} estimates the mean under the stated laws, and not under these points"
 
 
-def _warnings(result: OutputResult, are_matched: bool) -> list[str]:
+def _warnings(result: OutputResult, answers: Answers, are_matched: bool) -> list[str]:
     found = [result.final.warning] if result.final.warning else []
     if result.fit and result.fit.unexplained > _DOUBTFUL_UNEXPLAINED:
         order = "" if are_matched else ", and check that the points are in the order of the outputs"
@@ -204,7 +204,7 @@ def _warnings(result: OutputResult, are_matched: bool) -> list[str]:
             f"{result.fit.unexplained:.0%} of the variance is unexplained, so the indices mean "
             f"little; add runs{order}"
         )
-    return found
+    return found + answers.warnings
 
 
 def _tuned_weights(fits: Sequence[Fit]) -> tuple[tuple[float, ...], tuple[int, ...]]:

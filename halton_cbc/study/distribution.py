@@ -150,6 +150,8 @@ class DistributionFunction:
         The band's three curves are read at every value where they may step. They need not rise, so
         each is rearranged: its quantile comes after as many of those steps as are below q.
         """
+        if not len(probabilities):
+            return np.empty((3, 0))
         steps = self._plain.values
         if self._controlled:
             cheap = self._controlled.cheap.values

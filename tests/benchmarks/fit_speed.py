@@ -66,9 +66,8 @@ def runs(n, dim, count=16):
 
 def both_ways(*arguments):
     asked = ["--quantiles", "5%,50%,95%", "--above", "0.9", "--below", "0.1"]
-    return *peak_and_seconds("estimate", *arguments), *peak_and_seconds(
-        "estimate", *arguments, *asked
-    )
+    plain = peak_and_seconds("estimate", *arguments)
+    return *plain, *peak_and_seconds("estimate", *arguments, *asked)
 
 
 def sizes(folder):
