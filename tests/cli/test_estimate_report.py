@@ -38,6 +38,12 @@ def test_json_has_the_librarys_figures(cli):
     assert "warning: columns a, b: no run is above 99," in done.err
 
 
+@pytest.mark.parametrize("kind", ["quantiles", "above", "below"])
+def test_a_flag_may_be_repeated(cli, kind):
+    line = f"estimate y --replicates 8 --{kind} 0.5,0.2 --{kind} 0.7 --format json"
+    assert [entry["at"] for entry in cli(line).json["rows"][0][kind]] == [0.5, 0.2, 0.7]
+
+
 def test_unasked_lists_are_empty(cli):
     row = cli("estimate y --replicates 8 --format json").json["rows"][0]
     assert (row["quantiles"], row["above"], row["below"]) == ([], [], [])

@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from halton_cbc import construct
+from halton_cbc import construct, estimate
 from halton_cbc.cli.plots import Plot
 
 MARKS = {"png": b"\x89PNG", "svg": b"<?xml", "pdf": b"%PDF"}
@@ -115,6 +115,8 @@ def test_a_distribution_is_drawn_without_inputs_and_marked(cli, drawn):
     assert shares.tolist() == (y[:, None] < thresholds).mean(axis=0).tolist()
     assert (shares[0], shares[-1]) == (0, 1)
     assert thresholds[[0, -1]] == pytest.approx([-1.99, 101.49])
+    right = estimate(y, replicates=8, below=thresholds).below
+    assert set(axes.collections[0].get_paths()[0].vertices[:, 1]) == {*right.low, *right.high}
     heights, edges, _ = axes.patches[0].get_data()
     counts, _ = np.histogram(y, edges)
     assert heights == pytest.approx(counts / counts.max() / 2)

@@ -6,9 +6,10 @@ from scipy import special, stats
 
 from halton_cbc import construct, estimate, transform
 from halton_cbc.runtime.settings import Settings
-from halton_cbc.study import deviation
+from halton_cbc.study import deviation, estimator
 from halton_cbc.study.estimator import FittedEstimator
 from halton_cbc.study.fit.families import Basis
+from halton_cbc.study.fit.polynomial import Polynomial
 from halton_cbc.study.space import SpaceOptions
 from tests.benchmarks.models import TUNING
 
@@ -60,6 +61,10 @@ def test_the_fits_is_that_of_plain_sums(count):
     half_width = np.hypot(of_runs.high - of_runs.mean, stats.t.ppf(0.95, 119) * exact.std(ddof=1))
     share = max(np.square(stats.zscore(terms)).max() for terms in (own, left)) / 120
     reaches = np.array([-1, 0, 1 + 6 * share]) * half_width + np.r_[-1:2] * mean.half_width**2
+    about_nine = surrogate.mean_squares(9, unit=2)[1]
+    for k, p in enumerate(surrogate.polynomials):
+        judged = p(Basis(x.reshape(-1, 2)))[(folds == k) | (count == 1)] + p.constant
+        assert about_nine[k] == pytest.approx(np.mean((judged - 9) ** 2) / 4)
     found = ends(estimate(y, x, level=0.9))
     assert found == pytest.approx(np.sqrt(variance + reaches), rel=1e-5)
 
@@ -113,6 +118,24 @@ def test_a_heavy_tail_is_named_once_and_not_if_the_fit_follows_it():
     (warning,) = estimate(np.exp(2 * z), replicates=16).warnings
     assert "one value gives" in warning
     assert not estimate(np.exp(0.8 * z), z, dist="normal(0,1)").warnings
+
+
+def test_a_familys_defect_widens_it(monkeypatch):
+    x = construct(32, 2).points()
+    monkeypatch.setattr(Polynomial, "defect", lambda _: 1e-6)
+    low, value, high = ends(estimate(x[:, 0], x))
+    assert (value - low, high - value) == pytest.approx((1e-6, 1e-6), rel=1e-3)
+
+
+def test_a_declared_tail_counts_though_the_fit_is_not_used(monkeypatch):
+    laws = ["lognormal(0, 1)", "uniform(0, 1)"]
+    x = transform(np.random.default_rng(2).random((128, 2)), laws)
+    monkeypatch.setattr(estimator, "_VARIANCE_GAIN", 0)
+    found = estimate(x.sum(axis=1), x, dist=laws, replicates=8)
+    monkeypatch.setattr(deviation, "_TAIL_MARGIN", 0)
+    without = estimate(x.sum(axis=1), x, dist=laws, replicates=8)
+    assert not found.used
+    assert ends(found)[2] > ends(without)[2]
 
 
 def test_a_declared_tail_raises_only_the_high_end(monkeypatch):

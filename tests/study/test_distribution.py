@@ -7,10 +7,14 @@ import pytest
 from scipy import special, stats
 
 from halton_cbc import InputError, Statistic, construct, estimate, transform
+from halton_cbc.runtime.settings import Settings
 from halton_cbc.study import distribution
 from halton_cbc.study.distribution import DistributionFunction
 from halton_cbc.study.fit import surrogate
+from halton_cbc.study.fit.families import choices_for
+from halton_cbc.study.fit.polynomial import Bundles, Polynomial
 from halton_cbc.study.sample import Sample
+from halton_cbc.study.space import SpaceOptions
 from tests.benchmarks.models import TUNING
 
 UNSEEN = -np.log(0.05)
@@ -131,9 +135,9 @@ class TestAGivenSurrogate:
     y = (np.arange(400) + 0.5) / 400
     cheap = np.tile((np.arange(10000) + 0.5) / 10000, (4, 1))
 
-    def below(self, held_out, threshold):
+    def below(self, held_out, threshold, level=0.95, groups=None):
         fit = type("Given", (), {"held_out": held_out, "at_cheap_points": lambda _: self.cheap})()
-        function = DistributionFunction(Sample(self.y, 1, surrogate=fit), 0.95)
+        function = DistributionFunction(Sample(self.y, 1, groups=groups, surrogate=fit), level)
         return function.below(np.array([threshold]))[:, 0]
 
     def test_an_exact_one_leaves_the_doubt_of_the_cheap_points(self):
@@ -166,6 +170,26 @@ class TestAGivenSurrogate:
         self.cheap = self.cheap + shifts[:, None]
         value, _, high = self.below(self.y, 0.301)
         assert high - value == pytest.approx(stats.t.ppf(0.9875, 3) * stats.sem(shifts))
+
+    def test_the_level_applies_to_both_floors(self):
+        held_out, self.y = self.y, self.y + 0.01 * (np.arange(400) == 112)
+        value, _, high = self.below(held_out, 0.3, level=0.99)
+        floors = -np.log(0.01) * np.array([1.5 / UNSEEN / 400, 1 / 40000])
+        assert high - value == pytest.approx(np.hypot(*floors))
+
+    def test_the_level_applies_to_both_parts(self):
+        shifts = 0.02 + np.array([0.002, -0.002, 0.001, -0.001])
+        self.cheap = self.cheap + shifts[:, None]
+        value, _, high = self.below(self.y + 0.02, 0.3, level=0.8)
+        of_runs = stats.t.ppf(0.9, 399) * stats.sem(np.arange(400) < 8)
+        assert high - value == pytest.approx(
+            np.hypot(of_runs, stats.t.ppf(0.95, 3) * stats.sem(shifts))
+        )
+
+    def test_the_floor_counts_a_group_as_one_run(self):
+        held_out, self.y = self.y, self.y + 0.01 * (np.arange(400) == 112)
+        value, _, high = self.below(held_out, 0.3, groups=np.arange(400) // 2)
+        assert high - value == pytest.approx(np.hypot(1.5 / 200, UNSEEN / 40000))
 
     def test_the_runs_remove_its_bias(self):
         self.cheap = self.cheap + 0.02
@@ -259,6 +283,12 @@ class TestWithTheFit:
         folds = np.bincount(np.rint(cheap / 10).astype(int).ravel()) / cheap.size
         assert folds == pytest.approx(np.bincount(np.arange(count) % 4) / count, abs=0.003)
         assert seen[0].held_out == pytest.approx(x[..., 3].ravel() + 9)
+
+    def test_an_input_that_only_a_bundle_reads_gets_cheap_points(self):
+        flat = choices_for(SpaceOptions(None, None, Settings()).space(1).distributions)[0].flat
+        product = Polynomial([flat] * 3, {}, Bundles({(0, 1): 1, (2, 1): 1}), np.ones(1))
+        fit = surrogate.Surrogate([product], np.ones(1), None, None, None, 0)
+        assert fit.at_cheap_points().std() == pytest.approx(1, rel=0.01)
 
     def test_the_cheap_points_are_not_cached(self, cache):
         estimate(self.x[:, 0], self.x, above=0.5)
