@@ -1,4 +1,4 @@
-"""Print the tables of man/performance.md, man/choosing.md and man/estimates.md.
+"""Print the tables of man/measurements.md.
 
 python -m tests.benchmarks [SECTION ...]
 """
@@ -50,6 +50,7 @@ SECTIONS = {
     "coverage": coverage.coverage,
     "designs": designs.designs,
     "fit": fit.errors,
+    "shuffled": fit.shuffled_errors,
     "indices": fit.index_ranges,
     "distribution": distribution.errors,
     "tuning-distribution": partial(distribution.errors, is_tuning=True),

@@ -13,7 +13,7 @@ import openturns as ot
 import threadpoolctl
 
 import halton_cbc
-from tests.benchmarks.fit import points, ratio, sobol, values
+from tests.benchmarks.fit import REPLICATED, SOBOL, geometric_mean, points, ratio, sobol, values
 from tests.benchmarks.fit_speed import chaos
 from tests.benchmarks.models import NORMAL_INPUTS, REPORTING, TUNING, normals
 from tests.benchmarks.timing import head, row
@@ -24,8 +24,6 @@ SIZES, SEEDS = (256, 1024), 16
 RIVAL_RUNS, RIVAL_TERMS = 256, 1001
 """With 1024 runs, one of OpenTURNS' fits can take minutes."""
 POLISHED, RIVAL = "cbc-polish, fit", "cbc-polish, OpenTURNS"
-LEAST_RATIO = 0.001
-"""The reference values cannot judge a smaller one."""
 
 
 def plain(y, thresholds):
@@ -83,10 +81,10 @@ def measured(is_tuning, model):
         base = rms([plain(f(sobol(n, dim, [2, i])), thresholds) for i in range(200)])
         base[base == 0] = np.nan  # A quantile in an atom.
         polished = [points("cbc-polish", n, dim, seed) for seed in range(SEEDS)]
-        replicates = [points("random-leap", n // 16, dim, seed) for seed in range(SEEDS)]
+        replicates = [points(REPLICATED, n, dim, seed) for seed in range(SEEDS)]
         for way, sets in (
             (POLISHED, polished),
-            ("one Sobol' set, fit", [sobol(n, dim, [3, seed])[None] for seed in range(SEEDS)]),
+            ("one Sobol' set, fit", [points(SOBOL, n, dim, seed) for seed in range(SEEDS)]),
             ("16 replicates, fit", replicates),
             ("16 replicates, plain", replicates),
         ):
@@ -100,11 +98,6 @@ def measured(is_tuning, model):
         for way, own in figures.items():
             found[way, n] = rms(own) / base, 0 * right, 0 * right
     return found
-
-
-def geometric_mean(ratios):
-    known = ratios[~np.isnan(ratios)]
-    return float(np.exp(np.log(np.maximum(known, LEAST_RATIO)).mean())) if len(known) else np.nan
 
 
 def errors(_, is_tuning=False):

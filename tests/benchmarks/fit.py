@@ -2,11 +2,12 @@
 
 import warnings
 from concurrent.futures import ProcessPoolExecutor
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import qmcpy
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 from scipy.stats import qmc
 
 import halton_cbc
@@ -16,16 +17,12 @@ from tests.benchmarks.timing import head, row
 from tests.program import ROOT
 
 SEEDS, REPLICATES = 16, 16
-REPLICATED = [(name, n) for name in ("random-leap", "Sobol'") for n in (16, 64, 256)]
-SINGLE = [(name, n) for name in ("cbc", "cbc-polish") for n in (64, 256, 1024)]
-SHOWN = [
-    ("random-leap", 64),
-    ("random-leap", 256),
-    ("Sobol'", 64),
-    ("Sobol'", 256),
-    ("cbc", 1024),
-    ("cbc-polish", 256),
-]
+REPLICATED, SOBOL = "16 replicates", "Sobol'"
+WAYS = ("cbc-polish", "cbc-leap", "cbc", REPLICATED, SOBOL)
+"""Each is one set, but for the replicates, which are of random-leap."""
+SIZES, SHUFFLED_SIZE = (64, 256, 1024, 4096), 256
+LEAST_RATIO = 0.001
+"""The reference values cannot judge a smaller ratio of errors."""
 
 
 def sobol(n, dim, seed):
@@ -48,10 +45,17 @@ def rms(errors):
     return float(np.sqrt(np.mean(np.square(errors))))
 
 
+def shuffled(x, seed):
+    return x[..., np.random.default_rng([6, seed]).permutation(x.shape[-1])]
+
+
 @cache
-def sobol_error(model, n):
+def sobol_error(model, n, is_shuffled=False):
+    """Return the error of the plain mean of one scrambled Sobol' set."""
     f, dim = REPORTING[model]
-    return rms([f(sobol(n, dim, [2, i])).mean() - reference(model)[0].mean for i in range(200)])
+    sets = (sobol(n, dim, [2, i]) for i in range(200))
+    means = [f(shuffled(x, i) if is_shuffled else x).mean() for i, x in enumerate(sets)]
+    return rms(np.array(means) - reference(model)[0].mean)
 
 
 def mirrored(x, seed):
@@ -59,30 +63,46 @@ def mirrored(x, seed):
     return np.where(np.random.default_rng(seed).random(x.shape[1]) < 0.5, x, 1 - x)
 
 
-def points(name, n, dim, seed):
-    if name == "Sobol'":
-        return np.array([sobol(n, dim, [3, seed, i]) for i in range(REPLICATES)])
-    if name == "random-leap":
-        return halton_cbc.construct(n, dim, method=name, seed=seed).replicates(REPLICATES)
-    return mirrored(halton_cbc.construct(n, dim, method=name).points(), seed)[None]
+def points(way, runs, dim, seed, weights="j^-2"):
+    """Return an array of the shape (replicates, points of each, dim)."""
+    if way == SOBOL:
+        return sobol(runs, dim, [3, seed])[None]
+    if way == REPLICATED:
+        rule = halton_cbc.construct(runs // REPLICATES, dim, weights, "random-leap", seed=seed)
+        return rule.replicates(REPLICATES)
+    return mirrored(halton_cbc.construct(runs, dim, weights, way).points(), seed)[None]
 
 
-def measured(model):
-    """Return {case: figures}, with errors over that of Sobol' points at the same runs."""
-    (f, dim), (right, deviation), found = REPORTING[model], reference(model), {}
-    for name, n in REPLICATED + SINGLE:
-        sets = [points(name, n, dim, seed) for seed in range(SEEDS)]
-        results = [halton_cbc.estimate(values(f, x), x) for x in sets]
-        base = sobol_error(model, n) / np.sqrt(len(sets[0]))
-        quiet = [r for r in results if not doubts_the_mean(r)]
-        found[name, n] = {
-            "plain": rms([r.plain_mean - right.mean for r in results]) / base,
-            "fit": rms([r.mean - right.mean for r in results]) / base,
-            "bar": rms([r.standard_error for r in results]) / base,
-            "base": base / deviation,
-            "quiet": len(quiet),
-            "covered": sum(r.low <= right.mean <= r.high for r in quiet),
-        }
+def judged(model, sets, base):
+    """Return the figures of the studies on these sets. Errors and widths are in units of `base`."""
+    f, right = REPORTING[model][0], reference(model)[0].mean
+    results = [halton_cbc.estimate(values(f, x), x) for x in sets]
+    quiet = [r for r in results if not doubts_the_mean(r)]
+    return {
+        "plain": rms([r.plain_mean - right for r in results]) / base,
+        "fit": rms([r.mean - right for r in results]) / base,
+        "half-width": np.median([(r.high - r.low) / 2 for r in results]) / base,
+        "quiet": len(quiet),
+        "covered": sum(r.low <= right <= r.high for r in quiet),
+    }
+
+
+def in_order(model):
+    """Return {(runs, way): figures}, with the inputs in the model's own order."""
+    dim, found = REPORTING[model][1], {}
+    for runs in SIZES:
+        for way in WAYS:
+            sets = [points(way, runs, dim, seed) for seed in range(SEEDS)]
+            found[runs, way] = judged(model, sets, sobol_error(model, runs))
+    return found
+
+
+def in_no_order(model):
+    """Return the same with the inputs shuffled for each seed, and equal weights."""
+    dim, runs, found = REPORTING[model][1], SHUFFLED_SIZE, {}
+    for way in WAYS:
+        sets = [shuffled(points(way, runs, dim, seed, 0.1), seed) for seed in range(SEEDS)]
+        found[runs, way] = judged(model, sets, sobol_error(model, runs, is_shuffled=True))
     return found
 
 
@@ -92,43 +112,51 @@ def for_each_model(work):
 
 
 def ratio(value):
-    return "<0.001" if value < 0.001 else f"**{value:.2f}**" if value > 1 else f"{value:.2g}"
+    if value < LEAST_RATIO:
+        return f"<{LEAST_RATIO}"
+    return f"**{value:.2f}**" if value > 1 else f"{value:.2g}"
+
+
+def geometric_mean(ratios):
+    known = ratios[~np.isnan(ratios)]
+    return float(np.exp(np.log(np.maximum(known, LEAST_RATIO)).mean())) if len(known) else np.nan
+
+
+def over_models(found, case, figure):
+    return np.array([model[case][figure] for model in found.values()])
+
+
+def summarise(found):
+    columns = "plain", "fit", "geometric mean", "models lost", "half-width", "warned", "covered"
+    head("runs", "points", *columns)
+    for case in found["piston"]:
+        of = partial(over_models, found, case)
+        fit, quiet = of("fit"), of("quiet")
+        errors = np.median(of("plain")), np.median(fit), geometric_mean(fit)
+        row(
+            *case,
+            *(f"{error:.2g}" for error in errors),
+            (fit > 1).sum(),
+            f"{np.median(of('half-width')):.2g}",
+            f"{1 - quiet.mean() / SEEDS:.0%}",
+            f"{of('covered').sum() / quiet.sum():.0%}",
+        )
 
 
 def errors(_):
-    """Print the medians and every model's figures, and draw man/fit.png."""
-    found = for_each_model(measured)
-    labels = [f"{name}, {'16 × ' * ((name, n) in REPLICATED)}{n}" for name, n in SHOWN]
-    head(
-        "points",
-        "plain",
-        "fit",
-        "gain tenfold",
-        "worst fit / plain",
-        "bar / error",
-        "warned",
-        "covered",
-    )
-    for label, case in zip(labels, SHOWN, strict=True):
-        of = {
-            key: np.array([model[case][key] for model in found.values()])
-            for key in found["piston"][case]
-        }
-        loss = of["fit"] / of["plain"]
-        row(
-            label,
-            *(f"{np.median(of[key]):.2g}" for key in ("plain", "fit")),
-            f"{(loss < 0.1).sum()} of {len(loss)}",
-            f"{loss.max():.2f}",
-            f"{np.median(of['bar'] / np.maximum(of['fit'], 1e-300)):.1f}",
-            f"{1 - of['quiet'].mean() / SEEDS:.0%}",
-            f"{of['covered'].sum() / of['quiet'].sum():.0%}",
-        )
+    """Print errors over that of one Sobol' set, in sum and for each model, and draw man/fit.png."""
+    found = for_each_model(in_order)
+    summarise(found)
     print()
-    head("model", "s", *labels)
-    for model, cases in sorted(found.items(), key=lambda item: item[1][SHOWN[0]]["fit"]):
-        row(model, REPORTING[model][1], *(ratio(cases[case]["fit"]) for case in SHOWN))
+    shown = [(runs, way) for runs in (256, 1024) for way in ("cbc-polish", SOBOL)]
+    head("model", "s", *(f"{way}, {runs}" for runs, way in shown))
+    for model, cases in sorted(found.items(), key=lambda item: item[1][shown[0]]["fit"]):
+        row(model, REPORTING[model][1], *(ratio(cases[case]["fit"]) for case in shown))
     _draw(found)
+
+
+def shuffled_errors(_):
+    summarise(for_each_model(in_no_order))
 
 
 def true_indices(f, dim):
@@ -146,7 +174,7 @@ def ranges_of(model):
     """Return {case: [whether each range holds the true index, and its width]}."""
     f, dim = REPORTING[model]
     (right, error), found = true_indices(f, dim), {}
-    for case in [("cbc-polish", 64), ("cbc-polish", 256), ("random-leap", 64)]:
+    for case in [("cbc-polish", 64), ("cbc-polish", 256), (REPLICATED, 1024)]:
         sets = [points(*case, dim, seed) for seed in range(4)]
         results = [halton_cbc.estimate(values(f, x), x) for x in sets]
         low = np.hstack([(r.first_order_low, r.total_low) for r in results])
@@ -158,44 +186,37 @@ def ranges_of(model):
 
 def index_ranges(_):
     found = list(for_each_model(ranges_of).values())
-    head("points", "first order held", "total held", "median width of a total's range")
-    for name, n in found[0]:
-        held, widths = np.concatenate([model[name, n] for model in found], axis=2)
-        label = f"{name}, {'16 × ' * ((name, n) in REPLICATED)}{n}"
-        row(label, *(f"{share:.1%}" for share in held.mean(axis=1)), np.median(widths[1]))
+    head("points", "runs", "first order held", "total held", "median width of a total's range")
+    for case in found[0]:
+        held, widths = np.concatenate([model[case] for model in found], axis=2)
+        row(*case, *(f"{share:.1%}" for share in held.mean(axis=1)), np.median(widths[1]))
 
 
 def _draw(found):
-    def curve(cases, kind):
-        """Return the median ratio to Sobol' points, times the median error of those."""
-        ratios = [
-            np.median([model[case].get(kind, 1) for model in found.values()]) for case in cases
-        ]
-        return np.multiply(
-            ratios, [np.median([m[case]["base"] for m in found.values()]) for case in cases]
-        )
-
+    styles = {
+        "cbc-polish": ("one cbc-polish set", "C2", "s"),
+        "cbc-leap": ("one cbc-leap set", "C4", "^"),
+        "cbc": ("one cbc set", "C0", "o"),
+        REPLICATED: ("16 replicates of random-leap", "C1", "v"),
+        SOBOL: ("one Sobol' set", "black", "D"),
+    }
     figure = Figure((9.5, 4.4), layout="constrained")
-    panels = (("16 replicates, with an error bar", REPLICATED, REPLICATES), ("one set", SINGLE, 1))
-    colours = {"random-leap": "C1", "Sobol'": "black", "cbc": "C0", "cbc-polish": "C2"}
-    for axes, (title, cases, count) in zip(figure.subplots(1, 2, sharey=True), panels, strict=True):
-        runs = [count * n for _, n in cases[:3]]
-        axes.loglog(
-            runs, curve(cases[:3], "Sobol'"), "k--D", ms=4, label="scrambled Sobol' (SciPy)"
-        )
-        for own in (cases[:3], cases[3:]):
-            name = own[0][0]
-            if name != "Sobol'":
-                axes.loglog(runs, curve(own, "plain"), "--o", c=colours[name], ms=4, label=name)
-            axes.loglog(
-                runs, curve(own, "fit"), "-s", c=colours[name], ms=5, label=f"{name} with the fit"
-            )
-        axes.set_xticks(runs, map(str, runs))
+    panels = {"fit": "with the fit", "plain": "without the fit"}
+    for axes, (kind, title) in zip(figure.subplots(1, 2, sharey=True), panels.items(), strict=True):
+        axes.axhline(1, color="black", ls="--", lw=1, label="one Sobol' set, no fit")
+        for way, (label, colour, marker) in styles.items():
+            if (way, kind) != (SOBOL, "plain"):
+                medians = [np.median(over_models(found, (runs, way), kind)) for runs in SIZES]
+                axes.loglog(SIZES, medians, color=colour, marker=marker, ms=5, label=label)
+        axes.set_xticks(SIZES, map(str, SIZES))
         axes.set_xticks([], minor=True)
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.yaxis.set_major_formatter("{x:g}")
         axes.set(xlabel="runs of the model", title=title)
         axes.grid(alpha=0.3)
-        axes.legend(loc="lower left", fontsize=9)
-    figure.axes[0].set_ylabel("error / standard deviation of f (lower is better)")
+    figure.axes[0].set_ylabel("error / that of one Sobol' set (lower is better)")
+    legend = figure.axes[0].get_legend_handles_labels()
+    figure.legend(*legend, loc="outside lower center", ncols=3, frameon=False)
     figure.suptitle(f"Error of the mean: median over {len(found)} test models")
     figure.savefig(ROOT / "man/fit.png", dpi=100)
 
