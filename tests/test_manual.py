@@ -4,11 +4,15 @@ import os
 import re
 import subprocess
 import sys
+from decimal import Decimal
+from itertools import zip_longest
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy import special
 
-from halton_cbc import __version__
+from halton_cbc import __version__, estimate, integrate
 from tests import man_pages
 from tests.program import HANG_SECONDS, ROOT
 
@@ -100,19 +104,67 @@ def test_the_changelog_has_this_version():
     assert f"\n## {__version__}\n" in (ROOT / "CHANGELOG.md").read_text()
 
 
+NUMBER = re.compile(r"-?\d+(?:\.\d+)?(?:e[-+]\d+)?")
+
+
+def differences(shown, printed):
+    """Return the words and figures that differ. A decimal's last digit may be off by one.
+
+    The fit's rounding differs between machines, and may tip that digit.
+    """
+
+    def agree(one, other):
+        if not ("." in one and NUMBER.fullmatch(one) and NUMBER.fullmatch(other)):
+            return one == other
+        a, b = Decimal(one), Decimal(other)
+        return abs(a - b) <= Decimal(1).scaleb(min(a.as_tuple().exponent, b.as_tuple().exponent))
+
+    # The rules under a table's header grow and shrink with its digits.
+    words = (re.findall(r"[^\s,]+", re.sub("--+", "", text)) for text in (shown, printed))
+    return [pair for pair in zip_longest(*words, fillvalue="") if not agree(*pair)]
+
+
+@pytest.mark.parametrize(
+    ("printed", "found"),
+    [
+        ("low 6.07851,  4.6e-06\n--- 256", []),
+        ("low 6.0785, 4.59e-06 256", []),
+        ("low 6.07848, 4.59e-06 256", [("6.07850", "6.07848")]),
+        ("low 6.07850, 9.18e-06 256", [("4.59e-06", "9.18e-06")]),
+        ("low 6.07850, 4.59e-06 257", [("256", "257")]),
+        ("high 6.07850, 4.59e-06 256 points", [("low", "high"), ("", "points")]),
+    ],
+)
+def test_only_a_last_digit_may_differ(printed, found):
+    assert differences("low 6.07850, 4.59e-06\n-- 256", printed) == found
+
+
 def test_the_readmes_study():
-    """The fit's last digits may differ between machines, so its figures are compared loosely."""
     page = ROOT / "README.md"
     command, _, shown = blocks(page, "text")[0].removeprefix("$ ").partition("\n")
-    printed = shell(blocks(page, "sh")[0] + command)
-    number = r"\d[\d.]*(?:e-\d+)?"
-    assert re.sub(rf"{number}|\W", "", printed) == re.sub(rf"{number}|\W", "", shown)
-    found, right = (list(map(float, re.findall(number, text))) for text in (printed, shown))
-    assert found == pytest.approx(right, abs=1e-3)
+    assert differences(shown, shell(blocks(page, "sh")[0] + command)) == []
+    assert Path("stress.png").read_bytes().startswith(b"\x89PNG")
 
-    # The interval is far narrower than that tolerance, so its width is compared by itself.
-    def width(text):
-        low, high = re.search(r"(?m)^stress .* (\S+) +(\S+)$", text).groups()
-        return float(high) - float(low)
 
-    assert width(printed) == pytest.approx(width(shown), rel=0.1)
+def test_the_table_of_warnings_has_the_programs_words():
+    """Each row is a warning that some study gets, and each of their warnings has a row."""
+    rng = np.random.default_rng(0)
+    x, grid = rng.random((256, 2)), np.indices((16, 16)).reshape(2, -1).T / 15
+    ring = x[np.abs(x - 0.5).max(axis=1) > 0.2]
+    studies = [
+        estimate(np.arange(256) == 3, replicates=16),
+        estimate(np.exp(special.ndtri(x[:, 0])), replicates=16),
+        estimate(np.ones(256), replicates=16),
+        estimate(np.arange(256) % 2, replicates=16),
+        estimate(rng.random(256), x, above=2, quantiles=0.999),
+        estimate(np.tile(x[:, 0], 2), replicates=2),
+        estimate(grid.sum(axis=1), grid),
+        estimate(x.sum(axis=1), x / 2),
+        estimate(np.prod(1 - 4 * np.square(ring - 0.5), axis=1), ring),
+        integrate(lambda x: x[:, 0], 1, n=16, max_points=256, atol=1e-9, seed=1),
+    ]
+    warnings = [text for study in studies for text in study.warnings]
+    table = (ROOT / "man/estimates.md").read_text().partition("## Warnings")[2]
+    phrases = [re.escape(p).replace("…", ".*") for p in re.findall(r"(?m)^\| `(.*?)`", table)]
+    assert [p for p in phrases if not any(re.search(p, text) for text in warnings)] == []
+    assert [text for text in warnings if not any(re.search(p, text) for p in phrases)] == []

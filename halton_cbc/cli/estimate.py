@@ -39,12 +39,12 @@ if TYPE_CHECKING:
     short_help="Give a model's mean output and its spread, with error bars.",
     epilog="""\b
 Examples:
-  halton-cbc points -n 512 -d 2 --replicates 16 |
-    awk -F, '{ print $1 * $2 }' | halton-cbc estimate - --replicates 16
-  halton-cbc points -n 256 -d 3 -o x.csv
+  halton-cbc points -n 256 -d 3 --method cbc-polish -o x.csv
   awk -F, '{ print exp($1 + 2 * $3) }' x.csv > y.txt
+  halton-cbc estimate y.txt --points x.csv --quantiles 5%,95% --above 10
   halton-cbc estimate y.txt --points x.csv --save-weights weights.csv
-  halton-cbc estimate y.txt --points x.csv --quantiles 5%,95% --above 10""",
+  halton-cbc points -n 512 -d 2 --replicates 16 |
+    awk -F, '{ print $1 * $2 }' | halton-cbc estimate - --replicates 16""",
 )
 @click.argument("files", metavar="FILE...", nargs=-1, required=True, type=PATH)
 @flag("The file", "--replicates R", "As was given to 'points'. Not needed after --ids.")
@@ -90,12 +90,13 @@ Examples:
 def command(files: tuple[str, ...], **options: Any) -> None:
     """Estimate each output's mean and standard deviation, with confidence intervals.
 
-    FILE has a column for each output; - is stdin. With the columns replicate and point of
-    'points --ids', its rows may come in any order and in any number of files. Otherwise they are in
-    the order of 'points --replicates R', and further files hold points added later with --first.
+    FILE has a column for each output; - is stdin. Give the inputs too, and a polynomial is fitted
+    to the runs. This fit narrows the intervals of a smooth model, and says which inputs matter.
+    Without the inputs, the runs must be replicates, from 'points --replicates R'.
 
-    Given the inputs too, it fits a polynomial to the runs. That narrows the intervals of a smooth
-    model, serves a single set without replicates, and says which inputs matter.
+    With the columns replicate and point of 'points --ids', the rows may come in any order and in
+    any number of files. Otherwise they are in the order of the points, and further files hold
+    points added later with --first.
     """
     from halton_cbc.study.analysis import analyse
     from halton_cbc.study.questions import Questions

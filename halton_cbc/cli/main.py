@@ -86,10 +86,15 @@ def _show_version(ctx: click.Context, _: click.Parameter, wanted: bool) -> None:
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="""\b
 Examples:
+  # The paper's search.
   halton-cbc search -n 1024 -d 10 --weights 'j^-2'
-  halton-cbc points -n 1000 -d 8 --method cbc-polish -o points.csv
-  halton-cbc error points.csv
-  halton-cbc compare -n 1024 -d 20 --weights '0.9^j'""",
+  # A study, with the scipy extra. Here awk stands for your model.
+  echo 'load = lognormal(3, 0.3)' > laws.txt
+  echo 'width = uniform(1, 2)' >> laws.txt
+  echo 'depth = normal(2, 0.1)' >> laws.txt
+  halton-cbc points -n 256 --dist @laws.txt --method cbc-polish -o x.csv
+  awk -F, '{ print $1 / $2 / $3 }' x.csv > y.csv
+  halton-cbc estimate y.csv --points x.csv --dist @laws.txt --quantiles 95% --above 12""",
 )
 @click.option(
     "--version",
@@ -104,6 +109,9 @@ def cli() -> None:
 
     A component-by-component search, after Kritzer and Pillichshammer, finds the p-adic shifts with
     the least worst-case error for your number of points, bases and weights. Results are cached.
+
+    Run your model at the points, and 'estimate' gives its mean, quantiles and probabilities with
+    error bars, and the inputs that matter.
     """
 
 

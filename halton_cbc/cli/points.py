@@ -80,7 +80,7 @@ Examples:
 @flag(
     "Output",
     "--replicates R",
-    "Write R randomisations in turn, for 'estimate'. The default method is then random-leap.",
+    "Write R independent random sets in turn. The default method is then random-leap.",
 )
 @flag("Output", "--first I", "Index of the first point to write. [default: 0]")
 @flag("Output", "--count C", "How many to write; random-leap may go past N. [default: the rest]")

@@ -144,7 +144,7 @@ def _as_index(
     sample: list[Sequence[object]],
     reading: Reading,
 ) -> _Index | None:
-    """Apply the rule of man/input.md to column j. Return None if it holds values.
+    """Judge whether column j is an index. Return None if it holds values.
 
     An index has whole numbers, each once, and a sign of being one: its name, that it counts the
     rows, or that its values are out of range. It is certain if it counts and has a second sign.

@@ -77,7 +77,7 @@ class Axis(NamedTuple):
     """The coordinate being searched: x_n = X((leap·n + k) mod base^digits).
 
     Its ledger holds L and the last level's K, of N entries each, and then K_v and Z_v for each
-    other level v. man/method.md defines them.
+    other level v. c/ledger.c defines them.
     """
 
     n: int

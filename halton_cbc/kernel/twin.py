@@ -263,7 +263,7 @@ def _reverse(indices: Ints, base: int | Ints, digits: int | Ints) -> Ints:
 
 
 class _Walk:
-    """The change of a sum from start k − 1 to start k, for k = 1..M: man/method.md, "Scoring"."""
+    """The change of a sum from start k − 1 to start k, for k = 1..M. c/scores.c derives it."""
 
     def __init__(self, axis: Axis) -> None:
         self.axis = axis

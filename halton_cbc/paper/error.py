@@ -7,7 +7,9 @@ The paper's equation (2) is e² = c − 2·mean(a) + mean(B), where
     B_nh = Π_j (1 + γ_j·min(1 − x_nj, 1 − x_hj)).
 
 The three terms are about 1 and e² about 1/N². So c and a are worked in extended precision, from
-the same rounded factors as B, and all three are carried as their excess over 1.
+the same rounded factors as B, and all three are carried as their excess over 1. B is summed in
+fixed blocks, and the blocks without loss. Small weights multiply into a separate excess, which
+1 + γ would round away.
 """
 
 import math

@@ -28,11 +28,13 @@ _VALUE_SECONDS, _EVALUATION_SECONDS = 1e-7, 1.2e-3
 
 EVALUATIONS = 120
 _LIGHTEST = 1e-4
-"""A weight below this share of the largest one is raised to that share."""
+"""A weight below this share of the largest one is raised to that share. The weights are then scaled
+to a sum of 1. Larger ones gain on some integrands, but raise e and the bias on radial functions."""
 _ROUGH = 0.35
 """The rough part's coefficient. With a third of it, e can rise at a large N."""
 _LONGEST_REACH = 0.25
-"""The largest ε, the distance within which the rough part's cusp is rounded."""
+"""The largest ε, the distance within which the rough part's cusp is rounded. With a sharp cusp,
+each point is stuck within 1/N of its place."""
 
 _ARRAYS = 16 + 3 * (2 * descent.MEMORY + 3)
 """The arrays of s·N doubles held at once: an evaluation's, the state's, and two copies of the state

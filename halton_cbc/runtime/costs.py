@@ -1,7 +1,7 @@
 """What work is expected to take, and the limits on time and memory that apply before it starts.
 
 A search, a polish and a measure each state a `Cost`. The rates behind it stand beside that work.
-They are seconds on one thread, measured on the machine of man/performance.md.
+They are seconds on one thread, measured on the machine of man/measurements.md.
 """
 
 from collections.abc import Iterable

@@ -1,4 +1,8 @@
-"""What a search will cost, and how it spends its memory budget."""
+"""What a search will cost, and how it spends its memory budget.
+
+Memory is slow when it is first touched, so diagonals of B are kept only if they save more than
+that. If none is kept, a search without leaps takes the pairs of level 0 by blocks.
+"""
 
 from collections.abc import Sequence
 from itertools import accumulate

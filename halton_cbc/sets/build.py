@@ -67,7 +67,7 @@ def construct(
         the coordinate j and its prime p, or a file as a `pathlib.Path` or "@FILE".
     method : str, optional
         "cbc" (the default, unless `shift` is given), "cbc-leap", "cbc-polish", "random-leap",
-        "random" or "plain". man/choosing.md says which suits what.
+        "random" or "plain". man/choosing.md explains them.
     primes : str, array_like or path, optional
         Distinct prime bases, given like a list of weights. By default the first `dim` primes.
     seed : int, optional

@@ -66,20 +66,20 @@ _TABLE = (
     Method("cbc", "the paper's search", finds_starts=True, with_leaps="cbc-leap"),
     Method(
         "cbc-leap",
-        "also searches leaps; better from about 10 dimensions",
+        "also searches leaps (strides through the sequence); better from about 10 dimensions",
         finds_starts=True,
         finds_leaps=True,
     ),
     Method(
         "cbc-polish",
-        "cbc-leap made a Latin hypercube; best on smooth integrands",
+        "cbc-leap made a Latin hypercube; the best for most studies",
         finds_starts=True,
         finds_leaps=True,
         polishes="cbc-leap",
     ),
     Method(
         "random-leap",
-        "random shifts with chosen leaps, for error bars and any N",
+        "random shifts with chosen leaps, for replicates and any N",
         finds_leaps=True,
         takes_seed=True,
         extends=True,

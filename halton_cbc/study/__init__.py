@@ -12,5 +12,5 @@ estimator                 the one estimator behind both, which joins the next tw
 intervals                 an error bar, and its guards
 fit/                      the polynomial that narrows it
 
-man/estimates.md and man/method.md describe the method.
+man/method.md describes the method.
 """

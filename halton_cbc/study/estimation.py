@@ -139,7 +139,7 @@ def estimate(
     Notes
     -----
     The fit's last digits may differ between machines, and later releases may improve it.
-    man/estimates.md has the method, and says what no interval can see.
+    man/estimates.md says how to read the result, and what no interval can see.
 
     Examples
     --------

@@ -127,7 +127,7 @@ def learning_rows(dim: int) -> int:
 
 
 def fit_seconds(replicates: int, rows: int, dim: int) -> float:
-    """Return a rough time for the fit of one output, on the machine of man/performance.md."""
+    """Return a rough time for the fit of one output, on the machine of man/measurements.md."""
     learning = 0.04 + min(rows, learning_rows(dim)) * (2e-4 + 1e-6 * dim)
     return learning + rows * (8e-6 if replicates == 1 else 4e-6)
 

@@ -146,7 +146,7 @@ def integrate(
     -----
     While all the values of a component are the same, it goes on to `max_points`, in case of a rare
     event. Stopping when the interval is first narrow enough makes it cover a little less often
-    than `level`. man/estimates.md has measurements.
+    than `level`. man/measurements.md has figures.
 
     Examples
     --------

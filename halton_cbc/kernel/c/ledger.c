@@ -1,4 +1,11 @@
-/* From class sums to the ledger, in exact integers (man/method.md, "Scoring").
+/* From class sums to the ledger, in exact integers.
+ *
+ * The walk of scores.c needs the class sums R = R_v[n, c] only through three kinds of array:
+ *     L    adds R at n, for the jump of the point itself;
+ *     K_v  adds (2c - p) R at n mod p^(v+1), for digit v of the two indices;
+ *     Z_v  adds 2R at n + c p^v, and -R at n and at n + p^(v+1), for the digits above v.
+ * Each thread folds its batches into one ledger as they are finished, and the threads' ledgers are
+ * added exactly. So R never exists whole.
  *
  * The ledger holds, in this order and indexed by point:
  *     L        N            row sums of B, without the diagonal

@@ -1,15 +1,28 @@
 /* From a ledger to the score of every start, in exact integers.
  *
- * man/method.md, "Scoring", derives this walk and fixes the letters. Here Y(j) = M phi(j) is the
- * integer whose m digits are those of j reversed. With the start k, point n has the index
- * j = leap * n + k mod M. Two sums make up F(k):
+ * man/method.md, "Scoring", fixes the letters, and ledger.c defines the ledger. Here
+ * Y(j) = M phi(j) is the integer whose m digits are those of j reversed. With the start k, point n
+ * has the index j = leap * n + k mod M. Two sums make up F(k):
  *
  *     squares(k) = sum over n of a_n (Y^2 + Y), with Y = Y(j)
  *     pairs(k)   = sum over n and h of B_nh max(Y_n, Y_h)
  *
- * Going from k - 1 to k, Y changes by g(w) if p divides j exactly w times. As g(w) is the sum of
- * change(u) over the depths u <= w, each sum changes by one term for every depth: a sum over the
- * entries whose index p^u divides. A Stream keeps such a term up to date at a constant cost.
+ * The "walk" finds them for k = 1, 2, ... from their changes.
+ *
+ * 1. One index. Going from j - 1 to j, where p divides j exactly w times, clears w digits and
+ *    raises the next. So Y changes by g(w) = M (p + 1) / p^(w+1) - M, or by g(m) = 1 - M where j
+ *    wraps to 0.
+ * 2. A sum that is linear in Y. Write g(w) as the sum of change(u) = g(u) - g(u - 1) over the
+ *    "depths" u <= w. Then the sum of c_n Y_n changes, at each depth, by change(u) times the sum of
+ *    the c_n whose index p^u divides. That is one entry of the data folded modulo p^u, which is
+ *    made once.
+ * 3. The squares. Y^2 + Y changes by 2 g Y + g - g^2, with the new Y. The part g - g^2 goes as in 2.
+ *    The part 2 g Y needs, at each depth, the sum of a_n Y_n over the n whose index p^u divides. A
+ *    Stream keeps such a sum up to date at a constant cost.
+ * 4. The pairs. The sum of max is that of Y_n, which goes as in 2, plus half that of |Y_n - Y_h|.
+ *    The indices of a pair of level v agree below digit v, so their Y move in step until one of them
+ *    reaches a multiple of p^(v+1). There their order turns over. The change has a part from digit
+ *    v, which depends only on the class, and a part from the digits above, which is a Stream.
  */
 #include <math.h>
 #include <stdlib.h>

@@ -245,7 +245,11 @@ class _Regression:
 def select(
     basis: Basis, families: Sequence[Family], y: Floats, most_terms: int, bundles: Bundles
 ) -> Selected:
-    """Return a polynomial that follows y less its mean, at the basis's points."""
+    """Return a polynomial that follows y less its mean, at the basis's points.
+
+    Each round screens the candidates against the residual, and may double the number of terms. The
+    round with the least leave-one-out error is kept.
+    """
     room = min(most_terms, len(y) // ROWS_PER_TERM)
     regression, candidates = _Regression(y, room), Candidates(basis, families, y)
     bundled = bundles.values(families, basis)

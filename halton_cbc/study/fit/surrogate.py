@@ -13,11 +13,12 @@ from halton_cbc.study.fit.families import Basis
 from halton_cbc.study.fit.polynomial import Polynomial
 
 _REPLICATES, _POINTS = 16, 8192
-"""The size of the cheap points. On a smooth model, theirs is the error that is left."""
+"""The size of the cheap points. On a smooth model, theirs is the error that is left: some 0.0003
+in a probability. So from about 10^5 runs on, the fit gains nothing there."""
 _AT_ONCE = 4
 """Replicates that are evaluated together. Fewer are slower, and more take more memory."""
 CHEAP_SECONDS = 0.2
-"""A rough time for one output's values there, on the machine of man/performance.md."""
+"""A rough time for one output's values there, on the machine of man/measurements.md."""
 _SEED = 0x5D1F_8C3B_A7E2_4906_B1C8_73DE_2F60_9A45
 """No user is likely to take it, so the cheap points are independent of the runs."""
 
