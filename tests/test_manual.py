@@ -142,8 +142,14 @@ def test_only_a_last_digit_may_differ(printed, found):
 def test_the_readmes_study():
     page = ROOT / "README.md"
     command, _, shown = blocks(page, "text")[0].removeprefix("$ ").partition("\n")
-    assert differences(shown, shell(blocks(page, "sh")[0] + command)) == []
+    (study,) = (block for block in blocks(page, "sh") if "laws.txt" in block)
+    assert differences(shown, shell(study + command)) == []
     assert Path("stress.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_readmes_man_page():
+    (path,) = re.findall(r"`man (\S+)`", (ROOT / "README.md").read_text())
+    assert (ROOT / path).read_text().startswith(".TH HALTON-CBC 1")
 
 
 def test_the_table_of_warnings_has_the_programs_words():

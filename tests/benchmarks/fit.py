@@ -127,17 +127,30 @@ def over_models(found, case, figure):
 
 
 def summarise(found):
-    columns = "plain", "fit", "geometric mean", "models lost", "half-width", "warned", "covered"
-    head("runs", "points", *columns)
-    for case in found["piston"]:
-        of = partial(over_models, found, case)
+    """Print medians over the models. A bar is measured against that of the replicates."""
+    head(
+        "runs",
+        "points",
+        "plain",
+        "fit",
+        "geometric mean",
+        "lost",
+        "worst fit / plain",
+        "bar",
+        "warned",
+        "covered",
+    )
+    for runs, way in found["piston"]:
+        of = partial(over_models, found, (runs, way))
         fit, quiet = of("fit"), of("quiet")
-        errors = np.median(of("plain")), np.median(fit), geometric_mean(fit)
+        bars = of("half-width") / over_models(found, (runs, REPLICATED), "half-width")
         row(
-            *case,
-            *(f"{error:.2g}" for error in errors),
+            runs,
+            way,
+            *(f"{e:.2g}" for e in (np.median(of("plain")), np.median(fit), geometric_mean(fit))),
             (fit > 1).sum(),
-            f"{np.median(of('half-width')):.2g}",
+            f"{(fit / of('plain')).max():.1f}",
+            f"{np.median(bars):.1f}",
             f"{1 - quiet.mean() / SEEDS:.0%}",
             f"{of('covered').sum() / quiet.sum():.0%}",
         )
@@ -210,7 +223,7 @@ def _draw(found):
                 axes.loglog(SIZES, medians, color=colour, marker=marker, ms=5, label=label)
         axes.set_xticks(SIZES, map(str, SIZES))
         axes.set_xticks([], minor=True)
-        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
         axes.yaxis.set_major_formatter("{x:g}")
         axes.set(xlabel="runs of the model", title=title)
         axes.grid(alpha=0.3)
