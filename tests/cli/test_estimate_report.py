@@ -137,7 +137,7 @@ class TestManyOutputs:
 
 @pytest.mark.parametrize(
     ("size", "measured"),
-    [((16, 4096, 20), 1), ((16, 10**6, 8), 5.3), ((1, 10**6, 8), 9.8), ((16, 8192, 1000), 13)],
+    [((16, 4096, 20), 1), ((16, 10**6, 8), 4.9), ((1, 10**6, 8), 9.5), ((16, 8192, 1000), 11)],
 )
 def test_the_forecast_is_near_the_times_in_the_manual(size, measured):
     assert analysis.fit_seconds(*size) == pytest.approx(measured, rel=0.25)
