@@ -147,6 +147,15 @@ def test_the_readmes_study():
     assert Path("stress.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_the_readmes_headline_is_what_was_measured():
+    readme, measured = ((ROOT / name).read_text() for name in ("README.md", "man/measurements.md"))
+    rows = re.findall(r"(?m)^\| (?:one )?`?(.+?)`?(?: set)? \| ([\d.]+) \| ([\d.]+) \|$", readme)
+    assert [way for way, *_ in rows] == ["cbc-polish", "Sobol'", "16 replicates"]
+    for way, *figures in rows:
+        medians = re.findall(rf"(?m)^\| (?:256|1024) \| {way} \| \S+ \| (\S+)", measured)
+        assert list(map(float, figures)) == list(map(float, medians))
+
+
 def test_the_readmes_man_page():
     (path,) = re.findall(r"`man (\S+)`", (ROOT / "README.md").read_text())
     assert (ROOT / path).read_text().startswith(".TH HALTON-CBC 1")
