@@ -16,13 +16,13 @@
  *    "depths" u <= w. Then the sum of c_n Y_n changes, at each depth, by change(u) times the sum of
  *    the c_n whose index p^u divides. That is one entry of the data folded modulo p^u, which is
  *    made once.
- * 3. The squares. Y^2 + Y changes by 2 g Y + g - g^2, with the new Y. The part g - g^2 goes as in 2.
- *    The part 2 g Y needs, at each depth, the sum of a_n Y_n over the n whose index p^u divides. A
- *    Stream keeps such a sum up to date at a constant cost.
+ * 3. The squares. Y^2 + Y changes by 2 g Y + g - g^2, with the new Y. The part g - g^2 goes as in
+ *    2. The part 2 g Y needs, at each depth, the sum of a_n Y_n over the n whose index p^u divides.
+ *    A Stream keeps such a sum up to date at a constant cost.
  * 4. The pairs. The sum of max is that of Y_n, which goes as in 2, plus half that of |Y_n - Y_h|.
- *    The indices of a pair of level v agree below digit v, so their Y move in step until one of them
- *    reaches a multiple of p^(v+1). There their order turns over. The change has a part from digit
- *    v, which depends only on the class, and a part from the digits above, which is a Stream.
+ *    The indices of a pair of level v agree below digit v, so their Y move in step until one of
+ *    them reaches a multiple of p^(v+1). There their order turns over. The change has a part from
+ *    digit v, which depends only on the class, and a part from the digits above, which is a Stream.
  */
 #include <math.h>
 #include <stdlib.h>
