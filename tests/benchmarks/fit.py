@@ -20,7 +20,7 @@ SEEDS, REPLICATES = 16, 16
 REPLICATED, SOBOL = "16 replicates", "Sobol'"
 WAYS = ("cbc-polish", "cbc-leap", "cbc", REPLICATED, SOBOL)
 """Each is one set, but for the replicates, which are of random-leap."""
-SIZES, SHUFFLED_SIZE = (64, 256, 1024, 4096), 256
+SIZES = (64, 256, 1024, 4096)
 LEAST_RATIO = 0.001
 """The reference values cannot judge a smaller ratio of errors."""
 
@@ -73,37 +73,31 @@ def points(way, runs, dim, seed, weights="j^-2"):
     return mirrored(halton_cbc.construct(runs, dim, weights, way).points(), seed)[None]
 
 
-def judged(model, sets, base):
-    """Return the figures of the studies on these sets. Errors and widths are in units of `base`."""
-    f, right = REPORTING[model][0], reference(model)[0].mean
+def judged(model, runs, way, is_shuffled):
+    """Return the figures of one way of sampling. Errors are over that of one Sobol' set.
+
+    Shuffled inputs have another order for each seed, and so get equal weights.
+    """
+    (f, dim), right = REPORTING[model], reference(model)[0].mean
+    if is_shuffled:
+        sets = [shuffled(points(way, runs, dim, seed, 0.1), seed) for seed in range(SEEDS)]
+    else:
+        sets = [points(way, runs, dim, seed) for seed in range(SEEDS)]
     results = [halton_cbc.estimate(values(f, x), x) for x in sets]
     quiet = [r for r in results if not doubts_the_mean(r)]
+    base = sobol_error(model, runs, is_shuffled)
     return {
         "plain": rms([r.plain_mean - right for r in results]) / base,
         "fit": rms([r.mean - right for r in results]) / base,
-        "half-width": np.median([(r.high - r.low) / 2 for r in results]) / base,
+        "width": np.median([r.high - r.low for r in results]),
         "quiet": len(quiet),
         "covered": sum(r.low <= right <= r.high for r in quiet),
     }
 
 
-def in_order(model):
-    """Return {(runs, way): figures}, with the inputs in the model's own order."""
-    dim, found = REPORTING[model][1], {}
-    for runs in SIZES:
-        for way in WAYS:
-            sets = [points(way, runs, dim, seed) for seed in range(SEEDS)]
-            found[runs, way] = judged(model, sets, sobol_error(model, runs))
-    return found
-
-
-def in_no_order(model):
-    """Return the same with the inputs shuffled for each seed, and equal weights."""
-    dim, runs, found = REPORTING[model][1], SHUFFLED_SIZE, {}
-    for way in WAYS:
-        sets = [shuffled(points(way, runs, dim, seed, 0.1), seed) for seed in range(SEEDS)]
-        found[runs, way] = judged(model, sets, sobol_error(model, runs, is_shuffled=True))
-    return found
+def measured(model, sizes=SIZES, is_shuffled=False):
+    """Return {(runs, way): figures}."""
+    return {(runs, way): judged(model, runs, way, is_shuffled) for runs in sizes for way in WAYS}
 
 
 def for_each_model(work):
@@ -143,7 +137,7 @@ def summarise(found):
     for runs, way in found["piston"]:
         of = partial(over_models, found, (runs, way))
         fit, quiet = of("fit"), of("quiet")
-        bars = of("half-width") / over_models(found, (runs, REPLICATED), "half-width")
+        bars = of("width") / over_models(found, (runs, REPLICATED), "width")
         row(
             runs,
             way,
@@ -158,7 +152,7 @@ def summarise(found):
 
 def errors(_):
     """Print errors over that of one Sobol' set, in sum and for each model, and draw man/fit.png."""
-    found = for_each_model(in_order)
+    found = for_each_model(measured)
     summarise(found)
     print()
     shown = [(runs, way) for runs in (256, 1024) for way in ("cbc-polish", SOBOL)]
@@ -169,7 +163,7 @@ def errors(_):
 
 
 def shuffled_errors(_):
-    summarise(for_each_model(in_no_order))
+    summarise(for_each_model(partial(measured, sizes=[256], is_shuffled=True)))
 
 
 def true_indices(f, dim):
@@ -254,7 +248,7 @@ def pilot(_):
     for name, own in zip(("`j^-2`", "`0.1`", "from the pilot"), found.T, strict=True):
         row(
             name,
-            f"{np.exp(np.log(own).mean()):.2f}",
+            f"{geometric_mean(own):.2f}",
             f"{np.median(own):.2f}",
             int((own > found[:, 0]).sum()),
         )
