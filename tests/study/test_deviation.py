@@ -120,6 +120,15 @@ def test_a_heavy_tail_is_named_once_and_not_if_the_fit_follows_it():
     assert not estimate(np.exp(0.8 * z), z, dist="normal(0,1)").warnings
 
 
+@pytest.mark.parametrize(("outliers", "size", "is_warned"), [(2, 21, False), (3, 23, True)])
+def test_more_runs_bear_a_larger_kurtosis(outliers, size, is_warned):
+    y = np.random.default_rng(0).normal(size=4096)
+    y[:outliers] = size
+    kurtosis = stats.kurtosis(y, fisher=False)
+    assert len(y) / 100 < kurtosis < len(y) / 25 and (kurtosis > len(y) / 50) == is_warned
+    assert estimate(y, replicates=16).warnings == ((deviation._HEAVY_TAIL,) if is_warned else ())
+
+
 def test_a_familys_defect_widens_it(monkeypatch):
     x = construct(32, 2).points()
     monkeypatch.setattr(Polynomial, "defect", lambda _: 1e-6)
