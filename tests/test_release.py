@@ -15,8 +15,8 @@ from halton_cbc.scipy import ShiftedHalton
 from tests import man_pages
 from tests.program import ROOT
 
-RELEASES = [ROOT / f"tests/fixtures/release-{v}" for v in ("0.1.0", "0.2.0", "0.3.0")]
-FIRST, SECOND, THIRD = RELEASES
+RELEASES = [ROOT / f"tests/fixtures/release-{v}" for v in ("0.1.0", "0.2.0", "0.3.0", "0.4.0")]
+FIRST, SECOND, THIRD, FOURTH = RELEASES
 PRINTED = [
     json.loads(line) | {"release": release}
     for release in RELEASES
@@ -33,6 +33,8 @@ PICKLED = {
     SECOND / "random-leap": {"n": 20, "dim": 6, "method": "random-leap", "seed": 2},
     THIRD / "cbc-polish": {"n": 40, "dim": 3, "method": "cbc-polish"},
     THIRD / "random-leap": {"n": 20, "dim": 6, "method": "random-leap", "seed": 2},
+    FOURTH / "cbc-polish": {"n": 40, "dim": 3, "method": "cbc-polish"},
+    FOURTH / "random-leap": {"n": 20, "dim": 6, "method": "random-leap", "seed": 2},
 }
 OF_THE_FIT = 1e-6
 """The fit may improve. The fixtures' models are so smooth that it cannot gain more than this."""
@@ -59,6 +61,8 @@ def assert_keeps(new, old, slack=0):
     elif isinstance(old, list):
         for pair in zip(new, old, strict=True):
             assert_keeps(*pair, slack)
+    elif isinstance(old, halton_cbc.Statistic):
+        assert_keeps(vars(new), vars(old), slack)
     elif isinstance(old, np.ndarray):
         assert_keeps(new.tolist(), old.tolist(), slack)
     else:
@@ -86,7 +90,7 @@ def test_what_it_printed(cli, case):
     if "normal" in command:  # The last digits are those of SciPy and the processor.
         np.testing.assert_allclose(json.loads(new), json.loads(old), rtol=1e-12)
         return
-    if command.startswith(("points", "polish")):
+    if command.startswith(("points", "polish")) or "--rerun" in command:
         assert new == old
         return
     if "--format csv" in command:
@@ -116,7 +120,7 @@ def test_a_rule_that_it_pickled(path):
     assert pickle.loads(pickle.dumps(old)) == new
 
 
-@each_of(SECOND, THIRD)
+@each_of(SECOND, THIRD, FOURTH)
 def test_an_integral_that_it_pickled(release):
     old = unpickled(release / "integration")
     new = halton_cbc.integrate(
@@ -126,12 +130,17 @@ def test_an_integral_that_it_pickled(release):
     assert old in {pickle.loads(pickle.dumps(old))}
 
 
-def test_the_estimates_that_it_pickled():
+@each_of(THIRD, FOURTH)
+def test_the_estimates_that_it_pickled(release):
     x = halton_cbc.construct(16, 2, method="random-leap", seed=1).replicates(4)
     y = np.stack([x[..., 0] + 2 * x[..., 1], x[..., 0] * x[..., 1]], axis=-1)
     plain = halton_cbc.estimate(y[..., 0].ravel(), replicates=4)
-    assert_keeps(vars(plain), vars(unpickled(THIRD / "estimate")))
-    assert_keeps(vars(halton_cbc.estimate(y, x)), vars(unpickled(THIRD / "fit")), OF_THE_FIT)
+    assert_keeps(vars(plain), vars(unpickled(release / "estimate")))
+    assert_keeps(vars(halton_cbc.estimate(y, x)), vars(unpickled(release / "fit")), OF_THE_FIT)
+    if release == FOURTH:
+        asked = {"quantiles": [0.25, 0.5], "above": 2, "below": 1}
+        new = halton_cbc.estimate(y[..., 0].ravel(), replicates=4, **asked)
+        assert_keeps(vars(new), vars(unpickled(release / "distribution")))
 
 
 @each_of(*RELEASES)
@@ -145,8 +154,9 @@ def test_an_error_that_it_pickled(release):
     assert (type(old), old.args) == (halton_cbc.RangeError, ("too large",))
 
 
-def test_a_missing_extra_that_it_pickled():
-    old = unpickled(THIRD / "extra")
+@each_of(THIRD, FOURTH)
+def test_a_missing_extra_that_it_pickled(release):
+    old = unpickled(release / "extra")
     assert (isinstance(old, ImportError), str(old)) == (True, "needs SciPy")
 
 
@@ -157,13 +167,14 @@ def test_an_engine_that_it_pickled(release):
     assert np.array_equal(unpickled(release / "engine").random(5), engine.random(5))
 
 
-def test_the_cache_and_the_set_that_it_stored(cli, cache):
-    shutil.copytree(THIRD / "cache", cache)
+@each_of(THIRD, FOURTH)
+def test_the_cache_and_the_set_that_it_stored(cli, cache, release):
+    shutil.copytree(release / "cache", cache)
     for options in ("-d 4", "-d 6 --method random-leap --seed 2", "-d 3 --method cbc-polish"):
         done = cli(f"points -n 24 {options}")
         assert "from cache" in done.err
         assert done.out == cli(f"points -n 24 {options} --no-cache").out
-    assert cli("points --from", THIRD / "rule.json").out == done.out
+    assert cli("points --from", release / "rule.json").out == done.out
 
 
 def test_a_cache_that_it_left_in_the_middle_of_a_polish(cli, cache):
