@@ -18,10 +18,10 @@ if TYPE_CHECKING:
     from halton_cbc.sets.polish import polish
     from halton_cbc.sets.rule import Rule, load
     from halton_cbc.sets.scoring import random_shift_mean, verify_bound, worst_case_error
-    from halton_cbc.study.estimation import Estimate, estimate
-    from halton_cbc.study.integration import IntegrationResult, integrate
-    from halton_cbc.study.questions import Statistic
-    from halton_cbc.study.space import transform
+    from halton_cbc.study.estimate import Estimate, estimate
+    from halton_cbc.study.figures.questions import Statistic
+    from halton_cbc.study.inputs.space import transform
+    from halton_cbc.study.integrate import IntegrationResult, integrate
 
 __version__ = "0.4.0"
 
@@ -59,10 +59,10 @@ _HOMES = {
     "sets.polish": "polish",
     "sets.rule": "Rule load",
     "sets.scoring": "random_shift_mean verify_bound worst_case_error",
-    "study.estimation": "Estimate estimate",
-    "study.integration": "IntegrationResult integrate",
-    "study.questions": "Statistic",
-    "study.space": "transform",
+    "study.estimate": "Estimate estimate",
+    "study.integrate": "IntegrationResult integrate",
+    "study.figures.questions": "Statistic",
+    "study.inputs.space": "transform",
 }
 
 old_pickles.serve()

@@ -29,8 +29,8 @@ from halton_cbc.runtime.parsing import optional_count, split_list
 
 if TYPE_CHECKING:
     from halton_cbc.files.excerpts import Parts
-    from halton_cbc.study.runs import Rerun
-    from halton_cbc.study.shards import Sources
+    from halton_cbc.study.runs.joining import Rerun
+    from halton_cbc.study.runs.shards import Sources
 
 
 @click.command(
@@ -98,10 +98,10 @@ def command(files: tuple[str, ...], **options: Any) -> None:
     any number of files. Otherwise they are in the order of the points, and further files hold
     points added later with --first.
     """
-    from halton_cbc.study.analysis import analyse
-    from halton_cbc.study.questions import Questions
-    from halton_cbc.study.runs import read_runs
-    from halton_cbc.study.space import SpaceOptions
+    from halton_cbc.study.figures.findings import findings_of
+    from halton_cbc.study.figures.questions import Questions
+    from halton_cbc.study.inputs.space import SpaceOptions
+    from halton_cbc.study.runs.joining import read_runs
 
     paths = [*files, *options["points"], *files_in(*options["dist"])]
     _check_together(options, paths)
@@ -119,22 +119,22 @@ def command(files: tuple[str, ...], **options: Any) -> None:
     rerun = None if options["rerun"] is None else _rerun_writer(options["rerun"], run.messages)
 
     runs = read_runs(_sources(files, options), inputs.names(), run.settings, rerun)
-    analysis = analyse(runs, inputs, questions, run.settings)
+    findings = findings_of(runs, inputs, questions, run.settings)
 
-    rows = json_rows(analysis, run.messages)
+    rows = json_rows(findings, run.messages)
     if options["save_weights"]:
         tuned = zip(
-            analysis.input_names, analysis.weights or (), analysis.primes or (), strict=True
+            findings.input_names, findings.weights or (), findings.primes or (), strict=True
         )
         write_csv(weights, [{"input": name, "weight": w, "prime": p} for name, w, p in tuned])
     if plot:
-        plot.study(rows, [answers.curve for answers in analysis.answers])
+        plot.study(rows, [answers.curve for answers in findings.answers])
     document = {
-        "replicates": analysis.replicates,
-        "n": analysis.n,
+        "replicates": findings.replicates,
+        "n": findings.n,
         "level": questions.level,
         "rows": rows,
-        "sources": list(map(source_name, analysis.paths)),
+        "sources": list(map(source_name, findings.paths)),
     }
     if run.form == "json":
         write_json(run.output, document)
@@ -182,7 +182,7 @@ def _rerun_writer(path: str, messages: Messages) -> Rerun:
 
 
 def _sources(files: Sequence[str], options: dict[str, Any]) -> Sources:
-    from halton_cbc.study.shards import Sources
+    from halton_cbc.study.runs.shards import Sources
 
     def listed(name: str) -> list[str]:
         return [] if options[name] is None else split_list(options[name], option(name))

@@ -12,9 +12,9 @@ from halton_cbc.cli.report import Table
 from halton_cbc.runtime.errors import counted, listing, percent, plain_number, plural, printable
 
 if TYPE_CHECKING:
-    from halton_cbc.study.analysis import Analysis
-    from halton_cbc.study.estimator import OutputResult
-    from halton_cbc.study.questions import Statistic
+    from halton_cbc.study.figures.findings import Findings
+    from halton_cbc.study.figures.mean import OutputResult
+    from halton_cbc.study.figures.questions import Statistic
 
 _MEAN_DIGITS, _OTHER_DIGITS, _MOST_DIGITS = 10, 5, 17
 _MOST_IN_DETAIL = 8
@@ -25,27 +25,27 @@ _COLUMNS = {"quantiles": "quantile", "above": "above", "below": "below"}
 _NUMBER = re.compile(r"-?\d[\d.]*(e[-+]\d+)?")
 
 
-def json_rows(analysis: Analysis, messages: Messages) -> list[dict[str, Any]]:
+def json_rows(findings: Findings, messages: Messages) -> list[dict[str, Any]]:
     """Return the JSON row of each output, and say each output's warnings.
 
     A row's warnings begin with those that were said before, which concern every output.
     """
     shared, rows = list(messages.warnings), []
-    for i, (name, result) in enumerate(zip(analysis.output_names, analysis.results, strict=True)):
-        answers = analysis.answers[i]
+    for i, (name, result) in enumerate(zip(findings.output_names, findings.results, strict=True)):
+        answers = findings.answers[i]
         deviation = answers.standard_deviation
         rows.append(
             {
                 "column": name,
                 **result.final.interval._asdict(),
-                "warnings": shared + analysis.warnings[i],
-                "fit": _fit(analysis, result),
-                "notes": analysis.notes[i],
+                "warnings": shared + findings.warnings[i],
+                "fit": _fit(findings, result),
+                "notes": findings.notes[i],
                 "standard_deviation": _entry(deviation.value, deviation.low, deviation.high),
                 **{kind: _entries(getattr(answers, kind)) for kind in _COLUMNS},
             }
         )
-    for text in _by_text(analysis.output_names, analysis.warnings):
+    for text in _by_text(findings.output_names, findings.warnings):
         messages.warn(text)
     return rows
 
@@ -78,7 +78,7 @@ def _by_text(names: Sequence[str], texts: Sequence[Sequence[str]]) -> list[str]:
     return lines
 
 
-def _fit(analysis: Analysis, result: OutputResult) -> dict[str, Any] | None:
+def _fit(findings: Findings, result: OutputResult) -> dict[str, Any] | None:
     if not (fit := result.fit):
         return None
     indices = fit.indices._asdict()
@@ -86,10 +86,10 @@ def _fit(analysis: Analysis, result: OutputResult) -> dict[str, Any] | None:
         "used": fit.is_used,
         "plain_mean": result.plain.interval.mean,
         "unexplained": fit.unexplained,
-        "cautious": analysis.is_one_set,
+        "cautious": findings.is_one_set,
         "inputs": [
             {"input": name} | {kind: float(figures[j]) for kind, figures in indices.items()}
-            for j, name in enumerate(analysis.input_names)
+            for j, name in enumerate(findings.input_names)
         ],
     }
 

@@ -21,11 +21,11 @@ from halton_cbc.runtime.parsing import optional_count, parse_count
 from halton_cbc.sets.construction import Problem
 from halton_cbc.sets.rule import Rule, check_random, replicate, slice_length
 from halton_cbc.sets.stripes import warn_of_stripes
-from halton_cbc.study.laws import signatures
+from halton_cbc.study.inputs.laws import signatures
 
 if TYPE_CHECKING:
     from halton_cbc.kernel.arrays import Floats
-    from halton_cbc.study.space import Space
+    from halton_cbc.study.inputs.space import Space
 
 _NPY_SECONDS, _TEXT_SECONDS, _COORDINATE_SECONDS = 1e-8, 1.1e-7, 2e-5
 """To write a value as .npy or as text, and to set up a coordinate of a replicate."""
@@ -39,7 +39,7 @@ class Slice(NamedTuple):
     size: int
 
 
-class Rows(NamedTuple):
+class Extent(NamedTuple):
     """The rows to write."""
 
     slices: list[Slice]
@@ -116,7 +116,7 @@ def command(
     They stream in blocks, so any number fits in memory, and a slice costs only its own points.
     A searched set is good as a whole: it is not the beginning of the set for a larger N.
     """
-    from halton_cbc.study.space import SpaceOptions
+    from halton_cbc.study.inputs.space import SpaceOptions
 
     has_method = any(options[name] is not None for name in ("method", "shift", "saved"))
     if replicates is not None and not has_method:
@@ -169,7 +169,7 @@ def _select_rows(
     first: str | None,
     count: str | None,
     shard: str | None,
-) -> Rows:
+) -> Extent:
     """Return the same slice of every replicate, or a shard of all their rows in turn."""
     sets = 1
     if replicates is not None:
@@ -183,10 +183,10 @@ def _select_rows(
     wanted = optional_count(count, "--count", 0, MAX_POINTS)
     size = slice_length(problem, begin, wanted)
     shape = (size,) if replicates is None else (sets, size)
-    return Rows([Slice(index, begin, size) for index in range(sets)], shape)
+    return Extent([Slice(index, begin, size) for index in range(sets)], shape)
 
 
-def _shard(problem: Problem, text: str, replicates: int) -> Rows:
+def _shard(problem: Problem, text: str, replicates: int) -> Extent:
     match = re.fullmatch(r"\s*(\d{1,18})\s*/\s*(\d{1,18})\s*", text)
     if not match or (shard := int(match[1])) >= (shards := int(match[2])):
         raise InputError(f"--shard is {quoted(text)}; write I/K with I from 0 to K-1, like 0/8")
@@ -198,11 +198,11 @@ def _shard(problem: Problem, text: str, replicates: int) -> Rows:
     for index in range(first // n, max(first, end - 1) // n + 1):
         low, high = max(first - index * n, 0), min(end - index * n, n)
         slices.append(Slice(index, low, high - low))
-    return Rows(slices, (end - first,), come_first=shard == 0)
+    return Extent(slices, (end - first,), come_first=shard == 0)
 
 
 def _sample(
-    run: Invocation, rule: Rule, rows: Rows, space: Space, coordinates: list[int]
+    run: Invocation, rule: Rule, rows: Extent, space: Space, coordinates: list[int]
 ) -> Floats:
     """Return some coordinates of as many of the first rows as a plot can show."""
     import numpy as np
@@ -215,7 +215,7 @@ def _sample(
     return np.vstack(parts) if parts else np.empty((0, len(coordinates)))
 
 
-def _blocks(run: Invocation, rule: Rule, rows: Rows, space: Space, ids: bool) -> Iterator[Floats]:
+def _blocks(run: Invocation, rule: Rule, rows: Extent, space: Space, ids: bool) -> Iterator[Floats]:
     """Yield the rows in their space. With `ids`, each begins with its replicate and its point."""
     import numpy as np
 

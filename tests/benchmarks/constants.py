@@ -5,10 +5,13 @@ from unittest import mock
 import numpy as np
 
 import halton_cbc
+from halton_cbc.runtime import limits
 from halton_cbc.runtime.settings import Settings
-from halton_cbc.study import estimator, fit, intervals
+from halton_cbc.study import chance, fit
+from halton_cbc.study.figures import intervals
+from halton_cbc.study.figures import mean as means
 from halton_cbc.study.fit import families, polynomial, selection
-from halton_cbc.study.space import SpaceOptions
+from halton_cbc.study.inputs.space import SpaceOptions
 from tests.benchmarks.designs import many_points
 from tests.benchmarks.models import TUNING
 from tests.benchmarks.timing import head, row
@@ -31,34 +34,34 @@ OF_THE_FIT = {
         (families, "_NORMAL_DEGREE", 4),
         (polynomial, "_MOST_LINEAR", 3),
         (polynomial, "_MOST_OTHERS", 1),
-        (estimator, "_FOLDS_OF_REPLICATES", 2),
+        (means, "_FOLDS_OF_REPLICATES", 2),
     ],
     (256, 2): [
         NO_MIXING,
         (fit, "_MOST_TERMS", 100),
-        (fit, "_GAIN", 1.0),
+        (fit, "_BETTER", 1.0),
         (selection, "_PATIENCE", 1),
         (selection, "_DUPLICATES", 1),
-        (estimator, "_MOST_ROWS", 2048),
+        (limits, "_MOST_LEARNING_ROWS", 2048),
     ],
 }
 """The changes to try with 16 replicates of n points, for so many seeds: {(n, seeds): changes}."""
 OF_THE_GUARDS = [
-    (estimator, "_NOISE_WEIGHT", 0),
-    (estimator, "_VISIBLE", 0),
-    (estimator, "_SEEN_DOMINANCE", np.inf),
-    (estimator, "_BOUNDED_WIDENING", 1),
-    (estimator, "_UNBOUNDED_WIDENING", 1),
-    (estimator, "_TAIL_UNEXPLAINED", 1),
-    (estimator, "_VARIANCE_GAIN", np.inf),
+    (means, "_NOISE_WEIGHT", 0),
+    (means, "_VISIBLE", 0),
+    (means, "_SEEN_DOMINANCE", np.inf),
+    (means, "_BOUNDED_WIDENING", 1),
+    (means, "_UNBOUNDED_WIDENING", 1),
+    (means, "_TAIL_UNEXPLAINED", 1),
+    (means, "_VARIANCE_GAIN", np.inf),
     (intervals, "_LEAST_WIDTH_AT_95", 0),
-    (intervals, "_DOMINANT_SHARE", 1),
+    (chance, "_DOMINANT_SHARE", 1),
 ]
 
 
 def fitted(f, x):
     space = SpaceOptions(None, None, Settings()).space(x.shape[2])
-    return estimator.FittedEstimator(f(x.reshape(-1, x.shape[2])).reshape(len(x), -1, 1), x, space)
+    return means.FittedEstimator(f(x.reshape(-1, x.shape[2])).reshape(len(x), -1, 1), x, space)
 
 
 def replicated(n, dim, seed):

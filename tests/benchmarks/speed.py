@@ -11,8 +11,8 @@ from scipy.stats import qmc
 import halton_cbc
 from halton_cbc.files.writing import encode_points
 from halton_cbc.runtime.settings import Settings
-from halton_cbc.study.runs import read_runs
-from halton_cbc.study.shards import Sources
+from halton_cbc.study.runs.joining import read_runs
+from halton_cbc.study.runs.shards import Sources
 from tests import reference
 from tests.benchmarks.timing import (
     PROGRAM,

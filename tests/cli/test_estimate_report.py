@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from halton_cbc import construct, estimate
-from halton_cbc.study import analysis
+from halton_cbc.study.figures import findings
 
 Y = np.random.default_rng(0).normal(size=(64, 2)) * [1, 10]
 ASKED = "estimate y --replicates 32 --quantiles 50%,0.999 --above 1 --above 99 --below -0.5"
@@ -127,9 +127,9 @@ class TestManyOutputs:
 
     def test_a_long_fit_is_announced_before_it_starts(self, cli, monkeypatch):
         assert "will take" not in cli(self.line, "--columns", 1).err
-        monkeypatch.setattr(analysis, "fit_seconds", lambda replicates, rows, dim: rows * dim / 2)
-        monkeypatch.setattr(analysis, "CHEAP_SECONDS", 20)
-        monkeypatch.setattr(analysis, "FittedEstimator", None)
+        monkeypatch.setattr(findings, "fit_seconds", lambda replicates, rows, dim: rows * dim / 2)
+        monkeypatch.setattr(findings, "CHEAP_SECONDS", 20)
+        monkeypatch.setattr(findings, "FittedEstimator", None)
         assert "fitting 9 outputs will take about 3 min; --columns" in cli(self.line).err
         assert "fitting 9 outputs will take about 6 min" in cli(self.line, "--below", 1).err
         assert "fitting 1 output will take about 20 s\n" in cli(self.line, "--columns", 1).err
@@ -140,4 +140,4 @@ class TestManyOutputs:
     [((16, 4096, 20), 1), ((16, 10**6, 8), 4.9), ((1, 10**6, 8), 9.5), ((16, 8192, 1000), 11)],
 )
 def test_the_forecast_is_near_the_times_in_the_manual(size, measured):
-    assert analysis.fit_seconds(*size) == pytest.approx(measured, rel=0.25)
+    assert findings.fit_seconds(*size) == pytest.approx(measured, rel=0.25)

@@ -13,8 +13,8 @@ from halton_cbc import InputError
 from halton_cbc.files.grid import INPUTS, OUTPUTS, POINTS, Reading
 from halton_cbc.files.reading import read_columns
 from halton_cbc.runtime.settings import Settings
-from halton_cbc.study.runs import read_runs
-from halton_cbc.study.shards import Sources
+from halton_cbc.study.runs.joining import read_runs
+from halton_cbc.study.runs.shards import Sources
 
 VALUE_NAMES = ["y", "cost", "k", "n", "i", "damage_index", "cell_id", "failed", "error", "w"]
 KINDS = {

@@ -9,7 +9,8 @@ import pytest
 from scipy import special, stats
 
 from halton_cbc import construct, estimate
-from halton_cbc.study import design, estimator
+from halton_cbc.study.figures import mean
+from halton_cbc.study.runs import independence
 from tests.study.plain import figures
 
 
@@ -104,7 +105,7 @@ class TestGroups:
 
     def test_a_pair_stays_in_one_fold(self, monkeypatch):
         seen = []
-        monkeypatch.setattr(estimator, "cross_fit", lambda *given: seen.append(given) or [])
+        monkeypatch.setattr(mean, "cross_fit", lambda *given: seen.append(given) or [])
         x = np.vstack([random(50, 3), 1 - random(50, 3)])
         estimate(kinked(x), x)
         ((points, _, folds, *_),) = seen
@@ -137,7 +138,7 @@ class TestGroups:
 
     def test_one_sort_finds_what_comparing_all_pairs_does(self):
         rows = np.ceil(4 * random(200, 3)) + 1e-9 * random(200, 3, seed=1)
-        groups = design._alike(rows, 1e-8)
+        groups = independence._alike(rows, 1e-8)
         are_alike = np.abs(rows[:, None] - rows).max(axis=2) <= 1e-8
         assert ((groups[:, None] == groups) == are_alike).all()
         assert set(groups) == set(range(groups.max() + 1))
@@ -164,7 +165,7 @@ def test_the_level_applies_to_the_corrections_error_too():
 def test_the_corrections_error_is_the_jackknifes():
     """The jackknife gives the usual standard error, if each figure is the mean of the others."""
     parts = random(5)
-    _, error = estimator._shrunk((parts.sum() - parts) / 4)
+    _, error = mean._shrunk((parts.sum() - parts) / 4)
     assert error == pytest.approx(stats.sem(parts))
 
 

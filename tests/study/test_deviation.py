@@ -6,11 +6,12 @@ from scipy import special, stats
 
 from halton_cbc import construct, estimate, transform
 from halton_cbc.runtime.settings import Settings
-from halton_cbc.study import deviation, estimator
-from halton_cbc.study.estimator import FittedEstimator
+from halton_cbc.study.figures import deviation
+from halton_cbc.study.figures import mean as means
+from halton_cbc.study.figures.mean import FittedEstimator
 from halton_cbc.study.fit.families import Basis
 from halton_cbc.study.fit.polynomial import Polynomial
-from halton_cbc.study.space import SpaceOptions
+from halton_cbc.study.inputs.space import SpaceOptions
 from tests.benchmarks.models import TUNING
 
 
@@ -139,7 +140,7 @@ def test_a_familys_defect_widens_it(monkeypatch):
 def test_a_declared_tail_counts_though_the_fit_is_not_used(monkeypatch):
     laws = ["lognormal(0, 1)", "uniform(0, 1)"]
     x = transform(np.random.default_rng(2).random((128, 2)), laws)
-    monkeypatch.setattr(estimator, "_VARIANCE_GAIN", 0)
+    monkeypatch.setattr(means, "_VARIANCE_GAIN", 0)
     found = estimate(x.sum(axis=1), x, dist=laws, replicates=8)
     monkeypatch.setattr(deviation, "_TAIL_MARGIN", 0)
     without = estimate(x.sum(axis=1), x, dist=laws, replicates=8)

@@ -8,13 +8,13 @@ from scipy import special, stats
 
 from halton_cbc import InputError, Statistic, construct, estimate, transform
 from halton_cbc.runtime.settings import Settings
-from halton_cbc.study import distribution
-from halton_cbc.study.distribution import DistributionFunction
+from halton_cbc.study.figures import probabilities
+from halton_cbc.study.figures.probabilities import DistributionFunction
+from halton_cbc.study.figures.sample import Sample
 from halton_cbc.study.fit import surrogate
 from halton_cbc.study.fit.families import choices_for
 from halton_cbc.study.fit.polynomial import Bundles, Polynomial
-from halton_cbc.study.sample import Sample
-from halton_cbc.study.space import SpaceOptions
+from halton_cbc.study.inputs.space import SpaceOptions
 from tests.benchmarks.models import TUNING
 
 UNSEEN = -np.log(0.05)
@@ -68,7 +68,7 @@ class TestPlain:
     y = np.random.default_rng(0).normal(size=200).round(1)
 
     def test_the_figures_are_those_of_the_values(self, monkeypatch):
-        monkeypatch.setattr(distribution, "_THRESHOLDS_AT_ONCE", 7)
+        monkeypatch.setattr(probabilities, "_THRESHOLDS_AT_ONCE", 7)
         shares, at = np.arange(199, 0, -1) / 200, np.array([0.3, -1, 0.05, 0])
         found = estimate(self.y, replicates=8, quantiles=shares, above=at, below=at)
         assert found.quantiles.value.tolist() == np.sort(self.y)[198::-1].tolist()
@@ -121,7 +121,7 @@ def test_running_counts_are_the_plain_sums(seed):
     rng = np.random.default_rng(seed)
     values, weights = rng.integers(12, size=60) * 1.0, rng.normal(size=60)
     clusters, sizes = rng.permutation(60) % 7, rng.uniform(1, 3, 7)
-    count = distribution._Count(values, weights, clusters, sizes, 0.9)
+    count = probabilities._Count(values, weights, clusters, sizes, 0.9)
     for threshold in range(-1, 13):
         sums = np.array([weights[(clusters == c) & (values <= threshold)].sum() for c in range(7)])
         variance = np.square(sums - sizes * sums.sum() / sizes.sum()).sum() * 7 / 6
@@ -222,7 +222,7 @@ def test_the_probability_from_replicates_has_no_bias(few_cheap_points, monkeypat
         return cheap
 
     monkeypatch.setattr(surrogate.Surrogate, "at_cheap_points", spy)
-    monkeypatch.setattr(distribution, "_GAIN", np.inf)
+    monkeypatch.setattr(probabilities, "_NARROWER", np.inf)
     for seed in range(50):
         x = np.random.default_rng(seed).random((16, 6, 2))
         found.append(estimate(f(x), x, below=0.33).below.value[0])
@@ -275,7 +275,7 @@ class TestWithTheFit:
     @pytest.mark.parametrize("count", [2, 6])
     def test_the_polynomials_share_the_cheap_points_as_they_do_the_runs(self, count, monkeypatch):
         seen = []
-        monkeypatch.setattr(distribution, "_Controlled", lambda _, fit, level: seen.append(fit))
+        monkeypatch.setattr(probabilities, "_Controlled", lambda _, fit, level: seen.append(fit))
         x = replicated(32, 5, count=count)
         estimate(x[..., 3] + 9, x, above=9.5)
         marked = [own._replace(constant=10 * k) for k, own in enumerate(seen[0].polynomials)]

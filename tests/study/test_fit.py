@@ -13,9 +13,11 @@ import threadpoolctl
 from scipy import special, stats
 
 from halton_cbc import InputError, construct, estimate, integrate, transform
+from halton_cbc.runtime import limits
 from halton_cbc.runtime.settings import Settings
-from halton_cbc.study import estimator, fit
-from halton_cbc.study.space import SpaceOptions
+from halton_cbc.study import fit
+from halton_cbc.study.figures import mean as means
+from halton_cbc.study.inputs.space import SpaceOptions
 from tests.benchmarks.models import TUNING
 from tests.program import HANG_SECONDS, patched, run
 from tests.study.plain import figures
@@ -104,7 +106,7 @@ def test_no_replicate_meets_a_polynomial_that_has_seen_it():
     space = SpaceOptions(None, None, Settings()).space(2)
 
     def taken_off(y):
-        fitted = estimator.FittedEstimator(y, x, space)
+        fitted = means.FittedEstimator(y, x, space)
         return y.mean(axis=(1, 2)) - fitted._residuals.means[0]
 
     changed = values.copy()
@@ -185,7 +187,7 @@ def test_a_heavy_tail_that_only_the_residuals_show():
 @pytest.mark.parametrize(("size", "is_warned"), [(0.2, False), (0.4, True)])
 def test_an_outlier_that_no_polynomial_has_seen(monkeypatch, size, is_warned):
     """The values' standard deviation is 0.29."""
-    monkeypatch.setattr(estimator, "_MOST_ROWS", 512)
+    monkeypatch.setattr(limits, "_MOST_LEARNING_ROWS", 512)
     x = replicated(64, 1)
     noise = 1e-4 * np.random.default_rng(0).normal(size=1024)
     found = estimate(x[:, 0] + noise + size * (np.arange(1024) == 63), x, replicates=16)
@@ -212,7 +214,7 @@ def test_any_scale(scale):
 
 
 def test_more_rows_than_it_learns_from(monkeypatch):
-    monkeypatch.setattr(estimator, "_MOST_ROWS", 200)
+    monkeypatch.setattr(limits, "_MOST_LEARNING_ROWS", 200)
     x, calls = replicated(100, 2), []
     for replicates in (16, None):
         found = estimate(

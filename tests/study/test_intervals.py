@@ -10,7 +10,8 @@ import pytest
 from scipy import special, stats
 
 from halton_cbc import InputError, construct, estimate, integrate
-from halton_cbc.study.intervals import Tally, student_quantile
+from halton_cbc.study.chance import student_quantile
+from halton_cbc.study.figures.intervals import Tally
 from tests.study.plain import figures, scipys
 
 

@@ -10,7 +10,7 @@ from scipy import stats
 
 from halton_cbc import InputError, integrate, transform
 from halton_cbc.runtime.settings import Settings
-from halton_cbc.study.variables import parse_variables
+from halton_cbc.study.inputs.variables import parse_variables
 from tests.files.test_point_files import mutated
 
 

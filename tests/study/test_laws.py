@@ -12,8 +12,8 @@ from halton_cbc import InputError, construct, transform
 from halton_cbc.files import reading
 from halton_cbc.paper.points import to_box
 from halton_cbc.runtime.settings import Settings
-from halton_cbc.study.laws import KINDS
-from halton_cbc.study.space import SpaceOptions
+from halton_cbc.study.inputs.laws import KINDS
+from halton_cbc.study.inputs.space import SpaceOptions
 
 LAWS = {
     "uniform(-1,3)": stats.uniform(-1, 4),

@@ -5,13 +5,14 @@ import pytest
 from scipy import integrate, special, stats
 
 from halton_cbc import construct, estimate, transform
+from halton_cbc.runtime import limits
 from halton_cbc.runtime.settings import Settings
-from halton_cbc.study import estimator
+from halton_cbc.study.figures import mean as means
+from halton_cbc.study.figures.intervals import Tally, least_half_width, tail_half_width
 from halton_cbc.study.fit import tails
 from halton_cbc.study.fit.families import choices_for
 from halton_cbc.study.fit.polynomial import Polynomial
-from halton_cbc.study.intervals import Tally, least_half_width, tail_half_width
-from halton_cbc.study.space import SpaceOptions
+from halton_cbc.study.inputs.space import SpaceOptions
 
 
 def study(f, sigma, seed):
@@ -26,15 +27,15 @@ def test_a_skewed_input_is_covered_and_named(monkeypatch):
     assert all(result.low < right < result.high for result in results)
     note = "the interval is widened to allow for the tail of input 'a' beyond the runs"
     assert any(note in result.notes for result in results)
-    monkeypatch.setattr(estimator, "_TAIL_MARGIN", 0)
+    monkeypatch.setattr(means, "_TAIL_MARGIN", 0)
     assert not all(study(np.positive, 1.5, seed).high > right for seed in range(6))
 
 
 def test_the_plain_interval_gets_the_tail_too(monkeypatch):
     """It serves where the fit gains too little, and `integrate` may stop on it."""
-    monkeypatch.setattr(estimator, "_VARIANCE_GAIN", 0)
+    monkeypatch.setattr(means, "_VARIANCE_GAIN", 0)
     found = study(np.positive, 1.5, 0)
-    monkeypatch.setattr(estimator, "_TAIL_MARGIN", 0)
+    monkeypatch.setattr(means, "_TAIL_MARGIN", 0)
     assert (found.used, found.high > study(np.positive, 1.5, 0).high) == (False, True)
 
 
@@ -45,8 +46,8 @@ def test_the_tail_begins_beyond_all_runs_and_not_only_those_learnt_from(monkeypa
         sizes.append((len(points), len(residuals), runs))
         return tails.tail_gaps(polynomials, points, residuals, laws, runs)
 
-    monkeypatch.setattr(estimator, "_MOST_ROWS", 128)
-    monkeypatch.setattr(estimator, "tail_gaps", watched)
+    monkeypatch.setattr(limits, "_MOST_LEARNING_ROWS", 128)
+    monkeypatch.setattr(means, "tail_gaps", watched)
     study(np.positive, 1.5, 0)
     assert sizes == [(128, 128, 256)]
 
@@ -54,9 +55,7 @@ def test_the_tail_begins_beyond_all_runs_and_not_only_those_learnt_from(monkeypa
 def test_the_fits_share_of_a_growing_tail_follows_the_level():
     x = construct(1024, 1, method="random-leap", seed=3).replicates(16)
     y = (x[..., 0] * (1 - x[..., 0])) ** -0.5
-    fitted = estimator.FittedEstimator(
-        y[..., None], x, SpaceOptions(None, None, Settings()).space(1)
-    )
+    fitted = means.FittedEstimator(y[..., None], x, SpaceOptions(None, None, Settings()).space(1))
     missed = fitted._residuals.farthest(0) / fitted._values.farthest(0)
     for level in (0.9, 0.99):
         needed = tail_half_width(fitted._values, 0, level)

@@ -26,7 +26,7 @@ _MOST_TERMS = 400
 """With 100, the error of 4096 runs is 1.7 times as large."""
 _TRIAL_TERMS, _TRIAL_ROWS = 64, 1024
 """The size of the small fits that choose the families and the bundles. With 32 terms: 1.3."""
-_GAIN = 0.9
+_BETTER = 0.9
 """A trial replaces another if its error is below this share of that one's. With 1: up to 1.5."""
 _REFINEMENTS = 2
 """Bundles make the main effects more exact, and so the next bundles. Once: 1.9. Never: 5."""
@@ -146,4 +146,4 @@ class _Trials:
 
 
 def _better(old: Selected, new: Selected) -> Selected:
-    return new if new.error < _GAIN * old.error else old
+    return new if new.error < _BETTER * old.error else old

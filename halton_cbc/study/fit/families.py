@@ -14,7 +14,7 @@ import numpy as np
 
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.runtime.errors import import_extra
-from halton_cbc.study.laws import Distribution
+from halton_cbc.study.inputs.laws import Distribution
 
 Term: TypeAlias = tuple[tuple[int, int], ...]
 """A product of polynomials, as (coordinate, degree) of each factor, by rising coordinate."""

@@ -15,9 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from halton_cbc.kernel.arrays import Floats
+from halton_cbc.study.chance import largest_share
 from halton_cbc.study.fit.families import Basis, Family, Term
 from halton_cbc.study.fit.polynomial import Bundles, Polynomial
-from halton_cbc.study.intervals import largest_share
 
 _STEP = 2
 """A factor may enter at a degree up to this, or rise by this. With 1, even functions are missed."""

@@ -18,13 +18,14 @@ from halton_cbc.runtime.errors import (
 )
 from halton_cbc.runtime.limits import MAX_FITTED_DIM
 from halton_cbc.runtime.settings import Settings
-from halton_cbc.study.design import Design, equal_replicates, flaw_of, independent_runs
-from halton_cbc.study.estimator import Estimator, Fit, FittedEstimator, OutputResult, fit_seconds
+from halton_cbc.study.figures.mean import Estimator, Fit, FittedEstimator, OutputResult, fit_seconds
+from halton_cbc.study.figures.questions import Answers, Questions, answer
+from halton_cbc.study.figures.sample import Sample
 from halton_cbc.study.fit.surrogate import CHEAP_SECONDS
-from halton_cbc.study.questions import Answers, Questions, answer
-from halton_cbc.study.runs import Runs
-from halton_cbc.study.sample import Sample
-from halton_cbc.study.space import SpaceOptions
+from halton_cbc.study.inputs.space import SpaceOptions
+from halton_cbc.study.runs.evenness import flaw_of
+from halton_cbc.study.runs.independence import IndependentRuns, equal_replicates, independent_runs
+from halton_cbc.study.runs.record import Runs
 
 _DOUBTFUL_UNEXPLAINED = 0.2
 """With more of the variance unexplained, the indices get a warning."""
@@ -41,8 +42,8 @@ _MOVED = (
 )
 
 
-class Analysis(NamedTuple):
-    """What `analyse` finds, for the command and the function alike."""
+class Findings(NamedTuple):
+    """Each output's figures and warnings, for the command and the function alike."""
 
     replicates: int
     n: int
@@ -71,7 +72,9 @@ def check_fitted_dim(dim: int) -> None:
         )
 
 
-def analyse(runs: Runs, inputs: SpaceOptions, questions: Questions, settings: Settings) -> Analysis:
+def findings_of(
+    runs: Runs, inputs: SpaceOptions, questions: Questions, settings: Settings
+) -> Findings:
     """Estimate each output's figures from runs that did not fail. Their points turn the fit on."""
     replicates, n, outputs = runs.values.shape
     if replicates == 1 and runs.points is None:
@@ -97,7 +100,7 @@ def analyse(runs: Runs, inputs: SpaceOptions, questions: Questions, settings: Se
     results = estimator.results(questions.level)
     samples = (Sample(values, replicates) for values in runs.values.reshape(-1, outputs).T)
     answers = _answers(samples, results, questions, settings)
-    return Analysis(
+    return Findings(
         replicates=replicates,
         n=n,
         is_one_set=False,
@@ -118,7 +121,7 @@ def analyse(runs: Runs, inputs: SpaceOptions, questions: Questions, settings: Se
 
 def _with_fit(
     runs: Runs, points: Floats, inputs: SpaceOptions, questions: Questions, settings: Settings
-) -> Analysis:
+) -> Findings:
     replicates, n, dim = points.shape
     space = inputs.space(dim, runs.input_names)
     check_fitted_dim(dim)
@@ -144,7 +147,7 @@ def _with_fit(
         unused = [] if fit.is_used else [_UNUSED]
         notes.append([*design.notes, *unused, *result.final.notes()])
     weights, primes = _tuned_weights(fits)
-    return Analysis(
+    return Findings(
         replicates=replicates,
         n=n,
         is_one_set=len(design.values) == 1,
@@ -160,7 +163,7 @@ def _with_fit(
     )
 
 
-def _forecast(design: Design, questions: Questions, settings: Settings) -> None:
+def _forecast(design: IndependentRuns, questions: Questions, settings: Settings) -> None:
     """Say how long the fit will take, if that is long."""
     (replicates, n, dim), outputs = design.points.shape, design.values.shape[2]
     seconds = outputs * fit_seconds(replicates, replicates * n, dim)

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halton_cbc.study.estimator import OutputResult
-from halton_cbc.study.intervals import checked_interval, student_for
-from halton_cbc.study.sample import Sample
+from halton_cbc.study.chance import student_for
+from halton_cbc.study.figures.intervals import checked_interval
+from halton_cbc.study.figures.mean import OutputResult
+from halton_cbc.study.figures.sample import Sample
 
 _LEAN = 6
 """Most samples lack the largest squares, and then understate both the variance and its error. So

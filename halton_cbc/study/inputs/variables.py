@@ -17,8 +17,8 @@ from halton_cbc.files.writing import default_names
 from halton_cbc.runtime.errors import InputError, counted, listing, option, quoted
 from halton_cbc.runtime.parsing import BRACKETS, Formula, is_list, path_in, split_list
 from halton_cbc.runtime.settings import Settings
-from halton_cbc.study.law_tables import laws_in
-from halton_cbc.study.laws import KINDS, SCIPY, Law, is_kind, signatures
+from halton_cbc.study.inputs.law_tables import laws_in
+from halton_cbc.study.inputs.laws import KINDS, SCIPY, Law, is_kind, signatures
 
 _MAX_LENGTH = 1000
 _BEFORE_BRACKET = re.compile(r"""(?:(.*?)["']?\s*[=,;\t]\s*["']?)??([\w.]+)\s*""")

@@ -14,12 +14,12 @@ from halton_cbc.runtime.errors import InputError, counted
 from halton_cbc.runtime.limits import MAX_REPLICATES
 from halton_cbc.runtime.parsing import optional_count
 from halton_cbc.runtime.settings import Progress, make_settings
-from halton_cbc.study.analysis import Analysis, analyse
-from halton_cbc.study.estimator import Indices
-from halton_cbc.study.numbering import RUN_AGAIN, numbers_listed
-from halton_cbc.study.questions import Questions, Statistic
-from halton_cbc.study.runs import Runs
-from halton_cbc.study.space import BoundsSpec, DistSpec, SpaceOptions
+from halton_cbc.study.figures.findings import Findings, findings_of
+from halton_cbc.study.figures.mean import Indices
+from halton_cbc.study.figures.questions import Questions, Statistic
+from halton_cbc.study.inputs.space import BoundsSpec, DistSpec, SpaceOptions
+from halton_cbc.study.runs.numbering import RUN_AGAIN, numbers_listed
+from halton_cbc.study.runs.record import Runs
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,8 +178,8 @@ def estimate(
         x = x.reshape(len(table), -1, x.shape[1])
     output_names = [f"output {i}" for i in range(table.shape[2])]
     runs = Runs(table, output_names, x, column_names(points))
-    analysis = analyse(runs, inputs, questions, settings)
-    return _as_estimate(analysis, shared, are_several=y.ndim == 2)
+    findings = findings_of(runs, inputs, questions, settings)
+    return _as_estimate(findings, shared, are_several=y.ndim == 2)
 
 
 def _by_replicate(values: Floats, count: int) -> Floats:
@@ -200,44 +200,44 @@ def _by_replicate(values: Floats, count: int) -> Floats:
     return table.reshape(count, -1, table.shape[1])
 
 
-def _as_estimate(analysis: Analysis, shared: list[str], are_several: bool) -> Estimate:
+def _as_estimate(findings: Findings, shared: list[str], are_several: bool) -> Estimate:
     """Return the public form, in which several outputs give each figure a first axis."""
 
     def gathered(figures: Sequence[Any]) -> Any:
         return np.array(figures) if are_several else figures[0]
 
     def labelled(texts: list[list[str]]) -> tuple[str, ...]:
-        pairs = zip(analysis.output_names, texts, strict=True)
+        pairs = zip(findings.output_names, texts, strict=True)
         return tuple(f"{name}: {t}" if are_several else t for name, own in pairs for t in own)
 
     def joined(name: str) -> Statistic:
-        own: list[Statistic] = [getattr(answers, name) for answers in analysis.answers]
+        own: list[Statistic] = [getattr(answers, name) for answers in findings.answers]
         value, low, high = zip(*((one.value, one.low, one.high) for one in own), strict=True)
         return Statistic(gathered(value), gathered(low), gathered(high), own[0].at)
 
-    intervals = [result.final.interval for result in analysis.results]
+    intervals = [result.final.interval for result in findings.results]
     found = Estimate(
         mean=gathered([interval.mean for interval in intervals]),
         standard_error=gathered([interval.standard_error for interval in intervals]),
         low=gathered([interval.low for interval in intervals]),
         high=gathered([interval.high for interval in intervals]),
-        warnings=(*shared, *labelled(analysis.warnings)),
-        cautious=analysis.is_one_set,
-        notes=labelled(analysis.notes),
+        warnings=(*shared, *labelled(findings.warnings)),
+        cautious=findings.is_one_set,
+        notes=labelled(findings.notes),
         standard_deviation=joined("standard_deviation"),
         quantiles=joined("quantiles"),
         above=joined("above"),
         below=joined("below"),
     )
-    if not (fits := [result.fit for result in analysis.results if result.fit]):
+    if not (fits := [result.fit for result in findings.results if result.fit]):
         return found
     indices = {name: [getattr(fit.indices, name) for fit in fits] for name in Indices._fields}
     return replace(
         found,
         used=gathered([fit.is_used for fit in fits]),
-        plain_mean=gathered([result.plain.interval.mean for result in analysis.results]),
+        plain_mean=gathered([result.plain.interval.mean for result in findings.results]),
         unexplained=gathered([fit.unexplained for fit in fits]),
-        weights=analysis.weights,
-        primes=analysis.primes,
+        weights=findings.weights,
+        primes=findings.primes,
         **{name: gathered(figures) for name, figures in indices.items()},
     )

@@ -18,7 +18,7 @@ from halton_cbc.runtime.parsing import Box, parse_box
 from halton_cbc.runtime.settings import Settings, ignore
 from halton_cbc.sets.construction import Construction, Problem
 from halton_cbc.sets.methods import METHODS
-from halton_cbc.study.laws import (
+from halton_cbc.study.inputs.laws import (
     KINDS,
     QUANTILE_SECONDS,
     SOLVER_ERRORS,
@@ -26,7 +26,7 @@ from halton_cbc.study.laws import (
     Law,
     distribution_of,
 )
-from halton_cbc.study.variables import (
+from halton_cbc.study.inputs.variables import (
     Variable,
     coordinate_names,
     for_each_coordinate,

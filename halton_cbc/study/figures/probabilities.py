@@ -9,13 +9,14 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from halton_cbc.kernel.arrays import Floats, Ints
+from halton_cbc.study.chance import student_for
+from halton_cbc.study.figures.intervals import least_jumps, unseen_share
+from halton_cbc.study.figures.sample import Sample
 from halton_cbc.study.fit.surrogate import Surrogate
-from halton_cbc.study.intervals import least_jumps, student_for, unseen_share
-from halton_cbc.study.sample import Sample
 
 _NEIGHBOURS = 16
 """The fit's error near a threshold is taken to be the largest at so many runs."""
-_GAIN = 0.7
+_NARROWER = 0.7
 """The fit is used at a threshold if it takes the half-width below this share of the plain one."""
 _LEAST_VARIANCE = 1e-6
 """It keeps a count of 0 from being divided by."""
@@ -178,7 +179,8 @@ class DistributionFunction:
         band[:, is_over] = [[size], [size - self._unseen], [size]]
         if self._controlled:
             count, half_width = self._controlled.at(thresholds)
-            is_used = (half_width < _GAIN * (band[2] - band[1]) / 2) & (count > 0) & (count < size)
+            is_narrower = half_width < _NARROWER * (band[2] - band[1]) / 2
+            is_used = is_narrower & (count > 0) & (count < size)
             fitted = np.where(is_used, [count, count - half_width, count + half_width], band)
             # No run judges the fit beyond them all, so there it may only loosen the bound.
             loosened = [band[0], np.minimum(band[1], fitted[1]), np.maximum(band[2], fitted[2])]

@@ -12,7 +12,14 @@ from numpy.typing import ArrayLike
 
 from halton_cbc.kernel.arrays import Floats, ceil_div
 from halton_cbc.runtime.errors import InputError, RangeError
-from halton_cbc.runtime.limits import MAX_DIM, MAX_LEVEL, MAX_POINTS, MAX_REPLICATES, MIN_LEVEL
+from halton_cbc.runtime.limits import (
+    MAX_DIM,
+    MAX_LEVEL,
+    MAX_POINTS,
+    MAX_REPLICATES,
+    MIN_LEVEL,
+    learning_rows,
+)
 from halton_cbc.runtime.parsing import FilePath, parse_count, parse_real
 from halton_cbc.runtime.settings import Notify, make_settings
 from halton_cbc.sets.build import Job
@@ -20,12 +27,12 @@ from halton_cbc.sets.cache import Store
 from halton_cbc.sets.request import make_problem
 from halton_cbc.sets.rule import Rule, replicate
 from halton_cbc.sets.weights import WeightSpec
-from halton_cbc.study.analysis import check_fitted_dim
-from halton_cbc.study.estimator import Estimator, FittedEstimator, OutputResult, learning_rows
+from halton_cbc.study.figures.findings import check_fitted_dim
+from halton_cbc.study.figures.intervals import CheckedInterval
+from halton_cbc.study.figures.mean import Estimator, FittedEstimator, OutputResult
 from halton_cbc.study.fit.families import check_can_fit
+from halton_cbc.study.inputs.space import BoundsSpec, DistSpec, Space, SpaceOptions
 from halton_cbc.study.integrand import Integrand
-from halton_cbc.study.intervals import CheckedInterval
-from halton_cbc.study.space import BoundsSpec, DistSpec, Space, SpaceOptions
 
 _DEFAULT_N = 1024
 _FIRST_FITTED_RUNS = 512

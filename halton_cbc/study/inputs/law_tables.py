@@ -17,7 +17,7 @@ from halton_cbc.files.names import plain_name
 from halton_cbc.files.reading import read_cells
 from halton_cbc.runtime.errors import counted, listing, quoted
 from halton_cbc.runtime.settings import Settings
-from halton_cbc.study.laws import KINDS, is_kind, signatures
+from halton_cbc.study.inputs.laws import KINDS, is_kind, signatures
 
 _SALIB = {
     "unif": {"lo,hi": "uniform({lo},{hi})"},

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from halton_cbc.kernel.arrays import Floats, Ints
 from halton_cbc.runtime.errors import RangeError
+from halton_cbc.study.chance import largest_share, student_for
 
 _LEAST_WIDTH_AT_95 = 1.5
 """Half of a 95% interval is at least this times the range of the values, over their number.
@@ -24,16 +24,8 @@ GROWING_TAIL = "values more extreme than any run"
 _SORTED_AT_ONCE = 2**14
 _NOTABLY_WIDER = 1.1
 """A guard that widens an interval by more than this factor gives its reason."""
-_DOMINANT_SHARE = 0.1
-"""One value of many may give this share of the variance before it is said to dominate. Without
-that guard, 16 of those intervals miss unwarned."""
-_SMALL_SAMPLE_SLACK = 2.0
-"""With an exponential tail, the largest of n values lies ln n + Gumbel's variable deviations out.
-A small sample may reach ln n plus this."""
 _SAME_BUT_FOR_ROUNDING = 2.0**-44
 """Values that differ by less than this share of their size differ only by their rounding."""
-_MOST_DEGREES_OF_FREEDOM = 10_000
-"""Past this, Student's quantile falls by less than 0.03%."""
 
 
 class Tally:
@@ -214,11 +206,6 @@ def checked_interval(tally: Tally, output: int, level: float) -> CheckedInterval
     return checked
 
 
-def largest_share(count: int) -> float:
-    """Return the share of the variance past which one of `count` values is said to dominate."""
-    return max(_DOMINANT_SHARE, (math.log(count) + _SMALL_SAMPLE_SLACK) ** 2 / count)
-
-
 def least_half_width(tally: Tally, output: int, level: float) -> float:
     """Return the least half-width of an interval.
 
@@ -267,30 +254,3 @@ def _mean_and_error(means: list[float]) -> tuple[float, float]:
     mean = means[0] if min(means) == max(means) else math.fsum(value / count for value in means)
     scale = math.sqrt(count * (count - 1))
     return mean, math.hypot(*((value - mean) / scale for value in means))
-
-
-def student_for(level: float, parts: int) -> float:
-    """Return Student's quantile for the mean of so many independent parts."""
-    return student_quantile(level, min(parts - 1, _MOST_DEGREES_OF_FREEDOM))
-
-
-@cache
-def student_quantile(level: float, degrees_of_freedom: int) -> float:
-    """Return the t with P(|T| ≤ t) = level. It is here so that an error bar needs no SciPy."""
-    low, high = 0.0, math.pi / 2
-    while low < (angle := (low + high) / 2) < high:
-        if _coverage(angle, degrees_of_freedom) < level:
-            low = angle
-        else:
-            high = angle
-    return math.sqrt(degrees_of_freedom) * math.tan(angle)
-
-
-def _coverage(angle: float, degrees_of_freedom: int) -> float:
-    """Return P(|T| ≤ √ν·tan(angle)), which is a finite series for whole degrees of freedom ν."""
-    if degrees_of_freedom == 1:
-        return angle * 2 / math.pi
-    sine, cosine, is_even = math.sin(angle), math.cos(angle), degrees_of_freedom % 2 == 0
-    steps = np.arange(1 if is_even else 2, degrees_of_freedom - 2, 2)
-    series = 1 + float(np.cumprod(steps / (steps + 1) * cosine**2).sum())
-    return sine * series if is_even else (angle + sine * cosine * series) * 2 / math.pi

@@ -19,14 +19,10 @@ import numpy as np
 
 from halton_cbc.kernel.arrays import Floats, Ints
 from halton_cbc.runtime.errors import RangeError, quoted
+from halton_cbc.runtime.limits import learning_rows
 from halton_cbc.runtime.settings import ignore
 from halton_cbc.runtime.threads import one_blas_thread
-from halton_cbc.study.fit import cross_fit
-from halton_cbc.study.fit.families import Basis, choices_for
-from halton_cbc.study.fit.polynomial import Polynomial
-from halton_cbc.study.fit.surrogate import Surrogate
-from halton_cbc.study.fit.tails import tail_gaps
-from halton_cbc.study.intervals import (
+from halton_cbc.study.figures.intervals import (
     GROWING_TAIL,
     CheckedInterval,
     Interval,
@@ -36,15 +32,17 @@ from halton_cbc.study.intervals import (
     least_half_width,
     tail_half_width,
 )
-from halton_cbc.study.space import Space
+from halton_cbc.study.fit import cross_fit
+from halton_cbc.study.fit.families import Basis, choices_for
+from halton_cbc.study.fit.polynomial import Polynomial
+from halton_cbc.study.fit.surrogate import Surrogate
+from halton_cbc.study.fit.tails import tail_gaps
+from halton_cbc.study.inputs.space import Space
 
 _FOLDS_OF_REPLICATES, _FOLDS_OF_ONE_SET = 4, 5
 """With 2 folds of replicates the error is 1.2 times as large. More take longer in proportion."""
 _FEWEST_RUNS = 16
 """With fewer runs nothing is fitted, since a fold could hardly take one term."""
-_MOST_ROWS, _MOST_COORDINATES = 8192, 2**23
-"""The polynomials are chosen from at most so many rows, and so many coordinates in all. That
-bounds time and memory. With a quarter of the rows, the error of 4096 runs is 1.3 times as large."""
 _VARIANCE_GAIN = 0.5
 """Replicates use the fit if it takes the variance of their means below this share."""
 _USELESS_UNEXPLAINED = 0.9
@@ -119,11 +117,6 @@ class OutputResult(NamedTuple):
     plain: CheckedInterval
     """What the values alone give. It is `final` unless the fit is used."""
     fit: Fit | None = None
-
-
-def learning_rows(dim: int) -> int:
-    """Return how many rows the fit can learn from. Further rows only meet the polynomials."""
-    return min(_MOST_ROWS, _MOST_COORDINATES // dim)
 
 
 def fit_seconds(replicates: int, rows: int, dim: int) -> float:

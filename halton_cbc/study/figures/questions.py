@@ -21,10 +21,10 @@ from halton_cbc.runtime.errors import (
 )
 from halton_cbc.runtime.limits import MAX_LEVEL, MIN_LEVEL
 from halton_cbc.runtime.parsing import Formula, is_list, parse_real, split_list
-from halton_cbc.study.deviation import standard_deviation
-from halton_cbc.study.distribution import DistributionFunction
-from halton_cbc.study.estimator import OutputResult
-from halton_cbc.study.sample import Sample
+from halton_cbc.study.figures.deviation import standard_deviation
+from halton_cbc.study.figures.mean import OutputResult
+from halton_cbc.study.figures.probabilities import DistributionFunction
+from halton_cbc.study.figures.sample import Sample
 
 _CURVE_STEPS, _LARGEST_DRAWN = 512, 1e300
 

@@ -5,15 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from halton_cbc.kernel.arrays import Floats, Ints
-from halton_cbc.study.design import group_means
+from halton_cbc.study.figures.intervals import Tally, by_group
 from halton_cbc.study.fit.surrogate import Surrogate
-from halton_cbc.study.intervals import Tally, by_group
+from halton_cbc.study.runs.independence import group_means
 
 
 class Sample(NamedTuple):
     """The mean may average the runs at one point, but the output's spread must keep their noise.
 
-    `replicates`, `equal` and `groups` are as in a `Design`.
+    `replicates`, `equal` and `groups` are as in a `IndependentRuns`.
     """
 
     values: Floats

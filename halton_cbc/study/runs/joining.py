@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable, Sequence
 from itertools import compress, islice
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -14,8 +14,9 @@ from halton_cbc.kernel.arrays import Floats, Ints
 from halton_cbc.runtime.errors import InputError, counted, listing, option, plural, quoted
 from halton_cbc.runtime.limits import MAX_POINTS
 from halton_cbc.runtime.settings import Settings
-from halton_cbc.study.numbering import RUN_AGAIN, Numbering, gaps_in, numbers_listed
-from halton_cbc.study.shards import Labels, Remarks, Shard, Sources, read_shards
+from halton_cbc.study.runs.numbering import RUN_AGAIN, Numbering, gaps_in, numbers_listed
+from halton_cbc.study.runs.record import Runs
+from halton_cbc.study.runs.shards import Labels, Remarks, Shard, Sources, read_shards
 
 _FEWEST_FOR_COINCIDENCE = 5
 """From this many replicates on, as many files or columns are no coincidence."""
@@ -24,21 +25,6 @@ _COPY_TOLERANCE = 1e-3
 
 Rerun: TypeAlias = Callable[[Parts], None]
 """Is told of each file of points, and of its rows whose runs failed or are missing."""
-
-
-class Runs(NamedTuple):
-    """A study's runs, in order. A single set is one replicate."""
-
-    values: Floats
-    """Of shape (replicates, n, outputs)."""
-    output_names: list[str]
-    points: Floats | None = None
-    """Of shape (replicates, n, inputs)."""
-    input_names: Sequence[str] = ()
-    paths: Sequence[str] = ()
-    """The files of outputs that they came from."""
-    are_matched: bool = False
-    """Each value is known to belong to its point: by ids, an index or a common row."""
 
 
 def read_runs(

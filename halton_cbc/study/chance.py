@@ -1,0 +1,47 @@
+"""How far chance goes: Student's quantiles, and the share of the variance that one value gives."""
+
+import math
+from functools import cache
+
+import numpy as np
+
+_DOMINANT_SHARE = 0.1
+"""One value of many may give this share of the variance before it is said to dominate. Without
+that guard, 16 of 576 of the fit's intervals miss unwarned."""
+_SMALL_SAMPLE_SLACK = 2.0
+"""With an exponential tail, the largest of n values lies ln n + Gumbel's variable deviations out.
+A small sample may reach ln n plus this."""
+_MOST_DEGREES_OF_FREEDOM = 10_000
+"""Past this, Student's quantile falls by less than 0.03%."""
+
+
+def largest_share(count: int) -> float:
+    """Return the share of the variance past which one of `count` values is said to dominate."""
+    return max(_DOMINANT_SHARE, (math.log(count) + _SMALL_SAMPLE_SLACK) ** 2 / count)
+
+
+def student_for(level: float, parts: int) -> float:
+    """Return Student's quantile for the mean of so many independent parts."""
+    return student_quantile(level, min(parts - 1, _MOST_DEGREES_OF_FREEDOM))
+
+
+@cache
+def student_quantile(level: float, degrees_of_freedom: int) -> float:
+    """Return the t with P(|T| ≤ t) = level. It is here so that an error bar needs no SciPy."""
+    low, high = 0.0, math.pi / 2
+    while low < (angle := (low + high) / 2) < high:
+        if _coverage(angle, degrees_of_freedom) < level:
+            low = angle
+        else:
+            high = angle
+    return math.sqrt(degrees_of_freedom) * math.tan(angle)
+
+
+def _coverage(angle: float, degrees_of_freedom: int) -> float:
+    """Return P(|T| ≤ √ν·tan(angle)), which is a finite series for whole degrees of freedom ν."""
+    if degrees_of_freedom == 1:
+        return angle * 2 / math.pi
+    sine, cosine, is_even = math.sin(angle), math.cos(angle), degrees_of_freedom % 2 == 0
+    steps = np.arange(1 if is_even else 2, degrees_of_freedom - 2, 2)
+    series = 1 + float(np.cumprod(steps / (steps + 1) * cosine**2).sum())
+    return sine * series if is_even else (angle + sine * cosine * series) * 2 / math.pi
