@@ -157,8 +157,15 @@ def estimate(
     inputs = SpaceOptions(bounds, dist, settings)
     if points is None and inputs.option:
         raise InputError(f"{inputs.option} is the space of the points; give those too")
+    runs, are_several = _runs_of(values, points, replicates)
+    findings = findings_of(runs, inputs, questions, settings)
+    return _as_estimate(findings, shared, are_several)
+
+
+def _runs_of(values: ArrayLike, points: ArrayLike | None, replicates: object) -> tuple[Runs, bool]:
+    """Check a caller's arrays. Also say whether the values have an axis for the outputs."""
     count = optional_count(replicates, "replicates", 1, MAX_REPLICATES)
-    if np.ma.isMaskedArray(values):  # A masked value is a run that failed.
+    if isinstance(values, np.ma.MaskedArray):  # A masked value is a run that failed.
         values = np.ma.filled(values.astype(float), np.nan)
     y = as_reals(values, "values")
     x = None if points is None else as_reals(points, "points")
@@ -177,9 +184,7 @@ def estimate(
             )
         x = x.reshape(len(table), -1, x.shape[1])
     output_names = [f"output {i}" for i in range(table.shape[2])]
-    runs = Runs(table, output_names, x, column_names(points))
-    findings = findings_of(runs, inputs, questions, settings)
-    return _as_estimate(findings, shared, are_several=y.ndim == 2)
+    return Runs(table, output_names, x, column_names(points)), y.ndim == 2
 
 
 def _by_replicate(values: Floats, count: int) -> Floats:

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -162,25 +162,14 @@ def integrate(
     (True, 0.125)
     """
     integrand, settings = Integrand(f), make_settings(note=notify)
-    count = parse_count(replicates, "replicates", 2, MAX_REPLICATES)
-    most = parse_count(max_points, "max_points", count, MAX_POINTS) // count
-    usual = ceil_div(_FIRST_FITTED_RUNS, count) if fit else _DEFAULT_N
-    size = min(usual, most) if n is None else parse_count(n, "n", 1, MAX_POINTS)
-    if size > most:
-        raise InputError(
-            f"n·replicates is {size * count}, above max_points; raise that, or lower n"
-        )
-    rtol = _DEFAULT_RTOL if atol is None and rtol is None else rtol
-    goal = _Goal(
-        parse_real(level, "level", MIN_LEVEL, MAX_LEVEL),
-        parse_real(0 if atol is None else atol, "atol", 0, sys.float_info.max),
-        parse_real(0 if rtol is None else rtol, "rtol", 0, sys.float_info.max),
-    )
+    sizes = _Sizes.parse(n, replicates, max_points, fit)
+    goal = _Goal.parse(level, atol, rtol)
+
     warnings = _check_not_ranges(weights, dim) if bounds is None and dist is None else []
     doubting = replace(settings, warn=warnings.append)  # These go into the result too.
     inputs = SpaceOptions(bounds, dist, doubting)
     problem = make_problem(
-        size,
+        sizes.first,
         dim,
         weights=weights,
         method="random-leap",
@@ -195,36 +184,33 @@ def integrate(
     rule = Job(problem, settings, Store(cache_dir, settings.warn) if cache else None).run()
     assert rule.seed is not None
 
-    for estimator in _rounds(integrand, space, rule, count, fit):
-        results = estimator.results(goal.level)
-        components = [goal.assess([results[i] for i in own]) for own in integrand.components()]
-        if all(c.is_met and not c.is_flat for c in components) or 2 * size > most:
-            break
-        size *= 2
-
-    notes: list[str] = []
-    for i, component in enumerate(components):
-        which = f"component {i}: " if integrand.shape else ""
-        warnings += [which + text for text in component.warnings()]
-        notes += [which + text for part in component.parts for text in part.notes()]
-    unmet = [component for component in components if not component.is_met]
-    if unmet:
-        warnings.append(unmet[0].shortfall(size * count))
-    for warning in warnings:
+    rounds = _rounds(integrand, space, rule, sizes.replicates, fit)
+    components, evaluations = _until_met(rounds, integrand, goal, sizes)
+    result = _result(integrand, components, evaluations, rule.seed, warnings)
+    for warning in result.warnings:
         settings.warn(warning)
-    intervals = [part.interval for component in components for part in component.parts]
-    return IntegrationResult(
-        mean=integrand.assembled([interval.mean for interval in intervals]),
-        standard_error=integrand.assembled([interval.standard_error for interval in intervals]),
-        low=integrand.assembled([interval.low for interval in intervals]),
-        high=integrand.assembled([interval.high for interval in intervals]),
-        evaluations=size * count,
-        converged=not unmet,
-        message=warnings[-1] if unmet else "; but ".join(["the tolerance is met", *warnings[-1:]]),
-        seed=rule.seed,
-        warnings=tuple(warnings),
-        notes=tuple(dict.fromkeys(notes)),
-    )
+    return result
+
+
+class _Sizes(NamedTuple):
+    """The number of replicates, and the points of each: in the first round, and at most."""
+
+    replicates: int
+    first: int
+    most: int
+
+    @classmethod
+    def parse(cls, n: object, replicates: object, max_points: object, fit: bool) -> Self:
+        """Check a caller's arguments."""
+        count = parse_count(replicates, "replicates", 2, MAX_REPLICATES)
+        most = parse_count(max_points, "max_points", count, MAX_POINTS) // count
+        usual = ceil_div(_FIRST_FITTED_RUNS, count) if fit else _DEFAULT_N
+        first = min(usual, most) if n is None else parse_count(n, "n", 1, MAX_POINTS)
+        if first > most:
+            raise InputError(
+                f"n·replicates is {first * count}, above max_points; raise that, or lower n"
+            )
+        return cls(count, first, most)
 
 
 class _Component(NamedTuple):
@@ -272,6 +258,17 @@ class _Goal(NamedTuple):
     atol: float
     rtol: float
 
+    @classmethod
+    def parse(cls, level: object, atol: object, rtol: object) -> Self:
+        """Check a caller's arguments."""
+        if atol is None and rtol is None:
+            rtol = _DEFAULT_RTOL
+        return cls(
+            parse_real(level, "level", MIN_LEVEL, MAX_LEVEL),
+            parse_real(0 if atol is None else atol, "atol", 0, sys.float_info.max),
+            parse_real(0 if rtol is None else rtol, "rtol", 0, sys.float_info.max),
+        )
+
     def assess(self, results: Sequence[OutputResult]) -> _Component:
         """Return a component by the fit, unless only the plain means meet the tolerance."""
         fitted = self._component([result.final for result in results])
@@ -281,6 +278,51 @@ class _Goal(NamedTuple):
     def _component(self, parts: Sequence[CheckedInterval]) -> _Component:
         size = math.hypot(*(part.interval.mean for part in parts))
         return _Component(parts, max(self.atol, self.rtol * size))
+
+
+def _until_met(
+    rounds: Iterator[Estimator], integrand: Integrand, goal: _Goal, sizes: _Sizes
+) -> tuple[list[_Component], int]:
+    """Return the components and the evaluations, once the goal is met or the points run out."""
+    size = sizes.first
+    while True:
+        results = next(rounds).results(goal.level)
+        components = [goal.assess([results[i] for i in own]) for own in integrand.components()]
+        if all(c.is_met and not c.is_flat for c in components) or 2 * size > sizes.most:
+            return components, size * sizes.replicates
+        size *= 2
+
+
+def _result(
+    integrand: Integrand,
+    components: Sequence[_Component],
+    evaluations: int,
+    seed: int,
+    earlier_warnings: Sequence[str],
+) -> IntegrationResult:
+    """Return the public form, with each component's warnings and notes."""
+    warnings = list(earlier_warnings)
+    notes: list[str] = []
+    for i, component in enumerate(components):
+        which = f"component {i}: " if integrand.shape else ""
+        warnings += [which + text for text in component.warnings()]
+        notes += [which + text for part in component.parts for text in part.notes()]
+    unmet = [component for component in components if not component.is_met]
+    if unmet:
+        warnings.append(unmet[0].shortfall(evaluations))
+    intervals = [part.interval for component in components for part in component.parts]
+    return IntegrationResult(
+        mean=integrand.assembled([interval.mean for interval in intervals]),
+        standard_error=integrand.assembled([interval.standard_error for interval in intervals]),
+        low=integrand.assembled([interval.low for interval in intervals]),
+        high=integrand.assembled([interval.high for interval in intervals]),
+        evaluations=evaluations,
+        converged=not unmet,
+        message=warnings[-1] if unmet else "; but ".join(["the tolerance is met", *warnings[-1:]]),
+        seed=seed,
+        warnings=tuple(warnings),
+        notes=tuple(dict.fromkeys(notes)),
+    )
 
 
 def _rounds(

@@ -119,6 +119,13 @@ class OutputResult(NamedTuple):
     fit: Fit | None = None
 
 
+class _Guard(NamedTuple):
+    """The least half-width that an interval needs, and what that allows for."""
+
+    half_width: float
+    reason: str
+
+
 def fit_seconds(replicates: int, rows: int, dim: int) -> float:
     """Return a rough time for the fit of one output, on the machine of man/measurements.md."""
     learning = 0.04 + min(rows, learning_rows(dim)) * (2e-4 + 1e-6 * dim)
@@ -309,42 +316,66 @@ class FittedEstimator(Estimator):
 
     def _of_residuals(self, i: int, level: float, plain_mean: float) -> CheckedInterval:
         """Return the residuals' interval: that of any values, but for the fit's own errors."""
-        residuals, spread = self._residuals, float(self._row_values.spread[i])
-        checked = checked_interval(residuals, i, level)
-        mean, error, *_ = checked.interval
-        half_width = checked.interval.half_width
-        if self._replicates == 1:
-            correction, doubt = _shrunk(-self._moments(i)[0] / spread)
-            mean, error = plain_mean + spread * correction, math.hypot(error, spread * doubt)
-            half_width = math.hypot(
-                half_width, NormalDist().inv_cdf((1 + level) / 2) * spread * doubt
-            )
-        rounding = self._rounding(i)
-        defect = max(polynomial.defect() for polynomial in self._polynomials[i])
-        interval = Interval.around(mean, max(error, rounding / 4), half_width)
+        checked = checked_interval(self._residuals, i, level)
+        mean, error, half_width = self._corrected(i, level, plain_mean, checked.interval)
+        interval = Interval.around(mean, max(error, self._rounding(i) / 4), half_width)
         found = CheckedInterval(interval, widening=checked.widening)
-        found = found.widened(half_width + defect + rounding, "the fit's rounding")
-        found = found.widened(self._missed_beyond(i, level), GROWING_TAIL)
-        if not checked.is_dominated:
-            return found
-        bounded = [p for p in self._polynomials[i] if all(f.is_bounded for f in p.families)]
-        is_bounded = 2 * len(bounded) >= len(self._polynomials[i])
-        is_seen = is_bounded and np.median([p.dominance for p in bounded]) > _SEEN_DOMINANCE
-        harmless = _NEAR_ROUNDING * rounding if is_seen else _VISIBLE * spread
-        if residuals.farthest(i) > harmless:  # The model's own outlier keeps its warning.
-            return found._replace(warning=checked.warning, is_dominated=True)
-        widening = _BOUNDED_WIDENING if is_bounded else _UNBOUNDED_WIDENING
-        least = widening * least_half_width(residuals, i, level)
-        return found.widened(least, "the fit's large error at a few runs")
 
-    def _missed_beyond(self, i: int, level: float) -> float:
-        """Return the fit's share of what the values' growing extremes need, beyond a jump's worth.
+        guards = [self._for_rounding(i, half_width), self._for_growing_tail(i, level)]
+        if checked.is_dominated and self._has_own_outlier(i):
+            found = found._replace(warning=checked.warning, is_dominated=True)
+        elif checked.is_dominated:
+            guards.append(self._for_large_error(i, level))
+        for guard in guards:
+            found = found.widened(*guard)
+        return found
+
+    def _corrected(
+        self, i: int, level: float, plain_mean: float, residuals: Interval
+    ) -> tuple[float, float, float]:
+        """Return the mean, its standard error and its half-width, before any guard of the fit's."""
+        if self._replicates > 1:
+            return residuals.mean, residuals.standard_error, residuals.half_width
+        spread = float(self._row_values.spread[i])
+        correction, doubt = _shrunk(-self._moments(i)[0] / spread)
+        z = NormalDist().inv_cdf((1 + level) / 2)
+        return (
+            plain_mean + spread * correction,
+            math.hypot(residuals.standard_error, spread * doubt),
+            math.hypot(residuals.half_width, z * spread * doubt),
+        )
+
+    def _bounded(self, i: int) -> list[Polynomial]:
+        """Return output i's bounded polynomials, or none if they are fewer than half."""
+        bounded = [p for p in self._polynomials[i] if all(f.is_bounded for f in p.families)]
+        return bounded if 2 * len(bounded) >= len(self._polynomials[i]) else []
+
+    def _has_own_outlier(self, i: int) -> bool:
+        """Say whether the residual that dominates is the model's, rather than the fit's error."""
+        dominances = [polynomial.dominance for polynomial in self._bounded(i)]
+        if dominances and np.median(dominances) > _SEEN_DOMINANCE:
+            harmless = _NEAR_ROUNDING * self._rounding(i)
+        else:
+            harmless = _VISIBLE * float(self._row_values.spread[i])
+        return self._residuals.farthest(i) > harmless
+
+    def _for_rounding(self, i: int, half_width: float) -> _Guard:
+        defect = max(polynomial.defect() for polynomial in self._polynomials[i])
+        return _Guard(half_width + defect + self._rounding(i), "the fit's rounding")
+
+    def _for_large_error(self, i: int, level: float) -> _Guard:
+        widening = _BOUNDED_WIDENING if self._bounded(i) else _UNBOUNDED_WIDENING
+        least = widening * least_half_width(self._residuals, i, level)
+        return _Guard(least, "the fit's large error at a few runs")
+
+    def _for_growing_tail(self, i: int, level: float) -> _Guard:
+        """Allow for the fit's share of what the values' growing extremes need, beyond a jump's.
 
         The residuals do not show that growth, since the fit follows it as far as the runs go.
         """
         needed = tail_half_width(self._values, i, level) - least_half_width(self._values, i, level)
         missed = self._row_residuals.farthest(i) / self._row_values.farthest(i)
-        return min(1, _MISSED_BEYOND * missed) * needed
+        return _Guard(min(1, _MISSED_BEYOND * missed) * needed, GROWING_TAIL)
 
     def _tail_gap(self, i: int) -> tuple[float, str]:
         """Return what the laws' tails may add to output i's mean, and name the chief of them."""
