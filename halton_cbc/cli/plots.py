@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from halton_cbc.cli.estimate_report import is_at_edge, label_of, most_important
 from halton_cbc.cli.output import Output
-from halton_cbc.files.grid import is_text_anywhere
+from halton_cbc.files.cells import is_text_anywhere
 from halton_cbc.runtime.errors import InputError, counted, import_extra, listing, quoted
 from halton_cbc.runtime.parsing import parse_count, split_list
 from halton_cbc.sets.construction import Construction

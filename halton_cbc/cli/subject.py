@@ -10,8 +10,7 @@ import click
 
 from halton_cbc.cli.invocation import Invocation
 from halton_cbc.cli.report import abridged
-from halton_cbc.files.grid import POINTS, Reading
-from halton_cbc.files.reading import Columns, read_columns
+from halton_cbc.files.columns import Columns
 from halton_cbc.files.writing import OwnText, source_name
 from halton_cbc.runtime.costs import Forecast
 from halton_cbc.runtime.errors import InputError, counted, listing, quoted
@@ -21,6 +20,7 @@ from halton_cbc.runtime.ranks import launched
 from halton_cbc.sets.build import Job
 from halton_cbc.sets.construction import Problem
 from halton_cbc.sets.methods import OWN_SHIFT
+from halton_cbc.sets.point_files import Stated, read_points
 from halton_cbc.sets.request import problem_of_points
 from halton_cbc.sets.rule import with_seed
 
@@ -137,24 +137,21 @@ def _read_points(run: Invocation) -> tuple[Columns, Box]:
     options = run.options
     n = optional_count(options["n"], "-n", 1, MAX_POINTS)
     dim = optional_count(options["dim"], "--dim", 1, MAX_DIM)
-    reading = Reading(
-        options["file"],
-        POINTS,
-        run.settings,
+    stated = Stated(
+        n=n,
         dim=dim,
         header=options["has_header"],
         columns=() if options["columns"] is None else split_list(options["columns"], "--columns"),
         box=() if options["bounds"] is None else parse_box(options["bounds"]),
-        expects_rows=None if n is None else lambda rows: rows == n,
     )
-    columns = read_columns(reading)
+    columns = read_points(options["file"], stated, run.settings)
     rows, width = columns.values.shape
     if n not in (None, rows) or dim not in (None, width):
         raise InputError(
             f"the file has {counted(rows, 'point')} of {counted(width, 'coordinate')}; "
             "make -n and --dim agree with it, or pick the coordinates with --columns"
         )
-    return columns, reading.box
+    return columns, stated.box
 
 
 def _stdin_is(kind: int) -> bool:

@@ -1,13 +1,22 @@
 """Users' files: reading their tables, and writing points and reports. man/input.md has the rules.
 
-reading                     where to start: a table, a list, cells or a document from a path
-source                      bytes and text, unzipped and decoded
-grid                        what a reader is told, what it returns, and what a cell holds
-dialect, rows               delimited text: its separators; its comments and cells
-leading, table              what precedes its data; its numbers
-json_input, arrays          JSON; .npy files and the arrays that a caller passes
-columns                     which columns are values, and which label the rows
-names                       the one matching of names, wherever two sides have them
-writing                     points as bytes, names as cells, and files that appear whole
-excerpts                    some rows of users' files, written out again
+A table is read in three steps, and none of them prints. Each adds what it drops or changes to a
+log, which `records` turns into messages.
+
+1. Sniff: from the first lines to a frozen `Layout`, with its doubts.
+       sniffing    where to start, and the header; `dialect` and `leading` are its first phases
+2. Parse: from the content and the layout to a `Grid`.
+       reading     where to start
+       source      bytes and text, unzipped and decoded
+       delimited   text tables; `lines`, `splitting` and `cells` serve it and the sniffer
+       json_input, arrays
+3. Interpret: from a grid to points, a list, runs or laws. Each has a module beside its user:
+   `sets.point_files`, `sets.lists`, `study.runs.tables` and `study.inputs.law_tables`. They share
+       doubts      evidence that settles a layout
+       columns     which columns are values; `indices` has the signs of an index
+       commas      decimal marks, or thousands
+       names       the one matching of names
+
+writing    points as bytes, names as cells, and files that appear whole
+excerpts   some rows of users' files, written out again
 """

@@ -5,15 +5,16 @@ from __future__ import annotations
 import io
 import math
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.lib import format as npy
-from numpy.typing import NDArray
 
-from halton_cbc.files.grid import NO_ROWS, Grid, Reading
+from halton_cbc.files.grid import NO_ROWS, Grid
+from halton_cbc.files.layout import Syntax
+from halton_cbc.files.records import Log
 from halton_cbc.runtime.errors import InputError, LimitError, quoted
 from halton_cbc.runtime.limits import MAX_DIM
 
@@ -21,8 +22,6 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from halton_cbc.kernel.arrays import Floats
-
-ROUNDED = "values that are rounded to just outside their range are read as its ends"
 
 _SINGLE_PRECISION = 1e-6
 """The relative error of a few operations in single precision."""
@@ -78,32 +77,47 @@ def unrounded(values: Floats, low: float, high: float) -> Floats:
     return values
 
 
-def read_npy(data: bytes, reading: Reading) -> Grid:
+def read_npy(data: bytes, syntax: Syntax, log: Log) -> Grid:
     """Return the rows of one array, or of several that were joined end to end.
 
-    An array of shape (R, N, s) has R·N rows.
+    An array of shape (R, N, s) has R·N rows. One of a single axis is a column, until it is turned.
     """
     stream = io.BytesIO(data)
-    parts = []
+    arrays = []
     while stream.tell() < len(data):
-        parts.append(_next_array(stream, data, reading))
-    shape = parts[0].shape if len(parts) == 1 else ()
-    parts = [part.reshape(math.prod(part.shape[:-1]), part.shape[-1]) for part in parts]
+        arrays.append(_next_array(stream, data, syntax, log))
+    shape = arrays[0].shape if len(arrays) == 1 else ()
+    if all(array.shape == (arrays[0].size,) for array in arrays):
+        column = _grid([array[:, None] for array in arrays], arrays[0].shape, log)
+        return column._replace(turned=lambda: _grid(arrays, arrays[0].shape, log))
+    is_table = any(array.ndim > 1 and array.shape[-1] > 1 for array in arrays)
+    if not is_table:
+        arrays = [array[:, None] if array.ndim == 1 else array for array in arrays]
+    return _grid(arrays, shape, log)
+
+
+def _grid(arrays: list[Floats], shape: tuple[int, ...], log: Log) -> Grid:
+    """Return arrays one under another. The last axis of each gives the columns."""
+    parts = [part.reshape(math.prod(part.shape[:-1]), part.shape[-1]) for part in arrays]
     if len({part.shape[1] for part in parts}) > 1:
-        raise reading.error("the joined arrays have different numbers of columns")
+        raise log.error("the joined arrays have different numbers of columns")
     values = parts[0] if len(parts) == 1 else np.concatenate(parts)
     if not values.size:
         return NO_ROWS
+    return Grid(
+        values=cast("Sequence[float]", values.ravel()),
+        width=values.shape[1],
+        names=None,
+        keys=range(len(values)),
+        cells_of=lambda row: values[row].tolist(),
+        place_of=lambda row: f"row {row + 1}",
+        shape=shape,
+    )
 
-    def cells() -> Iterator[tuple[str, Sequence[object]]]:
-        return ((f"row {number}", row.tolist()) for number, row in enumerate(values, 1))
 
-    return Grid(cast("Sequence[float]", values.ravel()), values.shape[1], None, cells, shape=shape)
-
-
-def _next_array(stream: io.BytesIO, data: bytes, reading: Reading) -> NDArray[np.float64]:
+def _next_array(stream: io.BytesIO, data: bytes, syntax: Syntax, log: Log) -> Floats:
     """Return the array at the stream's place, after checking its header against the data."""
-    damaged = reading.error("a damaged or cut-off .npy file; save it again")
+    damaged = log.error("a damaged or cut-off .npy file; save it again")
     try:
         with warnings.catch_warnings(action="ignore"):
             old = npy.read_magic(stream) == (1, 0)
@@ -111,19 +125,15 @@ def _next_array(stream: io.BytesIO, data: bytes, reading: Reading) -> NDArray[np
             shape, fortran_order, dtype = read_header(stream)
     except Exception:  # NumPy parses it as Python, and each version of that fails in its own ways.
         raise damaged from None
-    if dtype.kind not in ("fiub" if reading.content.has_runs else "fiu"):
+    if dtype.kind not in ("fiub" if syntax.has_truths else "fiu"):
         kind = "pickled objects, which are never loaded" if dtype.hasobject else f"{dtype} values"
-        raise reading.error(f"the array holds {kind}; save it as float64")
-    if len(shape) not in ((1, 2, 3) if reading.content.has_runs else (1, 2)):
-        raise reading.error(f"the array has {len(shape)} axes; save a row for each {reading.noun}")
+        raise log.error(f"the array holds {kind}; save it as float64")
+    if not 1 <= len(shape) <= syntax.axes:
+        raise log.error(f"the array has {len(shape)} axes; save a row for each {syntax.noun}")
     count, start = math.prod(shape), stream.tell()
     if min(shape) < 0 or max(shape) >= 2**53 or start + count * dtype.itemsize > len(data):
         raise damaged
     stream.seek(start + count * dtype.itemsize)
     flat = np.frombuffer(data, dtype, count, start)
-    if len(shape) == 1:
-        shape = (1, count) if reading.dim == count else (count, 1)
-        if reading.content.is_design:
-            reading.note(f"the array has one axis; read as {shape[0]} by {shape[1]}")
     with np.errstate(all="ignore"):
         return flat.reshape(shape, order="F" if fortran_order else "C").astype(float, copy=False)

@@ -1,84 +1,145 @@
-"""How the lines of a text table divide into cells, and what its commas mean."""
+"""The first phase of sniffing: how the lines of a text table divide into cells."""
 
-import csv
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
-from functools import reduce
-from itertools import pairwise, takewhile
+from itertools import islice, takewhile
 
-from halton_cbc.files.grid import LAWS, PRIMES, Grid, Reading, is_missing, is_number, to_float
-from halton_cbc.runtime.errors import option, quoted
-
-SPACES = " "
-"""Stands for any run of blanks."""
-FILLER = " \t,;|\xa0"
-
-TOKEN = re.compile(r"""[^\s,;|"']+""")
-_QUOTED = re.compile(r'"[^"]*"')
-_SPACED_CELL = re.compile(r'"[^"]*"(?!\S)|\S+')
-_SEPARATING_COMMA = re.compile(r"(?<!\d),|,(?!\d)|,[^\s,]*[,.]|\.\d*(?:[eEdD][-+]?\d+)?,")
-THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?")
-_POINT_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}\.\d{3}")
-
-_BRACKETS = reduce(lambda inner, _: rf"\((?:[^()]|{inner})*+\)", range(8), r"\([^()]*\)")
-"""A pair of brackets, with others nested in it."""
-_LAW = re.compile(rf"(?<![\w.])[\w.]+\s*{_BRACKETS}")
-_LAW_LINE = re.compile(
-    r"(?!\d+[,;|\s])"  # A line that begins with an index is a row of a table.
-    rf"""(?:(?:[^"]*=\s*["']?)?{_LAW.pattern}["']?[\s,;]*|[^",;|\t(]*=.*)"""
+from halton_cbc.files.cells import is_label, is_missing, is_number
+from halton_cbc.files.layout import Dialect, Syntax
+from halton_cbc.files.lines import (
+    FORTRAN_TRUTHS,
+    Lines,
+    could_be_data,
+    hashes,
+    holds_something,
+    is_percent_comment,
 )
-"""A line that is [NAME=]LAW, or that begins with NAME= and is meant to be."""
-_MASK = "\0"
-"""Stands for a law while its line is split. No text has it."""
-_SEMICOLON_CELL = re.compile(rf";\s*[-+.\d{_MASK}]")
+from halton_cbc.files.names import has_ids
+from halton_cbc.files.splitting import FILLER, SPACES, has_number, is_numeric, split, without_laws
+
+MOST_SAMPLE_ROWS, _FEWEST_SAMPLE_ROWS, _SAMPLE_CHARACTERS = 1000, 8, 2**15
+"""A table's form is judged by its first rows: fewer of them, the longer they are."""
+ONE_COLUMN = ";"
+"""The separator of a single column, whose commas are decimal marks."""
+
+_QUOTED = re.compile(r'"[^"]*"')
+_SEPARATING_COMMA = re.compile(r"(?<!\d),|,(?!\d)|,[^\s,]*[,.]|\.\d*(?:[eEdD][-+]?\d+)?,")
+_NUMERIC_CELL = re.compile(r"[,;|\t][-+.]?\d")
+_BEGINS_WITH_NUMBER = re.compile(r'(?m)^[ \t"]*[-+.]?\d')
 
 
-def is_numeric(line: str) -> bool:
-    """Say whether the line holds only numbers, or marks for missing ones."""
-    return all(is_number(token[0]) or is_missing(token[0]) for token in TOKEN.finditer(line))
+class Beginning:
+    """The first lines of a text, without blanks and comments. Its dialect is judged by them."""
+
+    def __init__(self, text: str, syntax: Syntax) -> None:
+        self._text, self._syntax = text, syntax
+        may_have_labels = "#" in text and not syntax.has_calls
+        self._has_hash_labels = may_have_labels and not _BEGINS_WITH_NUMBER.search(text)
+        self.lines = self._first_lines()
+        bare = [line for line in map(_before_plain_comment, self.lines) if holds_something(line)]
+        self._bare = without_laws(bare) if syntax.has_calls else bare
+        """Those that show the separator."""
+
+    def _in(self, dialect: Dialect) -> Lines:
+        dialect = dialect._replace(has_hash_labels=self._has_hash_labels)
+        return Lines(self._text, self._syntax, dialect)
+
+    def _first_lines(self) -> list[str]:
+        lines = self._in(Dialect(SPACES))
+        first: list[str] = []
+        rows = characters = 0
+        for line in (line for _, chunk in lines.chunks() for line in chunk.split("\n")):
+            if lines.is_comment(line) or not holds_something(line):
+                continue
+            first.append(line)
+            if has_number(line):
+                rows, characters = rows + 1, characters + len(line)
+            is_enough = rows >= _FEWEST_SAMPLE_ROWS and characters > _SAMPLE_CHARACTERS
+            if is_enough or len(first) == MOST_SAMPLE_ROWS:
+                break
+        return first
+
+    def separator(self) -> str | None:
+        """Return the separator, or None if each row is like 1,25 and could be one number or two."""
+        if not self._bare:
+            return SPACES
+        if self._syntax.has_gaps:  # A killed job may leave no row of numbers.
+            for mark in ",;|\t":
+                if has_ids(split(self._bare[0], mark)):
+                    return mark
+        if separator := _plain_separator(self._bare):
+            return separator
+        is_decimal = self._has_decimal_commas()
+        return None if is_decimal is None else ONE_COLUMN if is_decimal else ","
+
+    def numeric_lines(self) -> tuple[list[str], int]:
+        """Return the lines of numbers, and how many cells commas give the line above the first."""
+        above = list(takewhile(lambda line: not is_numeric(line), self._bare))
+        names = len(split(above[-1].rstrip(FILLER), ",")) if above else 0
+        return list(filter(is_numeric, self._bare)), names
+
+    def _has_decimal_commas(self) -> bool | None:
+        """Say whether each row like 0,25 is one number, if the text shows that."""
+        syntax, (lines, names) = self._syntax, self.numeric_lines()
+        rows = [line.strip(FILLER) for line in lines]
+        could_be_decimals = bool(rows) and all(is_number(r) and "." not in r for r in rows)
+        if syntax.is_whole or syntax.has_calls or not could_be_decimals:
+            return False
+        has_zero_after_comma = any(re.search(r",0\d", row) for row in rows)
+        has_pandas_header = ",0" in map(str.strip, self._bare[:2])
+        has_two_names = names == 2 and "," in lines[0]
+        # In a list, a comma at either end of a row may stand for an empty cell.
+        lacks_a_comma = any("," not in row for row in (lines if syntax.is_list else rows))
+        verdicts = (
+            (has_zero_after_comma, True),
+            (has_pandas_header, False),
+            (has_two_names, False),
+            (lacks_a_comma, True),
+        )
+        return next((verdict for is_seen, verdict in verdicts if is_seen), None)
+
+    def dialect(self, separator: str, is_wrapped: bool = False) -> Dialect:
+        """Return all that follows from a separator."""
+        syntax = self._syntax
+        lines = self._in(Dialect(separator, self._usual_width(self._in(Dialect(separator)))))
+        first = [line for _, line in islice(lines, len(self.lines))]
+        if syntax.is_whole:
+            is_wrapped = is_wrapped or _are_wrapped([lines.cells(line)[0] for line in first])
+        logical: frozenset[int] = frozenset()
+        if syntax.has_truths:
+            rows = [lines.cells(line)[0] for line in first[1:] if could_be_data(line)]
+            logical = _logical_columns(rows)
+        return lines.dialect._replace(is_wrapped=is_wrapped, logical=logical)
+
+    def _usual_width(self, divider: Lines) -> int | None:
+        """Return the commonest number of cells in the lines that have no #, titles apart."""
+        if "#" not in self._text:
+            return None
+        titles = list(takewhile(is_percent_comment, self.lines))
+        lines = [line.lstrip("% ") for line in titles[-1:]] + self.lines[len(titles) :]
+        plain = [line for line in lines if next(hashes(line), None) is None]
+        widths = Counter(len(divider.cells(line)[0]) for line in plain)
+        widths[1] = sum(is_number(line.strip()) for line in plain)
+        return max(+widths, key=lambda width: (widths[width], width), default=None)
 
 
-def has_number(line: str) -> bool:
-    """Say whether the line holds a number, whatever separates its cells."""
-    return any(is_number(token[0]) for token in TOKEN.finditer(line))
+def _before_plain_comment(line: str) -> str:
+    """Return a line without a comment that is one whatever separates the cells."""
+    for at in hashes(line):
+        before, after = line[:at], line[at + 1 :]
+        follows_numbers = is_numeric(before) and not before.endswith(tuple(",;|\t"))
+        is_words = before[-1:].isspace() and not _NUMERIC_CELL.search(after)
+        if (follows_numbers or is_words) and not after[:1].isdigit():
+            return before
+    return line
 
 
-def split(line: str, delimiter: str) -> list[str]:
-    """Return the cells, without their quotes."""
-    if '"' not in line and "'" not in line:
-        return line.split() if delimiter == SPACES else line.split(delimiter)
-    if delimiter == SPACES:
-        cells = _SPACED_CELL.findall(line)
-    else:
-        try:
-            cells = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
-        except csv.Error:
-            cells = line.split(delimiter)
-    return [_unquoted(cell.strip()) for cell in cells]
+def _plain_separator(lines: Sequence[str]) -> str | None:
+    """Return the separator, or None if there are only commas between digits.
 
-
-def split_laws(line: str, delimiter: str) -> list[str]:
-    """Do the same in a file of laws, where a law is one cell even without quotes."""
-    if _LAW_LINE.fullmatch(line.strip()):
-        return [line]
-    laws, masked = iter(_LAW.findall(line)), _LAW.sub(_MASK, line)
-    cells = split(masked, delimiter)
-    if len(cells) <= 1 or _SEMICOLON_CELL.search(cells[0]):  # This line has another separator.
-        cells = split(masked, next((mark for mark in ";\t," if mark in masked), SPACES))
-    return [re.sub(_MASK, lambda _: next(laws), cell) for cell in cells]
-
-
-def without_laws(lines: Sequence[str]) -> list[str]:
-    """Return the lines of a file of laws that show its separator, with a number for each law."""
-    return [_LAW.sub("0", line) for line in lines if not _LAW_LINE.fullmatch(line.strip())]
-
-
-def _unquoted(cell: str) -> str:
-    return cell[1:-1] if len(cell) > 1 and cell[0] == cell[-1] and cell[0] in "\"'" else cell
-
-
-def find_delimiter(lines: Sequence[str], reading: Reading) -> str:
-    """Return the separator of cells. Only rows of numbers count, so that a title cannot mislead."""
+    Only rows of numbers count, so that a title cannot mislead.
+    """
     with_numbers = list(filter(has_number, lines)) or list(lines)
     numeric = list(filter(is_numeric, with_numbers))
     is_size = len(numeric) == 1 and len(with_numbers) > 1 and numeric[0] is with_numbers[0]
@@ -90,9 +151,9 @@ def find_delimiter(lines: Sequence[str], reading: Reading) -> str:
     def most(test: Callable[[str], object]) -> bool:
         return 2 * sum(1 for line in bare if test(line)) >= len(bare)
 
-    for delimiter in ";|":
-        if most(re.compile(re.escape(delimiter)).search):
-            return delimiter
+    for separator in ";|":
+        if most(re.compile(re.escape(separator)).search):
+            return separator
     commas = [line for line in bare if "," in line]
     spaced = most(re.compile(r"\s").search)
     separating = sum(1 for line in commas if _SEPARATING_COMMA.search(line))
@@ -101,101 +162,26 @@ def find_delimiter(lines: Sequence[str], reading: Reading) -> str:
     if spaced:
         is_tabbed = most(lambda line: "\t" in line and not re.search(r"\d +[-+.\d]", line))
         return "\t" if is_tabbed else SPACES
-    if commas and not _has_decimal_commas(lines, reading):
-        return ","
+    if commas:
+        return None
     # One column. Its rows may still end in separators.
-    ends_in_comma = not commas and any("," in line for line in sample)
-    return "," if ends_in_comma else ";"
+    return "," if any("," in line for line in sample) else ONE_COLUMN
 
 
-def _has_decimal_commas(lines: Sequence[str], reading: Reading) -> bool:
-    """Say whether each row like "0,25" is one number rather than two. Raise if it could be either.
-
-    The evidence, strongest first: the digits, the header's cell count, the range, the dimension.
-    """
-    numeric = list(filter(is_numeric, lines))
-    rows = [line.strip(FILLER) for line in numeric]
-    if (
-        reading.content in (PRIMES, LAWS)
-        or not rows
-        or not all(is_number(r) and "." not in r for r in rows)
-    ):
-        return False
-    above = list(takewhile(lambda line: not is_numeric(line), lines))
-    names = split(above[-1].rstrip(FILLER), ",") if above else []
-    if any(re.search(r",0\d", row) for row in rows):
-        return True
-    # A comma at either end of a row may stand for an empty cell.
-    cells = [line.strip().split(",")[:2] for line in numeric]
-    has_pairs = all(len(row) == 2 for row in cells)
-    if ",0" in map(str.strip, lines[:2]) or (len(names) == 2 and len(cells[0]) == 2):
-        return False
-    if not has_pairs or (not reading.content.is_list and any("," not in row for row in rows)):
-        return True
-    fix = f"say which with {option('dim')}, or write decimal points"
-    if reading.content.is_list and len(rows) > 1:
-        indices = [to_float(first) for first, _ in cells if is_number(first)]
-        if not all(a < b for a, b in pairwise(indices)):
-            return True
-        fix = f"add the header 'j,{reading.noun}' for an index, or write decimal points"
-    else:
-        halves = [[to_float(half or "0") for half in row.split(",")] for row in rows]
-        as_two = all(reading.allows(half, j) for row in halves for j, half in enumerate(row))
-        if as_two != all(reading.allows(to_float(row)) for row in rows):
-            return not as_two
-        if reading.dim or reading.stated_width or len(reading.columns) > 1:
-            return reading.dim == 1
-        if names:
-            return len(names) == 1
-    example = numeric[0].strip()
-    raise reading.error(f"{example!r} could be two values, or one with a decimal comma; {fix}")
+def _are_wrapped(rows: list[list[str]]) -> bool:
+    """Say whether these are rows of several values each, as in a printed table of primes."""
+    numeric = [cells for cells in rows if all(map(is_number, cells))]
+    is_long = any(len(cells) > 2 for cells in numeric)
+    return is_long and len(numeric) > 1 and numeric[0][0] not in ("0", "1")
 
 
-def comma_separator(text: str, delimiter: str) -> str | None:
-    """Return `Grid.separator`. This quick look spares most files the slow `check_commas`."""
-    if delimiter != ",":
-        return delimiter if re.search(r",\d", text) else None
-    has_quotes = '"' in text or "'" in text
-    return delimiter if has_quotes and re.search(r"""["'] *[-+−]?\d*,\d""", text) else None
-
-
-def check_commas(grid: Grid, chosen: Sequence[int], reading: Reading) -> None:
-    """Say that commas were read as decimal marks; warn or raise if all could mark thousands."""
-    doubt = None  # The place and the text of the first chosen cell that could have thousands.
-    has_others = has_points = False  # Whether any number lacks a comma, and any has a point.
-    for place, cells in grid.cells():
-        for j, cell in enumerate(cells):
-            if not (isinstance(cell, str) and is_number(cell)):
-                continue
-            if "," not in cell:
-                has_others |= j in chosen
-                has_points |= "." in cell
-            elif not (THOUSANDS.fullmatch(cell) and reading.allows(1000 * to_float(cell))):
-                if not doubt or not has_points:
-                    reading.note("read commas as decimal marks")
-                    _check_points(grid, chosen, reading)
-                    return
-            elif j in chosen:
-                doubt = doubt or (f"{place}, column {j + 1}", quoted(cell))
-    if doubt:
-        problem = f"the comma in {doubt[1]} could mark thousands or decimals"
-        is_european = grid.separator == ";" and grid.width > 1
-        if has_points or grid.separator == "," or (has_others and not is_european):
-            raise reading.error(f"{problem}; remove such commas, or write points", doubt[0])
-        reading.warn(f"{doubt[0]}: {problem}; read as decimals, so remove them if that is wrong")
-
-
-def _check_points(grid: Grid, chosen: Sequence[int], reading: Reading) -> None:
-    """Warn of a point that could mark thousands, in a table that has decimal commas."""
-    if grid.text and not re.search(r"\.\d{3}(?!\d)", grid.text):  # This spares most the loop.
-        return
-    for place, cells in grid.cells():
-        for j, cell in enumerate(cells):
-            is_doubtful = isinstance(cell, str) and _POINT_THOUSANDS.fullmatch(cell)
-            if is_doubtful and j in chosen and reading.allows(1000 * to_float(str(cell))):
-                reading.warn(
-                    f"{place}, column {j + 1}: other numbers have decimal commas, so the point in "
-                    f"{quoted(cell)} could mark thousands; read as a decimal, so remove it if that "
-                    "is wrong"
-                )
-                return
+def _logical_columns(rows: list[list[str]]) -> frozenset[int]:
+    """Return the columns that hold T and F, and no number or other letter, such as a grade."""
+    columns = {j for cells in rows for j, cell in enumerate(cells) if cell in FORTRAN_TRUTHS}
+    logical = set()
+    for j in columns:
+        column = [cells[j] for cells in rows if j < len(cells) and cells[j]]
+        others = [cell for cell in column if cell not in FORTRAN_TRUTHS and not is_missing(cell)]
+        if 2 * len(others) <= len(column) and all(is_label(c) and len(c) > 1 for c in others):
+            logical.add(j)
+    return frozenset(logical)

@@ -2,18 +2,16 @@
 
 import json
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TypeVar
 
 import numpy as np
 
-from halton_cbc.files.columns import label_of
-from halton_cbc.files.grid import Grid, is_bare_integer, is_number, to_float
+from halton_cbc.files.cells import is_bare_integer, is_number, to_float
+from halton_cbc.files.grid import Grid
 from halton_cbc.files.names import match_names
 from halton_cbc.files.writing import delimited, encode_points
 
 Parts = Sequence[tuple[Grid, list[int]]]
 """Files, at least one, each with some of its rows, which count from 0."""
-_Row = TypeVar("_Row")
 
 
 def excerpt(parts: Parts, form: str) -> Iterable[bytes]:
@@ -23,9 +21,13 @@ def excerpt(parts: Parts, form: str) -> Iterable[bytes]:
     """
     first = parts[0][0]
     is_text = form in ("csv", "tsv")
-    if is_text and all(grid.text and grid.header == first.header for grid, _ in parts):
-        lines = [first.header] if first.header else []
-        lines += [line for grid, rows in parts for line in _picked(grid.lines(), rows)]
+    if is_text and all(
+        grid.delimited and grid.header_line == first.header_line for grid, _ in parts
+    ):
+        lines = [first.header_line] if first.header_line else []
+        lines += [
+            g.delimited.line_of(g.keys[row]) for g, rows in parts if g.delimited for row in rows
+        ]
         return [(line + "\n").encode() for line in lines]
     table = [row for grid, rows in parts for row in _cells(grid, rows, first)]
     if is_text:
@@ -44,16 +46,11 @@ def excerpt(parts: Parts, form: str) -> Iterable[bytes]:
     return [json.dumps(record).encode() + b"\n" for record in records]
 
 
-def _picked(items: Iterable[_Row], rows: list[int]) -> Iterator[_Row]:
-    wanted = set(rows)
-    return (item for row, item in enumerate(items) if row in wanted)
-
-
 def _cells(grid: Grid, rows: list[int], model: Grid) -> Iterator[list[object]]:
     """Yield the rows with the columns of `model`. One that the grid lacks is None."""
-    ours, theirs = ([label_of(g, j) for j in range(g.width)] for g in (model, grid))
+    ours, theirs = ([g.label(j) for j in range(g.width)] for g in (model, grid))
     places = match_names(ours, theirs)
-    for _, cells in _picked(grid.cells(), rows):
+    for cells in map(grid.cells, rows):
         yield [None if j is None else _as_number(cells[j]) for j in places]
 
 

@@ -1,15 +1,35 @@
-"""The one matching of names: laws to columns, weights to coordinates, and file to file."""
+"""Names: those that label rows, and the one matching of laws, weights and columns by name."""
 
 import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 
+from halton_cbc.files.writing import ID_NAMES
 from halton_cbc.runtime.errors import InputError, listing
 
 _PUNCTUATION = re.compile(r"(?<=\d)(?P<between_digits>[\W_]+)(?=\d)|[\W_]+")
 _R_PREFIX = re.compile(r"^X(?=[\W\d_])")
 """R puts this before a name that does not begin with a letter."""
+_PLAIN_INDEX_NAME = re.compile(r"|unnamed: ?\d+|id|idx|index|#|row|run|sample|case|trial|point")
+_INDEX_NAME = re.compile(r"unnamed: ?\d+|(?:.*[_ .-])?(?:id|idx|index)")
+_FIRST_INDEX_NAME = re.compile(rf"{_PLAIN_INDEX_NAME.pattern}|[ijkn]|n[or]\.?|dim")
+
+
+def is_index_name(name: str, first: bool) -> bool:
+    """Say whether a column of this name may number the rows. More names do in the first column."""
+    name = name.lower()
+    return bool(_INDEX_NAME.fullmatch(name) or (first and _FIRST_INDEX_NAME.fullmatch(name)))
+
+
+def is_plain_index_name(name: str, first: bool) -> bool:
+    """Say whether the name says "index" and nothing else."""
+    return is_index_name(name, first) and bool(_PLAIN_INDEX_NAME.fullmatch(name.lower()))
+
+
+def has_ids(names: Iterable[str]) -> bool:
+    """Say whether these names include those of the two columns that `points --ids` writes."""
+    return {name.lower().lstrip("%# ") for name in names}.issuperset(ID_NAMES)
 
 
 def _without_punctuation(name: str) -> str:

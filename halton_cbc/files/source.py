@@ -7,11 +7,11 @@ import io
 import os
 import sys
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
-from halton_cbc.files.writing import source_name
+from halton_cbc.files.records import Certain, Log, display_name
 from halton_cbc.runtime.allocation import allowed_memory
-from halton_cbc.runtime.errors import InputError, LimitError, format_size, quoted
+from halton_cbc.runtime.errors import InputError, LimitError, format_size
 
 _CHUNK = 2**20
 _TRUSTED_BYTES = 2**25
@@ -35,11 +35,6 @@ _CONTAINERS = {
 }
 _CONTROL = [chr(code) for code in (*range(0x09), *range(0x0E, 0x1B))]
 """Characters that no text file has."""
-
-
-def display_name(path: str) -> str:
-    """Return how messages refer to a path."""
-    return source_name(path) if path == "-" else quoted(path, 300)
 
 
 def read_bytes(path: str, limit: int) -> bytes:
@@ -86,8 +81,9 @@ def _open(path: str) -> contextlib.AbstractContextManager[io.BufferedIOBase]:
     return open(os.path.expanduser(path), "rb")
 
 
-def decode(data: bytes, name: str, note: Callable[[str], None]) -> str:
+def decode(data: bytes, log: Log) -> str:
     """Return text with "\\n" as its line end."""
+    name = log.name
     for magic, kind in _CONTAINERS.items():
         # Text may begin with the same letters, as under a header PAR1,PAR2.
         if data.startswith(magic) and any(ord(control) in data for control in _CONTROL):
@@ -100,7 +96,7 @@ def decode(data: bytes, name: str, note: Callable[[str], None]) -> str:
             raise InputError(f"{name} is not valid {encoding} text; save it as UTF-8") from None
         # Numbers are ASCII in every code page, so the choice affects only names and comments.
         text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-        note(f"{name}: not UTF-8, read as Windows-1252")
+        log.add(Certain.CODE_PAGE)
     text = text.replace("\ufeff", "").removesuffix("\x1a")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

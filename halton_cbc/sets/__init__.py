@@ -3,6 +3,7 @@
 build                 `construct`, and the place to start
 methods               the table of methods
 request, weights      from what users give to a checked `Problem`
+lists, point_files    users' files of weights or primes, and of points
 construction, rule    the answer, and the answer with its points and errors
 cache, entry, lock    stored searches
 saved                 a construction as JSON

@@ -151,9 +151,9 @@ def _parse_primes(
 ) -> tuple[int, ...]:
     """Return distinct primes, `dim` of them if that is given. A file may hold more."""
     if (path := path_in(spec, "primes")) is not None:
-        from halton_cbc.files.reading import read_primes  # Most runs read no file.
+        from halton_cbc.sets.lists import PRIMES, read_list  # Most runs read no file.
 
-        listed = read_primes(path, dim, names, settings)
+        listed = read_list(path, PRIMES, dim, names, settings)
         if dim and len(listed) > dim:
             settings.note(f"using the first {dim} of {len(listed)} primes")
         spec = listed[:dim]

@@ -39,9 +39,9 @@ class Weights:
         self._rest: Formula | float | None = None
         spec = DEFAULT_WEIGHTS if spec is None else spec
         if (path := path_in(spec, "weights")) is not None:
-            from halton_cbc.files.reading import read_weights  # Most runs read no file.
+            from halton_cbc.sets.lists import WEIGHTS, read_list  # Most runs read no file.
 
-            self._list(read_weights(path, dim, names, settings))
+            self._list(read_list(path, WEIGHTS, dim, names, settings))
         elif isinstance(spec, str):
             self._parse(spec.strip())
         elif is_list(spec):

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from halton_cbc.files.arrays import as_reals
 from halton_cbc.files.names import column_names
+from halton_cbc.files.records import RUN_AGAIN
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.runtime.errors import InputError, counted
 from halton_cbc.runtime.limits import MAX_REPLICATES
@@ -18,7 +19,7 @@ from halton_cbc.study.figures.findings import Findings, findings_of
 from halton_cbc.study.figures.mean import Indices
 from halton_cbc.study.figures.questions import Questions, Statistic
 from halton_cbc.study.inputs.space import BoundsSpec, DistSpec, SpaceOptions
-from halton_cbc.study.runs.numbering import RUN_AGAIN, numbers_listed
+from halton_cbc.study.runs.numbering import numbers_listed
 from halton_cbc.study.runs.record import Runs
 
 

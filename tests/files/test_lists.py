@@ -136,5 +136,5 @@ def test_a_row_that_may_have_lost_its_weight_is_a_warning(cli, content):
 
 @pytest.mark.parametrize("separator", [",", "\n"])
 def test_a_list_as_long_as_the_limit_is_read_whole(monkeypatch, separator):
-    monkeypatch.setattr("halton_cbc.files.reading.MAX_DIM", 3)
+    monkeypatch.setattr("halton_cbc.sets.lists.MAX_DIM", 3)
     assert listed("weights", separator.join(["0.5", "0.25", "0.125"])) == (0.5, 0.25, 0.125)

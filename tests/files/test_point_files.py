@@ -8,13 +8,11 @@ import numpy as np
 import pytest
 
 from halton_cbc import InputError, LimitError, construct, worst_case_error
-from halton_cbc.files import grid, reading, table
-from halton_cbc.files import rows as rows_module
-from halton_cbc.files.grid import Reading
-from halton_cbc.files.reading import read_columns
+from halton_cbc.files import delimited, lines
 from halton_cbc.files.writing import POINT_FORMATS, default_names, encode_points
 from halton_cbc.runtime.errors import COMMAND_LINE, speaking_to
 from halton_cbc.runtime.settings import Settings
+from halton_cbc.sets import point_files
 
 ROWS = [[0.0, 0.25, 0.5], [0.125, 1e-05, 0.75], [1.0, 0.3, 0.0625]]
 CSV = "0.0,0.25,0.5\n0.125,1e-05,0.75\n1.0,0.3,0.0625\n"
@@ -36,7 +34,7 @@ def read(content, **options):
     notes = []
     settings = Settings(note=notes.append, warn=lambda text: notes.append(f"warning: {text}"))
     with speaking_to(COMMAND_LINE):
-        found = read_columns(Reading("points", grid.POINTS, settings, **options))
+        found = point_files.read_points("points", point_files.Stated(**options), settings)
     return found.values.tolist(), " ".join(notes)
 
 
@@ -250,10 +248,10 @@ def test_the_fast_parser_changes_no_value_and_no_message(monkeypatch):
 
     rng, texts = random.Random(1), [text for text, _ in SAME.values() if isinstance(text, str)]
     contents = [mutated(rng, rng.choice(texts)) for _ in range(1500)]
-    monkeypatch.setattr(rows_module, "_CHUNK", 8)
+    monkeypatch.setattr(lines, "_CHUNK", 8)
     fast = list(map(outcome, contents))
-    monkeypatch.setattr(table._Table, "_add_regular", lambda *_: False)
-    monkeypatch.setattr(rows_module, "_CHUNK", 10**6)
+    monkeypatch.setattr(delimited._Parser, "_add_regular", lambda *_: False)
+    monkeypatch.setattr(lines, "_CHUNK", 10**6)
     for content, found in zip(contents, fast, strict=True):
         assert outcome(content) == found, content
 
@@ -276,7 +274,7 @@ def test_ambiguities_can_be_settled():
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_the_size_limit_applies_after_decompression(pack, monkeypatch):
-    monkeypatch.setattr(reading, "MAX_FILE_BYTES", 4000)
+    monkeypatch.setattr(point_files, "MAX_FILE_BYTES", 4000)
     assert len(read(pack(b"0.5\n" * 1000))[0]) == 1000
     with pytest.raises(LimitError, match="more than"):
         read(pack(b"0.5\n" * 1001))

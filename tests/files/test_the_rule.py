@@ -10,11 +10,10 @@ import numpy as np
 import pytest
 
 from halton_cbc import InputError
-from halton_cbc.files.grid import INPUTS, OUTPUTS, POINTS, Reading
-from halton_cbc.files.reading import read_columns
 from halton_cbc.runtime.settings import Settings
 from halton_cbc.study.runs.joining import read_runs
 from halton_cbc.study.runs.shards import Sources
+from tests.files.readers import INPUTS, OUTPUTS, POINTS, read_columns
 
 VALUE_NAMES = ["y", "cost", "k", "n", "i", "damage_index", "cell_id", "failed", "error", "w"]
 KINDS = {
@@ -46,15 +45,15 @@ def generated(rng):
     return text.getvalue(), values
 
 
-@pytest.mark.parametrize("content", [OUTPUTS, INPUTS, POINTS], ids=lambda content: content.noun)
+@pytest.mark.parametrize("content", [OUTPUTS, INPUTS, POINTS])
 def test_no_generated_table_is_misread_in_silence(content):
-    rng, silent = random.Random(content.noun), 0
+    rng, silent = random.Random(content), 0
     for _ in range(1200):
         text, values = generated(rng)
         Path("table").write_text(text)
         warnings, box = [], [(0, 10**5)] if content is POINTS else []
         try:
-            found = read_columns(Reading("table", content, Settings(warn=warnings.append), box=box))
+            found = read_columns("table", content, Settings(warn=warnings.append), box=box)
         except InputError:
             continue
         if not warnings and not np.isnan(found.values).any():
@@ -200,7 +199,7 @@ def test_no_header_becomes_a_run_and_no_run_a_header():
 def read(text, content=OUTPUTS, **options):
     Path("table").write_text(text)
     warnings = []
-    found = read_columns(Reading("table", content, Settings(warn=warnings.append), **options))
+    found = read_columns("table", content, Settings(warn=warnings.append), **options)
     return found, " ".join(warnings)
 
 

@@ -12,6 +12,7 @@ from halton_cbc import InputError, construct, transform
 from halton_cbc.files import reading
 from halton_cbc.paper.points import to_box
 from halton_cbc.runtime.settings import Settings
+from halton_cbc.sets import lists
 from halton_cbc.study.inputs.laws import KINDS
 from halton_cbc.study.inputs.space import SpaceOptions
 
@@ -227,14 +228,15 @@ def test_a_table_that_may_mean_another_law(cli, text):
     [("dist", "normal(0,1)\n"), ("weights", "0.5\n"), ("weights", "0.5,"), ("primes", "2\n")],
 )
 def test_reading_stops_at_the_limit_on_the_dimension(cli, monkeypatch, flag, item):
-    monkeypatch.setattr(reading, "_MOST_LIST_LINES", 5)
-    monkeypatch.setattr(reading, "_MOST_LIST_NUMBERS", 8)
+    for module in (lists, reading):
+        monkeypatch.setattr(module, "MOST_LIST_LINES", 5)
+    monkeypatch.setattr(lists, "_MOST_NUMBERS", 8)
     Path("list").write_text(item * 9 + "never read")
     assert cli(f"points -n 4 --{flag} @list").refused("the limit on the dimension")
 
 
 def test_the_first_primes_of_a_list_past_that_limit(cli, monkeypatch):
-    monkeypatch.setattr(reading, "_MOST_LIST_LINES", 3)
+    monkeypatch.setattr(lists, "MOST_LIST_LINES", 3)
     Path("list").write_text("7\n2\n13\n5\n3\n0.5x\n")
     assert cli("search -n 4 -d 2 --primes @list --format json").json["primes"] == [7, 2]
 

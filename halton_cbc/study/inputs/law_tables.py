@@ -9,16 +9,18 @@ from collections.abc import Sequence
 from itertools import chain, repeat, takewhile
 from typing import NamedTuple
 
-from halton_cbc.files.columns import is_index_name
-from halton_cbc.files.dialect import has_number
-from halton_cbc.files.grid import LAWS, Reading, is_bare_integer, is_missing, is_number
-from halton_cbc.files.leading import counts_from
-from halton_cbc.files.names import plain_name
+from halton_cbc.files.cells import counts_from, is_bare_integer, is_missing, is_number
+from halton_cbc.files.grid import no_rows
+from halton_cbc.files.layout import Syntax
+from halton_cbc.files.names import is_index_name, plain_name
 from halton_cbc.files.reading import read_cells
+from halton_cbc.files.records import Doubtful, Log, telling
+from halton_cbc.files.splitting import has_number
 from halton_cbc.runtime.errors import counted, listing, quoted
 from halton_cbc.runtime.settings import Settings
 from halton_cbc.study.inputs.laws import KINDS, is_kind, signatures
 
+_SYNTAX = Syntax("law", has_calls=True)
 _SALIB = {
     "unif": {"lo,hi": "uniform({lo},{hi})"},
     "logunif": {"lo,hi": "loguniform({lo},{hi})"},
@@ -89,17 +91,19 @@ class _Entry(NamedTuple):
 
 def laws_in(path: str, settings: Settings) -> list[tuple[str, str]]:
     """Return where each law of a file is, and its text as [NAME=]LAW."""
-    return _LawTable(Reading(path, LAWS, settings)).laws()
+    with telling(settings) as records:
+        log = records.about(path)
+        return _LawTable(read_cells(path, _SYNTAX, log), log).laws()
 
 
 class _LawTable:
-    """A file of laws being read. What it ignores is gathered, and said at the end."""
+    """A file of laws being read. What it ignores is gathered, and recorded at the end."""
 
-    def __init__(self, reading: Reading) -> None:
-        self._reading, self._rows = reading, read_cells(reading)
+    def __init__(self, rows: list[tuple[str, list[str]]], log: Log) -> None:
+        self._rows, self._log = rows, log
         self._header_place, self._headings = self._take_header()
         if not self._rows:
-            raise reading.no_rows()
+            raise no_rows(_SYNTAX, log)
         self._drop_index()
         self._roles: list[str] = []
         for j in range(len(self._headings)):
@@ -122,7 +126,7 @@ class _LawTable:
         elif above and rows and len(above[-1][1]) == len(rows[0][1]):
             header = above[-1]
         for place, cells in above:
-            self._reading.warn(f"skipped {place} ({quoted(' '.join(cells))}), which has no law")
+            self._log.add(Doubtful.NO_LAW, place=place, text=quoted(" ".join(cells)))
         return header or ("", [])
 
     def _drop_index(self) -> None:
@@ -169,16 +173,11 @@ class _LawTable:
                     groups[entry.group] = None
                 if _kind(entry.law):
                     place += f" ({entry.law})"
-            found.append((f"{self._reading.name}, {place}", text))
+            found.append((f"{self._log.name}, {place}", text))
         if groups:
-            self._reading.warn(
-                f"the groups are ignored ({listing(list(groups))}); each input stands by itself"
-            )
+            self._log.add(Doubtful.GROUPS, groups=listing(list(groups)))
         if self._unused:
-            self._reading.warn(
-                f"ignored what stands under {listing(list(self._unused))}; if it belongs to a law, "
-                "write that law whole, as in truncnormal(0,1,-2,2)"
-            )
+            self._log.add(Doubtful.UNUSED_HEADINGS, headings=listing(list(self._unused)))
         return found
 
     def _entry(self, place: str, cells: list[str]) -> _Entry:
@@ -205,12 +204,12 @@ class _LawTable:
                 self._unused[heading] = None
             elif role == _LAW or _is_law(cell) or (role == _FREE and is_first_word):
                 if given[_LAW]:
-                    raise self._reading.error("the row has more than one law; give one", place)
+                    raise self._log.error("the row has more than one law; give one", place)
                 given[_LAW] = cell
             elif role == _FREE:
                 words.append(cell)
             else:
-                raise self._reading.error(
+                raise self._log.error(
                     f"{quoted(cell)} under {quoted(heading)} is not a number; correct it", place
                 )
         entry = _Entry(given[_NAME], given[_LAW], numbers, given[_GROUP])
@@ -225,7 +224,7 @@ class _LawTable:
     def _with_salibs(self, place: str, entry: _Entry, words: list[str]) -> _Entry:
         """Add the words that follow a row's numbers: SALib's group, and then its distribution."""
         if any(words[:-2]) or (entry.law and any(words[:-1])):
-            raise self._reading.error(f"{listing(words)} are too many words; add a header", place)
+            raise self._log.error(f"{listing(words)} are too many words; add a header", place)
         if not words:
             return entry
         if len(words) > 1 and not entry.law:
@@ -235,7 +234,7 @@ class _LawTable:
         if word in _SALIB and len(entry.numbers) == 3 and is_bare_integer(entry.numbers[2].text):
             return _Entry(entry.name, word, entry.numbers[:2], entry.numbers[2].text)
         if len(entry.numbers) == 2 and not entry.group and _kind(word) not in ("unif", "uniform"):
-            self._reading.warn(f"{quoted(word)} is read as a law, where SALib would see a group")
+            self._log.add(Doubtful.LAW_OR_GROUP, word=quoted(word))
         return entry._replace(law=word)
 
     def _law(self, place: str, entry: _Entry) -> str:
@@ -244,7 +243,7 @@ class _LawTable:
             self._leave(place, entry.numbers)
             return entry.law
         if not (kind := _kind(entry.law or "uniform")):
-            raise self._reading.error(
+            raise self._log.error(
                 f"{quoted(entry.law)} is no distribution; use {signatures()}, or SALib's "
                 f"{', '.join(_SALIB)}",
                 place,
@@ -269,7 +268,7 @@ class _LawTable:
             headings = listing([number.heading or number.text for number in numbers])
             found = f"{headings}, by the header on {self._header_place}"
         fix = "correct that" if entry.law else "name the distribution, or write NAME=LAW"
-        raise self._reading.error(
+        raise self._log.error(
             f"{kind} takes {' or '.join(forms)}, and the row has {found}; {fix}", place
         )
 
@@ -277,7 +276,7 @@ class _LawTable:
         """Note the numbers that a law does not use. One without a heading may be meant for it."""
         for number in numbers:
             if not number.heading:
-                raise self._reading.error(f"the law has no use for {number.text}; remove it", place)
+                raise self._log.error(f"the law has no use for {number.text}; remove it", place)
             self._unused[number.heading] = None
 
 

@@ -9,8 +9,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from halton_cbc.files.arrays import ROUNDED, as_points, as_reals, unrounded
+from halton_cbc.files.arrays import as_points, as_reals, unrounded
 from halton_cbc.files.names import column_names, match_names, places_by_name
+from halton_cbc.files.records import Certain
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.paper.points import to_box
 from halton_cbc.runtime.errors import InputError, RangeError, counted, option, quoted
@@ -144,7 +145,7 @@ class Space:
                         "the points were made with"
                     )
                 if (x != points[:, j]).any():
-                    note(ROUNDED)
+                    note(Certain.ROUNDED.value)
                 with np.errstate(all="ignore"):
                     out[:, j] = cdf(x)
         return out

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from halton_cbc.files.grid import is_text_anywhere
+from halton_cbc.files.cells import is_text_anywhere
 from halton_cbc.files.names import has_names, unmatched
 from halton_cbc.files.writing import default_names
 from halton_cbc.runtime.errors import InputError, counted, listing, option, quoted

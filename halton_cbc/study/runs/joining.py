@@ -2,21 +2,21 @@
 
 import hashlib
 from collections.abc import Callable, Sequence
-from itertools import compress, islice
+from itertools import compress
 from typing import TypeAlias
 
 import numpy as np
 
 from halton_cbc.files.excerpts import Parts
-from halton_cbc.files.grid import OUTPUTS
 from halton_cbc.files.names import has_names, match_names
+from halton_cbc.files.records import RUN_AGAIN, Doubtful, Log, telling
 from halton_cbc.kernel.arrays import Floats, Ints
 from halton_cbc.runtime.errors import InputError, counted, listing, option, plural, quoted
 from halton_cbc.runtime.limits import MAX_POINTS
 from halton_cbc.runtime.settings import Settings
-from halton_cbc.study.runs.numbering import RUN_AGAIN, Numbering, gaps_in, numbers_listed
+from halton_cbc.study.runs.numbering import Numbering, gaps_in, numbers_listed
 from halton_cbc.study.runs.record import Runs
-from halton_cbc.study.runs.shards import Labels, Remarks, Shard, Sources, read_shards
+from halton_cbc.study.runs.shards import Labels, Shard, Sources, read_shards
 
 _FEWEST_FOR_COINCIDENCE = 5
 """From this many replicates on, as many files or columns are no coincidence."""
@@ -34,20 +34,17 @@ def read_runs(
 
     `law_names` has a name, which may be empty, for each law or range that was given.
     """
-    remarks = Remarks(settings)
-    try:
-        outputs, points = read_shards(sources, law_names, remarks)
+    with telling(settings) as log:
+        outputs, points = read_shards(sources, law_names, log)
         labels = {file.labelled_by for file in (*outputs, *points) if file.rows}
         are_matched = not sources.points or labels in ({Labels.IDS}, {Labels.INDEX})
-        outputs, points = _complete(outputs, points, rerun)
+        outputs, points = _complete(outputs, points, sources.header, rerun)
         if outputs[0].labelled_by == Labels.IDS:
             advice = "" if rerun else ". --rerun FILE writes their rows of --points"
-            values, x = _joined_by_ids(outputs, points, sources.replicates, settings, advice)
+            values, x = _joined_by_ids(outputs, points, sources.replicates, log, advice)
         else:
-            values, x = _joined_in_turn(outputs, points, sources.replicates, settings)
-    finally:
-        remarks.say()
-    held_points = {file.reading.path for file in points} - {file.reading.path for file in outputs}
+            values, x = _joined_in_turn(outputs, points, sources.replicates, log)
+    held_points = {file.path for file in points} - {file.path for file in outputs}
     paths = [path for path in sources.outputs if path not in held_points]
     input_names = points[0].columns.names if points else ()
     runs = Runs(values, outputs[0].columns.labels, x, input_names, paths, are_matched)
@@ -55,7 +52,7 @@ def read_runs(
 
 
 def _complete(
-    outputs: list[Shard], points: list[Shard], rerun: Rerun | None
+    outputs: list[Shard], points: list[Shard], header: bool | None, rerun: Rerun | None
 ) -> tuple[list[Shard], list[Shard]]:
     """Return the files that have runs, labelled alike. Only ids may still show runs to be wrong."""
     _warn_of_copies(outputs)
@@ -63,7 +60,7 @@ def _complete(
     are_paired = bool(points) and not _have_ids(*outputs, *points)
     if are_paired:
         for i in range(len(outputs)):
-            outputs[i], points[i] = _paired(outputs[i], points[i])
+            outputs[i], points[i] = _paired(outputs[i], points[i], header)
     if rerun:
         rerun(_left_to_run(outputs, points))
     if not any(file.rows for file in outputs):
@@ -78,7 +75,7 @@ def _complete(
     for first, *others in filter(None, kept):
         if odd := next((file for file in others if _have_ids(file) != _have_ids(first)), None):
             raise InputError(
-                f"only one of {first.reading.name} and {odd.reading.name} has the columns "
+                f"only one of {first.log.name} and {odd.log.name} has the columns "
                 "replicate and point; keep them in every file"
             )
     return kept
@@ -96,7 +93,7 @@ def _check_every_column_serves(files: list[Shard]) -> None:
     j = int(is_lost.sum(axis=0).argmax())
     if is_lost.any(axis=1).all() and not is_lost.all() and is_lost[:, j].mean() > 1 / 2:
         runs = "any run" if is_lost[:, j].all() else "most runs"
-        raise files[0].reading.error(
+        raise files[0].log.error(
             f"column {quoted(files[0].columns.labels[j])} has no number in {runs}; if it is no "
             f"output, name those that are with {option('columns')}"
         )
@@ -139,11 +136,10 @@ def _refuse_failures(file: Shard) -> None:
         return
     runs = _run_numbers(file, rows)
     first_rows = rows[:3].tolist()
-    cells = enumerate(islice(file.grid.cells(), first_rows[-1] + 1))
-    places = [place for row, (place, _) in cells if row in first_rows]
+    places = list(map(file.grid.place, first_rows))
     if len(rows) > len(first_rows):
         places.append("...")
-    raise file.reading.error(
+    raise file.log.error(
         f"{counted(len(rows), 'run')} failed: {plural(len(rows), 'run')} {numbers_listed(runs)} "
         f"({', '.join(places)}); {RUN_AGAIN}"
     )
@@ -156,36 +152,34 @@ def _warn_of_lost_runs(files: list[Shard]) -> None:
         index = np.concatenate([file.columns.order.ravel() for file in files])
         missing, which = gaps_in(np.unique(index.clip(-MAX_POINTS, MAX_POINTS)).astype(np.int64))
         if missing:
-            empty[0].reading.warn(
-                f"the index then lacks {counted(missing, 'run')}: {which}; {RUN_AGAIN}"
-            )
+            empty[0].log.add(Doubtful.LOST_RUNS, count=counted(missing, "run"), runs=which)
 
 
 def _check_same_runs(outputs: Shard, points: Shard) -> None:
     """Refuse a pair of files without ids, of which one has runs that the other lacks."""
     if points.rows and not outputs.rows:
         runs = _run_numbers(points, np.arange(points.rows))
-        raise outputs.reading.error(
-            f"it lacks {counted(points.rows, 'run')} of {points.reading.name}: "
+        raise outputs.log.error(
+            f"it lacks {counted(points.rows, 'run')} of {points.log.name}: "
             f"{numbers_listed(runs)}; {RUN_AGAIN}"
         )
     if len(odd := np.setxor1d(outputs.columns.order, points.columns.order)):
-        raise outputs.reading.error(
-            f"its index and that of {points.reading.name} differ in runs "
+        raise outputs.log.error(
+            f"its index and that of {points.log.name} differ in runs "
             f"{numbers_listed(odd.astype(np.int64))}; give both files the same runs"
         )
 
 
-def _paired(outputs: Shard, points: Shard) -> tuple[Shard, Shard]:
+def _paired(outputs: Shard, points: Shard, header: bool | None) -> tuple[Shard, Shard]:
     """Give a file of outputs and its file of points the same kind of labels for their rows."""
     are_alike = outputs.labelled_by == points.labelled_by
     if not outputs.rows or (are_alike and outputs.labelled_by):
         return outputs, points
     if outputs.rows != points.rows:
-        could_be_header = abs(outputs.rows - points.rows) == 1 and outputs.reading.header is None
+        could_be_header = abs(outputs.rows - points.rows) == 1 and header is None
         hint = f", or add {option('header')} if a first row is one" if could_be_header else ""
-        raise outputs.reading.error(
-            f"{counted(outputs.rows, 'row')} of outputs, but {points.reading.name} has "
+        raise outputs.log.error(
+            f"{counted(outputs.rows, 'row')} of outputs, but {points.log.name} has "
             f"{counted(points.rows, 'point')}; give one row for each point{hint}"
         )
     if are_alike:
@@ -199,7 +193,7 @@ def _paired(outputs: Shard, points: Shard) -> tuple[Shard, Shard]:
     rising = np.lexsort(labels.T[::-1])  # By replicate and then by point, or by index.
     if better is outputs and (np.diff(rising) < 0).any():
         labels = labels[rising]
-        points.reading.warn("the rows are taken to be in the order of the outputs' labels")
+        points.log.add(Doubtful.ORDER_OF_LABELS)
     if other.labelled_by:
         places = np.argsort(np.argsort(other.columns.order[:, 0]))  # Each row's place by its index.
         labels = labels[places]
@@ -217,10 +211,7 @@ def _warn_of_copies(files: Sequence[Shard]) -> None:
             table = np.sort(np.hstack([file.columns.order, file.columns.values]), axis=0)
             first = seen.setdefault(hashlib.sha256(table.tobytes()).digest(), file)
             if first is not file:
-                file.reading.warn(
-                    f"it holds the same values as {first.reading.name}; if the runs are the same, "
-                    "leave one file out"
-                )
+                file.log.add(Doubtful.COPY, first=first.log.name)
 
 
 def _without_inputs(runs: Runs, settings: Settings) -> Runs:
@@ -251,7 +242,7 @@ def _joined_by_ids(
     outputs: list[Shard],
     points: list[Shard],
     replicates: int | None,
-    settings: Settings,
+    log: Log,
     advice: str,
 ) -> tuple[Floats, Floats | None]:
     """Return the values, and the points if there are any, each as (replicates, n, columns).
@@ -269,69 +260,56 @@ def _joined_by_ids(
 
     values = arranged(outputs, "outputs", advice)
     if numbering.first_point:
-        settings.warn(
-            f"every replicate begins at point {numbering.first_point}, not 0; if there are "
-            "earlier runs, add their file"
-        )
+        log.add(Doubtful.LATE_START, first=numbering.first_point)
     return values, arranged(points, "points") if points else None
 
 
 def _joined_in_turn(
-    outputs: list[Shard], points: list[Shard], replicates: int | None, settings: Settings
+    outputs: list[Shard], points: list[Shard], replicates: int | None, log: Log
 ) -> tuple[Floats, Floats | None]:
     """Do the same for files that each have a slice of every replicate, one after another."""
     stated = [f.grid.shape[0] for f in (*outputs, *points) if len(f.grid.shape) == 3]
     count = replicates or (stated[0] if stated else 1)
     sizes = {file.rows for file in outputs}
     if len(outputs) == count >= _FEWEST_FOR_COINCIDENCE and len(sizes) == 1:
-        settings.warn(
-            "each file is taken to hold a part of every replicate; if each is one replicate, "
-            "join them in one file, or label the runs with 'points --ids'"
-        )
+        log.add(Doubtful.SLICES)
 
-    def in_turn(files: list[Shard]) -> Floats:
-        parts = [_by_replicate(file, count) for file in files]
+    def in_turn(files: list[Shard], are_outputs: bool) -> Floats:
+        parts = [_by_replicate(file, count, are_outputs) for file in files]
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
 
-    return in_turn(outputs), in_turn(points) if points else None
+    return in_turn(outputs, True), in_turn(points, False) if points else None
 
 
-def _by_replicate(file: Shard, count: int) -> Floats:
+def _by_replicate(file: Shard, count: int, is_output: bool) -> Floats:
     """Return a file's rows in the order of its index, as (replicates, rows, columns).
 
     Its points have the same index as a file of outputs, so only the outputs warn of that.
     """
-    reading, values, shape = file.reading, file.columns.values, file.grid.shape
-    is_output = reading.content is OUTPUTS
+    log, values, shape = file.log, file.columns.values, file.grid.shape
     if file.labelled_by == Labels.INDEX:
         index = file.columns.order[:, 0]
         if (np.diff(index) < 0).any():
             values, index = values[np.argsort(index)], np.sort(index)
             if is_output:
-                reading.warn("the rows are out of order; they are sorted by their index")
+                log.add(Doubtful.SORTED)
         steps = np.diff(index)
         if is_output and steps.size and steps.min() < steps.max() and np.abs(index).max() <= 2**53:
             missing, which = gaps_in(index.astype(np.int64))
-            reading.warn(
-                f"the index lacks {counted(missing, 'run')}: {which}; later runs then count "
-                f"for the wrong replicate, so {RUN_AGAIN}"
-            )
+            log.add(Doubtful.INDEX_GAPS, count=counted(missing, "run"), runs=which)
     if len(shape) == 3 and shape[0] != count:
-        reading.warn(f"its shape {shape} has {shape[0]} replicates, not {count}; read as {count}")
+        log.add(Doubtful.OTHER_REPLICATES, shape=shape, stated=shape[0], count=count)
     elif (
         len(shape) == 2
         and is_output
         and count > 1
         and (shape[1] > shape[0] > count or shape[1] == count >= _FEWEST_FOR_COINCIDENCE)
     ):
-        reading.warn(
-            f"its shape {shape} is read as {shape[1]} outputs of {count} replicates; for one "
-            "output, save the replicates one after another in one column"
-        )
+        log.add(Doubtful.SHAPE_OF_OUTPUTS, shape=shape, outputs=shape[1], count=count)
     if len(values) % count:
-        could_be_header = len(values) % count == 1 and not (file.grid.header or shape)
+        could_be_header = len(values) % count == 1 and not (file.grid.header_line or shape)
         hint = f", or add {option('header')} if the first row is one" if could_be_header else ""
-        raise reading.error(
+        raise log.error(
             f"{counted(len(values), 'row')} do not divide into {count} replicates; give one row "
             f"for each point, and the same {option('replicates')} as to 'points'{hint}"
         )

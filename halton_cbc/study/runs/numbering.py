@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from halton_cbc.files.records import RUN_AGAIN
 from halton_cbc.kernel.arrays import Floats, Ints
 from halton_cbc.runtime.errors import InputError, counted, option
 from halton_cbc.runtime.limits import MAX_POINTS, MAX_REPLICATES
 
-RUN_AGAIN = "run them again, since leaving them out would bias the mean"
 _MOST_LISTED = 30
 _MOST_RUNS = 2**60
 """Twice the number of a run must fit in 63 bits."""

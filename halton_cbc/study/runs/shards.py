@@ -1,23 +1,27 @@
 """A study's files of outputs and of points, read with the same columns in each."""
 
-from collections import defaultdict
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from enum import IntEnum
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from halton_cbc.files.columns import id_columns, is_index_name, label_of
-from halton_cbc.files.grid import INPUTS, NO_ROWS, OUTPUTS, Content, Grid, Reading, is_number
-from halton_cbc.files.names import has_names, match_names, plain_name, unmatched
-from halton_cbc.files.reading import Columns, read_grid, take_columns
-from halton_cbc.files.source import display_name
+from halton_cbc.files.cells import is_number
+from halton_cbc.files.columns import Columns, Wanted
+from halton_cbc.files.grid import NO_ROWS, Grid, no_rows
+from halton_cbc.files.indices import id_columns
+from halton_cbc.files.names import has_names, is_index_name, match_names, plain_name, unmatched
+from halton_cbc.files.records import Certain, Doubtful, Log
 from halton_cbc.runtime.errors import InputError, counted, listing, option, quoted
-from halton_cbc.runtime.settings import Settings
-
-_MOST_FILES_NAMED = 3
+from halton_cbc.study.runs.tables import (
+    INPUTS,
+    Stated,
+    read_inputs,
+    read_outputs,
+    take_inputs,
+    take_outputs,
+)
 
 
 class Sources(NamedTuple):
@@ -49,7 +53,8 @@ _NO_COLUMNS = Columns(np.empty((0, 0)), [], np.empty((0, 0)), [])
 class Shard(NamedTuple):
     """The outputs, or the inputs, in one file. It may have no rows."""
 
-    reading: Reading
+    path: str
+    log: Log
     grid: Grid
     columns: Columns = _NO_COLUMNS
 
@@ -63,64 +68,31 @@ class Shard(NamedTuple):
         """What `columns.order` holds."""
         return Labels(self.columns.order.shape[1])
 
-    def taking(self, **changes: Any) -> "Shard":
-        """Return the file with its columns, as these changes of its `Reading` choose them."""
-        if not self.rows:
-            return self
-        reading = replace(self.reading, **changes)
-        return Shard(reading, self.grid, take_columns(self.grid, reading))
-
-
-class Remarks:
-    """Notes and warnings about files. They are held back, so that each is said once for all."""
-
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
-        self._files: dict[tuple[Callable[[str], None], str], dict[str, None]] = defaultdict(dict)
-        """For each way of telling and each text, the files that it concerns."""
-
-    def about(self, path: str) -> Settings:
-        """Return the settings with which to read a file."""
-        name = display_name(path)
-
-        def hold(tell: Callable[[str], None], text: str) -> None:
-            self._files[tell, text.removeprefix(name)][name] = None
-
-        note, warn = self._settings.note, self._settings.warn
-        return replace(self._settings, note=partial(hold, note), warn=partial(hold, warn))
-
-    def say(self) -> None:
-        """Say all that was held back."""
-        for (tell, text), names in self._files.items():
-            shown = ", ".join(list(names)[:_MOST_FILES_NAMED])
-            if (more := len(names) - _MOST_FILES_NAMED) > 0:
-                shown += f" and {counted(more, 'other file')}"
-            tell(shown + text)
-
 
 def read_shards(
-    sources: Sources, law_names: Sequence[str], remarks: Remarks
+    sources: Sources, law_names: Sequence[str], records: Log
 ) -> tuple[list[Shard], list[Shard]]:
     """Return the files of outputs, and those of points. Each kind has its columns in one order.
 
     Unless ids label all their runs, the two lists pair off, or there are no points.
     `law_names` has a name, which may be empty, for each law or range that was given.
     """
-    outputs, points = _sorted_by_header(*_opened(sources, len(law_names), remarks))
+    inputs = Wanted(sources.inputs, len(law_names) if len(law_names) > 1 else None)
+    outputs, points = _sorted_by_header(*_opened(sources, inputs, records))
     if any(id_columns(file.grid) for file in outputs):
-        outputs = [Shard(f.reading, NO_ROWS) if _is_message(f.grid) else f for f in outputs]
+        outputs = [f._replace(grid=NO_ROWS) if _is_message(f.grid) else f for f in outputs]
     if points and not any(file.rows for file in points):
-        raise points[0].reading.no_rows()
+        raise no_rows(INPUTS, points[0].log)
     for file in (*outputs, *points):
         if not file.rows:
-            file.reading.warn("skipped, as there are no runs in it")
+            file.log.add(Doubtful.NO_RUNS)
     _warn_of_open_ends(outputs)
     if sources.points:
         outputs, points = _paired_off(outputs, points)
         headers = {tuple(file.grid.names or ()) for file in outputs}
-        points = [_inputs_of(file, law_names, headers) for file in points]
+        points = [_inputs_of(file, inputs, law_names, headers) for file in points]
     elif sources.inputs:
-        points = [file.taking(content=INPUTS, columns=sources.inputs, dim=None) for file in outputs]
+        points = [_with_inputs(file, Wanted(sources.inputs)) for file in outputs]
     points = _alike(points)
     input_names = next((file.columns.names for file in points if file.rows), [])
     # A column of outputs is one even in a file where every run has failed.
@@ -131,34 +103,28 @@ def read_shards(
     return _alike(outputs), points
 
 
-def _opened(sources: Sources, laws: int, remarks: Remarks) -> tuple[list[Shard], list[Shard]]:
+def _opened(sources: Sources, inputs: Wanted, records: Log) -> tuple[list[Shard], list[Shard]]:
     """Read every file. Where a first row may be a header, the number of rows can settle it."""
 
-    def read(content: Content, partners: list[Shard]) -> list[Shard]:
-        paths, dim, columns = sources.outputs, sources.width, sources.columns
-        if content is INPUTS:
-            paths, dim, columns = sources.points, laws if laws > 1 else None, sources.inputs
+    def read(are_outputs: bool, partners: list[Shard]) -> list[Shard]:
+        paths, wanted, reader = sources.points, inputs, read_inputs
+        if are_outputs:
+            paths, wanted = sources.outputs, Wanted(sources.columns, sources.width)
+            reader = read_outputs
         files = []
         for i, path in enumerate(paths):
             rows = partners[i].rows if len(partners) == len(paths) else None
-            expects = partial(_is_expected, rows, sources.replicates or 1)
-            reading = Reading(
-                path,
-                content,
-                remarks.about(path),
-                dim,
-                sources.header,
-                columns,
-                expects_rows=expects,
-            )
-            files.append(Shard(reading, read_grid(reading)))
+            fits = partial(_is_expected, rows, sources.replicates or 1)
+            stated = Stated(sources.header, wanted.columns, wanted.width, fits)
+            log = records.about(path)
+            files.append(Shard(path, log, reader(path, stated, log)))
         return files
 
     if sources.header is None:
-        points = read(INPUTS, [])
-        return read(OUTPUTS, points), points
-    outputs = read(OUTPUTS, [])  # The option makes their rows certain.
-    return outputs, read(INPUTS, outputs)
+        points = read(False, [])
+        return read(True, points), points
+    outputs = read(True, [])  # The option makes their rows certain.
+    return outputs, read(False, outputs)
 
 
 def _is_expected(partners_rows: int | None, replicates: int, rows: int) -> bool:
@@ -172,18 +138,16 @@ def _sorted_by_header(outputs: list[Shard], points: list[Shard]) -> tuple[list[S
     """
     if not points or len(points) == len(outputs):
         return outputs, points
-    model, header = points[0].reading, points[0].grid.names or ()
-    kept, moved = [], []
+    first, header = points[0], points[0].grid.names or ()
+    kept: list[Shard] = []
+    moved: list[Shard] = []
     for file in outputs:
-        if _are_one_header(file.grid.names or (), header) and file.reading.path != model.path:
-            reading = replace(model, path=file.reading.path, settings=file.reading.settings)
-            moved.append(Shard(reading, file.grid))
-        else:
-            kept.append(file)
+        is_like = _are_one_header(file.grid.names or (), header) and file.path != first.path
+        (moved if is_like else kept).append(file)
     if not kept:  # Then the outputs stand beside the inputs.
         return outputs, points
     for file in moved:
-        file.reading.note(f"read as points, since the header is that of {model.name}")
+        file.log.add(Certain.FURTHER_POINTS, first=first.log.name)
     return kept, points + moved
 
 
@@ -194,14 +158,11 @@ def _is_message(grid: Grid) -> bool:
 
 def _warn_of_open_ends(files: list[Shard]) -> None:
     """Warn of a file whose job may have been killed in the middle of a number."""
-    texts = [file for file in files if file.grid.text]
-    if any(file.grid.text.endswith("\n") for file in texts):
-        for file in texts:
-            if is_number(file.grid.text[-1]):
-                file.reading.warn(
-                    "its last line has no end, unlike in other files; if its job was killed, "
-                    "remove that line, as the last number may be cut short"
-                )
+    texts = [(file.log, file.grid.delimited.text) for file in files if file.grid.delimited]
+    if any(text.endswith("\n") for _, text in texts):
+        for log, text in texts:
+            if is_number(text[-1]):
+                log.add(Doubtful.OPEN_END)
 
 
 def _are_one_header(ours: Sequence[str], theirs: Sequence[str]) -> bool:
@@ -225,54 +186,58 @@ def _paired_off(outputs: list[Shard], points: list[Shard]) -> tuple[list[Shard],
 def _with_numbers(grid: Grid) -> list[str]:
     """Return the labels of the columns that hold any number."""
     has_numbers = np.isfinite(grid.values).reshape(grid.rows, grid.width).any(axis=0)
-    return [label_of(grid, j) for j in np.flatnonzero(has_numbers).tolist()]
+    return [grid.label(j) for j in np.flatnonzero(has_numbers).tolist()]
 
 
-def _inputs_of(file: Shard, law_names: Sequence[str], headers: set[tuple[str, ...]]) -> Shard:
+def _with_inputs(file: Shard, wanted: Wanted) -> Shard:
+    return file._replace(columns=take_inputs(file.grid, wanted, file.log)) if file.rows else file
+
+
+def _inputs_of(
+    file: Shard, wanted: Wanted, law_names: Sequence[str], headers: set[tuple[str, ...]]
+) -> Shard:
     """Take a file's inputs. If it has a column for each named law, those are they.
 
     Its other columns get a warning, unless its header is among those of the files of outputs.
     """
-    grid, reading = file.grid, file.reading
-    if grid.header and not grid.names and any(law_names):
-        reading.warn(
-            f"{quoted(grid.header)} does not name its {counted(grid.width, 'column')}, so the "
-            "laws go by position; correct the header"
-        )
+    grid, log = file.grid, file.log
+    if grid.header_line and not grid.names and any(law_names):
+        columns = counted(grid.width, "column")
+        log.add(Doubtful.NAMELESS_INPUTS, header=quoted(grid.header_line), columns=columns)
     names = grid.names or ()
     places = [j for j in match_names(law_names, names) if j is not None]
-    if reading.columns or not has_names(law_names) or len(places) < len(law_names):
-        return file.taking()
+    if wanted.columns or not has_names(law_names) or len(places) < len(law_names):
+        return _with_inputs(file, wanted)
     taken = [names[j] for j in sorted(places)]
-    labels = {label_of(grid, j) for j, name in enumerate(names) if is_index_name(name, j == 0)}
+    labels = {grid.label(j) for j, name in enumerate(names) if is_index_name(name, j == 0)}
     labels.update(taken, (names[j] for j in id_columns(grid)))
     left = [name for name in _with_numbers(grid) if name not in labels]
     if left and not any(_are_one_header(names, header) for header in headers):
-        reading.warn(
-            f"left out {listing(left)}, for want of a law; give one for each input, or name the "
-            f"inputs with {option('inputs')}"
-        )
-    return file.taking(columns=taken)
+        log.add(Doubtful.WITHOUT_LAW, names=listing(left))
+    return _with_inputs(file, wanted._replace(columns=taken))
 
 
 def _outputs_of(file: Shard, sources: Sources, input_names: list[str], expected: set[str]) -> Shard:
     """Take a file's outputs, and not the inputs that may stand beside them.
 
-    `expected` is as in `Reading`.
+    `expected` is as in `Wanted`.
     """
+    if not file.rows:
+        return file
     inputs = sources.inputs
     if sources.points:
         names = set(file.grid.names or ())
         inputs = [name for name in input_names if name in names and has_names([name])]
         if inputs and not sources.columns:
-            tell = file.reading.note if inputs == input_names else file.reading.warn
-            tell(f"skipped {listing(inputs)}, as inputs; {option('columns')} picks the outputs")
-    file = file.taking(besides=inputs, expected=expected)
-    if file.rows and sources.width not in (None, found := len(file.columns.labels)):
-        raise file.reading.error(
+            kind = Certain.INPUTS_BESIDE if inputs == input_names else Doubtful.INPUTS_BESIDE
+            file.log.add(kind, names=listing(inputs))
+    wanted = Wanted(sources.columns, sources.width, besides=inputs, expected=expected)
+    columns = take_outputs(file.grid, wanted, file.log)
+    if sources.width not in (None, found := len(columns.labels)):
+        raise file.log.error(
             f"{counted(found, 'column')}, not {sources.width}; pick them with {option('columns')}"
         )
-    return file
+    return file._replace(columns=columns)
 
 
 def _alike(files: list[Shard]) -> list[Shard]:
@@ -287,7 +252,7 @@ def _alike(files: list[Shard]) -> list[Shard]:
         are_named = any(first.names) and any(own.names)
         if not (are_named and len(first.labels) == len(own.labels) == len(places)):
             raise InputError(
-                f"{file.reading.name} has the columns {listing(own.labels)}, and the first file "
+                f"{file.log.name} has the columns {listing(own.labels)}, and the first file "
                 f"{listing(first.labels)}; give every file the same columns"
             )
         values = own.values[:, places]

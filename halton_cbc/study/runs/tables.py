@@ -1,0 +1,172 @@
+"""One file of a study, as outputs or as inputs. A run without its outputs has failed."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from halton_cbc.files import doubts
+from halton_cbc.files.cells import is_missing
+from halton_cbc.files.columns import (
+    BadCell,
+    Columns,
+    Selection,
+    Wanted,
+    record_skipped,
+    select,
+    take,
+)
+from halton_cbc.files.commas import check_commas
+from halton_cbc.files.grid import Grid
+from halton_cbc.files.indices import Rules, Sign, Verdict
+from halton_cbc.files.layout import CommaDoubt, Doubt, Role, RowDoubt, Syntax
+from halton_cbc.files.names import is_index_name
+from halton_cbc.files.reading import grid_of, load
+from halton_cbc.files.records import Doubtful, Log, Refused
+from halton_cbc.runtime.errors import InputError
+from halton_cbc.runtime.limits import MAX_FILE_BYTES
+
+INPUTS = Syntax("input", has_truths=True, has_numbers_as_names=True, axes=3)
+OUTPUTS = INPUTS._replace(noun="output", has_gaps=True)
+
+_INPUT_RULES: Rules = (
+    (Sign.REPEATS, Verdict.VALUES),
+    (Sign.NEEDED, Verdict.VALUES),
+    (Sign.PLAIN | Sign.COUNTS, Verdict.INDEX),
+    (Sign.NAMED | Sign.COUNTS, Verdict.LIKELY_INDEX),
+    (Sign.NAMED | Sign.BARE, Verdict.LIKELY_INDEX),
+    (Sign.NAMED, Verdict.VALUES),
+    (Sign.FEW_ROWS, Verdict.VALUES),
+    (Sign.FIRST | Sign.COUNTS, Verdict.LIKELY_INDEX),
+)
+_OUTPUT_RULES: Rules = (
+    (Sign.REPEATS | Sign.PLAIN, Verdict.REPEATED_INDEX),
+    (Sign.REPEATS | Sign.REPLICATE, Verdict.REPEATED_INDEX),
+    *_INPUT_RULES,
+)
+_BEGINS_WITH_DIGIT = re.compile(r"[-+ ]*\d")
+
+
+class Stated(NamedTuple):
+    """What the user, and the other files, say about a file."""
+
+    header: bool | None = None
+    """Whether the outputs' first row is a header. For inputs, this only settles a doubt."""
+    columns: Sequence[str] = ()
+    width: int | None = None
+    fits: Callable[[int], bool] = lambda _: True
+    """Says whether it could have so many rows."""
+
+    @property
+    def wanted(self) -> Wanted:
+        """The same, for the choice of columns."""
+        return Wanted(self.columns, self.width)
+
+
+def read_inputs(path: str, stated: Stated, log: Log) -> Grid:
+    """Return the grid of a file of points, with a run in each row."""
+    grid = _read(path, INPUTS._replace(names=stated.columns), stated, log)
+    if grid.rows:
+        doubts.check_none_moves_up(grid, INPUTS, log)
+    return grid
+
+
+def read_outputs(path: str, stated: Stated, log: Log) -> Grid:
+    """Return the grid of a file of outputs, with a run in each row."""
+    grid = _read(path, OUTPUTS._replace(names=stated.columns, header=stated.header), stated, log)
+    return _with_empty_runs(grid, log) if grid.rows else grid
+
+
+def _read(path: str, syntax: Syntax, stated: Stated, log: Log) -> Grid:
+    settle = partial(_settle, syntax, stated, log)
+    grid = grid_of(load(path, MAX_FILE_BYTES, log), syntax, settle, log)
+    doubts.check_thousands(grid, stated.width, log)
+    is_one_run = grid.shape == (stated.width,)
+    return grid.turned() if grid.turned and is_one_run else grid
+
+
+def _settle(syntax: Syntax, stated: Stated, log: Log, doubt: Doubt) -> bool:
+    if isinstance(doubt, CommaDoubt):
+        return doubts.has_decimal_commas(doubt, stated.wanted, log)
+    if doubt.role == Role.WORD_AND_TIMES:
+        if stated.header is None:
+            log.add(Doubtful.HEADER_OR_FAILURE, [doubt.row.number], text=doubt.row.shown)
+        return True
+    if doubt.is_under_header:
+        return False
+    if stated.header is None:
+        return _is_no_run(doubt, syntax, stated, log)
+    # The option is given for the outputs, and their inputs may differ.
+    is_extra = None if syntax.has_gaps else doubts.is_one_too_many(doubt, stated.fits)
+    return stated.header if is_extra is None else is_extra
+
+
+def _is_no_run(doubt: RowDoubt, syntax: Syntax, stated: Stated, log: Log) -> bool:
+    """Settle a first row of numbers by the number of rows, if that can."""
+    lines, details = [doubt.row.number], doubts.details_of(doubt, syntax)
+    is_extra = doubts.is_one_too_many(doubt, stated.fits)
+    if is_extra:
+        log.add(Doubtful.ROW_SKIPPED, lines, **details)
+    elif is_extra is None:
+        if syntax.has_gaps and doubt.role != Role.TIMES:
+            raise log.refusal(Refused.ROW, f"line {doubt.row.number}", **details)
+        log.add(Doubtful.ROW_KEPT, lines, **details)
+    return bool(is_extra)
+
+
+def _with_empty_runs(grid: Grid, log: Log) -> Grid:
+    """Take a blank row between unlabelled runs for one that failed, and doubt any others."""
+    if grid.width > 1 and any(is_index_name(name, True) for name in grid.names or ()):
+        return grid
+    blanks = doubts.Blanks.of(grid)
+    if blanks.are_spacing:
+        log.add(Doubtful.SPACING)
+    elif blanks.between:
+        return grid.with_keys([*grid.keys, *blanks.between])
+    elif blanks.follow_header or ((blanks.before or blanks.after) and not blanks.is_stray):
+        log.add(Doubtful.EMPTY_ROW, [*blanks.before, *blanks.after][:1], noun=OUTPUTS.noun)
+    return grid
+
+
+def take_inputs(grid: Grid, wanted: Wanted, log: Log) -> Columns:
+    """Return the inputs in a grid that has rows. Every value is finite."""
+    selection = select(grid, INPUTS, wanted, _INPUT_RULES, log)
+    columns = _taken(grid, selection, INPUTS, log)
+    if not (is_finite := np.isfinite(columns.values)).all():
+        raise _not_finite(_first_bad(grid, selection, is_finite), INPUTS, log)
+    return columns
+
+
+def take_outputs(grid: Grid, wanted: Wanted, log: Log) -> Columns:
+    """Return the outputs in a grid that has rows. Those of a run that failed are NaN."""
+    selection = select(grid, OUTPUTS, wanted, _OUTPUT_RULES, log)
+    if not selection.taken and selection.skipped and selection.order:  # Every run has failed.
+        selection = Selection(sorted(selection.skipped), selection.order, {})
+    if not selection.taken and wanted.besides:
+        raise log.error("it has only the inputs' columns; add the model's outputs")
+    columns = _taken(grid, selection, OUTPUTS, log)
+    if (is_finite := np.isfinite(columns.values)).all():
+        return columns
+    # An output that begins like a number is badly written, and no sign of a failed run.
+    cell = _first_bad(grid, selection, is_finite)
+    if _BEGINS_WITH_DIGIT.match(str(cell.written)) and not is_missing(str(cell.written)):
+        raise _not_finite(cell, OUTPUTS, log)
+    return columns._replace(values=np.where(is_finite, columns.values, np.nan))
+
+
+def _taken(grid: Grid, selection: Selection, syntax: Syntax, log: Log) -> Columns:
+    record_skipped(grid, selection, syntax, log)
+    check_commas(grid, set(selection.taken), math.isfinite, log)
+    return take(grid, selection, log)
+
+
+def _first_bad(grid: Grid, selection: Selection, is_good: np.ndarray) -> BadCell:
+    row, position = divmod(int(is_good.argmin()), len(selection.taken))
+    return BadCell.at(grid, row, selection.taken[position], INPUTS)
+
+
+def _not_finite(cell: BadCell, syntax: Syntax, log: Log) -> InputError:
+    return cell.error(f"the {syntax.noun} {cell.shown} is too large; correct it", log)
