@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -19,9 +22,10 @@ from halton_cbc.cli.options import (
     output_options,
     quiet_option,
 )
-from halton_cbc.cli.output import Output
+from halton_cbc.cli.output import Output, check_apart, extension_of
 from halton_cbc.cli.plots import MAX_PLOTTED_OUTPUTS, Plot
 from halton_cbc.cli.report import REPORT_FORMATS, write_csv, write_json, write_table
+from halton_cbc.files.cells import cell_value
 from halton_cbc.files.writing import POINT_FORMATS, source_name
 from halton_cbc.runtime.errors import InputError, counted, option, quoted
 from halton_cbc.runtime.limits import MAX_DIM, MAX_REPLICATES
@@ -49,6 +53,7 @@ Examples:
 @click.argument("files", metavar="FILE...", nargs=-1, required=True, type=PATH)
 @flag("The file", "--replicates R", "As was given to 'points'. Not needed after --ids.")
 @flag("The file", "-d --dim K", "The number of outputs, if the file is unclear.")
+@flag("The file", "--failed V,...", "Values that mark a failed run, such as -9999.", multiple=True)
 @flag(
     "The fit",
     "--points FILE",
@@ -98,14 +103,21 @@ def command(files: tuple[str, ...], **options: Any) -> None:
     any number of files. Otherwise they are in the order of the points, and further files hold
     points added later with --first.
     """
+    paths = [*files, *options["points"], *files_in(*options["dist"])]
+    with _rerun_file(options["rerun"], options["points"], paths) as rerun:
+        _check_together(options, paths)
+        run = Invocation(options, reads=paths)
+        _estimate(files, options, run, partial(rerun.write, run.messages) if rerun else None)
+
+
+def _estimate(
+    files: Sequence[str], options: dict[str, Any], run: Invocation, rerun: Rerun | None
+) -> None:
     from halton_cbc.study.figures.findings import findings_of
     from halton_cbc.study.figures.questions import Questions
     from halton_cbc.study.inputs.space import SpaceOptions
     from halton_cbc.study.runs.joining import read_runs
 
-    paths = [*files, *options["points"], *files_in(*options["dist"])]
-    _check_together(options, paths)
-    run = Invocation(options, reads=paths)
     plot = Plot.optional(options["plot"], run.messages.warn)
     weights = Output(options["save_weights"])
     weights.format(None, ("csv",))
@@ -116,7 +128,6 @@ def command(files: tuple[str, ...], **options: Any) -> None:
     curves = MAX_PLOTTED_OUTPUTS if plot else 0
     questions = Questions.parse(options["level"], quantiles, above, below, curves)
     inputs = SpaceOptions(options["bounds"], options["dist"] or None, run.settings)
-    rerun = None if options["rerun"] is None else _rerun_writer(options["rerun"], run.messages)
 
     runs = read_runs(_sources(files, options), inputs.names(), run.settings, rerun)
     findings = findings_of(runs, inputs, questions, run.settings)
@@ -157,8 +168,6 @@ def _check_together(options: dict[str, Any], paths: Sequence[str]) -> None:
             )
     if paths.count("-") > 1:
         raise InputError("stdin can be read only once; give the other input as a file")
-    if options["rerun"] is not None and not options["points"]:
-        raise InputError("--rerun copies rows of the file of points; add --points")
     writers = [option(name) for name in ("save_weights", "rerun") if options[name] == "-"]
     if options["output"] in (None, "-"):
         writers.append("the report")
@@ -166,19 +175,58 @@ def _check_together(options: dict[str, Any], paths: Sequence[str]) -> None:
         raise InputError(f"{writers[0]} and {writers[1]} cannot share stdout; name a file")
 
 
-def _rerun_writer(path: str, messages: Messages) -> Rerun:
-    """Check the destination of --rerun now, and return what writes it."""
-    from halton_cbc.files.excerpts import excerpt
+class _RerunFile:
+    """The destination of --rerun. `points` is the first file that its rows come from."""
 
-    output = Output(path)
-    form = output.format(None, POINT_FORMATS)
+    def __init__(self, path: str, points: str) -> None:
+        self.path, self.output, self.is_written = path, Output(path), False
+        self._form = self.output.format(None, POINT_FORMATS)
+        extension = extension_of(path)
+        self._keeps_separator = extension != self._form or extension == extension_of(points)
 
-    def write(parts: Parts) -> None:
-        output.write(excerpt(parts, form))
+    def write(self, messages: Messages, parts: Parts) -> None:
+        """Write these rows, and say how many."""
+        from halton_cbc.files.excerpts import excerpt
+
+        self.output.write(excerpt(parts, self._form, self._keeps_separator))
+        self.is_written = True
         count = sum(len(rows) for _, rows in parts)
-        messages.note(f"wrote {counted(count, 'point')} to run again to {quoted(path, 300)}")
+        messages.note(f"wrote {counted(count, 'point')} to run again to {quoted(self.path, 300)}")
 
-    return write
+
+@contextmanager
+def _rerun_file(
+    path: str | None, points: Sequence[str], reads: Sequence[str]
+) -> Iterator[_RerunFile | None]:
+    """Yield that destination, if there is one.
+
+    If the command ends without writing it, an earlier file is removed, as a script would run that.
+    """
+    if path is None:
+        yield None
+        return
+    if not points:
+        raise InputError("--rerun copies rows of the file of points; add --points")
+    check_apart(reads, {"--rerun": path})
+    file = _RerunFile(path, points[0])
+    try:
+        yield file
+    finally:
+        if not file.is_written:
+            file.output.remove()
+
+
+def _marks(texts: Sequence[str]) -> list[float]:
+    """Return the values of --failed."""
+    items = [item for text in texts for item in split_list(text, "--failed")]
+    marks = [cell_value(item, formulas=True, truths=False) for item in items]
+    for item, mark in zip(items, marks, strict=True):
+        if math.isnan(mark):
+            raise InputError(
+                f"--failed has {quoted(item)}; give numbers, such as -9999 or inf. NaN, words "
+                "and empty cells always mark a failed run"
+            )
+    return marks
 
 
 def _sources(files: Sequence[str], options: dict[str, Any]) -> Sources:
@@ -196,4 +244,5 @@ def _sources(files: Sequence[str], options: dict[str, Any]) -> Sources:
         header=options["has_header"],
         width=optional_count(options["dim"], "--dim", 1, MAX_DIM),
         replicates=optional_count(options["replicates"], "--replicates", fewest, MAX_REPLICATES),
+        failed=_marks(options["failed"]),
     )

@@ -47,7 +47,9 @@ class Invocation:
         context.call_on_close(messages.close)
         if options["no_cache"] and options["refresh"]:
             raise InputError("--refresh cannot go with --no-cache; leave one of them out")
-        self._ranks = context.ensure_object(Process).ranks
+        process = context.ensure_object(Process)
+        process.has_budget = "memory" in context.params
+        self._ranks = process.ranks
         self.settings = make_settings(
             options["threads"],
             options["memory"],

@@ -38,10 +38,12 @@ _MEANT = {
 
 
 class Process:
-    """What outlives a command: the MPI ranks, if there are any."""
+    """What outlives a command: the MPI ranks, if there are any, and what to advise."""
 
     def __init__(self) -> None:
         self.ranks: MpiRanks | None = None
+        self.has_budget = False
+        """Whether the command takes --memory and --threads."""
 
     @property
     def speaker(self) -> str:
@@ -149,7 +151,8 @@ def _run(process: Process) -> int:
         say(f"error: {process.speaker}{subject}{error.strerror or error}")
         return RUN_FAILED
     except MemoryError:
-        say(f"error: {process.speaker}out of memory; lower --memory or --threads, or ask for more")
+        fix = "lower --memory or --threads" if process.has_budget else "give less at a time"
+        say(f"error: {process.speaker}out of memory; {fix}, or ask for more")
         return RUN_FAILED
     except Exception as error:  # Python's own status for this, 1, would mean "a bound fails".
         if sys.flags.dev_mode:

@@ -73,6 +73,12 @@ def _zipped(chunks: Iterable[bytes]) -> Iterator[bytes]:
     yield compressor.flush()
 
 
+def extension_of(path: str) -> str:
+    """Return the format that a name promises, such as "csv" for x.CSV.gz."""
+    extension = os.path.splitext(path.lower().removesuffix(".gz"))[1][1:]
+    return _EXTENSIONS.get(extension, extension)
+
+
 class Output:
     """A destination, checked before the work that fills it."""
 
@@ -110,8 +116,7 @@ class Output:
 
     def format(self, given: str | None, choices: Sequence[str]) -> str:
         """Return the format that was given, or that of the extension, or the first choice."""
-        extension = os.path.splitext((self._path or "").lower().removesuffix(".gz"))[1][1:]
-        extension = _EXTENSIONS.get(extension, extension)
+        extension = extension_of(self._path or "")
         if _OTHER_FORMATS.fullmatch(extension):
             endings = ", ".join(".txt" if name == "table" else f".{name}" for name in choices)
             raise InputError(
@@ -138,6 +143,12 @@ class Output:
             else:
                 with replacing(os.path.realpath(self._path), keep_mode=True) as file:
                     file.writelines(chunks)
+
+    def remove(self) -> None:
+        """Remove the file, if there is one. A stream is left alone."""
+        if self._path is not None and not self._is_stream():
+            with _explaining(quoted(self._path, 300)), suppress(FileNotFoundError):
+                os.unlink(os.path.realpath(self._path))
 
     def write_text(self, text: str) -> None:
         """Write text for people: to stdout in its own encoding, and to a file in UTF-8."""

@@ -48,6 +48,8 @@ class Extent(NamedTuple):
     """Their shape in a .npy file, without the coordinates."""
     come_first: bool = True
     """Whether a header belongs in front, as it does in only the first shard."""
+    is_across_replicates: bool = False
+    """They are a shard of several replicates in turn."""
 
     @property
     def total(self) -> int:
@@ -139,6 +141,11 @@ def command(
     space.check_no_zero(problem, rows.slices[0].first, rows.slices[0].size)
     if ids and (taken := {name.lower() for name in space.names} & set(ID_NAMES)):
         raise InputError(f"--ids has a column named {min(taken)}; give that input another name")
+    if rows.is_across_replicates and not ids:
+        run.messages.warn(
+            "these shards do not say which replicate a row is of; add --ids, or join their "
+            "outputs in order before 'estimate' reads them"
+        )
     plot = Plot.optional(options["plot"], run.messages.warn)
     coordinates = plot_coordinates(plot_dims, space.names) if plot else []
 
@@ -198,7 +205,12 @@ def _shard(problem: Problem, text: str, replicates: int) -> Extent:
     for index in range(first // n, max(first, end - 1) // n + 1):
         low, high = max(first - index * n, 0), min(end - index * n, n)
         slices.append(Slice(index, low, high - low))
-    return Extent(slices, (end - first,), come_first=shard == 0)
+    return Extent(
+        slices,
+        (end - first,),
+        come_first=shard == 0,
+        is_across_replicates=min(replicates, shards) > 1,
+    )
 
 
 def _sample(

@@ -17,6 +17,7 @@ _MISSING = re.compile(
     r"|(?i:#n/a|#nv|#[a-z/0]+[!?])"  # From spreadsheets.
     r"|[-+]?(?:1[.,]#[A-Z]+0*(?:[eE]\+0+)?|nan\([a-z]+\))"  # From Microsoft's C library.
 )
+_INFINITY = re.compile(r"([-+−]?)(?:(?i:inf(?:inity)?)|∞|1[.,]#INF0*(?:[eE]\+0+)?)")
 _NOT_TEXT = re.compile(rf"{_NO_NUMBER}|true|false", re.IGNORECASE)
 TRUTHS = {
     **dict.fromkeys(("true", "True", "TRUE", ".true.", ".TRUE."), 1.0),
@@ -30,6 +31,13 @@ _SPELLINGS = str.maketrans({",": ".", "d": "e", "D": "e", "−": "-"})
 _BEGINS_LIKE_A_DECIMAL = re.compile(r"[-+]?\d*[.,]\d")
 _DATE = re.compile(r"\d+\.\d+\.\d{2}")
 THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?")
+_PLAIN_TEXT = re.compile(
+    r"\D*"
+    r"|(?:[^\W\d]|[#/]|\.+/)(?!.*(?:\d[.,]\d|[(\[=]\s*['\"]?[-+.]?\d)).*"  # run_7, no mesh #3
+    r"|[^\W\d]*\d+(?:[-/.:]\d+){2,}.*|\d+:\d\d"  # Dates, times and versions.
+    r"|[\da-f]{7,}(?:-[\da-f]+)*",  # Hashes.
+    re.DOTALL,
+)
 _WHOLE = re.compile(r"[-+]?\d+", re.ASCII)
 
 
@@ -63,6 +71,11 @@ def is_label(cell: object) -> bool:
     return bool(text) and not (is_number(text) or is_missing(text) or is_damaged_number(text))
 
 
+def is_plain_text(cell: object) -> bool:
+    """Say whether a cell surely hides no value, as "3 ms", "$5", "[0.5]" or "y=7" would."""
+    return bool(_PLAIN_TEXT.fullmatch(str(cell).strip()))
+
+
 def is_text_anywhere(name: str) -> bool:
     """Say whether spreadsheets, pandas and our readers all take this name for text as it is."""
     begins_well = name[:1].isalpha() or name.startswith("_")
@@ -88,10 +101,15 @@ def cell_value(cell: object, formulas: bool, truths: bool) -> float:
     With `truths`, True and False count as 1 and 0.
     """
     if isinstance(cell, float | int) and (truths or not isinstance(cell, bool)):
-        return float(cell) if abs(cell) < 1e308 or cell != cell else math.inf
+        try:
+            return float(cell)
+        except OverflowError:
+            return math.inf if cell > 0 else -math.inf
     if isinstance(cell, str):
         if is_number(text := cell.strip()):
             return to_float(text)
+        if infinity := _INFINITY.fullmatch(text):
+            return math.inf if infinity[1] in ("", "+") else -math.inf
         if truths and text in TRUTHS:
             return TRUTHS[text]
         if formulas and any(sign in text for sign in "^*("):

@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Container, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from halton_cbc.files.cells import is_label
+from halton_cbc.files.cells import is_label, is_plain_text
 from halton_cbc.files.grid import Grid
 from halton_cbc.files.indices import Rules, Sign, Verdict, id_columns, signs_of, verdict_of
 from halton_cbc.files.layout import Syntax
@@ -19,7 +19,6 @@ from halton_cbc.runtime.limits import MAX_DIM
 if TYPE_CHECKING:
     from halton_cbc.kernel.arrays import Floats
 
-_NUMBER_WITH_UNIT = re.compile(r"[^\w#]{0,2}\d[\d., ']*\D*|\D*\d+[.,]\d+\D*")
 _SAMPLE_ROWS, _SAMPLE_CELLS = 200, 20_000
 
 
@@ -83,12 +82,11 @@ def select(grid: Grid, syntax: Syntax, wanted: Wanted, rules: Rules, log: Log) -
     }
     numeric = [j for j in range(grid.width) if j not in skipped]
     order = id_columns(grid)
+    has_ids = bool(order)
     aside = {*order, *_named(wanted.besides, grid, log)}
     taken = [j for j in numeric if j not in aside]
 
     for j in sorted(set(taken).difference(named)):
-        if len(taken) == 1:
-            break
         signs = signs_of(
             grid,
             j,
@@ -97,10 +95,14 @@ def select(grid: Grid, syntax: Syntax, wanted: Wanted, rules: Rules, log: Log) -
             is_needed=len(taken) == wanted.width,
             allows=_range_at(wanted, j, taken),
         )
-        if reason := _as_index(verdict_of(signs, rules), grid.label(j), log):
+        if has_ids:
+            signs |= Sign.BESIDE_IDS
+        if len(taken) == 1:
+            signs |= Sign.ALONE
+        if grid.width > 1 and (reason := _as_index(verdict_of(signs, rules), grid.label(j), log)):
             skipped[j] = reason
             taken.remove(j)
-            if not order and signs & (Sign.PLAIN | Sign.DENSE):
+            if not order and signs & (Sign.PLAIN | Sign.DENSE) and Sign.REPEATS not in signs:
                 order = [j]
     return Selection(named, order, {}) if named else Selection(taken, order, skipped)
 
@@ -132,7 +134,7 @@ def _without_numbers(
     if plain_name(grid.label(j)) in wanted.expected:
         return None
     if any(map(is_label, sample[j])):
-        return Skipped("text", not any(_NUMBER_WITH_UNIT.fullmatch(str(c)) for c in sample[j]))
+        return Skipped("text", all(map(is_plain_text, sample[j])))
     if syntax.has_gaps and all(cell in ("", None) for cell in sample[j]):
         return Skipped("empty")
     is_margin = all(cell == "" for cells in sample[: j + 1] for cell in cells)

@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 import math
+import re
 import warnings
 from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from halton_cbc.files.cells import TRUTHS, is_label, is_number
 from halton_cbc.files.commas import comma_separator
-from halton_cbc.files.grid import NO_ROWS, Delimited, Grid, append_row, ragged
+from halton_cbc.files.grid import NO_ROWS, Delimited, Grid, append_row, ragged, record_cut_off
 from halton_cbc.files.layout import Layout, Role, Row, Syntax
-from halton_cbc.files.leading import is_plain_header
-from halton_cbc.files.lines import FORTRAN_TRUTHS, Lines, is_percent_comment
+from halton_cbc.files.leading import could_be_failure, is_plain_header
+from halton_cbc.files.lines import FORTRAN_TRUTHS, INTERRUPTED, Lines, is_percent_comment
 from halton_cbc.files.names import has_ids, match_names
 from halton_cbc.files.records import Certain, Doubtful, Log
 from halton_cbc.files.splitting import SPACES
 from halton_cbc.runtime.errors import counted
 
 _MAX_TITLES_SHOWN = 5
+_BEGUN_NUMBER = re.compile(r"[-+]|[-+]?[\d.]+[eE][-+]?")
 _Converters = dict[int | str, Callable[[str], float]]
 
 
@@ -44,12 +46,12 @@ class _Parser:
         """The lines that repeat the header, as in files that were joined."""
         self._strays: list[int] = []
         """The lines among labelled runs that are none, such as a scheduler's message."""
-        self._cut_off: list[int] = []
 
     def grid(self) -> Grid:
         """Return what `parse` does."""
         lines, layout, first = self._lines, self._layout, self._first
-        converters, self._cut_off = self._converters(), self._cut_off_lines()
+        converters = self._converters()
+        lines.cut_off.update(self._cut_last_line())
         for number, chunk in lines.chunks():
             if number < first.number:
                 *above, chunk = chunk.split("\n", first.number - number)
@@ -95,7 +97,7 @@ class _Parser:
     def _data(self, lines: Iterable[tuple[int, str]]) -> Iterator[Row]:
         """Yield the rows of data, and note the others that stand among them."""
         for row in self._lines.rows(lines):
-            if row.number < self._first.number or row.number in self._cut_off:
+            if row.number < self._first.number or row.number in self._lines.cut_off:
                 continue
             if row.cells[0][:1].isdigit() and len(row.cells) > 1:
                 yield row
@@ -108,14 +110,16 @@ class _Parser:
             else:
                 yield row
 
-    def _cut_off_lines(self) -> list[int]:
-        """Return the last line of a file of labelled runs, if its writer was killed inside it."""
+    def _cut_last_line(self) -> list[int]:
+        """Return the last line, if it has no end and its writer was plainly killed inside it."""
         text = self._lines.text
-        if text.endswith("\n") or not (self._syntax.has_gaps and self._has_ids):
+        if text.endswith("\n") or not self._syntax.has_gaps:
             return []
-        if self._lines.cells(text.rpartition("\n")[2])[1] >= self._layout.least_width:
-            return []
-        return [text.count("\n") + 1]
+        cells, room = self._lines.cells(text[text.rfind("\n") + 1 :])
+        # Without ids, a short line of words is a run that failed.
+        is_short = room < self._layout.least_width and (self._has_ids or is_number(cells[-1]))
+        is_cut = is_short or _BEGUN_NUMBER.fullmatch(cells[-1])
+        return [text.count("\n") + 1] if is_cut else []
 
     def _is_header_again(self, row: Row) -> bool:
         header = self._layout.header
@@ -162,6 +166,8 @@ class _Parser:
             return False
         if not chunk.isascii() or "#" in chunk or "'" in chunk or (is_spaced and '"' in chunk):
             return False
+        if converters and self._syntax.has_gaps and INTERRUPTED.search(chunk):
+            return False
         import numpy as np
 
         lines = (chunk if separator == "," else chunk.replace(",", ".")).split("\n")
@@ -187,9 +193,8 @@ class _Parser:
     def _record(self) -> None:
         """Record every line that is not among the rows."""
         lines, layout, log = self._lines, self._layout, self._log
-        if self._cut_off:
-            log.add(Doubtful.CUT_OFF, self._cut_off)
-        _record_leading(layout, log)
+        record_cut_off(lines.cut_off, log)
+        _record_leading(layout, self._syntax, log)
         if self._headers:
             log.add(Certain.PLAIN_HEADER, self._headers)
         if lines.comments:
@@ -206,13 +211,15 @@ class _Parser:
             log.add(Doubtful.STRAYS, self._strays)
 
 
-def _record_leading(layout: Layout, log: Log) -> None:
+def _record_leading(layout: Layout, syntax: Syntax, log: Log) -> None:
     """Record the rows above the data. Words under the header could be data that went wrong."""
     header = layout.header if layout.names else None
     titles = []
     for row, role in layout.leading:
         if role == Role.SIZE:
             log.add(Certain.SIZE, [row.number], text=row.shown)
+        elif syntax.has_gaps and not syntax.header and could_be_failure(row):
+            log.add(Doubtful.FAILURES_ABOVE, [row.number], text=row.shown)
         elif not header or row.number < header.number:
             titles.append(row)
         elif row.cells != header.cells:

@@ -50,7 +50,7 @@ class Beginning:
         first: list[str] = []
         rows = characters = 0
         for line in (line for _, chunk in lines.chunks() for line in chunk.split("\n")):
-            if lines.is_comment(line) or not holds_something(line):
+            if lines.is_comment(line) or lines.is_interrupted(line) or not holds_something(line):
                 continue
             first.append(line)
             if has_number(line):

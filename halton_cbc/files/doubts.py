@@ -49,6 +49,16 @@ def is_one_too_many(doubt: RowDoubt, fits: Callable[[int], bool]) -> bool | None
     return None if fits(rows) == fits(rows - 1) else fits(rows - 1)
 
 
+def oriented(grid: Grid, fits: Callable[[int], bool], width: int | None) -> Grid | None:
+    """Return the grid or the turned one, if just one of them has the rows and the width.
+
+    Both have a last column that labels the rows.
+    """
+    grids = [grid, grid.turned()] if grid.turned else [grid]
+    fitting = [own for own in grids if fits(own.rows) and width in (None, own.width - 1)]
+    return fitting[0] if len(fitting) == 1 else None
+
+
 class Blanks(NamedTuple):
     """The blank lines under a table's header that may be rows which have lost their values."""
 

@@ -8,32 +8,26 @@ import numpy as np
 from halton_cbc.files.cells import is_bare_integer, is_number, to_float
 from halton_cbc.files.grid import Grid
 from halton_cbc.files.names import match_names
-from halton_cbc.files.writing import delimited, encode_points
+from halton_cbc.files.splitting import SPACES, split
+from halton_cbc.files.writing import as_cell, delimited, encode_points
 
 Parts = Sequence[tuple[Grid, list[int]]]
 """Files, at least one, each with some of its rows, which count from 0."""
+_SEPARATORS = {"csv": ",", "tsv": "\t"}
 
 
-def excerpt(parts: Parts, form: str) -> Iterable[bytes]:
+def excerpt(parts: Parts, form: str, keeps_separator: bool) -> Iterable[bytes]:
     """Return a file in this format with those rows, in their order, and the first file's columns.
 
-    Lines of text under one header stay as they are. Any others are written cell by cell.
+    With `keeps_separator`, text has that of the first file. Its lines stay as they are, if they
+    can. No cell can act as a formula, and none has control characters.
     """
     first = parts[0][0]
-    is_text = form in ("csv", "tsv")
-    if is_text and all(
-        grid.delimited and grid.header_line == first.header_line for grid, _ in parts
-    ):
-        lines = [first.header_line] if first.header_line else []
-        lines += [
-            g.delimited.line_of(g.keys[row]) for g, rows in parts if g.delimited for row in rows
-        ]
-        return [(line + "\n").encode() for line in lines]
-    table = [row for grid, rows in parts for row in _cells(grid, rows, first)]
-    if is_text:
-        texts = [["" if cell is None else str(cell) for cell in row] for row in table]
-        header = [first.names] if first.names else []
-        return [delimited([*header, *texts], "," if form == "csv" else "\t")]
+    if separator := _SEPARATORS.get(form):
+        if keeps_separator and first.delimited:
+            separator = first.delimited.layout.dialect.separator
+        return [_text(parts, separator)]
+    table = list(_rows(parts))
     if form == "npy":
         numbers = [
             cell if isinstance(cell, int | float) else np.nan for row in table for cell in row
@@ -46,12 +40,46 @@ def excerpt(parts: Parts, form: str) -> Iterable[bytes]:
     return [json.dumps(record).encode() + b"\n" for record in records]
 
 
-def _cells(grid: Grid, rows: list[int], model: Grid) -> Iterator[list[object]]:
-    """Yield the rows with the columns of `model`. One that the grid lacks is None."""
-    ours, theirs = ([g.label(j) for j in range(g.width)] for g in (model, grid))
-    places = match_names(ours, theirs)
-    for cells in map(grid.cells, rows):
-        yield [None if j is None else _as_number(cells[j]) for j in places]
+def _text(parts: Parts, separator: str) -> bytes:
+    lines = _own_lines(parts, separator)
+    if lines is not None and all(_is_harmless(line, separator) for line in lines):
+        return "".join(line + "\n" for line in lines).encode()
+    names = parts[0][0].names
+    rows = [*([names] if names else []), *_rows(parts)]
+    texts = ([_as_text(cell) for cell in row] for row in rows)
+    return delimited(texts, "\t" if separator == SPACES else separator)
+
+
+def _own_lines(parts: Parts, separator: str) -> list[str] | None:
+    """Return the header and the rows as they stand, if all have that header and this separator."""
+    header = parts[0][0].header_line
+    lines = [header] if header else []
+    for grid, rows in parts:
+        text = grid.delimited
+        if not text or grid.header_line != header or text.layout.dialect.separator != separator:
+            return None
+        lines += [text.line_of(grid.keys[row]) for row in rows]
+    return lines
+
+
+def _is_harmless(line: str, separator: str) -> bool:
+    is_printable = line.replace("\t", " ").isprintable()
+    return is_printable and all(_as_text(c) == c for c in map(str.strip, split(line, separator)))
+
+
+def _as_text(cell: object) -> str:
+    text = "" if cell is None else str(cell)
+    return text if is_number(text) else as_cell(text)
+
+
+def _rows(parts: Parts) -> Iterator[Sequence[object]]:
+    """Yield the rows with the first file's columns. One that a file lacks is None."""
+    first = parts[0][0]
+    for grid, rows in parts:
+        ours, theirs = ([g.label(j) for j in range(g.width)] for g in (first, grid))
+        places = match_names(ours, theirs)
+        for cells in map(grid.cells, rows):
+            yield [None if j is None else _as_number(cells[j]) for j in places]
 
 
 def _as_number(cell: object) -> object:

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from array import array
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from halton_cbc.files.layout import Layout, Syntax
-from halton_cbc.files.records import Log
+from halton_cbc.files.records import Doubtful, Log
 from halton_cbc.runtime.errors import InputError, counted
 
 
@@ -112,6 +112,13 @@ def _plain_row(cells: Sequence[object]) -> list[float] | None:
     except ValueError:
         return None
     return row if math.isfinite(sum(row)) else None
+
+
+def record_cut_off(lines: Collection[int], log: Log) -> None:
+    """Record the lines, if any, whose writer was killed inside them."""
+    if lines:
+        others = f", and so {counted(len(lines) - 1, 'other line')}" if len(lines) > 1 else ""
+        log.add(Doubtful.CUT_OFF, lines, others=others)
 
 
 def no_rows(syntax: Syntax, log: Log) -> InputError:

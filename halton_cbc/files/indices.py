@@ -1,8 +1,9 @@
 """The signs that a column of whole numbers labels the rows. Each subject weighs them in a table."""
 
+import re
 from collections.abc import Callable, Sequence
 from enum import Enum, Flag, auto
-from itertools import count
+from itertools import count, pairwise
 from operator import eq
 from typing import TypeAlias
 
@@ -10,6 +11,8 @@ from halton_cbc.files.cells import is_bare_integer
 from halton_cbc.files.grid import Grid
 from halton_cbc.files.names import is_index_name, is_plain_index_name
 from halton_cbc.files.writing import ID_NAMES
+
+_PANDAS_NAME = re.compile(r"|Unnamed: \d+|index")
 
 
 class Sign(Flag):
@@ -21,6 +24,8 @@ class Sign(Flag):
     """Its name may be that of an index, such as cell_id."""
     PLAIN = auto()
     """Its name says nothing else, such as run."""
+    PANDAS = auto()
+    """It has a heading that pandas or R gives to the rows' labels."""
     REPLICATE = auto()
     """That is its name."""
     BARE = auto()
@@ -32,10 +37,15 @@ class Sign(Flag):
     LOW = auto()
     """Its least is below 2."""
     REPEATS = auto()
+    RESTARTS = auto()
+    """It repeats, but only as it counts from the start again, as in tables that were joined."""
     OUTSIDE = auto()
     """It leaves the range of the values."""
     NEEDED = auto()
     """The options call for just as many columns as there are with it."""
+    ALONE = auto()
+    """No other column is left to hold values."""
+    BESIDE_IDS = auto()
     ONE_ROW = auto()
     FEW_ROWS = auto()
     """There are at most two."""
@@ -98,12 +108,14 @@ def signs_of(
         Sign.FIRST: is_first,
         Sign.NAMED: is_named,
         Sign.PLAIN: is_named and is_plain_index_name(grid.name(j), is_first),
+        Sign.PANDAS: is_named and bool(_PANDAS_NAME.fullmatch(grid.name(j))),
         Sign.REPLICATE: grid.name(j).lower() == ID_NAMES[0],
         Sign.BARE: all(map(is_bare_integer, cells)),
         Sign.COUNTS: is_full and (is_in_order or is_named or low in (0, 1)),
         Sign.DENSE: high - low < 2 * rows,
         Sign.LOW: low < 2,
         Sign.REPEATS: repeats,
+        Sign.RESTARTS: repeats and low < 2 and all(b in (a + 1, low) for a, b in pairwise(values)),
         Sign.OUTSIDE: is_outside,
         Sign.NEEDED: is_needed and not (is_outside and is_named),
         Sign.ONE_ROW: rows == 1,

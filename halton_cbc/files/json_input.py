@@ -4,18 +4,24 @@ import json
 import re
 from array import array
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
 from halton_cbc.files.commas import comma_separator
-from halton_cbc.files.grid import NO_ROWS, Grid, append_row, ragged
+from halton_cbc.files.grid import NO_ROWS, Grid, append_row, ragged, record_cut_off
+from halton_cbc.files.json_tables import Table, table_in
 from halton_cbc.files.layout import Syntax
-from halton_cbc.files.records import Certain, Log, Refused
+from halton_cbc.files.records import Certain, Log
 from halton_cbc.runtime.errors import InputError, counted, quoted
 
 _COMMENT_LINE = re.compile(r"^[ \t]*(?:#|//).*", re.MULTILINE)
 _CONTENT = re.compile(r"^[ \t]*(?!#|//)(?=\S)", re.MULTILINE)
 _OPENING = re.compile(r"\{|\[\s*(?:[-\d\[\]{\"#/]|NaN|Infinity|null|true|false|$)")
+_CUT_LINE = re.compile(
+    r"(?:\{[^}\n]*+|\[[^]\n]*+|(?!true|false|null|NaN|Inf)[A-Za-z*=/].*+)$", re.M
+)
+_CUT_FIRST_LINE = re.compile(r'\{"[^][{}\n]*+(?=\s*\Z|\n\{)')
 _SPACE = re.compile(r"\s*")
 
 
@@ -42,8 +48,11 @@ def without_comments(text: str, log: Log) -> str:
     return text
 
 
-def documents(text: str, log: Log) -> Iterator[Document]:
-    """Yield each JSON value in a text without comments."""
+def documents(text: str, log: Log, cut_off: set[int] | None = None) -> Iterator[Document]:
+    """Yield each JSON value in a text without comments.
+
+    Given `cut_off`, a line of JSON Lines that a killed job left is skipped, and goes in there.
+    """
 
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if len(found := dict(pairs)) < len(pairs):
@@ -51,8 +60,13 @@ def documents(text: str, log: Log) -> Iterator[Document]:
         return found
 
     decoder, line, start, end = json.JSONDecoder(object_pairs_hook=unique), 1, 0, 0
+    are_lines = False  # Whether a value has been seen that took just one line.
     while (space := _SPACE.match(text, end)) and space.end() < len(text):
         line, start = line + text.count("\n", start, space.end()), space.end()
+        if cut_off is not None and (rest := _cut_line(text, start, are_lines)):
+            cut_off.add(line)
+            end = rest.end()
+            continue
         try:
             value, end = decoder.raw_decode(text, start)
         except json.JSONDecodeError as error:
@@ -63,33 +77,41 @@ def documents(text: str, log: Log) -> Iterator[Document]:
         except (RecursionError, ValueError):
             problem = "the JSON nests too deep, or has a number that is too long"
             raise log.error(problem, f"line {line}") from None
+        are_lines = are_lines or text.find("\n", start, end) < 0
         yield Document(line, start, value)
+
+
+def _cut_line(text: str, start: int, are_lines: bool) -> re.Match[str] | None:
+    """Return the rest of a line, if it is a message or a row without its end."""
+    return (_CUT_LINE if are_lines else _CUT_FIRST_LINE).match(text, start)
 
 
 def read_json(text: str, syntax: Syntax, log: Log) -> Grid:
     """Return the rows of a JSON or JSON Lines file."""
     text = without_comments(text, log)
-    first = list(islice(documents(text, log), 2))
-    if len(first) == 1 and (rows := _rows_of(first[0].value, syntax, log)) is not None:
-        grid = _of_rows(rows, syntax, log)
+    cut_off: set[int] | None = set() if syntax.has_gaps else None
+    first = list(islice(documents(text, log, cut_off), 2))
+    if len(first) == 1 and not cut_off and (table := table_in(first[0].value, syntax, log)):
+        grid = _of_table(table, syntax, log)
     else:
-        lines = _JsonLines(text, log)
+        lines = _JsonLines(text, documents(text, log, cut_off))
         grid = _collect(iter(lines), lines.row, lines.place, syntax, log)
+    record_cut_off(cut_off or (), log)
     return grid._replace(separator=comma_separator(text, ","))
 
 
 class _JsonLines:
     """The rows of JSON Lines, and those of arrays that were joined end to end."""
 
-    def __init__(self, text: str, log: Log) -> None:
-        self._text, self._log = text, log
+    def __init__(self, text: str, found: Iterator[Document]) -> None:
+        self._text, self._documents = text, found
         self._lines, self._starts = array("I"), array("I")
         """Where each row is. It is decoded again when it is asked for."""
         self._joined: dict[int, Any] = {}
         """The rows of joined arrays, which are kept."""
 
     def __iter__(self) -> Iterator[Any]:
-        for line, start, value in documents(self._text, self._log):
+        for line, start, value in self._documents:
             is_table = isinstance(value, list) and value and all(isinstance(r, list) for r in value)
             for row in value if is_table else [value]:
                 if is_table:
@@ -107,30 +129,14 @@ class _JsonLines:
         return f"line {self._lines[key]}"
 
 
-def _rows_of(value: Any, syntax: Syntax, log: Log) -> list[Any] | None:
-    """Return the rows in a lone document, or None if it is itself one row."""
-    if isinstance(value, dict):
-        nested = [key for key, item in value.items() if isinstance(item, list | dict)]
-        if not nested:
-            return None
-        names = [f"{syntax.noun}s", "data"]
-        if len(nested) == 1:
-            names += nested
-        key = next((name for name in names if isinstance(value.get(name), list)), None)
-        if key is None:
-            raise log.refusal(Refused.ROWS_OR_COLUMNS)
-        if len(value) > 1:
-            log.add(Certain.OTHER_KEYS, key=quoted(key), count=counted(len(value) - 1, "other key"))
-        value = value[key]
-    return value if isinstance(value, list) else None
-
-
-def _of_rows(rows: list[Any], syntax: Syntax, log: Log) -> Grid:
-    """Return the grid of an array. A flat one is a column, until it is turned."""
+def _of_table(table: Table, syntax: Syntax, log: Log) -> Grid:
+    rows, turned = table.rows, table.turned
     grid = _collect(iter(rows), rows.__getitem__, lambda key: f"row {key + 1}", syntax, log)
-    if not rows or isinstance(rows[0], list | dict):
-        return grid
-    return grid._replace(shape=(len(rows),), turned=lambda: _of_rows([rows], syntax, log))
+    return grid._replace(
+        names=table.names or grid.names,
+        shape=(len(rows),) if table.is_flat else (),
+        turned=turned and partial(_of_table, turned, syntax, log),
+    )
 
 
 def _collect(

@@ -30,6 +30,9 @@ from halton_cbc.files.names import has_ids, is_index_name
 
 _SIZE_LINE = re.compile(r"\s*(\d{1,15})(?:[\s,;]+(\d{1,15}))?[\s,;]*", re.ASCII)
 _FAILURE = re.compile(r"fail|error|crash|timeout|diverge|abort|kill", re.IGNORECASE)
+_FAILURE_MESSAGE = re.compile(
+    r"\b(?:(?:crash|diverg|abort|kill)ed\b|error:|segmentation fault|timed out)", re.IGNORECASE
+)
 _DIGITS_WITHOUT_WORDS = re.compile(r"[-+.(]*\d(?!.*[^\W\d]{2})\S*")
 _NAME = re.compile(r"[^\W\d](?!.*[.,]\d)")
 
@@ -50,6 +53,11 @@ def is_plain_header(row: Row) -> bool:
     """Say whether a row of words is surely no failed run and no damaged number."""
     names = [cell.lstrip("%# ") for cell in row.cells]
     return any(_NAME.match(name) and not _FAILURE.search(name) for name in names)
+
+
+def could_be_failure(row: Row) -> bool:
+    """Say whether a row of words has only what a failed run leaves, such as "error: no mesh"."""
+    return all(_FAILURE_MESSAGE.search(cell) for cell in row.cells)
 
 
 def names_in(cells: Sequence[str], width: int) -> list[str] | None:

@@ -28,6 +28,13 @@ _HASH = re.compile(
 _MOST_HASHES = 20
 """After so many in one line, the rest are text too."""
 _NUMBERED_LABEL = re.compile(r"\s*#\d+[,;|\s](.*)")
+INTERRUPTED = re.compile(
+    r"(?<![^,;|\s])[-+]?[\d.]++(?:[eE][-+]?\d*+)?"
+    r"(?:(?:[A-Za-z]{4}|[*=>]{3}|/[a-z])[^\s,;|]*+ .*[A-Za-z]{3}|Killed|Terminated|Aborted)"
+)
+"""A number that runs into a message, as when a scheduler kills a job in the middle of a line."""
+LINE_BREAK, CONTINUED = "\x01", "\x02"
+"""They stand for a line break in a quoted cell, and for the line it takes. No text has one."""
 FORTRAN_TRUTHS = {"T": "True", "F": "False"}
 
 
@@ -37,11 +44,13 @@ class Lines:
     def __init__(self, text: str, syntax: Syntax, dialect: Dialect) -> None:
         self.text, self.syntax, self.dialect = text, syntax, dialect
         self.comments: dict[int, str] = {}
-        """The text of each, by its line. This and the next two grow as the lines are read."""
+        """The text of each, by its line. This and the next three grow as the lines are read."""
         self.blanks: dict[int, bool] = {}
         """The lines that hold nothing, and whether each has separators or quotes."""
         self.doubtful_comments: set[int] = set()
         """The lines whose comment may be a label with numbers after it."""
+        self.cut_off: set[int] = set()
+        """The lines whose writer was killed inside them."""
         self._chunks: dict[int, slice] = {}
         """Where each chunk is in the text, by its first line."""
         self._last_asked: tuple[int, list[str]] = 0, []
@@ -70,14 +79,21 @@ class Lines:
         for number, line in enumerate(chunk.split("\n"), first):
             if "#" in line and (at := self._comment_start(number, line)) is not None:
                 line, self.comments[number] = line[:at], line[at + 1 :]
-            if holds_something(line):
+            if self.is_interrupted(line):
+                self.cut_off.add(number)
+            elif holds_something(line):
                 yield number, line
-            elif number not in self.comments:
+            elif number not in self.comments and line != CONTINUED:
                 self.blanks[number] = bool(line.strip(" "))
 
     def __iter__(self) -> Iterator[tuple[int, str]]:
         for first, chunk in self.chunks():
             yield from self.of_chunk(first, chunk)
+
+    def is_interrupted(self, line: str) -> bool:
+        """Say whether a message, outside quotes, has cut one of a line's numbers short."""
+        found = self.syntax.has_gaps and INTERRUPTED.search(line)
+        return bool(found and line.count('"', 0, found.start()) % 2 == 0)
 
     def is_comment(self, line: str) -> bool:
         """Say whether a whole line is a comment. In a first column of text, #1 is a label."""
@@ -122,6 +138,8 @@ class Lines:
         """Return `Row.cells` and `Row.room`."""
         divide = split_laws if self.syntax.has_calls else split
         cells = [cell.strip() for cell in divide(line, self.dialect.separator)] or [""]
+        if LINE_BREAK in line:
+            cells = [cell.replace(LINE_BREAK, "\n").strip() for cell in cells]
         room = len(cells)
         while len(cells) > 1 and not cells[-1].strip(FILLER):
             cells.pop()
@@ -144,7 +162,7 @@ class Lines:
 
 def holds_something(line: str) -> bool:
     """Say whether a line has more than blanks, separators and quotes."""
-    return bool(line.strip(FILLER + "\"'\f\v")) and not line.isspace()
+    return bool(line.strip(FILLER + CONTINUED + "\"'\f\v")) and not line.isspace()
 
 
 def hashes(line: str) -> Iterator[int]:

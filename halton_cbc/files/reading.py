@@ -1,6 +1,5 @@
 """From a path to a `Grid`. The content picks the parser, not the name."""
 
-import re
 from itertools import islice
 
 from halton_cbc.files.commas import check_commas, comma_separator
@@ -8,10 +7,16 @@ from halton_cbc.files.delimited import parse
 from halton_cbc.files.dialect import Beginning
 from halton_cbc.files.grid import NO_ROWS, Grid
 from halton_cbc.files.json_input import documents, is_json, read_json, without_comments
-from halton_cbc.files.layout import Settle, Syntax
+from halton_cbc.files.layout import Layout, Settle, Syntax
 from halton_cbc.files.lines import Lines
-from halton_cbc.files.records import Certain, Doubtful, Log, telling
-from halton_cbc.files.sniffing import sniff
+from halton_cbc.files.printed import (
+    R_PRINT,
+    with_rows_on_one_line,
+    without_numpy_types,
+    without_r_labels,
+)
+from halton_cbc.files.records import Doubtful, Log, Refused, telling
+from halton_cbc.files.sniffing import layout_like, sniff
 from halton_cbc.files.source import decode, read_bytes
 from halton_cbc.runtime.errors import LimitError
 from halton_cbc.runtime.limits import MAX_DIM, MAX_SMALL_FILE_BYTES, MAX_STORED_BYTES
@@ -21,9 +26,6 @@ MOST_LIST_LINES = MAX_DIM + 1000
 """A file with a line for each coordinate is read no further. This leaves room for titles."""
 
 _NPY_MAGIC = b"\x93NUMPY"
-_R_PRINT = re.compile(r"\s*\[(?:1\][ \t]+[^\s\[]|,1\])")
-_R_LABEL = re.compile(r"(?m)^ *\[\d+,?\]")
-_R_COLUMN = re.compile(r"\[,(\d+)\]")
 
 
 def load(path: str, limit: int, log: Log) -> str | bytes:
@@ -34,31 +36,29 @@ def load(path: str, limit: int, log: Log) -> str | bytes:
 
 def is_table(text: str) -> bool:
     """Say whether a text is delimited, and not JSON. What R prints also begins with "["."""
-    return bool(_R_PRINT.match(text)) or not is_json(text)
+    return bool(R_PRINT.match(text)) or not is_json(text)
 
 
-def grid_of(content: str | bytes, syntax: Syntax, settle: Settle, log: Log) -> Grid:
-    """Return every column of what `load` gave, or `NO_ROWS`."""
+def grid_of(
+    content: str | bytes, syntax: Syntax, settle: Settle, log: Log, like: Layout | None = None
+) -> Grid:
+    """Return every column of what `load` gave, or `NO_ROWS`.
+
+    `like` is the layout of another file of the same kind. If it fits, it saves the sniffing.
+    """
     if isinstance(content, bytes):
         from halton_cbc.files.arrays import read_npy  # A list in text needs no NumPy.
 
         return read_npy(content, syntax, log)
     if not content or content.isspace():
         return NO_ROWS
-    if not is_table(content):
-        return read_json(content, syntax, log)
-    text, is_wrapped = _without_r_labels(content, log)
-    return parse(text, sniff(text, syntax, is_wrapped).settled_by(settle), syntax, log)
-
-
-def _without_r_labels(text: str, log: Log) -> tuple[str, bool]:
-    """Return a text without the labels that R prints, and whether it is one of R's vectors."""
-    if not _R_PRINT.match(text):
-        return text, False
-    if text.count("[1,]") > 1:
-        raise log.error("R has wrapped this matrix; save it with write.csv")
-    log.add(Certain.R_LABELS)
-    return _R_COLUMN.sub(r"V\1", _R_LABEL.sub("", text)), "[,1]" not in text
+    text = without_numpy_types(content, log)
+    if not is_table(text):
+        return read_json(text, syntax, log)
+    text, is_wrapped = without_r_labels(text, log)
+    text = with_rows_on_one_line(text, log)
+    layout = (like and layout_like(text, like)) or sniff(text, syntax, is_wrapped)
+    return parse(text, layout.settled_by(settle), syntax, log)
 
 
 def read_cells(path: str, syntax: Syntax, log: Log) -> list[tuple[str, list[str]]]:
@@ -72,6 +72,8 @@ def read_cells(path: str, syntax: Syntax, log: Log) -> list[tuple[str, list[str]
 
 def _json_cells(text: str, syntax: Syntax, log: Log) -> list[tuple[str, list[str]]]:
     grid = read_json(text, syntax, log)
+    if grid.turned and not grid.shape:
+        raise log.refusal(Refused.ROWS_OR_COLUMNS)
     found = [("the keys", list(grid.names))] if grid.names else []
     for place, cells in grid.all_cells():
         found.append((place, ["" if cell is None else str(cell) for cell in cells]))

@@ -29,6 +29,7 @@ class Certain(Enum):
     # Text.
     CODE_PAGE = "not UTF-8, read as Windows-1252"
     R_LABELS = "skipped R's labels in brackets"
+    NUMPY_TYPES = "skipped NumPy's names of types around the numbers"
     COMMENTS = "skipped {count}"
     BLANK_ROWS = "skipped {count}, which held nothing"
     TRAILING_SEPARATORS = "skipped trailing separators"
@@ -41,6 +42,7 @@ class Certain(Enum):
     # JSON and arrays.
     OTHER_KEYS = "read {key} and skipped {count}"
     KEY_ORDER = "columns are in the order {keys}"
+    LONGER_AXIS = "read as {rows}, which the outputs must have too"
     ONE_AXIS = "the array has one axis; read as {rows} by {width}"
     # Columns.
     LABELS = "skipped the {skipped}; using {used}"
@@ -51,6 +53,12 @@ class Certain(Enum):
     # Studies.
     INPUTS_BESIDE = "skipped {names}, as inputs; {--columns} picks the outputs"
     FURTHER_POINTS = "read as points, since the header is that of {first}"
+    FURTHER_SHARDS = "read as points, since they continue {first}"
+    FIRST_HEADER = "the columns are named as in {first}"
+    BY_LABELS = "the runs meet their points by name"
+    SORTED = "the rows are out of order; they are sorted by their index"
+    SLICES = "each of the {files} files is taken to hold a later slice of every replicate"
+    SAME_RUN = "{count} came more than once with the same {what}, and each counts once: {runs}"
 
 
 _UNSAID = {Certain.PLAIN_HEADER, Certain.IDS, Certain.NOT_ASKED_FOR}
@@ -65,6 +73,10 @@ class Doubtful(Enum):
     HASH = (
         "{first_line}: the numbers after # are read as a comment; if the # is part of a label, put "
         "that in quotes"
+    )
+    LINE_BREAK = (
+        "{lines}: a quoted cell goes on over lines that look like rows; read as one cell, so "
+        "remove its quotes if they are rows"
     )
     COMMAS_SEPARATE = "the commas could mark thousands; read as separating the columns"
     COMMA_IS_DECIMAL = (
@@ -81,19 +93,34 @@ class Doubtful(Enum):
         "the header does not fit the columns, so the ids are read as values; write each name as "
         "one word"
     )
+    FAILURES_ABOVE = "skipped {lines} ({text}) as text, though it could be a failed run"
+    SUMMARY_SKIPPED = "skipped {rows}, as a summary of the other rows; leave no such row in"
+    SUMMARY_KEPT = (
+        "{place} is the {what} of the rows above it; read as data, so remove it if it is a summary"
+    )
     HEADER_OR_FAILURE = "{lines}: {text} could be a failed run; read as the header"
     ROW_SKIPPED = "{lines}: {text} could be data, or {other}; skipped, as the rows then add up"
     ROW_KEPT = "{lines}: {text} could be data, or {other}; read as data, unless you add {--header}"
     LIST_ROW_KEPT = "{lines}: {text} could be data, or {other}; read as data"
     SPACING = "every second line is empty; read as spacing, not as failed runs"
     EMPTY_ROW = "{lines} is empty; read as no {noun}, not as a missing one"
-    CUT_OFF = "{lines} is cut off, and is skipped"
+    CUT_OFF = "{first_line} is cut off, and is skipped{others}"
     STRAYS = "skipped what is no run, on {lines}"
     OPEN_END = (
         "its last line has no end, unlike in other files; if its job was killed, remove that "
         "line, as the last number may be cut short"
     )
+    SHORT_END = (
+        "its last line has no end, and its last number is shorter than those above; if its job "
+        "was killed, remove that line"
+    )
     # JSON and arrays.
+    OTHER_KEYS = "read {key} as the rows, and skipped the numbers under {others}"
+    KEY_OF_NAMES = "took {key} for the columns' names; call it 'columns' if that is right"
+    LONGER_AXIS = (
+        "the object leaves open which keys are rows; read as {rows}, so write records if that is "
+        "wrong (in pandas, orient='records')"
+    )
     ONE_POINT = "read as one point; add {--dim} 1 if these are points on a line"
     OTHER_REPLICATES = "its shape {shape} has {stated} replicates, not {count}; read as {count}"
     SHAPE_OF_OUTPUTS = (
@@ -107,11 +134,23 @@ class Doubtful(Enum):
         "column {name} repeats values, so it is no index; if runs are repeated, keep one row of "
         "each"
     )
+    SAME_ROWS = "{place} is the same as an earlier row; if a run is there twice, keep one row of it"
+    ONLY_INDEX = (
+        "column {name} counts the rows, and nothing beside it is a number; read as the output, "
+        "though every run may have failed"
+    )
     LIST_OUT_OF_ORDER = "the index is out of order; the {noun}s are taken in the order of the rows"
     # Studies.
     NO_RUNS = "skipped, as there are no runs in it"
     COPY = "it holds the same values as {first}; if the runs are the same, leave one file out"
-    INPUTS_BESIDE = "skipped {names}, as inputs; {--columns} picks the outputs"
+    INPUT_DIFFERS = (
+        "skipped {name}, as inputs, though {points} has other values; check that these are the "
+        "points that the model ran, or pick the outputs with {--columns}"
+    )
+    OUTPUT_LIKE_INPUT = (
+        "column {name} is read as an output, since {points} has other values under that name; if "
+        "it is the input, these are not the points that the model ran"
+    )
     NAMELESS_INPUTS = (
         "{header} does not name its {columns}, so the laws go by position; correct the header"
     )
@@ -121,17 +160,23 @@ class Doubtful(Enum):
     )
     ORDER_OF_LABELS = "the rows are taken to be in the order of the outputs' labels"
     SORTED = "the rows are out of order; they are sorted by their index"
-    LOST_RUNS = "the index then lacks {count}: {runs}; " + RUN_AGAIN
-    INDEX_GAPS = (
-        "the index lacks {count}: {runs}; later runs then count for the wrong replicate, so "
-        + RUN_AGAIN
+    INDEX_GAPS = "the index lacks {count}: {runs}; add their file, or " + RUN_AGAIN
+    LATE_INDEX = "the index begins at {first}; if there are earlier runs, add their file"
+    OVERLAP = "the index has {count} in more than one file: {runs}; keep one row of each"
+    FILE_GAPS = (
+        "the numbers in the files' names leave out {numbers}; if a job was lost, run it again"
+    )
+    FILES_OUT_OF_STEP = (
+        "it meets the points of {points}, against the numbers in their names; give both lists of "
+        "files in the same order"
     )
     LATE_START = (
         "every replicate begins at point {first}, not 0; if there are earlier runs, add their file"
     )
     SLICES = (
-        "each file is taken to hold a part of every replicate; if each is one replicate, join "
-        "them in one file, or label the runs with 'points --ids'"
+        "each of the {files} files is taken to hold a later slice of every replicate, as from "
+        "--first. If they are shards, or if each is one replicate, the error bar is wrong; then "
+        "join them in their order, or label the runs with 'points --ids'"
     )
     # Laws.
     NO_LAW = "skipped {place} ({text}), which has no law"
@@ -165,6 +210,11 @@ class Refused(Enum):
     ROWS_OR_COLUMNS = (
         "cannot tell rows from columns in this object; write an array of rows or of records (in "
         "pandas, orient='records')"
+    )
+    OTHER_INPUTS = (
+        "its own {names} differ from those of {points} in {runs} of its runs, so the outputs are "
+        "of other points; give the points that the model ran, or name such a column in "
+        "{--columns} if it is an output"
     )
     INDEX_OR_COORDINATE = (
         "column {name} could be an index or a coordinate; name the coordinates with {--columns}"
@@ -215,6 +265,10 @@ class Log:
     def about(self, path: str) -> "Log":
         """Return the log of a file. Its records join the same list."""
         return Log(display_name(path), self.records)
+
+    def about_all(self) -> "Log":
+        """Return the log of what concerns no one file."""
+        return Log("", self.records)
 
     def add(
         self,

@@ -4,15 +4,22 @@ The phases are those of DuckDB's CSV sniffer: the dialect, then the rows above t
 header among those.
 """
 
+import re
 from dataclasses import replace
+from functools import lru_cache
 
 from halton_cbc.files.cells import THOUSANDS, counts_from, is_number
 from halton_cbc.files.dialect import ONE_COLUMN, Beginning
-from halton_cbc.files.layout import CommaDoubt, Layout, Role, Row, RowDoubt, Syntax
+from halton_cbc.files.layout import CommaDoubt, Dialect, Layout, Role, Row, RowDoubt, Syntax
 from halton_cbc.files.leading import FirstRows, Leading, names_in
 from halton_cbc.files.lines import Lines, is_percent_comment
 from halton_cbc.files.names import has_ids
 from halton_cbc.files.splitting import SPACES
+
+_PLAIN_NUMBER, _PLAIN_WORD = r"-?(?:0|[1-9]\d*+)(?:\.\d++)?(?:[eE][-+]?\d++)?", r"[A-Za-z][-\w.]++"
+_CHECKED_CHARACTERS = 2**16
+_WIDEST_CHECKED = 100
+"""A pattern for more columns takes longer to make than it saves."""
 
 
 def sniff(text: str, syntax: Syntax, is_wrapped: bool = False) -> Layout:
@@ -36,6 +43,34 @@ def sniff(text: str, syntax: Syntax, is_wrapped: bool = False) -> Layout:
         return divided_by(ONE_COLUMN) if is_decimal else literal
 
     return replace(literal, doubt=CommaDoubt(*beginning.numeric_lines(), settled))
+
+
+def layout_like(text: str, known: Layout) -> Layout | None:
+    """Return another file's layout for this text, if sniffing it would surely find the same.
+
+    That is so if it begins with the same plain header, and then has rows like that file's first.
+    """
+    separator, header, first = known.dialect.separator, known.header, known.first
+    if not (header and first and known.names == header.cells and first.number == 2):
+        return None
+    is_plain = known.dialect == Dialect(separator) and separator != SPACES
+    is_plain = is_plain and 1 < known.width <= _WIDEST_CHECKED
+    if not (is_plain and known.least_width == known.width == len(first.cells) == first.room):
+        return None
+    start, end = len(header.line) + 1, text.rfind("\n", 0, _CHECKED_CHARACTERS) + 1
+    if not text.startswith(header.line + "\n") or "#" in text:
+        return None
+    pattern = _plain_rows(separator, tuple(map(is_number, first.cells)))
+    if not (pattern.fullmatch(text, start, end) and is_number(first.cells[0])):
+        return None
+    line = text[start : text.index("\n", start)]
+    return replace(known, first=Row(2, line, line.split(separator), known.width))
+
+
+@lru_cache(maxsize=4)
+def _plain_rows(separator: str, are_numbers: tuple[bool, ...]) -> re.Pattern[str]:
+    cells = [_PLAIN_NUMBER if is_numeric else _PLAIN_WORD for is_numeric in are_numbers]
+    return re.compile(f"(?:{re.escape(separator).join(cells)}\n)++")
 
 
 def _from_row(table: FirstRows, above: Leading) -> Layout:

@@ -8,12 +8,14 @@ import os
 import sys
 import zlib
 from collections.abc import Iterator
+from functools import cache
 
 from halton_cbc.files.records import Certain, Log, display_name
 from halton_cbc.runtime.allocation import allowed_memory
 from halton_cbc.runtime.errors import InputError, LimitError, format_size
 
 _CHUNK = 2**20
+_SMALL = 2**18
 _TRUSTED_BYTES = 2**25
 """Past this, gzip data is measured before any more of it is held."""
 _MEMORY_PER_BYTE = 6
@@ -39,22 +41,27 @@ _CONTROL = [chr(code) for code in (*range(0x09), *range(0x0E, 0x1B))]
 
 def read_bytes(path: str, limit: int) -> bytes:
     """Return a file's content, unzipped, if it is within the limit and within our memory."""
-    name, room = display_name(path), allowed_memory() // _MEMORY_PER_BYTE
-    reason = "the limit" if limit <= room else "the most that this process has the memory to read"
-    limit = min(limit, room)
-    too_large = LimitError(f"{name} holds more than {format_size(limit)}, {reason}")
+    name = display_name(path)
+    allowed = cache(allowed_memory)
+
+    def check(size: int) -> None:
+        # Looking up the allocation takes longer than reading a small file.
+        room = allowed() // _MEMORY_PER_BYTE if size > _SMALL else limit
+        if size > min(limit, room):
+            reason = "the most that this process has the memory to read"
+            most = f"{format_size(min(limit, room))}, {'the limit' if limit <= room else reason}"
+            raise LimitError(f"{name} holds more than {most}")
 
     def chunks(stream: io.BufferedIOBase) -> Iterator[bytes]:
         total = 0
         while chunk := stream.read(_CHUNK):
-            if (total := total + len(chunk)) > limit:
-                raise too_large
+            check(total := total + len(chunk))
             yield chunk
 
     try:
         with _open(path) as stream:
-            if path != "-" and os.fstat(stream.fileno()).st_size > limit:
-                raise too_large
+            if path != "-":
+                check(os.fstat(stream.fileno()).st_size)
             data = b"".join(chunks(stream))
     except OSError as error:
         raise InputError(f"cannot read {name}: {error.strerror}; check the path") from None
@@ -62,8 +69,8 @@ def read_bytes(path: str, limit: int) -> bytes:
         return data
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(data)) as unzipped:
-            trusted = min(limit, _TRUSTED_BYTES)
-            if len(start := unzipped.read(trusted)) < trusted:
+            if len(start := unzipped.read(_TRUSTED_BYTES)) < _TRUSTED_BYTES:
+                check(len(start))
                 return start
             unzipped.seek(0)
             size = sum(map(len, chunks(unzipped)))

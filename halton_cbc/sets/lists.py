@@ -21,6 +21,7 @@ from halton_cbc.runtime.limits import MAX_BASE, MAX_DIM, MAX_SMALL_FILE_BYTES
 from halton_cbc.runtime.settings import Settings
 
 _INDEX_RULES: Rules = (
+    (Sign.ALONE, Verdict.VALUES),
     (Sign.REPEATS, Verdict.VALUES),
     # One row is the list, but for pandas' or R's index.
     (Sign.ONE_ROW | Sign.NEEDED, Verdict.VALUES),

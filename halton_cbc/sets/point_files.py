@@ -19,6 +19,8 @@ from halton_cbc.runtime.parsing import Box
 from halton_cbc.runtime.settings import Settings
 
 _INDEX_RULES: Rules = (
+    (Sign.ALONE, Verdict.VALUES),
+    (Sign.PANDAS | Sign.RESTARTS, Verdict.INDEX),
     (Sign.REPEATS, Verdict.VALUES),
     (Sign.NEEDED, Verdict.VALUES),
     (Sign.PLAIN | Sign.COUNTS, Verdict.INDEX),
@@ -76,10 +78,13 @@ class _PointFile:
 
     def read(self, path: str) -> Columns:
         """Return what `read_points` does."""
+        from halton_cbc.files.summaries import without_summaries  # Help loads no NumPy.
+
         stated, syntax, log = self._stated, self._syntax, self._log
         grid = self._grid(load(path, MAX_FILE_BYTES, log))
         if not grid.rows:
             raise no_rows(syntax, log)
+        grid = without_summaries(grid, log)
         doubts.check_thousands(grid, self._wanted.width, log)
         blanks = doubts.Blanks.of(grid)
         if grid.width == 1 and blanks.between and not blanks.are_spacing:
@@ -101,6 +106,11 @@ class _PointFile:
         grid = grid_of(content, self._syntax, self._settle, log)
         if not grid.turned or not grid.rows:
             return grid
+        if not grid.shape:
+            n = self._stated.n
+            if found := doubts.oriented(grid, lambda rows: n in (None, rows), self._wanted.width):
+                return found
+            raise log.refusal(Refused.ROWS_OR_COLUMNS)
         if text:
             return grid.turned() if self._is_one_point(text, grid.rows) else grid
         grid = grid.turned() if self._stated.dim == grid.shape[0] else grid

@@ -11,7 +11,7 @@ from halton_cbc.files.arrays import as_reals
 from halton_cbc.files.names import column_names
 from halton_cbc.files.records import RUN_AGAIN
 from halton_cbc.kernel.arrays import Floats
-from halton_cbc.runtime.errors import InputError, counted
+from halton_cbc.runtime.errors import InputError, counted, plural
 from halton_cbc.runtime.limits import MAX_REPLICATES
 from halton_cbc.runtime.parsing import optional_count
 from halton_cbc.runtime.settings import Progress, make_settings
@@ -19,6 +19,7 @@ from halton_cbc.study.figures.findings import Findings, findings_of
 from halton_cbc.study.figures.mean import Indices
 from halton_cbc.study.figures.questions import Questions, Statistic
 from halton_cbc.study.inputs.space import BoundsSpec, DistSpec, SpaceOptions
+from halton_cbc.study.runs.failures import INFINITE
 from halton_cbc.study.runs.numbering import numbers_listed
 from halton_cbc.study.runs.record import Runs
 
@@ -135,7 +136,7 @@ def estimate(
     Raises
     ------
     InputError
-        If a run has failed, or the points do not match the values or the stated space.
+        If a value is NaN or infinite, or the points do not match the values or the stated space.
 
     Notes
     -----
@@ -193,11 +194,14 @@ def _by_replicate(values: Floats, count: int) -> Floats:
     if values.ndim not in (1, 2) or not values.size:
         raise InputError(f"values must have shape (rows,) or (rows, outputs), not {values.shape}")
     table = values.reshape(len(values), -1)
-    if len(failed := np.flatnonzero(~np.isfinite(table).all(axis=1))):
+    if len(failed := np.flatnonzero(np.isnan(table).any(axis=1))):
         raise InputError(
-            f"{counted(len(failed), 'run')} failed, with NaN or an infinity: rows "
-            f"{numbers_listed(failed)}, counted from 0; {RUN_AGAIN}"
+            f"{counted(len(failed), 'run')} failed, with NaN: rows {numbers_listed(failed)}, "
+            f"counted from 0; {RUN_AGAIN}"
         )
+    if len(infinite := np.flatnonzero(np.isinf(table).any(axis=1))):
+        rows = f"{plural(len(infinite), 'row')} {numbers_listed(infinite)}"
+        raise InputError(f"the values are infinite in {rows}, counted from 0, {INFINITE}")
     if len(table) % count:
         raise InputError(
             f"{counted(len(table), 'row')} do not divide into {count} replicates; give one row "

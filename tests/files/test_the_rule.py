@@ -103,7 +103,8 @@ class Table:
             self.ends[row] = self.rng.choice([" # ok", " # checked twice"])
 
     def windows_nan(self):
-        self.set_cell(self.rng.choice(["-1.#IND", "1.#QNAN0", "1.#INF00e+000", "-nan(ind)"]), None)
+        mark = self.rng.choice(["-1.#IND", "1.#QNAN0", "1.#INF00e+000", "-nan(ind)"])
+        self.set_cell(mark, math.inf if "INF" in mark else None)
 
     def times_for_names(self):
         start, step = self.rng.choice([(2030, 10), (0.5, 0.25), (1, 1), (100, -7)])

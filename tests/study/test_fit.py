@@ -318,7 +318,8 @@ X = replicated(64, 2)
 @pytest.mark.parametrize(
     ("points", "options", "phrase"),
     [
-        (X * 2, {}, "'x1' is 1.56594026338847 in run 2, which is outside uniform.0,1.*bounds"),
+        (X * 2, {}, "'x1' is 1.56594026338847 in run 2, but without laws.*dist.*bounds.* to 1.9"),
+        (X * 2, {"bounds": (0, 1)}, "in run 2, which is outside uniform.0,1.*bounds"),
         (X - 1, {"dist": "lognormal(0,1)"}, "outside lognormal"),
         (X, {"dist": "integer(0,1)"}, "outside integer"),
         (X, {"dist": "constant(0.5)"}, "outside constant"),

@@ -200,10 +200,11 @@ def test_several_outputs_and_data_frames():
         ([1, 2, 3, 4], {}, "needs replicates"),
         ([1, 2, 3], {"replicates": 2}, "3 rows do not divide"),
         (
-            [1, math.nan, None, 4, 5, math.inf],
+            [1, math.nan, None, 4, 5, math.nan],
             {"replicates": 2},
             "3 runs failed.*rows 1, 2, 5,.*again",
         ),
+        ([1, 2, -math.inf, 4], {"replicates": 2}, "infinite in row 2,.*mend the model"),
         (np.ma.array([1, 2], mask=[0, 1]), {"replicates": 2}, "1 run failed"),
         ([1j, 2], {"replicates": 2}, "real numbers"),
         ([], {"replicates": 2}, "shape"),

@@ -82,7 +82,7 @@ def test_replicates_from_0_and_a_later_slice(cli):
         (ROWS[:5] + ROWS[13:], "", "8 runs: replicate 1 point 5 to replicate 3 point 0;"),
         (ROWS, "--replicates 5", "lack 6 runs: replicate 5 points 0-5;"),
         (ROWS, "--replicates 3", "4 replicates, not 3"),
-        ([*ROWS, ROWS[7], ROWS[7]], "", "repeat 1 run: replicate 2 point 1;"),
+        ([*ROWS, ROWS[7], "2,1,7.5"], "", "repeat 1 run: replicate 2 point 1;"),
         ([*ROWS[2:], "1,0,FAILED", "1,1"], "", "2 values, where other rows have 3"),
         ([*ROWS[2:], "1,0,FAILED", "1,1,"], "", "2 runs failed: replicate 1 points 0-1; run"),
         ([*ROWS, "2,1000000000000,1"], "", "lack 3999999999979 runs"),
@@ -103,7 +103,7 @@ def test_a_second_try_replaces_a_failed_run(cli):
     assert figures(first_row(cli("estimate y again --format json"))) == RIGHT
 
 
-@pytest.mark.parametrize("mark", ["NaN", "NA", "#N/A", "FAILED", "", '""', "inf", "error: no mesh"])
+@pytest.mark.parametrize("mark", ["NaN", "NA", "#N/A", "FAILED", "", '""', "error: no mesh"])
 @pytest.mark.parametrize("form", ["{0}", "{0},{0}", "2.5,{0}"])
 def test_failed_runs_are_counted_and_named(cli, mark, form):
     cells = ["1.5", mark, "2.5", mark, "3.5", "4.5"]
@@ -190,7 +190,8 @@ def test_a_file_for_each_replicate_without_ids(cli):
     for i in range(5):
         np.savetxt(f"r{i}", np.arange(10) + 10.0**i)
     assert "if each is one replicate" in cli("estimate r0 r1 r2 r3 r4 --replicates 5").err
-    assert not cli("estimate r0 r1 r2 r3 --replicates 5").err
+    assert "each of the 2 files" in cli("estimate r0 r1 --replicates 5 -q").err
+    assert not cli("estimate r0 --replicates 5").err
 
 
 @pytest.mark.parametrize(

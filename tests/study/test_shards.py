@@ -112,7 +112,6 @@ class TestEmptyShards:
         save("a", "run,y", ["1,0.5", "2,1.5"])
         save("b", "run,y", ["5,2.5", "6,3.5"])
         assert "lacks 2 runs: 3, 4;" in cli("estimate a empty b --replicates 2").err
-        assert not cli("estimate a b --replicates 2 -q").err
         save("x", "run,u", ["3,0.5", "4,0.25"])
         assert cli("estimate empty --points x").refused("no outputs")
         save("xa", "run,u", ["1,0.5", "2,0.25"])

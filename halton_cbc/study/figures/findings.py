@@ -24,6 +24,7 @@ from halton_cbc.study.figures.sample import Sample
 from halton_cbc.study.fit.surrogate import CHEAP_SECONDS
 from halton_cbc.study.inputs.space import SpaceOptions
 from halton_cbc.study.runs.evenness import flaw_of
+from halton_cbc.study.runs.fills import warnings_of_fills
 from halton_cbc.study.runs.independence import IndependentRuns, equal_replicates, independent_runs
 from halton_cbc.study.runs.record import Runs
 
@@ -109,8 +110,8 @@ def findings_of(
         results=results,
         answers=answers,
         warnings=[
-            _warnings(result, own, runs.are_matched)
-            for result, own in zip(results, answers, strict=True)
+            _of_fills(runs, i) + _warnings(result, own, runs.are_matched)
+            for i, (result, own) in enumerate(zip(results, answers, strict=True))
         ],
         notes=[result.final.notes() for result in results],
         weights=None,
@@ -141,9 +142,9 @@ def _with_fit(
     if flaw := flaw_of(design, space, _harm(fits)):
         settings.warn(flaw)
     warnings, notes = [], []
-    for result, fit, own in zip(results, fits, answers, strict=True):
+    for i, (result, fit, own) in enumerate(zip(results, fits, answers, strict=True)):
         moved = [_MOVED] if fit.moves_mean and not flaw else []
-        warnings.append(moved + _warnings(result, own, runs.are_matched))
+        warnings.append(_of_fills(runs, i) + moved + _warnings(result, own, runs.are_matched))
         unused = [] if fit.is_used else [_UNUSED]
         notes.append([*design.notes, *unused, *result.final.notes()])
     weights, primes = _tuned_weights(fits)
@@ -197,6 +198,10 @@ def _harm(fits: Sequence[Fit]) -> str:
         return f"and {_UNUSED}"
     where = "" if all(fit.is_used for fit in fits) else ", where it is used,"
     return f"so the fit{where} estimates the mean under the stated laws, and not under these points"
+
+
+def _of_fills(runs: Runs, output: int) -> list[str]:
+    return warnings_of_fills(runs.values[..., output].ravel())
 
 
 def _warnings(result: OutputResult, answers: Answers, are_matched: bool) -> list[str]:

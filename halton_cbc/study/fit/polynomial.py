@@ -139,7 +139,7 @@ class Polynomial(NamedTuple):
     def sobol_indices(self) -> Floats:
         """Return each input's first-order and total share of the variance, of shape (2, s).
 
-        They are sums of squared coefficients: see B. Sudret, "Global sensitivity findings using
+        They are sums of squared coefficients: see B. Sudret, "Global sensitivity analysis using
         polynomial chaos expansions", Reliab. Eng. Syst. Saf. 93 (2008).
         """
         parts, variance = self._variances()

@@ -138,17 +138,28 @@ class Space:
                 if is_integer:
                     is_possible &= x == np.rint(x)
                 if not is_possible.all():
-                    row = int(is_possible.argmin())
-                    raise InputError(
-                        f"input {quoted(self.names[j])} is {x[row]:.15g} in run {row + 1}, which "
-                        f"is outside {law}; give the {option('bounds')} or {option('dist')} that "
-                        "the points were made with"
-                    )
+                    raise self._outside(j, x, int(is_possible.argmin()))
                 if (x != points[:, j]).any():
                     note(Certain.ROUNDED.value)
                 with np.errstate(all="ignore"):
                     out[:, j] = cdf(x)
         return out
+
+    def _outside(self, j: int, values: Floats, row: int) -> InputError:
+        """Return the error for a value of input j that its law cannot give."""
+        found = f"input {quoted(self.names[j])} is {values[row]:.15g} in run {row + 1}"
+        bounds, dist = option("bounds"), option("dist")
+        if self._purpose:
+            return InputError(
+                f"{found}, which is outside {self.laws[j]}; give the {bounds} or {dist} that the "
+                "points were made with"
+            )
+        return InputError(
+            f"{found}, but without laws every input must be uniform from 0 to 1; give the law "
+            f"that each was drawn from with {dist}, like 'normal(100,5)', or their ranges with "
+            f"{bounds} if they are uniform. This one goes from {values.min():.6g} to "
+            f"{values.max():.6g}"
+        )
 
     def check_no_zero(self, problem: Problem, first: int, count: int) -> None:
         """Refuse a slice with a coordinate of exactly 0 where its law has no lower end."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halton_cbc.files.records import RUN_AGAIN
+from halton_cbc.files.records import RUN_AGAIN, Certain, Log
 from halton_cbc.kernel.arrays import Floats, Ints
 from halton_cbc.runtime.errors import InputError, counted, option
 from halton_cbc.runtime.limits import MAX_POINTS, MAX_REPLICATES
@@ -96,29 +96,30 @@ class Numbering(NamedTuple):
             return f"replicate {r} point {p} to replicate {s} point {q}"
         return f"replicate {r} " + (f"point {p}" if p == q else f"points {p}-{q}")
 
-    def arranged(
-        self, ids: Floats, values: Floats, what: str, advice: str, may_repeat: bool
-    ) -> Floats:
+    def arranged(self, ids: Floats, values: Floats, what: str, advice: str, log: Log) -> Floats:
         """Return the rows as (replicates, n, columns), or refuse gaps, repeats and failed runs.
 
-        A failed run, which has a NaN, gives way to a later try. With `may_repeat`, a run may be
-        there twice with the same values. `what` names the values in messages, and `advice` ends
-        one about failed or missing runs.
+        A run that is not finite gives way to another try, and one may be there twice with the same
+        values. `what` names the values in messages, and `advice` ends one about failed or missing
+        runs.
         """
-        numbers, has_failed = self.numbers(ids), np.asarray(np.isnan(values).any(axis=1))
+        numbers, has_failed = self.numbers(ids), np.asarray(~np.isfinite(values).all(axis=1))
         # By number, and among the tries of one run, those that failed last.
         order = np.argsort(np.where(has_failed, 2 * numbers + 1, 2 * numbers), kind="stable")
         numbers, has_failed = numbers[order], has_failed[order]
         is_first = np.diff(numbers, prepend=-1) > 0
         repeats = np.flatnonzero(~is_first & ~has_failed)
-        if may_repeat:
-            repeats = repeats[(values[order[repeats]] != values[order[repeats - 1]]).any(axis=1)]
+        differ = (values[order[repeats]] != values[order[repeats - 1]]).any(axis=1)
         problems = []
-        if len(repeated := np.unique(numbers[repeats])):
+        if len(repeated := np.unique(numbers[repeats[differ]])):
             problems.append(
                 f"the {what} repeat {counted(len(repeated), 'run')}: "
-                f"{numbers_listed(repeated, self.describe)}; keep one row of each"
+                f"{numbers_listed(repeated, self.describe)}; the values differ, so keep one row "
+                "of each"
             )
+        elif len(same := np.unique(numbers[repeats])):
+            runs = numbers_listed(same, self.describe)
+            log.add(Certain.SAME_RUN, count=counted(len(same), "run"), what=what, runs=runs)
         if len(failed := numbers[is_first & has_failed]):
             problems.append(
                 f"{counted(len(failed), 'run')} failed: {numbers_listed(failed, self.describe)}; "

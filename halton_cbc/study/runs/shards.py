@@ -1,19 +1,22 @@
 """A study's files of outputs and of points, read with the same columns in each."""
 
+import re
 from collections.abc import Sequence
 from enum import IntEnum
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from halton_cbc.files.cells import is_number
 from halton_cbc.files.columns import Columns, Wanted
 from halton_cbc.files.grid import NO_ROWS, Grid, no_rows
 from halton_cbc.files.indices import id_columns
 from halton_cbc.files.names import has_names, is_index_name, match_names, plain_name, unmatched
 from halton_cbc.files.records import Certain, Doubtful, Log
+from halton_cbc.kernel.arrays import Ints
 from halton_cbc.runtime.errors import InputError, counted, listing, option, quoted
+from halton_cbc.runtime.limits import MAX_POINTS
 from halton_cbc.study.runs.tables import (
     INPUTS,
     Stated,
@@ -22,6 +25,9 @@ from halton_cbc.study.runs.tables import (
     take_inputs,
     take_outputs,
 )
+
+DIGITS = re.compile(r"\d{1,15}", re.ASCII)
+_COMPARED_ROWS, _FEWEST_COMPARED = 200, 8
 
 
 class Sources(NamedTuple):
@@ -37,6 +43,8 @@ class Sources(NamedTuple):
     width: int | None = None
     """The number of outputs."""
     replicates: int | None = None
+    failed: Sequence[float] = ()
+    """The values that mark a failed run."""
 
 
 class Labels(IntEnum):
@@ -68,6 +76,38 @@ class Shard(NamedTuple):
         """What `columns.order` holds."""
         return Labels(self.columns.order.shape[1])
 
+    def run_numbers(self) -> Ints:
+        """Return what messages call the rows of a file without ids: their index, or 1, 2, …."""
+        if self.labelled_by == Labels.INDEX:
+            return self.columns.order[:, 0].clip(-MAX_POINTS, MAX_POINTS).astype(np.int64)
+        return np.arange(1, self.rows + 1)
+
+    def with_columns(self, **changes: Any) -> "Shard":
+        """Return the file with these changes to its `columns`."""
+        return self._replace(columns=self.columns._replace(**changes))
+
+    def with_only(self, kept: list[int]) -> "Shard":
+        """Return the file with some of those columns."""
+        values, labels, _, names = self.columns
+        return self.with_columns(
+            values=values[:, kept], labels=[labels[j] for j in kept], names=[names[j] for j in kept]
+        )
+
+
+def run_keys(files: Sequence[Shard]) -> NDArray[np.complex128]:
+    """Return a key for each row of these files in turn, which it shares with the same run's rows.
+
+    Ids name a run wherever it stands, and an index or a row only in the files at one place of
+    their lists. A complex number serves as a pair, since NumPy sorts and searches those.
+    """
+    keys = [np.empty(0, dtype=complex)]
+    for i, file in enumerate(files):
+        if file.labelled_by == Labels.IDS:
+            keys.append(file.columns.order @ np.array([1, 1j]))
+        else:
+            keys.append(-1 - i + 1j * file.run_numbers())
+    return np.concatenate(keys)
+
 
 def read_shards(
     sources: Sources, law_names: Sequence[str], records: Log
@@ -87,6 +127,7 @@ def read_shards(
         if not file.rows:
             file.log.add(Doubtful.NO_RUNS)
     _warn_of_open_ends(outputs)
+    outputs, points = _under_first_header(outputs), _under_first_header(points)
     if sources.points:
         outputs, points = _paired_off(outputs, points)
         headers = {tuple(file.grid.names or ()) for file in outputs}
@@ -111,13 +152,16 @@ def _opened(sources: Sources, inputs: Wanted, records: Log) -> tuple[list[Shard]
         if are_outputs:
             paths, wanted = sources.outputs, Wanted(sources.columns, sources.width)
             reader = read_outputs
-        files = []
+        files: list[Shard] = []
+        like = None
         for i, path in enumerate(paths):
             rows = partners[i].rows if len(partners) == len(paths) else None
             fits = partial(_is_expected, rows, sources.replicates or 1)
-            stated = Stated(sources.header, wanted.columns, wanted.width, fits)
+            stated = Stated(sources.header, wanted.columns, wanted.width, fits, like)
             log = records.about(path)
             files.append(Shard(path, log, reader(path, stated, log)))
+            if text := files[-1].grid.delimited:
+                like = text.layout
         return files
 
     if sources.header is None:
@@ -132,23 +176,52 @@ def _is_expected(partners_rows: int | None, replicates: int, rows: int) -> bool:
 
 
 def _sorted_by_header(outputs: list[Shard], points: list[Shard]) -> tuple[list[Shard], list[Shard]]:
-    """Move the files that have the header of the points to those.
+    """Move the files that are like the first of the points to those.
 
     A shell turns `--points in-*.csv` into one file of points, and further files of outputs.
     """
     if not points or len(points) == len(outputs):
         return outputs, points
-    first, header = points[0], points[0].grid.names or ()
-    kept: list[Shard] = []
-    moved: list[Shard] = []
-    for file in outputs:
-        is_like = _are_one_header(file.grid.names or (), header) and file.path != first.path
-        (moved if is_like else kept).append(file)
-    if not kept:  # Then the outputs stand beside the inputs.
+    first = points[0]
+    reasons = [_likeness(file, first) for file in outputs]
+    if all(reasons):  # Then the outputs stand beside the inputs.
         return outputs, points
-    for file in moved:
-        file.log.add(Certain.FURTHER_POINTS, first=first.log.name)
+    kept, moved = [], []
+    for file, reason in zip(outputs, reasons, strict=True):
+        if reason:
+            file.log.add(reason, first=first.log.name)
+            moved.append(file)
+        else:
+            kept.append(file)
     return kept, points + moved
+
+
+def _likeness(file: Shard, first: Shard) -> Certain | None:
+    """Return what shows that a file is of the same kind as the first, if anything does."""
+    if file.path == first.path:
+        return None
+    if _are_one_header(file.grid.names or (), first.grid.names or ()):
+        return Certain.FURTHER_POINTS
+    are_named_alike = DIGITS.sub("0", file.path) == DIGITS.sub("0", first.path)
+    return Certain.FURTHER_SHARDS if are_named_alike and _continues(file, first) else None
+
+
+def _continues(file: Shard, first: Shard) -> bool:
+    """Say whether a file could be a later shard of `points --header`, which has no names."""
+    ours, theirs = file.grid, first.grid
+    is_bare = bool(ours.delimited) and not ours.header_line and ours.width == theirs.width
+    return is_bare and bool(theirs.delimited and theirs.names) and not id_columns(theirs)
+
+
+def _under_first_header(files: list[Shard]) -> list[Shard]:
+    """Give the first file's names to the others, if they all continue it."""
+    if not all(_continues(file, files[0]) for file in files[1:] if file.rows):
+        return files
+    for i, file in enumerate(files[1:], 1):
+        if file.rows:
+            file.log.add(Certain.FIRST_HEADER, first=files[0].log.name)
+            files[i] = file._replace(grid=file.grid._replace(names=files[0].grid.names))
+    return files
 
 
 def _is_message(grid: Grid) -> bool:
@@ -158,11 +231,21 @@ def _is_message(grid: Grid) -> bool:
 
 def _warn_of_open_ends(files: list[Shard]) -> None:
     """Warn of a file whose job may have been killed in the middle of a number."""
-    texts = [(file.log, file.grid.delimited.text) for file in files if file.grid.delimited]
-    if any(text.endswith("\n") for _, text in texts):
-        for log, text in texts:
-            if is_number(text[-1]):
-                log.add(Doubtful.OPEN_END)
+    texts = [(file, file.grid.delimited.text) for file in files if file.grid.delimited]
+    some_end = any(text.endswith("\n") for _, text in texts)
+    for file, text in texts:
+        if text[-1] in "0123456789.":
+            if some_end:
+                file.log.add(Doubtful.OPEN_END)
+            elif _ends_short(file.grid):
+                file.log.add(Doubtful.SHORT_END)
+
+
+def _ends_short(grid: Grid) -> bool:
+    """Say whether the last number is shorter than those above it by more than they differ."""
+    rows = range(max(0, grid.rows - _COMPARED_ROWS), grid.rows)
+    *above, last = (len(str(grid.cells(row)[-1]).lstrip("-")) for row in rows)
+    return len(above) >= _FEWEST_COMPARED and min(above) - last > max(above) - min(above)
 
 
 def _are_one_header(ours: Sequence[str], theirs: Sequence[str]) -> bool:
@@ -228,9 +311,6 @@ def _outputs_of(file: Shard, sources: Sources, input_names: list[str], expected:
     if sources.points:
         names = set(file.grid.names or ())
         inputs = [name for name in input_names if name in names and has_names([name])]
-        if inputs and not sources.columns:
-            kind = Certain.INPUTS_BESIDE if inputs == input_names else Doubtful.INPUTS_BESIDE
-            file.log.add(kind, names=listing(inputs))
     wanted = Wanted(sources.columns, sources.width, besides=inputs, expected=expected)
     columns = take_outputs(file.grid, wanted, file.log)
     if sources.width not in (None, found := len(columns.labels)):

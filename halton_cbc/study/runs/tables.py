@@ -21,31 +21,44 @@ from halton_cbc.files.columns import (
 )
 from halton_cbc.files.commas import check_commas
 from halton_cbc.files.grid import Grid
-from halton_cbc.files.indices import Rules, Sign, Verdict
-from halton_cbc.files.layout import CommaDoubt, Doubt, Role, RowDoubt, Syntax
-from halton_cbc.files.names import is_index_name
+from halton_cbc.files.indices import Rules, Sign, Verdict, id_columns, is_whole
+from halton_cbc.files.layout import CommaDoubt, Doubt, Layout, Role, RowDoubt, Syntax
+from halton_cbc.files.names import is_index_name, is_plain_index_name
 from halton_cbc.files.reading import grid_of, load
-from halton_cbc.files.records import Doubtful, Log, Refused
-from halton_cbc.runtime.errors import InputError
-from halton_cbc.runtime.limits import MAX_FILE_BYTES
+from halton_cbc.files.records import Certain, Doubtful, Log, Refused
+from halton_cbc.files.summaries import without_summaries
+from halton_cbc.runtime.errors import InputError, counted, quoted
+from halton_cbc.runtime.limits import MAX_FILE_BYTES, MAX_POINTS
+from halton_cbc.study.runs.numbering import numbers_listed
 
 INPUTS = Syntax("input", has_truths=True, has_numbers_as_names=True, axes=3)
 OUTPUTS = INPUTS._replace(noun="output", has_gaps=True)
 
-_INPUT_RULES: Rules = (
+_SURE_RULES: Rules = (
+    (Sign.PANDAS | Sign.RESTARTS, Verdict.INDEX),
+    (Sign.PANDAS | Sign.FIRST | Sign.BARE | Sign.BESIDE_IDS, Verdict.INDEX),
+    (Sign.ALONE | Sign.FIRST | Sign.PLAIN | Sign.BARE, Verdict.INDEX),
+    (Sign.ALONE | Sign.PANDAS | Sign.COUNTS, Verdict.INDEX),
+    (Sign.ALONE, Verdict.VALUES),
+)
+_OTHER_RULES: Rules = (
+    (Sign.PANDAS | Sign.REPEATS | Sign.FIRST | Sign.BARE, Verdict.LIKELY_INDEX),
     (Sign.REPEATS, Verdict.VALUES),
     (Sign.NEEDED, Verdict.VALUES),
     (Sign.PLAIN | Sign.COUNTS, Verdict.INDEX),
+    (Sign.PLAIN | Sign.BARE, Verdict.INDEX),
     (Sign.NAMED | Sign.COUNTS, Verdict.LIKELY_INDEX),
     (Sign.NAMED | Sign.BARE, Verdict.LIKELY_INDEX),
     (Sign.NAMED, Verdict.VALUES),
     (Sign.FEW_ROWS, Verdict.VALUES),
     (Sign.FIRST | Sign.COUNTS, Verdict.LIKELY_INDEX),
 )
+_INPUT_RULES: Rules = (*_SURE_RULES, *_OTHER_RULES)
 _OUTPUT_RULES: Rules = (
+    *_SURE_RULES,
     (Sign.REPEATS | Sign.PLAIN, Verdict.REPEATED_INDEX),
     (Sign.REPEATS | Sign.REPLICATE, Verdict.REPEATED_INDEX),
-    *_INPUT_RULES,
+    *_OTHER_RULES,
 )
 _BEGINS_WITH_DIGIT = re.compile(r"[-+ ]*\d")
 
@@ -59,6 +72,8 @@ class Stated(NamedTuple):
     width: int | None = None
     fits: Callable[[int], bool] = lambda _: True
     """Says whether it could have so many rows."""
+    like: Layout | None = None
+    """The layout of another such file."""
 
     @property
     def wanted(self) -> Wanted:
@@ -82,10 +97,49 @@ def read_outputs(path: str, stated: Stated, log: Log) -> Grid:
 
 def _read(path: str, syntax: Syntax, stated: Stated, log: Log) -> Grid:
     settle = partial(_settle, syntax, stated, log)
-    grid = grid_of(load(path, MAX_FILE_BYTES, log), syntax, settle, log)
+    grid = grid_of(load(path, MAX_FILE_BYTES, log), syntax, settle, log, stated.like)
     doubts.check_thousands(grid, stated.width, log)
-    is_one_run = grid.shape == (stated.width,)
-    return grid.turned() if grid.turned and is_one_run else grid
+    grid = without_summaries(_with_runs_in_rows(grid, syntax, stated, log), log)
+    return _without_repeats(grid, log)
+
+
+def _with_runs_in_rows(grid: Grid, syntax: Syntax, stated: Stated, log: Log) -> Grid:
+    """Turn a grid that could have its runs in its columns, if the sizes call for that."""
+    if not grid.turned:
+        return grid
+    if grid.shape:  # A flat array, or several that were joined.
+        is_one_run = stated.fits(1) and not stated.fits(grid.rows)
+        return grid.turned() if is_one_run or grid.shape == (stated.width,) else grid
+    if found := doubts.oriented(grid, stated.fits, stated.width):
+        return found
+    if grid.rows == grid.width - 1:
+        raise log.refusal(Refused.ROWS_OR_COLUMNS)
+    longer = grid if grid.rows >= grid.width else grid.turned()
+    kind = Doubtful.LONGER_AXIS if syntax.has_gaps else Certain.LONGER_AXIS
+    log.add(kind, rows=counted(longer.rows, "run"))
+    return longer
+
+
+def _without_repeats(grid: Grid, log: Log) -> Grid:
+    """Skip the rows that repeat an earlier one, if an index shows that they are the same run."""
+    if grid.width < 2 or not is_plain_index_name(grid.name(0), True) or not grid.names:
+        return grid
+    if id_columns(grid) or not is_whole(grid, 0):
+        return grid
+    table = np.asarray(grid.values).reshape(grid.rows, grid.width)
+    if (labels := len(np.unique(table[:, 0]))) == grid.rows:
+        return grid
+    firsts = np.unique(np.nan_to_num(table), axis=0, return_index=True)[1]
+    again = np.setdiff1d(np.arange(grid.rows), firsts)
+    if len(firsts) == labels > len(again):
+        runs = np.unique(table[again, 0].clip(-MAX_POINTS, MAX_POINTS)).astype(np.int64)
+        details = {"count": counted(len(runs), "run"), "runs": numbers_listed(runs)}
+        log.add(Certain.SAME_RUN, [grid.keys[row] for row in again], what="values", **details)
+        return grid.with_keys(grid.keys[row] for row in firsts)
+    # An index that begins again labels other runs, and those may have the same whole numbers.
+    if len(telling := again[(np.nan_to_num(table[again]) % 1).any(axis=1)]):
+        log.add(Doubtful.SAME_ROWS, place=grid.place(telling[0]))
+    return grid
 
 
 def _settle(syntax: Syntax, stated: Stated, log: Log, doubt: Doubt) -> bool:
@@ -143,18 +197,31 @@ def take_inputs(grid: Grid, wanted: Wanted, log: Log) -> Columns:
 def take_outputs(grid: Grid, wanted: Wanted, log: Log) -> Columns:
     """Return the outputs in a grid that has rows. Those of a run that failed are NaN."""
     selection = select(grid, OUTPUTS, wanted, _OUTPUT_RULES, log)
-    if not selection.taken and selection.skipped and selection.order:  # Every run has failed.
-        selection = Selection(sorted(selection.skipped), selection.order, {})
-    if not selection.taken and wanted.besides:
-        raise log.error("it has only the inputs' columns; add the model's outputs")
+    if not selection.taken:  # Every run has failed, if any column could have had its outputs.
+        lost = [j for j, reason in sorted(selection.skipped.items()) if reason.role != "index"]
+        if lost and (selection.order or wanted.besides):
+            selection = Selection(lost, selection.order, {})
+        elif wanted.besides:
+            raise log.error("it has only the inputs' columns; add the model's outputs")
+    if not wanted.columns and _has_only_a_count(grid, selection):
+        log.add(Doubtful.ONLY_INDEX, name=quoted(grid.label(selection.taken[0])))
     columns = _taken(grid, selection, OUTPUTS, log)
-    if (is_finite := np.isfinite(columns.values)).all():
-        return columns
-    # An output that begins like a number is badly written, and no sign of a failed run.
-    cell = _first_bad(grid, selection, is_finite)
-    if _BEGINS_WITH_DIGIT.match(str(cell.written)) and not is_missing(str(cell.written)):
-        raise _not_finite(cell, OUTPUTS, log)
-    return columns._replace(values=np.where(is_finite, columns.values, np.nan))
+    if not (is_number := ~np.isnan(columns.values)).all():
+        # An output that begins like a number is badly written, and no sign of a failed run.
+        cell = _first_bad(grid, selection, is_number)
+        if _BEGINS_WITH_DIGIT.match(str(cell.written)) and not is_missing(str(cell.written)):
+            raise _not_finite(cell, OUTPUTS, log)
+    return columns
+
+
+def _has_only_a_count(grid: Grid, selection: Selection) -> bool:
+    """Say whether the one output could be an index, beside cells that have lost their values."""
+    if selection.taken != [0] or (grid.names and not is_index_name(grid.name(0), True)):
+        return False
+    first = grid.delimited and grid.delimited.layout.first
+    has_other_cells = grid.width > 1 or bool(first and first.room > 1)
+    counts = grid.values[0] in (0, 1) and bool((np.diff(grid.column(0)) == 1).all())
+    return has_other_cells and counts and grid.rows > 2
 
 
 def _taken(grid: Grid, selection: Selection, syntax: Syntax, log: Log) -> Columns:

@@ -1,0 +1,144 @@
+"""Inputs that a model repeats beside its outputs. They show whether it ran these very points."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from halton_cbc.files.names import has_names, match_names
+from halton_cbc.files.records import Certain, Doubtful, Refused
+from halton_cbc.kernel.arrays import Floats, Ints
+from halton_cbc.runtime.errors import listing, quoted
+from halton_cbc.study.runs.shards import Shard, Sources, run_keys
+
+_SINGLE_PRECISION, _SHARE_OF_RANGE = 1e-6, 1e-3
+"""A model may move an input by so much of its size, or of its range, before it writes it again."""
+_FEWEST_FOR_SPREAD = 8
+
+
+class _Echo(NamedTuple):
+    """A column of the outputs' files that has an input's name, and how it compares with that."""
+
+    name: str
+    is_exact: bool
+    """The names are the same to the letter. Load may be load, but P need not be p."""
+    differs_at: Ints
+    """The rows, counted through all the files, where more than rounding tells the two apart."""
+    is_scaled: bool = False
+    """It differs by one factor, as in other units."""
+    is_like: bool = False
+    """It differs, but has the size and the spread of the input."""
+
+
+def without_echoes(
+    outputs: list[Shard], points: list[Shard], sources: Sources, law_names: Sequence[str]
+) -> list[Shard]:
+    """Compare the repeated inputs with the points. Return the files without them as outputs."""
+    first = next((file for file in outputs if file.rows), None)
+    if not (first and sources.points):
+        return outputs
+    own_names = next(file.columns.names for file in points if file.rows)
+    names = own_names if has_names(own_names) or len(law_names) != len(own_names) else law_names
+    asked_for = first.columns.labels if sources.columns or sources.width else []
+    echoes = _echoes(outputs, points, names, own_names)
+    echoes = [echo for echo in echoes if echo.name not in asked_for]
+    _judge(echoes, len(names), outputs, points)
+
+    copies = [echo.name for echo in echoes if not len(echo.differs_at)]
+    kept = [j for j, label in enumerate(first.columns.labels) if label not in copies]
+    if asked_for or not (copies and kept and has_names(own_names)):
+        return outputs
+    first.log.about_all().add(Certain.INPUTS_BESIDE, names=listing(copies))
+    return [file.with_only(kept) if file.rows else file for file in outputs]
+
+
+def _echoes(
+    outputs: list[Shard], points: list[Shard], names: Sequence[str], own_names: Sequence[str]
+) -> list[_Echo]:
+    """Return each input that some file of outputs has too."""
+
+    @cache
+    def columns_in(header: tuple[str, ...]) -> dict[int, int]:
+        places = enumerate(match_names(names, header))
+        return {k: j for k, j in places if j is not None and has_names([names[k]])}
+
+    files = [(f.grid, columns_in(tuple(f.grid.names or ()))) for f in outputs if f.rows]
+    headings = {k: grid.name(j) for grid, found in reversed(files) for k, j in found.items()}
+    if not headings:
+        return []
+    keys, wanted = run_keys(points), run_keys(outputs)
+    order = np.argsort(keys, kind="stable")
+    partners = order[np.searchsorted(keys, wanted, sorter=order).clip(0, len(keys) - 1)]
+    has_partner = keys[partners] == wanted
+    x = np.concatenate([file.columns.values for file in points if file.rows])
+    echoes = []
+    for k, heading in sorted(headings.items()):
+        parts = [g.column(own[k]) if k in own else np.full(g.rows, np.nan) for g, own in files]
+        copy = np.concatenate(parts)
+        rows = np.flatnonzero(has_partner & np.isfinite(copy))
+        with np.errstate(all="ignore"):
+            echo = _compared(copy[rows], x[partners[rows], k], x[:, k])
+        is_exact = heading == own_names[k]
+        echoes.append(_Echo(heading, is_exact, rows[echo.differs_at], echo.is_scaled, echo.is_like))
+    return echoes
+
+
+def _compared(copy: Floats, original: Floats, every: Floats) -> _Echo:
+    """Compare a column with an input at the same runs. `every` has the input at all runs."""
+    differs = ~_are_roundings(copy, original, _SHARE_OF_RANGE * np.ptp(every))
+    if not differs.any():
+        return _Echo("", False, np.flatnonzero(differs))
+    factor = (copy @ original) / (original @ original)
+    misfit = np.abs(copy - factor * original).max()
+    is_scaled = bool(misfit < _SHARE_OF_RANGE * np.ptp(copy))
+    is_like = bool(every.min() <= np.median(copy) <= every.max())
+    if len(copy) >= _FEWEST_FOR_SPREAD:
+        is_like &= bool(1 / 2 < copy.std() / every.std() < 2)
+    return _Echo("", False, np.flatnonzero(differs), is_scaled, is_like)
+
+
+def _are_roundings(one: Floats, other: Floats, slack: float) -> np.ndarray:
+    """Say for each pair whether one is the other with fewer digits."""
+    gap = np.abs(one - other)
+    place = 10.0 ** np.ceil(np.log10(gap * (1 + _SHARE_OF_RANGE)))  # The first that the gap spares.
+    are_near = gap <= slack + _SINGLE_PRECISION * np.abs(other)
+    for values in (one, other):
+        ends_there = np.abs(values / place - np.rint(values / place)) < _SINGLE_PRECISION
+        # Any number ends at a place far above its size. Only a small one is written as 0.
+        has_digit = (np.abs(values) >= place / 2) | ((values == 0) & (place < 1))
+        are_near |= ends_there & has_digit
+    return np.asarray(are_near)
+
+
+def _judge(echoes: list[_Echo], inputs: int, outputs: list[Shard], points: list[Shard]) -> None:
+    """Refuse the columns that are surely other runs' inputs, and doubt those that could be."""
+    differing = [echo for echo in echoes if len(echo.differs_at)]
+    has_all = len(echoes) == inputs
+    all_differ = len(differing) == inputs > 1
+
+    def is_of_other_runs(echo: _Echo) -> bool:
+        is_input = (has_all or echo.is_like) if echo.is_exact else (all_differ and echo.is_like)
+        return is_input and not echo.is_scaled
+
+    source = points[0].log.name if len(points) == 1 else "--points"
+    if wrong := list(filter(is_of_other_runs, differing)):
+        rows = np.unique(np.concatenate([echo.differs_at for echo in wrong]))
+        file, row = _file_at(outputs, int(rows[0]))
+        names = listing([echo.name for echo in wrong])
+        raise file.log.refusal(
+            Refused.OTHER_INPUTS, file.grid.place(row), names=names, points=source, runs=len(rows)
+        )
+    for echo in differing:
+        log = _file_at(outputs, int(echo.differs_at[0]))[0].log
+        if echo.is_exact:
+            log.add(Doubtful.INPUT_DIFFERS, name=listing([echo.name]), points=source)
+        elif echo.is_like:
+            log.add(Doubtful.OUTPUT_LIKE_INPUT, name=quoted(echo.name), points=source)
+
+
+def _file_at(files: list[Shard], row: int) -> tuple[Shard, int]:
+    """Return the file of a row that is counted through all the files, and its row there."""
+    ends = np.cumsum([file.rows for file in files])
+    i = int(np.searchsorted(ends, row, side="right"))
+    return files[i], row - int(ends[i]) + files[i].rows
