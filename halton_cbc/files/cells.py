@@ -33,7 +33,7 @@ _DATE = re.compile(r"\d+\.\d+\.\d{2}")
 THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?")
 _PLAIN_TEXT = re.compile(
     r"\D*"
-    r"|(?:[^\W\d]|[#/]|\.+/)(?!.*(?:\d[.,]\d|[(\[=]\s*['\"]?[-+.]?\d)).*"  # run_7, no mesh #3
+    r"|(?:[^\W\d]|[#/]|\.+/)(?!.*\d[.,]\d|.*(?:\w{3}\(|=)\W*\d).*"  # run_7, no mesh #3
     r"|[^\W\d]*\d+(?:[-/.:]\d+){2,}.*|\d+:\d\d"  # Dates, times and versions.
     r"|[\da-f]{7,}(?:-[\da-f]+)*",  # Hashes.
     re.DOTALL,
@@ -73,7 +73,8 @@ def is_label(cell: object) -> bool:
 
 def is_plain_text(cell: object) -> bool:
     """Say whether a cell surely hides no value, as "3 ms", "$5", "[0.5]" or "y=7" would."""
-    return bool(_PLAIN_TEXT.fullmatch(str(cell).strip()))
+    text = str(cell).strip()
+    return is_missing(text) or bool(_PLAIN_TEXT.fullmatch(text))
 
 
 def is_text_anywhere(name: str) -> bool:

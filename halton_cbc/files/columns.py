@@ -9,9 +9,17 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from halton_cbc.files.cells import is_label, is_plain_text
 from halton_cbc.files.grid import Grid
-from halton_cbc.files.indices import Rules, Sign, Verdict, id_columns, signs_of, verdict_of
+from halton_cbc.files.indices import (
+    Rules,
+    Sign,
+    Verdict,
+    comes_first,
+    id_columns,
+    signs_of,
+    verdict_of,
+)
 from halton_cbc.files.layout import Syntax
-from halton_cbc.files.names import match_names, plain_name
+from halton_cbc.files.names import is_pandas_name, match_names, plain_name
 from halton_cbc.files.records import Certain, Doubtful, Log, Refused
 from halton_cbc.runtime.errors import InputError, LimitError, listing, option, plural, quoted
 from halton_cbc.runtime.limits import MAX_DIM
@@ -65,6 +73,8 @@ class Columns(NamedTuple):
     """For each row, its replicate and point, or its index, or nothing: 2, 1 or 0 columns."""
     names: list[str]
     """For each column, its name in the header, or "" if it has none."""
+    has_pandas_order: bool = False
+    """`order` is an index under a heading that pandas or R gave it."""
 
 
 def select(grid: Grid, syntax: Syntax, wanted: Wanted, rules: Rules, log: Log) -> Selection:
@@ -81,9 +91,8 @@ def select(grid: Grid, syntax: Syntax, wanted: Wanted, rules: Rules, log: Log) -
         if (reason := _without_numbers(grid, j, sample, syntax, wanted))
     }
     numeric = [j for j in range(grid.width) if j not in skipped]
-    order = id_columns(grid)
-    has_ids = bool(order)
-    aside = {*order, *_named(wanted.besides, grid, log)}
+    ids, indices = id_columns(grid), []
+    aside = {*ids, *_named(wanted.besides, grid, log)}
     taken = [j for j in numeric if j not in aside]
 
     for j in sorted(set(taken).difference(named)):
@@ -91,19 +100,21 @@ def select(grid: Grid, syntax: Syntax, wanted: Wanted, rules: Rules, log: Log) -
             grid,
             j,
             sample[j],
-            is_first=j == numeric[0],
+            is_first=comes_first(grid, j, numeric),
             is_needed=len(taken) == wanted.width,
             allows=_range_at(wanted, j, taken),
         )
-        if has_ids:
+        if ids:
             signs |= Sign.BESIDE_IDS
         if len(taken) == 1:
             signs |= Sign.ALONE
         if grid.width > 1 and (reason := _as_index(verdict_of(signs, rules), grid.label(j), log)):
             skipped[j] = reason
             taken.remove(j)
-            if not order and signs & (Sign.PLAIN | Sign.DENSE) and Sign.REPEATS not in signs:
-                order = [j]
+            if signs & (Sign.PLAIN | Sign.DENSE) and Sign.REPEATS not in signs:
+                indices.append(j)
+    # A user's own index says more than the one that pandas adds.
+    order = ids or sorted(indices, key=lambda j: is_pandas_name(grid.name(j)))[:1]
     return Selection(named, order, {}) if named else Selection(taken, order, skipped)
 
 
@@ -174,7 +185,8 @@ def take(grid: Grid, selection: Selection, log: Log) -> Columns:
     whole = np.asarray(grid.values).reshape(grid.rows, grid.width)
     values = whole if taken == list(range(grid.width)) else whole[:, taken]
     labels, names = list(map(grid.label, taken)), list(map(grid.name, taken))
-    return Columns(values, labels, whole[:, selection.order], names)
+    is_pandas = bool(grid.names) and any(is_pandas_name(grid.name(j)) for j in selection.order)
+    return Columns(values, labels, whole[:, selection.order], names, is_pandas)
 
 
 def _named(items: Sequence[str], grid: Grid, log: Log) -> list[int]:

@@ -77,7 +77,8 @@ class Beginning:
         """Return the lines of numbers, and how many cells commas give the line above the first."""
         above = list(takewhile(lambda line: not is_numeric(line), self._bare))
         names = len(split(above[-1].rstrip(FILLER), ",")) if above else 0
-        return list(filter(is_numeric, self._bare)), names
+        lines = [line for line in self._bare if is_numeric(line) and not is_missing(line.strip())]
+        return lines, names
 
     def _has_decimal_commas(self) -> bool | None:
         """Say whether each row like 0,25 is one number, if the text shows that."""
@@ -165,7 +166,13 @@ def _plain_separator(lines: Sequence[str]) -> str | None:
     if commas:
         return None
     # One column. Its rows may still end in separators.
-    return "," if any("," in line for line in sample) else ONE_COLUMN
+    if any("," in line for line in sample):
+        return ","
+    # Under a header with more names, they are those of empty cells.
+    for mark in "\t|":
+        if mark in lines[0].rstrip(mark) and all(line.endswith(mark) for line in sample):
+            return mark
+    return ONE_COLUMN
 
 
 def _are_wrapped(rows: list[list[str]]) -> bool:

@@ -1,6 +1,5 @@
 """The signs that a column of whole numbers labels the rows. Each subject weighs them in a table."""
 
-import re
 from collections.abc import Callable, Sequence
 from enum import Enum, Flag, auto
 from itertools import count, pairwise
@@ -9,17 +8,15 @@ from typing import TypeAlias
 
 from halton_cbc.files.cells import is_bare_integer
 from halton_cbc.files.grid import Grid
-from halton_cbc.files.names import is_index_name, is_plain_index_name
+from halton_cbc.files.names import is_index_name, is_pandas_name, is_plain_index_name
 from halton_cbc.files.writing import ID_NAMES
-
-_PANDAS_NAME = re.compile(r"|Unnamed: \d+|index")
 
 
 class Sign(Flag):
     """What speaks for or against an index."""
 
     FIRST = auto()
-    """No column of numbers comes before it."""
+    """It `comes_first`."""
     NAMED = auto()
     """Its name may be that of an index, such as cell_id."""
     PLAIN = auto()
@@ -83,6 +80,15 @@ def id_columns(grid: Grid) -> list[int]:
     return found if len(found) == 2 and all(is_whole(grid, j) for j in found) else []
 
 
+def comes_first(grid: Grid, j: int, numeric: Sequence[int]) -> bool:
+    """Say whether no column of numbers is before j; or only pandas' own, before an index."""
+    if j == numeric[0]:
+        return True
+    is_second = len(numeric) > 1 and j == numeric[1] and bool(grid.name(j))
+    is_plain = is_second and is_plain_index_name(grid.name(j), first=True)
+    return is_plain and is_pandas_name(grid.name(numeric[0]))
+
+
 def signs_of(
     grid: Grid,
     j: int,
@@ -108,7 +114,7 @@ def signs_of(
         Sign.FIRST: is_first,
         Sign.NAMED: is_named,
         Sign.PLAIN: is_named and is_plain_index_name(grid.name(j), is_first),
-        Sign.PANDAS: is_named and bool(_PANDAS_NAME.fullmatch(grid.name(j))),
+        Sign.PANDAS: is_named and is_pandas_name(grid.name(j)),
         Sign.REPLICATE: grid.name(j).lower() == ID_NAMES[0],
         Sign.BARE: all(map(is_bare_integer, cells)),
         Sign.COUNTS: is_full and (is_in_order or is_named or low in (0, 1)),

@@ -9,6 +9,8 @@ from halton_cbc.files.records import Certain, Doubtful, Log, Refused
 from halton_cbc.runtime.errors import counted, listing, quoted
 
 _KEYS_OF_NAMES = ("columns", "names", "header")
+_OF_AXES = ("index_names", "column_names")
+"""These only name pandas' axes."""
 _INDEX = "index"
 """The name of the column for the rows' labels. It goes last, so the others keep their numbers."""
 
@@ -50,7 +52,7 @@ def _of_array(rows: list[Any]) -> Table:
 
 def _of_series(value: Mapping[str, Any]) -> Table:
     rows = [[cell, label] for label, cell in value.items()]
-    return Table(rows, ["", _INDEX], Table([value]), is_flat=True)
+    return Table(rows, ["1", _INDEX], Table([value]), is_flat=True)
 
 
 def _under_key(value: Mapping[str, Any], key: str, is_meant: bool, log: Log) -> Table:
@@ -58,14 +60,14 @@ def _under_key(value: Mapping[str, Any], key: str, is_meant: bool, log: Log) -> 
 
     With `is_meant`, the key says what they are, so the other keys are not in doubt.
     """
-    table, others = _of_array(value[key]), {k: item for k, item in value.items() if k != key}
+    table, others = _of_array(value[key]), {k: value[k] for k in value if k not in (key, *_OF_AXES)}
     first = table.rows[0] if table.rows else {}
     is_certain = is_meant or isinstance(first, dict)
     if isinstance(first, list):
         table = table._replace(names=_take_names(others, len(first), log))
     if key == "data" and not isinstance(first, dict):
         if table.is_flat and "name" in others:
-            table = Table(table.rows, [str(others.pop("name") or "")])
+            table = Table(table.rows, [str(others.pop("name") or 1)])
         if isinstance(labels := others.get("index"), list):
             table = _with_labels(table, labels, log)
             del others["index"]
@@ -101,13 +103,15 @@ def _take_names(others: dict[str, Any], width: int, log: Log) -> list[str] | Non
 
 def _with_labels(table: Table, labels: list[Any], log: Log) -> Table:
     """Add a column with each row's label."""
+    if not table.rows:
+        return table
     if len(labels) != len(table.rows):
         raise log.error(
             f"'index' has {counted(len(labels), 'label')} for {counted(len(table.rows), 'row')}; "
             "give one for each"
         )
     rows = [row if isinstance(row, list) else [row] for row in table.rows]
-    names = [*(table.names or [""] * len(rows[0])), _INDEX]
+    names = [*(table.names or map(str, range(1, len(rows[0]) + 1))), _INDEX]
     texts = [str(label) if isinstance(label, list) else label for label in labels]
     return Table([[*row, label] for row, label in zip(rows, texts, strict=True)], names)
 

@@ -27,6 +27,11 @@ def is_plain_index_name(name: str, first: bool) -> bool:
     return is_index_name(name, first) and bool(_PLAIN_INDEX_NAME.fullmatch(name.lower()))
 
 
+def is_pandas_name(name: str) -> bool:
+    """Say whether pandas or R gives this heading to the labels that it keeps for the rows."""
+    return name in ("", "index") or name.startswith("Unnamed: ")
+
+
 def has_ids(names: Iterable[str]) -> bool:
     """Say whether these names include those of the two columns that `points --ids` writes."""
     return {name.lower().lstrip("%# ") for name in names}.issuperset(ID_NAMES)

@@ -158,6 +158,10 @@ class Doubtful(Enum):
         "left out {names}, for want of a law; give one for each input, or name the inputs with "
         "{--inputs}"
     )
+    BY_COUNT = (
+        "its index only counts its rows, and is paired with that of {points}, which is out of "
+        "order; if the rows of both are in the same order, remove one index"
+    )
     ORDER_OF_LABELS = "the rows are taken to be in the order of the outputs' labels"
     SORTED = "the rows are out of order; they are sorted by their index"
     INDEX_GAPS = "the index lacks {count}: {runs}; add their file, or " + RUN_AGAIN

@@ -12,7 +12,8 @@ SPACES = " "
 FILLER = " \t,;|\xa0"
 
 TOKEN = re.compile(r"""[^\s,;|"']+""")
-_SPACED_CELL = re.compile(r'"[^"]*"(?!\S)|\S+')
+_SPACED_CELL = re.compile(r'"(?:\\"|""|[^"])*+"(?!\S)|"[^"]*"(?!\S)|\S+')
+"""A quote inside quotes may be doubled, or follow a backslash as in R."""
 
 _BRACKETS = reduce(lambda inner, _: rf"\((?:[^()]|{inner})*+\)", range(8), r"\([^()]*\)")
 """A pair of brackets, with others nested in it."""

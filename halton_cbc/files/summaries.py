@@ -23,6 +23,8 @@ _STATISTIC = re.compile(
 _FEWEST_ABOVE = 3
 _COINCIDENCE = 1e-4
 """A run may be the mean of those above it with this probability, before we doubt it."""
+_ROUGH = 0.1
+"""A value far beyond the others is their sum if it is so to this share of its distance."""
 _ROUND_OFF = 1e-12
 
 
@@ -82,7 +84,10 @@ def _statistic_in_last(grid: Grid) -> str | None:
             rounding = np.where(places < 1, places * (0.5 + share * math.sqrt(len(above))), 0)
             slack = rounding + _ROUND_OFF * np.abs(targets)
             agree = [j for j in varying if abs(last[j] - targets[j]) <= slack[j]]
-            is_telling = any(_is_telling(above[:, j], last[j], places[j] + slack[j]) for j in agree)
+            is_telling = any(
+                _is_telling(above[:, j], last[j], places[j] + abs(last[j] - targets[j]))
+                for j in agree
+            )
             if is_telling and 2 * len(agree) >= len(varying) - 1:
                 return what
     return None
@@ -97,5 +102,6 @@ def _last_place(value: float) -> float:
 def _is_telling(above: Floats, value: float, precision: float) -> bool:
     """Say whether a run would hardly have this value by chance."""
     low, high = above.min(), above.max()
-    is_far = max(value - high, low - value) > high - low
-    return bool(is_far or precision < _COINCIDENCE * (high - low))
+    beyond, usual = max(value - high, low - value), np.subtract(*np.quantile(above, [0.75, 0.25]))
+    is_far = beyond > high - low and precision <= _ROUGH * beyond
+    return bool(is_far or precision < _COINCIDENCE * usual)

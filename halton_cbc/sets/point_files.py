@@ -20,7 +20,7 @@ from halton_cbc.runtime.settings import Settings
 
 _INDEX_RULES: Rules = (
     (Sign.ALONE, Verdict.VALUES),
-    (Sign.PANDAS | Sign.RESTARTS, Verdict.INDEX),
+    (Sign.PANDAS | Sign.RESTARTS | Sign.BARE, Verdict.INDEX),
     (Sign.REPEATS, Verdict.VALUES),
     (Sign.NEEDED, Verdict.VALUES),
     (Sign.PLAIN | Sign.COUNTS, Verdict.INDEX),

@@ -1,9 +1,11 @@
-"""How far chance goes: Student's quantiles, and the share of the variance that one value gives."""
+"""How far chance goes: in a mean, in one value's share of the variance, and in evenness."""
 
 import math
 from functools import cache
 
 import numpy as np
+
+from halton_cbc.kernel.arrays import Floats
 
 _DOMINANT_SHARE = 0.1
 """One value of many may give this share of the variance before it is said to dominate. Without
@@ -11,6 +13,8 @@ that guard, 16 of 576 of the fit's intervals miss unwarned."""
 _SMALL_SAMPLE_SLACK = 2.0
 """With an exponential tail, the largest of n values lies ln n + Gumbel's variable deviations out.
 A small sample may reach ln n plus this."""
+_QUASI_RANDOM = 0.25
+"""Random columns are further from uniform than this over √rows, but for 3 in 10^8."""
 _MOST_DEGREES_OF_FREEDOM = 10_000
 """Past this, Student's quantile falls by less than 0.03%."""
 
@@ -18,6 +22,16 @@ _MOST_DEGREES_OF_FREEDOM = 10_000
 def largest_share(count: int) -> float:
     """Return the share of the variance past which one of `count` values is said to dominate."""
     return max(_DOMINANT_SHARE, (math.log(count) + _SMALL_SAMPLE_SLACK) ** 2 / count)
+
+
+def distance_from_uniform(rising: Floats) -> float:
+    """Return how far sorted values in [0, 1] are, at most, from the midpoints of as many cells."""
+    return float(np.abs(rising - (np.arange(len(rising)) + 0.5) / len(rising)).max())
+
+
+def is_quasi_random(rising: Floats) -> bool:
+    """Say whether such values are spread far more evenly than random ones would be."""
+    return distance_from_uniform(rising) * math.sqrt(len(rising)) < _QUASI_RANDOM
 
 
 def student_for(level: float, parts: int) -> float:

@@ -1,6 +1,7 @@
 """Probabilities and quantiles: against plain sums, known laws, and how often they are covered."""
 
 import pickle
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -136,7 +137,7 @@ class TestAGivenSurrogate:
     cheap = np.tile((np.arange(10000) + 0.5) / 10000, (4, 1))
 
     def below(self, held_out, threshold, level=0.95, groups=None):
-        fit = type("Given", (), {"held_out": held_out, "at_cheap_points": lambda _: self.cheap})()
+        fit = SimpleNamespace(held_out=held_out, at_cheap_points=lambda: self.cheap, rounding=0)
         function = DistributionFunction(Sample(self.y, 1, groups=groups, surrogate=fit), level)
         return function.below(np.array([threshold]))[:, 0]
 

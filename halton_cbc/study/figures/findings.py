@@ -23,13 +23,15 @@ from halton_cbc.study.figures.questions import Answers, Questions, answer
 from halton_cbc.study.figures.sample import Sample
 from halton_cbc.study.fit.surrogate import CHEAP_SECONDS
 from halton_cbc.study.inputs.space import SpaceOptions
-from halton_cbc.study.runs.evenness import flaw_of
+from halton_cbc.study.runs.evenness import Evenness
 from halton_cbc.study.runs.fills import warnings_of_fills
 from halton_cbc.study.runs.independence import IndependentRuns, equal_replicates, independent_runs
 from halton_cbc.study.runs.record import Runs
 
 _DOUBTFUL_UNEXPLAINED = 0.2
 """With more of the variance unexplained, the indices get a warning."""
+_MOST_LOPSIDED = 1.5
+"""An even set averages each input's own effect far better than random points do."""
 _LIGHTEST_WEIGHT = 1e-4
 _WEIGHT_DIGITS = 3
 """Weights are rounded, so that the fit's last digits seldom change the key of a cached set."""
@@ -139,11 +141,13 @@ def _with_fit(
         for i, values in enumerate(runs.values.reshape(replicates * n, -1).T)
     )
     answers = _answers(samples, results, questions, settings)
-    if flaw := flaw_of(design, space, _harm(fits)):
+    evenness = Evenness(design, space)
+    if flaw := evenness.flaw(_harm(fits)):
         settings.warn(flaw)
     warnings, notes = [], []
     for i, (result, fit, own) in enumerate(zip(results, fits, answers, strict=True)):
-        moved = [_MOVED] if fit.moves_mean and not flaw else []
+        is_lopsided = evenness.is_even_set and fit.lopsidedness > _MOST_LOPSIDED
+        moved = [_MOVED] if (fit.moves_mean or is_lopsided) and not flaw else []
         warnings.append(_of_fills(runs, i) + moved + _warnings(result, own, runs.are_matched))
         unused = [] if fit.is_used else [_UNUSED]
         notes.append([*design.notes, *unused, *result.final.notes()])

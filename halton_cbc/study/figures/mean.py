@@ -108,6 +108,9 @@ class Fit(NamedTuple):
     """It is used, and is further from the plain mean than chance would put it."""
     tail_gap: float = 0.0
     """What the laws' tails may add to the mean, beyond the runs."""
+    lopsidedness: float = 0.0
+    """If it is used on one set: the mean of its main effects over the runs, which should be near 0,
+    in standard errors of the plain mean of random runs."""
 
 
 class OutputResult(NamedTuple):
@@ -312,7 +315,20 @@ class FittedEstimator(Estimator):
         by_chance = checked_interval(self._values, i, _CHANCE_LEVEL).interval.half_width
         move = abs(fitted.interval.mean - plain.interval.mean)
         moves_mean = move > by_chance + fitted.interval.standard_error
-        return OutputResult(fitted, plain, Fit(True, unexplained, indices, moves_mean, gap))
+        fit = Fit(True, unexplained, indices, moves_mean, gap, self._lopsidedness(i))
+        return OutputResult(fitted, plain, fit)
+
+    def _lopsidedness(self, i: int) -> float:
+        """Return that of `Fit`. It is 0 unless the fit has learnt from all the runs of one set."""
+        x, polynomials = self._learnt_from[0], self._polynomials[i]
+        if self._replicates > 1 or len(x) < self._row_values.count:
+            return 0.0
+        move = sum(
+            float(polynomial.main_effect(j, x[:, j]).mean()) / len(polynomials)
+            for polynomial in polynomials
+            for j in {j for j, _ in polynomial.main_effects()}
+        )
+        return abs(move) / float(self._values.spread[i]) * math.sqrt(self._values.count)
 
     def _of_residuals(self, i: int, level: float, plain_mean: float) -> CheckedInterval:
         """Return the residuals' interval: that of any values, but for the fit's own errors."""

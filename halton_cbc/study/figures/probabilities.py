@@ -11,6 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from halton_cbc.kernel.arrays import Floats, Ints
 from halton_cbc.study.chance import student_for
 from halton_cbc.study.figures.intervals import least_jumps, unseen_share
+from halton_cbc.study.figures.levels import Levels
 from halton_cbc.study.figures.sample import Sample
 from halton_cbc.study.fit.surrogate import Surrogate
 
@@ -18,6 +19,8 @@ _NEIGHBOURS = 16
 """The fit's error near a threshold is taken to be the largest at so many runs."""
 _NARROWER = 0.7
 """The fit is used at a threshold if it takes the half-width below this share of the plain one."""
+_REACH = 10
+"""A fitted value stands for a level within this many times the fit's largest error at the runs."""
 _LEAST_VARIANCE = 1e-6
 """It keeps a count of 0 from being divided by."""
 _THRESHOLDS_AT_ONCE = 2**16
@@ -65,8 +68,9 @@ class _Controlled:
 
     def __init__(self, sample: Sample, surrogate: Surrogate, level: float) -> None:
         y, weights = sample.values, sample.weights()
-        held_out = sample.by_row(surrogate.held_out)
-        fitted, cheap = _on_levels_of(y, held_out, surrogate.at_cheap_points())
+        fitted, cheap = sample.by_row(surrogate.held_out), surrogate.at_cheap_points()
+        errors = np.abs(y - fitted)
+        self._levels = Levels.of(y, _REACH * float(errors.max()) + surrogate.rounding)
         self._differences = _Count(
             np.concatenate([y, fitted]),
             np.concatenate([weights, -weights]),
@@ -77,18 +81,25 @@ class _Controlled:
         replicates, size = cheap.shape
         owners = np.repeat(np.arange(replicates), size)
         # Every study meets the same cheap points, so they are given only half the risk.
-        self.cheap = _Count(
+        self._cheap = _Count(
             cheap.ravel(), np.ones(cheap.size), owners, np.ones(replicates), (1 + level) / 2
         )
         self._runs_per_cheap = sample.points / cheap.size
-        self._least = least_jumps(level) * sample.points / sample.runs
+        least = (
+            unseen_share(level, sample.runs) * sample.runs if self._levels else least_jumps(level)
+        )
+        self._least = least * sample.points / sample.runs
         self._least_cheap = unseen_share(level, cheap.size) * cheap.size
 
         order, near = np.argsort(fitted), min(_NEIGHBOURS, len(y))
         self._fitted = fitted[order]
-        windows = sliding_window_view(np.abs(y - fitted)[order], near)
+        windows = sliding_window_view(errors[order], near)
         self._errors = np.pad(windows.max(axis=1), (near // 2, near - near // 2), mode="edge")
         """The fit's largest error at the runs around each gap of `_fitted`."""
+
+    def steps(self) -> Floats:
+        """Return the values that the cheap points stand for."""
+        return self._levels.nearest(self._cheap.values) if self._levels else self._cheap.values
 
     def at(self, thresholds: Floats) -> tuple[Floats, Floats]:
         """Return the count and the half-width at each threshold.
@@ -96,27 +107,18 @@ class _Controlled:
         A good fit may put no run on the wrong side. That says only that the wrong points are few,
         and no more than those within the fit's error of the threshold.
         """
+        if self._levels:  # The runs lie on the levels, so their own count stays the same.
+            thresholds = self._levels.borders(thresholds)
         difference, of_runs = self._differences.at(thresholds)
-        cheap, of_cheap = self.cheap.at(thresholds)
+        cheap, of_cheap = self._cheap.at(thresholds)
         error = self._errors[np.searchsorted(self._fitted, thresholds)]
         with np.errstate(over="ignore"):
-            in_doubt = self.cheap.at(thresholds + error)[0] - self.cheap.at(thresholds - error)[0]
-        of_runs = np.maximum(of_runs, np.minimum(self._least, in_doubt * self._runs_per_cheap))
+            in_doubt = self._cheap.at(thresholds + error)[0] - self._cheap.at(thresholds - error)[0]
+        unseen = np.minimum(self._least, in_doubt * self._runs_per_cheap)
+        # A polynomial errs all along a step, so a few wrong runs seen do not rule out others.
+        of_runs = np.hypot(of_runs, unseen) if self._levels else np.maximum(of_runs, unseen)
         of_cheap = np.maximum(of_cheap, self._least_cheap) * self._runs_per_cheap
         return difference + cheap * self._runs_per_cheap, np.hypot(of_runs, of_cheap)
-
-
-def _on_levels_of(y: Floats, *fitted: Floats) -> list[Floats]:
-    """Return fitted values that a discrete output y can take, so that its quantiles are such too.
-
-    It is discrete if it is a count, or if each of its values occurs again.
-    """
-    if (y == np.rint(y)).all():
-        return [np.rint(own) for own in fitted]
-    levels, counts = np.unique(y, return_counts=True)
-    if counts.min() == 1:
-        return list(fitted)
-    return [levels[np.searchsorted(levels[:-1] / 2 + levels[1:] / 2, own)] for own in fitted]
 
 
 class DistributionFunction:
@@ -155,7 +157,7 @@ class DistributionFunction:
             return np.empty((3, 0))
         steps = self._plain.values
         if self._controlled:
-            cheap = self._controlled.cheap.values
+            cheap = self._controlled.steps()
             steps = np.concatenate([steps, cheap[(self.least < cheap) & (cheap < self.greatest)]])
         steps = np.concatenate([[-np.inf], np.unique(steps)])
         places = np.zeros((3, len(probabilities)), dtype=np.int64)

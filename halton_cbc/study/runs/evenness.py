@@ -4,16 +4,17 @@ The points may be anyone's. They lie in the unit cube.
 """
 
 import math
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
-from halton_cbc.kernel.arrays import Floats
+from halton_cbc.kernel.arrays import Floats, Ints
 from halton_cbc.paper.primes import first_primes
 from halton_cbc.runtime.errors import counted, listing, option, quoted
 from halton_cbc.runtime.limits import learning_rows
 from halton_cbc.sets.stripes import strongest_correlation
-from halton_cbc.study.chance import student_quantile
+from halton_cbc.study.chance import distance_from_uniform, is_quasi_random, student_quantile
 from halton_cbc.study.inputs.laws import Distribution
 from halton_cbc.study.inputs.space import Space
 from halton_cbc.study.runs.independence import IndependentRuns
@@ -24,47 +25,109 @@ _FALSE_CORRELATION = 3e-3
 """The chance that one set of random points is said to correlate."""
 _STRONG_CORRELATION = 0.3
 """Quasi-random columns can correlate more than random ones do. Up to this, they may."""
-_QUASI_RANDOM = 0.25
-"""Random columns are further from uniform than this over √rows, but for 3 in 10^8."""
+_LEAST_EXPECTED = 5
+"""An integer's values are counted if each is expected so many times."""
+_EVEN_EXCESS = 2
+"""In one quasi-random set, a value's count may be off by so many standard deviations of a random
+one. Our sets, Sobol's and SciPy's Halton points stay within 1.9."""
 
 
-def flaw_of(design: IndependentRuns, space: Space, harm: str) -> str | None:
-    """Return a warning of the first of these: a grid, an uneven input, two inputs that correlate.
+class Evenness:
+    """A study's points, beside their laws."""
 
-    `harm` says what it means for the result if the points do not follow the laws.
-    """
-    names, laws, runs, dim = space.names, space.distributions, design.runs, len(space.names)
-    u = design.points.reshape(-1, dim)
-    columns = [_Column.of(u[:, j], law) for j, law in enumerate(laws)]
-    continuous = [j for j, law in enumerate(laws) if not law.levels]
+    def __init__(self, design: IndependentRuns, space: Space) -> None:
+        self._design, self._names, self._laws = design, space.names, space.distributions
+        self._dim = dim = len(space.names)
+        u = design.points.reshape(-1, dim)
+        self._columns = [_Column.of(u[:, j], law) for j, law in enumerate(self._laws)]
+        is_even = any(column.is_quasi_random for column in self._columns)
+        # Halton's last two columns run in stripes until there are about p²/5 points, for base p.
+        self._is_crowded = is_even and 5 * len(u) < first_primes(dim)[-1] ** 2
+        self.is_even_set = is_even and not self._is_crowded and len(design.points) == 1
+        """They are one quasi-random set, so each input should follow its law closely."""
+        self._more_points = f"a quasi-random set needs more points for {dim} inputs"
 
-    # Held-out runs then share their levels with the others, and see nothing of what lies between.
-    if coarse := [j for j in continuous if columns[j].distinct <= runs / 2]:
-        return (
-            f"input {quoted(names[coarse[0]])} has only "
-            f"{counted(columns[coarse[0]].distinct, 'distinct value')} in {runs} runs, as on a "
-            "grid, so the runs cannot show their error; use points that all differ, with all "
-            f"their digits, or declare an integer or a constant with {option('dist')}"
-        )
+    def flaw(self, harm: str) -> str | None:
+        """Return a warning of the first flaw that is found, if any is.
 
-    # Halton's last two columns run in stripes until there are about p²/5 points, for their base p.
-    is_even = any(columns[j].distance * math.sqrt(len(u)) < _QUASI_RANDOM for j in continuous)
-    is_crowded = is_even and 5 * len(u) < first_primes(dim)[-1] ** 2
-    more_points = f"a quasi-random set needs more points for {dim} inputs"
-    if uneven := [names[j] for j in range(dim) if columns[j].is_uneven(runs, dim)]:
+        `harm` says what it means for the result if the points do not follow the laws.
+        """
+        return self._grid() or self._unequal(harm) or self._uneven(harm) or self._correlation(harm)
+
+    def _grid(self) -> str | None:
+        """Held-out runs then share their levels with the others, and see nothing in between."""
+        runs = self._design.runs
+        for name, law, column in zip(self._names, self._laws, self._columns, strict=True):
+            if not law.levels and column.distinct <= runs / 2:
+                return (
+                    f"input {quoted(name)} has only {counted(column.distinct, 'distinct value')} "
+                    f"in {runs} runs, as on a grid, so the runs cannot show their error; use "
+                    "points that all differ, with all their digits, or declare an integer or a "
+                    f"constant with {option('dist')}"
+                )
+        return None
+
+    def _unequal(self, harm: str) -> str | None:
+        """An integer input should take each of its values equally often."""
+        for j, law in enumerate(self._laws):
+            if not law.levels or not 1 < law.levels <= self._design.runs / _LEAST_EXPECTED:
+                continue
+            cells = (self._design.points[..., j] * law.levels).astype(np.int64)
+            counts = np.array([np.bincount(own, minlength=law.levels) for own in cells])
+            if self._are_unequal(counts):
+                *first, last = map(str, counts.sum(axis=0).tolist())
+                times = f"{listing(first)} and {last} times"
+                return (
+                    f"the points are not uniform in the stated space: {quoted(self._names[j])} "
+                    f"takes its values {times}, where its law has each equally often, {harm}; "
+                    f"{self._advice()}"
+                )
+        return None
+
+    def _are_unequal(self, counts: Ints) -> bool:
+        """Judge how often each replicate has each value: counts has a row for each replicate."""
+        (replicates, levels), rows = counts.shape, int(counts.sum())
+        false_alarm = _FALSE_ALARM / self._dim
+        # In standard deviations of random runs.
+        shares = counts.sum(axis=0) / rows
+        excess = (shares * levels - 1) * math.sqrt(self._design.runs / (levels - 1))
+        if np.square(excess).sum() * (1 - 1 / levels) > _chi_square(false_alarm, levels - 1):
+            return True
+        if replicates == 1:
+            return self.is_even_set and bool(np.abs(excess).max() > _EVEN_EXCESS)
+        # Replicates show how far chance goes. They may all round alike, by up to one run.
+        t = student_quantile(1 - false_alarm / levels, replicates - 1)
+        errors = counts.std(axis=0, ddof=1) / math.sqrt(replicates)
+        return bool((np.abs(counts.mean(axis=0) - counts.mean()) > t * errors + 1).any())
+
+    def _uneven(self, harm: str) -> str | None:
+        pairs = zip(self._names, self._columns, strict=True)
+        if names := [name for name, own in pairs if own.is_uneven(self._design.runs, self._dim)]:
+            where = f"the stated space, in {listing(names)}"
+            return f"the points are not uniform in {where}, {harm}; {self._advice()}"
+        return None
+
+    def _advice(self) -> str:
         advice = f"give the {option('bounds')} or {option('dist')} that they were made with"
         advice += ", and leave no rows out"
-        return f"the points are not uniform in the stated space, in {listing(uneven)}, {harm}; " + (
-            f"{more_points}; or else {advice}" if is_crowded else advice
-        )
-    if pair := _correlated(design, is_crowded):
+        return f"{self._more_points}; or else {advice}" if self._is_crowded else advice
+
+    def _correlation(self, harm: str) -> str | None:
+        if not (pair := _correlated(self._design, self._is_crowded)):
+            return None
         first, second, correlation = pair
+        advice = "give independent inputs, and leave no rows out"
         return (
-            f"the points are not uniform in the stated space: inputs {quoted(names[first])} and "
-            f"{quoted(names[second])} correlate by {correlation:.2f}, {harm}; "
-            + (more_points if is_crowded else "give independent inputs, and leave no rows out")
+            f"the points are not uniform in the stated space: inputs {quoted(self._names[first])} "
+            f"and {quoted(self._names[second])} correlate by {correlation:.2f}, {harm}; "
+            + (self._more_points if self._is_crowded else advice)
         )
-    return None
+
+
+def _chi_square(share: float, freedom: int) -> float:
+    """Return about the value that χ² exceeds with this probability, by Wilson and Hilferty."""
+    variance = 2 / (9 * freedom)
+    return freedom * (1 - variance - NormalDist().inv_cdf(share) * math.sqrt(variance)) ** 3
 
 
 class _Column(NamedTuple):
@@ -75,13 +138,18 @@ class _Column(NamedTuple):
     """The largest between their distribution function and the diagonal."""
     gap: float
     """The longest empty stretch."""
+    is_quasi_random: bool
 
     @classmethod
     def of(cls, values: Floats, law: Distribution) -> "_Column":
         u, step = np.sort(values), 1 / law.levels if law.levels else 0
-        centres, gaps = (np.arange(len(u)) + 0.5) / len(u), np.diff(u, prepend=0, append=1)
-        distinct = 1 + int(np.count_nonzero(gaps[1:-1]))
-        return cls(distinct, np.abs(u - centres).max() - step / 2, gaps.max() - step)
+        gaps = np.diff(u, prepend=0, append=1)
+        return cls(
+            distinct=1 + int(np.count_nonzero(gaps[1:-1])),
+            distance=distance_from_uniform(u) - step / 2,
+            gap=gaps.max() - step,
+            is_quasi_random=not law.levels and is_quasi_random(u),
+        )
 
     def is_uneven(self, runs: int, dim: int) -> bool:
         """The distance is judged by the inequality of Dvoretzky, Kiefer and Wolfowitz."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from halton_cbc.kernel.arrays import Floats, Ints
 from halton_cbc.runtime.settings import Settings
+from halton_cbc.study.chance import is_quasi_random
 from halton_cbc.study.inputs.laws import Distribution
 
 _ROUNDING, _ACCIDENT = 1e-3, 1e-6
@@ -60,6 +61,9 @@ def independent_runs(
         y, u, owners = group_means(y, equal), u[firsts], owners[firsts]
 
     folded = np.abs(u[:, continuous or inputs] - 0.5)
+    # Evenly spread values of one input mirror each other by their nature, and are not pairs.
+    if replicates == len(continuous) == 1 and is_quasi_random(np.unique(u[:, continuous])):
+        folded = u[:, continuous]
     tolerance = min(_ROUNDING, (_ACCIDENT / len(u)) ** (1 / max(1, folded.shape[1])))
     if (groups := _alike_by_design(folded, tolerance, len(continuous) == 1)) is not None:
         notes.append(

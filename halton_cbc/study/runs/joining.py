@@ -118,8 +118,8 @@ def _joined_in_turn(
         _check_shape(file, count, could_be_outputs=True)
         if points:
             _check_shape(points[i], count, could_be_outputs=False)
-        if not _is_in_order(file):
-            is_certain = count == 1 or (bool(points) and _is_in_order(points[i]))
+        if not file.is_in_order():
+            is_certain = count == 1 or (bool(points) and points[i].is_in_order())
             file.log.add(Certain.SORTED if is_certain else Doubtful.SORTED)
     # One set does not depend on how its runs were dealt out to the files.
     index = losses.one_index(outputs) if count == 1 else None
@@ -141,10 +141,6 @@ def _could_be_shards(files: list[Shard]) -> bool:
     return is_split or sizes[-1] - sizes[0] <= 1
 
 
-def _is_in_order(file: Shard) -> bool:
-    return not file.labelled_by or bool((np.diff(file.columns.order[:, 0]) > 0).all())
-
-
 def _check_shape(file: Shard, count: int, could_be_outputs: bool) -> None:
     """Doubt an array whose shape speaks of other replicates, or has them for columns."""
     shape = file.grid.shape
@@ -159,7 +155,7 @@ def _check_shape(file: Shard, count: int, could_be_outputs: bool) -> None:
 def _by_replicate(file: Shard, count: int) -> Floats:
     """Return a file's rows in the order of its index, as (replicates, rows, columns)."""
     grid, values = file.grid, file.columns.values
-    if not _is_in_order(file):
+    if not file.is_in_order():
         values = values[np.argsort(file.columns.order[:, 0])]
     if len(values) % count:
         could_be_header = len(values) % count == 1 and grid.delimited and not grid.header_line

@@ -1,6 +1,7 @@
 """Signs that runs without ids were lost or doubled: in their index, values, or files' names."""
 
 import hashlib
+import os
 import re
 from collections.abc import Sequence
 
@@ -12,6 +13,7 @@ from halton_cbc.runtime.errors import counted
 from halton_cbc.study.runs.numbering import gaps_in, numbers_listed
 from halton_cbc.study.runs.shards import DIGITS, Labels, Shard
 
+_BITS_OF_CHANCE = 30
 _ROUND_STEP = re.compile(r"10+")
 """An index may go in such steps. Any other is that of a job array which has lost its other jobs."""
 
@@ -23,10 +25,20 @@ def warn_of_copies(files: Sequence[Shard]) -> None:
     seen: dict[bytes, Shard] = {}
     for file in files:
         if file.rows > 1 and file.labelled_by != Labels.IDS:
-            table = np.sort(np.hstack([file.columns.order, file.columns.values]), axis=0)
-            first = seen.setdefault(hashlib.sha256(table.tobytes()).digest(), file)
+            first = seen.setdefault(hashlib.sha256(_fingerprint(file)).digest(), file)
             if first is not file:
                 file.log.add(Doubtful.COPY, first=first.log.name)
+
+
+def _fingerprint(file: Shard) -> bytes:
+    """Return what a copy of the file would have too, and other runs would hardly have by chance."""
+    values = file.columns.values
+    table = np.hstack([file.columns.order, values])
+    counts = np.unique(values, return_counts=True)[1]
+    if 2 * len(counts) > values.size or (np.nan_to_num(values) % 1).any():
+        return np.sort(table, axis=0).tobytes()
+    bits = -counts @ np.log2(counts / values.size)  # A few levels tell only by their order.
+    return table.tobytes() if bits > _BITS_OF_CHANCE else os.fsencode(file.path)
 
 
 def one_index(files: Sequence[Shard]) -> Ints | None:

@@ -1,5 +1,7 @@
 """A file of outputs and its file of points, where ids do not label the runs of both."""
 
+from collections import Counter
+
 import numpy as np
 
 from halton_cbc.files.cells import is_label
@@ -16,6 +18,8 @@ def paired(outputs: Shard, points: Shard, header: bool | None) -> tuple[Shard, S
         return outputs, points
     if by_names := _by_names(outputs, points):
         return by_names
+    if outputs.labelled_by == points.labelled_by == Labels.INDEX:
+        outputs, points = _with_one_index(outputs, points)
     are_alike = outputs.labelled_by == points.labelled_by
     if are_alike and outputs.labelled_by:
         return outputs, points
@@ -45,12 +49,35 @@ def paired(outputs: Shard, points: Shard, header: bool | None) -> tuple[Shard, S
     return (better, other) if better is outputs else (other, better)
 
 
+def _with_one_index(outputs: Shard, points: Shard) -> tuple[Shard, Shard]:
+    """Drop an index that is only pandas' or R's count of the rows, if the other is not the same."""
+
+    def only_counts(file: Shard) -> bool:
+        index = file.run_numbers()
+        is_count = index[0] in (0, 1) and bool((np.diff(index) == 1).all())
+        return is_count and file.columns.has_pandas_order
+
+    def unlabelled(file: Shard) -> Shard:
+        return file.with_columns(order=np.empty((file.rows, 0)))
+
+    if np.array_equal(np.sort(outputs.run_numbers()), np.sort(points.run_numbers())):
+        if only_counts(outputs) and not points.is_in_order():
+            outputs.log.add(Doubtful.BY_COUNT, points=points.log.name)
+        return outputs, points
+    if only_counts(outputs):
+        return unlabelled(outputs), points
+    # Outputs with a real index may lack some runs, and that index says which.
+    is_foreign = only_counts(points) and outputs.rows == points.rows
+    return outputs, unlabelled(points) if is_foreign else points
+
+
 def _by_names(outputs: Shard, points: Shard) -> tuple[Shard, Shard] | None:
     """Pair the runs by their names, such as case_7, if both files have them in a column."""
     if outputs.grid is points.grid or outputs.labelled_by == Labels.IDS or not points.rows:
         return None
     for theirs in _names_of_rows(points.grid):
-        rows = {name: row for row, name in enumerate(theirs)}
+        if len(rows := {name: row for row, name in enumerate(theirs)}) < points.rows:
+            continue
         for ours in _names_of_rows(outputs.grid):
             unknown = [name for name in ours if name not in rows]
             if 2 * len(unknown) > len(ours):
@@ -59,6 +86,10 @@ def _by_names(outputs: Shard, points: Shard) -> tuple[Shard, Shard] | None:
                 raise outputs.log.error(
                     f"{points.log.name} has no run named {listing(unknown)}; give both files the "
                     "same runs"
+                )
+            if twice := [name for name, uses in Counter(ours).items() if uses > 1]:
+                raise outputs.log.error(
+                    f"it repeats the runs {listing(twice)}; keep one row of each"
                 )
             if not points.labelled_by:
                 points = points.with_columns(order=points.run_numbers()[:, None].astype(float))
@@ -69,7 +100,7 @@ def _by_names(outputs: Shard, points: Shard) -> tuple[Shard, Shard] | None:
 
 
 def _names_of_rows(grid: Grid) -> list[list[str]]:
-    """Return the columns of text in which no two cells are the same."""
+    """Return the columns of text in which most cells differ."""
     ends = [grid.cells(0), grid.cells(min(1, grid.rows - 1))]
     could_name = [
         j
@@ -78,7 +109,7 @@ def _names_of_rows(grid: Grid) -> list[list[str]]:
     ]
     rows = list(map(grid.cells, range(grid.rows))) if could_name else []
     columns = [[str(cells[j]) for cells in rows] for j in could_name]
-    return [names for names in columns if len(set(names)) == len(names)]
+    return [names for names in columns if 2 * len(set(names)) > len(names)]
 
 
 def check_same_runs(outputs: Shard, points: Shard) -> None:

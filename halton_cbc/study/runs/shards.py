@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from halton_cbc.files.columns import Columns, Wanted
 from halton_cbc.files.grid import NO_ROWS, Grid, no_rows
-from halton_cbc.files.indices import id_columns
+from halton_cbc.files.indices import comes_first, id_columns
 from halton_cbc.files.names import has_names, is_index_name, match_names, plain_name, unmatched
 from halton_cbc.files.records import Certain, Doubtful, Log
 from halton_cbc.kernel.arrays import Ints
@@ -82,13 +82,17 @@ class Shard(NamedTuple):
             return self.columns.order[:, 0].clip(-MAX_POINTS, MAX_POINTS).astype(np.int64)
         return np.arange(1, self.rows + 1)
 
+    def is_in_order(self) -> bool:
+        """Say whether a file without ids has its rows in the order of its index, if it has one."""
+        return not self.labelled_by or bool((np.diff(self.columns.order[:, 0]) > 0).all())
+
     def with_columns(self, **changes: Any) -> "Shard":
         """Return the file with these changes to its `columns`."""
         return self._replace(columns=self.columns._replace(**changes))
 
     def with_only(self, kept: list[int]) -> "Shard":
         """Return the file with some of those columns."""
-        values, labels, _, names = self.columns
+        values, labels, names = self.columns.values, self.columns.labels, self.columns.names
         return self.with_columns(
             values=values[:, kept], labels=[labels[j] for j in kept], names=[names[j] for j in kept]
         )
@@ -137,7 +141,7 @@ def read_shards(
     points = _alike(points)
     input_names = next((file.columns.names for file in points if file.rows), [])
     # A column of outputs is one even in a file where every run has failed.
-    filled = [set(map(plain_name, _with_numbers(file.grid))) for file in outputs]
+    filled = [{plain_name(f.grid.label(j)) for j in _with_numbers(f.grid)} for f in outputs]
     anywhere = set[str]().union(*filled)
     pairs = zip(outputs, filled, strict=True)
     outputs = [_outputs_of(file, sources, input_names, anywhere - own) for file, own in pairs]
@@ -266,10 +270,10 @@ def _paired_off(outputs: list[Shard], points: list[Shard]) -> tuple[list[Shard],
     return outputs, points
 
 
-def _with_numbers(grid: Grid) -> list[str]:
-    """Return the labels of the columns that hold any number."""
+def _with_numbers(grid: Grid) -> list[int]:
+    """Return the columns that hold any number."""
     has_numbers = np.isfinite(grid.values).reshape(grid.rows, grid.width).any(axis=0)
-    return [grid.label(j) for j in np.flatnonzero(has_numbers).tolist()]
+    return list(map(int, np.flatnonzero(has_numbers)))
 
 
 def _with_inputs(file: Shard, wanted: Wanted) -> Shard:
@@ -292,9 +296,12 @@ def _inputs_of(
     if wanted.columns or not has_names(law_names) or len(places) < len(law_names):
         return _with_inputs(file, wanted)
     taken = [names[j] for j in sorted(places)]
-    labels = {grid.label(j) for j, name in enumerate(names) if is_index_name(name, j == 0)}
-    labels.update(taken, (names[j] for j in id_columns(grid)))
-    left = [name for name in _with_numbers(grid) if name not in labels]
+    numeric, known = _with_numbers(grid), {*places, *id_columns(grid)}
+    left = [
+        grid.label(j)
+        for j in numeric
+        if j not in known and not is_index_name(names[j], comes_first(grid, j, numeric))
+    ]
     if left and not any(_are_one_header(names, header) for header in headers):
         log.add(Doubtful.WITHOUT_LAW, names=listing(left))
     return _with_inputs(file, wanted._replace(columns=taken))
@@ -336,6 +343,8 @@ def _alike(files: list[Shard]) -> list[Shard]:
                 f"{listing(first.labels)}; give every file the same columns"
             )
         values = own.values[:, places]
-        return file._replace(columns=first._replace(values=values, order=own.order))
+        return file._replace(
+            columns=own._replace(values=values, labels=first.labels, names=first.names)
+        )
 
     return list(map(like_first, files))

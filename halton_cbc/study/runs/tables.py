@@ -35,7 +35,7 @@ INPUTS = Syntax("input", has_truths=True, has_numbers_as_names=True, axes=3)
 OUTPUTS = INPUTS._replace(noun="output", has_gaps=True)
 
 _SURE_RULES: Rules = (
-    (Sign.PANDAS | Sign.RESTARTS, Verdict.INDEX),
+    (Sign.PANDAS | Sign.RESTARTS | Sign.BARE, Verdict.INDEX),
     (Sign.PANDAS | Sign.FIRST | Sign.BARE | Sign.BESIDE_IDS, Verdict.INDEX),
     (Sign.ALONE | Sign.FIRST | Sign.PLAIN | Sign.BARE, Verdict.INDEX),
     (Sign.ALONE | Sign.PANDAS | Sign.COUNTS, Verdict.INDEX),

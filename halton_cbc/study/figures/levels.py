@@ -1,0 +1,84 @@
+"""The levels of an output that takes few values, or whole numbers, or multiples of one step.
+
+A polynomial passes between them, so its values stand for the nearest level. That gives quantiles
+which the output can take, and says where the fit's error can move a point across a threshold.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from halton_cbc.kernel.arrays import Floats
+
+_ON_LATTICE = 1e-6
+"""A level may be this share of a step away from its multiple."""
+_MOST_STEPS = 2**30
+"""Over more steps than this, any values would seem to be multiples."""
+_HOLES_PER_SINGLE = 4
+"""The multiples that no run has hit may be levels too, if they are at most so many for each level
+that was hit just once. By Good and Turing, those show how much is unseen."""
+
+
+class Levels(NamedTuple):
+    """Those that the runs have, and with a `step` also its other multiples."""
+
+    seen: Floats
+    step: float
+    reach: float
+    """A fitted value further than this from any level stands for itself. So an exact fit may show
+    levels that the runs have missed, or that there are none."""
+
+    @classmethod
+    def of(cls, values: Floats, reach: float) -> Self | None:
+        """Return those of an output, or None if it seems continuous."""
+        seen, counts = np.unique(values, return_counts=True)
+        if len(seen) == 1:
+            return None
+        singles, step = np.count_nonzero(counts == 1), _step(seen, len(values))
+        are_few = 2 * len(seen) <= len(values) and 2 * singles <= len(seen)
+        if not are_few:
+            return cls(seen, step, reach) if step else None
+        holes = (seen[-1] - seen[0]) / step + 1 - len(seen) if step else np.inf
+        return cls(seen, step if holes <= _HOLES_PER_SINGLE * singles else 0, reach)
+
+    def nearest(self, fitted: Floats) -> Floats:
+        """Return what these fitted values stand for."""
+        below, above = self._around(fitted)
+        level = np.where(fitted - below <= above - fitted, below, above)
+        return np.where(np.abs(fitted - level) <= self.reach, level, fitted)
+
+    def borders(self, thresholds: Floats) -> Floats:
+        """Return for each threshold the greatest fitted value that stands for no more than it."""
+        below, above = self._around(thresholds)
+        middle = below / 2 + above / 2
+        return np.clip(
+            thresholds, np.fmin(middle, below + self.reach), np.fmax(middle, above - self.reach)
+        )
+
+    def _around(self, values: Floats) -> tuple[Floats, Floats]:
+        """Return the level at or below each value, and the one above. Either may be infinite."""
+        places = np.searchsorted(self.seen, values, side="right")
+        padded = np.concatenate([[-np.inf], self.seen, [np.inf]])
+        below, above = padded[places], padded[places + 1]
+        if not self.step:
+            return below, above
+        # Multiples are counted from a level that was seen, and give way to those, to the last bit.
+        origin = np.where(places > 0, below, above)
+        with np.errstate(over="ignore", invalid="ignore"):
+            lower = origin + self.step * np.floor((values - origin) / self.step)
+            lower = np.where(lower > above - self.step / 2, above - self.step, lower)
+            upper = np.where(lower + 1.5 * self.step > above, above, lower + self.step)
+        return lower, upper
+
+
+def _step(seen: Floats, runs: int) -> float:
+    """Return the largest step that rising levels are apart by multiples of, or 0."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        gaps = np.diff(seen)
+        if (seen == np.rint(seen)).all() and np.abs(seen).max() < 2**53:
+            return float(np.gcd.reduce(gaps.astype(np.int64)))
+        steps = gaps / gaps.min()
+        is_lattice = (np.abs(steps - np.rint(steps)) < _ON_LATTICE).all()
+    if not is_lattice or len(seen) == runs or steps.sum() > _MOST_STEPS:
+        return 0.0
+    return float((seen[-1] - seen[0]) / np.rint(steps).sum())
