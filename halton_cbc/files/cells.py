@@ -34,7 +34,7 @@ THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?")
 _PLAIN_TEXT = re.compile(
     r"\D*"
     r"|(?:[^\W\d]|[#/]|\.+/)(?!.*\d[.,]\d|.*(?:\w{3}\(|=)\W*\d).*"  # run_7, no mesh #3
-    r"|[^\W\d]*\d+(?:[-/.:]\d+){2,}.*|\d+:\d\d"  # Dates, times and versions.
+    r"|(?:\d+(?:[-/:]\d+){2}|\d\d?\.\d\d?\.\d\d|[^\W\d]+\d+\.\d+\.\d).*|\d+:\d\d"  # Dates; v1.2.3.
     r"|[\da-f]{7,}(?:-[\da-f]+)*",  # Hashes.
     re.DOTALL,
 )

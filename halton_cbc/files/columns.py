@@ -129,8 +129,10 @@ def _as_index(verdict: Verdict, label: str, log: Log) -> Skipped | None:
         raise log.refusal(Refused.INDEX_OR_COORDINATE, name=quoted(label))
     if verdict == Verdict.REPEATED_INDEX:
         log.add(Doubtful.REPEATED_INDEX, name=quoted(label))
-    if verdict in (Verdict.INDEX, Verdict.LIKELY_INDEX):
-        return Skipped("index", verdict == Verdict.INDEX)
+    if verdict == Verdict.REPEATED_LABELS:
+        log.add(Doubtful.REPEATED_LABELS)
+    if verdict in (Verdict.INDEX, Verdict.LIKELY_INDEX, Verdict.REPEATED_LABELS):
+        return Skipped("index", verdict != Verdict.LIKELY_INDEX)
     return None
 
 
@@ -157,7 +159,7 @@ def record_skipped(grid: Grid, selection: Selection, syntax: Syntax, log: Log) -
     taken, skipped = selection.taken, selection.skipped
     if not taken:
         raise log.error(f"no {syntax.noun}s found; give rows of numbers")
-    ids = selection.order if len(selection.order) > 1 else []
+    ids = set(selection.order).difference(taken, skipped) if len(selection.order) > 1 else set()
     if ids:
         log.add(Certain.IDS, (), ids)
     if others := set(range(grid.width)).difference(taken, skipped, ids):

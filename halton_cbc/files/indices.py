@@ -56,6 +56,8 @@ class Verdict(Enum):
     LIKELY_INDEX = auto()
     REPEATED_INDEX = auto()
     """It is taken for values, but may show that rows are repeated."""
+    REPEATED_LABELS = auto()
+    """It is skipped, and may show the same."""
     EITHER = auto()
 
 

@@ -134,6 +134,7 @@ class Doubtful(Enum):
         "column {name} repeats values, so it is no index; if runs are repeated, keep one row of "
         "each"
     )
+    REPEATED_LABELS = "the index repeats values; if runs are repeated, keep one row of each"
     SAME_ROWS = "{place} is the same as an earlier row; if a run is there twice, keep one row of it"
     ONLY_INDEX = (
         "column {name} counts the rows, and nothing beside it is a number; read as the output, "

@@ -57,7 +57,7 @@ def layout_like(text: str, known: Layout) -> Layout | None:
     is_plain = is_plain and 1 < known.width <= _WIDEST_CHECKED
     if not (is_plain and known.least_width == known.width == len(first.cells) == first.room):
         return None
-    start, end = len(header.line) + 1, text.rfind("\n", 0, _CHECKED_CHARACTERS) + 1
+    start, end = len(header.line) + 1, text.find("\n", _CHECKED_CHARACTERS) + 1 or len(text)
     if not text.startswith(header.line + "\n") or "#" in text:
         return None
     pattern = _plain_rows(separator, tuple(map(is_number, first.cells)))

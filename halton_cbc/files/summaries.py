@@ -71,7 +71,7 @@ def _summaries_in(grid: Grid, j: int) -> dict[int, str]:
 
 
 def _statistic_in_last(grid: Grid) -> str | None:
-    """Return "sum" or "mean" if the last row is that of the others, in about half its columns."""
+    """Return "sum" or "mean" if the last row is that of the others, in most of its columns."""
     table = np.asarray(grid.values).reshape(grid.rows, grid.width)
     above, last = table[:-1], table[-1]
     with np.errstate(all="ignore"):
@@ -88,7 +88,9 @@ def _statistic_in_last(grid: Grid) -> str | None:
                 _is_telling(above[:, j], last[j], places[j] + abs(last[j] - targets[j]))
                 for j in agree
             )
-            if is_telling and 2 * len(agree) >= len(varying) - 1:
+            # Evenly spread values are their own mean far more often than random ones.
+            is_enough = 2 * len(agree) > len(varying) - 2 * (what == "sum")
+            if is_telling and is_enough:
                 return what
     return None
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from scipy import special, stats
 
-from halton_cbc import construct, estimate
+from halton_cbc import construct, estimate, transform
 from halton_cbc.study.figures import mean
 from halton_cbc.study.runs import independence
 from tests.study.plain import figures
@@ -130,6 +130,22 @@ class TestGroups:
         x = np.vstack([random(pairs, 2), 1 - random(pairs, 2)])
         assert estimate(x[:, 0], x).used == is_fitted
 
+    @pytest.mark.parametrize(("n", "method"), [(30, "cbc-polish"), (32, "cbc")])
+    @pytest.mark.parametrize("others", [[], ["integer(1,2)"], ["constant(1)"]])
+    def test_one_even_input_is_no_set_of_pairs(self, n, method, others):
+        laws = ["uniform(0,1)", *others]
+        x = transform(construct(n, len(laws), method=method).points(), laws)
+        found = estimate(np.exp(x[:, 0]), x, dist=laws)
+        assert found.mean == pytest.approx(np.e - 1, abs=1e-7)
+        assert not any("mirror" in note for note in found.notes)
+
+    def test_one_random_input_may_be(self):
+        x = np.vstack([random(50, 1), 1 - random(50, 1)])
+        assert estimate(random(100), x).notes[0].endswith("count as one: 50 in all")
+        even = np.column_stack([np.repeat(np.arange(0.5, 20) / 20, 3), np.tile([0, 1, 2], 20)])
+        laws = ["uniform(0,1)", "integer(0,2)"]
+        assert estimate(random(60), even, dist=laws).notes[0].endswith("count as one: 20 in all")
+
     def test_a_constant_stays_one(self):
         x = np.vstack([random(50, 3), 1 - random(49, 3)])
         found = estimate(np.full(99, 0.1), x)
@@ -234,6 +250,47 @@ class TestFlaws:
         x = random(256, 2) ** [1, 2]
         (warning,) = estimate(x[:, 1], x).warnings
         assert "not uniform" in warning
+
+    def scenarios(self, counts, others):
+        k = np.random.default_rng(0).permutation(np.repeat([1, 2, 3], counts))
+        return np.stack([k.reshape(others.shape), others], axis=-1)
+
+    @pytest.mark.parametrize(
+        ("counts", "is_even", "is_warned"),
+        [
+            ((77, 102, 77), True, True),
+            ((79, 99, 78), True, False),
+            ((77, 102, 77), False, False),
+            ((70, 116, 70), False, False),
+            ((66, 124, 66), False, True),
+        ],
+    )
+    def test_an_integers_frequencies(self, counts, is_even, is_warned):
+        x = self.scenarios(counts, construct(256, 1).points()[:, 0] if is_even else random(256))
+        found = flaws(x, dist=["k=integer(1,3)", "uniform(0,1)"])
+        phrase = "'k' takes its values {}, {} and {} times".format(*counts)
+        assert [phrase in text for text in found] == [True] * is_warned
+
+    def test_those_of_replicates(self):
+        u, laws = replicated(64, 2, 8), ["integer(1,3)", "uniform(0,1)"]
+        for cuts, is_warned in (([1 / 3, 2 / 3], False), ([0.3, 0.7], True)):
+            x = np.stack([1 + np.searchsorted(cuts, u[..., 0]), u[..., 1]], axis=-1)
+            assert bool(flaws(x, dist=laws)) == is_warned
+
+    @pytest.mark.parametrize("method", ["cbc", "cbc-leap", "plain"])
+    def test_our_own_integers_have_none(self, method):
+        for n, dim, most in [(50, 5, 7), (100, 8, 20), (500, 12, 20), (64, 3, 2)]:
+            laws = ["uniform(0,1)"] + [f"integer(1,{most})"] * (dim - 1)
+            assert not flaws(transform(construct(n, dim, method=method).points(), laws), dist=laws)
+
+    def test_an_even_set_whose_mean_the_fit_moves(self):
+        """Random points would be off by as much, and so would get no warning."""
+        x = construct(256, 2).points()
+        assert not estimate(x[:, 1], x).warnings
+        x[:, 1] **= 1.15
+        assert estimate(x[:, 1], x).warnings[0].startswith("the fit moves the mean")
+        x[:, 0] = random(256)
+        assert not estimate(x[:, 1], x).warnings
 
     def test_a_constraint_that_only_the_fit_shows(self):
         """It leaves each input uniform, and each pair independent."""

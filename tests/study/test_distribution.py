@@ -33,12 +33,6 @@ def covers(figure, right):
     return (figure.low <= right) & (right <= figure.high)
 
 
-@pytest.fixture
-def few_cheap_points(monkeypatch):
-    monkeypatch.setattr(surrogate, "_POINTS", 512)
-    monkeypatch.setattr(surrogate, "_cheap_rule", surrogate._cheap_rule.__wrapped__)
-
-
 @pytest.mark.parametrize(
     ("f", "dim", "threshold", "rights", "half_widths"),
     [
@@ -150,9 +144,9 @@ class TestAGivenSurrogate:
         [
             (112, 1e-3, 2e-3),
             (127, -1e-3, 2e-3),
-            (112, 0.01, 1.5 / 400),
-            (111, 0.01, 0),
-            (128, 0.01, 0),
+            (112, 0.011, 1.5 / 400),
+            (111, 0.011, 0),
+            (128, 0.011, 0),
         ],
     )
     def test_errors_near_the_threshold_count_though_no_run_crosses_it(self, run, error, doubt):
@@ -173,7 +167,7 @@ class TestAGivenSurrogate:
         assert high - value == pytest.approx(stats.t.ppf(0.9875, 3) * stats.sem(shifts))
 
     def test_the_level_applies_to_both_floors(self):
-        held_out, self.y = self.y, self.y + 0.01 * (np.arange(400) == 112)
+        held_out, self.y = self.y, self.y + 0.011 * (np.arange(400) == 112)
         value, _, high = self.below(held_out, 0.3, level=0.99)
         floors = -np.log(0.01) * np.array([1.5 / UNSEEN / 400, 1 / 40000])
         assert high - value == pytest.approx(np.hypot(*floors))
@@ -188,7 +182,7 @@ class TestAGivenSurrogate:
         )
 
     def test_the_floor_counts_a_group_as_one_run(self):
-        held_out, self.y = self.y, self.y + 0.01 * (np.arange(400) == 112)
+        held_out, self.y = self.y, self.y + 0.011 * (np.arange(400) == 112)
         value, _, high = self.below(held_out, 0.3, groups=np.arange(400) // 2)
         assert high - value == pytest.approx(np.hypot(1.5 / 200, UNSEEN / 40000))
 

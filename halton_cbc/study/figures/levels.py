@@ -4,6 +4,7 @@ A polynomial passes between them, so its values stand for the nearest level. Tha
 which the output can take, and says where the fit's error can move a point across a threshold.
 """
 
+import math
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from halton_cbc.kernel.arrays import Floats
 
 _ON_LATTICE = 1e-6
 """A level may be this share of a step away from its multiple."""
+_STEP_DIGITS = 3
 _MOST_STEPS = 2**30
 """Over more steps than this, any values would seem to be multiples."""
 _HOLES_PER_SINGLE = 4
@@ -62,13 +64,25 @@ class Levels(NamedTuple):
         below, above = padded[places], padded[places + 1]
         if not self.step:
             return below, above
-        # Multiples are counted from a level that was seen, and give way to those, to the last bit.
         origin = np.where(places > 0, below, above)
+
+        def multiple(count: Floats) -> Floats:
+            """The levels that were seen stay as they are, to the last bit."""
+            level = _tidied(origin + count * self.step, self.step)
+            level = np.where(level > above - self.step / 2, above, level)
+            return np.where(level < below + self.step / 2, below, level)
+
         with np.errstate(over="ignore", invalid="ignore"):
-            lower = origin + self.step * np.floor((values - origin) / self.step)
-            lower = np.where(lower > above - self.step / 2, above - self.step, lower)
-            upper = np.where(lower + 1.5 * self.step > above, above, lower + self.step)
-        return lower, upper
+            count = np.rint((values - origin) / self.step)
+            count -= multiple(count) > values
+            return multiple(count), multiple(count + 1)
+
+
+def _tidied(multiples: Floats, step: float) -> Floats:
+    """Return multiples of a step such as 0.1 as they are written, and not a last bit off."""
+    decimals = _STEP_DIGITS - math.floor(math.log10(step))
+    is_short = 0 < decimals < 20 and math.isclose(round(step, decimals), step)
+    return np.round(multiples, decimals + _STEP_DIGITS) if is_short else multiples
 
 
 def _step(seen: Floats, runs: int) -> float:

@@ -328,7 +328,7 @@ class FittedEstimator(Estimator):
             for polynomial in polynomials
             for j in {j for j, _ in polynomial.main_effects()}
         )
-        return abs(move) / float(self._values.spread[i]) * math.sqrt(self._values.count)
+        return abs(move) / float(self._row_values.spread[i]) * math.sqrt(self._values.count)
 
     def _of_residuals(self, i: int, level: float, plain_mean: float) -> CheckedInterval:
         """Return the residuals' interval: that of any values, but for the fit's own errors."""

@@ -34,15 +34,15 @@ from halton_cbc.study.runs.numbering import numbers_listed
 INPUTS = Syntax("input", has_truths=True, has_numbers_as_names=True, axes=3)
 OUTPUTS = INPUTS._replace(noun="output", has_gaps=True)
 
-_SURE_RULES: Rules = (
+_FIRST_RULES: Rules = (
     (Sign.PANDAS | Sign.RESTARTS | Sign.BARE, Verdict.INDEX),
     (Sign.PANDAS | Sign.FIRST | Sign.BARE | Sign.BESIDE_IDS, Verdict.INDEX),
     (Sign.ALONE | Sign.FIRST | Sign.PLAIN | Sign.BARE, Verdict.INDEX),
     (Sign.ALONE | Sign.PANDAS | Sign.COUNTS, Verdict.INDEX),
     (Sign.ALONE, Verdict.VALUES),
+    (Sign.PANDAS | Sign.REPEATS | Sign.FIRST | Sign.BARE, Verdict.REPEATED_LABELS),
 )
-_OTHER_RULES: Rules = (
-    (Sign.PANDAS | Sign.REPEATS | Sign.FIRST | Sign.BARE, Verdict.LIKELY_INDEX),
+_LATER_RULES: Rules = (
     (Sign.REPEATS, Verdict.VALUES),
     (Sign.NEEDED, Verdict.VALUES),
     (Sign.PLAIN | Sign.COUNTS, Verdict.INDEX),
@@ -53,12 +53,12 @@ _OTHER_RULES: Rules = (
     (Sign.FEW_ROWS, Verdict.VALUES),
     (Sign.FIRST | Sign.COUNTS, Verdict.LIKELY_INDEX),
 )
-_INPUT_RULES: Rules = (*_SURE_RULES, *_OTHER_RULES)
+_INPUT_RULES: Rules = (*_FIRST_RULES, *_LATER_RULES)
 _OUTPUT_RULES: Rules = (
-    *_SURE_RULES,
+    *_FIRST_RULES,
     (Sign.REPEATS | Sign.PLAIN, Verdict.REPEATED_INDEX),
     (Sign.REPEATS | Sign.REPLICATE, Verdict.REPEATED_INDEX),
-    *_OTHER_RULES,
+    *_LATER_RULES,
 )
 _BEGINS_WITH_DIGIT = re.compile(r"[-+ ]*\d")
 

@@ -1,0 +1,492 @@
+"""Each kind of mishap in a study's files, and what the user is told of it."""
+
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from halton_cbc import estimate
+from halton_cbc.cli import estimate as command
+from halton_cbc.study.runs.fills import warnings_of_fills
+from tests.study.plain import figures
+from tests.study.test_shards import IDS, X_ROWS, Y_ROWS, X, Y, lines_of, only_row, save
+
+CANCELLED = "slurmstepd: error: *** JOB 7 ON n1 CANCELLED AT 2026-01-05T10:00:00 ***"
+
+
+@pytest.fixture
+def heard(cli):
+    """Return the first output's mean, and what survives --quiet, for a file with this text."""
+
+    def run(text, options="--replicates 2"):
+        Path("y").write_text(text)
+        done = cli(f"estimate y {options} -q --format json")
+        return done.json["rows"][0]["mean"] if not done.status else None, done.err
+
+    return run
+
+
+class TestSummaries:
+    ROWS = "r1,1\nr2,2\nr3,3\nr4,6\n"
+
+    @pytest.mark.parametrize(
+        ("text", "phrase"),
+        [
+            (f"case,y\n{ROWS}Total,12\n", "line 6 (Total)"),
+            (f"case,y\nGrand total:,7\n{ROWS}", "line 2 (Grand total:)"),
+            (
+                f"case,y\n{ROWS}\nmean,3\nStd. Dev.,2\nmax,6\n",
+                "line 7 (mean), line 8 (Std. Dev.), line 9",
+            ),
+            ("run,y\n1,1\n2,2\n3,3\n4,6\nmean,3\n", "line 6 (mean)"),
+            ("g,y\na,1\na,2\nSubtotal,3\nb,3\nb,6\nSubtotal,9\n", "line 4 (Subtotal), line 7"),
+            (
+                "replicate,point,y,z\n1,0,1,0\n1,1,2,0\n2,0,3,0\n2,1,6,1\nSum,,12,1\n",
+                "line 6 (Sum)",
+            ),
+        ],
+    )
+    def test_a_label_gives_one_away(self, heard, text, phrase):
+        mean, said = heard(text)
+        assert (mean, f"skipped {phrase}" in said) == (3, True)
+
+    @pytest.mark.parametrize(
+        "text",
+        [
+            "load,y\nmin,1\nmax,2\nmin,3\nmax,6\n",
+            "load,y\npart,1\ntotal,2\npart,3\ntotal,6\n",
+            "replicate,point,load,y\n1,0,a,1\n1,1,b,2\n2,0,c,3\n2,1,max,6\n",
+            "load,y\nmin,1\nmean,2\nmedian,3\nmax,6\n",
+        ],
+    )
+    def test_a_category_is_none(self, heard, text):
+        assert "skipped" not in heard(text)[1]
+
+    @pytest.mark.parametrize(("what", "digits"), [("sum", 3), ("sum", 17), ("mean", 8)])
+    def test_so_do_its_values(self, heard, what, digits):
+        table = np.column_stack([Y, X])[:-1]
+        rows = [*table, getattr(table, what)(axis=0)]
+        text = "".join(",".join(f"{v:.{digits}g}" for v in row) + "\n" for row in rows)
+        assert f"line 24 is the {what} of the rows above" in heard(text)[1]
+
+    @pytest.mark.parametrize(
+        "values", ["0 0 1 0 0 1", "1 2 3 4 5 3", "1 2 1 3 2 12", "1.5 2.5 0.5 3.5"]
+    )
+    def test_a_coincidence_is_none(self, heard, values):
+        assert "rows above" not in heard("y\n" + values.replace(" ", "\n") + "\n")[1]
+
+    def test_one_column_of_many_is_a_coincidence(self, heard):
+        table = np.column_stack([X, X**2, np.append(Y[:-1], Y[:-1].sum())])
+        assert not heard("\n".join(",".join(map(str, row)) for row in table))[1].count("above")
+
+    def test_among_points(self, cli):
+        Path("x").write_text("name,a,b\np,0.5,0.25\nq,0.25,0.5\nAverage,0.375,0.375\n")
+        done = cli("error x -q --format json")
+        assert (done.json["n"], "(Average)" in done.err) == (2, True)
+
+
+class TestFills:
+    @pytest.mark.parametrize(
+        "value", [-9999, 99999, -999.25, 1e20, -1e308, 9.96921e36, 65535, np.finfo("f4").max, -1]
+    )
+    def test_a_usual_one(self, value):
+        (warning,) = warnings_of_fills(np.append(Y + 20, value))
+        assert "of 1 run is far from all the others" in warning
+
+    @pytest.mark.parametrize(
+        ("others", "marks", "count"),
+        [
+            (Y, [-500], 0),
+            (Y, [-500, -500], 1),
+            (Y + 20, [0, 0], 1),
+            (Y + 3, [0, 0], 0),
+            (Y, [-9999, 9999], 2),
+            (2000 * Y, [-999], 1),
+            (200 * Y, [99], 0),
+            (np.arange(24) % 4, [50, 50], 0),
+            (np.arange(24) % 4, [500, 500], 1),
+            (np.arange(24) % 2, [500, 500], 0),
+            (np.zeros(24), [-9999], 1),
+        ],
+    )
+    def test_what_is_far_enough(self, others, marks, count):
+        assert len(warnings_of_fills(np.append(others, marks))) == count
+
+    def test_it_is_doubted_and_not_dropped(self, cli):
+        y = np.where(np.isin(np.arange(24), [3, 7]), -9999, Y)
+        np.savetxt("runs", np.column_stack([X, y]), header="a b y")
+        for options in ("--inputs a,b", "--columns y --replicates 4"):
+            row = only_row(cli(f"estimate runs {options} --format json"))
+            assert row["mean"] == pytest.approx(y.mean())
+            assert row["warnings"][0].endswith("if it marks a failed run, add --failed -9999")
+            assert cli(f"estimate runs {options} --failed 7,-9999").refused(
+                "2 runs failed: runs 4, 8"
+            )
+        assert "-9999 of 2 runs" in estimate(y, replicates=4).warnings[0]
+        assert "--failed" not in estimate(y, X).warnings[0]
+
+    def test_failed_runs_are_run_again(self, cli):
+        save("x", "replicate,point,a,b", IDS, X_ROWS)
+        save("y", "replicate,point,y", IDS, ["-1e30", "inf", *Y_ROWS[2:]])
+        line = "estimate y --points x --failed -1e30 --failed inf --rerun again"
+        assert cli(line).refused("2 runs failed")
+        assert lines_of("again") == lines_of("x")[:3]
+        save("z", "replicate,point,y", IDS[:2], Y_ROWS[:2])
+        assert figures(only_row(cli(f"{line} z --format json"))) == figures(
+            estimate(Y, X, replicates=4)
+        )
+
+    def test_single_precision_and_inputs(self, cli):
+        np.save("y.npy", np.array([0, 2, -999.9, 4], dtype="f4"))
+        assert cli("estimate y.npy --replicates 2 --failed -999.9,1e-60").refused(
+            "1 run failed: run 3"
+        )
+        Path("runs").write_text("a,y\n0.5,1\n0.25,2\n")
+        assert only_row(cli("estimate runs --inputs a --failed 0.5 --format json"))["mean"] == 1.5
+        assert cli("estimate runs --inputs a --failed NA").refused("--failed has 'NA'")
+
+
+@pytest.mark.parametrize("mark", ["inf", "-Inf", "Infinity", "1.#INF", "1e999", "∞"])
+def test_an_infinite_output(cli, mark):
+    save("x", "replicate,point,a,b", IDS, X_ROWS)
+    save("y", "replicate,point,z,y", IDS, Y_ROWS, [Y_ROWS[0], mark, *Y_ROWS[2:]])
+    done = cli("estimate y --points x --rerun again")
+    assert done.refused("line 3: output 'y' is infinite", f"--failed {'-' * (mark[0] == '-')}inf")
+    assert "run them again" not in done.err and not Path("again").exists()
+    save("z", "replicate,point,z,y", IDS[1:2], Y_ROWS[1:2], Y_ROWS[1:2])
+    assert cli("estimate y z --format json").json["rows"][1]["mean"] == pytest.approx(Y.mean())
+    save("y", "y,z", ["1,2", f"NaN,{mark}"])
+    assert cli("estimate y --replicates 2").refused("1 run failed")
+
+
+class TestCells:
+    @pytest.mark.parametrize("form", ["np.float64({})", "np.float32({})", "np.int64({})"])
+    def test_numpys_reprs(self, heard, form):
+        assert heard(
+            "y,z\n" + "".join(f"{form.format(y)},np.True_\n" for y in (1, 2, 4, 5)),
+            "--replicates 2 --columns y",
+        ) == (3, "")
+        assert "1 run failed" in heard(f"y\n1\n{form.format('nan')}\n")[1]
+
+    @pytest.mark.parametrize(
+        "form", ["[{}]", "array({})", "tensor([{}.5])", "{} ms", "y={}", "{}%", "({}+0j)"]
+    )
+    def test_a_column_that_may_hide_numbers(self, heard, form):
+        text = "y,z\n" + "".join(f"{form.format(y)},{y}.5\n" for y in (1, 2, 4, 5))
+        assert "skipped the text column y" in heard(text)[1]
+
+    @pytest.mark.parametrize(
+        "form",
+        ["node{}", "2026-01-0{} 10:00", "0{}.01.2026", "v1.{}.3", "3fa9b2{}", "./a/{}", "x[{}]"],
+    )
+    def test_one_that_does_not(self, heard, form):
+        text = "y,z\n" + "".join(f"{y}.5,{form.format(y)}\n" for y in (1, 2, 4, 5))
+        assert heard(text) == (3.5, "")
+
+    def test_line_breaks_in_quotes_keep_the_lines_numbers(self, heard):
+        text = (
+            '"y\n(m)",note,more\n1,"slow\n\nstep ""7""","a\nb"\n2,5" pipe,\n4,ok,\n5,ok,"the\nend"'
+        )
+        assert heard(text, "--replicates 2 --columns 1") == (3, "")
+        assert "run 3 (line 8)" in heard(text.replace("4,ok", "NA,ok"))[1]
+
+    def test_quotes_that_may_swallow_a_run(self, heard):
+        mean, said = heard('y,note\n1,"a\nb"\n2,"c\n3,d"\n4,ok\n5,ok\n')
+        assert (mean, "line 4: a quoted cell goes on over lines" in said) == (3, True)
+
+    def test_quotes_inside_quotes_between_blanks(self, heard):
+        assert heard('y note\n1 "a \\"b\\" c"\n2 "a ""b"" c"\n4 "C:\\"\n5 ok\n') == (3, "")
+
+    def test_a_european_column_with_a_failed_run(self, heard):
+        assert "1 run failed: run 2" in heard("y\n1,5\nNA\n2,5\n3,5\n")[1]
+        assert "'y'" in heard("y\n1,5\ninf\n2,5\n3,5\n")[1].partition("output")[2]
+
+    def test_failures_above_the_first_number(self, heard):
+        assert "line 1 ('error: no mesh') as text, though" in heard("error: no mesh\n1\n2\n")[1]
+        assert heard("error\n1\n2\n4\n5\n") == (3, "")
+
+
+class TestEveryRunFailed:
+    @pytest.mark.parametrize("separator", ",;\t|")
+    @pytest.mark.parametrize(("head", "cell"), [("", ""), ("run", "crashed"), ("id", "NA")])
+    def test_beside_an_index(self, heard, separator, head, cell):
+        rows = [(head, "y"), *((i, cell) for i in range(4))]
+        assert (
+            "every run failed: runs 0-3"
+            in heard("".join(f"{a}{separator}{b}\n" for a, b in rows))[1]
+        )
+
+    def test_beside_the_inputs(self, heard):
+        assert "every run failed" in heard("a,y\n0.5,\n0.25,\n", "--inputs a")[1]
+
+    @pytest.mark.parametrize("cell", ["", "crashed"])
+    def test_without_a_header(self, heard, cell):
+        text = "".join(f"{i},{cell}\n" for i in range(4))
+        assert "counts the rows" in heard(text, "--replicates 2 --no-header")[1]
+        assert heard(text, "--replicates 2 --no-header --columns 1") == (1.5, "")
+
+
+class TestCutLines:
+    @pytest.mark.parametrize("rest", ["2,1,4", "2,1,4.5e-", "2,1", "2"])
+    @pytest.mark.parametrize(
+        "message", [CANCELLED, "Killed", "=>> PBS: job killed: walltime 9, limit 8"]
+    )
+    def test_by_a_message(self, heard, rest, message):
+        said = heard(f"replicate,point,y\n1,0,1\n1,1,2\n{rest}{message}\n2,0,3\n", "")[1]
+        assert "line 4 is cut off" in said and "lack 1 run: replicate 2 point 1;" in said
+
+    def test_in_a_column_of_text(self, heard):
+        text = 'y,note\n1,3rd try failed\n2,"after 5seconds it ended"\n4,ok\n5,ok\n6,7Killed\n'
+        mean, said = heard(text)
+        assert (mean, "line 6 is cut off" in said) == (3, True)
+        assert "line 6 is cut off" in heard(text.replace('"after 5seconds it ended"', "ok"))[1]
+
+    @pytest.mark.parametrize("rest", ["6", "6,-", "6,1e"])
+    def test_without_ids(self, heard, rest):
+        mean, said = heard(f"y,z\n1,1\n2,7\n4,3\n5,2\n{rest}")
+        assert (mean, "line 6 is cut off" in said) == (3, True)
+
+    @pytest.mark.parametrize("rest", ['{"y": 4', '{"y": 4' + CANCELLED, CANCELLED, '{"\n{"y'])
+    @pytest.mark.parametrize("place", [0, 2, 4])
+    def test_json_lines(self, heard, rest, place):
+        lines = [json.dumps({"y": y}) for y in (1, 2, 4, 5)]
+        if place or rest.startswith("{"):
+            lines.insert(place, rest)
+            mean, said = heard("\n".join(lines))
+            assert (mean, f"line {place + 1} is cut off" in said) == (3, True)
+        assert "not valid JSON" in heard('[{"y": 1},\n{"y": 2},\n{"y": 4')[1]
+
+    def test_a_lone_file_whose_last_number_is_short(self, heard):
+        text = "y\n" + "".join(f"{y:.6f}\n" for y in Y - 2)
+        assert not heard(text[:-1])[1]
+        assert "shorter than those above" in heard(text[:-2])[1]
+
+
+class TestAnIndexAcrossFiles:
+    def said(self, cli, *jobs, names="abc", options=""):
+        for name, runs in zip(names, jobs, strict=False):
+            save(name, "run,a,y", [f"{i},{X[i % 24, 0]},{Y[(i + len(name)) % 24]}" for i in runs])
+        return cli(f"estimate --inputs a -q {options}", *names[: len(jobs)]).err
+
+    @pytest.mark.parametrize(
+        ("jobs", "phrase"),
+        [
+            (([0, 1, 2, 3], [8, 9, 10, 11]), "lacks 4 runs: 4-7;"),
+            (([0, 3, 6], [1, 4, 7]), "lacks 2 runs: 2, 5;"),
+            (([0, 2, 4, 6],), "lacks 3 runs: 1, 3, 5;"),
+            (([4, 5], [6, 7]), "begins at 4"),
+            (([0, 1, 2], [2, 3, 4]), "1 run in more than one file: 2;"),
+            (([0, 1, 2], [0, 1, 3]), "'b': the index lacks 1 run: 2;"),
+        ],
+    )
+    def test_losses(self, cli, jobs, phrase):
+        assert phrase in self.said(cli, *jobs)
+
+    @pytest.mark.parametrize(
+        "jobs", [([1, 3, 5], [2, 4, 6]), ([3, 4], [2, 1]), ([10, 20, 30],), ([7001, 7002, 7003],)]
+    )
+    def test_none(self, cli, jobs):
+        assert "index" not in self.said(cli, *jobs)
+
+    def test_the_numbers_in_the_files_names(self, cli):
+        for i in (0, 1, 3, 64):
+            save(f"v2-out{i}", "y", Y_ROWS[i % 20 :][:4])
+            save(f"v2-in{i}", "a,b", X_ROWS[i % 20 :][:4])
+
+        def said(outputs, points):
+            files = [f"v2-out{i}" for i in outputs] + [f"--points=v2-in{i}" for i in points]
+            return cli("estimate -q", *files).err
+
+        assert "names leave out 2;" in said([0, 1, 3], [0, 1, 3])
+        assert "their names" not in said([0, 64], [0, 64]) + said([0, 1], [3, 64])
+        assert "'v2-out0': it meets the points of 'v2-in1'" in said([0, 1], [1, 0])
+
+    def test_files_of_few_values_agree_by_chance(self, cli):
+        for name, values in (("a", "0010"), ("b", "0010"), ("c", "0110" * 12), ("d", "0110" * 12)):
+            save(name, "y", values)
+        said = [cli(f"estimate {files} --replicates 2 -q").err for files in ("a b", "a a", "c d")]
+        assert ["same values" in text for text in said] == [False, True, True]
+
+    def test_pandas_count_against_rows_out_of_order(self, cli):
+        pd.DataFrame(X, columns=["a", "b"])[::-1].to_csv("x")
+        pd.DataFrame({"y": Y[::-1]}).to_csv("y")
+        assert "its index only counts its rows" in cli("estimate y --points x -q").err
+
+    def test_runs_by_name(self, cli):
+        save("x", "case,a,b", [f"c{i}" for i in range(24)], X_ROWS)
+        save("y", "case,y", [f"c{i}" for i in range(23, 0, -1)], Y_ROWS[:0:-1])
+        assert cli("estimate y --points x --rerun again").refused("differ in runs 1;")
+        assert lines_of("again") == lines_of("x")[:2]
+        save("y", "", [*lines_of("y"), "d7,1.5"])
+        assert cli("estimate y --points x").refused("no run named d7")
+
+
+class TestTwice:
+    @pytest.mark.parametrize(
+        "text",
+        [
+            "replicate,point,y\n1,0,1\n1,1,2\n2,0,3\n2,1,4\n2,1,4\n",
+            "run,y\n1,1\n2,2\n3,3\n2,2\n4,4\n",
+        ],
+    )
+    def test_the_same_row_counts_once(self, cli, heard, text):
+        assert heard(text) == (2.5, "")
+        assert "1 run came more than once" in cli("estimate y --replicates 2").err
+
+    def test_frames_that_were_joined(self, heard):
+        assert heard(",y\n0,1\n1,2\n0,1\n1,8\n") == (3, "")
+        assert "line 4 is the same as an earlier row" in heard(",y\n0,1.5\n1,2\n0,1.5\n1,8\n")[1]
+        assert "the index repeats values" in heard(",y\n0,1\n5,2\n5,1\n1,8\n", "--replicates 2")[1]
+
+
+class TestRepeatedInputs:
+    @pytest.fixture
+    def run(self, cli):
+        def run(header, *columns, form="%.17g", options=""):
+            np.savetxt("x", 1000 + X, header="load p")
+            np.savetxt("y", np.column_stack([*columns, Y]), form, header=f"{header} y")
+            return cli(f"estimate y --points x --bounds 1000:1001 -q --format json {options}")
+
+        return run
+
+    @pytest.mark.parametrize("form", ["%.1f", "%.7g", "%.5e"])
+    def test_rounding_is_no_difference(self, run, form):
+        done = run("load p", 1000 + X, form=form)
+        assert (only_row(done)["column"], "other values" in done.err) == ("y", False)
+
+    @pytest.mark.parametrize("header", ["load p", "LOAD P"])
+    @pytest.mark.parametrize("options", ["", "--columns y"])
+    def test_those_of_other_runs(self, run, header, options):
+        x = 1000 + X[[0, 2, 1, *range(3, 24)]]
+        names = header.replace(" ", ", ")
+        assert run(header, x, options=options).refused(f"line 3: its own {names} differ", "in 2 of")
+
+    def test_one_of_them(self, run):
+        assert run("p", 1000 + X[::-1, 1]).refused("its own p differ")
+        assert run("load p", 1000 + X[:, 0], X[:, 1]).refused("its own p differ")
+        assert "'P' is read as an output" in run("P", 1000 + X[::-1, 1]).err
+        assert not run("P", X[::-1, 1], options="--columns y").err
+        assert not run("p", 1000 + X[:, 0], options="--columns p,y").err
+
+    def test_other_units(self, run):
+        done = run("load p", (1000 + X) * [1, 1e-3])
+        assert (done.status, "skipped p, as inputs, though 'x' has other" in done.err) == (0, True)
+
+    def test_points_without_names_go_by_their_laws(self, cli):
+        np.save("x.npy", X)
+        np.savetxt("y", np.column_stack([X[::-1], Y]), header="a b y")
+        line = "estimate y --points x.npy --dist a=uniform(0,1) --dist b=uniform(0,1)"
+        assert cli(line).refused("its own a, b differ")
+
+    def test_those_of_a_smaller_set_get_no_list_to_run_again(self, cli):
+        cli("points -n 12 -d 2 --ids -o x.csv")
+        Path("y").write_text(
+            pd.read_csv("x.csv")[:6].assign(x1=X[:6, 0], y=1.5).to_csv(index=False)
+        )
+        Path("again").write_text("earlier")
+        assert cli("estimate y --points x.csv --rerun again").refused("its own x1 differ")
+        assert not Path("again").exists()
+
+
+class TestShards:
+    LAWS = "--dist b=uniform(0,2) --dist a=uniform(0,1)"
+
+    @pytest.mark.parametrize("points", ["in-0 in-1 in-2", "in-0 --points in-1 --points in-2"])
+    @pytest.mark.parametrize("has_header", [False, True])
+    def test_with_the_header_in_the_first(self, cli, points, has_header):
+        for i in range(3):
+            cli(f"points -n 24 {self.LAWS} --header --shard {i}/3 -o in-{i}")
+            x = np.loadtxt(f"in-{i}", delimiter=",", skiprows=int(i == 0))
+            save(f"out-{i}", "y" * (has_header and i == 0), map(str, x[:, 0] - x[:, 1]))
+        laws = "--dist a=uniform(0,1) --dist b=uniform(0,2)"
+        done = cli(f"estimate out-0 out-1 out-2 --points {points} {laws} -q --format json")
+        assert (only_row(done)["mean"], done.err) == (pytest.approx(0.5), "")
+
+    def test_those_of_replicates_need_ids(self, cli):
+        line = "points -n 4 -d 2 --seed 1 -q --replicates"
+        assert "add --ids" in cli(f"{line} 4 --shard 1/2").err
+        for options in ("4 --shard 1/2 --ids", "1 --shard 1/2", "4 --shard 0/1", "4 --first 2"):
+            assert not cli(f"{line} {options}").err
+
+    @pytest.mark.parametrize(
+        ("sizes", "is_warned"),
+        [((8, 8), True), ((8, 8, 4), True), ((8, 16), False), ((4, 4, 8), False)],
+    )
+    def test_how_files_were_grouped_is_said(self, cli, sizes, is_warned):
+        for name, part in zip("abc", np.split(Y, np.cumsum(sizes)), strict=False):
+            np.savetxt(name, part)
+        said = cli("estimate --replicates 4", *"abc"[: len(sizes)]).err
+        assert ("a later slice of every" in said, "warning" in said) == (True, is_warned)
+
+    def test_arrays_say_it_themselves(self, cli):
+        for name, part in zip("ab", np.split(Y.reshape(4, 6, 1), 2, axis=1), strict=True):
+            np.save(name, part)
+        assert not cli("estimate a.npy b.npy").err
+
+
+class TestTheFileToRunAgain:
+    @pytest.fixture(autouse=True)
+    def outputs(self):
+        save("y", "", ["NaN", "1.5"])
+
+    @pytest.mark.parametrize(
+        ("source", "separator", "target", "right"),
+        [
+            ("x.csv", ",", "again.tsv", "\t"),
+            ("x.tsv", "\t", "again.csv", ","),
+            ("x.dat", " ", "again.csv.gz", ","),
+            ("x.csv", ";", "again.csv", ";"),
+            ("x.tsv", "\t", "again.txt", "\t"),
+        ],
+    )
+    def test_its_extension(self, cli, source, separator, target, right):
+        Path(source).write_text("a b\n-0.5 0.25\n0.5 0.5\n".replace(" ", separator))
+        assert cli(f"estimate y --points {source} --rerun {target}").refused("failed")
+        assert pd.read_csv(target, sep=right).to_dict("list") == {"a": [-0.5], "b": [0.25]}
+
+    @pytest.mark.parametrize("separator", ",; ")
+    @pytest.mark.parametrize(
+        ("name", "cell", "right"),
+        [
+            ("n", "=1+1", ["n", "'=1+1"]),
+            ("@n", "x", ["'@n", "x"]),
+            ("n", "a\x1b[1m", ["n", "a\\x1b[1m"]),
+        ],
+    )
+    def test_its_cells_are_harmless(self, cli, separator, name, cell, right):
+        save("x", separator.join(["a", name]), [f'-0.5{separator}"{cell}"', f"0.5{separator}ok"])
+        assert cli("estimate y --points x --rerun again").refused("failed")
+        rows = csv.reader(lines_of("again"), delimiter=separator.replace(" ", "\t"))
+        assert list(rows) == [["a", right[0]], ["-0.5", right[1]]]
+
+    @pytest.mark.parametrize(
+        "options", ["missing", "y --level 2", "y y", "y -o no/folder", "- --points -"]
+    )
+    def test_a_refusal_leaves_no_earlier_one(self, cli, options):
+        save("x", "", ["0.5", "0.25"])
+        Path("again").write_text("earlier")
+        assert cli(f"estimate {options} --points x --rerun again").refused()
+        assert not Path("again").exists()
+
+    @pytest.mark.parametrize(
+        "options", ["--rerun x", "--points x --rerun x", "--points y --rerun x.xlsx"]
+    )
+    def test_nor_does_it_remove_what_it_would_not_have_written(self, cli, options):
+        for name in ("x", "x.xlsx"):
+            save(name, "", ["0.5", "0.25"])
+        assert cli(f"estimate y {options}").refused()
+        assert Path("x").exists() and Path("x.xlsx").exists()
+
+
+def test_advice_on_memory_names_only_options_that_the_command_has(cli, monkeypatch):
+    def exhausted(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(command, "_estimate", exhausted)
+    monkeypatch.setattr("halton_cbc.sets.build.Job.run", exhausted)
+    done = cli("estimate y --replicates 2")
+    assert (done.status, "out of memory" in done.err, "--" in done.err) == (3, True, False)
+    assert "lower --memory" in cli("search -n 8 -d 2").err
