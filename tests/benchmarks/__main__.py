@@ -41,6 +41,7 @@ SECTIONS = {
     "points": speed.points,
     "reading": speed.reading,
     "wide": speed.wide_tables,
+    "shards": speed.shards,
     "cached": speed.cached,
     "others": speed.literal_and_twin,
     "forecasts": memory.forecasts,

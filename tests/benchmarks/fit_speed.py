@@ -8,6 +8,7 @@ import threadpoolctl
 
 import halton_cbc
 from halton_cbc.files.writing import encode_points
+from halton_cbc.study.figures.mean import fit_seconds
 from tests.benchmarks.fit import mirrored, reference, rms
 from tests.benchmarks.models import REPORTING
 from tests.benchmarks.timing import head, peak_and_seconds, row, side_by_side
@@ -77,12 +78,14 @@ def sizes(folder):
         asked = partial(mean, quantiles=[0.05, 0.5, 0.95], above=0.9, below=-0.9)
         row(16 * n, dim, *side_by_side(mean, asked, repeats=7))
     print()
-    head("the command", "rows", "peak (MiB)", "time (s)", "with those: peak (MiB)", "time (s)")
+    figures = "peak (MiB)", "time (s)", "with those: peak (MiB)", "time (s)"
+    head("the command", "rows", *figures, "the fit's forecast (s)")
     for n, dim, count in ((62500, 8, 16), (10**6, 8, 1), (512, 1000, 16), (512, 2000, 16)):
         for name, array in zip("yx", runs(n, dim, count), strict=True):
             np.save(folder / f"{name}.npy", array.reshape(count, n, -1))
         label = f"the fit, {dim} inputs, {'one set' if count == 1 else 'replicates'}, `.npy`"
-        row(label, n * count, *both_ways(folder / "y.npy", "--points", folder / "x.npy"))
+        measured = both_ways(folder / "y.npy", "--points", folder / "x.npy")
+        row(label, n * count, *measured, fit_seconds(count, n * count, dim))
     for rows in (10**6, 10**7):
         rng, path = np.random.default_rng(0), folder / "runs.csv"
         table = np.column_stack([*np.divmod(rng.permutation(rows), rows // 16), rng.random(rows)])
@@ -97,4 +100,4 @@ def sizes(folder):
             path.write_bytes(
                 b"".join(encode_points(blocks, table.shape, "csv", names, columns[:-1]))
             )
-            row(f"no fit, CSV {label}", rows, *both_ways(path, *more))
+            row(f"no fit, CSV {label}", rows, *both_ways(path, *more), "-")

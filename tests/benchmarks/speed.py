@@ -150,6 +150,24 @@ def wide_tables(folder):
         row(digits, theirs, ours, ours / theirs, whole - start, (whole - start) / theirs)
 
 
+def shards(folder):
+    """Time the reading of many small files, and how that grows with their number."""
+    rng, paths = np.random.default_rng(0), [str(folder / f"out-{i}.csv") for i in range(5000)]
+    for i, path in enumerate(paths):
+        table = np.column_stack([np.arange(1, 5), np.full(4, i), rng.random((4, 2))])
+        np.savetxt(path, table, "%.17g", ",", header="replicate,point,y,z", comments="")
+    head(
+        "files of 4 runs", "numpy.loadtxt (s)", "our reading (s)", "ratio", "all of `estimate` (s)"
+    )
+    for some in (paths[:1250], paths):
+        theirs, ours, whole = side_by_side(
+            lambda some=some: [np.loadtxt(path, delimiter=",", skiprows=1) for path in some],
+            partial(read_runs, Sources(some), [], Settings()),
+            process(PROGRAM, "estimate", *some),
+        )
+        row(len(some), theirs, ours, ours / theirs, whole)
+
+
 def points(folder):
     n, dim = 10**6, 20
     head("work", "theirs (s)", "ours (s)", "times faster")

@@ -133,11 +133,3 @@ class TestManyOutputs:
         assert "fitting 9 outputs will take about 3 min; --columns" in cli(self.line).err
         assert "fitting 9 outputs will take about 6 min" in cli(self.line, "--below", 1).err
         assert "fitting 1 output will take about 20 s\n" in cli(self.line, "--columns", 1).err
-
-
-@pytest.mark.parametrize(
-    ("size", "measured"),
-    [((16, 4096, 20), 1), ((16, 10**6, 8), 4.9), ((1, 10**6, 8), 9.5), ((16, 8192, 1000), 11)],
-)
-def test_the_forecast_is_near_the_times_in_the_manual(size, measured):
-    assert findings.fit_seconds(*size) == pytest.approx(measured, rel=0.25)

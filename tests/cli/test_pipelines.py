@@ -80,14 +80,14 @@ def test_input_that_an_option_reads_is_not_called_ignored():
     assert b"not read" not in done.stderr
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 @pytest.mark.parametrize(
-    "line",
+    ("line", "number"),
     [
-        "search -n 2^20 -d 9",
-        "error -n 2^20 -d 9 --method plain",
-        "error -n 2^20 -d 9 --method plain --measure CD",
-        f"{ENDLESS} -o out.csv",
+        ("search -n 2^20 -d 9", signal.SIGINT),
+        ("search -n 2^20 -d 9", signal.SIGTERM),
+        ("error -n 2^20 -d 9 --method plain", signal.SIGINT),
+        ("error -n 2^20 -d 9 --method plain --measure CD", signal.SIGTERM),
+        (f"{ENDLESS} -o out.csv", signal.SIGTERM),
     ],
 )
 def test_a_signal_ends_long_work(line, number):

@@ -27,6 +27,7 @@ TEXTS = [
 ]
 
 
+@pytest.mark.sweep
 def test_every_line_and_column_is_taken_or_recorded():
     rng, checked = random.Random(0), 0
     for _ in range(2500):
@@ -91,6 +92,7 @@ def test_a_layout_holds_the_literal_reading_and_the_doubt():
     assert (other.first.number, other.names, other.doubt) == (3, ["0", "1"], None)
 
 
+@pytest.mark.sweep
 def test_a_shared_layout_changes_no_value_and_no_record(monkeypatch):
     def outcome(like):
         log = Log("y", [])

@@ -46,6 +46,7 @@ def generated(rng):
 
 
 @pytest.mark.parametrize("content", [OUTPUTS, INPUTS, POINTS])
+@pytest.mark.sweep
 def test_no_generated_table_is_misread_in_silence(content):
     rng, silent = random.Random(content), 0
     for _ in range(1200):

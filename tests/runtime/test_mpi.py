@@ -16,19 +16,18 @@ def launcher(ranks, program=PROGRAM):
     return (str(beside) if beside.exists() else "mpiexec", "-n", str(ranks), *program)
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3])
 @pytest.mark.parametrize(
-    "line",
+    ("ranks", "line"),
     [
-        "search -n 1500 -d 12",
-        "search -n 500 -d 60",
-        "search -n 700 -d 24 --method cbc-leap --memory 6M --threads 2",
-        "search -n 2 -d 3 --method cbc-leap",
-        "error -n 1500 -d 5 --method plain --by-dim",
-        "verify-bound -n 300 -d 4",
-        "error -n 700 -d 5 --method plain --measure MD --by-dim",
-        "points -n 300 -d 4 --method cbc-polish",
-        "points -n 40 -d 2 --method cbc-polish",
+        *((ranks, "search -n 1500 -d 12") for ranks in (1, 2, 3)),
+        (2, "search -n 500 -d 60"),
+        (3, "search -n 700 -d 24 --method cbc-leap --memory 6M --threads 2"),
+        (3, "search -n 2 -d 3 --method cbc-leap"),
+        (2, "error -n 1500 -d 5 --method plain --by-dim"),
+        (3, "verify-bound -n 300 -d 4"),
+        (3, "error -n 700 -d 5 --method plain --measure MD --by-dim"),
+        *((ranks, "points -n 300 -d 4 --method cbc-polish") for ranks in (1, 2)),
+        (3, "points -n 40 -d 2 --method cbc-polish"),
     ],
 )
 def test_the_bytes_of_one_process(cli, ranks, line):

@@ -107,11 +107,13 @@ def test_a_dry_run_changes_nothing_and_knows_the_cache(cli, cache, method, optio
     assert cli(line).json["cached"] == (method.is_cached or command == "compare")
 
 
-def test_help_compare_and_the_plot_have_it(cli, method):
-    assert f"{method.name}: {method.help}" in " ".join(cli("points --help").out.decode().split())
+def test_help_compare_and_the_plot_have_every_method(cli):
+    text = " ".join(cli("points --help").out.decode().split())
     rows = cli("compare -n 8 -d 2 --seeds 1 --format json --plot a.svg").json["rows"]
-    assert method.name in [row["method"] for row in rows]
-    assert f"<!-- {method.name} -->" in Path("a.svg").read_text()
+    for method in METHODS.values():
+        assert f"{method.name}: {method.help}" in text
+        assert method.name in [row["method"] for row in rows]
+        assert f"<!-- {method.name} -->" in Path("a.svg").read_text()
 
 
 def test_the_scipy_engine(method, build):

@@ -160,6 +160,7 @@ class TestGroups:
         assert set(groups) == set(range(groups.max() + 1))
 
 
+@pytest.mark.sweep
 def test_few_random_runs_allow_for_the_corrections_own_error():
     results = []
     for seed in range(40):
@@ -208,6 +209,7 @@ class TestFlaws:
         assert "'x2' and 'x3' correlate" in warning
         assert "that of the points as given; give independent inputs" in warning
 
+    @pytest.mark.sweep
     def test_one_sets_correlation_is_judged_by_pearsons_test(self):
         z, verdicts = special.ndtri(random(24, 2)), set()
         for weight in np.linspace(0, 2, 200):
@@ -215,6 +217,7 @@ class TestFlaws:
             verdicts.add((stats.pearsonr(*x.T).pvalue < 3e-3, bool(flaws(x))))
         assert verdicts == {(False, False), (True, True)}
 
+    @pytest.mark.sweep
     def test_that_of_replicates_is_judged_by_students(self):
         z, verdicts = special.ndtri(replicated(64, 2, 8)), set()
         for weight in np.linspace(0, 0.25, 200):

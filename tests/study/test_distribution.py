@@ -98,6 +98,7 @@ class TestPlain:
         assert band(ends)[:, 0].tolist() == [steps[curve >= 0.8][0] for curve in up_to]
 
     @pytest.mark.parametrize(("n", "count"), [(16, 16), (1, 100)])
+    @pytest.mark.sweep
     def test_how_often_they_cover(self, n, count):
         shares, hits = np.array([0.05, 0.5, 0.9]), []
         for seed in range(150):
@@ -204,6 +205,7 @@ class TestAGivenSurrogate:
         assert self.below(self.y, 0.001) == pytest.approx([0, 0, 0.021 + UNSEEN / 40000])
 
 
+@pytest.mark.sweep
 def test_the_probability_from_replicates_has_no_bias(few_cheap_points, monkeypatch):
     """The polynomials alone have one, since they cannot follow the saw's teeth."""
 

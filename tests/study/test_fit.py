@@ -42,6 +42,7 @@ def replicated(n, dim, seed=1, count=16):
         ("mixed laws", 8),
     ],
 )
+@pytest.mark.sweep
 def test_the_standard_error_falls(name, gain):
     f, dim = TUNING[name]
     x = replicated(64, dim)
@@ -115,6 +116,7 @@ def test_no_replicate_meets_a_polynomial_that_has_seen_it():
     assert np.flatnonzero(is_same).tolist() == [1, 5]
 
 
+@pytest.mark.sweep
 def test_the_mean_has_no_bias_and_the_intervals_cover():
     results = []
     for seed in range(80):
@@ -172,6 +174,7 @@ def test_the_guards_apply_to_the_residuals():
     assert found.high - found.mean > 1.5 * 2 / 1024
 
 
+@pytest.mark.sweep
 def test_a_heavy_tail_that_only_the_residuals_show():
     warned = 0
     for seed in range(6):
@@ -197,6 +200,7 @@ def test_an_outlier_that_no_polynomial_has_seen(monkeypatch, size, is_warned):
         assert found.notes[0].endswith("the fit's large error at a few runs")
 
 
+@pytest.mark.sweep
 def test_hermites_own_tails_widen_the_interval_and_give_no_warning():
     results = []
     for seed in range(20):

@@ -187,6 +187,7 @@ def test_it_goes_on_while_a_few_values_dominate():
 
 
 @pytest.mark.parametrize(("fit", "seeds"), [(False, 30), (True, 5)])
+@pytest.mark.sweep
 def test_a_pole_whose_largest_values_happen_to_be_small(fit, seeds):
     """Those runs show a narrow spread, and fall short of π."""
     options = {"bounds": (-1, 1), "rtol": 0.02, "max_points": 2**16, "fit": fit}

@@ -16,6 +16,7 @@ def floor(u):
 
 @pytest.mark.usefixtures("few_cheap_points")
 @pytest.mark.parametrize("levels", [np.arange(6), 10 * np.arange(6), [0.5, 1, 2.5, 3, 7, 7.25]])
+@pytest.mark.sweep
 def test_how_often_they_cover(levels):
     """The true shares above each level come from the law of a product of two uniform numbers."""
     z = (np.arange(10**5) + 0.5) / 10**5

@@ -217,6 +217,7 @@ def test_a_clean_study_is_read_rightly_without_a_warning(writer):
 
 
 @pytest.mark.parametrize("damage", DAMAGES, ids=lambda damage: damage.__name__)
+@pytest.mark.sweep
 def test_a_damaged_study_is_read_rightly_or_the_cause_is_named(damage):
     rng, outcomes = random.Random(damage.__name__), Counter()
     while outcomes.total() < 30:
