@@ -101,21 +101,22 @@ def cell_value(cell: object, formulas: bool, truths: bool) -> float:
     With `formulas`, arithmetic such as 2^-1 counts too. A bare difference does not: it is a date.
     With `truths`, True and False count as 1 and 0.
     """
-    if isinstance(cell, float | int) and (truths or not isinstance(cell, bool)):
+    if not isinstance(cell, str):
+        if not isinstance(cell, float | int) or (isinstance(cell, bool) and not truths):
+            return math.nan
         try:
             return float(cell)
         except OverflowError:
             return math.inf if cell > 0 else -math.inf
-    if isinstance(cell, str):
-        if is_number(text := cell.strip()):
-            return to_float(text)
-        if infinity := _INFINITY.fullmatch(text):
-            return math.inf if infinity[1] in ("", "+") else -math.inf
-        if truths and text in TRUTHS:
-            return TRUTHS[text]
-        if formulas and any(sign in text for sign in "^*("):
-            with suppress(InputError):
-                return float(Formula(text, "a cell")())
+    if _NUMBER.fullmatch(text := cell.strip()):
+        return to_float(text)
+    if truths and text in TRUTHS:
+        return TRUTHS[text]
+    if infinity := _INFINITY.fullmatch(text):
+        return math.inf if infinity[1] in ("", "+") else -math.inf
+    if formulas and any(sign in text for sign in "^*("):
+        with suppress(InputError):
+            return float(Formula(text, "a cell")())
     return math.nan
 
 

@@ -104,11 +104,13 @@ def select(grid: Grid, syntax: Syntax, wanted: Wanted, rules: Rules, log: Log) -
             is_needed=len(taken) == wanted.width,
             allows=_range_at(wanted, j, taken),
         )
+        if not signs or grid.width == 1:
+            continue
         if ids:
             signs |= Sign.BESIDE_IDS
         if len(taken) == 1:
             signs |= Sign.ALONE
-        if grid.width > 1 and (reason := _as_index(verdict_of(signs, rules), grid.label(j), log)):
+        if reason := _as_index(verdict_of(signs, rules), grid.label(j), log):
             skipped[j] = reason
             taken.remove(j)
             if signs & (Sign.PLAIN | Sign.DENSE) and Sign.REPEATS not in signs:

@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
-import math
 import re
 import warnings
 from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import lru_cache
 
 from halton_cbc.files.cells import TRUTHS, is_label, is_number
 from halton_cbc.files.commas import comma_separator
 from halton_cbc.files.grid import NO_ROWS, Delimited, Grid, append_row, ragged, record_cut_off
 from halton_cbc.files.layout import Layout, Role, Row, Syntax
 from halton_cbc.files.leading import could_be_failure, is_plain_header
-from halton_cbc.files.lines import FORTRAN_TRUTHS, INTERRUPTED, Lines, is_percent_comment
+from halton_cbc.files.lines import FORTRAN_TRUTHS, Lines, interruption_in, is_percent_comment
 from halton_cbc.files.names import has_ids, match_names
 from halton_cbc.files.records import Certain, Doubtful, Log
 from halton_cbc.files.splitting import SPACES
 from halton_cbc.runtime.errors import counted
 
 _MAX_TITLES_SHOWN = 5
+_MOST_REMEMBERED = 1024
 _BEGUN_NUMBER = re.compile(r"[-+]|[-+]?[\d.]+[eE][-+]?")
 _Converters = dict[int | str, Callable[[str], float]]
 
@@ -149,8 +150,9 @@ class _Parser:
         syntax, dialect, cells = self._syntax, self._layout.dialect, self._first.cells
         if syntax.is_list or dialect.is_wrapped or not any(map(syntax.has_value, cells)):
             return None
+        of_words = lru_cache(_MOST_REMEMBERED)(syntax.value_of)
         converters: _Converters = {
-            j: syntax.value_of if math.isnan(syntax.value_of(cell)) else TRUTHS.__getitem__
+            j: TRUTHS.__getitem__ if syntax.has_value(cell) else of_words
             for j, cell in enumerate(cells + [""] * (self._layout.width - len(cells)))
             if is_label(cell) or not cell
         }
@@ -166,7 +168,7 @@ class _Parser:
             return False
         if not chunk.isascii() or "#" in chunk or "'" in chunk or (is_spaced and '"' in chunk):
             return False
-        if converters and self._syntax.has_gaps and INTERRUPTED.search(chunk):
+        if converters and self._syntax.has_gaps and interruption_in(chunk):
             return False
         import numpy as np
 

@@ -99,17 +99,17 @@ def append_row(values: array[float], cells: Sequence[object], syntax: Syntax) ->
 
 
 def _plain_row(cells: Sequence[object]) -> list[float] | None:
-    """Return a row of floats, or of text that Python reads as we do. This is only for speed."""
+    """Return a row of numbers, or of text that Python reads as we do. This is only for speed."""
     try:
         text = "".join(cells)  # type: ignore[arg-type]
         if "_" in text or not text.isascii():
             return None
     except TypeError:
-        if set(map(type, cells)) != {float}:
+        if not set(map(type, cells)) <= {float, int}:
             return None
     try:
         row = list(map(float, cells))  # type: ignore[arg-type]
-    except ValueError:
+    except (ValueError, OverflowError):
         return None
     return row if math.isfinite(sum(row)) else None
 

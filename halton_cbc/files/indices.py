@@ -11,6 +11,9 @@ from halton_cbc.files.grid import Grid
 from halton_cbc.files.names import is_index_name, is_pandas_name, is_plain_index_name
 from halton_cbc.files.writing import ID_NAMES
 
+_ROWS_FOR_NUMPY = 10_000
+"""A shorter list is read without loading NumPy."""
+
 
 class Sign(Flag):
     """What speaks for or against an index."""
@@ -48,6 +51,9 @@ class Sign(Flag):
     """There are at most two."""
 
 
+_NONE = Sign(0)
+
+
 class Verdict(Enum):
     """What a column is."""
 
@@ -72,7 +78,14 @@ def verdict_of(signs: Sign, rules: Rules) -> Verdict:
 
 def is_whole(grid: Grid, j: int) -> bool:
     """Say whether a column holds only whole numbers."""
-    return float(grid.values[j]).is_integer() and all(map(float.is_integer, grid.column(j)))
+    if not float(grid.values[j]).is_integer():
+        return False
+    if grid.rows < _ROWS_FOR_NUMPY:
+        return all(map(float.is_integer, grid.column(j)))
+    import numpy as np
+
+    column = np.asarray(grid.values)[j :: grid.width]
+    return bool((np.isfinite(column) & (column == np.rint(column))).all())
 
 
 def id_columns(grid: Grid) -> list[int]:
@@ -105,7 +118,7 @@ def signs_of(
     """
     is_named = bool(grid.names) and is_index_name(grid.name(j), is_first)
     if not (is_first or is_named or allows) or not is_whole(grid, j):
-        return Sign(0)
+        return _NONE
     values = grid.column(j)
     low, high, rows = min(values), max(values), grid.rows
     is_in_order = all(map(eq, values, count(low)))

@@ -43,7 +43,7 @@ class Syntax(NamedTuple):
 
     def has_value(self, cell: object) -> bool:
         """Say whether a cell has a number."""
-        return not math.isnan(self.value_of(cell))
+        return not math.isnan(cell_value(cell, self.is_list, self.has_truths))
 
 
 class Dialect(NamedTuple):

@@ -28,7 +28,7 @@ _HASH = re.compile(
 _MOST_HASHES = 20
 """After so many in one line, the rest are text too."""
 _NUMBERED_LABEL = re.compile(r"\s*#\d+[,;|\s](.*)")
-INTERRUPTED = re.compile(
+_INTERRUPTED = re.compile(
     r"(?<![^,;|\s])[-+]?[\d.]++(?:[eE][-+]?\d*+)?"
     r"(?:(?:[A-Za-z]{4}|[*=>]{3}|/[a-z])[^\s,;|]*+ .*[A-Za-z]{3}|Killed|Terminated|Aborted)"
 )
@@ -92,7 +92,7 @@ class Lines:
 
     def is_interrupted(self, line: str) -> bool:
         """Say whether a message, outside quotes, has cut one of a line's numbers short."""
-        found = self.syntax.has_gaps and INTERRUPTED.search(line)
+        found = self.syntax.has_gaps and interruption_in(line)
         return bool(found and line.count('"', 0, found.start()) % 2 == 0)
 
     def is_comment(self, line: str) -> bool:
@@ -158,6 +158,12 @@ class Lines:
                 yield from (Row(number, line, [cell], 1) for cell in cells)
             else:
                 yield Row(number, line, cells, room)
+
+
+def interruption_in(text: str) -> re.Match[str] | None:
+    """Find a number that runs into a message. The first test spares most text the search."""
+    could_have_message = " " in text.strip() or "ed" in text
+    return _INTERRUPTED.search(text) if could_have_message else None
 
 
 def holds_something(line: str) -> bool:

@@ -15,6 +15,7 @@ _R_LABEL = re.compile(r"(?m)^ *\[\d+,?\]")
 _R_COLUMN = re.compile(r"\[,(\d+)\]")
 _NUMPY_SCALAR = re.compile(r"np\.(?:(?:float|u?int)\d+\(([-+.\w]+)\)|(True|False)_)")
 
+_NO_QUOTES = bytes(code for code in range(256) if code not in b'"\n')
 _PAIRED_QUOTES = r'[^"\n]*+(?:"[^"\n]*+"[^"\n]*+)*+'
 _UNPAIRED_QUOTE = re.compile(rf'(?m)^(?![ \t]*[#%]){_PAIRED_QUOTES}"')
 _NEXT_UNPAIRED_QUOTE = re.compile(rf'{_PAIRED_QUOTES}"')
@@ -47,7 +48,7 @@ def with_rows_on_one_line(text: str, log: Log) -> str:
 
     Such a cell gets `LINE_BREAK` for each end, and as many lines of `CONTINUED` follow its row.
     """
-    if '"' not in text:
+    if '"' not in text or not _has_unpaired_quote(text):
         return text
     parts: list[str] = []
     lines_like_rows = []
@@ -66,6 +67,11 @@ def with_rows_on_one_line(text: str, log: Log) -> str:
     if lines_like_rows:
         log.add(Doubtful.LINE_BREAK, lines_like_rows)
     return "".join([*parts, text[done:]])
+
+
+def _has_unpaired_quote(text: str) -> bool:
+    """Say whether some line has an odd number of quotes. This is only for speed."""
+    return b'"' in text.encode(errors="replace").translate(None, _NO_QUOTES).replace(b'""', b"")
 
 
 def _end_of_row(text: str, at: int) -> int:

@@ -46,7 +46,7 @@ def one_index(files: Sequence[Shard]) -> Ints | None:
     if not all(file.labelled_by == Labels.INDEX for file in files if file.rows):
         return None
     index = np.concatenate([file.run_numbers() for file in files])
-    return index if len(np.unique(index)) == len(index) else None
+    return index if np.diff(np.sort(index)).all() else None
 
 
 def warn_of_losses(outputs: Sequence[Shard], points: Sequence[Shard], log: Log) -> None:

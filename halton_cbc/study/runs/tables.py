@@ -127,7 +127,7 @@ def _without_repeats(grid: Grid, log: Log) -> Grid:
     if id_columns(grid) or not is_whole(grid, 0):
         return grid
     table = np.asarray(grid.values).reshape(grid.rows, grid.width)
-    if (labels := len(np.unique(table[:, 0]))) == grid.rows:
+    if (labels := 1 + np.count_nonzero(np.diff(np.sort(table[:, 0])))) == grid.rows:
         return grid
     firsts = np.unique(np.nan_to_num(table), axis=0, return_index=True)[1]
     again = np.setdiff1d(np.arange(grid.rows), firsts)
