@@ -38,6 +38,8 @@ _PLAIN_TEXT = re.compile(
     r"|[\da-f]{7,}(?:-[\da-f]+)*",  # Hashes.
     re.DOTALL,
 )
+TOTAL = re.compile(r"(?:.*\b(?:sub)?totals?|sum|average|avg)\W*", re.IGNORECASE)
+"""The label of a row that sums up the others."""
 _WHOLE = re.compile(r"[-+]?\d+", re.ASCII)
 
 

@@ -27,6 +27,11 @@ from halton_cbc.runtime.limits import MAX_DIM
 if TYPE_CHECKING:
     from halton_cbc.kernel.arrays import Floats
 
+_OFTEN_EMPTY = re.compile(
+    r"^$|unnamed|err|fail|warn|exception|message|msg|note|comment|remark|reason|status",
+    re.IGNORECASE,
+)
+"""Under any other heading, an empty column may be an output that every run has failed to give."""
 _SAMPLE_ROWS, _SAMPLE_CELLS = 200, 20_000
 
 
@@ -151,7 +156,7 @@ def _without_numbers(
     if any(map(is_label, sample[j])):
         return Skipped("text", all(map(is_plain_text, sample[j])))
     if syntax.has_gaps and all(cell in ("", None) for cell in sample[j]):
-        return Skipped("empty")
+        return Skipped("empty", bool(_OFTEN_EMPTY.search(grid.name(j))))
     is_margin = all(cell == "" for cells in sample[: j + 1] for cell in cells)
     return Skipped("empty") if is_margin and not grid.name(j) else None
 

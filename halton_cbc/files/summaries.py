@@ -7,13 +7,13 @@ from decimal import Decimal
 
 import numpy as np
 
+from halton_cbc.files.cells import TOTAL
 from halton_cbc.files.grid import Grid
 from halton_cbc.files.indices import id_columns
 from halton_cbc.files.records import Doubtful, Log
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.runtime.errors import listing
 
-_TOTAL = re.compile(r"(?:.*\b(?:sub)?totals?|sum|average|avg)\W*", re.IGNORECASE)
 _STATISTIC = re.compile(
     r"(?:mean|median|min(?:imum)?|max(?:imum)?|count|all|overall|var(?:iance)?|sd|std|"
     r"st(?:d|andard)?[ ._]*dev(?:iation)?|25%|50%|75%)\W*",
@@ -49,7 +49,7 @@ def _labelled(grid: Grid) -> dict[int, str]:
         if not any(map(math.isnan, values)):
             continue
         for j, cell in enumerate(grid.cells(end)):
-            if _TOTAL.fullmatch(str(cell)) or _STATISTIC.fullmatch(str(cell)):
+            if TOTAL.fullmatch(str(cell)) or _STATISTIC.fullmatch(str(cell)):
                 return _summaries_in(grid, j)
     return {}
 
@@ -62,7 +62,7 @@ def _summaries_in(grid: Grid, j: int) -> dict[int, str]:
     may_be_category = not names_rows or bool(id_columns(grid))
 
     def is_summary(label: str) -> bool:
-        if _TOTAL.fullmatch(label):
+        if TOTAL.fullmatch(label):
             return uses[label] == 1 or "subtotal" in label.lower()
         return not may_be_category and bool(_STATISTIC.fullmatch(label))
 

@@ -1,5 +1,6 @@
 """A user's file of weights or primes: one row or one column, which may be longer than needed."""
 
+import math
 import re
 import sys
 from collections.abc import Sequence
@@ -7,7 +8,7 @@ from itertools import islice, pairwise
 from typing import NamedTuple
 
 from halton_cbc.files import doubts
-from halton_cbc.files.cells import is_label, is_number, to_float
+from halton_cbc.files.cells import TOTAL, is_label, is_number, to_float
 from halton_cbc.files.columns import BadCell, Selection, Skipped, Wanted, record_skipped, select
 from halton_cbc.files.commas import check_commas
 from halton_cbc.files.grid import Grid, no_rows
@@ -111,6 +112,9 @@ class _ListFile:
                 f"a table of {grid.rows} rows and {len(taken)} columns; put the {noun}s in one row "
                 f"or one column, or head their column '{noun}'"
             )
+        if _ends_in_total(grid, values):
+            log.add(Doubtful.SUMMARY_SKIPPED, grid.keys[-1:], rows=grid.place(grid.rows - 1))
+            return grid.with_keys(grid.keys[:-1]), taken, values[:-1]
         return grid, taken, values
 
     def _shortened(self, text: str) -> str:
@@ -183,6 +187,14 @@ class _ListFile:
     def _are_rising(self, doubt: RowDoubt) -> bool:
         values = (self._syntax.value_of(row.cells[-1]) for row in (doubt.row, *doubt.below))
         return all(a < b for a, b in pairwise(values))
+
+
+def _ends_in_total(grid: Grid, values: list[float]) -> bool:
+    """Say whether a column's last value is the others' sum or mean, by its label and in fact."""
+    if grid.rows < 3 or not any(TOTAL.fullmatch(str(cell)) for cell in grid.cells(grid.rows - 1)):
+        return False
+    *above, last = values
+    return any(math.isclose(last * count, sum(above), rel_tol=0.01) for count in (1, len(above)))
 
 
 def _names_of_values(grid: Grid, taken: list[int], coordinates: Sequence[str]) -> list[str]:

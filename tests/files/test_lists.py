@@ -138,3 +138,12 @@ def test_a_row_that_may_have_lost_its_weight_is_a_warning(cli, content):
 def test_a_list_as_long_as_the_limit_is_read_whole(monkeypatch, separator):
     monkeypatch.setattr("halton_cbc.sets.lists.MAX_DIM", 3)
     assert listed("weights", separator.join(["0.5", "0.25", "0.125"])) == (0.5, 0.25, 0.125)
+
+
+@pytest.mark.parametrize(
+    ("last", "dim"), [("Total,1.5", 2), ("Average,0.75", 2), ("total,0.25", 3), ("c,1.5", 3)]
+)
+def test_a_total_under_the_weights(cli, last, dim):
+    Path("list").write_text(f"input,weight\na,1\nb,0.5\n{last}\n")
+    done = cli("search -n 4 --weights @list -q --format json")
+    assert (done.json["dim"], "line 4, as a summary" in done.err) == (dim, dim == 2)

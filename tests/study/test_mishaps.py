@@ -219,6 +219,11 @@ class TestEveryRunFailed:
             in heard("".join(f"{a}{separator}{b}\n" for a, b in rows))[1]
         )
 
+    def test_to_give_one_of_its_outputs(self, heard):
+        rows = "1,\n2,\n4,\n5,\n"
+        assert "skipped the empty column depth" in heard(f"y,depth\n{rows}")[1]
+        assert heard(f"y,Error text\n{rows}") == (3, "")
+
     def test_beside_the_inputs(self, heard):
         assert "every run failed" in heard("a,y\n0.5,\n0.25,\n", "--inputs a")[1]
 
