@@ -77,25 +77,26 @@ def _echoes(
         parts = [g.column(own[k]) if k in own else np.full(g.rows, np.nan) for g, own in files]
         copy = np.concatenate(parts)
         rows = np.flatnonzero(has_partner & np.isfinite(copy))
+        copy, original = copy[rows], x[partners[rows], k]
         with np.errstate(all="ignore"):
-            echo = _compared(copy[rows], x[partners[rows], k], x[:, k])
-        is_exact = heading == own_names[k]
-        echoes.append(_Echo(heading, is_exact, rows[echo.differs_at], echo.is_scaled, echo.is_like))
+            differs = ~_are_roundings(copy, original, _SHARE_OF_RANGE * np.ptp(x[:, k]))
+            echo = _Echo(heading, heading == own_names[k], rows[differs])
+            if differs.any():
+                is_scaled, is_like = _is_scaled(copy, original), _is_like(copy, x[:, k])
+                echo = echo._replace(is_scaled=is_scaled, is_like=is_like)
+        echoes.append(echo)
     return echoes
 
 
-def _compared(copy: Floats, original: Floats, every: Floats) -> _Echo:
-    """Compare a column with an input at the same runs. `every` has the input at all runs."""
-    differs = ~_are_roundings(copy, original, _SHARE_OF_RANGE * np.ptp(every))
-    if not differs.any():
-        return _Echo("", False, np.flatnonzero(differs))
+def _is_scaled(copy: Floats, original: Floats) -> bool:
     factor = (copy @ original) / (original @ original)
-    misfit = np.abs(copy - factor * original).max()
-    is_scaled = bool(misfit < _SHARE_OF_RANGE * np.ptp(copy))
-    is_like = bool(every.min() <= np.median(copy) <= every.max())
-    if len(copy) >= _FEWEST_FOR_SPREAD:
-        is_like &= bool(1 / 2 < copy.std() / every.std() < 2)
-    return _Echo("", False, np.flatnonzero(differs), is_scaled, is_like)
+    return bool(np.abs(copy - factor * original).max() < _SHARE_OF_RANGE * np.ptp(copy))
+
+
+def _is_like(copy: Floats, every: Floats) -> bool:
+    """Say whether a column has the size and the spread of an input. `every` has all its runs."""
+    has_spread = len(copy) < _FEWEST_FOR_SPREAD or 1 / 2 < copy.std() / every.std() < 2
+    return bool(has_spread and every.min() <= np.median(copy) <= every.max())
 
 
 def _are_roundings(one: Floats, other: Floats, slack: float) -> np.ndarray:
