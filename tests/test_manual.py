@@ -167,6 +167,7 @@ def test_the_table_of_warnings_has_the_programs_words():
     x, grid = rng.random((256, 2)), np.indices((16, 16)).reshape(2, -1).T / 15
     ring = x[np.abs(x - 0.5).max(axis=1) > 0.2]
     studies = [
+        estimate(np.where(np.arange(256) == 3, -9999, x[:, 0]), replicates=16),
         estimate(np.arange(256) == 3, replicates=16),
         estimate(np.exp(special.ndtri(x[:, 0])), replicates=16),
         estimate(np.ones(256), replicates=16),
