@@ -124,7 +124,7 @@ def test_a_heavy_tail_is_named_once_and_not_if_the_fit_follows_it():
 @pytest.mark.parametrize(("outliers", "size", "is_warned"), [(2, 21, False), (3, 23, True)])
 def test_more_runs_bear_a_larger_kurtosis(outliers, size, is_warned):
     y = np.random.default_rng(0).normal(size=4096)
-    y[:outliers] = size
+    y[:outliers] = size + np.arange(outliers) / 100
     kurtosis = stats.kurtosis(y, fisher=False)
     assert len(y) / 100 < kurtosis < len(y) / 25 and (kurtosis > len(y) / 50) == is_warned
     assert estimate(y, replicates=16).warnings == ((deviation._HEAVY_TAIL,) if is_warned else ())

@@ -347,7 +347,7 @@ def test_points_that_do_not_match(points, options, phrase):
         (X ** [1, 1.5], {}, "in x2,"),
         (X * [0.96, 1], {}, "in x1,"),
         (X, {"dist": "normal(0,1)"}, "in x1, x2,"),
-        (X < 0.3, {"dist": "integer(0,1)"}, "in x1, x2,"),
+        (X < 0.3, {"dist": "integer(0,1)"}, "'x1' takes its values 717 and 307 times"),
         (
             np.column_stack([X[:, 0], np.where(X[:, 1] < 0.5, X[:, 0], X[::-1, 0])]),
             {},

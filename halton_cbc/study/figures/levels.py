@@ -45,9 +45,15 @@ class Levels(NamedTuple):
 
     def nearest(self, fitted: Floats) -> Floats:
         """Return what these fitted values stand for."""
-        below, above = self._around(fitted)
-        level = np.where(fitted - below <= above - fitted, below, above)
+        level = self._closest(fitted)
         return np.where(np.abs(fitted - level) <= self.reach, level, fitted)
+
+    def are_reached(self, fitted: Floats) -> bool:
+        """Say whether any of these fitted values stands for a level.
+
+        If none does, the levels came from the design: a sum of inputs at cells' midpoints has some.
+        """
+        return bool((np.abs(fitted - self._closest(fitted)) <= self.reach).any())
 
     def borders(self, thresholds: Floats) -> Floats:
         """Return for each threshold the greatest fitted value that stands for no more than it."""
@@ -56,6 +62,10 @@ class Levels(NamedTuple):
         return np.clip(
             thresholds, np.fmin(middle, below + self.reach), np.fmax(middle, above - self.reach)
         )
+
+    def _closest(self, values: Floats) -> Floats:
+        below, above = self._around(values)
+        return np.where(values - below <= above - values, below, above)
 
     def _around(self, values: Floats) -> tuple[Floats, Floats]:
         """Return the level at or below each value, and the one above. Either may be infinite."""

@@ -70,7 +70,8 @@ class _Controlled:
         y, weights = sample.values, sample.weights()
         fitted, cheap = sample.by_row(surrogate.held_out), surrogate.at_cheap_points()
         errors = np.abs(y - fitted)
-        self._levels = Levels.of(y, _REACH * float(errors.max()) + surrogate.rounding)
+        levels = Levels.of(y, _REACH * float(errors.max()) + surrogate.rounding)
+        self._levels = levels if levels and levels.are_reached(cheap[0]) else None
         self._differences = _Count(
             np.concatenate([y, fitted]),
             np.concatenate([weights, -weights]),
