@@ -104,3 +104,11 @@ def test_a_series_of_weights_and_a_flat_array_of_one_run(cli):
     Path("y").write_text("[0.5, 1.5, 2.5]")
     Path("x").write_text("0.25\n")
     assert cli("estimate y y --points x --points x --format json").json["rows"][2]["mean"] == 2.5
+
+
+def test_blanks_and_records_in_a_table_of_laws(cli):
+    rows = [{"name": "a", "dist": "constant", "p1": 2, "p2": None}]
+    rows.append({"name": "b", "dist": "uniform", "p1": 1, "p2": 3})
+    Path("laws.json").write_text(json.dumps(rows))
+    stated = cli("points -n 4 --dist a=constant(2) --dist b=uniform(1,3)").out
+    assert cli("points -n 4 --dist @laws.json").out == stated != b""

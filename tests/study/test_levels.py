@@ -62,6 +62,8 @@ def test_an_exact_fit_is_not_held_to_the_levels_that_the_runs_happen_to_have():
         ([0, 0, 10, 10, 30, 30], 0),
         ([0, 0, 0, 0, 10, 10, 10, 30], 10),
         ([0, 0, 0, 0, 10, 10, 10, 300], 0),
+        ([0, 0, 0, 0, 10, 10, 10, 60], 10),
+        ([0, 0, 0, 0, 10, 10, 10, 70], 0),
         ([0, 30, 50, 90], 10),
         ([0.1, 0.1, 0.3, 0.4, 0.8], 0.1),
         ([0.1, 0.3, 0.4, 0.8], None),
@@ -87,3 +89,15 @@ def test_a_border_divides_fitted_values_as_their_levels_do(seen, step, reach):
     assert np.abs(nearest - fitted) == pytest.approx(np.where(distance <= reach, distance, 0))
     for t in [*seen, *np.nextafter(seen, -9), -0.77, 0.215, 0.444, 1.7, 2.93]:
         assert ((fitted <= levels.borders(np.array([t]))) == (nearest <= t)).all()
+
+
+@pytest.mark.parametrize("seen", [[0.1, 0.1, 0.2, 0.5, 0.9], [0.05, 0.05, 0.1, 0.2, 0.85]])
+def test_a_level_that_no_run_has_is_written_as_the_model_would(seen):
+    levels = Levels.of(np.array(seen), 1)
+    assert levels.nearest(np.array([0.31, 0.59, 0.71])).tolist() == [0.3, 0.6, 0.7]
+
+
+def test_levels_that_no_fitted_value_reaches():
+    levels = Levels(np.array([0.0, 1.0]), 1, 0.01)
+    assert levels.are_reached(np.array([0.4, 2.005]))
+    assert not levels.are_reached(np.array([0.4, 2.02]))

@@ -10,6 +10,7 @@ import pytest
 
 from halton_cbc import estimate
 from halton_cbc.cli import estimate as command
+from halton_cbc.files import delimited, lines
 from halton_cbc.study.runs.fills import warnings_of_fills
 from tests.study.plain import figures
 from tests.study.test_shards import IDS, X_ROWS, Y_ROWS, X, Y, lines_of, only_row, save
@@ -357,7 +358,7 @@ class TestRepeatedInputs:
 
         return run
 
-    @pytest.mark.parametrize("form", ["%.1f", "%.7g", "%.5e"])
+    @pytest.mark.parametrize("form", ["%.0f", "%.1f", "%.7g", "%.5e"])
     def test_rounding_is_no_difference(self, run, form):
         done = run("load p", 1000 + X, form=form)
         assert (only_row(done)["column"], "other values" in done.err) == ("y", False)
@@ -495,3 +496,33 @@ def test_advice_on_memory_names_only_options_that_the_command_has(cli, monkeypat
     done = cli("estimate y --replicates 2")
     assert (done.status, "out of memory" in done.err, "--" in done.err) == (3, True, False)
     assert "lower --memory" in cli("search -n 8 -d 2").err
+
+
+@pytest.mark.parametrize(
+    ("separator", "label"),
+    [(",", "#x"), (",", "x # y"), (",", "'x'"), (" ", '"x y"'), (" ", "x\u00a0y"), (" ", "'x y'")],
+)
+def test_the_fast_parser_reads_labels_as_the_plain_one_does(heard, monkeypatch, separator, label):
+    rows = [["case", "y"], *(["ab"[i % 2], str(i * i / 8)] for i in range(400))]
+    rows[300][0] = label
+    text = "".join(separator.join(row) + "\n" for row in rows)
+    monkeypatch.setattr(lines, "_CHUNK", 8)
+    fast = heard(text, "")
+    monkeypatch.setattr(delimited._Parser, "_add_regular", lambda *_: False)
+    assert heard(text, "") == fast
+
+
+def test_a_quoted_comma_after_a_blank(heard):
+    assert heard('y, note\n1, "a, b"\n2, c\n3, "d, e"\n6, f\n') == (3, "")
+
+
+def test_pandas_index_of_filtered_rows_beside_ids(heard):
+    assert heard(",replicate,point,y\n70,1,0,1\n3,1,1,2\n90,2,0,3\n41,2,1,6\n", "") == (3, "")
+
+
+def test_runs_to_repeat_from_files_of_points_with_other_labels(cli):
+    save("x0", "replicate,point,a,note", ["1,0,0.25,p", "1,1,0.75,q"])
+    save("x1", "replicate,point,a", ["2,0,0.125", "2,1,0.625"])
+    save("y", "replicate,point,y", ["1,0,1.5", "2,0,2.5"])
+    assert cli("estimate y --points x0 --points x1 --rerun again.csv").status == 2
+    assert lines_of("again.csv") == ["replicate,point,a,note", "1,1,0.75,q", "2,1,0.625,"]
