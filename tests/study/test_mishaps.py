@@ -504,20 +504,20 @@ def test_advice_on_memory_names_only_options_that_the_command_has(cli, monkeypat
 )
 def test_the_fast_parser_reads_labels_as_the_plain_one_does(heard, monkeypatch, separator, label):
     rows = [["case", "y"], *(["ab"[i % 2], str(i * i / 8)] for i in range(400))]
-    rows[300][0] = label
     text = "".join(separator.join(row) + "\n" for row in rows)
+    odd = text.replace(f"a{separator}11250.0", f"{label}{separator}11250.0")
     monkeypatch.setattr(lines, "_CHUNK", 8)
-    fast = heard(text, "")
+    fast = heard(odd)
     monkeypatch.setattr(delimited._Parser, "_add_regular", lambda *_: False)
-    assert heard(text, "") == fast
+    assert (heard(odd), odd != text, heard(text)) == (fast, True, (6641.6875, ""))
 
 
 def test_a_quoted_comma_after_a_blank(heard):
     assert heard('y, note\n1, "a, b"\n2, c\n3, "d, e"\n6, f\n') == (3, "")
 
 
-def test_pandas_index_of_filtered_rows_beside_ids(heard):
-    assert heard(",replicate,point,y\n70,1,0,1\n3,1,1,2\n90,2,0,3\n41,2,1,6\n", "") == (3, "")
+def test_pandas_index_of_filtered_and_joined_frames_beside_ids(heard):
+    assert heard(",replicate,point,y\n70,1,0,1\n3,1,1,2\n70,2,0,3\n41,2,1,6\n", "") == (3, "")
 
 
 def test_runs_to_repeat_from_files_of_points_with_other_labels(cli):
