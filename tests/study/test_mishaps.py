@@ -381,6 +381,26 @@ class TestRepeatedInputs:
         done = run("load p", (1000 + X) * [1, 1e-3])
         assert (done.status, "skipped p, as inputs, though 'x' has other" in done.err) == (0, True)
 
+    @pytest.mark.parametrize(
+        ("factor", "share", "is_warned", "is_refused"),
+        [(1, 2e-4, False, False), (2, 2e-4, True, False), (1, 5e-3, False, True)],
+    )
+    def test_a_copy_may_be_off_by_a_share_of_the_range(
+        self, cli, factor, share, is_warned, is_refused
+    ):
+        copy = factor * 1000 * (X[:, 0] + share * (-1) ** np.arange(len(X)))
+        np.savetxt("x", 1000 * X, header="load p")
+        np.savetxt("y", np.column_stack([copy, Y]), header="load y")
+        done = cli("estimate y --points x --bounds 0:1000 -q")
+        assert ("has other" in done.err, "load differ" in done.err) == (is_warned, is_refused)
+
+    @pytest.mark.parametrize(
+        ("spread", "is_like"), [(0.4, False), (0.6, True), (1.8, True), (2.5, False)]
+    )
+    def test_an_output_is_like_an_input_only_with_its_spread(self, run, spread, is_like):
+        done = run("P", 1000.5 + spread * (X[::-1, 1] - 0.5))
+        assert (done.status, "'P' is read as an output" in done.err) == (0, is_like)
+
     def test_points_without_names_go_by_their_laws(self, cli):
         np.save("x.npy", X)
         np.savetxt("y", np.column_stack([X[::-1], Y]), header="a b y")
