@@ -383,7 +383,7 @@ class TestRepeatedInputs:
 
     @pytest.mark.parametrize(
         ("factor", "share", "is_warned", "is_refused"),
-        [(1, 2e-4, False, False), (2, 2e-4, True, False), (1, 5e-3, False, True)],
+        [(1, 2e-4, False, False), (1.25, 2e-4, True, False), (1, 5e-3, False, True)],
     )
     def test_a_copy_may_be_off_by_a_share_of_the_range(
         self, cli, factor, share, is_warned, is_refused
