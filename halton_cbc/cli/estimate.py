@@ -129,7 +129,7 @@ def _estimate(
     questions = Questions.parse(options["level"], quantiles, above, below, curves)
     inputs = SpaceOptions(options["bounds"], options["dist"] or None, run.settings)
 
-    runs = read_runs(_sources(files, options), inputs.names(), run.settings, rerun)
+    runs = read_runs(_sources(files, options), inputs, run.settings, rerun)
     findings = findings_of(runs, inputs, questions, run.settings)
 
     rows = json_rows(findings, run.messages)

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _MEAN_DIGITS, _OTHER_DIGITS, _MOST_DIGITS = 10, 5, 17
 _MOST_IN_DETAIL = 8
 """More outputs than this get one row each."""
-_MOST_INPUTS_SHOWN = 30
+_MOST_INPUTS_SHOWN, _MOST_OF_GROUP = 30, 4
 _COLUMNS = {"quantiles": "quantile", "above": "above", "below": "below"}
 """How the CSV columns of each list begin."""
 _NUMBER = re.compile(r"-?\d[\d.]*(e[-+]\d+)?")
@@ -91,6 +91,7 @@ def _fit(findings: Findings, result: OutputResult) -> dict[str, Any] | None:
             {"input": name} | {kind: float(figures[j]) for kind, figures in indices.items()}
             for j, name in enumerate(findings.input_names)
         ],
+        "groups": [[findings.input_names[j] for j in group] for group in findings.groups],
     }
 
 
@@ -100,6 +101,7 @@ def csv_record(row: dict[str, Any]) -> dict[str, Any]:
     record["warnings"] = " | ".join(row["warnings"])
     if fit := dict(row["fit"] or {}):
         inputs = fit.pop("inputs")
+        del fit["groups"]  # The notes name them.
         kinds = [kind for kind in inputs[0] if kind != "input"]
         record |= fit | {f"{kind}:{item['input']}": item[kind] for kind in kinds for item in inputs}
     record["notes"] = " | ".join(row["notes"])
@@ -174,7 +176,7 @@ def _in_one_row(row: dict[str, Any]) -> list[tuple[str, str]]:
     if fit := row["fit"]:
         chief = most_important(fit)[0]
         cells.append(("unexplained", f"{fit['unexplained']:.2g}"))
-        cells.append(("chief input", listing([chief["input"]]) if chief["total"] else "-"))
+        cells.append(("chief input", chief["input"] if chief["total"] else "-"))
     return [*cells, ("warnings", str(len(row["warnings"])))]
 
 
@@ -193,9 +195,21 @@ def _told_apart(entry: dict[str, Any], name: str, fewest: int) -> list[str]:
     return ["unknown" if x is None else f"{x:.{digits}g}" for x in figures]
 
 
+def _by_group(fit: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return a fit's inputs under their names for display. Correlated ones are one entry."""
+    groups = {name: group for group in fit["groups"] for name in group}
+    entries = []
+    for item in fit["inputs"]:
+        group = groups.get(item["input"], [item["input"]])
+        if item["input"] == group[0]:
+            mark = "correlated: " if len(group) > 1 else ""
+            entries.append(item | {"input": mark + listing(group, _MOST_OF_GROUP)})
+    return entries
+
+
 def most_important(fit: dict[str, Any]) -> list[dict[str, Any]]:
-    """Return as many of a fit's inputs as a person can take in, the most important first."""
-    return sorted(fit["inputs"], key=lambda item: -round(item["total"], 9))[:_MOST_INPUTS_SHOWN]
+    """Return as many of those as a person can take in, the most important first."""
+    return sorted(_by_group(fit), key=lambda item: -round(item["total"], 9))[:_MOST_INPUTS_SHOWN]
 
 
 def _importance(row: dict[str, Any]) -> Table:
@@ -207,7 +221,7 @@ def _importance(row: dict[str, Any]) -> Table:
     )
     cells = [
         [
-            listing([item["input"]]),
+            item["input"],
             f"{item['first_order']:.3f}",
             f"{item['total']:.3f}",
             f"{item['first_order_low']:.3f} to {item['first_order_high']:.3f}",
@@ -215,7 +229,7 @@ def _importance(row: dict[str, Any]) -> Table:
         ]
         for item in shown
     ]
-    hidden = len(fit["inputs"]) - len(shown)
+    hidden = len(_by_group(fit)) - len(shown)
     notes = [f"JSON and CSV also have the {hidden} less important inputs."] if hidden else []
     headers = ["input", "first order", "total", "first order's range", "total's range"]
     return Table(title, headers, cells, notes)

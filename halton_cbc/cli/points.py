@@ -21,7 +21,7 @@ from halton_cbc.runtime.parsing import optional_count, parse_count
 from halton_cbc.sets.construction import Problem
 from halton_cbc.sets.rule import Rule, check_random, replicate, slice_length
 from halton_cbc.sets.stripes import warn_of_stripes
-from halton_cbc.study.inputs.laws import signatures
+from halton_cbc.study.inputs.laws import kind_names
 
 if TYPE_CHECKING:
     from halton_cbc.kernel.arrays import Floats
@@ -76,7 +76,8 @@ Examples:
     "Output",
     "--dist [NAME=]LAW",
     "A distribution: once for all, once for each coordinate, or @FILE with one a line. "
-    f"LAW is {signatures()}. Most need the scipy extra.",
+    f"LAW is {kind_names()}, as in normal(100,5) or lognormal(p10=2,p90=9). A line may also "
+    "be correlation(a,b)=0.6. Most need the scipy extra.",
     multiple=True,
 )
 @flag(
@@ -163,11 +164,13 @@ def command(
     labels = ID_NAMES if ids else ()
     names = [*labels, *space.names]
     integers = list(range(len(labels)))
-    integers += [j for j, law in enumerate(space.laws, len(labels)) if law.kind == "integer"]
+    integers += [j for j, law in enumerate(space.laws, len(labels)) if law.is_whole]
+    texts = {j: law.labels for j, law in enumerate(space.laws, len(labels)) if law.labels}
     # Each shard with ids goes to a run of the model and then to 'estimate', so each has a header.
     has_header = ids or (header and rows.come_first)
     blocks, shape = _blocks(run, rule, rows, space, ids), (*rows.shape, len(names))
-    run.output.write(encode_points(blocks, shape, run.form, names if has_header else (), integers))
+    header_names = names if has_header else ()
+    run.output.write(encode_points(blocks, shape, run.form, header_names, integers, texts))
 
 
 def _select_rows(

@@ -90,14 +90,14 @@ def select(grid: Grid, syntax: Syntax, wanted: Wanted, rules: Rules, log: Log) -
     named = _named(wanted.columns, grid, log)
     rows = min(grid.rows, _SAMPLE_ROWS, 1 + _SAMPLE_CELLS // grid.width)
     sample = list(zip(*map(grid.cells, range(rows)), strict=True))
+    ids, indices = id_columns(grid), []
+    aside = {*ids, *_named(wanted.besides, grid, log)}
     skipped = {
         j: reason
         for j in range(grid.width)
-        if (reason := _without_numbers(grid, j, sample, syntax, wanted))
+        if j not in aside and (reason := _without_numbers(grid, j, sample, syntax, wanted))
     }
     numeric = [j for j in range(grid.width) if j not in skipped]
-    ids, indices = id_columns(grid), []
-    aside = {*ids, *_named(wanted.besides, grid, log)}
     taken = [j for j in numeric if j not in aside]
 
     for j in sorted(set(taken).difference(named)):
@@ -152,6 +152,8 @@ def _without_numbers(
     if grid.rows == 1 and not grid.names:  # Nothing shows that the one cell is not just wrong.
         return None
     if plain_name(grid.label(j)) in wanted.expected:
+        return None
+    if syntax.labels and any(isinstance(c, str) and syntax.has_value(c) for c in sample[j]):
         return None
     if any(map(is_label, sample[j])):
         return Skipped("text", all(map(is_plain_text, sample[j])))

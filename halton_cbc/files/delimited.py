@@ -152,7 +152,7 @@ class _Parser:
             return None
         of_words = lru_cache(_MOST_REMEMBERED)(syntax.value_of)
         converters: _Converters = {
-            j: TRUTHS.__getitem__ if syntax.has_value(cell) else of_words
+            j: TRUTHS.__getitem__ if syntax.has_truths and cell in TRUTHS else of_words
             for j, cell in enumerate(cells + [""] * (self._layout.width - len(cells)))
             if is_label(cell) or not cell
         }

@@ -1,7 +1,7 @@
 """Some rows of users' files, written out again as one file."""
 
 import json
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -27,13 +27,10 @@ def excerpt(parts: Parts, form: str, keeps_separator: bool) -> Iterable[bytes]:
         if keeps_separator and first.delimited:
             separator = first.delimited.layout.dialect.separator
         return [_text(parts, separator)]
-    table = list(_rows(parts))
     if form == "npy":
-        numbers = [
-            cell if isinstance(cell, int | float) else np.nan for row in table for cell in row
-        ]
-        values = np.array(numbers, dtype=float).reshape(-1, first.width)
+        values = np.array(list(_rows(parts, _values)), dtype=float).reshape(-1, first.width)
         return encode_points([values], values.shape, form)
+    table = _rows(parts, _cells)
     records = (dict(zip(first.names, row, strict=True)) if first.names else row for row in table)
     if form == "json":
         return [json.dumps(list(records)).encode() + b"\n"]
@@ -45,7 +42,7 @@ def _text(parts: Parts, separator: str) -> bytes:
     if lines is not None and all(_is_harmless(line, separator) for line in lines):
         return "".join(line + "\n" for line in lines).encode()
     names = parts[0][0].names
-    rows = [*([names] if names else []), *_rows(parts)]
+    rows = [*([names] if names else []), *_rows(parts, _cells)]
     texts = ([_as_text(cell) for cell in row] for row in rows)
     return delimited(texts, "\t" if separator == SPACES else separator)
 
@@ -72,17 +69,27 @@ def _as_text(cell: object) -> str:
     return text if is_number(text) else as_cell(text)
 
 
-def _rows(parts: Parts) -> Iterator[Sequence[object]]:
+def _rows(parts: Parts, read: Callable[[Grid, int], Sequence[object]]) -> Iterator[list[object]]:
     """Yield the rows with the first file's columns. One that a file lacks is None."""
     first = parts[0][0]
     for grid, rows in parts:
         ours, theirs = ([g.label(j) for j in range(g.width)] for g in (first, grid))
         places = match_names(ours, theirs)
-        for cells in map(grid.cells, rows):
-            yield [None if j is None else _as_number(cells[j]) for j in places]
+        for cells in (read(grid, row) for row in rows):
+            yield [None if j is None else cells[j] for j in places]
 
 
-def _as_number(cell: object) -> object:
-    if not (isinstance(cell, str) and is_number(cell)):
+def _values(grid: Grid, row: int) -> Sequence[object]:
+    return grid.values[row * grid.width : (row + 1) * grid.width]
+
+
+def _cells(grid: Grid, row: int) -> Sequence[object]:
+    """Return a row's numbers as such. A label that only looks like one, as 007 may, stays text."""
+    pairs = zip(grid.cells(row), _values(grid, row), strict=True)
+    return [_as_number(cell, value) for cell, value in pairs]
+
+
+def _as_number(cell: object, value: object) -> object:
+    if not (isinstance(cell, str) and is_number(cell) and to_float(cell) == value):
         return cell
     return int(cell) if is_bare_integer(cell) else to_float(cell)

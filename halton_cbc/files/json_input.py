@@ -23,6 +23,7 @@ _CUT_LINE = re.compile(
 )
 _CUT_FIRST_LINE = re.compile(r'\{"[^][{}\n]*+(?=\s*\Z|\n\{)')
 _SPACE = re.compile(r"\s*")
+_MOST_SPARSE_KEYS = 40
 
 
 class Document(NamedTuple):
@@ -139,6 +140,14 @@ def _of_table(table: Table, syntax: Syntax, log: Log) -> Grid:
     )
 
 
+def _filled(rows: list[Any]) -> list[Any]:
+    """Give records each other's keys, with null. Too many keys are left to be refused."""
+    keys = dict.fromkeys(key for row in rows if isinstance(row, dict) for key in row)
+    if len(keys) > _MOST_SPARSE_KEYS:
+        return rows
+    return [keys | row if isinstance(row, dict) else row for row in rows]
+
+
 def _collect(
     rows: Iterator[Any],
     row_of: Callable[[int], Any],
@@ -150,6 +159,9 @@ def _collect(
 
     `row_of` and `place_of` take the number, from 0, of a row that has been gone through.
     """
+    if syntax.has_sparse_records:
+        filled = _filled(list(rows))
+        rows, row_of = iter(filled), filled.__getitem__
     first: Any = next(rows, [])
     keys = first.keys() if isinstance(first, dict) else None
     if not (width := len(first) if isinstance(first, dict | list) else 1):

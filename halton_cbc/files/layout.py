@@ -26,6 +26,8 @@ class Syntax(NamedTuple):
     """True and False are values, and so is a column of T and F."""
     has_calls: bool = False
     """A call such as normal(0, 1) is one cell, and a comma is never a decimal mark in doubt."""
+    has_sparse_records: bool = False
+    """A JSON record may leave out keys that others have."""
     has_gaps: bool = False
     """A row may have words or nothing in place of its numbers, and its writer may have died."""
     has_numbers_as_names: bool = False
@@ -36,14 +38,17 @@ class Syntax(NamedTuple):
     """Whether the first row is a header, if the user has said."""
     names: Sequence[str] = ()
     """Names that the user expects in the header."""
+    labels: frozenset[str] = frozenset()
+    """Text that shows a row of data, as a number does."""
 
     def value_of(self, cell: object) -> float:
         """Return a cell's number, or NaN."""
         return cell_value(cell, self.is_list, self.has_truths)
 
     def has_value(self, cell: object) -> bool:
-        """Say whether a cell has a number."""
-        return not math.isnan(cell_value(cell, self.is_list, self.has_truths))
+        """Say whether a cell has a number, or one of the labels."""
+        is_label = isinstance(cell, str) and cell in self.labels
+        return is_label or not math.isnan(cell_value(cell, self.is_list, self.has_truths))
 
 
 class Dialect(NamedTuple):

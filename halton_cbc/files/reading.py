@@ -1,6 +1,7 @@
 """From a path to a `Grid`. The content picks the parser, not the name."""
 
 from itertools import islice
+from typing import NamedTuple
 
 from halton_cbc.files.commas import check_commas, comma_separator
 from halton_cbc.files.delimited import parse
@@ -26,6 +27,15 @@ MOST_LIST_LINES = MAX_DIM + 1000
 """A file with a line for each coordinate is read no further. This leaves room for titles."""
 
 _NPY_MAGIC = b"\x93NUMPY"
+
+
+class Cells(NamedTuple):
+    """A table in which no cell has been taken for a number."""
+
+    rows: list[tuple[str, list[str]]]
+    """The place and the cells of each. A header is a row."""
+    comments: list[list[str]]
+    """The cells of each comment above those."""
 
 
 def load(path: str, limit: int, log: Log) -> str | bytes:
@@ -61,26 +71,26 @@ def grid_of(
     return parse(text, layout.settled_by(settle), syntax, log)
 
 
-def read_cells(path: str, syntax: Syntax, log: Log) -> list[tuple[str, list[str]]]:
-    """Return the place and the cells of each row of a small table, as text. A header is a row."""
+def read_cells(path: str, syntax: Syntax, log: Log) -> Cells:
+    """Return a small table as text."""
     text = decode(read_bytes(path, MAX_SMALL_FILE_BYTES), log)
     found = (_json_cells if is_json(text) else _delimited_cells)(text, syntax, log)
-    if len(found) > MOST_LIST_LINES:
+    if len(found.rows) > MOST_LIST_LINES:
         raise too_many(syntax, log)
     return found
 
 
-def _json_cells(text: str, syntax: Syntax, log: Log) -> list[tuple[str, list[str]]]:
+def _json_cells(text: str, syntax: Syntax, log: Log) -> Cells:
     grid = read_json(text, syntax, log)
     if grid.turned and not grid.shape:
         raise log.refusal(Refused.ROWS_OR_COLUMNS)
     found = [("the keys", list(grid.names))] if grid.names else []
     for place, cells in grid.all_cells():
         found.append((place, ["" if cell is None else str(cell) for cell in cells]))
-    return found
+    return Cells(found, [])
 
 
-def _delimited_cells(text: str, syntax: Syntax, log: Log) -> list[tuple[str, list[str]]]:
+def _delimited_cells(text: str, syntax: Syntax, log: Log) -> Cells:
     beginning = Beginning(text, syntax)
     lines = Lines(text, syntax, beginning.dialect(beginning.separator() or ","))
     rows = {row.number: row.cells for row in lines.rows(islice(lines, MOST_LIST_LINES + 1))}
@@ -90,7 +100,9 @@ def _delimited_cells(text: str, syntax: Syntax, log: Log) -> list[tuple[str, lis
     separator = comma_separator(text, lines.dialect.separator)
     grid = Grid((), width, None, list(rows), rows.__getitem__, "line {}".format, separator)
     check_commas(grid, range(width), lambda _: True, log)
-    return [(grid.place_of(number), cells) for number, cells in rows.items()]
+    first = min(rows, default=0)
+    above = [lines.cells(text.lstrip("# "))[0] for n, text in lines.comments.items() if n < first]
+    return Cells([(grid.place_of(number), cells) for number, cells in rows.items()], above)
 
 
 def too_many(syntax: Syntax, log: Log) -> LimitError:

@@ -191,6 +191,23 @@ class Doubtful(Enum):
         "in truncnormal(0,1,-2,2)"
     )
     LAW_OR_GROUP = "{word} is read as a law, where SALib would see a group"
+    BOUNDS = (
+        "{headings} say ends, but are read as the law's own first two numbers, as in SALib: for "
+        "norm, the mean and sd. Head them so, or write the law whole"
+    )
+    ENDS = "{headings} are read as the ends; to be sure, head them like min (kg) and max (kg)"
+    OTHER_UNITS = (
+        "{headings} may have different units, and none is converted; give them the same one, or "
+        "head a share of the mean 'sd (%)'"
+    )
+    PEAK_AS_SHARE = (
+        "triang's peak is read as a share of the range, as in SALib; head it mode if it is a value"
+    )
+    COMMENTED_HEADER = (
+        "the comment above the laws has {headings}, but the numbers are read in the law's own "
+        "order; remove its # to make it the header, or correct it"
+    )
+    TOTAL_AS_INPUT = "{headings}: read as an input; remove such a row if it is a summary"
 
 
 @unique

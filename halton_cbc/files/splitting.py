@@ -20,9 +20,9 @@ _BRACKETS = reduce(lambda inner, _: rf"\((?:[^()]|{inner})*+\)", range(8), r"\([
 _LAW = re.compile(rf"(?<![\w.])[\w.]+\s*{_BRACKETS}")
 _LAW_LINE = re.compile(
     r"(?!\d+[,;|\s])"  # A line that begins with an index is a row of a table.
-    rf"""(?:(?:[^"]*=\s*["']?)?{_LAW.pattern}["']?[\s,;]*|[^",;|\t(]*=.*)"""
+    rf"""(?:(?:[^"]*=\s*["']?)?{_LAW.pattern}["']?[\s,;]*|(?:[^",;|\t(]*|(?i:correlation)\s*{_BRACKETS}\s*)=.*)"""
 )
-"""A line that is [NAME=]LAW, or that begins with NAME= and is meant to be."""
+"""A line that is [NAME=]LAW, or that begins with NAME= and is meant to be; or a correlation."""
 _MASK = "\0"
 """Stands for a law while its line is split. No text has it."""
 _SEMICOLON_CELL = re.compile(rf";\s*[-+.\d{_MASK}]")
@@ -54,13 +54,15 @@ def split(line: str, separator: str) -> list[str]:
 
 def split_laws(line: str, separator: str) -> list[str]:
     """Do the same in a file of laws, where a law is one cell even without quotes."""
-    if _LAW_LINE.fullmatch(line.strip()):
+    if ("(" in line or "=" in line) and _LAW_LINE.fullmatch(line.strip()):
         return [line]
-    laws, masked = iter(_LAW.findall(line)), _LAW.sub(_MASK, line)
+    laws = _LAW.findall(line) if "(" in line else []
+    masked = _LAW.sub(_MASK, line) if laws else line
     cells = split(masked, separator)
     if len(cells) <= 1 or _SEMICOLON_CELL.search(cells[0]):  # This line has another separator.
         cells = split(masked, next((mark for mark in ";\t," if mark in masked), SPACES))
-    return [re.sub(_MASK, lambda _: next(laws), cell) for cell in cells]
+    left = iter(laws)
+    return [re.sub(_MASK, lambda _: next(left), cell) for cell in cells] if laws else cells
 
 
 def without_laws(lines: Sequence[str]) -> list[str]:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections import Counter
+from collections.abc import Container
 from decimal import Decimal
 
 import numpy as np
@@ -28,11 +29,14 @@ _ROUGH = 0.1
 _ROUND_OFF = 1e-12
 
 
-def without_summaries(grid: Grid, log: Log) -> Grid:
-    """Skip the rows whose labels say that they are summaries, and doubt one whose values do."""
+def without_summaries(grid: Grid, log: Log, categories: Container[str] = ()) -> Grid:
+    """Skip the rows whose labels say that they are summaries, and doubt one whose values do.
+
+    `categories` are known to be values, as "average" may be.
+    """
     if grid.rows < 2:
         return grid
-    if labels := _labelled(grid):
+    if labels := _labelled(grid, categories):
         keys = [grid.keys[row] for row in labels]
         rows = listing([f"{grid.place(row)} ({label})" for row, label in labels.items()])
         log.add(Doubtful.SUMMARY_SKIPPED, keys, rows=rows)
@@ -42,15 +46,17 @@ def without_summaries(grid: Grid, log: Log) -> Grid:
     return grid
 
 
-def _labelled(grid: Grid) -> dict[int, str]:
+def _labelled(grid: Grid, categories: Container[str]) -> dict[int, str]:
     """Return the label of each row that has a summary's, if the first or the last row does."""
     for end in (grid.rows - 1, 0):
         values = grid.values[end * grid.width : (end + 1) * grid.width]
         if not any(map(math.isnan, values)):
             continue
         for j, cell in enumerate(grid.cells(end)):
-            if TOTAL.fullmatch(str(cell)) or _STATISTIC.fullmatch(str(cell)):
-                return _summaries_in(grid, j)
+            text = str(cell)
+            if (TOTAL.fullmatch(text) or _STATISTIC.fullmatch(text)) and text not in categories:
+                found = _summaries_in(grid, j)
+                return {row: label for row, label in found.items() if label not in categories}
     return {}
 
 

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import errno
 import io
+import json
 import os
 import re
 import stat
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, BinaryIO
 
@@ -53,31 +54,55 @@ def encode_points(
     form: str,
     header: Sequence[str] = (),
     integers: Sequence[int] = (),
+    labels: Mapping[int, Sequence[str]] | None = None,
 ) -> Iterator[bytes]:
     """Yield the file that holds these blocks of rows. Every format reads back to the same bits.
 
     Only .npy shows their whole `shape`. The columns listed in `integers` are written as such; in
-    .npy, only if all are.
+    .npy, only if all are. Those of them that have `labels` hold places in these, and the text
+    formats get the labels.
     """
     if form == "npy":
         dtype = "<i8" if len(integers) == shape[-1] else "<f8"
         yield _npy_header(shape, dtype)
         yield from (block.astype(dtype, copy=False).tobytes() for block in blocks)
         return
-    arrays = (_json_array(block, integers) for block in blocks)
     if form == "json":
         yield b"["
-        for i, rows in enumerate(arrays):
-            yield (b",\n" if i else b"") + rows[1:-1].replace(b"],", b"],\n")
+    elif form != "jsonl" and header:
+        yield delimited([map(as_cell, header)], "," if form == "csv" else "\t")
+    spelled = {j: [_spelled(x, form, shape[-1]) for x in own] for j, own in (labels or {}).items()}
+    for i, block in enumerate(blocks):
+        lines = _lines(_json_array(block, integers, list(spelled)), form, is_first=not i)
+        yield _with_labels(lines, block, spelled) if spelled else lines
+    if form == "json":
         yield b"]\n"
-    elif form == "jsonl":
-        yield from (rows[1:-1].replace(b"],", b"]\n") + b"\n" for rows in arrays)
-    else:
-        if header:
-            yield delimited([map(as_cell, header)], "," if form == "csv" else "\t")
-        for rows in arrays:
-            lines = rows[2:-2].replace(b"],[", b"\n") + b"\n"
-            yield lines if form == "csv" else lines.replace(b",", b"\t")
+
+
+def _lines(rows: bytes, form: str, is_first: bool) -> bytes:
+    """Return a block of a text format, from its `_json_array`."""
+    if form == "json":
+        return (b"" if is_first else b",\n") + rows[1:-1].replace(b"],", b"],\n")
+    if form == "jsonl":
+        return rows[1:-1].replace(b"],", b"]\n") + b"\n"
+    lines = rows[2:-2].replace(b"],[", b"\n") + b"\n"
+    return lines if form == "csv" else lines.replace(b",", b"\t")
+
+
+def _spelled(label: str, form: str, width: int) -> bytes:
+    """Return a label as a cell. It is quoted if a reader could take part of it for a separator."""
+    if form in ("json", "jsonl"):
+        return json.dumps(label, ensure_ascii=False).encode()
+    is_needed = "|" in label or (width == 1 and " " in label)
+    return _quoted_cell(as_cell(label), is_needed).encode()
+
+
+def _with_labels(lines: bytes, block: NDArray[float64], spelled: dict[int, list[bytes]]) -> bytes:
+    """Put the labels where `_json_array` has left null."""
+    columns = sorted(spelled)
+    rows = block[:, columns].astype("i8").tolist()
+    cells = [spelled[j][place] for row in rows for j, place in zip(columns, row, strict=True)]
+    return lines.replace(b"null", b"%b") % tuple(cells)
 
 
 def delimited(rows: Iterable[Iterable[str]], separator: str = ",") -> bytes:
@@ -85,15 +110,15 @@ def delimited(rows: Iterable[Iterable[str]], separator: str = ",") -> bytes:
 
     Cells are also quoted for a ";" or a "#", at which other programs would split or cut them.
     """
-
-    def cell(text: str) -> str:
-        return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
-
-    lines = (separator.join(map(cell, row)) + "\n" for row in rows)
+    lines = (separator.join(map(_quoted_cell, row)) + "\n" for row in rows)
     return "".join(lines).encode(errors="backslashreplace")
 
 
-def _json_array(block: NDArray[float64], integers: Sequence[int]) -> bytes:
+def _quoted_cell(text: str, is_needed: bool = False) -> str:
+    return '"' + text.replace('"', '""') + '"' if is_needed or _NEEDS_QUOTES.search(text) else text
+
+
+def _json_array(block: NDArray[float64], integers: Sequence[int], nulls: Sequence[int]) -> bytes:
     """Return rows as b"[[1,2],[3,4]]". The other text formats are edits of that."""
     import orjson
 
@@ -101,6 +126,7 @@ def _json_array(block: NDArray[float64], integers: Sequence[int]) -> bytes:
         return orjson.dumps(block.astype(float, "C", copy=False), option=orjson.OPT_SERIALIZE_NUMPY)
     cells = block.astype(object)
     cells[:, integers] = block[:, integers].astype("i8")
+    cells[:, nulls] = None
     return orjson.dumps(cells.tolist())
 
 

@@ -18,6 +18,11 @@ MAX_TUNED_POINTS = 2**20
 MAX_REPLICATES = 10**6
 MAX_FITTED_DIM = 2000
 """The inputs of a fit."""
+MAX_CORRELATED = 2000
+"""The inputs that have a correlation."""
+MAX_SOLVING_SECONDS = 5
+"""The forecast for finding the parameters of laws that are stated by two figures."""
+MAX_LAW_LENGTH = 10_000
 MIN_LEVEL, MAX_LEVEL = 0.01, 0.999999
 """The confidence level of an interval."""
 MAX_THREADS = 1024

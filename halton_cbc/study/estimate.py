@@ -60,6 +60,8 @@ class Estimate:
         That of the output, with its interval.
     quantiles, above, below : Statistic
         Those that were asked for, as arrays in the order of the request.
+    groups : tuple of tuples of int
+        The inputs, from 0, that are joined by correlations. Each has the indices of its group.
     """
 
     __module__ = "halton_cbc"
@@ -86,6 +88,7 @@ class Estimate:
     quantiles: Any = None
     above: Any = None
     below: Any = None
+    groups: tuple[tuple[int, ...], ...] = ()
 
 
 def estimate(
@@ -111,6 +114,7 @@ def estimate(
     points : array_like, optional
         The inputs of the runs, of shape (rows, s). They turn the fit on, which needs SciPy. If
         they have the shape (replicates, n, s), as from `Rule.replicates`, so may `values` begin.
+        A choice is given by its labels, or in an array of numbers by their places.
     replicates : int, optional
         The number of independent randomisations. Without it, the rows are one set, and `points`
         is needed.
@@ -159,18 +163,20 @@ def estimate(
     inputs = SpaceOptions(bounds, dist, settings)
     if points is None and inputs.option:
         raise InputError(f"{inputs.option} is the space of the points; give those too")
-    runs, are_several = _runs_of(values, points, replicates)
+    runs, are_several = _runs_of(values, points, replicates, inputs)
     findings = findings_of(runs, inputs, questions, settings)
     return _as_estimate(findings, shared, are_several)
 
 
-def _runs_of(values: ArrayLike, points: ArrayLike | None, replicates: object) -> tuple[Runs, bool]:
+def _runs_of(
+    values: ArrayLike, points: ArrayLike | None, replicates: object, inputs: SpaceOptions
+) -> tuple[Runs, bool]:
     """Check a caller's arrays. Also say whether the values have an axis for the outputs."""
     count = optional_count(replicates, "replicates", 1, MAX_REPLICATES)
     if isinstance(values, np.ma.MaskedArray):  # A masked value is a run that failed.
         values = np.ma.filled(values.astype(float), np.nan)
     y = as_reals(values, "values")
-    x = None if points is None else as_reals(points, "points")
+    x = None if points is None else as_reals(_with_places(points, inputs), "points")
     if x is not None and x.ndim == 3 and x.size:
         if count not in (None, len(x)):
             raise InputError(f"points has {len(x)} replicates, not {count}; leave replicates out")
@@ -187,6 +193,22 @@ def _runs_of(values: ArrayLike, points: ArrayLike | None, replicates: object) ->
         x = x.reshape(len(table), -1, x.shape[1])
     output_names = [f"output {i}" for i in range(table.shape[2])]
     return Runs(table, output_names, x, column_names(points)), y.ndim == 2
+
+
+def _with_places(points: ArrayLike, inputs: SpaceOptions) -> ArrayLike:
+    """Return the points with its place in the choice for each label."""
+    if not inputs.labels or (isinstance(points, np.ndarray) and points.dtype.kind in "fiu"):
+        return points
+    cells = np.array(getattr(points, "astype", lambda _: points)(object), dtype=object)
+    if cells.ndim not in (2, 3) or not cells.size:
+        return points
+    rows = cells.reshape(-1, cells.shape[-1])
+    for j, labels in inputs.labels_of(rows.shape[1], column_names(points)).items():
+        places = np.array(list(map(labels.place_of, rows[:, j])), dtype=float)
+        if len(lost := np.flatnonzero(np.isnan(places))):
+            raise InputError(f"points[{lost[0]}, {j}]: {labels.complaint(rows[lost[0], j])}")
+        rows[:, j] = places
+    return rows.reshape(cells.shape)
 
 
 def _by_replicate(values: Floats, count: int) -> Floats:
@@ -249,5 +271,6 @@ def _as_estimate(findings: Findings, shared: list[str], are_several: bool) -> Es
         unexplained=gathered([fit.unexplained for fit in fits]),
         weights=findings.weights,
         primes=findings.primes,
+        groups=tuple(map(tuple, findings.groups)),
         **{name: gathered(figures) for name, figures in indices.items()},
     )

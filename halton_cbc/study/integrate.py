@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from halton_cbc.kernel.arrays import Floats, ceil_div
-from halton_cbc.runtime.errors import InputError, RangeError
+from halton_cbc.runtime.errors import InputError, RangeError, listing
 from halton_cbc.runtime.limits import (
     MAX_DIM,
     MAX_LEVEL,
@@ -37,6 +37,8 @@ from halton_cbc.study.integrand import Integrand
 _DEFAULT_N = 1024
 _FIRST_FITTED_RUNS = 512
 _DEFAULT_RTOL = 1e-3
+_LEAST_MET = 5
+"""A choice's value should be expected at so many points."""
 
 
 @dataclass(frozen=True)
@@ -174,7 +176,7 @@ def integrate(
         weights=weights,
         method="random-leap",
         seed=seed,
-        names=inputs.names(),
+        names=inputs.names,
         settings=doubting,
     )
     if fit:
@@ -186,6 +188,7 @@ def integrate(
 
     rounds = _rounds(integrand, space, rule, sizes.replicates, fit)
     components, evaluations = _until_met(rounds, integrand, goal, sizes)
+    warnings += _of_rare_labels(space, evaluations)
     result = _result(integrand, components, evaluations, rule.seed, warnings)
     for warning in result.warnings:
         settings.warn(warning)
@@ -366,6 +369,16 @@ def _rounds(
         assert estimator
         yield estimator
         done, size = size, 2 * size
+
+
+def _of_rare_labels(space: Space, evaluations: int) -> list[str]:
+    """Warn of a choice's value that is too rare to have surely been met."""
+    pairs = enumerate(space.distributions)
+    shares = {(j, k): share for j, law in pairs for k, share in enumerate(law.shares)}
+    if not (rare := [key for key, share in shares.items() if share * evaluations < _LEAST_MET]):
+        return []
+    labels = listing([f"{space.names[j]}={space.laws[j].value_names[k]}" for j, k in rare])
+    return [f"{evaluations} points are too few to show what happens with {labels}; raise n"]
 
 
 def _check_not_ranges(weights: Any, dim: Any) -> list[str]:

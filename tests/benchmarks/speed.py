@@ -11,6 +11,7 @@ from scipy.stats import qmc
 import halton_cbc
 from halton_cbc.files.writing import encode_points
 from halton_cbc.runtime.settings import Settings
+from halton_cbc.study.inputs.space import SpaceOptions
 from halton_cbc.study.runs.joining import read_runs
 from halton_cbc.study.runs.shards import Sources
 from tests import reference
@@ -142,7 +143,9 @@ def wide_tables(folder):
         np.savetxt(wide, table, f"%.{digits}g", ",", header=header, comments="")
         theirs, ours, whole, start = side_by_side(
             partial(np.loadtxt, wide, delimiter=",", skiprows=1),
-            partial(read_runs, Sources([str(wide)]), [], Settings()),
+            partial(
+                read_runs, Sources([str(wide)]), SpaceOptions(None, None, Settings()), Settings()
+            ),
             process(PROGRAM, "estimate", wide, "--format", "csv"),
             process(PROGRAM, "estimate", tiny, "--format", "csv"),
             repeats=9,
@@ -162,7 +165,7 @@ def shards(folder):
     for some in (paths[:1250], paths):
         theirs, ours, whole = side_by_side(
             lambda some=some: [np.loadtxt(path, delimiter=",", skiprows=1) for path in some],
-            partial(read_runs, Sources(some), [], Settings()),
+            partial(read_runs, Sources(some), SpaceOptions(None, None, Settings()), Settings()),
             process(PROGRAM, "estimate", *some),
         )
         row(len(some), theirs, ours, ours / theirs, whole)

@@ -11,6 +11,7 @@ import pytest
 
 from halton_cbc import InputError
 from halton_cbc.runtime.settings import Settings
+from halton_cbc.study.inputs.space import SpaceOptions
 from halton_cbc.study.runs.joining import read_runs
 from halton_cbc.study.runs.shards import Sources
 from tests.files.readers import INPUTS, OUTPUTS, POINTS, read_columns
@@ -190,7 +191,9 @@ def test_no_header_becomes_a_run_and_no_run_a_header():
             Path(name).write_text("".join(",".join(map(str, line)) + "\n" for line in lines))
         warnings = []
         runs = read_runs(
-            Sources(["y"], ["x"], header=has_header), [], Settings(warn=warnings.append)
+            Sources(["y"], ["x"], header=has_header),
+            SpaceOptions(None, None, Settings()),
+            Settings(warn=warnings.append),
         )
         assert (runs.points[0].tolist(), runs.values[0].tolist(), warnings) == (
             *tables.values(),

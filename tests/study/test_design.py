@@ -207,7 +207,7 @@ class TestFlaws:
         x[..., 2] = special.ndtr(mixed)
         (warning,) = flaws(x)
         assert "'x2' and 'x3' correlate" in warning
-        assert "that of the points as given; give independent inputs" in warning
+        assert "that of the points as given; state each correlation" in warning
 
     @pytest.mark.sweep
     def test_one_sets_correlation_is_judged_by_pearsons_test(self):

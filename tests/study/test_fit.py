@@ -391,6 +391,7 @@ class TestCommand:
                 "plain_mean": self.right.plain_mean[i],
                 "unexplained": self.right.unexplained[i],
                 "cautious": True,
+                "groups": [],
                 "inputs": [
                     {"input": name} | {kind: getattr(self.right, kind)[i, j] for kind in kinds}
                     for j, name in enumerate("abcde")

@@ -10,14 +10,14 @@ from scipy import stats
 
 from halton_cbc import InputError, integrate, transform
 from halton_cbc.runtime.settings import Settings
-from halton_cbc.study.inputs.variables import parse_variables
+from halton_cbc.study.inputs.variables import parse_dist
 from tests.files.test_point_files import mutated
 
 
 def read(text):
     Path("laws").write_bytes(text if isinstance(text, bytes) else text.encode())
     warnings = []
-    variables = parse_variables("@laws", Settings(warn=warnings.append))
+    variables = parse_dist("@laws", Settings(warn=warnings.append)).variables
     return " ".join(f"{name}={law}" for name, law in variables), " ".join(warnings)
 
 
@@ -41,11 +41,10 @@ CERTAIN = {
     "name,dist,min,max,sigma,mean\nload,Normal,NA,NA,5,100\nwidth,,1,2,,\n": MIXED,
     "name,distribution,p1,p2\nload,normal,100,5\nwidth,uniform,1,2\n": MIXED,
     "name,type,a,b\nload,normal,100,5\nwidth,uniform,1,2\n": MIXED,
-    "name,lower_bound,upper_bound,group,dist\nload,100,5,NA,norm\nwidth,1,2,NA,unif\n": MIXED,
     ',num_vars,names,bounds,dists\n0,2,load,"[100, 5]",norm\n1,2,width,"[1, 2]",unif\n': MIXED,
     "name,min,max,distribution\nrate,1e-6,1e-2,loguniform\n": "rate=loguniform(1e-06,0.01)",
     "name,max,mode,min,law\nk,4,2,1,triangular\n": "k=triangular(1,2,4)",
-    "name,scale,shape,dist\nk,4,2,weibull\n": "k=scipy.weibull_min(2,scale=4)",
+    "name,scale,shape,dist\nk,4,2,weibull\n": "k=weibull(2,4)",
     "beta 0 1\nn 0 pi\n": "beta=uniform(0,1) n=uniform(0,3.14159)",
     "x,0,1\ngamma (1/s),2,9\n": "x=uniform(0,1) gamma (1/s)=uniform(2,9)",
     "name,low,high\ninput,0,1\nk,2,9\n": "input=uniform(0,1) k=uniform(2,9)",
@@ -119,11 +118,11 @@ def test_what_is_ignored_or_uncertain_is_a_warning(text, laws, phrase):
     [
         ("", "no laws found"),
         ("name,law\n# none\n", "no laws found"),
-        ("name,mean,sd\nload,1,2\n", "line 2: uniform takes lo,hi, and the row has mean, sd"),
+        ("name,mean,sd\nload,1,2\n", "line 2: only two ends, .* the row has mean, sd"),
         ("Größe;Mittel;Streuung\nk;1;2\n", "the row has Mittel, Streuung, by the header on line 1"),
         ("name,min,max,law\nload,1,2,normal\n", "normal takes mean,sd"),
-        ("name,mean,sd,law\nload,1,2,lognormal\n", "lognormal takes mu,sigma"),
-        ("name,low,high,mode,dist\nk,1,4,2,triang\n", "triang takes lo,hi,peak or hi,peak"),
+        ("name,mean,sd,law\nload,1,2,lognorm\n", "lognorm takes mu,sigma.* name it lognormal"),
+        ("name,low,high,mean,dist\nk,1,4,2,triang\n", "triang takes lo,hi,peak or hi,peak"),
         ("a 0 1 NA truncnorm\n", "line 1: truncnorm takes lo,hi,mean,sd"),
         ("a 1 2 NA triang\n", r"line 1 \(triang\)"),
         ("a 0 1 NA gauss\n", "'gauss' is no distribution"),

@@ -25,6 +25,9 @@ LAWS = {
     "triangular(1,2,5)": stats.triang(0.25, 1, 4),
     "beta(2,0.5)": stats.beta(2, 0.5),
     "gamma(3,2)": stats.gamma(3, scale=2),
+    "pert(1,2,6)": stats.beta(1.8, 4.2, 1, 5),
+    "weibull(1.7,3)": stats.weibull_min(1.7, scale=3),
+    "choice(-1.5=3,2=5,7=3)": stats.rv_discrete(values=([-1.5, 2, 7], [3 / 11, 5 / 11, 3 / 11])),
     "integer(-2,3)": stats.randint(-2, 4),
     "constant(7)": stats.randint(7, 8),
     "constant(0)": stats.randint(0, 1),
@@ -113,6 +116,8 @@ def test_transform_is_the_option_and_the_fit_undoes_it(cli, law):
     space = SpaceOptions(None, law, Settings()).space(1)
     levels = space.distributions[0].levels
     right = (np.floor(U * levels) + 0.5) / levels if levels else U
+    if law.startswith("choice"):
+        right = np.select([U < 3 / 11, U < 8 / 11], [1.5 / 11, 0.5], 9.5 / 11)
     np.testing.assert_allclose(space.to_cube(transform(U, law)), right, atol=2e-6)
 
 

@@ -12,6 +12,7 @@ import pytest
 from halton_cbc import InputError
 from halton_cbc.runtime.errors import COMMAND_LINE, speaking_to
 from halton_cbc.runtime.settings import Settings
+from halton_cbc.study.inputs.space import SpaceOptions
 from halton_cbc.study.runs.fills import warnings_of_fills
 from halton_cbc.study.runs.joining import read_runs
 from halton_cbc.study.runs.shards import Sources
@@ -19,6 +20,7 @@ from tests.study.writers import DELIMITED, JSON_LINES, NAMELESS, OF_NUMBERS, WRI
 
 RUNS = 24
 INPUTS = ["load", "k"]
+LAWS = SpaceOptions(None, dict.fromkeys(INPUTS, "uniform(0,9)"), Settings())
 LABELS = {"none": [], "index": ["run"], "names": ["case"], "ids": ["replicate", "point"]}
 CANCELLED = "slurmstepd: error: *** JOB 7 ON n1 CANCELLED AT 2026-01-05T10:00:00 ***\n"
 
@@ -80,7 +82,7 @@ class Study:
         said = []
         with speaking_to(COMMAND_LINE):
             try:
-                runs = read_runs(self.write(), INPUTS, Settings(warn=said.append))
+                runs = read_runs(self.write(), LAWS, Settings(warn=said.append))
             except InputError as error:
                 return False, [*said, str(error)]
             for values in runs.values.reshape(-1, runs.values.shape[2]).T:

@@ -13,6 +13,7 @@ from halton_cbc.runtime.errors import (
     LimitError,
     counted,
     format_duration,
+    listing,
     on_command_line,
     option,
 )
@@ -38,6 +39,7 @@ _WEIGHT_DIGITS = 3
 _WORTH_A_FORECAST = 20
 """A fit of so many seconds is announced."""
 _UNUSED = "the fit is not used, so the mean is that of the points as given"
+_JOINED = "inputs {} are correlated, so they have only one Sobol' index, as a group"
 _MOVED = (
     "the fit moves the mean further than chance would, as when rows were filtered or inputs "
     "correlate; it estimates the mean under the stated laws, so if those do not hold, take the "
@@ -65,6 +67,8 @@ class Findings(NamedTuple):
     primes: tuple[int, ...] | None
     paths: Sequence[str]
     """The files of outputs, if the runs came from files."""
+    groups: Sequence[Sequence[int]] = ()
+    """The inputs that are joined by correlations, and so share their indices."""
 
 
 def check_fitted_dim(dim: int) -> None:
@@ -128,7 +132,8 @@ def _with_fit(
     replicates, n, dim = points.shape
     space = inputs.space(dim, runs.input_names)
     check_fitted_dim(dim)
-    cube = space.to_cube(points.reshape(-1, dim), settings.note).reshape(points.shape)
+    rows = points.reshape(-1, dim)
+    cube = space.to_cube(rows, settings.note).reshape(points.shape)
     design = independent_runs(runs.values, cube, space.distributions, settings)
     _forecast(design, questions, settings)
     progress = partial(settings.progress, "fit")
@@ -141,16 +146,21 @@ def _with_fit(
         for i, values in enumerate(runs.values.reshape(replicates * n, -1).T)
     )
     answers = _answers(samples, results, questions, settings)
-    evenness = Evenness(design, space)
-    if flaw := evenness.flaw(_harm(fits)):
+    evenness = Evenness(design, space, rows)
+    if flaw := evenness.flaw(_harm(fits)) or evenness.unseen_labels():
         settings.warn(flaw)
+    groups = [sorted(group.members) for group in space.copula.groups]
+    shared = [
+        *design.notes,
+        *(_JOINED.format(listing([space.names[j] for j in g])) for g in groups),
+    ]
     warnings, notes = [], []
     for i, (result, fit, own) in enumerate(zip(results, fits, answers, strict=True)):
         is_lopsided = evenness.is_even_set and fit.lopsidedness > _MOST_LOPSIDED
         moved = [_MOVED] if (fit.moves_mean or is_lopsided) and not flaw else []
         warnings.append(_of_fills(runs, i) + moved + _warnings(result, own, runs.are_matched))
         unused = [] if fit.is_used else [_UNUSED]
-        notes.append([*design.notes, *unused, *result.final.notes()])
+        notes.append([*shared, *unused, *result.final.notes()])
     weights, primes = _tuned_weights(fits)
     return Findings(
         replicates=replicates,
@@ -165,6 +175,7 @@ def _with_fit(
         weights=weights,
         primes=primes,
         paths=runs.paths,
+        groups=groups,
     )
 
 
@@ -225,8 +236,8 @@ def _tuned_weights(fits: Sequence[Fit]) -> tuple[tuple[float, ...], tuple[int, .
     A weight is the total index plus an equal part of what is unexplained, scaled to a largest of 1.
     The smallest primes go to the heaviest inputs.
     """
-    dim = len(fits[0].indices.total)
-    shares = np.mean([fit.indices.total + fit.unexplained / dim for fit in fits], axis=0)
+    dim = len(fits[0].totals)
+    shares = np.mean([fit.totals + fit.unexplained / dim for fit in fits], axis=0)
     scaled = shares / shares.max() if shares.any() else np.ones_like(shares)
     weights = tuple(
         float(f"{max(w, _LIGHTEST_WEIGHT):.{_WEIGHT_DIGITS}g}") for w in scaled.tolist()

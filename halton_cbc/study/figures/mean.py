@@ -104,6 +104,9 @@ class Fit(NamedTuple):
     unexplained: float
     """The variance of the held-out residuals over that of the values, at most 1."""
     indices: Indices
+    """Inputs that are joined by correlations each have those of their group."""
+    totals: Floats
+    """The total index of each of the cube's own coordinates, which are independent."""
     moves_mean: bool = False
     """It is used, and is further from the plain mean than chance would put it."""
     tail_gap: float = 0.0
@@ -295,11 +298,16 @@ class FittedEstimator(Estimator):
         if not (polynomials := self._polynomials[i]):
             unexplained = 1.0 if spread else 0.0
             indices = Indices.of(np.zeros((2, self._dim)), unexplained)
-            return OutputResult(plain, plain, Fit(False, unexplained, indices))
+            return OutputResult(plain, plain, Fit(False, unexplained, indices, indices.total))
         unexplained = min(1.0, float(self._row_residuals.spread[i]) / spread) ** 2
-        indices = Indices.of(np.mean([p.sobol_indices() for p in polynomials], axis=0), unexplained)
+        indices = of_coordinates = _indices(polynomials, None, unexplained)
+        if self._space.copula.groups:
+            indices = _indices(
+                polynomials, self._space.copula.group_numbers(self._dim), unexplained
+            )
+        unused = Fit(False, unexplained, indices, of_coordinates.total)
         if unexplained >= _USELESS_UNEXPLAINED:
-            return OutputResult(plain, plain, Fit(False, unexplained, indices))
+            return OutputResult(plain, plain, unused)
 
         fitted = self._of_residuals(i, level, plain.interval.mean)
         if plain.is_dominated and unexplained > _TAIL_UNEXPLAINED:
@@ -311,11 +319,11 @@ class FittedEstimator(Estimator):
         )
         error, plain_error = fitted.interval.standard_error, plain.interval.standard_error
         if self._replicates > 1 and error >= _VARIANCE_GAIN**0.5 * plain_error:
-            return OutputResult(plain, plain, Fit(False, unexplained, indices, tail_gap=gap))
+            return OutputResult(plain, plain, unused._replace(tail_gap=gap))
         by_chance = checked_interval(self._values, i, _CHANCE_LEVEL).interval.half_width
         move = abs(fitted.interval.mean - plain.interval.mean)
         moves_mean = move > by_chance + fitted.interval.standard_error
-        fit = Fit(True, unexplained, indices, moves_mean, gap, self._lopsidedness(i))
+        fit = Fit(True, unexplained, indices, unused.totals, moves_mean, gap, self._lopsidedness(i))
         return OutputResult(fitted, plain, fit)
 
     def _lopsidedness(self, i: int) -> float:
@@ -395,12 +403,16 @@ class FittedEstimator(Estimator):
 
     def _tail_gap(self, i: int) -> tuple[float, str]:
         """Return what the laws' tails may add to output i's mean, and name the chief of them."""
-        laws, polynomials = self._space.distributions, self._polynomials[i]
+        laws, polynomials = self._space.tails, self._polynomials[i]
         x, residuals = self._learnt_from
         centred = residuals[:, i] - self._row_residuals.centre[i]
         gaps = tail_gaps(polynomials, x, centred, laws, self._row_values.count)
         name = quoted(self._space.names[int(gaps.argmax())])
         return float(gaps.sum()), f"the tail of input {name} beyond the runs"
+
+
+def _indices(polynomials: list[Polynomial], groups: Ints | None, unexplained: float) -> Indices:
+    return Indices.of(np.mean([p.sobol_indices(groups) for p in polynomials], axis=0), unexplained)
 
 
 def _shrunk(corrections: Floats) -> tuple[float, float]:

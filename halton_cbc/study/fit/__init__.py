@@ -1,6 +1,6 @@
 """The fit: a sparse polynomial chaos expansion of a model, made once for each fold of its runs.
 
-families    orthonormal polynomials of one input
+families    orthonormal polynomials of one input, and contrasts of a choice's labels
 polynomial  sums of their products, and the Sobol' indices of those
 selection   the choice of the terms
 tails       what they may miss beyond the runs
@@ -18,7 +18,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from halton_cbc.kernel.arrays import Floats, Ints
-from halton_cbc.study.fit.families import Basis, Choices, Family
+from halton_cbc.study.fit.families import Basis, Choices, Contrasts, Family
 from halton_cbc.study.fit.polynomial import Bundles, Polynomial
 from halton_cbc.study.fit.selection import ROWS_PER_TERM, Selected, select
 
@@ -85,7 +85,25 @@ class _Trials:
     """Small fits on the first rows, which settle the families and the bundles of the large one."""
 
     def __init__(self, points: Floats, y: Floats, choices: Sequence[Choices]) -> None:
-        self._basis, self._y, self._choices = Basis(points[:_TRIAL_ROWS]), y[:_TRIAL_ROWS], choices
+        self._points, self._y = points[:_TRIAL_ROWS], y[:_TRIAL_ROWS]
+        self._basis, self._choices = Basis(self._points), list(choices)
+        self._face_labels()
+
+    def _face_labels(self) -> None:
+        """Give each choice the contrasts of its labels' effects.
+
+        The labels' plain means are noisy, so they are found again with the other inputs fitted.
+        """
+        choices, u = self._choices, self._points.T
+        labelled = {j: own.flat for j, own in enumerate(choices) if isinstance(own.flat, Contrasts)}
+        for j, contrasts in labelled.items():
+            choices[j] = Choices.only(contrasts.facing(u[j], self._y))
+        for _ in range(_REFINEMENTS if labelled else 0):
+            trial = self._fit([own.by_law for own in choices]).polynomial
+            residual = self._y - trial(self._basis)
+            for j, contrasts in labelled.items():
+                effect = residual + trial.main_effect(j, u[j])
+                choices[j] = Choices.only(contrasts.facing(u[j], effect))
 
     def best(self) -> tuple[Polynomial, Polynomial]:
         """Return the best trial without Hermite's polynomials, and the best of all."""

@@ -6,7 +6,7 @@ Where no classical family serves, the recurrence comes from Stieltjes' procedure
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, NamedTuple, TypeAlias
 
@@ -14,16 +14,17 @@ import numpy as np
 
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.runtime.errors import import_extra
-from halton_cbc.study.inputs.laws import Distribution
+from halton_cbc.study.inputs.laws import LAST_BIT, Distribution
 
 Term: TypeAlias = tuple[tuple[int, int], ...]
 """A product of polynomials, as (coordinate, degree) of each factor, by rising coordinate."""
 
 _FLAT_DEGREE, _STRETCHED_DEGREE, _NORMAL_DEGREE = 24, 12, 8
 """With half of each, the error grows by 1.9; by up to 2; and by up to 1.7."""
+_MOST_CONTRASTS, _ALL_CONTRASTS = 100, 4000
+"""Those of one choice, and of all together. This bounds the memory."""
 _STRETCH = 1.5
 """The stretched family is in Φ(z / this), for the normal quantile z of u. With 1: 1.4."""
-LAST_BIT = 2.0**-53
 _REACH = 8.2
 """The normal quantile of the largest double below 1."""
 _PANELS, _NODES = 512, 6
@@ -51,9 +52,57 @@ class Family:
         """The highest degree."""
         return len(self.norms)
 
+    def next_row(self, t: Floats, rows: Sequence[Floats]) -> Floats:
+        """Return the polynomial at t that follows these, which begin with P_0."""
+        d = len(rows) - 1
+        row = (t - self.centres[d]) * rows[d]
+        if d:
+            row -= self.norms[d - 1] * rows[d - 1]
+        row /= self.norms[d]
+        return row
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Contrasts(Family):
+    """Orthonormal functions of a choice's label. They stand where polynomials do, but as peers.
+
+    The first is the labels' own effect, so one term can hold all of that, and bundles can use it.
+    The others set apart one label after another, from the one that stands out most. So the order
+    in which the labels were listed plays no part.
+    """
+
+    law: Distribution
+    table: Floats = field(repr=False)
+    """The value of each, from the first, at each label."""
+
+    @classmethod
+    def of(cls, law: Distribution, effects: Floats, count: int) -> "Contrasts":
+        """Return so many, for a choice whose labels have these effects about a mean of 0."""
+        roots = np.sqrt(law.shares)
+        apart = np.argsort(-np.abs(effects * roots), kind="stable")[: count - 1]
+        wanted = [np.ones_like(roots), effects, *(apart[:, None] == np.arange(len(roots)))]
+        table = np.linalg.qr((np.array(wanted) * roots).T)[0].T[1:] / roots
+        return cls(lambda u: u, (), (), law=law, table=table)
+
+    @property
+    def degree(self) -> int:
+        """Their number."""
+        return len(self.table)
+
+    def next_row(self, t: Floats, rows: Sequence[Floats]) -> Floats:
+        row: Floats = self.table[len(rows) - 1][self.law.level_at(t)]
+        return row
+
+    def facing(self, u: Floats, y: Floats) -> "Contrasts":
+        """Return them for the effects that values y show at coordinates u."""
+        levels, labels = self.law.level_at(u), len(self.law.shares)
+        runs = np.bincount(levels, minlength=labels)
+        effects = np.bincount(levels, y - y.mean(), labels) / np.maximum(runs, 1)
+        return self.of(self.law, effects, self.degree)
+
 
 class Choices(NamedTuple):
-    """The families that one input may be given. An integer has the same one throughout."""
+    """The families that one input may be given."""
 
     flat: Family
     """Legendre's polynomials in u, for a bounded input."""
@@ -63,6 +112,11 @@ class Choices(NamedTuple):
     """Hermite's polynomials in the normal quantile of u. They are unbounded."""
     by_law: Family
     """The one of those three that suits a model which is smooth in the input's own value."""
+
+    @classmethod
+    def only(cls, family: Family) -> "Choices":
+        """Return those of a discrete input."""
+        return cls(family, family, family, family)
 
 
 class Basis:
@@ -78,12 +132,8 @@ class Basis:
         if not (known := self._known.get((j, family))):
             known = self._known[j, family] = family.variable(self._points[:, j]), [self.ones]
         t, rows = known
-        for d in range(len(rows) - 1, degree):
-            row = (t - family.centres[d]) * rows[d]
-            if d:
-                row -= family.norms[d - 1] * rows[d - 1]
-            row /= family.norms[d]
-            rows.append(row)
+        while len(rows) <= degree:
+            rows.append(family.next_row(t, rows))
         return rows[degree]
 
     def term(self, term: Term, families: Sequence[Family]) -> Floats:
@@ -99,9 +149,13 @@ def choices_for(laws: Sequence[Distribution]) -> list[Choices]:
     """Return the families for inputs that have these laws."""
     flat, stretched, normal, _ = usual = _usual()
     found: dict[Distribution, Choices] = {}
+    labelled = sum(len(law.shares) > 1 for law in laws)
     for law in dict.fromkeys(laws):
-        if law.levels:
-            found[law] = Choices(*[_on_levels(law.levels)] * 4)
+        if len(law.shares) > 1:
+            count = min(len(law.shares) - 1, _MOST_CONTRASTS, _ALL_CONTRASTS // labelled)
+            found[law] = Choices.only(Contrasts.of(law, np.zeros(len(law.shares)), count))
+        elif law.levels:
+            found[law] = Choices.only(_on_levels(law.levels))
         elif math.isinf(law.high - law.low):
             found[law] = Choices(flat, stretched, normal, normal)
         elif own := _own(law):

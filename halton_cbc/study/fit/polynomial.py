@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from halton_cbc.kernel.arrays import Floats
+from halton_cbc.kernel.arrays import Floats, Ints
 from halton_cbc.study.fit.families import Basis, Family, Term
 
 _MOST_LINEAR, _MOST_OTHERS = 5, 3
@@ -67,19 +67,23 @@ class Bundles:
         product = np.prod([self._effects.get(factor, 0) for factor in term])
         return float(coefficients[place] * product / self._norms[place])
 
-    def total_variances(self, coefficients: Floats, dim: int) -> Floats:
-        """Return for each coordinate the variance of that sum's terms which involve it."""
-        totals = np.zeros(dim)
+    def group_variances(self, coefficients: Floats, groups: Ints) -> Floats:
+        """Return for each group the variance of that sum's terms within it, and that involve it.
+
+        `groups` has a number below s for each coordinate. The result has the shape (2, s).
+        """
+        variances = np.zeros((2, len(groups)))
         if self.orders:
-            # Column i of the table leaves coordinate i out.
-            others = 1 - np.eye(len(self._variances))
-            pairs = zip(self._variances.values(), others, strict=True)
-            table = _expanded(((a * mask, b * mask) for (a, b), mask in pairs), len(others))
-            shares = (
-                1 - np.array([table[order] for order in self.orders]) / self._norms[:, None] ** 2
-            )
-            totals[list(self._variances)] = np.square(coefficients) @ shares
-        return totals
+            own = groups[list(self._variances)]
+            present = np.unique(own)
+            is_member = own[:, None] == present
+            # The table has a column that keeps only each group, and one that leaves it out.
+            pairs = zip(self._variances.values(), np.hstack([is_member, ~is_member]), strict=True)
+            table = _expanded(((a * mask, b * mask) for (a, b), mask in pairs), 2 * len(present))
+            shares = np.array([table[order] for order in self.orders]) / self._norms[:, None] ** 2
+            within, without = np.hsplit(shares, 2)
+            variances[:, present] = [np.square(coefficients) @ s for s in (within, 1 - without)]
+        return variances
 
 
 def _expanded(parts: Iterable[Sequence[Any]], width: int) -> Floats:
@@ -136,13 +140,14 @@ class Polynomial(NamedTuple):
                 total += value * basis.row(0, self.families[j], degree)
         return total * self.scale
 
-    def sobol_indices(self) -> Floats:
+    def sobol_indices(self, groups: Ints | None = None) -> Floats:
         """Return each input's first-order and total share of the variance, of shape (2, s).
 
         They are sums of squared coefficients: see B. Sudret, "Global sensitivity analysis using
-        polynomial chaos expansions", Reliab. Eng. Syst. Saf. 93 (2008).
+        polynomial chaos expansions", Reliab. Eng. Syst. Saf. 93 (2008). `groups` has a number below
+        s for each input. Those with the same one count as one input, and each gets its indices.
         """
-        parts, variance = self._variances()
+        parts, variance = self._variances(groups)
         indices: Floats = np.clip(parts / (variance or 1), 0, 1)
         return indices
 
@@ -150,20 +155,21 @@ class Polynomial(NamedTuple):
         """Return its standard deviation over the unit cube."""
         return self.scale * math.sqrt(max(0, self._variances()[1]))
 
-    def _variances(self) -> tuple[Floats, float]:
+    def _variances(self, groups: Ints | None = None) -> tuple[Floats, float]:
         """Return each input's first-order and total variance, of shape (2, s), and the whole."""
-        dim, of_bundles = len(self.families), self.bundle_coefficients
-        first_order, total = np.zeros(dim), self.bundles.total_variances(of_bundles, dim)
+        groups = np.arange(len(self.families)) if groups is None else groups
+        of_bundles = self.bundle_coefficients
+        first_order, total = self.bundles.group_variances(of_bundles, groups)
         variance = float(np.square(of_bundles).sum())
         for term, coefficient in self.terms.items():
             # The term's whole coefficient is its own plus its part in the bundles, counted above.
             added = coefficient * (coefficient + 2 * self.bundles.coefficient_of(term, of_bundles))
             variance += added
-            for j, _ in term:
-                total[j] += added
-                if len(term) == 1:
-                    first_order[j] += added
-        return np.stack([first_order, total]), variance
+            for group in (involved := {groups[j] for j, _ in term}):
+                total[group] += added
+                if len(involved) == 1:
+                    first_order[group] += added
+        return np.stack([first_order, total])[:, groups], variance
 
     def inputs(self) -> set[int]:
         """Return the coordinates that it reads."""

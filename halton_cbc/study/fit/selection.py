@@ -16,7 +16,7 @@ import numpy as np
 
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.study.chance import largest_share
-from halton_cbc.study.fit.families import Basis, Family, Term
+from halton_cbc.study.fit.families import Basis, Contrasts, Family, Term
 from halton_cbc.study.fit.polynomial import Bundles, Polynomial
 
 _STEP = 2
@@ -82,13 +82,15 @@ class Candidates:
         self._factor_values = _Rows(len(y))
         self._degrees = [0] * len(families)
         """For each coordinate, the highest degree among the factors."""
-        for j in range(len(families)):
-            self._add_factors(j, _STEP)
+        self._first = np.array([f.degree if isinstance(f, Contrasts) else _STEP for f in families])
+        """For each coordinate, the degree up to which it may enter. Contrasts have no order."""
+        for j, degree in enumerate(self._first.tolist()):
+            self._add_factors(j, degree)
         self._open(())
         centred = y - y.mean()
         scores = self._dependence(centred) + self._dependence(np.abs(centred))
         for j in sorted(np.argsort(-scores)[:_MOST_PAIRED].tolist()):
-            for degree in range(1, self._degrees[j] + 1):
+            for degree in range(1, min(self._degrees[j], _STEP) + 1):
                 self._open(((j, degree),))
 
     def _dependence(self, values: Floats) -> Floats:
@@ -130,7 +132,7 @@ class Candidates:
         """Let a term be multiplied by a low degree of any coordinate that it lacks."""
         index = self._stem(term)
         reach = self._reach.matrix[index]
-        np.maximum(reach, _STEP, out=reach)
+        np.maximum(reach, self._first, out=reach)
         for j, _ in term:
             reach[j] = 0
 

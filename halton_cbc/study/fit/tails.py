@@ -12,9 +12,8 @@ from contextlib import suppress
 import numpy as np
 
 from halton_cbc.kernel.arrays import Floats
-from halton_cbc.study.fit.families import LAST_BIT
 from halton_cbc.study.fit.polynomial import Polynomial
-from halton_cbc.study.inputs.laws import SOLVER_ERRORS, Distribution
+from halton_cbc.study.inputs.laws import LAST_BIT, SOLVER_ERRORS, Distribution
 
 _ANCHOR = 7
 """The line goes through the outermost run, and the one so many places further in."""

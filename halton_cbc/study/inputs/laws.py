@@ -6,14 +6,16 @@ The command line's help reads that table, so NumPy and SciPy are imported only w
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
-from halton_cbc.runtime.errors import InputError, needing_extra, quoted
+from halton_cbc.runtime.errors import InputError, listing, needing_extra, plain_number, quoted
+from halton_cbc.study.inputs import spreads
+from halton_cbc.study.inputs.spreads import Spreads
 
 if TYPE_CHECKING:
-    from halton_cbc.kernel.arrays import Floats
+    from halton_cbc.kernel.arrays import Floats, Ints
 
 Map: TypeAlias = "Callable[[Floats], Any]"
 
@@ -24,11 +26,21 @@ QUANTILE_SECONDS = 3e-8
 SOLVER_ERRORS = (ValueError, RuntimeError)
 """What SciPy raises when its search for a quantile fails."""
 
+CHOICE = "choice"
+LAST_BIT = 2.0**-53
+"""The gap between 1 and the highest coordinate."""
+
 _LARGEST_INTEGER = 2**52
 """Within this, an integer and the width of its range are exact as doubles."""
 _NARROW, _FAR = 1e-5, 1e4
 """A cut normal law that is this narrow, or this far from the mean, in standard deviations, is
 exponential to more digits than SciPy's formula keeps there."""
+_ROUNDING, _SINGLE_PRECISION = 0.01, 1e-6
+"""A choice's number may be off by this share of the least gap between two, or of a lone one."""
+
+
+class Invalid(InputError):
+    """What is wrong with a law as it was written. The message goes on from that text."""
 
 
 class Law(NamedTuple):
@@ -37,15 +49,34 @@ class Law(NamedTuple):
     kind: str
     """A key of `KINDS`, or the name of one of SciPy's laws."""
     parameters: tuple[float, ...]
+    """For a choice: each value, and then its weight."""
     keywords: tuple[tuple[str, float], ...] = ()
     """The parameters of a SciPy law that were given by name."""
     scipy_object: Any = None
     """The caller's own distribution, if that is what was given."""
+    figures: tuple[tuple[str, float], ...] = ()
+    """Two such as mean and p90, which stand in place of the parameters until those are found."""
+    labels: tuple[str, ...] = ()
+    """Those of a choice, if they are text. Its values are then their places."""
 
     def __str__(self) -> str:
+        if self.kind == CHOICE:
+            return f"{CHOICE}({listing(self.value_names)})"
         values = [f"{value:g}" for value in self.parameters]
-        values += [f"{name}={value:g}" for name, value in self.keywords]
+        values += [f"{name}={value:g}" for name, value in (*self.keywords, *self.figures)]
         return self.kind if self.scipy_object else f"{self.kind}({','.join(values)})"
+
+    @property
+    def value_names(self) -> Sequence[str]:
+        """What a message calls each value of a choice."""
+        return self.labels or list(map(plain_number, self.parameters[::2]))
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether its values are written as integers."""
+        if self.kind == CHOICE:
+            return all(_is_integer_range(value, value) for value in self.parameters[::2])
+        return self.kind == "integer"
 
 
 class Distribution(NamedTuple):
@@ -53,17 +84,29 @@ class Distribution(NamedTuple):
 
     quantile: Map
     cdf: Map | None
-    """The inverse of `quantile`; for an integer, the middle of its share of the unit interval.
-    It is None for a discrete law whose values are not equally likely."""
+    """The inverse of `quantile`; for a level, the middle of its share of the unit interval.
+    It is NaN for what is no value of a choice, and None for most of SciPy's discrete laws."""
     low: float = -math.inf
     high: float = math.inf
     levels: int | None = None
-    """How many values an integer or a constant takes; None for any other law."""
+    """How many values an integer, a choice or a constant takes; None for any other law."""
+    shares: tuple[float, ...] = ()
+    """The probability of each value of a choice. Those have no order."""
 
     @property
     def is_unbounded(self) -> bool:
         """Whether it has an infinite end."""
         return math.isinf(self.low) or math.isinf(self.high)
+
+    def level_at(self, u: Floats) -> Ints:
+        """Return which of its levels, from 0, each coordinate stands for."""
+        import numpy as np
+
+        assert self.levels
+        if self.shares:
+            return np.searchsorted(np.cumsum(self.shares[:-1]), u, side="right")
+        levels: Ints = np.minimum(u * self.levels, self.levels - 1).astype(np.int64)
+        return levels
 
 
 def _uniform(lo: float, hi: float) -> Distribution:
@@ -114,10 +157,28 @@ def _beta(a: float, b: float) -> Distribution:
         # SciPy can give NaN where x is below about 1e-15. There u = x^a / (a·B(a, b)) to the digit.
         x = betaincinv(a, b, u)
         if (lost := np.isnan(x) & (u < 1e-9)).any():
-            x[lost] = np.exp((np.log(u[lost]) + math.log(a) + betaln(a, b)) / a)
+            x = np.where(lost, np.exp((np.log(u) + np.log(a) + betaln(a, b)) / a), x)
         return x
 
     return Distribution(quantile, lambda x: betainc(a, b, x), 0, 1)
+
+
+def _pert(lo: float, mode: float, hi: float) -> Distribution:
+    width = hi - lo
+    quantile, cdf = _beta(1 + 4 * (mode - lo) / width, 1 + 4 * (hi - mode) / width)[:2]
+    assert cdf
+    return Distribution(lambda u: lo + width * quantile(u), lambda x: cdf((x - lo) / width), lo, hi)
+
+
+def _weibull(shape: float, scale: float) -> Distribution:
+    import numpy as np
+    from scipy.special import log1p
+
+    return Distribution(
+        lambda u: scale * np.power(-log1p(-u), 1 / shape),
+        lambda x: -np.expm1(-np.power(x / scale, shape)),
+        low=0,
+    )
 
 
 def _gamma(shape: float, scale: float) -> Distribution:
@@ -147,6 +208,34 @@ def _constant(v: float) -> Distribution:
     return Distribution(lambda u: np.full_like(u, v), lambda x: np.full_like(x, 0.5), v, v, 1)
 
 
+def _choice(*parameters: float) -> Distribution:
+    import numpy as np
+
+    values, total = parameters[::2], math.fsum(parameters[1::2])
+    shares = tuple(weight / total for weight in parameters[1::2])
+
+    def quantile(u: Floats) -> Any:
+        return np.take(values, law.level_at(u))
+
+    def cdf(x: Floats) -> Any:
+        order, rising = np.argsort(values), np.sort(values)
+        gaps, middles = np.diff(rising), np.cumsum(shares) - np.divide(shares, 2)
+        slack = _ROUNDING * gaps.min() if len(gaps) else _SINGLE_PRECISION * abs(values[0])
+        nearest = np.searchsorted(rising[:-1] + gaps / 2, x)
+        return np.where(np.abs(x - rising[nearest]) <= slack, middles[order[nearest]], np.nan)
+
+    law = Distribution(quantile, cdf, min(values), max(values), len(values), shares)
+    return law
+
+
+def _is_peaked(lo: float, mode: float, hi: float) -> bool:
+    return lo <= mode <= hi and lo < hi
+
+
+def _are_positive(*parameters: float) -> bool:
+    return min(parameters) > 0
+
+
 class Kind(NamedTuple):
     """A kind of law: how it is written, its distribution, and the condition on its parameters."""
 
@@ -158,13 +247,21 @@ class Kind(NamedTuple):
     seconds: float = QUANTILE_SECONDS
     has_open_ends: bool = False
     """The parameters after the first two may be infinite."""
+    takes_arrays: bool = True
+    """`distribution` also takes an array for each parameter, to map many laws at once."""
+    spreads: Spreads | None = None
+    """For a continuous law of two parameters: what it takes to find them from two figures."""
 
 
 KINDS = {
-    "uniform": Kind("lo,hi", _uniform, lambda lo, hi: lo < hi, "lo < hi"),
-    "loguniform": Kind("lo,hi", _loguniform, lambda lo, hi: 0 < lo < hi, "0 < lo < hi"),
-    "normal": Kind("mean,sd", _normal, lambda _, sd: sd > 0, "sd > 0"),
-    "lognormal": Kind("mu,sigma", _lognormal, lambda _, sigma: sigma > 0, "sigma > 0"),
+    "uniform": Kind("lo,hi", _uniform, lambda lo, hi: lo < hi, "lo < hi", spreads=spreads.UNIFORM),
+    "loguniform": Kind(
+        "lo,hi", _loguniform, lambda lo, hi: 0 < lo < hi, "0 < lo < hi", spreads=spreads.LOGUNIFORM
+    ),
+    "normal": Kind("mean,sd", _normal, lambda _, sd: sd > 0, "sd > 0", spreads=spreads.NORMAL),
+    "lognormal": Kind(
+        "mu,sigma", _lognormal, lambda _, sigma: sigma > 0, "sigma > 0", spreads=spreads.LOGNORMAL
+    ),
     "truncnormal": Kind(
         "mean,sd,lo,hi",
         _truncnormal,
@@ -172,18 +269,38 @@ KINDS = {
         "sd > 0 and lo < hi",
         seconds=5e-7,
         has_open_ends=True,
+        takes_arrays=False,
     ),
-    "triangular": Kind(
-        "lo,mode,hi",
-        _triangular,
-        lambda lo, mode, hi: lo <= mode <= hi and lo < hi,
-        "lo <= mode <= hi, lo < hi",
+    "triangular": Kind("lo,mode,hi", _triangular, _is_peaked, "lo <= mode <= hi, lo < hi"),
+    "pert": Kind("lo,mode,hi", _pert, _is_peaked, "lo <= mode <= hi, lo < hi", seconds=1e-6),
+    "beta": Kind(
+        "a,b", _beta, _are_positive, "a > 0 and b > 0", seconds=1e-6, spreads=spreads.BETA
     ),
-    "beta": Kind("a,b", _beta, lambda a, b: a > 0 and b > 0, "a > 0 and b > 0", seconds=1e-6),
     "gamma": Kind(
-        "shape,scale", _gamma, lambda a, b: a > 0 and b > 0, "shape > 0 and scale > 0", seconds=7e-7
+        "shape,scale",
+        _gamma,
+        _are_positive,
+        "shape > 0 and scale > 0",
+        seconds=7e-7,
+        spreads=spreads.GAMMA,
     ),
-    "integer": Kind("lo,hi", _integer, _is_integer_range, "whole numbers lo <= hi, within 2^52"),
+    "weibull": Kind(
+        "shape,scale", _weibull, _are_positive, "shape > 0 and scale > 0", spreads=spreads.WEIBULL
+    ),
+    "integer": Kind(
+        "lo,hi",
+        _integer,
+        _is_integer_range,
+        "whole numbers lo <= hi, within 2^52",
+        takes_arrays=False,
+    ),
+    CHOICE: Kind(
+        "label=weight,...",
+        _choice,
+        lambda *own: _are_positive(*own[1::2]),
+        "weights > 0",
+        takes_arrays=False,
+    ),
     "constant": Kind("v", _constant, lambda _: True, "a number"),
 }
 
@@ -193,10 +310,9 @@ def is_kind(name: str) -> bool:
     return name in KINDS or name.startswith(SCIPY)
 
 
-def signatures() -> str:
-    """Return every kind of law as it is written, for help and messages."""
-    own = ", ".join(f"{name}({kind.parameters})" for name, kind in KINDS.items())
-    return f"{own}, or {SCIPY}NAME(...) from scipy.stats"
+def kind_names() -> str:
+    """Return the name of every kind of law, for help and messages."""
+    return f"{', '.join(KINDS)}, or {SCIPY}NAME from scipy.stats"
 
 
 def distribution_of(law: Law, purpose: str) -> Distribution:
@@ -206,6 +322,15 @@ def distribution_of(law: Law, purpose: str) -> Distribution:
             return KINDS[law.kind].distribution(*law.parameters)
         stats = import_module("scipy.stats")
     return _of_object(law.scipy_object or _frozen(law, stats), law, stats)
+
+
+def joint_distribution(laws: Sequence[Law], purpose: str) -> Distribution:
+    """Return the functions for arrays with a column for each law. Their one kind takes arrays."""
+    import numpy as np
+
+    parameters = np.array([law.parameters for law in laws]).T
+    with needing_extra("scipy", "scipy", purpose), np.errstate(all="ignore"):
+        return KINDS[laws[0].kind].distribution(*parameters)
 
 
 def _unfrozen(family: Any, shape: tuple[float, ...], low: float, high: float) -> Distribution:
@@ -221,7 +346,7 @@ def _exponential_cut(mean: float, sd: float, lo: float, hi: float) -> Distributi
     near, sign = (lo, 1) if is_falling else (hi, -1)
     width = (hi - lo) / sd
     rate = sign * (near - mean) / sd + (width / 2 if width < _NARROW else 0)
-    if rate * width < 2.0**-53:
+    if rate * width < LAST_BIT:
         return _uniform(lo, hi)
     scale, mass = sd / rate, -math.expm1(-rate * width)
 
@@ -238,13 +363,33 @@ def _exponential_cut(mean: float, sd: float, lo: float, hi: float) -> Distributi
     return Distribution(quantile, cdf, lo, hi)
 
 
-def _frozen(law: Law, stats: Any) -> Any:
-    """Return the continuous law of scipy.stats that the user has named."""
-    family = vars(stats).get(name := law.kind.removeprefix(SCIPY))
+def kind_to_solve(name: str) -> Kind | None:
+    """Return a kind that has `spreads`: one of ours, or one of SciPy's that has no shape."""
+    if name in KINDS:
+        return KINDS[name] if KINDS[name].spreads else None
+    family = _scipys(name, import_module("scipy.stats"))
+    if family.shapes:
+        return None
+
+    def distribution(loc: float, scale: float) -> Distribution:
+        return Distribution(lambda u: loc + scale * family.ppf(u), None)
+
+    own = spreads.shifted(float(family.mean()), float(family.std()))
+    return Kind("loc,scale", distribution, lambda _, scale: scale > 0, "scale > 0", spreads=own)
+
+
+def _scipys(kind: str, stats: Any) -> Any:
+    family = vars(stats).get(name := kind.removeprefix(SCIPY))
     if not isinstance(family, stats.rv_continuous):
         raise InputError(
             f"scipy.stats has no continuous law {quoted(name)}; use a name such as weibull_min"
         )
+    return family
+
+
+def _frozen(law: Law, stats: Any) -> Any:
+    """Return the continuous law of scipy.stats that the user has named."""
+    family = _scipys(law.kind, stats)
     try:
         return family(*law.parameters, **dict(law.keywords))
     except TypeError:

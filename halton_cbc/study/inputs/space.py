@@ -2,8 +2,10 @@
 
 import math
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -19,25 +21,31 @@ from halton_cbc.runtime.parsing import Box, parse_box
 from halton_cbc.runtime.settings import Settings, ignore
 from halton_cbc.sets.construction import Construction, Problem
 from halton_cbc.sets.methods import METHODS
+from halton_cbc.study.inputs.categories import Categories
+from halton_cbc.study.inputs.copula import copula_of
+from halton_cbc.study.inputs.correlations import Pair, pairs_of
 from halton_cbc.study.inputs.laws import (
     KINDS,
+    LAST_BIT,
     QUANTILE_SECONDS,
     SOLVER_ERRORS,
     Distribution,
     Law,
     distribution_of,
+    joint_distribution,
 )
 from halton_cbc.study.inputs.variables import (
+    Stated,
     Variable,
     coordinate_names,
     for_each_coordinate,
-    parse_variables,
+    parse_dist,
 )
 
 BoundsSpec: TypeAlias = str | ArrayLike | None
 DistSpec: TypeAlias = str | Iterable[Any] | Mapping[str, Any] | Any
 
-_EXTREMES = np.array([2.0**-200, 0.5, 1 - 2.0**-53])
+_EXTREMES = np.array([2.0**-200, 0.5, 1 - LAST_BIT])
 """The highest coordinate that there is, and one lower than any that a random shift will give."""
 _TAILS = np.array([1e-6, 0.5, 1 - 1e-6])
 """Where SciPy's other laws are tried. Some of them search for each quantile, and fail far out."""
@@ -48,14 +56,40 @@ class Space:
     """A name and a law for each input, and the maps between those laws and the unit cube.
 
     `box` is None if the laws were given. Otherwise they are uniform on it. `purpose` is the option
-    that gave them, for messages.
+    that gave them, for messages. The cube's coordinates are independent, also where the inputs have
+    `correlations`.
     """
 
-    def __init__(self, names: list[str], laws: list[Law], box: Box | None, purpose: str) -> None:
+    def __init__(
+        self,
+        names: list[str],
+        laws: list[Law],
+        box: Box | None,
+        purpose: str,
+        correlations: Sequence[Pair] = (),
+        order: Sequence[int] = (),
+    ) -> None:
+        """`order` has the input of each law, as those were listed. The copula follows it."""
         self.names, self.laws, self.box, self._purpose = names, laws, box, purpose
+        self.correlations = correlations
         if box is None:  # Try each law before any work is done.
-            for law in self._distributions:
-                self._quantiles(law, _EXTREMES if law.kind in KINDS else _TAILS)
+            for columns, distribution in self._batches:
+                if distribution.levels:  # Its values are all finite.
+                    continue
+                u = _EXTREMES if laws[columns[0]].kind in KINDS else _TAILS
+                if not _takes_arrays(laws[columns[0]]):
+                    columns = columns[:1]
+                self._quantiles(distribution, columns, u[:, None].repeat(len(columns), axis=1))
+        self.copula = copula_of(correlations, names, order, self._continuous_quantiles)
+
+    def _continuous_quantiles(self, j: int, u: Floats) -> Floats:
+        distribution = distribution_of(self.laws[j], self._purpose)
+        if distribution.levels or not distribution.cdf:
+            raise InputError(
+                f"input {quoted(self.names[j])} is {self.laws[j]}, and only continuous inputs can "
+                "have a correlation; leave it out"
+            )
+        return self._quantiles(distribution, [j], u[:, None])[:, 0]
 
     @cached_property
     def _columns(self) -> dict[Law, list[int]]:
@@ -66,6 +100,19 @@ class Space:
         return columns
 
     @cached_property
+    def _batches(self) -> list[tuple[list[int], Distribution]]:
+        """Inputs that are mapped together: those of one kind, or else those of one law."""
+        columns: dict[str | Law, list[int]] = defaultdict(list)
+        for j, law in enumerate(self.laws):
+            columns[law.kind if _takes_arrays(law) else law].append(j)
+        return [
+            (own, distribution_of(key, self._purpose))
+            if isinstance(key, Law)
+            else (own, joint_distribution([self.laws[j] for j in own], self._purpose))
+            for key, own in columns.items()
+        ]
+
+    @cached_property
     def _distributions(self) -> dict[Law, Distribution]:
         return {law: distribution_of(law, self._purpose) for law in self._columns}
 
@@ -73,6 +120,19 @@ class Space:
     def distributions(self) -> list[Distribution]:
         """That of each input."""
         return [self._distributions[law] for law in self.laws]
+
+    @property
+    def tails(self) -> list[Distribution]:
+        """For each coordinate, the law whose tails it leads to.
+
+        That is its own, unless it is bounded and the copula passes it on to one that is not.
+        """
+        laws = self.distributions
+        for members, _ in self.copula.groups:
+            for later, earlier in pairwise(reversed(members)):
+                if laws[later].is_unbounded and not laws[earlier].is_unbounded:
+                    laws[earlier] = laws[later]
+        return laws
 
     @property
     def volume(self) -> float:
@@ -85,23 +145,22 @@ class Space:
         """Estimate `from_cube` for so many points."""
         if self.box is not None:
             return 0.0
-        return _SCIPY_LOADING_SECONDS + rows * sum(
-            (KINDS[law.kind].seconds if law.kind in KINDS else QUANTILE_SECONDS) * len(columns)
-            for law, columns in self._columns.items()
-        )
+        kinds = (law.kind for law in self.laws)
+        rate = sum(KINDS[kind].seconds if kind in KINDS else QUANTILE_SECONDS for kind in kinds)
+        return _SCIPY_LOADING_SECONDS + rows * rate + self.copula.seconds(rows)
 
     def from_cube(self, points: Floats) -> Floats:
         """Return points of the unit cube in this space. Every value is finite."""
         if self.box is not None:
             return to_box(points, self.box)
-        out = np.empty_like(points)
-        for law, columns in self._columns.items():
-            out[:, columns] = self._quantiles(law, points[:, columns])
+        points, out = self.copula.mixed(points), np.empty_like(points)
+        for columns, distribution in self._batches:
+            out[:, columns] = self._quantiles(distribution, columns, points[:, columns])
         return out
 
-    def _quantiles(self, law: Law, u: Floats) -> Floats:
-        """Return a law's quantiles at u, or raise if one is not finite."""
-        distribution = self._distributions[law]
+    def _quantiles(self, distribution: Distribution, columns: list[int], u: Floats) -> Floats:
+        """Return the quantiles at u, which has these inputs. Raise if one is not finite."""
+        law = self.laws[columns[0]]
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
             try:
                 values = np.asarray(distribution.quantile(u), dtype=np.float64)
@@ -112,7 +171,9 @@ class Space:
                     f"SciPy cannot compute the quantiles of {law}; try other parameters"
                 ) from None
         if not (is_finite := np.isfinite(values)).all():
-            if (end := u[~is_finite][0]) in (0, 1):
+            row, k = np.argwhere(~is_finite)[0].tolist()
+            law = self.laws[columns[k]]
+            if (end := u[row, k]) in (0, 1):
                 raise InputError(
                     f"{law} would map a coordinate of exactly {end:g} to infinity; leave that "
                     "point out, or use a method other than plain"
@@ -125,25 +186,25 @@ class Space:
         """Return the points in the unit cube that these came from. Raise if one cannot have."""
         out = np.empty_like(points)
         for law, columns in self._columns.items():
-            _, cdf, low, high, levels = self._distributions[law]
+            _, cdf, low, high, levels, shares = self._distributions[law]
             if cdf is None:
                 raise InputError(
                     f"{law} is discrete, so its values do not say where the points were; "
                     f"give the points in the unit cube, without {option('dist')}"
                 )
-            is_integer = levels is not None and levels > 1
+            is_integer = levels is not None and levels > 1 and not shares
             for j in columns:
-                x = points[:, j] if is_integer else unrounded(points[:, j], low, high)
-                is_possible = (low <= x) & (x <= high)
+                x = points[:, j] if is_integer or shares else unrounded(points[:, j], low, high)
+                with np.errstate(all="ignore"):
+                    out[:, j] = cdf(x)
+                is_possible = ~np.isnan(out[:, j]) if shares else (low <= x) & (x <= high)
                 if is_integer:
                     is_possible &= x == np.rint(x)
                 if not is_possible.all():
                     raise self._outside(j, x, int(is_possible.argmin()))
                 if (x != points[:, j]).any():
                     note(Certain.ROUNDED.value)
-                with np.errstate(all="ignore"):
-                    out[:, j] = cdf(x)
-        return out
+        return self.copula.unmixed(out)
 
     def _outside(self, j: int, values: Floats, row: int) -> InputError:
         """Return the error for a value of input j that its law cannot give."""
@@ -166,11 +227,12 @@ class Space:
         if problem.traits.finds_starts or problem.traits.takes_seed or self.box is not None:
             return
         fixed = problem if isinstance(problem, Construction) else problem.solved()
-        kind = fixed.shift_kind
+        kind, correlated = fixed.shift_kind, {j for own, _ in self.copula.groups for j in own}
         for j, distribution in enumerate(self.distributions):
             index = -fixed.starts[j] % fixed.primes[j] ** fixed.digits[j]  # Its digits are all 0.
             is_zero = kind == "simplified" or (kind == "full" and not fixed.shifts[j])
-            if distribution.low == -math.inf and is_zero and first <= index < first + count:
+            is_open = distribution.low == -math.inf or j in correlated
+            if is_open and is_zero and first <= index < first + count:
                 fix = "use --shift-kind mid, or leave that point out with --first and --count"
                 if problem.method in METHODS:
                     fix = "skip it with --first 1, or use another method"
@@ -178,6 +240,10 @@ class Space:
                     f"coordinate {j + 1} of point {index} is 0, which {self._purpose} would map "
                     f"to -infinity; {fix}"
                 )
+
+
+def _takes_arrays(law: Law) -> bool:
+    return law.kind in KINDS and KINDS[law.kind].takes_arrays
 
 
 class SpaceOptions:
@@ -191,7 +257,9 @@ class SpaceOptions:
             raise InputError(f"{given[0]} and {given[1]} both map the points; leave one out")
         self.option = given[0] if given else ""
         """The option that was given, if one was."""
-        self.variables = [] if dist is None else parse_variables(dist, settings)
+        stated = Stated([], []) if dist is None else parse_dist(dist, settings)
+        self._correlations = stated.correlations
+        self.variables = stated.variables
         """The laws of `dist`."""
         self._bounds, self._is_normal, self._warn = bounds, normal, settings.warn
 
@@ -199,19 +267,43 @@ class SpaceOptions:
     def _box(self) -> Box:
         return () if self._bounds is None else parse_box(self._bounds)
 
+    @cached_property
     def names(self) -> list[str]:
         """Return a name, which may be empty, for each law or range that was given."""
         return [variable.name for variable in self.variables] + [""] * len(self._box)
+
+    @cached_property
+    def labels(self) -> dict[Law, Categories]:
+        """Those of each choice that has text."""
+        return {law: Categories(law.labels) for _, law in self.variables if law.labels}
+
+    @cached_property
+    def spellings(self) -> frozenset[str]:
+        """Return all those labels as files have them, but for any that is an input's name too."""
+        found = frozenset(text for own in self.labels.values() for text in own.spellings())
+        return found.difference(coordinate_names(self.variables)) if found else found
+
+    def labels_of(self, dim: int, columns: Sequence[str]) -> dict[int, Categories]:
+        """Return those of each column to which `space` gives such a choice."""
+        if not self.labels:
+            return {}
+        variables = for_each_coordinate(self.variables, dim, columns)
+        pairs = zip(self._order(columns, variables, ignore), variables, strict=True)
+        return {j: self.labels[law] for j, (_, law) in pairs if law.labels}
 
     def space(self, dim: int, columns: Sequence[str] = ()) -> Space:
         """Return the space in `dim` dimensions. Laws go to the `columns` that have their names."""
         if self.variables or self._is_normal:
             given = self.variables or [Variable("", Law("normal", (0.0, 1.0)))]
             variables = for_each_coordinate(given, dim, columns)
+            order = self._order(columns, variables, self._warn)
+            pairs = pairs_of(self._correlations, coordinate_names(variables), order)
+            by_column = [variables[k] for k in np.argsort(order).tolist()]
             if columns:
-                variables = self._in_order_of(columns, variables)
-            laws = [law for _, law in variables]
-            return Space(coordinate_names(variables), laws, None, self.option)
+                named = zip(columns, by_column, strict=True)
+                by_column = [Variable(column or name, law) for column, (name, law) in named]
+            laws = [law for _, law in by_column]
+            return Space(coordinate_names(by_column), laws, None, self.option, pairs, order)
         if len(self._box) not in (0, 1, dim):
             raise InputError(
                 f"{self.option} gives {len(self._box)} ranges for {counted(dim, 'coordinate')}; "
@@ -223,18 +315,18 @@ class SpaceOptions:
         variables = list(map(Variable, columns or [""] * dim, laws))
         return Space(coordinate_names(variables), laws, self._box, self.option)
 
-    def _in_order_of(self, columns: Sequence[str], variables: list[Variable]) -> list[Variable]:
-        """Return the variable of each column, under that column's name."""
+    def _order(
+        self, columns: Sequence[str], variables: list[Variable], warn: Callable[[str], None]
+    ) -> Sequence[int]:
+        """Return the column of each variable."""
+        if not columns:
+            return range(len(variables))
         names, headers = [name for name, _ in variables], coordinate_names(variables)
         if None not in match_names(headers, columns):  # Unnamed laws find x1, x2, … too.
             names = headers
-        are_alike = len({law for _, law in variables}) == 1
+        are_alike = len({law for _, law in variables}) == 1 and not self._correlations
         subjects = "the laws are for", "the inputs are"
-        if places := places_by_name(names, columns, subjects, self._warn, not are_alike):
-            by_place = dict(zip(places, variables, strict=True))
-            variables = [by_place[j] for j in range(len(columns))]
-        pairs = zip(columns, variables, strict=True)
-        return [Variable(column or name, law) for column, (name, law) in pairs]
+        return places_by_name(names, columns, subjects, warn, not are_alike) or range(len(names))
 
 
 def transform(points: ArrayLike, dist: DistSpec) -> Floats:
@@ -248,12 +340,14 @@ def transform(points: ArrayLike, dist: DistSpec) -> Floats:
     dist : str, distribution, sequence or mapping
         One law for all coordinates, or one for each, perhaps in a mapping by name. A law is text
         such as "normal(0,1)", or one of SciPy's frozen or new-style distributions. "@FILE" or a
-        `pathlib.Path` is a file of laws.
+        `pathlib.Path` is a file of laws. A sequence may also have lines such as
+        "correlation(a, b) = 0.6".
 
     Returns
     -------
     numpy.ndarray
-        Of float64, with the shape of `points`. Every value is finite.
+        Of float64, with the shape of `points`. Every value is finite. A label that is text is its
+        place in its choice, from 0.
 
     Warns
     -----
@@ -271,5 +365,5 @@ def transform(points: ArrayLike, dist: DistSpec) -> Floats:
     is_replicated = array.ndim == 3 and array.size > 0
     rows = as_points(array.reshape(-1, array.shape[2]) if is_replicated else array)
     inputs = SpaceOptions(None, dist, Settings(warn=warnings.warn))
-    space = inputs.space(rows.shape[1], column_names(points) if any(inputs.names()) else ())
+    space = inputs.space(rows.shape[1], column_names(points) if any(inputs.names) else ())
     return space.from_cube(rows).reshape(array.shape)

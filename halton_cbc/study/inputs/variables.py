@@ -1,29 +1,33 @@
-"""Distributions as users give them: [NAME=]LAW, files of those, and SciPy's objects.
+"""Distributions as users give them: [NAME=]LAW, correlations, files of those, SciPy's objects."""
 
-Text is parsed, never evaluated.
-"""
-
-import math
+import gc
+import numbers
 import os
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from functools import lru_cache
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from halton_cbc.files.cells import is_text_anywhere
 from halton_cbc.files.names import has_names, unmatched
 from halton_cbc.files.writing import default_names
 from halton_cbc.runtime.errors import InputError, counted, listing, option, quoted
-from halton_cbc.runtime.parsing import BRACKETS, Formula, is_list, path_in, split_list
+from halton_cbc.runtime.limits import MAX_LAW_LENGTH
+from halton_cbc.runtime.parsing import BRACKETS, is_list, path_in, split_list
 from halton_cbc.runtime.settings import Settings
+from halton_cbc.study.inputs.calls import law_of
+from halton_cbc.study.inputs.correlations import CORRELATION, Correlation, correlation_of
 from halton_cbc.study.inputs.law_tables import laws_in
-from halton_cbc.study.inputs.laws import KINDS, SCIPY, Law, is_kind, signatures
+from halton_cbc.study.inputs.laws import KINDS, Invalid, Law, is_kind, kind_names
+from halton_cbc.study.inputs.solving import solved
 
-_MAX_LENGTH = 1000
+_LONGEST_NAME = 1000
 _BEFORE_BRACKET = re.compile(r"""(?:(.*?)["']?\s*[=,;\t]\s*["']?)??([\w.]+)\s*""")
-_INFINITY = re.compile(r"\s*([-+−]?)inf(?:inity)?\s*", re.IGNORECASE)
-_LAW_IN_NAME = re.compile(rf"\b(?:{'|'.join(KINDS)}|scipy\.\w+)\((?:[-+\d.]|pi|\))", re.IGNORECASE)
+_LAW_IN_NAME = re.compile(
+    rf"\b(?:{'|'.join(KINDS)}|scipy\.\w+)\((?:[-+\d.]|pi|\)|\w+\s*=)|\bchoice\([^)]*,",
+    re.IGNORECASE,
+)
 
 
 class Variable(NamedTuple):
@@ -33,30 +37,79 @@ class Variable(NamedTuple):
     law: Law
 
 
-def parse_variables(spec: Any, settings: Settings) -> list[Variable]:
-    """Return the variables of one law, a sequence of laws, or a mapping from names to laws.
+class Stated(NamedTuple):
+    """All that the option for the laws says."""
+
+    variables: list[Variable]
+    correlations: list[Correlation]
+
+
+def parse_dist(spec: Any, settings: Settings) -> Stated:
+    """Parse one law, a sequence of laws, or a mapping from names to laws. Every law is solved.
 
     A law is text, the path of a file of laws, or one of SciPy's distributions.
     """
+    stated, unsolved = Stated([], []), dict[Law, str]()
+    with _without_collection():
+        items = list(_parsed(spec, settings))
+    for place, item in items:
+        if isinstance(item, Correlation):
+            stated.correlations.append(item)
+        else:
+            stated.variables.append(item)
+            if item.law.figures:
+                unsolved.setdefault(item.law, place)
+    if not stated.variables:
+        raise InputError(f"{option('dist')} has only correlations; give each input a law too")
+    if not unsolved:
+        return stated
+    laws = solved(unsolved, settings.warn)
+    variables = [Variable(name, laws.get(law, law)) for name, law in stated.variables]
+    return Stated(variables, stated.correlations)
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Pause the garbage collector. On a long file it takes a third of the time, for nothing."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def _parsed(spec: Any, settings: Settings) -> Iterator[tuple[str, Variable | Correlation]]:
+    """Yield each law or correlation, after its place: an option, or a file's line."""
     if getattr(spec, "ndim", 0) == 1 and has_names(map(str, getattr(spec, "index", ()))):
         spec = dict(spec)  # A pandas series.
     if isinstance(spec, Mapping):
-        found = parse_variables(list(spec.values()), settings)
-        if len(found) != len(spec):
-            raise InputError(f"{option('dist')} must map each name to one law, not to a file")
-        return [Variable(str(name), law) for name, (_, law) in zip(spec, found, strict=True)]
-    items = split_list(spec, option("dist")) if is_list(spec) else [spec]
-    return [variable for item in items for variable in _variables(item, settings)]
+        split_list(list(spec), option("dist"))  # It is neither empty nor too long.
+        for name, item in spec.items():
+            yield _named(str(name), item, settings)
+    else:
+        for item in split_list(spec, option("dist")) if is_list(spec) else [spec]:
+            yield from _of_item(item, settings)
 
 
-def _variables(item: object, settings: Settings) -> Iterator[Variable]:
+def _named(name: str, item: object, settings: Settings) -> tuple[str, Variable | Correlation]:
+    if CORRELATION.match(name) and isinstance(item, numbers.Real):
+        return option("dist"), _line_at(option("dist"), f"{name} = {item}")
+    (place, found), *others = _parsed(item if is_list(item) else [item], settings)
+    if others or not isinstance(found, Variable):
+        raise InputError(f"{option('dist')} must map each name to one law, not to a file")
+    return place, Variable(name, found.law)
+
+
+def _of_item(item: object, settings: Settings) -> Iterator[tuple[str, Variable | Correlation]]:
     if not isinstance(item, str | os.PathLike):
-        yield Variable("", _law_of_object(item))
+        yield option("dist"), Variable("", _law_of_object(item))
     elif (path := path_in(item, "dist")) is None:
-        yield _variable_at(option("dist"), str(item).strip())
+        yield option("dist"), _line_at(option("dist"), str(item).strip())
     else:
         for place, text in laws_in(path, settings):
-            yield _variable_at(place, text.strip(',;\t" '))
+            yield place, _line_at(place, text.strip(',;\t" '))
 
 
 def for_each_coordinate(
@@ -89,76 +142,49 @@ def coordinate_names(variables: Sequence[Variable]) -> list[str]:
     return [name or default for (name, _), default in zip(variables, defaults, strict=True)]
 
 
-def _variable_at(place: str, text: str) -> Variable:
-    """Parse [NAME=]LAW. A message begins with the place: an option, or a file's line."""
+def _line_at(place: str, text: str) -> Variable | Correlation:
+    """Parse [NAME=]LAW, or a correlation. A message begins with the place."""
     try:
-        return _variable(text)
+        if len(text) > MAX_LAW_LENGTH:
+            raise Invalid(f"is longer than {MAX_LAW_LENGTH} characters; give one law on each line")
+        opening = _last_opening(text)
+        match = _BEFORE_BRACKET.fullmatch(text, 0, min(opening, _LONGEST_NAME))
+        if match and opening <= _LONGEST_NAME and is_kind(kind := match[2].lower()):
+            return Variable(_name_of(match[1]), law_of(kind, text[opening + 1 : -1]))
+        if CORRELATION.match(text):
+            return correlation_of(place, text)
+        raise Invalid(f"is not [NAME=]LAW, like load=normal(100,5); LAW is one of {kind_names()}")
+    except Invalid as error:
+        raise InputError(f"{place}: {quoted(text, 60)} {error}") from None
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
 
 
-def _variable(text: str) -> Variable:
-    shown = quoted(text, 60)
-    opening = _last_opening(text) if len(text) <= _MAX_LENGTH else 0
-    match = _BEFORE_BRACKET.fullmatch(text, 0, opening)
-    if not match or not is_kind(kind := match[2].lower()):
-        raise InputError(f"{shown} is not [NAME=]LAW; LAW is one of {signatures()}")
-    name = (match[1] or "").strip()
-    if match[1] is not None and not is_text_anywhere(name):
-        raise InputError(
-            f"{shown} has a name that other programs may not read as text; begin it with a "
-            "letter, and avoid words like NA and TRUE"
+def _name_of(text: str | None) -> str:
+    if text is None:
+        return ""
+    if not is_text_anywhere(name := text.strip()):
+        raise Invalid(
+            "has a name that other programs may not read as text; begin it with a letter, and "
+            "avoid words like NA and TRUE"
         )
-    if _LAW_IN_NAME.search(name):
-        raise InputError(f"{shown} has more than one law; give each on its own")
-    inside = text[opening + 1 : -1]
-    parts = inside.split(",") if inside.strip() else []
-    parse = _scipy_law if kind.startswith(SCIPY) else _own_law
-    return Variable(name, parse(kind, parts, shown))
+    if "(" in name and _LAW_IN_NAME.search(name):
+        raise Invalid("has more than one law; give each on its own")
+    return name
 
 
 def _last_opening(text: str) -> int:
     """Return the place of the bracket that the text's last character closes, or 0."""
+    if not text.endswith(")"):
+        return 0
+    if text.count(")") == 1:
+        return max(0, text.rfind("("))
     depth = 0
     for place in reversed(range(len(text))):
         depth += BRACKETS.get(text[place], 0)
         if not depth:
-            return place if text[place] == "(" else 0
+            return place
     return 0
-
-
-@lru_cache(1024)  # A long file of laws has few distinct numbers.
-def _parameter(text: str) -> float:
-    if infinity := _INFINITY.fullmatch(text):
-        return -math.inf if infinity[1] in ("-", "−") else math.inf
-    return float(Formula(text, "the value")())
-
-
-def _own_law(name: str, parts: list[str], shown: str) -> Law:
-    """Parse and check the parameters of a law in our table. `shown` is its text, for messages."""
-    kind = KINDS[name]
-    signature = f"{name}({kind.parameters})"
-    if len(parts) != len(kind.parameters.split(",")):
-        raise InputError(f"{shown} has the wrong number of values; write {signature}")
-    values = tuple(map(_parameter, parts))
-    finite, which = (values[:2], "the first two") if kind.has_open_ends else (values, "all")
-    if not all(map(math.isfinite, finite)) or not kind.is_valid(*values):
-        raise InputError(
-            f"{shown} is not valid; {signature} needs {kind.condition}, {which} finite"
-        )
-    return Law(name, values)
-
-
-def _scipy_law(name: str, parts: list[str], shown: str) -> Law:
-    """Parse the parameters. `distribution_of`, which loads SciPy, checks them and the name."""
-    split = [part.rpartition("=") for part in parts]
-    values = tuple(_parameter(text) for _, equals, text in split if not equals)
-    keywords = {key.strip(): _parameter(text) for key, _, text in split[len(values) :]}
-    if len(values) + len(keywords) < len(parts) or not all(map(str.isidentifier, keywords)):
-        raise InputError(
-            f"{shown} is not valid; put the values with names last, and name each once"
-        )
-    return Law(SCIPY + name.rpartition(".")[2], values, tuple(keywords.items()))
 
 
 def _law_of_object(distribution: Any) -> Law:

@@ -1,6 +1,6 @@
 """Inputs that a model repeats beside its outputs. They show whether it ran these very points."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -10,7 +10,10 @@ from halton_cbc.files.names import has_names, match_names
 from halton_cbc.files.records import Certain, Doubtful, Refused
 from halton_cbc.kernel.arrays import Floats, Ints
 from halton_cbc.runtime.errors import listing, quoted
+from halton_cbc.study.inputs.categories import Categories
+from halton_cbc.study.inputs.space import SpaceOptions
 from halton_cbc.study.runs.shards import Shard, Sources, run_keys
+from halton_cbc.study.runs.tables import with_places
 
 _SINGLE_PRECISION, _SHARE_OF_RANGE = 1e-6, 1e-3
 """A model may move an input by so much of its size, or of its range, before it writes it again."""
@@ -32,16 +35,16 @@ class _Echo(NamedTuple):
 
 
 def without_echoes(
-    outputs: list[Shard], points: list[Shard], sources: Sources, law_names: Sequence[str]
+    outputs: list[Shard], points: list[Shard], sources: Sources, laws: SpaceOptions
 ) -> list[Shard]:
     """Compare the repeated inputs with the points. Return the files without them as outputs."""
     first = next((file for file in outputs if file.rows), None)
     if not (first and sources.points):
         return outputs
     own_names = next(file.columns.names for file in points if file.rows)
-    names = own_names if has_names(own_names) or len(law_names) != len(own_names) else law_names
+    names = own_names if has_names(own_names) or len(laws.names) != len(own_names) else laws.names
     asked_for = first.columns.labels if sources.columns or sources.width else []
-    echoes = _echoes(outputs, points, names, own_names)
+    echoes = _echoes(outputs, points, names, own_names, laws.labels_of(len(names), own_names))
     echoes = [echo for echo in echoes if echo.name not in asked_for]
     _judge(echoes, len(names), outputs, points)
 
@@ -54,7 +57,11 @@ def without_echoes(
 
 
 def _echoes(
-    outputs: list[Shard], points: list[Shard], names: Sequence[str], own_names: Sequence[str]
+    outputs: list[Shard],
+    points: list[Shard],
+    names: Sequence[str],
+    own_names: Sequence[str],
+    labels: Mapping[int, Categories],
 ) -> list[_Echo]:
     """Return each input that some file of outputs has too."""
 
@@ -63,7 +70,10 @@ def _echoes(
         places = enumerate(match_names(names, header))
         return {k: j for k, j in places if j is not None and has_names([names[k]])}
 
-    files = [(f.grid, columns_in(tuple(f.grid.names or ()))) for f in outputs if f.rows]
+    files = []
+    for grid in (file.grid for file in outputs if file.rows):
+        own = columns_in(tuple(grid.names or ()))
+        files.append((with_places(grid, {own[k]: labels[k] for k in labels if k in own}), own))
     headings = {k: grid.name(j) for grid, found in reversed(files) for k, j in found.items()}
     if not headings:
         return []

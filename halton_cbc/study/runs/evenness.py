@@ -4,6 +4,7 @@ The points may be anyone's. They lie in the unit cube.
 """
 
 import math
+from itertools import compress
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -26,7 +27,7 @@ _FALSE_CORRELATION = 3e-3
 _STRONG_CORRELATION = 0.3
 """Quasi-random columns can correlate more than random ones do. Up to this, they may."""
 _LEAST_EXPECTED = 5
-"""An integer's values are counted if each is expected so many times."""
+"""A discrete input's values are counted if each is expected so many times."""
 _EVEN_EXCESS = 2
 """In one quasi-random set, a value's count may be off by so many standard deviations of a random
 one. Our sets, Sobol's and SciPy's Halton points stay within 1.9."""
@@ -35,14 +36,26 @@ one. Our sets, Sobol's and SciPy's Halton points stay within 1.9."""
 class Evenness:
     """A study's points, beside their laws."""
 
-    def __init__(self, design: IndependentRuns, space: Space) -> None:
-        self._design, self._names, self._laws = design, space.names, space.distributions
+    def __init__(self, design: IndependentRuns, space: Space, values: Floats) -> None:
+        """`values` (rows, s) are the points as they were given, in their space."""
+        self._design, self._space, self._values = design, space, values
+        self._names, self._laws = space.names, space.distributions
         self._dim = dim = len(space.names)
         u = design.points.reshape(-1, dim)
         self._columns = [_Column.of(u[:, j], law) for j, law in enumerate(self._laws)]
+        self._unmixed = {j: self._columns[j] for own, _ in space.copula.groups for j in own[1:]}
+        """The coordinates that the copula has changed. `_columns` has their inputs' own values."""
+        for j in self._unmixed:
+            cdf = self._laws[j].cdf
+            assert cdf
+            with np.errstate(all="ignore"):
+                own = cdf(np.clip(values[:, j], self._laws[j].low, self._laws[j].high))
+            self._columns[j] = _Column.of(own, self._laws[j])._replace(is_quasi_random=False)
         is_even = any(column.is_quasi_random for column in self._columns)
         # Halton's last two columns run in stripes until there are about p²/5 points, for base p.
         self._is_crowded = is_even and 5 * len(u) < first_primes(dim)[-1] ** 2
+        # Others correlate a Latin hypercube by reordering it, which leaves those uneven.
+        is_even = is_even and all(column.is_quasi_random for column in self._unmixed.values())
         self.is_even_set = is_even and not self._is_crowded and len(design.points) == 1
         """They are one quasi-random set, so each input should follow its law closely."""
         self._more_points = f"a quasi-random set needs more points for {dim} inputs"
@@ -52,7 +65,27 @@ class Evenness:
 
         `harm` says what it means for the result if the points do not follow the laws.
         """
-        return self._grid() or self._unequal(harm) or self._uneven(harm) or self._correlation(harm)
+        return (
+            self._grid()
+            or self._unequal(harm)
+            or self._uneven(harm)
+            or self._correlation(harm)
+            or self._other_dependence(harm)
+        )
+
+    def unseen_labels(self) -> str | None:
+        """Return a warning if some value of a choice has no run, since the bar cannot know it."""
+        unseen = []
+        for j, law in enumerate(self._laws):
+            if law.shares:
+                runs, labels = self._counts(j).sum(axis=0), self._space.laws[j].value_names
+                unseen += [f"{self._names[j]}={own}" for own in compress(labels, runs == 0)]
+        if not unseen:
+            return None
+        return (
+            f"no run has {listing(unseen)}, so no figure allows for what happens there; add runs, "
+            "or give a rare label a study of its own"
+        )
 
     def _grid(self) -> str | None:
         """Held-out runs then share their levels with the others, and see nothing in between."""
@@ -68,37 +101,47 @@ class Evenness:
         return None
 
     def _unequal(self, harm: str) -> str | None:
-        """An integer input should take each of its values equally often."""
-        for j, law in enumerate(self._laws):
-            if not law.levels or not 1 < law.levels <= self._design.runs / _LEAST_EXPECTED:
-                continue
-            cells = (self._design.points[..., j] * law.levels).astype(np.int64)
-            counts = np.array([np.bincount(own, minlength=law.levels) for own in cells])
-            if self._are_unequal(counts):
-                *first, last = map(str, counts.sum(axis=0).tolist())
-                times = f"{listing(first)} and {last} times"
-                return (
-                    f"the points are not uniform in the stated space: {quoted(self._names[j])} "
-                    f"takes its values {times}, where its law has each equally often, {harm}; "
-                    f"{self._advice()}"
-                )
-        return None
+        """An integer or a choice should take each of its values as often as its law says."""
+        unequal = [j for j, law in enumerate(self._laws) if law.levels and self._is_unequal(j)]
+        if not unequal:
+            return None
+        (j, *others), due = unequal, "each equally often"
+        counts, shares = self._counts(j).sum(axis=0), self._laws[j].shares
+        if len(set(shares)) > 1:
+            due = _in_words([f"{share * counts.sum():.1f}".removesuffix(".0") for share in shares])
+        more = f", and {listing([self._names[k] for k in others])} likewise" if others else ""
+        return (
+            f"the points are not uniform in the stated space: {quoted(self._names[j])} takes its "
+            f"values {_in_words(list(map(str, counts.tolist())))} times, where its law has "
+            f"{due}{more}, {harm}; {self._advice()}"
+        )
 
-    def _are_unequal(self, counts: Ints) -> bool:
-        """Judge how often each replicate has each value: counts has a row for each replicate."""
-        (replicates, levels), rows = counts.shape, int(counts.sum())
-        false_alarm = _FALSE_ALARM / self._dim
+    def _counts(self, j: int) -> Ints:
+        """Return how often each replicate has each of an input's levels."""
+        law = self._laws[j]
+        cells = law.level_at(self._design.points[..., j])
+        return np.array([np.bincount(own, minlength=law.levels or 0) for own in cells])
+
+    def _is_unequal(self, j: int) -> bool:
+        law, runs = self._laws[j], self._design.runs
+        if not law.levels or not 1 < law.levels <= runs / _LEAST_EXPECTED:
+            return False
+        counts, due = self._counts(j), np.array(law.shares or [1 / law.levels] * law.levels)
+        if law.shares:
+            counts, due = _with_rare_ones_joined(counts, due, runs)
+        if (levels := len(due)) < 2:
+            return False
+        replicates, false_alarm = len(counts), _FALSE_ALARM / self._dim
         # In standard deviations of random runs.
-        shares = counts.sum(axis=0) / rows
-        excess = (shares * levels - 1) * math.sqrt(self._design.runs / (levels - 1))
-        if np.square(excess).sum() * (1 - 1 / levels) > _chi_square(false_alarm, levels - 1):
+        excess = (counts.sum(axis=0) / counts.sum() - due) * np.sqrt(runs / (due * (1 - due)))
+        if np.square(excess) @ (1 - due) > _chi_square(false_alarm, levels - 1):
             return True
         if replicates == 1:
             return self.is_even_set and bool(np.abs(excess).max() > _EVEN_EXCESS)
         # Replicates show how far chance goes. They may all round alike, by up to one run.
         t = student_quantile(1 - false_alarm / levels, replicates - 1)
         errors = counts.std(axis=0, ddof=1) / math.sqrt(replicates)
-        return bool((np.abs(counts.mean(axis=0) - counts.mean()) > t * errors + 1).any())
+        return bool((np.abs(counts.mean(axis=0) - due * counts[0].sum()) > t * errors + 1).any())
 
     def _uneven(self, harm: str) -> str | None:
         pairs = zip(self._names, self._columns, strict=True)
@@ -116,12 +159,44 @@ class Evenness:
         if not (pair := _correlated(self._design, self._is_crowded)):
             return None
         first, second, correlation = pair
-        advice = "give independent inputs, and leave no rows out"
-        return (
-            f"the points are not uniform in the stated space: inputs {quoted(self._names[first])} "
-            f"and {quoted(self._names[second])} correlate by {correlation:.2f}, {harm}; "
-            + (self._more_points if self._is_crowded else advice)
-        )
+        both = f"inputs {quoted(self._names[first])} and {quoted(self._names[second])}"
+        found = f"{both} correlate by {correlation:.2f}"
+        if self._unmixed.keys() & {first, second}:
+            found = f"{both} {self._beside_stated(first, second)}"
+        advice = f"state each correlation with {option('dist')}, and leave no rows out"
+        advice = self._more_points if self._is_crowded else advice
+        return f"the points are not uniform in the stated space: {found}, {harm}; {advice}"
+
+    def _beside_stated(self, first: int, second: int) -> str:
+        """Say how two inputs correlate, and how they should."""
+        pairs = self._space.correlations
+        stated = next((p.value for p in pairs if {p.first, p.second} == {first, second}), 0)
+        x = self._values[:, [first, second]]
+        found = np.corrcoef((x / np.abs(x).max(axis=0)).T)[0, 1]
+        return f"correlate by {found:.2f}, where the laws say {stated:g}"
+
+    def _other_dependence(self, harm: str) -> str | None:
+        """Each input follows its law. With the copula undone, each should still be uniform."""
+        runs = self._design.runs
+        if uneven := [j for j, own in self._unmixed.items() if own.is_uneven(runs, self._dim)]:
+            return (
+                f"the points are not uniform in the stated space: {quoted(self._names[uneven[0]])} "
+                f"does not depend on the others as in a Gaussian copula, {harm}; {self._advice()}"
+            )
+        return None
+
+
+def _in_words(items: list[str]) -> str:
+    return f"{listing(items[:-1])} and {items[-1]}"
+
+
+def _with_rare_ones_joined(counts: Ints, shares: Floats, runs: int) -> tuple[Ints, Floats]:
+    """Count the rarest values as one, until that is expected often enough to be judged."""
+    order = np.argsort(shares, kind="stable")
+    rare = np.searchsorted(shares[order] * runs, _LEAST_EXPECTED)
+    enough = 1 + np.searchsorted(np.cumsum(shares[order]) * runs, _LEAST_EXPECTED)
+    starts = [0, *range(max(rare, enough), len(shares))]
+    return np.add.reduceat(counts[:, order], starts, axis=1), np.add.reduceat(shares[order], starts)
 
 
 def _chi_square(share: float, freedom: int) -> float:
@@ -131,7 +206,7 @@ def _chi_square(share: float, freedom: int) -> float:
 
 
 class _Column(NamedTuple):
-    """How evenly one input's values lie. An integer may be off by its own step."""
+    """How evenly one input's values lie. A discrete one may be off by its largest step."""
 
     distinct: int
     distance: float
@@ -142,7 +217,7 @@ class _Column(NamedTuple):
 
     @classmethod
     def of(cls, values: Floats, law: Distribution) -> "_Column":
-        u, step = np.sort(values), 1 / law.levels if law.levels else 0
+        u, step = np.sort(values), max(law.shares, default=1 / law.levels if law.levels else 0)
         gaps = np.diff(u, prepend=0, append=1)
         return cls(
             distinct=1 + int(np.count_nonzero(gaps[1:-1])),

@@ -1,6 +1,6 @@
 """A study's runs, joined from its files of outputs and of points."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
@@ -10,6 +10,7 @@ from halton_cbc.files.records import Certain, Doubtful, Log, telling
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.runtime.errors import InputError, counted, option
 from halton_cbc.runtime.settings import Settings
+from halton_cbc.study.inputs.space import SpaceOptions
 from halton_cbc.study.runs import failures, losses
 from halton_cbc.study.runs.echoes import without_echoes
 from halton_cbc.study.runs.numbering import Numbering
@@ -25,14 +26,11 @@ Rerun: TypeAlias = Callable[[Parts], None]
 
 
 def read_runs(
-    sources: Sources, law_names: Sequence[str], settings: Settings, rerun: Rerun | None = None
+    sources: Sources, laws: SpaceOptions, settings: Settings, rerun: Rerun | None = None
 ) -> Runs:
-    """Read the files, and join their runs. Refuse runs that are missing, repeated or failed.
-
-    `law_names` has a name, which may be empty, for each law or range that was given.
-    """
+    """Read the files, and join their runs. Refuse runs that are missing, repeated or failed."""
     with telling(settings) as log:
-        outputs, points = read_shards(sources, law_names, log)
+        outputs, points = read_shards(sources, laws, log)
         labels = {file.labelled_by for file in (*outputs, *points) if file.rows}
         are_matched = not sources.points or labels in ({Labels.IDS}, {Labels.INDEX})
         outputs = failures.marked(outputs, sources.failed)
@@ -41,7 +39,7 @@ def read_runs(
         if points and not _have_ids(*outputs, *points):
             for i in range(len(outputs)):
                 outputs[i], points[i] = paired(outputs[i], points[i], sources.header)
-        outputs = without_echoes(outputs, points, sources, law_names)
+        outputs = without_echoes(outputs, points, sources, laws)
         failures.check_finite(outputs)
         if rerun:
             rerun(failures.left_to_run(outputs, points))

@@ -73,7 +73,7 @@ def _with_one_index(outputs: Shard, points: Shard) -> tuple[Shard, Shard]:
 
 def _by_names(outputs: Shard, points: Shard) -> tuple[Shard, Shard] | None:
     """Pair the runs by their names, such as case_7, if both files have them in a column."""
-    if outputs.grid is points.grid or outputs.labelled_by == Labels.IDS or not points.rows:
+    if outputs.path == points.path or outputs.labelled_by == Labels.IDS or not points.rows:
         return None
     for theirs in _names_of_rows(points.grid):
         if len(rows := {name: row for row, name in enumerate(theirs)}) < points.rows:

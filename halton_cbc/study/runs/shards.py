@@ -17,6 +17,7 @@ from halton_cbc.files.records import Certain, Doubtful, Log
 from halton_cbc.kernel.arrays import Ints
 from halton_cbc.runtime.errors import InputError, counted, listing, option, quoted
 from halton_cbc.runtime.limits import MAX_POINTS
+from halton_cbc.study.inputs.space import SpaceOptions
 from halton_cbc.study.runs.tables import (
     INPUTS,
     Stated,
@@ -114,15 +115,14 @@ def run_keys(files: Sequence[Shard]) -> NDArray[np.complex128]:
 
 
 def read_shards(
-    sources: Sources, law_names: Sequence[str], records: Log
+    sources: Sources, laws: SpaceOptions, records: Log
 ) -> tuple[list[Shard], list[Shard]]:
     """Return the files of outputs, and those of points. Each kind has its columns in one order.
 
     Unless ids label all their runs, the two lists pair off, or there are no points.
-    `law_names` has a name, which may be empty, for each law or range that was given.
     """
-    inputs = Wanted(sources.inputs, len(law_names) if len(law_names) > 1 else None)
-    outputs, points = _sorted_by_header(*_opened(sources, inputs, records))
+    inputs = Wanted(sources.inputs, len(laws.names) if len(laws.names) > 1 else None)
+    outputs, points = _sorted_by_header(*_opened(sources, inputs, laws.spellings, records))
     if any(id_columns(file.grid) for file in outputs):
         outputs = [f._replace(grid=NO_ROWS) if _is_message(f.grid) else f for f in outputs]
     if points and not any(file.rows for file in points):
@@ -135,9 +135,9 @@ def read_shards(
     if sources.points:
         outputs, points = _paired_off(outputs, points)
         headers = {tuple(file.grid.names or ()) for file in outputs}
-        points = [_inputs_of(file, inputs, law_names, headers) for file in points]
+        points = [_inputs_of(file, inputs, laws, headers) for file in points]
     elif sources.inputs:
-        points = [_with_inputs(file, Wanted(sources.inputs)) for file in outputs]
+        points = [_with_inputs(file, Wanted(sources.inputs), laws) for file in outputs]
     points = _alike(points)
     input_names = next((file.columns.names for file in points if file.rows), [])
     # A column of outputs is one even in a file where every run has failed.
@@ -148,7 +148,9 @@ def read_shards(
     return _alike(outputs), points
 
 
-def _opened(sources: Sources, inputs: Wanted, records: Log) -> tuple[list[Shard], list[Shard]]:
+def _opened(
+    sources: Sources, inputs: Wanted, labels: frozenset[str], records: Log
+) -> tuple[list[Shard], list[Shard]]:
     """Read every file. Where a first row may be a header, the number of rows can settle it."""
 
     def read(are_outputs: bool, partners: list[Shard]) -> list[Shard]:
@@ -161,7 +163,7 @@ def _opened(sources: Sources, inputs: Wanted, records: Log) -> tuple[list[Shard]
         for i, path in enumerate(paths):
             rows = partners[i].rows if len(partners) == len(paths) else None
             fits = partial(_is_expected, rows, sources.replicates or 1)
-            stated = Stated(sources.header, wanted.columns, wanted.width, fits, like)
+            stated = Stated(sources.header, wanted.columns, wanted.width, fits, like, labels)
             log = records.about(path)
             files.append(Shard(path, log, reader(path, stated, log)))
             if text := files[-1].grid.delimited:
@@ -276,25 +278,27 @@ def _with_numbers(grid: Grid) -> list[int]:
     return list(map(int, np.flatnonzero(has_numbers)))
 
 
-def _with_inputs(file: Shard, wanted: Wanted) -> Shard:
-    return file._replace(columns=take_inputs(file.grid, wanted, file.log)) if file.rows else file
+def _with_inputs(file: Shard, wanted: Wanted, laws: SpaceOptions) -> Shard:
+    if not file.rows:
+        return file
+    return Shard(file.path, file.log, *take_inputs(file.grid, wanted, laws, file.log))
 
 
 def _inputs_of(
-    file: Shard, wanted: Wanted, law_names: Sequence[str], headers: set[tuple[str, ...]]
+    file: Shard, wanted: Wanted, laws: SpaceOptions, headers: set[tuple[str, ...]]
 ) -> Shard:
     """Take a file's inputs. If it has a column for each named law, those are they.
 
     Its other columns get a warning, unless its header is among those of the files of outputs.
     """
-    grid, log = file.grid, file.log
+    grid, log, law_names = file.grid, file.log, laws.names
     if grid.header_line and not grid.names and any(law_names):
         columns = counted(grid.width, "column")
         log.add(Doubtful.NAMELESS_INPUTS, header=quoted(grid.header_line), columns=columns)
     names = grid.names or ()
     places = [j for j in match_names(law_names, names) if j is not None]
     if wanted.columns or not has_names(law_names) or len(places) < len(law_names):
-        return _with_inputs(file, wanted)
+        return _with_inputs(file, wanted, laws)
     taken = [names[j] for j in sorted(places)]
     numeric, known = _with_numbers(grid), {*places, *id_columns(grid)}
     left = [
@@ -304,7 +308,7 @@ def _inputs_of(
     ]
     if left and not any(_are_one_header(names, header) for header in headers):
         log.add(Doubtful.WITHOUT_LAW, names=listing(left))
-    return _with_inputs(file, wanted._replace(columns=taken))
+    return _with_inputs(file, wanted._replace(columns=taken), laws)
 
 
 def _outputs_of(file: Shard, sources: Sources, input_names: list[str], expected: set[str]) -> Shard:

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from array import array
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -29,6 +30,8 @@ from halton_cbc.files.records import Certain, Doubtful, Log, Refused
 from halton_cbc.files.summaries import without_summaries
 from halton_cbc.runtime.errors import InputError, counted, quoted
 from halton_cbc.runtime.limits import MAX_FILE_BYTES, MAX_POINTS
+from halton_cbc.study.inputs.categories import Categories
+from halton_cbc.study.inputs.space import SpaceOptions
 from halton_cbc.study.runs.numbering import numbers_listed
 
 INPUTS = Syntax("input", has_truths=True, has_numbers_as_names=True, axes=3)
@@ -74,6 +77,8 @@ class Stated(NamedTuple):
     """Says whether it could have so many rows."""
     like: Layout | None = None
     """The layout of another such file."""
+    labels: frozenset[str] = frozenset()
+    """The text that inputs may have as their values."""
 
     @property
     def wanted(self) -> Wanted:
@@ -83,7 +88,7 @@ class Stated(NamedTuple):
 
 def read_inputs(path: str, stated: Stated, log: Log) -> Grid:
     """Return the grid of a file of points, with a run in each row."""
-    grid = _read(path, INPUTS._replace(names=stated.columns), stated, log)
+    grid = _read(path, INPUTS._replace(names=stated.columns, labels=stated.labels), stated, log)
     if grid.rows:
         doubts.check_none_moves_up(grid, INPUTS, log)
     return grid
@@ -99,7 +104,7 @@ def _read(path: str, syntax: Syntax, stated: Stated, log: Log) -> Grid:
     settle = partial(_settle, syntax, stated, log)
     grid = grid_of(load(path, MAX_FILE_BYTES, log), syntax, settle, log, stated.like)
     doubts.check_thousands(grid, stated.width, log)
-    grid = without_summaries(_with_runs_in_rows(grid, syntax, stated, log), log)
+    grid = without_summaries(_with_runs_in_rows(grid, syntax, stated, log), log, stated.labels)
     return _without_repeats(grid, log)
 
 
@@ -185,13 +190,34 @@ def _with_empty_runs(grid: Grid, log: Log) -> Grid:
     return grid
 
 
-def take_inputs(grid: Grid, wanted: Wanted, log: Log) -> Columns:
-    """Return the inputs in a grid that has rows. Every value is finite."""
-    selection = select(grid, INPUTS, wanted, _INPUT_RULES, log)
+def take_inputs(grid: Grid, wanted: Wanted, laws: SpaceOptions, log: Log) -> tuple[Grid, Columns]:
+    """Return a grid that has rows with the place of each label as its value, and its inputs.
+
+    Every input is finite.
+    """
+    selection = select(grid, INPUTS._replace(labels=laws.spellings), wanted, _INPUT_RULES, log)
+    taken = selection.taken
+    labels = laws.labels_of(len(taken), list(map(grid.name, taken))) if taken else {}
+    grid = with_places(grid, {taken[k]: own for k, own in labels.items()})
     columns = _taken(grid, selection, INPUTS, log)
     if not (is_finite := np.isfinite(columns.values)).all():
-        raise _not_finite(_first_bad(grid, selection, is_finite), INPUTS, log)
-    return columns
+        cell = _first_bad(grid, selection, is_finite)
+        if own := labels.get(int(is_finite.argmin()) % len(taken)):
+            raise log.error(own.complaint(cell.written), cell.place)
+        raise _not_finite(cell, INPUTS, log)
+    return grid, columns
+
+
+def with_places(grid: Grid, labels: Mapping[int, Categories]) -> Grid:
+    """Return the grid with each label's place as its value, or NaN, in these columns."""
+    if not labels:
+        return grid
+    values, width = array("d", grid.values), grid.width
+    for row in range(grid.rows):
+        cells = grid.cells(row)
+        for j, own in labels.items():
+            values[row * width + j] = own.place_of(cells[j])
+    return grid._replace(values=values)
 
 
 def take_outputs(grid: Grid, wanted: Wanted, log: Log) -> Columns:

@@ -1,0 +1,160 @@
+"""The one parser of a law's call, such as normal(100, sd=5%). Text is parsed, never evaluated."""
+
+import math
+import re
+from collections.abc import Sequence
+from decimal import Context, Decimal
+from functools import lru_cache
+
+from halton_cbc.runtime.errors import quoted
+from halton_cbc.runtime.parsing import Formula
+from halton_cbc.study.inputs.categories import choice_of
+from halton_cbc.study.inputs.keywords import in_law, is_figure, keyword_of, share_below
+from halton_cbc.study.inputs.laws import CHOICE, KINDS, SCIPY, Invalid, Law
+
+_INFINITY = re.compile(r"\s*([-+−]?)inf(?:inity)?\s*", re.IGNORECASE)
+_DECIMAL = re.compile(r" *-?\d{1,17}(?:\.\d{1,17})?(?:[eE][-+]?\d\d?)? *", re.ASCII)
+"""For these, `float` gives what a formula would, and far sooner."""
+_DECIMALS = Context(prec=34)
+_FIGURES = "mean, sd, median and percentiles such as p90"
+
+
+def law_of(kind: str, inside: str) -> Law:
+    """Return the law of this kind that has this text between its brackets.
+
+    If two figures stand in place of its parameters, it is yet to be solved.
+
+    >>> print(law_of("normal", "sd=1%, mean=15800"), law_of("gamma", "sd=1, P10=2"))
+    normal(15800,158) gamma(p10=2,sd=1)
+    """
+    if kind == CHOICE:
+        return _checked(choice_of(inside, number_in))
+    arguments = [part.rpartition("=") for part in inside.split(",")] if inside.strip() else []
+    words = tuple([word.strip() if equals else None for word, equals, _ in arguments])
+    texts = [text for _, _, text in arguments]
+    if kind.startswith(SCIPY):
+        return _scipy_law(SCIPY + kind.rpartition(".")[2], words, texts)
+    names, order = _keywords(kind, words)
+    values = _values(names, texts)
+    if order is None:
+        return _by_figures(kind, names, values)
+    return _checked(Law(kind, tuple([values[i] for i in order])))
+
+
+def number_in(text: str) -> float:
+    """Return the value of a number, a formula or an infinity."""
+    return float(text) + 0.0 if _DECIMAL.fullmatch(text) else _formula(text)
+
+
+def share_of(share: str, low: str, high: str) -> float:
+    """Return low + share·(high − low), as that formula would: in decimals, and rounded once."""
+    start = _decimal_in(low)
+    width = _DECIMALS.subtract(_decimal_in(high), start)
+    return float(_DECIMALS.add(start, _DECIMALS.multiply(_decimal_in(share), width)))
+
+
+def _decimal_in(text: str) -> Decimal:
+    return Decimal(text) if _DECIMAL.fullmatch(text) else Formula(text, "the value")()
+
+
+@lru_cache(1024)
+def _formula(text: str) -> float:
+    if infinity := _INFINITY.fullmatch(text):
+        return -math.inf if infinity[1] in ("-", "−") else math.inf
+    return float(Formula(text, "the value")())
+
+
+def _signature(kind: str) -> str:
+    return f"{kind}({KINDS[kind].parameters})"
+
+
+@lru_cache(1024)
+def _keywords(kind: str, words: Sequence[str | None]) -> tuple[list[str], list[int] | None]:
+    """Return each value's keyword, and the place of each parameter; or None, for two figures."""
+    parameters = KINDS[kind].parameters.split(",")
+    fix = f"write {_signature(kind)}"
+    if KINDS[kind].spreads:
+        fix += f", or name two of {_FIGURES}"
+    names = parameters[: words.count(None)]
+    _check_names_come_last(words)
+    for word in words[words.count(None) :]:
+        name = in_law(keyword_of(word or "") or "", parameters)
+        if name not in parameters and not (is_figure(name) and KINDS[kind].spreads):
+            raise Invalid(f"has no {quoted(word)}; {fix}")
+        if name in names:
+            raise Invalid(f"gives {name} twice; {fix}")
+        names.append(name)
+    if len(words) != len(parameters):
+        raise Invalid(f"has the wrong number of values; {fix}")
+    if set(names) == set(parameters):
+        return names, list(map(names.index, parameters))
+    if own := [name for name in names if not is_figure(name)]:
+        raise Invalid(f"mixes its parameter {own[0]} with a figure of the value; {fix}")
+    return names, None
+
+
+def _check_names_come_last(words: Sequence[str | None]) -> None:
+    named = words[words.count(None) :]
+    if None in named or len(set(named)) < len(named):
+        raise Invalid("is not valid; put the values with names last, and name each once")
+
+
+def _values(names: Sequence[str], texts: Sequence[str]) -> list[float]:
+    """Return the numbers. A standard deviation in per cent is a share of the mean."""
+    if "%" not in "".join(texts):
+        return list(map(number_in, texts))
+    given = dict(zip(names, texts, strict=True))
+    share = given.get("sd", "").strip()
+    if "mean" not in given or not share.endswith("%") or "".join(texts).count("%") > 1:
+        raise Invalid("is not valid; only sd may have %, as a share of a mean that is given too")
+    if not 0 < abs(number_in(given["mean"])) < math.inf:
+        raise Invalid(f"is not valid; {share} of that mean is no sd, so give sd as a number")
+    # In decimals, so that 2% of 1e-8 is the very double that 2e-10 is.
+    hundredth = _DECIMALS.divide(_decimal_in(given["mean"]).copy_abs(), 100)
+    sd = float(_DECIMALS.multiply(hundredth, _decimal_in(share[:-1])))
+    return [sd if name == "sd" else number_in(text) for name, text in given.items()]
+
+
+def _checked(law: Law) -> Law:
+    kind, values = KINDS[law.kind], law.parameters
+    finite, which = (values[:2], "the first two") if kind.has_open_ends else (values, "all")
+    if not all(map(math.isfinite, finite)) or not kind.is_valid(*values):
+        raise Invalid(
+            f"is not valid; {_signature(law.kind)} needs {kind.condition}, {which} finite"
+        )
+    return law
+
+
+def _by_figures(kind: str, names: Sequence[str], values: Sequence[float]) -> Law:
+    """Refuse two figures that no law of any kind has, and put the others in order."""
+    (first, x), (second, y) = figures = sorted(zip(names, values, strict=True), key=_rank)
+    low, high = share_below(first), share_below(second)
+    if not (math.isfinite(x) and math.isfinite(y)) or (second == "sd" and y <= 0):
+        raise Invalid("is not valid; its figures must be finite, and sd > 0")
+    if any(share is not None and not 0 < share < 1 for share in (low, high)):
+        raise Invalid("is not valid; a percentile is above p0 and below p100")
+    if low is not None and low == high:
+        raise Invalid(f"gives one figure twice; name two of {_FIGURES}")
+    if low is not None and high is not None and x >= y:
+        raise Invalid(
+            f"is not valid; {first} must be below {second}, as p10 has 10% of the values below it. "
+            "If yours count from above, write p90 for p10"
+        )
+    return Law(kind, (), figures=tuple(figures))
+
+
+def _rank(figure: tuple[str, float]) -> float:
+    """The mean comes first, then percentiles as they rise, and then the standard deviation."""
+    share = share_below(figure[0])
+    return (-math.inf if figure[0] == "mean" else math.inf) if share is None else share
+
+
+def _scipy_law(kind: str, words: Sequence[str | None], texts: Sequence[str]) -> Law:
+    """Parse the parameters. `distribution_of`, which loads SciPy, checks them and the name."""
+    _check_names_come_last(words)
+    names = [keyword_of(word or "") or "" for word in words]
+    if len(set(names)) == len(names) == 2 and all(map(is_figure, names)):
+        return _by_figures(kind, names, _values(names, texts))
+    values, unnamed = list(map(number_in, texts)), words.count(None)
+    keywords = zip(map(str, words[unnamed:]), values[unnamed:], strict=True)
+    return Law(kind, tuple(values[:unnamed]), tuple(keywords))

@@ -1,0 +1,121 @@
+"""The labels of a choice: as its law lists them, and as files and data frames give them back."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from contextlib import suppress
+
+from halton_cbc.files.cells import TRUTHS, cell_value
+from halton_cbc.files.lines import FORTRAN_TRUTHS
+from halton_cbc.files.writing import as_cell
+from halton_cbc.runtime.errors import InputError, listing, quoted
+from halton_cbc.study.inputs.laws import CHOICE, Invalid, Law
+
+_ITEM = re.compile(
+    r"""\s*(?:"+(?P<double>[^"]*)"+|'(?P<single>[^']*)'|(?P<bare>[^,="]*+))\s*"""
+    r"(?:=(?P<weight>[^,=]*))?(?:,|\Z)"
+)
+"""A label and its weight. A cell of CSV has the quotes around a label doubled."""
+_LEADING_ZERO = re.compile(r"0\d+")
+_LEAST_SHARE = 1e-12
+"""A smaller share of the unit interval would be lost to rounding."""
+
+
+def choice_of(inside: str, number_in: Callable[[str], float]) -> Law:
+    """Return the choice that has this text between its brackets. `number_in` reads a weight.
+
+    If any label is text, all are. Quotes make a label text, and so does a 0 in front, as in 007.
+    """
+    items = _items(inside)
+    labels = [(item["double"] or item["single"] or item["bare"] or "").strip() for item in items]
+    if not all(label and label.isprintable() for label in labels):
+        raise Invalid("has a label that is empty or cannot be printed; write choice(clay, sand)")
+    numbers = [_number_of((item["bare"] or "").strip(), number_in) for item in items]
+    is_text = not all(map(math.isfinite, numbers))
+    values = list(map(float, range(len(labels)))) if is_text else numbers
+    keys: Sequence[Hashable] = labels if is_text else numbers
+    key, uses = Counter(keys).most_common(1)[0]
+    if uses > 1:
+        raise Invalid(f"has {quoted(labels[keys.index(key)])} twice; give each label once")
+    pairs = zip(values, _weights([item["weight"] for item in items], number_in), strict=True)
+    parameters = tuple(number for pair in pairs for number in pair)
+    return Law(CHOICE, parameters, labels=tuple(labels) if is_text else ())
+
+
+def _items(inside: str) -> list[re.Match[str]]:
+    items: list[re.Match[str]] = []
+    while not items or items[-1].end() < len(inside):
+        if not (item := _ITEM.match(inside, items[-1].end() if items else 0)):
+            raise Invalid("is not valid; write LABEL=WEIGHT, and quote a label that has , or =")
+        items.append(item)
+    return items
+
+
+def _number_of(label: str, number_in: Callable[[str], float]) -> float:
+    """Return a label's number, or NaN. A difference such as 10-20 is text, as in a table."""
+    if _LEADING_ZERO.fullmatch(label):
+        return math.nan
+    if re.search(r"\bpi\b", label):
+        with suppress(InputError):
+            return number_in(label)
+    return cell_value(label, formulas=True, truths=False) + 0.0
+
+
+def _weights(texts: Sequence[str | None], number_in: Callable[[str], float]) -> list[float]:
+    given = [text.strip() for text in texts if text is not None]
+    if not given:
+        return [1.0] * len(texts)
+    if len(given) < len(texts) or len({text.endswith("%") for text in given}) > 1:
+        raise Invalid("is not valid; give every label a weight or none, and all in % or none")
+    weights = [number_in(text.removesuffix("%")) for text in given]
+    if 0 < min(weights) < _LEAST_SHARE * sum(weights):
+        raise Invalid(
+            f"is not valid; each weight must be at least {_LEAST_SHARE:g} of a finite sum"
+        )
+    return weights
+
+
+class Categories:
+    """The labels of one choice that has text, and their places."""
+
+    def __init__(self, labels: Sequence[str]) -> None:
+        self._labels = labels
+        self._by_text = {as_cell(label): i for i, label in enumerate(labels)}
+        self._by_text |= {label: i for i, label in enumerate(labels)}
+        keys = list(map(_as_rewritten, labels))
+        self._by_key = {key: i for i, key in enumerate(keys) if keys.count(key) == 1}
+        self._takes_places = not any(isinstance(key, float) for key in keys)
+        """No label looks like a number, so a number in a text file is a place."""
+
+    def spellings(self) -> Iterable[str]:
+        """Return the labels, also as CSV has them."""
+        return self._by_text.keys()
+
+    def place_of(self, cell: object) -> float:
+        """Return the place of a cell's label, or NaN. A float, as in an array, is a place."""
+        if isinstance(cell, float):
+            return cell if cell.is_integer() and 0 <= cell < len(self._labels) else math.nan
+        text = str(cell).strip()
+        if (place := self._by_text.get(text)) is not None:
+            return place
+        key = _as_rewritten(text)
+        if isinstance(key, float) and self._takes_places:
+            return self.place_of(key)
+        return self._by_key.get(key, math.nan)
+
+    def complaint(self, cell: object) -> str:
+        """Say that a cell has none of them."""
+        found = "an empty cell" if cell in ("", None) else quoted(cell)
+        return (
+            f"{found} is none of the labels {listing(self._labels)}; correct it, or give the laws "
+            "that the points were made with"
+        )
+
+
+def _as_rewritten(text: str) -> Hashable:
+    """Return what is left of a label once pandas, R or a spreadsheet has read it and written it."""
+    if (truth := TRUTHS.get(FORTRAN_TRUTHS.get(text, text))) is not None:
+        return str(bool(truth))
+    number = cell_value(text, formulas=False, truths=False)
+    return text if math.isnan(number) else number
