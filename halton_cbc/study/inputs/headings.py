@@ -19,7 +19,7 @@ _WORDS = {
     "family pdf",
     GROUP: "group",
     REMARK: "note unit comment remark description label source numvar",
-    IN_TURN: "bound par param arg unnamed",
+    IN_TURN: "bound par param arg unnamed p x",
 }
 _ROLES = {
     word + ending: role
@@ -63,7 +63,7 @@ def column_of(heading: str) -> Column:
 
 def is_header(cells: Sequence[str]) -> bool:
     """Say whether a row of words has headings that we know, as no input's name alone would."""
-    roles = [role for _, role, *_ in map(column_of, cells) if role != UNKNOWN]
+    roles = [role for _, role, *_ in _with_ends(list(map(column_of, cells))) if role != UNKNOWN]
     return len(roles) > 1 or NAME in roles or LAW in roles
 
 
@@ -84,9 +84,9 @@ def _with_runs(columns: list[Column]) -> list[Column]:
     """Take numbered headings as "the first, the second" only if they are a whole run.
 
     Otherwise p1 and p99 are percentiles, and R's X5 and X95 are not known. Nor are p1 and p2 if
-    they stand beside other percentiles.
+    they stand beside other percentiles. A lone p1 beside the mean is a percentile.
     """
-    runs = defaultdict(list)
+    runs, roles = defaultdict(list), [column.role for column in columns]
     for j, column in enumerate(columns):
         if column.role[:1] == "p" and column.role[1:2].isdecimal():
             runs["p"].append(j)
@@ -94,10 +94,12 @@ def _with_runs(columns: list[Column]) -> list[Column]:
             runs[plain_name(column.heading)[:2].rstrip("0123456789")].append(j)
     for prefix, places in runs.items():
         numbers = {columns[j].number for j in places}
-        first = 0 if 0 in numbers else 1
-        if prefix != "p":
-            first = min(number for number in numbers if number is not None)
+        first = min((number for number in numbers if number is not None), default=0)
         is_run = numbers == set(range(first, first + len(places))) or prefix in ("", "un")
+        if prefix == "p":
+            follows_ends = first == 3 and roles[: places[0]][-2:] == ["lo", "hi"]
+            is_lone = len(places) == 1 and not {"mean", "median"}.isdisjoint(roles)
+            is_run = is_run and (first < 2 or follows_ends) and not is_lone
         for j in places:
             if is_run:
                 columns[j] = columns[j]._replace(role=IN_TURN)

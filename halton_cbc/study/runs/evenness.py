@@ -158,22 +158,16 @@ class Evenness:
     def _correlation(self, harm: str) -> str | None:
         if not (pair := _correlated(self._design, self._is_crowded)):
             return None
-        first, second, correlation = pair
-        both = f"inputs {quoted(self._names[first])} and {quoted(self._names[second])}"
-        found = f"{both} correlate by {correlation:.2f}"
-        if self._unmixed.keys() & {first, second}:
-            found = f"{both} {self._beside_stated(first, second)}"
+        x = self._values[:, pair]
+        correlation = np.corrcoef((x / np.abs(x).max(axis=0)).T)[0, 1]
+        both = " and ".join(quoted(self._names[j]) for j in pair)
+        found = f"inputs {both} correlate by {correlation:.2f}"
+        if self._unmixed.keys() & pair:
+            stated = (p.value for p in self._space.correlations if {p.first, p.second} == set(pair))
+            found += f", where the laws say {next(stated, 0):g}"
         advice = f"state each correlation with {option('dist')}, and leave no rows out"
         advice = self._more_points if self._is_crowded else advice
         return f"the points are not uniform in the stated space: {found}, {harm}; {advice}"
-
-    def _beside_stated(self, first: int, second: int) -> str:
-        """Say how two inputs correlate, and how they should."""
-        pairs = self._space.correlations
-        stated = next((p.value for p in pairs if {p.first, p.second} == {first, second}), 0)
-        x = self._values[:, [first, second]]
-        found = np.corrcoef((x / np.abs(x).max(axis=0)).T)[0, 1]
-        return f"correlate by {found:.2f}, where the laws say {stated:g}"
 
     def _other_dependence(self, harm: str) -> str | None:
         """Each input follows its law. With the copula undone, each should still be uniform."""
@@ -233,8 +227,8 @@ class _Column(NamedTuple):
         return is_far or self.gap > (surprise + math.log(runs)) / runs
 
 
-def _correlated(design: IndependentRuns, is_crowded: bool) -> tuple[int, int, float] | None:
-    """Return the two inputs that correlate most, and by how much, if chance does not explain it."""
+def _correlated(design: IndependentRuns, is_crowded: bool) -> tuple[int, int] | None:
+    """Return the two coordinates that correlate most, if chance does not explain it."""
     replicates, _, dim = design.points.shape
     u, runs = design.points.reshape(-1, dim), design.runs
     if len(u) > (most := learning_rows(dim)):
@@ -255,4 +249,4 @@ def _correlated(design: IndependentRuns, is_crowded: bool) -> tuple[int, int, fl
         error = means.std(ddof=1) / math.sqrt(replicates)
         t = student_quantile(1 - _FALSE_ALARM / pairs, replicates - 1)
         is_found |= abs(means.mean()) > t * error
-    return (first, second, correlation) if is_found else None
+    return (first, second) if is_found else None
