@@ -85,7 +85,7 @@ class Beginning:
         syntax, (lines, names) = self._syntax, self.numeric_lines()
         rows = [line.strip(FILLER) for line in lines]
         could_be_decimals = bool(rows) and all(is_number(r) and "." not in r for r in rows)
-        if syntax.is_whole or syntax.has_calls or not could_be_decimals:
+        if syntax.is_whole or syntax.has_calls or syntax.labels or not could_be_decimals:
             return False
         has_zero_after_comma = any(re.search(r",0\d", row) for row in rows)
         has_pandas_header = ",0" in map(str.strip, self._bare[:2])
@@ -108,7 +108,7 @@ class Beginning:
         if syntax.is_whole:
             is_wrapped = is_wrapped or _are_wrapped([lines.cells(line)[0] for line in first])
         logical: frozenset[int] = frozenset()
-        if syntax.has_truths:
+        if syntax.has_truths and syntax.labels.isdisjoint(FORTRAN_TRUTHS):
             rows = [lines.cells(line)[0] for line in first[1:] if could_be_data(line)]
             logical = _logical_columns(rows)
         return lines.dialect._replace(is_wrapped=is_wrapped, logical=logical)

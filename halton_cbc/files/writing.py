@@ -90,10 +90,10 @@ def _lines(rows: bytes, form: str, is_first: bool) -> bytes:
 
 
 def _spelled(label: str, form: str, width: int) -> bytes:
-    """Return a label as a cell. It is quoted if a reader could take part of it for a separator."""
+    """Return a label as a cell. It is quoted where it could pass for a separator or a comment."""
     if form in ("json", "jsonl"):
         return json.dumps(label, ensure_ascii=False).encode()
-    is_needed = "|" in label or (width == 1 and " " in label)
+    is_needed = "|" in label or label[0] == "%" or (width == 1 and " " in label)
     return _quoted_cell(as_cell(label), is_needed).encode()
 
 

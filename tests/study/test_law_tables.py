@@ -1,5 +1,6 @@
 """Files of laws, as people and programs write them."""
 
+import gc
 import random
 from pathlib import Path
 
@@ -8,8 +9,9 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from halton_cbc import InputError, integrate, transform
+from halton_cbc import InputError, LimitError, integrate, transform
 from halton_cbc.runtime.settings import Settings
+from halton_cbc.study.inputs import law_tables
 from halton_cbc.study.inputs.variables import parse_dist
 from tests.files.test_point_files import mutated
 
@@ -54,6 +56,43 @@ CERTAIN = {
     "n 0 1\nk 2 9\n": "n=uniform(0,1) k=uniform(2,9)",
     'name law unit\nload normal(100, 5) "kN, max"\nwidth uniform(1, 2) m\n': MIXED,
     "low,high\n0.1,0.5\n": "=uniform(0.1,0.5)",
+    "name,dist,p10,p90\nk,normal,0.12,0.22\n": "k=normal(0.17,0.0390152)",
+    "name,P90 (m),dist,Median (m)\nk,0.22,normal,0.17\n": "k=normal(0.17,0.0390152)",
+    "name,dist,p1,p99\nk,uniform,1,99\n": "k=uniform(0,100)",
+    "name,dist,p2.5,p97_5\nk,uniform,1,39\n": "k=uniform(0,40)",
+    "name,dist,mean,p1\nk,uniform,50,1\n": "k=uniform(0,100)",
+    "name,dist,p2,p3\nk,uniform,2,3\n": "k=uniform(0,100)",
+    "name,dist,p2,p1\nk,normal,5,100\n": "k=normal(100,5)",
+    "name,dist,p0,p1\nk,normal,100,5\n": "k=normal(100,5)",
+    "name,dist,param2,param1\nk,normal,5,100\n": "k=normal(100,5)",
+    "name,dist,value,value\nk,normal,100,5\n": "k=normal(100,5)",
+    "name,dist,p1,p2,p3\nk,uniform,1,,2\n": "k=uniform(1,2)",
+    "name,dist,lower,upper,p3\nk,triang,1,3,0.25\n": "k=triangular(1,1.5,3)",
+    "name,dist,mean,std\nk,gamma,6,3\nn,lognormal,1,1\n": (
+        "k=gamma(4,1.5) n=lognormal(-0.346574,0.832555)"
+    ),
+    "name,dist,mean,sd (%)\nR1,normal,15800,1\nR2,normal,-50,2 %\n": (
+        "R1=normal(15800,158) R2=normal(-50,1)"
+    ),
+    "name dist mean sd %\nR1 normal 15800 1\n": "R1=normal(15800,158)",
+    "name,dist,nominal (ohm),sd_pct\nR1,normal,15800,1\n": "R1=normal(15800,158)",
+    "name;dist;mean;sd\nR1;normal;15800;0,5%\n": "R1=normal(15800,79)",
+    "name,dist,mean (%),sd (%)\nwater,normal,20,2\n": "water=normal(20,2)",
+    "name,dist,min,peak,max\nk,triang,0,0.2,0.5\n": "k=triangular(0,0.2,0.5)",
+    "name,dist,min,max,peak\nk,triang,1,5,2\n": "k=triangular(1,2,5)",
+    "name,low,high,mode,dist\nk,1,4,2,triang\n": "k=triangular(1,2,4)",
+    "Task,Type,Min,Most likely,Max\ndig,PERT,1,2,6\n": "dig=pert(1,2,6)",
+    "name,dist,beta,alpha\nk,beta,5,2\n": "k=beta(2,5)",
+    "name,dist,value\nk,constant,7\n": "k=constant(7)",
+    "name,dist,shape,scale,loc\nk,weibull,2,4,1\n": "k=scipy.weibull_min(c=2,scale=4,loc=1)",
+    'name,law\nk,"choice(""a, b""=1,c=3)"\nn,choice(1=3,2=4)\n': "k=choice(a, b, c) n=choice(1, 2)",
+    "# name, min, max\nrate,0.1,0.5\ndepth,2,9\n": RANGES,
+    "# the mean flow\n# Name Unten Oben\nrate 0.1 0.5\ndepth 2 9\n": RANGES,
+    "# name mean sd group dist\nload 100 5 NA norm\n": "load=normal(100,5)",
+    "name,dist,min,max\na,,1,2\ntotal,uniform,3,9\n": "a=uniform(1,2) total=uniform(3,9)",
+    '[{"name": "load", "dist": "normal", "mean": 100, "sd": 5},'
+    '{"name": "width", "dist": "uniform", "min": 1, "max": 2}]': MIXED,
+    '{"name": "load", "law": "normal(100,5)"}\n{"min": 1, "max": 2, "name": "width"}\n': MIXED,
     "k = normal(sqrt(exp(log((4)))), 1)\n": "k=normal(2,1)",
 }
 
@@ -105,6 +144,29 @@ def test_what_pandas_writes_with_names_for_an_index_or_as_json():
         ("%\nrate 0.1 0.5 # 1/s\ndepth 2 9\n", RANGES, "skipped line 1"),
         ("input 0 1\nrate 0.1 0.5\ndepth 2 9\n", RANGES, "skipped line 1"),
         ("name;low;high\na;1.000;2\nb;1,5;2\n", "a=uniform(1,2) b=uniform(1.5,2)", "thousands"),
+        ("name,min,updated,max\nk,2,2024,9\n", "k=uniform(2,9)", "stands under updated;"),
+        ("name,min,max,dist\nk,10,20,norm\n", "k=normal(10,20)", "min, max say ends"),
+        ("# name lower upper\nk 10 20 NA norm\n", "k=normal(10,20)", "comment above the laws has"),
+        ("name,dist,mean,sd,max\nk,gamma,6,3,9\n", "k=gamma(4,1.5)", "stands under max;"),
+        ("name,dist,mean,sd,p90\nk,normal,6,3,9\n", "k=normal(6,3)", "stands under p90;"),
+        ("name,dist,value,mean,sd\nk,normal,7,6,3\n", "k=normal(6,3)", "stands under value;"),
+        ("name,dist,mean (km),sd (m)\nk,normal,6,3\n", "k=normal(6,3)", "different units"),
+        ("name,dist,mean,sd (rel)\nk,normal,6,0.1\n", "k=normal(6,0.1)", "different units"),
+        ("name,Max..m.,Min..m.\nk,9,2\n", "k=uniform(2,9)", "are read as the ends"),
+        ("name,dist,lo,hi,peak\nk,triang,0,2,0.25\n", "k=triangular(0,0.5,2)", "as a share"),
+        ("name,dist,lo,peak,hi\nk,triang,1,0.25,3\n", "k=triangular(1,1.5,3)", "as a share"),
+        (
+            "item,min,max\nrate,0.1,0.5\ndepth,2,9\nTotal,2.1,9.5\n",
+            RANGES,
+            "skipped line 4 (Total)",
+        ),
+        ("item,min,max\nrate,0.1,0.5\ndepth,2,9\nAverage,1.05,4.75\n", RANGES, "skipped line 4"),
+        ("item,min,max,note\nrate,0.1,0.5\ndepth,2,9\nTotal,,,x\n", RANGES, "skipped line 4"),
+        (
+            "item,min,max\nrate,0.1,0.5\ndepth,2,9\nsum,2.1,9.6\n",
+            f"{RANGES} sum=uniform(2.1,9.6)",
+            "sum: read as an input",
+        ),
         ("a 1 2 #b 3\n", "a=uniform(1,2)", "after #"),
     ],
 )
@@ -137,6 +199,27 @@ def test_what_is_ignored_or_uncertain_is_a_warning(text, laws, phrase):
         ("cauchy(0,1)\nb 0 1\n", "line 1"),
         ("a normal\nb 0 1\n", "line 1"),
         ("0,1\n2,3\n", "line 1"),
+        ("name,P5,P95\nk,80,120\n", "only two ends.* name the distribution"),
+        ("name,value,max\nk,3,8\n", "only two ends"),
+        ("name,V,max\nk,5,5.5\n", "only two ends"),
+        ("name,p1,max\nk,5,5.5\n", "only two ends"),
+        ("name,X5.,X95.\nk,80,120\n", "only two ends"),
+        ("name,lower_ci,upper_ci\nk,80,120\n", "only two ends"),
+        ("name,lower_95,upper_95\nk,80,120\n", "only two ends"),
+        ("name,min_log,max_log\nk,1,2\n", "only two ends"),
+        ("name,min_kg,max_lb\nk,1,2\n", "only two ends"),
+        ("name,dist,value,max\nk,uniform,3,8\n", "uniform takes lo,hi or two of mean"),
+        ("name,dist,alpha,beta\nk,gamma,2,5\n", "gamma takes shape,scale"),
+        ("name,dist,mean (log),sd (log)\nk,lognormal,2,1\n", "lognormal takes mu,sigma"),
+        ("name,dist,mean,sigma\nk,lognormal,2,1\n", "lognormal takes mu,sigma"),
+        ("name,dist,p1,p2,p10,p90\nk,normal,0,1,,\n", "normal takes mean,sd"),
+        ("name,dist,p10,p50,p90\nk,normal,1,2,3\n", "name two of mean"),
+        ("name,dist,p10,p90\nk,normal,3,1\n", "p10 must be below p90"),
+        ("name,dist,mean,sd\nk,triangular,3,1\n", "triangular takes lo,mode,hi, and"),
+        ("name,dist,p1,p2\nk,choice,1,2\n", "write a whole law"),
+        ("# name,mean,sd\nk,5,20\n", "comment above has mean, sd.* name the distribution"),
+        ("# name,dist,p10,p90\nk,normal,1,2\n", "comment above has p10, p90.* remove its #"),
+        ("#,name,mean,sd\n0,k,5,20\n", "comment above has mean, sd"),
         ('name,low,high\na,"1,000","2,000"\n', "thousands"),
     ],
 )
@@ -162,6 +245,34 @@ def test_salibs_distributions(line, right):
     Path("laws").write_text(line)
     u = np.array([[0.1], [0.5], [0.9]])
     np.testing.assert_allclose(transform(u, "@laws"), right.ppf(u), rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a = normal(0,1)\ncorrelation(a, b) = 0.6  # measured\nb = uniform(0,1)\n",
+        "correlation(b,a)=0.6\na 0 1 NA norm\nb 0 1\n",
+        "name,dist,p1,p2\na,normal,0,1\nb,uniform,0,1\ncorrelation(a, b) = 0.6\n",
+        'name,dist,p1,p2\na,normal,0,1\nb,uniform,0,1\n"Correlation(a, b) = 0.6",,,\n',
+        "name;dist;p1;p2\na;normal;0;1\nb;uniform;0;1\ncorrelation(a, b);;0,6;\n",
+        "name;law\na;normal(0,1)\nb;uniform(0,1)\ncorrelation(a, b) = 0,6;\n",
+        ',name,law\n0,a,"normal(0,1)"\n1,b,"uniform(0,1)"\n2,,"correlation(a,b)=0.6"\n',
+        ',name,law\n0,a,"normal(0,1)"\n1,b,"uniform(0,1)"\ncorrelation(a,b)=0.6\n',
+        '["a=normal(0,1)", "b=uniform(0,1)", "correlation(a,b)=0.6"]',
+    ],
+)
+def test_a_correlation_beside_any_table(text):
+    u, laws = [[0.2, 0.7]], ["a=normal(0,1)", "b=uniform(0,1)", "correlation(a,b)=0.6"]
+    assert read(text) == ("a=normal(0,1) b=uniform(0,1)", "")
+    assert transform(u, "@laws").tolist() == transform(u, laws).tolist()
+
+
+def test_too_many_laws_are_refused_before_any_is_parsed(monkeypatch):
+    monkeypatch.setattr(law_tables, "MAX_DIM", 2)
+    assert read("a 0 1\nb 0 1\ncorrelation(a,b)=0.5\n")[0] == "a=uniform(0,1) b=uniform(0,1)"
+    with pytest.raises(LimitError, match="the limit on the dimension"):
+        read("a 0 1\nb 0 1\nc 0 x\n")
+    assert gc.isenabled()
 
 
 def test_an_integral_carries_the_warnings_of_its_laws():

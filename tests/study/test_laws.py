@@ -138,6 +138,15 @@ def test_a_normal_law_that_is_cut_narrowly_or_far_out(law, right):
     np.testing.assert_allclose(transform(U, law), right, rtol=1e-10)
 
 
+def test_laws_of_one_kind_give_together_what_they_give_alone():
+    laws = [*LAWS, "normal(7,3)", "pert(0,0,1)", "weibull(2,1)", "triangular(0,1,1)", "gamma(1,9)"]
+    u = construct(50, len(laws), method="cbc-leap").points()
+    alone = np.hstack([transform(u[:, [j]], law) for j, law in enumerate(laws)])
+    np.testing.assert_allclose(transform(u, laws), alone, rtol=1e-15)
+    with pytest.raises(InputError, match=r"lognormal\(700,9\) reaches outside"):
+        transform(u[:, :2], ["lognormal(0,1)", "lognormal(700,9)"])
+
+
 def test_a_beta_quantile_where_scipy_has_none():
     u = np.array([[2.0**-54], [2.0**-120]])
     np.testing.assert_allclose(stats.beta.cdf(transform(u, "beta(1.05,0.6)"), 1.05, 0.6), u, 1e-9)

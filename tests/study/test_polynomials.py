@@ -75,13 +75,14 @@ def test_bundles_and_indices_against_their_expansion():
     polynomial = Polynomial(families, terms, bundles, of_bundles, scale=3)
     right = sum(3 * value * basis.term(term, families) for term, value in whole.items())
     np.testing.assert_allclose(polynomial(basis), right, rtol=1e-11)
-    shares = np.zeros((2, dim))
-    for term, value in whole.items():
-        for j, _ in term:
-            shares[:, j] += np.array([len(term) == 1, 1]) * value**2
-    np.testing.assert_allclose(
-        polynomial.sobol_indices(), shares / np.square(list(whole.values())).sum()
-    )
+    for groups in (None, np.array([3, 1, 2, 3]), np.array([0, 0, 2, 0])):
+        shares = np.zeros((2, dim))
+        for (term, value), j in itertools.product(whole.items(), range(dim)):
+            inside = [k == j if groups is None else groups[k] == groups[j] for k, _ in term]
+            shares[:, j] += np.array([all(inside), any(inside)]) * value**2
+        np.testing.assert_allclose(
+            polynomial.sobol_indices(groups), shares / np.square(list(whole.values())).sum()
+        )
 
 
 def test_selection_is_least_squares_with_its_leave_one_out_error():

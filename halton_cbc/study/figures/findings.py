@@ -147,8 +147,9 @@ def _with_fit(
     )
     answers = _answers(samples, results, questions, settings)
     evenness = Evenness(design, space, rows)
-    if flaw := evenness.flaw(_harm(fits)) or evenness.unseen_labels():
-        settings.warn(flaw)
+    flaw = evenness.flaw(_harm(fits))
+    for warning in filter(None, [flaw, evenness.unseen_labels()]):
+        settings.warn(warning)
     groups = [sorted(group.members) for group in space.copula.groups]
     shared = [
         *design.notes,

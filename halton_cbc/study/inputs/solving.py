@@ -108,7 +108,7 @@ class _Solver:
         one, other = parameters = self._parameters(root, x, y)
         is_met = self._has(self._first, x, parameters) & self._has(self._second, y, parameters)
         if scan is _SCAN:
-            is_met &= ~self._is_flat(misses, x, y)
+            is_met &= ~self._are_one(misses, x, y)
         roots = crosses.sum(axis=1) * is_met
         pairs = zip(one.tolist(), other.tolist(), strict=True)
         return list(zip(pairs, roots.tolist(), strict=True))
@@ -137,7 +137,7 @@ class _Solver:
                 return f"all values of such a law are {where}, and so its {name} must be"
         if not np.isfinite(misses).any():
             return "such a law has no finite figures like these, so give other ones"
-        if self._is_flat(misses[None], *(np.array([value]) for _, value in law.figures))[0]:
+        if self._are_one(misses[None], *(np.array([value]) for _, value in law.figures))[0]:
             return (
                 f"its {self._first} and its {self._second} are the same however wide it is, so "
                 "give its sd or another percentile"
@@ -151,10 +151,11 @@ class _Solver:
         side = "above" if nearest > 0 else "below"
         return f"with {self._first}={x:g}, its {self._second} must be {side} {y + nearest:.5g}"
 
-    def _is_flat(self, misses: Floats, x: Floats, y: Floats) -> Any:
-        """Say for each row of a whole scan whether the spreads near 1 give the same figure."""
-        size = np.abs(y) + np.abs(x) * (self._second != "sd") + (x == 0) * (y == 0)
-        return np.ptp(misses[:, np.abs(_SCAN) < 1], axis=1) <= _ROUND_OFF * size
+    def _are_one(self, misses: Floats, x: Floats, y: Floats) -> Any:
+        """Say for each row of a whole scan whether the two figures agree at all spreads near 1."""
+        gaps = misses[:, np.abs(_SCAN) < 1] + (y - x)[:, None]
+        size = np.abs(x) + np.abs(y) + (x == 0) * (y == 0)
+        return (np.abs(gaps).max(axis=1) <= _ROUND_OFF * size) & (self._first == "mean")
 
     def _has(self, name: str, value: Floats, parameters: Pair) -> Any:
         size = np.abs(value)

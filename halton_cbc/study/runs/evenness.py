@@ -26,6 +26,8 @@ _FALSE_CORRELATION = 3e-3
 """The chance that one set of random points is said to correlate."""
 _STRONG_CORRELATION = 0.3
 """Quasi-random columns can correlate more than random ones do. Up to this, they may."""
+_CHANCE_GAP = 2
+"""Within so many standard errors of the stated one, a correlation is not what is wrong."""
 _LEAST_EXPECTED = 5
 """A discrete input's values are counted if each is expected so many times."""
 _EVEN_EXCESS = 2
@@ -163,8 +165,11 @@ class Evenness:
         both = " and ".join(quoted(self._names[j]) for j in pair)
         found = f"inputs {both} correlate by {correlation:.2f}"
         if self._unmixed.keys() & pair:
-            stated = (p.value for p in self._space.correlations if {p.first, p.second} == set(pair))
-            found += f", where the laws say {next(stated, 0):g}"
+            pairs = self._space.correlations
+            stated = next((p.value for p in pairs if {p.first, p.second} == set(pair)), 0)
+            if abs(correlation - stated) * math.sqrt(len(x)) < _CHANCE_GAP * (1 - stated**2):
+                return self._not_gaussian(max(pair, key=self._unmixed.__contains__), harm)
+            found += f", where the laws say {stated:g}"
         advice = f"state each correlation with {option('dist')}, and leave no rows out"
         advice = self._more_points if self._is_crowded else advice
         return f"the points are not uniform in the stated space: {found}, {harm}; {advice}"
@@ -172,12 +177,14 @@ class Evenness:
     def _other_dependence(self, harm: str) -> str | None:
         """Each input follows its law. With the copula undone, each should still be uniform."""
         runs = self._design.runs
-        if uneven := [j for j, own in self._unmixed.items() if own.is_uneven(runs, self._dim)]:
-            return (
-                f"the points are not uniform in the stated space: {quoted(self._names[uneven[0]])} "
-                f"does not depend on the others as in a Gaussian copula, {harm}; {self._advice()}"
-            )
-        return None
+        uneven = [j for j, own in self._unmixed.items() if own.is_uneven(runs, self._dim)]
+        return self._not_gaussian(uneven[0], harm) if uneven else None
+
+    def _not_gaussian(self, j: int, harm: str) -> str:
+        return (
+            f"the points are not uniform in the stated space: {quoted(self._names[j])} does not "
+            f"depend on the others as in a Gaussian copula, {harm}; {self._advice()}"
+        )
 
 
 def _in_words(items: list[str]) -> str:
