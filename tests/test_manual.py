@@ -176,6 +176,7 @@ def test_the_table_of_warnings_has_the_programs_words():
         estimate(np.tile(x[:, 0], 2), replicates=2),
         estimate(grid.sum(axis=1), grid),
         estimate(x.sum(axis=1), x / 2),
+        estimate(x[:, 0], x * [1, 0], dist=["uniform(0,1)", "choice(usual=999,rare=1)"]),
         estimate(np.prod(1 - 4 * np.square(ring - 0.5), axis=1), ring),
         integrate(lambda x: x[:, 0], 1, n=16, max_points=256, atol=1e-9, seed=1),
     ]

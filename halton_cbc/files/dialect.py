@@ -38,7 +38,7 @@ class Beginning:
         self._has_hash_labels = may_have_labels and not _BEGINS_WITH_NUMBER.search(text)
         self.lines = self._first_lines()
         bare = [line for line in map(_before_plain_comment, self.lines) if holds_something(line)]
-        self._bare = without_laws(bare) if syntax.has_calls else bare
+        self._bare = without_laws(bare) if syntax.has_calls else _without_labels(bare, syntax)
         """Those that show the separator."""
 
     def _in(self, dialect: Dialect) -> Lines:
@@ -123,6 +123,13 @@ class Beginning:
         widths = Counter(len(divider.cells(line)[0]) for line in plain)
         widths[1] = sum(is_number(line.strip()) for line in plain)
         return max(+widths, key=lambda width: (widths[width], width), default=None)
+
+
+def _without_labels(lines: list[str], syntax: Syntax) -> list[str]:
+    """Return the lines with a letter for each known label that has a blank or a bar in it."""
+    labels = sorted((own for own in syntax.labels if " " in own or "|" in own), key=len)
+    pattern = re.compile("|".join(map(re.escape, reversed(labels))))
+    return [pattern.sub("w", line) for line in lines] if labels else lines
 
 
 def _before_plain_comment(line: str) -> str:

@@ -71,7 +71,7 @@ def encode_points(
         yield b"["
     elif form != "jsonl" and header:
         yield delimited([map(as_cell, header)], "," if form == "csv" else "\t")
-    spelled = {j: [_spelled(x, form, shape[-1]) for x in own] for j, own in (labels or {}).items()}
+    spelled = {j: [_spelled(label, form) for label in own] for j, own in (labels or {}).items()}
     for i, block in enumerate(blocks):
         lines = _lines(_json_array(block, integers, list(spelled)), form, is_first=not i)
         yield _with_labels(lines, block, spelled) if spelled else lines
@@ -89,12 +89,11 @@ def _lines(rows: bytes, form: str, is_first: bool) -> bytes:
     return lines if form == "csv" else lines.replace(b",", b"\t")
 
 
-def _spelled(label: str, form: str, width: int) -> bytes:
-    """Return a label as a cell. It is quoted where it could pass for a separator or a comment."""
+def _spelled(label: str, form: str) -> bytes:
+    """Return a label as a cell. Without quotes, a % in front would begin a comment."""
     if form in ("json", "jsonl"):
         return json.dumps(label, ensure_ascii=False).encode()
-    is_needed = "|" in label or label[0] == "%" or (width == 1 and " " in label)
-    return _quoted_cell(as_cell(label), is_needed).encode()
+    return _quoted_cell(as_cell(label), is_needed=label[0] == "%").encode()
 
 
 def _with_labels(lines: bytes, block: NDArray[float64], spelled: dict[int, list[bytes]]) -> bytes:

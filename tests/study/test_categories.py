@@ -68,7 +68,7 @@ def test_text_formats_have_labels_and_arrays_have_places(cli):
         ('choice("=1+1", @a)', ["'=1+1", "'@a"]),
         ("choice(-, +)", ["'-", "'+"]),
         ("""choice("a, b", 'say "c"')""", ['"a, b"', '"say ""c"""']),
-        ("choice(sandy clay, é)", ['"sandy clay"', "é"]),
+        ("choice(sandy clay, é)", ["sandy clay", "é"]),
         ("choice(007, 010)", ["007", "010"]),
         ('choice("1", 2)', ["1", "2"]),
         ("choice(10-20, 20-30)", ["10-20", "20-30"]),
@@ -119,7 +119,7 @@ WORDS = [
         "Total",
         "é",
     ),
-    *("007", "1", "2.5", "a,b", "a;b", "a|b", "#1", "=x", "-", "3 ms", "FAIL", "x1", "run", "%a"),
+    *("007", "1", "2.5", "a,b", "a;b", "a|b", "#1", "=x", "-", "3 ms", "FAIL", "10 mm", "run", "%a"),
 ]
 
 
