@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from halton_cbc.sets.scoring import random_shift_mean, verify_bound, worst_case_error
     from halton_cbc.study.estimate import Estimate, estimate
     from halton_cbc.study.figures.questions import Statistic
-    from halton_cbc.study.inputs.space import transform
+    from halton_cbc.study.inputs.options import transform
     from halton_cbc.study.integrate import IntegrationResult, integrate
 
 __version__ = "0.5.0"
@@ -62,7 +62,7 @@ _HOMES = {
     "study.estimate": "Estimate estimate",
     "study.integrate": "IntegrationResult integrate",
     "study.figures.questions": "Statistic",
-    "study.inputs.space": "transform",
+    "study.inputs.options": "transform",
 }
 
 old_pickles.serve()

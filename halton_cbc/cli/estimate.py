@@ -115,7 +115,7 @@ def _estimate(
 ) -> None:
     from halton_cbc.study.figures.findings import findings_of
     from halton_cbc.study.figures.questions import Questions
-    from halton_cbc.study.inputs.space import SpaceOptions
+    from halton_cbc.study.inputs.options import SpaceOptions
     from halton_cbc.study.runs.joining import read_runs
 
     plot = Plot.optional(options["plot"], run.messages.warn)

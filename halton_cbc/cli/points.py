@@ -119,7 +119,7 @@ def command(
     They stream in blocks, so any number fits in memory, and a slice costs only its own points.
     A searched set is good as a whole: it is not the beginning of the set for a larger N.
     """
-    from halton_cbc.study.inputs.space import SpaceOptions
+    from halton_cbc.study.inputs.options import SpaceOptions
 
     has_method = any(options[name] is not None for name in ("method", "shift", "saved"))
     if replicates is not None and not has_method:

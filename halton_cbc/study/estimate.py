@@ -18,7 +18,7 @@ from halton_cbc.runtime.settings import Progress, make_settings
 from halton_cbc.study.figures.findings import Findings, findings_of
 from halton_cbc.study.figures.mean import Indices
 from halton_cbc.study.figures.questions import Questions, Statistic
-from halton_cbc.study.inputs.space import BoundsSpec, DistSpec, SpaceOptions
+from halton_cbc.study.inputs.options import BoundsSpec, DistSpec, SpaceOptions
 from halton_cbc.study.runs.failures import INFINITE
 from halton_cbc.study.runs.numbering import numbers_listed
 from halton_cbc.study.runs.record import Runs

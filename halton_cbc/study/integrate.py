@@ -31,7 +31,8 @@ from halton_cbc.study.figures.findings import check_fitted_dim
 from halton_cbc.study.figures.intervals import CheckedInterval
 from halton_cbc.study.figures.mean import Estimator, FittedEstimator, OutputResult
 from halton_cbc.study.fit.families import check_can_fit
-from halton_cbc.study.inputs.space import BoundsSpec, DistSpec, Space, SpaceOptions
+from halton_cbc.study.inputs.options import BoundsSpec, DistSpec, SpaceOptions
+from halton_cbc.study.inputs.space import Space
 from halton_cbc.study.integrand import Integrand
 
 _DEFAULT_N = 1024

@@ -11,7 +11,7 @@ from halton_cbc.study import chance, fit
 from halton_cbc.study.figures import intervals
 from halton_cbc.study.figures import mean as means
 from halton_cbc.study.fit import families, polynomial, selection
-from halton_cbc.study.inputs.space import SpaceOptions
+from halton_cbc.study.inputs.options import SpaceOptions
 from tests.benchmarks.designs import many_points
 from tests.benchmarks.models import TUNING
 from tests.benchmarks.timing import head, row

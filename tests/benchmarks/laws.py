@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 import halton_cbc
 from halton_cbc.runtime.settings import Settings
-from halton_cbc.study.inputs.space import SpaceOptions
+from halton_cbc.study.inputs.options import SpaceOptions
 from tests.benchmarks.designs import doubts_the_mean
 from tests.benchmarks.fit import REPLICATED, points, rms, sobol
 from tests.benchmarks.timing import head, row, side_by_side

@@ -11,7 +11,7 @@ from scipy.stats import qmc
 import halton_cbc
 from halton_cbc.files.writing import encode_points
 from halton_cbc.runtime.settings import Settings
-from halton_cbc.study.inputs.space import SpaceOptions
+from halton_cbc.study.inputs.options import SpaceOptions
 from halton_cbc.study.runs.joining import read_runs
 from halton_cbc.study.runs.shards import Sources
 from tests import reference

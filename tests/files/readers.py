@@ -3,7 +3,7 @@
 from halton_cbc.files.grid import no_rows
 from halton_cbc.files.records import telling
 from halton_cbc.sets import point_files
-from halton_cbc.study.inputs.space import SpaceOptions
+from halton_cbc.study.inputs.options import SpaceOptions
 from halton_cbc.study.runs import tables
 
 POINTS, INPUTS, OUTPUTS = "point", "input", "output"

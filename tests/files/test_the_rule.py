@@ -11,7 +11,7 @@ import pytest
 
 from halton_cbc import InputError
 from halton_cbc.runtime.settings import Settings
-from halton_cbc.study.inputs.space import SpaceOptions
+from halton_cbc.study.inputs.options import SpaceOptions
 from halton_cbc.study.runs.joining import read_runs
 from halton_cbc.study.runs.shards import Sources
 from tests.files.readers import INPUTS, OUTPUTS, POINTS, read_columns

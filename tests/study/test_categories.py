@@ -13,7 +13,7 @@ import pytest
 from halton_cbc import InputError, construct, estimate, integrate, transform
 from halton_cbc.runtime.settings import Settings
 from halton_cbc.study.fit.families import Basis, choices_for
-from halton_cbc.study.inputs.space import SpaceOptions
+from halton_cbc.study.inputs.options import SpaceOptions
 from halton_cbc.study.runs.joining import read_runs
 from halton_cbc.study.runs.shards import Sources
 
@@ -119,7 +119,22 @@ WORDS = [
         "Total",
         "é",
     ),
-    *("007", "1", "2.5", "a,b", "a;b", "a|b", "#1", "=x", "-", "3 ms", "FAIL", "10 mm", "run", "%a"),
+    *(
+        "007",
+        "1",
+        "2.5",
+        "a,b",
+        "a;b",
+        "a|b",
+        "#1",
+        "=x",
+        "-",
+        "3 ms",
+        "FAIL",
+        "10 mm",
+        "run",
+        "%a",
+    ),
 ]
 
 

@@ -11,7 +11,7 @@ from scipy.special import ndtr, ndtri
 from halton_cbc import InputError, LimitError, construct, estimate, integrate, transform
 from halton_cbc.runtime.settings import Settings
 from halton_cbc.study.inputs import copula, correlations
-from halton_cbc.study.inputs.space import SpaceOptions
+from halton_cbc.study.inputs.options import SpaceOptions
 
 LAWS = ["a=normal(0,1)", "c=uniform(0,1)", "b=normal(10,2)", "correlation(a,b)=0.6"]
 DIST = " ".join(f"--dist {law}" for law in LAWS)

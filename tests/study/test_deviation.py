@@ -11,7 +11,7 @@ from halton_cbc.study.figures import mean as means
 from halton_cbc.study.figures.mean import FittedEstimator
 from halton_cbc.study.fit.families import Basis
 from halton_cbc.study.fit.polynomial import Polynomial
-from halton_cbc.study.inputs.space import SpaceOptions
+from halton_cbc.study.inputs.options import SpaceOptions
 from tests.benchmarks.models import TUNING
 
 

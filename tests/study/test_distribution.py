@@ -15,7 +15,7 @@ from halton_cbc.study.figures.sample import Sample
 from halton_cbc.study.fit import surrogate
 from halton_cbc.study.fit.families import choices_for
 from halton_cbc.study.fit.polynomial import Bundles, Polynomial
-from halton_cbc.study.inputs.space import SpaceOptions
+from halton_cbc.study.inputs.options import SpaceOptions
 from tests.benchmarks.models import TUNING
 
 UNSEEN = -np.log(0.05)

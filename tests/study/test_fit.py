@@ -17,7 +17,7 @@ from halton_cbc.runtime import limits
 from halton_cbc.runtime.settings import Settings
 from halton_cbc.study import fit
 from halton_cbc.study.figures import mean as means
-from halton_cbc.study.inputs.space import SpaceOptions
+from halton_cbc.study.inputs.options import SpaceOptions
 from tests.benchmarks.models import TUNING
 from tests.program import HANG_SECONDS, patched, run
 from tests.study.plain import figures

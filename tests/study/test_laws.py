@@ -14,7 +14,7 @@ from halton_cbc.paper.points import to_box
 from halton_cbc.runtime.settings import Settings
 from halton_cbc.sets import lists
 from halton_cbc.study.inputs.laws import KINDS
-from halton_cbc.study.inputs.space import SpaceOptions
+from halton_cbc.study.inputs.options import SpaceOptions
 
 LAWS = {
     "uniform(-1,3)": stats.uniform(-1, 4),

@@ -11,7 +11,7 @@ from halton_cbc.runtime.settings import Settings
 from halton_cbc.study.fit.families import Basis, choices_for
 from halton_cbc.study.fit.polynomial import Bundles, Polynomial
 from halton_cbc.study.fit.selection import Candidates, select
-from halton_cbc.study.inputs.space import SpaceOptions
+from halton_cbc.study.inputs.options import SpaceOptions
 
 
 def choices(law):

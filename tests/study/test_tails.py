@@ -12,7 +12,7 @@ from halton_cbc.study.figures.intervals import Tally, least_half_width, tail_hal
 from halton_cbc.study.fit import tails
 from halton_cbc.study.fit.families import choices_for
 from halton_cbc.study.fit.polynomial import Polynomial
-from halton_cbc.study.inputs.space import SpaceOptions
+from halton_cbc.study.inputs.options import SpaceOptions
 
 
 def study(f, sigma, seed):

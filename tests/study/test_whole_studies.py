@@ -12,7 +12,7 @@ import pytest
 from halton_cbc import InputError
 from halton_cbc.runtime.errors import COMMAND_LINE, speaking_to
 from halton_cbc.runtime.settings import Settings
-from halton_cbc.study.inputs.space import SpaceOptions
+from halton_cbc.study.inputs.options import SpaceOptions
 from halton_cbc.study.runs.fills import warnings_of_fills
 from halton_cbc.study.runs.joining import read_runs
 from halton_cbc.study.runs.shards import Sources

@@ -23,7 +23,7 @@ from halton_cbc.study.figures.mean import Estimator, Fit, FittedEstimator, Outpu
 from halton_cbc.study.figures.questions import Answers, Questions, answer
 from halton_cbc.study.figures.sample import Sample
 from halton_cbc.study.fit.surrogate import CHEAP_SECONDS
-from halton_cbc.study.inputs.space import SpaceOptions
+from halton_cbc.study.inputs.options import SpaceOptions
 from halton_cbc.study.runs.evenness import Evenness
 from halton_cbc.study.runs.fills import warnings_of_fills
 from halton_cbc.study.runs.independence import IndependentRuns, equal_replicates, independent_runs

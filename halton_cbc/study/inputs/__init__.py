@@ -1,7 +1,12 @@
 """A model's inputs: their laws, and the map between those and the unit cube.
 
-laws         the table of the kinds of law
-variables    names and laws, as users give them
-law_tables   files of laws
-space        the map
+laws           the table of the kinds of law; `spreads` has those of two parameters, for `solving`
+variables      all that users state, as names and laws. It has a module for each part:
+    calls          a law's call; `keywords` has its words, and `categories` a choice's labels
+    solving        from two figures to the parameters
+    correlations   those lines
+    law_tables     files of laws; `headings` and `table_calls` turn a row into a call
+distributions  a law's functions
+space          the map; `copula` is its part for correlations
+options        from the options, and the names of a user's columns, to a space
 """

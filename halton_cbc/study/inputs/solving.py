@@ -15,8 +15,9 @@ import numpy as np
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.runtime.errors import InputError, LimitError, counted, needing_extra, option
 from halton_cbc.runtime.limits import MAX_SOLVING_SECONDS
+from halton_cbc.study.inputs.distributions import kind_to_solve
 from halton_cbc.study.inputs.keywords import share_below
-from halton_cbc.study.inputs.laws import KINDS, Kind, Law, kind_to_solve
+from halton_cbc.study.inputs.laws import KINDS, Kind, Law
 from halton_cbc.study.inputs.spreads import Pair
 
 _SCAN = np.linspace(-14, 4, 73)

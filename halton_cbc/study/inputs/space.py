@@ -3,27 +3,24 @@
 import math
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from halton_cbc.files.arrays import as_points, as_reals, unrounded
-from halton_cbc.files.names import column_names, match_names, places_by_name
+from halton_cbc.files.arrays import unrounded
 from halton_cbc.files.records import Certain
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.paper.points import to_box
-from halton_cbc.runtime.errors import InputError, RangeError, counted, option, quoted
-from halton_cbc.runtime.parsing import Box, parse_box
-from halton_cbc.runtime.settings import Settings, ignore
+from halton_cbc.runtime.errors import InputError, RangeError, option, quoted
+from halton_cbc.runtime.parsing import Box
+from halton_cbc.runtime.settings import ignore
 from halton_cbc.sets.construction import Construction, Problem
 from halton_cbc.sets.methods import METHODS
-from halton_cbc.study.inputs.categories import Categories
 from halton_cbc.study.inputs.copula import copula_of
-from halton_cbc.study.inputs.correlations import Pair, pairs_of
+from halton_cbc.study.inputs.correlations import Pair
+from halton_cbc.study.inputs.distributions import distribution_of, joint_distribution
 from halton_cbc.study.inputs.laws import (
     KINDS,
     LAST_BIT,
@@ -31,19 +28,7 @@ from halton_cbc.study.inputs.laws import (
     SOLVER_ERRORS,
     Distribution,
     Law,
-    distribution_of,
-    joint_distribution,
 )
-from halton_cbc.study.inputs.variables import (
-    Stated,
-    Variable,
-    coordinate_names,
-    for_each_coordinate,
-    parse_dist,
-)
-
-BoundsSpec: TypeAlias = str | ArrayLike | None
-DistSpec: TypeAlias = str | Iterable[Any] | Mapping[str, Any] | Any
 
 _EXTREMES = np.array([2.0**-200, 0.5, 1 - LAST_BIT])
 """The highest coordinate that there is, and one lower than any that a random shift will give."""
@@ -244,126 +229,3 @@ class Space:
 
 def _takes_arrays(law: Law) -> bool:
     return law.kind in KINDS and KINDS[law.kind].takes_arrays
-
-
-class SpaceOptions:
-    """A space as the options give it, before its dimension is known."""
-
-    def __init__(
-        self, bounds: BoundsSpec, dist: DistSpec, settings: Settings, normal: bool = False
-    ) -> None:
-        uses = {"normal": normal, "bounds": bounds is not None, "dist": dist is not None}
-        if len(given := [option(name) for name, is_used in uses.items() if is_used]) > 1:
-            raise InputError(f"{given[0]} and {given[1]} both map the points; leave one out")
-        self.option = given[0] if given else ""
-        """The option that was given, if one was."""
-        stated = Stated([], []) if dist is None else parse_dist(dist, settings)
-        self._correlations = stated.correlations
-        self.variables = stated.variables
-        """The laws of `dist`."""
-        self._bounds, self._is_normal, self._warn = bounds, normal, settings.warn
-
-    @cached_property
-    def _box(self) -> Box:
-        return () if self._bounds is None else parse_box(self._bounds)
-
-    @cached_property
-    def names(self) -> list[str]:
-        """Return a name, which may be empty, for each law or range that was given."""
-        return [variable.name for variable in self.variables] + [""] * len(self._box)
-
-    @cached_property
-    def labels(self) -> dict[Law, Categories]:
-        """Those of each choice that has text."""
-        return {law: Categories(law.labels) for _, law in self.variables if law.labels}
-
-    @cached_property
-    def spellings(self) -> frozenset[str]:
-        """Return all those labels as files have them, but for any that is an input's name too."""
-        found = frozenset(text for own in self.labels.values() for text in own.spellings())
-        return found.difference(coordinate_names(self.variables)) if found else found
-
-    def labels_of(self, dim: int, columns: Sequence[str]) -> dict[int, Categories]:
-        """Return those of each column to which `space` gives such a choice."""
-        if not self.labels:
-            return {}
-        variables = for_each_coordinate(self.variables, dim, columns)
-        pairs = zip(self._order(columns, variables, ignore), variables, strict=True)
-        return {j: self.labels[law] for j, (_, law) in pairs if law.labels}
-
-    def space(self, dim: int, columns: Sequence[str] = ()) -> Space:
-        """Return the space in `dim` dimensions. Laws go to the `columns` that have their names."""
-        if self.variables or self._is_normal:
-            given = self.variables or [Variable("", Law("normal", (0.0, 1.0)))]
-            variables = for_each_coordinate(given, dim, columns)
-            order = self._order(columns, variables, self._warn)
-            pairs = pairs_of(self._correlations, coordinate_names(variables), order)
-            by_column = [variables[k] for k in np.argsort(order).tolist()]
-            if columns:
-                named = zip(columns, by_column, strict=True)
-                by_column = [Variable(column or name, law) for column, (name, law) in named]
-            laws = [law for _, law in by_column]
-            return Space(coordinate_names(by_column), laws, None, self.option, pairs, order)
-        if len(self._box) not in (0, 1, dim):
-            raise InputError(
-                f"{self.option} gives {len(self._box)} ranges for {counted(dim, 'coordinate')}; "
-                "give one for all, or one for each"
-            )
-        laws = [Law("uniform", side) for side in self._box or [(0.0, 1.0)]]
-        if len(laws) == 1:
-            laws *= dim
-        variables = list(map(Variable, columns or [""] * dim, laws))
-        return Space(coordinate_names(variables), laws, self._box, self.option)
-
-    def _order(
-        self, columns: Sequence[str], variables: list[Variable], warn: Callable[[str], None]
-    ) -> Sequence[int]:
-        """Return the column of each variable."""
-        if not columns:
-            return range(len(variables))
-        names, headers = [name for name, _ in variables], coordinate_names(variables)
-        if None not in match_names(headers, columns):  # Unnamed laws find x1, x2, … too.
-            names = headers
-        are_alike = len({law for _, law in variables}) == 1 and not self._correlations
-        subjects = "the laws are for", "the inputs are"
-        return places_by_name(names, columns, subjects, warn, not are_alike) or range(len(names))
-
-
-def transform(points: ArrayLike, dist: DistSpec) -> Floats:
-    """Map points in the unit cube to distributions, as ``points --dist`` does.
-
-    Parameters
-    ----------
-    points : array_like
-        Of shape (n, dim), or (replicates, n, dim), in [0, 1]. The columns of a data frame get the
-        laws that have their names.
-    dist : str, distribution, sequence or mapping
-        One law for all coordinates, or one for each, perhaps in a mapping by name. A law is text
-        such as "normal(0,1)", or one of SciPy's frozen or new-style distributions. "@FILE" or a
-        `pathlib.Path` is a file of laws. A sequence may also have lines such as
-        "correlation(a, b) = 0.6".
-
-    Returns
-    -------
-    numpy.ndarray
-        Of float64, with the shape of `points`. Every value is finite. A label that is text is its
-        place in its choice, from 0.
-
-    Warns
-    -----
-    UserWarning
-        If a choice was not certain, as when the laws' names are not those of the columns.
-
-    Examples
-    --------
-    >>> transform([[0.5, 0.25]], ["normal(10,2)", "integer(1,8)"]).tolist()
-    [[10.0, 3.0]]
-    """
-    if dist is None:
-        raise InputError("dist is None; give a law such as 'normal(0,1)'")
-    array = as_reals(points, "points")
-    is_replicated = array.ndim == 3 and array.size > 0
-    rows = as_points(array.reshape(-1, array.shape[2]) if is_replicated else array)
-    inputs = SpaceOptions(None, dist, Settings(warn=warnings.warn))
-    space = inputs.space(rows.shape[1], column_names(points) if any(inputs.names) else ())
-    return space.from_cube(rows).reshape(array.shape)

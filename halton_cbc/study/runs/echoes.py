@@ -11,7 +11,7 @@ from halton_cbc.files.records import Certain, Doubtful, Refused
 from halton_cbc.kernel.arrays import Floats, Ints
 from halton_cbc.runtime.errors import listing, quoted
 from halton_cbc.study.inputs.categories import Categories
-from halton_cbc.study.inputs.space import SpaceOptions
+from halton_cbc.study.inputs.options import SpaceOptions
 from halton_cbc.study.runs.shards import Shard, Sources, run_keys
 from halton_cbc.study.runs.tables import with_places
 

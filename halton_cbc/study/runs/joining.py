@@ -10,7 +10,7 @@ from halton_cbc.files.records import Certain, Doubtful, Log, telling
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.runtime.errors import InputError, counted, option
 from halton_cbc.runtime.settings import Settings
-from halton_cbc.study.inputs.space import SpaceOptions
+from halton_cbc.study.inputs.options import SpaceOptions
 from halton_cbc.study.runs import failures, losses
 from halton_cbc.study.runs.echoes import without_echoes
 from halton_cbc.study.runs.numbering import Numbering

@@ -17,7 +17,7 @@ from halton_cbc.files.records import Certain, Doubtful, Log
 from halton_cbc.kernel.arrays import Ints
 from halton_cbc.runtime.errors import InputError, counted, listing, option, quoted
 from halton_cbc.runtime.limits import MAX_POINTS
-from halton_cbc.study.inputs.space import SpaceOptions
+from halton_cbc.study.inputs.options import SpaceOptions
 from halton_cbc.study.runs.tables import (
     INPUTS,
     Stated,

@@ -31,7 +31,7 @@ from halton_cbc.files.summaries import without_summaries
 from halton_cbc.runtime.errors import InputError, counted, quoted
 from halton_cbc.runtime.limits import MAX_FILE_BYTES, MAX_POINTS
 from halton_cbc.study.inputs.categories import Categories
-from halton_cbc.study.inputs.space import SpaceOptions
+from halton_cbc.study.inputs.options import SpaceOptions
 from halton_cbc.study.runs.numbering import numbers_listed
 
 INPUTS = Syntax("input", has_truths=True, has_numbers_as_names=True, axes=3)
