@@ -4,14 +4,21 @@ import sys
 from importlib import import_module
 from typing import Any
 
-_MODULES = ("errors", "parallel.ranks", "quality.verify", "rule", "settings")
-"""Release 0.1.0 named all of these. Later ones named `errors`, for `MissingExtraError`."""
+_MODULES = (
+    *("errors", "parallel.ranks", "quality.verify", "rule", "settings"),
+    *("study.estimation", "study.integration", "study.space"),
+)
+"""Release 0.1.0 named the first five, and later ones `errors`, for `MissingExtraError`. The others
+are in a pickled function of release 0.4.0."""
 _HOMES = {
     "runtime.errors": ("InputError", "LimitError", "MissingExtraError", "RangeError"),
     "runtime.ranks": ("Ranks",),
     "runtime.settings": ("Settings", "ignore"),
     "measures.verify": ("BoundReport", "BoundRow"),
     "sets.rule": ("Rule",),
+    "study.estimate": ("estimate",),
+    "study.integrate": ("integrate",),
+    "study.inputs.options": ("transform",),
 }
 
 

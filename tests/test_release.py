@@ -143,6 +143,13 @@ def test_the_estimates_that_it_pickled(release):
         assert_keeps(vars(new), vars(unpickled(release / "distribution")))
 
 
+def test_a_function_as_the_fourth_release_pickled_it():
+    homes = {"transform": "space", "estimate": "estimation", "integrate": "integration"}
+    for name, module in homes.items():
+        found = pickle.loads(f"chalton_cbc.study.{module}\n{name}\n.".encode())
+        assert found is getattr(halton_cbc, name)
+
+
 @each_of(*RELEASES)
 def test_a_report_that_it_pickled(release):
     assert unpickled(release / "bounds") == halton_cbc.verify_bound(halton_cbc.construct(8, 3))

@@ -20,7 +20,8 @@ _BRACKETS = reduce(lambda inner, _: rf"\((?:[^()]|{inner})*+\)", range(8), r"\([
 _LAW = re.compile(rf"(?<![\w.])[\w.]+\s*{_BRACKETS}")
 _LAW_LINE = re.compile(
     r"(?!\d+[,;|\s])"  # A line that begins with an index is a row of a table.
-    rf"""(?:(?:[^"]*=\s*["']?)?{_LAW.pattern}["']?[\s,;]*|(?:[^",;|\t(]*|(?i:correlation)\s*{_BRACKETS}\s*)=.*)"""
+    rf"""(?:(?:[^"]*=\s*["']?)?{_LAW.pattern}["']?[\s,;]*|[^",;|\t(]*=.*)"""
+    rf"|(?i:correlation)\s*{_BRACKETS}\s*=[^,;|\t]*+(?:,\d+)?[\s,;]*"
 )
 """A line that is [NAME=]LAW, or that begins with NAME= and is meant to be; or a correlation."""
 _MASK = "\0"

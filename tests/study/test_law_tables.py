@@ -74,6 +74,8 @@ CERTAIN = {
     "name,dist,mean,sd (%)\nR1,normal,15800,1\nR2,normal,-50,2 %\n": (
         "R1=normal(15800,158) R2=normal(-50,1)"
     ),
+    "name,dist,mean,sd （%）\nR1,normal,15800,1\n": "R1=normal(15800,158)",
+    'name,law\n"correlation(a,b)","uniform(0,1)"\n': "correlation(a,b)=uniform(0,1)",
     "name dist mean sd %\nR1 normal 15800 1\n": "R1=normal(15800,158)",
     "name,dist,nominal (ohm),sd_pct\nR1,normal,15800,1\n": "R1=normal(15800,158)",
     "name;dist;mean;sd\nR1;normal;15800;0,5%\n": "R1=normal(15800,79)",
@@ -144,6 +146,12 @@ def test_what_pandas_writes_with_names_for_an_index_or_as_json():
         ("%\nrate 0.1 0.5 # 1/s\ndepth 2 9\n", RANGES, "skipped line 1"),
         ("input 0 1\nrate 0.1 0.5\ndepth 2 9\n", RANGES, "skipped line 1"),
         ("name;low;high\na;1.000;2\nb;1,5;2\n", "a=uniform(1,2) b=uniform(1.5,2)", "thousands"),
+        ("name,dist,sd,mean\n,,kg,kg\nk,normal,1,9\n", "k=normal(9,1)", "skipped line 2"),
+        (
+            "name,min,max,by\nk,2,9\ncorrelation(a,b)=0.5,,,me\n",
+            "k=uniform(2,9)",
+            "stands under by;",
+        ),
         ("name,min,updated,max\nk,2,2024,9\n", "k=uniform(2,9)", "stands under updated;"),
         ("name,min,max,dist\nk,10,20,norm\n", "k=normal(10,20)", "min, max say ends"),
         ("# name lower upper\nk 10 20 NA norm\n", "k=normal(10,20)", "comment above the laws has"),
@@ -199,6 +207,7 @@ def test_what_is_ignored_or_uncertain_is_a_warning(text, laws, phrase):
         ("cauchy(0,1)\nb 0 1\n", "line 1"),
         ("a normal\nb 0 1\n", "line 1"),
         ("0,1\n2,3\n", "line 1"),
+        ('name,min,max\nk,0,1\n"correlation(a,b)=0.5",1,2\n', "line 3: .* write it like"),
         ("name,P5,P95\nk,80,120\n", "only two ends.* name the distribution"),
         ("name,value,max\nk,3,8\n", "only two ends"),
         ("name,V,max\nk,5,5.5\n", "only two ends"),
@@ -258,6 +267,7 @@ def test_salibs_distributions(line, right):
         "name;law\na;normal(0,1)\nb;uniform(0,1)\ncorrelation(a, b) = 0,6;\n",
         ',name,law\n0,a,"normal(0,1)"\n1,b,"uniform(0,1)"\n2,,"correlation(a,b)=0.6"\n',
         ',name,law\n0,a,"normal(0,1)"\n1,b,"uniform(0,1)"\ncorrelation(a,b)=0.6\n',
+        "name,p1,p2,dist,note\na,0,1,normal\nb,0,1\ncorrelation(a,b),0.6,NA,,measured\n",
         '["a=normal(0,1)", "b=uniform(0,1)", "correlation(a,b)=0.6"]',
     ],
 )

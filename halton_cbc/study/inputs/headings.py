@@ -1,6 +1,7 @@
 """What each heading in a table of laws stands for. `keywords` has those of the laws' numbers."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -48,8 +49,9 @@ class Column(NamedTuple):
 
 def column_of(heading: str) -> Column:
     """Return what a heading says by itself."""
-    words = _UNIT.sub("", heading)
-    unit = heading[len(words) :].strip("()[] ")
+    text = unicodedata.normalize("NFKC", heading)
+    words = _UNIT.sub("", text)
+    unit = text[len(words) :].strip("()[] ")
     if role := _ROLES.get(plain_name(words)):
         return Column(heading, role)
     if _OF_LOGARITHMS.search(unit):  # "sd (log)" is not the standard deviation.
@@ -65,6 +67,11 @@ def is_header(cells: Sequence[str]) -> bool:
     """Say whether a row of words has headings that we know, as no input's name alone would."""
     roles = [role for _, role, *_ in _with_ends(list(map(column_of, cells))) if role != UNKNOWN]
     return len(roles) > 1 or NAME in roles or LAW in roles
+
+
+def known_words(cells: Sequence[str]) -> int:
+    """Count the headings that say what their column is. A row of units has few."""
+    return sum(column_of(cell).role not in (IN_TURN, UNKNOWN) for cell in cells)
 
 
 def columns_of(headings: Sequence[str]) -> list[Column]:

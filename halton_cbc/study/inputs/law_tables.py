@@ -35,6 +35,7 @@ from halton_cbc.study.inputs.headings import (
     column_of,
     columns_of,
     is_header,
+    known_words,
 )
 from halton_cbc.study.inputs.laws import is_kind
 from halton_cbc.study.inputs.table_calls import (
@@ -98,7 +99,8 @@ class _LawTable:
         above = list(takewhile(lambda row: _is_words(row[1]), self._rows))
         rows = self._rows = self._rows[len(above) :]
         above = [(place, _with_percent_signs_placed(cells)) for place, cells in above]
-        header = next((row for row in reversed(above) if is_header(row[1])), None)
+        headers = [row for row in reversed(above) if is_header(row[1])]
+        header = max(headers, key=lambda row: known_words(row[1]), default=None)
         if not header and len(rows) > 1 and _is_numbering(rows[0][1], rows[1][1]):
             header = rows.pop(0)
             if plain_name(header[1][0]) not in ("", "0", "name"):  # "input 0 1" could be an input.
@@ -147,7 +149,7 @@ class _LawTable:
             try:
                 if len(cells) == 1:
                     text = cells[0]
-                elif not (text := _correlation_in(cells)):
+                elif not (text := self._correlation_in(cells)):
                     entry = self._entry(cells)
                     if self._is_total(place, entry, entries):
                         continue
@@ -164,6 +166,19 @@ class _LawTable:
         for kind, headings in self._doubts.items():
             self._log.add(kind, headings=listing(list(headings)))
         return found
+
+    def _correlation_in(self, cells: list[str]) -> str:
+        """Return a row's correlation, if it is one. Its value may have a cell of its own."""
+        if not any(map(CORRELATION.match, cells)):
+            return ""
+        filled = [(_column_at(self._columns, j), cell) for j, cell in enumerate(cells) if cell]
+        parts = [c for (_, role, *_), c in filled if role not in (REMARK, UNKNOWN)]
+        first, *others = [cell for cell in parts if not is_missing(cell)] or [""]
+        if not CORRELATION.match(first) or ("=" not in first and not _is_one_number(others)):
+            return ""
+        for column in (column for column, _ in filled if column.role == UNKNOWN):
+            self._doubts[Doubtful.UNUSED_HEADINGS][column.heading] = None
+        return " = ".join([first, *others])
 
     def _entry(self, cells: list[str]) -> _Entry:
         """Sort a row's cells by their columns' roles, and those without one by their order."""
@@ -312,14 +327,8 @@ def _is_lone_correlation(cells: list[str]) -> bool:
     return bool(CORRELATION.match(cells[0]))
 
 
-def _correlation_in(cells: list[str]) -> str:
-    """Return the correlation that is all of a row, with or without a cell for its value."""
-    if "orrelation" not in "".join(cells).lower():
-        return ""
-    first, *others = [cell for cell in cells if cell and not is_missing(cell)]
-    if not CORRELATION.match(first) or len(others) != ("=" not in first):
-        return ""
-    return " = ".join([first, *others])
+def _is_one_number(cells: list[str]) -> bool:
+    return len(cells) == 1 and is_number(cells[0])
 
 
 def _is_words(cells: list[str]) -> bool:
