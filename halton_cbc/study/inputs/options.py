@@ -16,9 +16,7 @@ from halton_cbc.runtime.parsing import Box, parse_box
 from halton_cbc.runtime.settings import Settings, ignore
 from halton_cbc.study.inputs.categories import Categories
 from halton_cbc.study.inputs.correlations import pairs_of
-from halton_cbc.study.inputs.laws import (
-    Law,
-)
+from halton_cbc.study.inputs.laws import Law
 from halton_cbc.study.inputs.space import Space
 from halton_cbc.study.inputs.variables import (
     Stated,
@@ -55,7 +53,7 @@ class SpaceOptions:
 
     @cached_property
     def names(self) -> list[str]:
-        """Return a name, which may be empty, for each law or range that was given."""
+        """A name, which may be empty, for each law or range that was given."""
         return [variable.name for variable in self.variables] + [""] * len(self._box)
 
     @cached_property
@@ -65,7 +63,7 @@ class SpaceOptions:
 
     @cached_property
     def spellings(self) -> frozenset[str]:
-        """Return all those labels as files have them, but for any that is an input's name too."""
+        """All those labels as files have them, but for any that is an input's name too."""
         found = frozenset(text for own in self.labels.values() for text in own.spellings())
         return found.difference(coordinate_names(self.variables)) if found else found
 

@@ -29,6 +29,7 @@ SALIB = {
 is a share of the range. Only headings can call for triang's last list."""
 _FORMS = {name: (name, [kind.parameters]) for name, kind in KINDS.items() if name != CHOICE} | SALIB
 _ENDS = ["lo", "hi"]
+_PURE_NUMBERS = ("shape", "peak", "a", "b", "mu", "sigma")
 
 
 class Plan(NamedTuple):
@@ -37,8 +38,8 @@ class Plan(NamedTuple):
     kind: str
     keywords: tuple[str | None, ...]
     """That of each number, or None if the law has no use for it."""
-    percent: int | None
-    """The number, if any, that its heading gives as a share of the mean."""
+    has_percent: bool
+    """The heading of the standard deviation makes it a share of the mean."""
     doubts: tuple[tuple[Doubtful, str], ...]
     """Each with the headings that it concerns."""
 
@@ -73,13 +74,17 @@ def plan_of(word: str, columns: tuple[Column, ...], header: str) -> Plan:
         doubts.append((Doubtful.BOUNDS, listing([columns[i].heading for i in turns[:2]])))
     if not keywords or (not word and _has_one_end([roles[i] for i in turns], keywords)):
         raise InputError(_unfit(name if word else "", columns, header))
-    used = [column for column, keyword in zip(columns, keywords, strict=True) if keyword]
-    percent = _percent(columns, keywords)
-    if _units_differ(used, percent is not None):
-        doubts.append((Doubtful.OTHER_UNITS, listing([column.heading for column in used])))
-    if ends := [column.heading for column in used if column.is_doubtful]:
+    used = {keyword: column for column, keyword in zip(columns, keywords, strict=True) if keyword}
+    units = {keyword: column.unit for keyword, column in used.items() if column.unit}
+    # It is no share of the mean if % is the unit of the others too.
+    has_percent = [keyword for keyword, unit in units.items() if unit == "%"] == ["sd"]
+    if has_percent:
+        del units["sd"]
+    if _are_unlike(units):
+        doubts.append((Doubtful.OTHER_UNITS, listing([c.heading for c in used.values()])))
+    if ends := [column.heading for column in used.values() if column.is_doubtful]:
         doubts.append((Doubtful.ENDS, listing(ends)))
-    return Plan(kind, tuple(keywords), percent, tuple(doubts))
+    return Plan(kind, tuple(keywords), has_percent, tuple(doubts))
 
 
 def _turns(columns: Sequence[Column]) -> list[int]:
@@ -151,23 +156,17 @@ def _unfit(name: str, columns: Sequence[Column], header: str) -> str:
     return f"{name} takes {' or '.join(forms)}, and the row has {found}; {fix}"
 
 
-def _percent(columns: Sequence[Column], keywords: Sequence[str | None]) -> int | None:
-    """Return the place of an sd that is headed %, unless that is the unit of the others too."""
-    marked = [i for i, keyword in enumerate(keywords) if keyword and columns[i].unit == "%"]
-    return marked[0] if [keywords[i] for i in marked] == ["sd"] else None
-
-
-def _units_differ(used: Sequence[Column], has_percent: bool) -> bool:
-    """Say whether two units differ, or only sd has one, as in "sd (rel)" or "sd (3σ)"."""
-    pure = {"shape", "peak", "a", "b", "alpha", "beta", "mu", "sigma", *["sd"] * has_percent}
-    units = {c.role: c.unit for c in used if c.unit and c.role not in pure}
-    return len(set(units.values())) > 1 or list(units) == ["sd"]
+def _are_unlike(units: dict[str, str]) -> bool:
+    """Say whether two keywords' units differ, or only the spread has one, as in "sd (3σ)"."""
+    if list(units) in (["sd"], ["sigma"]):
+        return True
+    return len({unit for keyword, unit in units.items() if keyword not in _PURE_NUMBERS}) > 1
 
 
 def call_of(plan: Plan, columns: Sequence[Column], texts: Sequence[str]) -> tuple[str, bool]:
     """Return a row's call. Also say whether a number headed as the peak is taken for a share."""
     given = {keyword: text for keyword, text in zip(plan.keywords, texts, strict=True) if keyword}
-    if plan.percent is not None:
+    if plan.has_percent:
         given["sd"] = given["sd"].rstrip("% ") + "%"
     is_doubtful = False
     if "peak" in given:  # SALib's triang.
@@ -175,9 +174,10 @@ def call_of(plan: Plan, columns: Sequence[Column], texts: Sequence[str]) -> tupl
         if not is_headed or (is_doubtful := _could_be_share(given)):
             given["lo"] = lo = given.get("lo", "0")
             given["peak"] = repr(share_of(given["peak"], lo, given["hi"]))
-    kind = "scipy.weibull_min" if "loc" in given else plan.kind
-    arguments = [f"{'c' if 'loc' in given and k == 'shape' else k}={v}" for k, v in given.items()]
-    return f"{kind}({','.join(arguments)})", is_doubtful
+    if "loc" in given:  # SALib's weibull, with a location.
+        return "scipy.weibull_min({shape},scale={scale},loc={loc})".format_map(given), False
+    arguments = [f"{keyword}={text}" for keyword, text in given.items()]
+    return f"{plan.kind}({','.join(arguments)})", is_doubtful
 
 
 def _could_be_share(given: dict[str, str]) -> bool:
