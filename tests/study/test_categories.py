@@ -259,6 +259,13 @@ def test_contrasts_are_orthonormal_and_begin_with_the_effect():
     np.testing.assert_allclose(np.abs(rows[1]), np.abs(y - y.mean()) / y.std())
 
 
+def test_very_many_labels_get_fewer_contrasts():
+    for labels, inputs, count in ((6, 1, 5), (300, 1, 100), (300, 80, 50)):
+        law = f"choice({','.join(map(str, range(labels)))})"
+        laws = SpaceOptions(None, law, Settings()).space(inputs).distributions
+        assert choices_for(laws)[0].flat.degree == count
+
+
 def test_labels_with_other_shares_get_a_warning(study):
     y = settlement(study)
     (warning,) = estimate(y, study, dist=[SOIL.replace("0.2", "0.9"), *LAWS[1:]]).warnings

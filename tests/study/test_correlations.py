@@ -229,6 +229,8 @@ def test_the_check_sees_each_law_and_the_copula():
         [a, rng.random(1000), 10 + 2 * np.where(rng.random(1000) < 0.6, a, other)]
     )
     assert "as in a Gaussian copula" in estimate(copies[:, 1], copies, dist=LAWS).warnings[0]
+    x[:, 2] = 10 + 2 * (0.6 * x[:, 0] + 0.8 * rng.choice([-1, 1], len(x)))  # Two straight lines.
+    assert "'b' does not depend on the others" in estimate(x[:, 1], x, dist=LAWS).warnings[0]
 
 
 def test_a_latin_hypercube_that_others_have_reordered():

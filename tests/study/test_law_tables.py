@@ -163,6 +163,7 @@ def test_what_pandas_writes_with_names_for_an_index_or_as_json():
         ("name,dist,mean,sd (rel)\nk,normal,6,0.1\n", "k=normal(6,0.1)", "different units"),
         ("name,dist,mu (km),sigma (m)\nk,normal,6,3\n", "k=normal(6,3)", "different units"),
         ("name,dist,mu,sigma (%)\nk,lognormal,6,3\n", "k=lognormal(6,3)", "different units"),
+        ("name,dist,input,min,max\nk,,n,2,9\n", "k=uniform(2,9)", "stands under input;"),
         ("name,Max..m.,Min..m.\nk,9,2\n", "k=uniform(2,9)", "are read as the ends"),
         ("name,dist,lo,hi,peak\nk,triang,0,2,0.25\n", "k=triangular(0,0.5,2)", "as a share"),
         ("name,dist,lo,peak,hi\nk,triang,1,0.25,3\n", "k=triangular(1,1.5,3)", "as a share"),
