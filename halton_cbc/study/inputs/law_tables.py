@@ -50,7 +50,7 @@ from halton_cbc.study.inputs.table_calls import (
 _SYNTAX = Syntax("law", has_calls=True, has_sparse_records=True)
 _VALUE = re.compile(r"[-+−(\[]*(?:[\d.]|pi\b|inf(?:inity)?$|(?:log|sqrt|exp)\()", re.IGNORECASE)
 _CALL = re.compile(r"[\w.]+\s*\(.*\)")
-_BROKEN_LAW = re.compile(r"=\s*\w+\s*\(|\w\(\s*[-+.\d]")
+_BROKEN_LAW = re.compile(r"=\s*[\w.]+\s*\(|\w\(\s*(?:[-+.\d]|\w+\s*=)")
 _BRACKETED_LIST = re.compile(r"[\[(]([^()]*,[^()]*)[\])]")
 _NO_HEADING = Column()
 _ROUNDING = 0.005
