@@ -199,7 +199,8 @@ def _with_places(points: ArrayLike, inputs: SpaceOptions) -> ArrayLike:
     """Return the points with its place in the choice for each label."""
     if not inputs.labels or (isinstance(points, np.ndarray) and points.dtype.kind in "fiu"):
         return points
-    cells = np.array(getattr(points, "astype", lambda _: points)(object), dtype=object)
+    # NumPy alone would turn a data frame's integers into floats, which are read as places.
+    cells = np.array(points.astype(object) if hasattr(points, "astype") else points, dtype=object)
     if cells.ndim not in (2, 3) or not cells.size:
         return points
     rows = cells.reshape(-1, cells.shape[-1])

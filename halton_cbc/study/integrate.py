@@ -31,6 +31,7 @@ from halton_cbc.study.figures.findings import check_fitted_dim
 from halton_cbc.study.figures.intervals import CheckedInterval
 from halton_cbc.study.figures.mean import Estimator, FittedEstimator, OutputResult
 from halton_cbc.study.fit.families import check_can_fit
+from halton_cbc.study.inputs.laws import CHOICE
 from halton_cbc.study.inputs.options import BoundsSpec, DistSpec, SpaceOptions
 from halton_cbc.study.inputs.space import Space
 from halton_cbc.study.integrand import Integrand
@@ -374,12 +375,14 @@ def _rounds(
 
 def _of_rare_labels(space: Space, evaluations: int) -> list[str]:
     """Warn of a choice's value that is too rare to have surely been met."""
-    pairs = enumerate(space.distributions)
-    shares = {(j, k): share for j, law in pairs for k, share in enumerate(law.shares)}
-    if not (rare := [key for key, share in shares.items() if share * evaluations < _LEAST_MET]):
+    rare = []
+    for name, law in zip(space.names, space.laws, strict=True):
+        if law.kind == CHOICE:
+            shares = zip(law.value_names, space.distribution(law).shares, strict=True)
+            rare += [f"{name}={own}" for own, share in shares if share * evaluations < _LEAST_MET]
+    if not rare:
         return []
-    labels = listing([f"{space.names[j]}={space.laws[j].value_names[k]}" for j, k in rare])
-    return [f"{evaluations} points are too few to show what happens with {labels}; raise n"]
+    return [f"{evaluations} points are too few to show what happens with {listing(rare)}; raise n"]
 
 
 def _check_not_ranges(weights: Any, dim: Any) -> list[str]:

@@ -11,8 +11,8 @@ from halton_cbc import InputError, LimitError, integrate, transform
 from halton_cbc.runtime.parsing import Formula
 from halton_cbc.runtime.settings import Settings
 from halton_cbc.study.inputs import solving
-from halton_cbc.study.inputs.calls import number_in, share_of
 from halton_cbc.study.inputs.laws import KINDS
+from halton_cbc.study.inputs.numerals import number_in, share_of
 from halton_cbc.study.inputs.variables import parse_dist
 
 SCIPYS = {

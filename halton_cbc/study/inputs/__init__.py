@@ -2,7 +2,7 @@
 
 laws           the table of the kinds of law; `spreads` has those of two parameters, for `solving`
 variables      all that users state, as names and laws. It has a module for each part:
-    calls          a law's call; `keywords` has its words, and `categories` a choice's labels
+    calls          a law's call: its `keywords`, its `numerals` and a choice's `categories`
     solving        from two figures to the parameters
     correlations   those lines
     law_tables     files of laws; `headings` and `table_calls` turn a row into a call

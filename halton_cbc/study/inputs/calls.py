@@ -1,21 +1,15 @@
 """The one parser of a law's call, such as normal(100, sd=5%). Text is parsed, never evaluated."""
 
 import math
-import re
 from collections.abc import Sequence
-from decimal import Context, Decimal
 from functools import lru_cache
 
 from halton_cbc.runtime.errors import quoted
-from halton_cbc.runtime.parsing import Formula
 from halton_cbc.study.inputs.categories import choice_of
 from halton_cbc.study.inputs.keywords import in_law, is_figure, keyword_of, share_below
 from halton_cbc.study.inputs.laws import CHOICE, KINDS, SCIPY, Invalid, Law
+from halton_cbc.study.inputs.numerals import number_in, percent_of
 
-_INFINITY = re.compile(r"\s*([-+−]?)inf(?:inity)?\s*", re.IGNORECASE)
-_DECIMAL = re.compile(r" *-?\d{1,17}(?:\.\d{1,17})?(?:[eE][-+]?\d\d?)? *", re.ASCII)
-"""For these, `float` gives what a formula would, and far sooner."""
-_DECIMALS = Context(prec=34)
 _FIGURES = "mean, sd, median and percentiles such as p90"
 
 
@@ -28,7 +22,7 @@ def law_of(kind: str, inside: str) -> Law:
     normal(15800,158) gamma(p10=2,sd=1)
     """
     if kind == CHOICE:
-        return _checked(choice_of(inside, number_in))
+        return _checked(choice_of(inside))
     arguments = [part.rpartition("=") for part in inside.split(",")] if inside.strip() else []
     words = tuple([word.strip() if equals else None for word, equals, _ in arguments])
     texts = [text for _, _, text in arguments]
@@ -39,29 +33,6 @@ def law_of(kind: str, inside: str) -> Law:
     if order is None:
         return _by_figures(kind, names, values)
     return _checked(Law(kind, tuple([values[i] for i in order])))
-
-
-def number_in(text: str) -> float:
-    """Return the value of a number, a formula or an infinity."""
-    return float(text) + 0.0 if _DECIMAL.fullmatch(text) else _formula(text)
-
-
-def share_of(share: str, low: str, high: str) -> float:
-    """Return low + share·(high − low), as that formula would: in decimals, and rounded once."""
-    start = _decimal_in(low)
-    width = _DECIMALS.subtract(_decimal_in(high), start)
-    return float(_DECIMALS.add(start, _DECIMALS.multiply(_decimal_in(share), width)))
-
-
-def _decimal_in(text: str) -> Decimal:
-    return Decimal(text) if _DECIMAL.fullmatch(text) else Formula(text, "the value")()
-
-
-@lru_cache(1024)
-def _formula(text: str) -> float:
-    if infinity := _INFINITY.fullmatch(text):
-        return -math.inf if infinity[1] in ("-", "−") else math.inf
-    return float(Formula(text, "the value")())
 
 
 def _signature(kind: str) -> str:
@@ -109,9 +80,7 @@ def _values(names: Sequence[str], texts: Sequence[str]) -> list[float]:
         raise Invalid("is not valid; only sd may have %, as a share of a mean that is given too")
     if not 0 < abs(number_in(given["mean"])) < math.inf:
         raise Invalid(f"is not valid; {share} of that mean is no sd, so give sd as a number")
-    # In decimals, so that 2% of 1e-8 is the very double that 2e-10 is.
-    hundredth = _DECIMALS.divide(_decimal_in(given["mean"]).copy_abs(), 100)
-    sd = float(_DECIMALS.multiply(hundredth, _decimal_in(share[:-1])))
+    sd = percent_of(share[:-1], given["mean"])
     return [sd if name == "sd" else number_in(text) for name, text in given.items()]
 
 

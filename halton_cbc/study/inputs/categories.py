@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from contextlib import suppress
 
 from halton_cbc.files.cells import TRUTHS, cell_value
@@ -11,6 +11,7 @@ from halton_cbc.files.lines import FORTRAN_TRUTHS
 from halton_cbc.files.writing import as_cell
 from halton_cbc.runtime.errors import InputError, listing, quoted
 from halton_cbc.study.inputs.laws import CHOICE, Invalid, Law
+from halton_cbc.study.inputs.numerals import number_in
 
 _ITEM = re.compile(
     r"""\s*(?:"+(?P<double>[^"]*)"+|'(?P<single>[^']*)'|(?P<bare>[^,="]*+))\s*"""
@@ -22,8 +23,8 @@ _LEAST_SHARE = 1e-12
 """A smaller share of the unit interval would be lost to rounding."""
 
 
-def choice_of(inside: str, number_in: Callable[[str], float]) -> Law:
-    """Return the choice that has this text between its brackets. `number_in` reads a weight.
+def choice_of(inside: str) -> Law:
+    """Return the choice that has this text between its brackets.
 
     If any label is text, all are. Quotes make a label text, and so does a 0 in front, as in 007.
     """
@@ -31,14 +32,14 @@ def choice_of(inside: str, number_in: Callable[[str], float]) -> Law:
     labels = [(item["double"] or item["single"] or item["bare"] or "").strip() for item in items]
     if not all(label and label.isprintable() for label in labels):
         raise Invalid("has a label that is empty or cannot be printed; write choice(clay, sand)")
-    numbers = [_number_of((item["bare"] or "").strip(), number_in) for item in items]
+    numbers = [_number_of((item["bare"] or "").strip()) for item in items]
     is_text = not all(map(math.isfinite, numbers))
     values = list(map(float, range(len(labels)))) if is_text else numbers
     keys: Sequence[Hashable] = labels if is_text else numbers
     key, uses = Counter(keys).most_common(1)[0]
     if uses > 1:
         raise Invalid(f"has {quoted(labels[keys.index(key)])} twice; give each label once")
-    pairs = zip(values, _weights([item["weight"] for item in items], number_in), strict=True)
+    pairs = zip(values, _weights([item["weight"] for item in items]), strict=True)
     parameters = tuple(number for pair in pairs for number in pair)
     return Law(CHOICE, parameters, labels=tuple(labels) if is_text else ())
 
@@ -52,7 +53,7 @@ def _items(inside: str) -> list[re.Match[str]]:
     return items
 
 
-def _number_of(label: str, number_in: Callable[[str], float]) -> float:
+def _number_of(label: str) -> float:
     """Return a label's number, or NaN. A difference such as 10-20 is text, as in a table."""
     if _LEADING_ZERO.fullmatch(label):
         return math.nan
@@ -62,7 +63,7 @@ def _number_of(label: str, number_in: Callable[[str], float]) -> float:
     return cell_value(label, formulas=True, truths=False) + 0.0
 
 
-def _weights(texts: Sequence[str | None], number_in: Callable[[str], float]) -> list[float]:
+def _weights(texts: Sequence[str | None]) -> list[float]:
     given = [text.strip() for text in texts if text is not None]
     if not given:
         return [1.0] * len(texts)

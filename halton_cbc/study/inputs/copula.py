@@ -18,7 +18,7 @@ from halton_cbc.kernel.arrays import Floats, Ints
 from halton_cbc.runtime.errors import InputError, import_extra, listing, option, quoted
 from halton_cbc.runtime.threads import one_blas_thread
 from halton_cbc.study.inputs.correlations import Pair
-from halton_cbc.study.inputs.laws import LAST_BIT
+from halton_cbc.study.inputs.laws import LAST_BIT, LOWEST
 
 _NODES = np.arange(-524, 525) / 64
 """Those of the trapezoid rule in z. They reach the largest double below 1, at z = 8.2."""
@@ -62,10 +62,12 @@ class Copula:
 
     def mixed(self, points: Floats) -> Floats:
         """Return independent points (rows, s) as correlated ones. Each row is worked by itself."""
-        out = points.copy() if self.groups else points
-        for members, factor in self.groups:
-            from scipy.special import ndtr, ndtri
+        if not self.groups:
+            return points
+        from scipy.special import ndtr, ndtri
 
+        out = points.copy()
+        for members, factor in self.groups:
             independent = ndtri(points[:, members].T)
             if not np.isfinite(independent).all():
                 raise InputError(
@@ -73,20 +75,21 @@ class Copula:
                     "that point out, or use a method other than plain"
                 )
             z = np.zeros(independent.shape)
-            for k, own in enumerate(
-                independent
-            ):  # With BLAS, a row's last bit depends on its block.
+            # With BLAS, a row's last bit would depend on its block.
+            for k, own in enumerate(independent):
                 z[k:] += factor[k:, k, None] * own
-            out[:, members[1:]] = np.clip(ndtr(z[1:]), 2.0**-200, 1 - LAST_BIT).T
+            out[:, members[1:]] = np.clip(ndtr(z[1:]), LOWEST, 1 - LAST_BIT).T
         return out
 
     def unmixed(self, points: Floats) -> Floats:
         """Undo that. A value that was rounded to an end of its range is taken as just inside."""
-        out = points.copy() if self.groups else points
-        for members, factor in self.groups:
-            from scipy.linalg import solve_triangular
-            from scipy.special import ndtr, ndtri
+        if not self.groups:
+            return points
+        from scipy.linalg import solve_triangular
+        from scipy.special import ndtr, ndtri
 
+        out = points.copy()
+        for members, factor in self.groups:
             u, inside = points[:, members], 1 / (4 * len(points))
             z = ndtri(np.where((u > 0) & (u < 1), u, np.clip(u, inside, 1 - inside)))
             with one_blas_thread():

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from halton_cbc.files.names import match_names
 from halton_cbc.runtime.errors import InputError, LimitError, listing, quoted
 from halton_cbc.runtime.limits import MAX_CORRELATED
-from halton_cbc.study.inputs.calls import number_in
 from halton_cbc.study.inputs.laws import Invalid
+from halton_cbc.study.inputs.numerals import number_in
 
 CORRELATION = re.compile(r"\s*correlation\s*\(", re.IGNORECASE)
 """How such a line begins."""

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from halton_cbc.files.names import plain_name
-from halton_cbc.study.inputs.keywords import keyword_of
+from halton_cbc.study.inputs.keywords import is_percentile, keyword_of
 
 NAME, LAW, GROUP, REMARK = "name", "law", "group", "remark"
 IN_TURN, UNKNOWN = "in turn", "unknown"
@@ -95,7 +95,7 @@ def _with_runs(columns: list[Column]) -> list[Column]:
     """
     runs, roles = defaultdict(list), [column.role for column in columns]
     for j, column in enumerate(columns):
-        if column.role[:1] == "p" and column.role[1:2].isdecimal():
+        if is_percentile(column.role):
             runs["p"].append(j)
         elif column.number is not None:
             runs[plain_name(column.heading)[:2].rstrip("0123456789")].append(j)

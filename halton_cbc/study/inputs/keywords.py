@@ -68,12 +68,17 @@ def in_law(keyword: str, parameters: Container[str]) -> str:
     return next((name for name in _STAND_INS.get(keyword, ()) if name in parameters), keyword)
 
 
+def is_percentile(keyword: str) -> bool:
+    """Say whether it is one such as p10."""
+    return keyword[:1] == "p" and keyword[1:2].isdecimal()
+
+
 @lru_cache(1024)
 def share_below(keyword: str) -> float | None:
     """Return 0.1 for p10 and 0.5 for the median, or None for what is no percentile."""
     if keyword == "median":
         return 0.5
-    return float(keyword[1:]) / 100 if keyword[:1] == "p" and keyword[1:2].isdecimal() else None
+    return float(keyword[1:]) / 100 if is_percentile(keyword) else None
 
 
 def is_figure(keyword: str) -> bool:

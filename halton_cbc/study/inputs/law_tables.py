@@ -22,7 +22,6 @@ from halton_cbc.files.splitting import has_number
 from halton_cbc.runtime.errors import InputError, listing, quoted
 from halton_cbc.runtime.limits import MAX_DIM
 from halton_cbc.runtime.settings import Settings
-from halton_cbc.study.inputs.calls import number_in
 from halton_cbc.study.inputs.correlations import CORRELATION
 from halton_cbc.study.inputs.headings import (
     GROUP,
@@ -38,6 +37,7 @@ from halton_cbc.study.inputs.headings import (
     known_words,
 )
 from halton_cbc.study.inputs.laws import is_kind
+from halton_cbc.study.inputs.numerals import number_in
 from halton_cbc.study.inputs.table_calls import (
     SALIB,
     Plan,
@@ -92,7 +92,7 @@ class _LawTable:
         self._columns = self._by_their_cells(columns_of(self._headings))
         self._has_names = any(column.role == NAME for column in self._columns)
         self._doubts: dict[Doubtful, dict[str, None]] = defaultdict(dict)
-        """The headings that each concerns, in order."""
+        """The headings or names that each concerns, in order."""
 
     def _take_header(self) -> tuple[str, list[str]]:
         """Remove the rows above the laws. Return the header's place and cells, if there is one."""
@@ -196,7 +196,8 @@ class _LawTable:
                 numbers += [(j, text) for text in _numbers_in(cell)]
                 words.clear()
             elif not cell or (is_missing(cell) and not _VALUE.match(cell)):
-                words += [cell] * (role == IN_TURN)
+                if role == IN_TURN:  # It may stand for SALib's group.
+                    words.append(cell)
             elif role == UNKNOWN:
                 self._doubts[Doubtful.UNUSED_HEADINGS][column.heading] = None
             elif role == LAW or _is_law(cell) or (role == IN_TURN and not (numbers or given[LAW])):
@@ -267,7 +268,7 @@ class _LawTable:
             self._doubts[kind][headings] = None
         call, has_peak_as_share = call_of(plan, columns, texts)
         if has_peak_as_share:
-            self._doubts[Doubtful.PEAK_AS_SHARE].clear()
+            self._doubts[Doubtful.PEAK_AS_SHARE][entry.name] = None
         return call
 
     def _leave(

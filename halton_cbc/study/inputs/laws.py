@@ -28,6 +28,8 @@ SOLVER_ERRORS = (ValueError, RuntimeError)
 CHOICE = "choice"
 LAST_BIT = 2.0**-53
 """The gap between 1 and the highest coordinate."""
+LOWEST = 2.0**-200
+"""A coordinate lower than any that a random shift will give."""
 
 _LARGEST_INTEGER = 2**52
 """Within this, an integer and the width of its range are exact as doubles."""

@@ -4,7 +4,7 @@ import math
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cache, cached_property, partial
 from itertools import pairwise
 
 import numpy as np
@@ -24,14 +24,15 @@ from halton_cbc.study.inputs.distributions import distribution_of, joint_distrib
 from halton_cbc.study.inputs.laws import (
     KINDS,
     LAST_BIT,
+    LOWEST,
     QUANTILE_SECONDS,
     SOLVER_ERRORS,
     Distribution,
     Law,
 )
 
-_EXTREMES = np.array([2.0**-200, 0.5, 1 - LAST_BIT])
-"""The highest coordinate that there is, and one lower than any that a random shift will give."""
+_EXTREMES = np.array([LOWEST, 0.5, 1 - LAST_BIT])
+"""Where our own laws are tried."""
 _TAILS = np.array([1e-6, 0.5, 1 - 1e-6])
 """Where SciPy's other laws are tried. Some of them search for each quantile, and fail far out."""
 _SCIPY_LOADING_SECONDS = 0.5
@@ -57,6 +58,8 @@ class Space:
         """`order` has the input of each law, as those were listed. The copula follows it."""
         self.names, self.laws, self.box, self._purpose = names, laws, box, purpose
         self.correlations = correlations
+        self.distribution = cache(partial(distribution_of, purpose=purpose))
+        """Gives a law's functions. Each is made once, and only if it is asked for."""
         if box is None:  # Try each law before any work is done.
             for columns, distribution in self._batches:
                 if distribution.levels:  # Its values are all finite.
@@ -68,7 +71,7 @@ class Space:
         self.copula = copula_of(correlations, names, order, self._continuous_quantiles)
 
     def _continuous_quantiles(self, j: int, u: Floats) -> Floats:
-        distribution = distribution_of(self.laws[j], self._purpose)
+        distribution = self.distribution(self.laws[j])
         if distribution.levels or not distribution.cdf:
             raise InputError(
                 f"input {quoted(self.names[j])} is {self.laws[j]}, and only continuous inputs can "
@@ -91,20 +94,16 @@ class Space:
         for j, law in enumerate(self.laws):
             columns[law.kind if _takes_arrays(law) else law].append(j)
         return [
-            (own, distribution_of(key, self._purpose))
+            (own, self.distribution(key))
             if isinstance(key, Law)
             else (own, joint_distribution([self.laws[j] for j in own], self._purpose))
             for key, own in columns.items()
         ]
 
-    @cached_property
-    def _distributions(self) -> dict[Law, Distribution]:
-        return {law: distribution_of(law, self._purpose) for law in self._columns}
-
     @property
     def distributions(self) -> list[Distribution]:
         """That of each input."""
-        return [self._distributions[law] for law in self.laws]
+        return list(map(self.distribution, self.laws))
 
     @property
     def tails(self) -> list[Distribution]:
@@ -171,7 +170,7 @@ class Space:
         """Return the points in the unit cube that these came from. Raise if one cannot have."""
         out = np.empty_like(points)
         for law, columns in self._columns.items():
-            _, cdf, low, high, levels, shares = self._distributions[law]
+            _, cdf, low, high, levels, shares = self.distribution(law)
             if cdf is None:
                 raise InputError(
                     f"{law} is discrete, so its values do not say where the points were; "

@@ -11,10 +11,10 @@ from typing import NamedTuple
 from halton_cbc.files.names import plain_name
 from halton_cbc.files.records import Doubtful
 from halton_cbc.runtime.errors import InputError, counted, listing, quoted
-from halton_cbc.study.inputs.calls import number_in, share_of
 from halton_cbc.study.inputs.headings import IN_TURN, LAW, UNKNOWN, Column
 from halton_cbc.study.inputs.keywords import in_law, is_figure, keyword_of, share_below
 from halton_cbc.study.inputs.laws import CHOICE, KINDS, kind_names
+from halton_cbc.study.inputs.numerals import number_in, share_of
 
 SALIB = {
     "unif": ("uniform", ["lo,hi"]),

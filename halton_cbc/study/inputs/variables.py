@@ -148,8 +148,8 @@ def _line_at(place: str, text: str) -> Variable | Correlation:
         if len(text) > MAX_LAW_LENGTH:
             raise Invalid(f"is longer than {MAX_LAW_LENGTH} characters; give one law on each line")
         opening = _last_opening(text)
-        match = _BEFORE_BRACKET.fullmatch(text, 0, min(opening, _LONGEST_NAME))
-        if match and opening <= _LONGEST_NAME and is_kind(kind := match[2].lower()):
+        match = opening <= _LONGEST_NAME and _BEFORE_BRACKET.fullmatch(text, 0, opening)
+        if match and is_kind(kind := match[2].lower()):
             return Variable(_name_of(match[1]), law_of(kind, text[opening + 1 : -1]))
         if CORRELATION.match(text):
             return correlation_of(place, text)
