@@ -296,3 +296,46 @@ def test_integrate_gives_places_and_numbers():
     laws = [SOIL, "choice(1=3,2=4,5=3)"]
     result = integrate(lambda x: x[:, 0] * x[:, 1], 2, dist=laws, fit=True, rtol=1e-9, seed=1)
     assert (result.mean, result.evaluations) == (pytest.approx(1.1 * 2.6, abs=1e-12), 512)
+
+
+def test_a_frames_integers_beside_floats_are_labels():
+    frame = pd.DataFrame({"site": [7, 10] * 10, "load": np.linspace(0.025, 0.975, 20)})
+    result = estimate(frame["site"], frame, dist=["site=choice(007,010)", "load=uniform(0,1)"])
+    assert result.mean == pytest.approx(8.5)
+
+
+def test_a_header_whose_name_is_a_label_too(cli):
+    law = "--dist treatment=choice(control,treatment)"
+    Path("x.csv").write_text("treatment\n" + "control\ntreatment\n" * 10)
+    Path("y.csv").write_text("y\n" + "1.5\n2.5\n" * 10)
+    assert cli(f"estimate y.csv --points x.csv {law} --format json").json["rows"][0]["mean"] == 2
+
+
+def test_runs_beside_their_labels_need_no_pairing(cli, study):
+    names = [f"case_{i}" for i in range(len(study))]
+    study.assign(y=settlement(study), title=names).to_csv("both.csv", index=False)
+    done = cli(f"estimate both.csv --inputs soil,load,depth {DIST} --format json")
+    assert (done.json["n"], "by name" in done.err) == (128, False)
+
+
+def test_one_run_of_a_very_rare_label_is_chance():
+    x = np.random.default_rng(0).permutation([0] * 50 + [1] * 49 + [2])[:, None]
+    assert estimate(x[:, 0] % 2, x, dist="choice(a=5000,b=4999,c=1)").warnings == ()
+
+
+TWELVE = [f"choice({','.join(f'k{k}' for k in range(12))})", *["uniform(0,1)"] * 3]
+SIZES = np.array([1, 3.1, 0.4, 2.2, 1.7, 5, 0.9, 2.8, 3.9, 1.2, 0.2, 4.4])
+
+
+def test_a_product_with_many_labels_is_fitted_closely():
+    x = transform(construct(256, 4, method="cbc-polish").points(), TWELVE)
+    y = SIZES[x[:, 0].astype(int)] * (1 + x[:, 1]) * np.cos(x[:, 2]) + x[:, 3]
+    result = estimate(y, x, dist=TWELVE)
+    assert result.low < SIZES.mean() * 1.5 * np.sin(1) + 0.5 < result.high < result.low + 5e-5
+
+
+def test_any_label_may_act_with_another_input():
+    x = transform(construct(256, 4, method="cbc-polish").points(), TWELVE)
+    for label in (3, 7):  # Their own effects stand out least.
+        y = SIZES[x[:, 0].astype(int)] + (x[:, 0] == label) * (x[:, 1] - 0.5)
+        assert estimate(y, x, dist=TWELVE).unexplained < 1e-20

@@ -258,3 +258,33 @@ def test_an_integral_has_the_covariance(fit):
     result = integrate(lambda x: x.prod(axis=1), 2, dist=laws, rtol=1e-4, fit=fit, seed=1)
     assert result.converged
     assert result.low < 5 * 3 - 0.4 * 1 * 2 < result.high
+
+
+def test_the_interval_allows_for_that_tail():
+    laws = ["a=uniform(0,1)", "b=lognormal(0,1.5)", "correlation(a,b)=0.36"]
+    x = transform(construct(128, 2, method="cbc-polish").points(), laws)
+    assert "the tail of input 'a'" in " ".join(estimate(x[:, 1], x, dist=laws).notes)
+
+
+def test_a_reordered_hypercube_need_not_be_even_in_what_the_copula_leaves():
+    laws = ["normal(0,1)", "correlation(x1,x2)=0.7"]
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        first = ndtri((rng.permutation(100) + 0.5) / 100)
+        rest = rng.standard_normal(100)
+        x = np.column_stack([first, 0.7 * first + 0.51**0.5 * rest])
+        assert estimate(rest, x, dist=laws).warnings == ()
+
+
+def test_the_forecast_counts_the_copula():
+    laws = ["normal(0,1)", "correlation(x1,x2)=0.5"]
+    assert space_of(laws).seconds(10**8) > space_of(laws[:1]).seconds(10**8)
+
+
+def test_a_large_group_is_named_by_its_first_inputs(cli):
+    laws = ["normal(0,1)", *(f"correlation(x{j},x{j + 1})=0.3" for j in range(1, 6))]
+    x = transform(construct(64, 6, method="cbc-polish").points(), laws)
+    np.save("x.npy", x)
+    np.save("y.npy", x.sum(axis=1))
+    report = cli("estimate y.npy --points x.npy " + " ".join(f"--dist {law}" for law in laws)).out
+    assert report.splitlines()[-1].startswith(b"correlated: x1, x2, x3, x4, ... ")
