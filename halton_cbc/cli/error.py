@@ -80,8 +80,7 @@ def _squared_errors(
     run: Invocation, subject: Subject, measure: Measure, by_dim: bool
 ) -> tuple[float, ...] | None:
     """Return the squared figures, of which the last is the whole set's; or None on a dry run."""
-    from halton_cbc.measures.discrepancies import measure_squared
-    from halton_cbc.paper.pair_sums import error_cost
+    from halton_cbc.measures.discrepancies import measure_cost, measure_squared
     from halton_cbc.paper.precision import to_doubles
 
     problem, forecast, job = subject.problem, subject.forecast, subject.job
@@ -89,7 +88,8 @@ def _squared_errors(
         # Another method is no way round a limit: its pairs would be visited too.
         costs = tuple(cost._replace(instead=None) for cost in forecast.costs)
         return job.run().squared_errors if run.proceeds(forecast._replace(costs=costs)) else None
-    if not run.proceeds(forecast, error_cost(problem.n, problem.dim, run.settings, by_dim)):
+    cost = measure_cost(problem.n, measure, problem.weights, run.settings, by_dim)
+    if not run.proceeds(forecast, cost):
         return None
     return to_doubles(
         measure_squared(subject.points(), measure, problem.weights, run.settings, by_dim)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _BAR_AFTER_SECONDS = 0.5
 _FIRST_LINE_SECONDS = 5.0
 _LONGEST_SILENCE_SECONDS = 300.0
-_ACTIVITIES = {"error": "measuring"}
+_ACTIVITIES = {"error": "measuring", "tie": "settling a near tie"}
 """Stages whose own names would mislead in a log."""
 
 

@@ -57,7 +57,7 @@ def command(header: bool, keep_values: bool, **options: Any) -> None:
         subject = Subject(run)
     problem, columns = subject.problem, subject.columns
     assert columns
-    if not run.proceeds(subject.forecast, *polish_costs(problem.n, problem.dim, run.settings)):
+    if not run.proceeds(subject.forecast, *polish_costs(problem.n, problem.weights, run.settings)):
         return
     design = Design(columns.values, columns.labels, subject.box)
     points = polished_design(design, problem.weights, run.settings, run.store, keep_values)

@@ -25,6 +25,8 @@ TILE, SUM_LANES = 64, 8
 """The points on each side of a tile of pairs, and the running sums along one side."""
 BLOCK_TILE, PIECE_TILES = 8, 127
 """The points of one residue that lie side by side, and the most such tiles in one 63-bit sum."""
+LIMB_BITS = 32
+"""A class sum that is too long for 63 bits is cut here, into a low and a high limb."""
 DOUBLE, WIDE = 8, 16
 """The bytes of a double or an int64, and of a 128-bit integer."""
 

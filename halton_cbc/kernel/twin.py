@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from halton_cbc.kernel.arrays import (
     BLOCK,
     LANES,
+    LIMB_BITS,
     TILE,
     Axis,
     Blocks,
@@ -69,13 +70,13 @@ def pair_sums(
     floor: float,
     first_lag: int,
     end_lag: int,
-    by_dim: bool,
+    first_prefix: int,
     out: Floats,
     stop: bytearray,
 ) -> None:
-    """Add the sum of B_nh − floor over first_lag ≤ |n − h| < end_lag to the last row of `out`.
+    """Add the sum of B_nh − floor over first_lag ≤ |n − h| < end_lag to the rows of `out`.
 
-    With `by_dim`, row j gets the sum for coordinates 0..j. A row is (high, low) of the sum,
+    Each row j ≥ first_prefix gets the sum for coordinates 0..j. A row is (high, low) of the sum,
     then of the sum weighted by `lag_weights[j, |n − h|]` unless that array is empty. Factors
     marked `small` hold y − 1. The floor is 0, or the empty product if no y is below 1, as
     it must be if any is small.
@@ -97,7 +98,7 @@ def pair_sums(
             else:
                 product *= factor
             ordinary, tiny = ordinary or not small[j], tiny or bool(small[j])
-            if by_dim or j == factors.dim - 1:
+            if j >= first_prefix:
                 parts = [product - np.minimum(product, floor)] if ordinary else []
                 parts += [product * excess] if tiny else []
                 sums = np.hstack([_block_sums(part) for part in parts])
@@ -114,7 +115,7 @@ def distance_sums(
     empty: float,
     first_point: int,
     end_point: int,
-    by_dim: bool,
+    first_prefix: int,
     out: Floats,
     stop: bytearray,
 ) -> None:
@@ -135,7 +136,7 @@ def distance_sums(
                 return
             d = np.abs(own[..., j, 0] - partners[:, j, 0].ravel())
             products *= (own[..., j, 1] + partners[:, j, 1].ravel()) + d * (linear + square * d)
-            if by_dim or j == len(out) - 1:
+            if j >= first_prefix:
                 _add_compensated(out[j, :2], _block_sums(products, TILE))
 
 
@@ -224,19 +225,22 @@ def _add_cyclic(target: Ints, at: int, terms: Ints) -> None:
     add_wide(target[: len(terms) - before_wrap], terms[before_wrap:])
 
 
-def fold(axis: Axis, ledger: Ints, level: int, classes: Ints, sums: Ints) -> None:
+def fold(
+    axis: Axis, ledger: Ints, level: int, classes: Ints, sums: Ints, is_high: bool = False
+) -> None:
     """Add rows of class sums to a ledger of 128-bit integers, each stored as (low, high).
 
     The classes come in couples c, p − c, and each column of `sums` adds up to less than 2^63.
-    Its rows are padded to a multiple of 8.
+    Its rows are padded to a multiple of 8. With `is_high` they count 2^LIMB_BITS times.
     """
+    raised = LIMB_BITS if is_high else 0
     n, p, period = axis.n, axis.base, axis.base ** (level + 1)
     digits = axis.leap * classes % p
     total, moment = np.zeros(n, dtype=object), np.zeros(n, dtype=object)
     for shift in range(0, 63, _LIMB):
         limb = (sums[:, :n] >> shift) & (2**_LIMB - 1)
-        total += limb.sum(axis=0).astype(object) << shift
-        moment += ((2 * digits - p) @ limb).astype(object) << shift
+        total += limb.sum(axis=0).astype(object) << (shift + raised)
+        moment += ((2 * digits - p) @ limb).astype(object) << (shift + raised)
     add_wide(ledger[:n], from_exact(total))
     if level == axis.digits - 1:
         add_wide(ledger[n : 2 * n], from_exact(moment))
@@ -249,7 +253,7 @@ def fold(axis: Axis, ledger: Ints, level: int, classes: Ints, sums: Ints) -> Non
     _add_cyclic(z, period * axis.inverse_leap % axis.size, removed)
     doubled = np.zeros((n, 2), dtype=np.int64)
     for digit, row in zip(digits.tolist(), sums, strict=True):
-        doubled[:, 0] = 2 * row[:n]
+        doubled[:, 0], doubled[:, 1] = row[:n] << (1 + raised), row[:n] >> (63 - raised)
         _add_cyclic(z, digit * (period // p) * axis.inverse_leap % axis.size, doubled)
 
 

@@ -10,9 +10,10 @@ from decimal import Decimal, localcontext
 
 import numpy as np
 
-from halton_cbc.kernel.arrays import Floats, Ints
+from halton_cbc.kernel.arrays import Ints
 from halton_cbc.paper.digits import digit_count
 from halton_cbc.paper.error import Terms
+from halton_cbc.paper.pair_means import LagWeights
 from halton_cbc.paper.points import classify
 from halton_cbc.paper.precision import (
     HEADROOM,
@@ -71,12 +72,12 @@ def random_shift_means(
         return [t / (Decimal(empty) * n * n) - c for t, c in zip(totals, constants, strict=True)]
 
 
-def next_distances(n: int, primes: Sequence[int]) -> Floats:
-    """Return the lag weights that `step_means` needs: (s, N), with D of the next base."""
+def next_distances(n: int, primes: Sequence[int]) -> LagWeights:
+    """Return the lag weights that `step_means` needs: for each prefix, D of the next base."""
     table = np.zeros((len(primes), n))
     for row, base in zip(table, primes[1:], strict=False):
         row[:] = np.add(*mean_distance(np.arange(n), base))
-    return table
+    return LagWeights(primes[1:], table)
 
 
 def step_means(

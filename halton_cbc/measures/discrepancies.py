@@ -18,8 +18,10 @@ import numpy as np
 
 from halton_cbc.kernel.arrays import Factors, Floats, tiled
 from halton_cbc.measures import L2_STAR, SOBOLEV, Measure
-from halton_cbc.paper.error import check_resolved, mean_factor, sobolev_terms
-from halton_cbc.paper.pair_sums import sum_over_pairs
+from halton_cbc.paper.divided_sums import Row
+from halton_cbc.paper.error import check_resolved, error_cost, mean_factor, sobolev_terms
+from halton_cbc.paper.pair_means import Route
+from halton_cbc.paper.pair_sums import pass_cost, sum_over_pairs
 from halton_cbc.paper.precision import (
     HEADROOM,
     PRECISE,
@@ -28,6 +30,7 @@ from halton_cbc.paper.precision import (
     excess_products,
     fits,
 )
+from halton_cbc.runtime.costs import Cost
 from halton_cbc.runtime.errors import RangeError
 from halton_cbc.runtime.settings import Settings
 
@@ -77,7 +80,7 @@ def _discrepancy_squared(
         raise RangeError("the discrepancy is outside the range of a double; use fewer dimensions")
     empty = empty_product(top)
     arguments = (tiled(points.T, own, np.float64), n, form.linear, form.square, empty)
-    sums = sum_over_pairs("distance_sums", arguments, n, dim, by_dim, settings)
+    sums = sum_over_pairs("distance_sums", arguments, n, dim, dim if by_dim else 1, settings)
     singles, found = DoubleDouble.of(empty), []
     with localcontext(PRECISE):
         for j, row in enumerate(z):
@@ -90,6 +93,10 @@ def _discrepancy_squared(
     return found
 
 
+def _l2_star_route(n: int, dim: int, by_dim: bool) -> Route:
+    return Route.of(n, [Row.ORDINARY] * dim, by_dim)
+
+
 def _l2_star_squared(points: Floats, settings: Settings, by_dim: bool) -> list[Decimal]:
     """Return the squared L2-star discrepancy of every prefix if `by_dim`, else of the whole."""
     n, dim = points.shape
@@ -97,18 +104,27 @@ def _l2_star_squared(points: Floats, settings: Settings, by_dim: bool) -> list[D
     factors = Factors.zeros(n, dim, math.ldexp(1.0, HEADROOM))
     y = factors.values[:, :n]
     np.subtract(1, points.T, out=y)
-    arguments = (factors, bytes(dim), np.empty(0), 0.0)  # None small, no lag weights, no floor.
-    sums = sum_over_pairs("pair_sums", arguments, n, dim, by_dim, settings)
+    means = _l2_star_route(n, dim, by_dim).means(factors, 0, settings)
     a, found = DoubleDouble.of(factors.empty), []
     with localcontext(PRECISE):
         empty = Decimal(factors.empty)
         for j, row in enumerate(y):
             a = a.times(mean_factor(row, 1.0))
-            if j in sums:
-                b, _ = sums[j]
-                found.append(Decimal(3) ** -(j + 1) + (b / n - 2 * a.total()) / empty / n)
+            if j in means:
+                found.append(Decimal(3) ** -(j + 1) - 2 * a.total() / empty / n + means[j].plain)
                 check_resolved(found[-1], empty, "use fewer dimensions")
     return found
+
+
+def measure_cost(
+    n: int, measure: Measure, weights: Sequence[float], settings: Settings, by_dim: bool
+) -> Cost:
+    """Estimate `measure_squared`."""
+    if measure == SOBOLEV:
+        return error_cost(n, weights, settings, by_dim)
+    if measure == L2_STAR:
+        return _l2_star_route(n, len(weights), by_dim).cost(settings)
+    return pass_cost(n, len(weights), len(weights) if by_dim else 1, settings)
 
 
 def measure_squared(

@@ -9,8 +9,7 @@ from decimal import Decimal
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.measures.averages import mean_cost, next_distances, random_shift_means, step_means
 from halton_cbc.paper.bounds import hypotheses_met, log_bounds
-from halton_cbc.paper.error import sobolev_terms
-from halton_cbc.paper.pair_sums import error_cost
+from halton_cbc.paper.error import error_cost, sobolev_terms
 from halton_cbc.paper.precision import PRECISE, fits, to_doubles
 from halton_cbc.runtime.costs import Cost
 from halton_cbc.runtime.settings import Settings
@@ -80,9 +79,12 @@ class BoundReport:
     rows: tuple[BoundRow, ...]
 
 
-def verify_cost(n: int, dim: int, is_searched: bool, settings: Settings) -> Cost:
+def verify_cost(
+    n: int, primes: Sequence[int], weights: Sequence[float], is_searched: bool, settings: Settings
+) -> Cost:
     """Estimate `verify`. The step means take about as long again as the means over shifts."""
-    cost, means = error_cost(n, dim, settings), mean_cost(n, dim)
+    cost = error_cost(n, weights, settings, lag_bases=primes[1:] if is_searched else ())
+    means = mean_cost(n, len(primes))
     return cost._replace(seconds=cost.seconds + means.seconds * (2.5 if is_searched else 1.5))
 
 

@@ -6,7 +6,8 @@ sequences". Numbers in brackets are its equations. man/method.md fixes the lette
 primes     the bases
 digits     the radical inverse, the Monna map and the three shifts, exactly (section 1)
 points     the shifted points, as doubles
-error      the worst-case error (2), with `pair_sums` for its double sum and `precision`
+error      the worst-case error (2), with `precision`. For its double sum, `pair_means` chooses
+           between `pair_sums` and `divided_sums`
 bounds     Theorem 1 (3) and Theorem 2 (9)
 
 Algorithm 1 is in halton_cbc/search/algorithm1.py.

@@ -7,9 +7,8 @@ The paper's equation (2) is e² = c − 2·mean(a) + mean(B), where
     B_nh = Π_j (1 + γ_j·min(1 − x_nj, 1 − x_hj)).
 
 The three terms are about 1 and e² about 1/N². So c and a are worked in extended precision, from
-the same rounded factors as B, and all three are carried as their excess over 1. B is summed in
-fixed blocks, and the blocks without loss. Small weights multiply into a separate excess, which
-1 + γ would round away.
+the same rounded factors as B, and all three are carried as their excess over 1. Small weights
+multiply into a separate excess, which 1 + γ would round away. `pair_means` sums B.
 """
 
 import math
@@ -22,7 +21,8 @@ from typing import NamedTuple
 import numpy as np
 
 from halton_cbc.kernel.arrays import Factors, Floats
-from halton_cbc.paper.pair_sums import sum_over_pairs
+from halton_cbc.paper.divided_sums import Row
+from halton_cbc.paper.pair_means import LagWeights, Route
 from halton_cbc.paper.precision import (
     HEADROOM,
     PRECISE,
@@ -30,10 +30,10 @@ from halton_cbc.paper.precision import (
     empty_product,
     excess_products,
 )
+from halton_cbc.runtime.costs import Cost
 from halton_cbc.runtime.errors import RangeError
 from halton_cbc.runtime.settings import Settings
 
-_NO_WEIGHTS = np.empty(0)
 _SMALL_WEIGHT = 2.0**-22
 """Below this, the factor 1 + γ(1 − x) would keep fewer than 30 bits of x."""
 _SMALL_TOTAL = 2.0**-4
@@ -47,8 +47,19 @@ class Terms(NamedTuple):
     singles: Decimal
     pairs: Decimal
     weighted_pairs: Decimal
-    """The mean of B_nh · lag_weights[|n − h|], if lag weights were given."""
+    """The mean of B_nh times the weight of its lag, if lag weights were given."""
     squared_error: Decimal
+
+
+def error_cost(
+    n: int,
+    weights: Sequence[float],
+    settings: Settings,
+    by_dim: bool = True,
+    lag_bases: Sequence[int] = (),
+) -> Cost:
+    """Estimate `sobolev_terms`, given the bases of its lag weights."""
+    return Route.of(n, _rows(weights), by_dim, lag_bases).cost(settings)
 
 
 def sobolev_terms(
@@ -56,15 +67,17 @@ def sobolev_terms(
     weights: Sequence[float],
     settings: Settings,
     by_dim: bool = False,
-    lag_weights: Floats = _NO_WEIGHTS,
+    lag_weights: LagWeights | None = None,
 ) -> list[Terms]:
     """Return the terms of (2) for every prefix if `by_dim`, else for all coordinates alone.
 
-    `points` has the shape (N, s). `lag_weights` is empty, or has the shape (s, N).
+    `points` has the shape (N, s). Lag weights need `by_dim`.
     A prefix gives the same bits either way, and whatever coordinates follow it.
     """
     n, dim = points.shape
-    factors, small = _sobolev_factors(points, weights)
+    route = Route.of(n, _rows(weights), by_dim, lag_weights.bases if lag_weights else ())
+    small = [row != Row.ORDINARY for row in route.rows]
+    factors = _sobolev_factors(points, weights, small)
     y = factors.values[:, :n]
 
     def singles() -> Iterator[DoubleDouble]:
@@ -76,19 +89,15 @@ def sobolev_terms(
                 excess = excess.plus(excess.plus(empty).times(term))
             yield excess
 
-    arguments = (factors, small, lag_weights, factors.empty)
-    sums = sum_over_pairs("pair_sums", arguments, n, dim, by_dim, settings)
+    means = route.means(factors, 1, settings, lag_weights)
     first_positive = next((j for j, weight in enumerate(weights) if weight), dim)
     found = []
     with localcontext(PRECISE):
         empty = Decimal(factors.empty)
         for j, (c, a) in enumerate(zip(excess_products(weights, 3), singles(), strict=True)):
-            if j not in sums:
+            if j not in means:
                 continue
-            mean_b, weighted = (value / (empty * n * n) for value in sums[j])
-            if lag_weights.size:
-                pair_counts = DoubleDouble.of(2.0 * (n - np.arange(n)))
-                weighted += pair_counts.times(DoubleDouble.of(lag_weights[j])).total() / (n * n)
+            mean_b, weighted = means[j]
             mean_a = a.total() / (empty * n)
             found.append(Terms(c, mean_a, mean_b, weighted, c - 2 * mean_a + mean_b))  # (2)
             if j >= first_positive:
@@ -96,11 +105,20 @@ def sobolev_terms(
     return found
 
 
-def _sobolev_factors(points: Floats, weights: Sequence[float]) -> tuple[Factors, bytes]:
-    """Return y = 1 + γ(1 − x), and flags for the "small" coordinates, whose rows hold y − 1."""
+def _rows(weights: Sequence[float]) -> list[Row]:
+    """Say what the row of factors holds for each of these weights."""
+
+    def row(weight: float, total: float) -> Row:
+        if not weight:
+            return Row.ZERO
+        return Row.SMALL if weight < _SMALL_WEIGHT or total < _SMALL_TOTAL else Row.ORDINARY
+
+    return list(map(row, weights, accumulate(weights)))
+
+
+def _sobolev_factors(points: Floats, weights: Sequence[float], small: Sequence[bool]) -> Factors:
+    """Return y = 1 + γ(1 − x), or y − 1 for the coordinates that are marked small."""
     n, dim = points.shape
-    totals = zip(weights, accumulate(weights), strict=True)
-    small = bytes(weight < _SMALL_WEIGHT or total < _SMALL_TOTAL for weight, total in totals)
     factors = Factors.zeros(n, dim, 1.0)
     y = factors.values[:, :n]
     np.subtract(1, points.T, out=y)
@@ -113,8 +131,8 @@ def _sobolev_factors(points: Floats, weights: Sequence[float]) -> tuple[Factors,
             f"the squared error is above 1e{digits}, outside the range of a double; "
             "use smaller weights or fewer dimensions"
         )
-    y += np.where(list(small), 0.0, 1.0)[:, None]
-    return factors._replace(empty=empty_product(top)), small
+    y += np.where(small, 0.0, 1.0)[:, None]
+    return factors._replace(empty=empty_product(top))
 
 
 def mean_factor(z: Floats, weight: float) -> DoubleDouble:

@@ -28,30 +28,39 @@ _ROWS = 24
 """It also holds this many arrays of N doubles, for the terms in extended precision."""
 
 
-def error_cost(n: int, dim: int, settings: Settings, by_dim: bool = True) -> Cost:
-    """Estimate a worst-case error or a discrepancy, most of which is `sum_over_pairs`."""
-    rate = (_PAIR_SECONDS_BY_DIM if by_dim else _PAIR_SECONDS)[kernel_name()]
-    workers = settings.thread_count() * settings.ranks.size
-    fixed = _COORDINATE_SECONDS_BY_DIM if by_dim else _COORDINATE_SECONDS
-    seconds = dim * (n * n / 2 * rate / workers + n * _VALUE_SECONDS + fixed)
-    needed = DOUBLE * row_stride(n) * (_ARRAYS * dim + _ROWS)
+def pass_seconds(n: int, dim: int, prefixes: int) -> float:
+    """Estimate `sum_over_pairs` on one thread."""
+    one, every = _PAIR_SECONDS[kernel_name()], _PAIR_SECONDS_BY_DIM[kernel_name()]
+    rate = one + (every - one) * (prefixes - 1) / max(1, dim - 1)
+    return dim * n * n / 2 * rate if prefixes else 0.0
+
+
+def pass_cost(n: int, dim: int, prefixes: int, settings: Settings, scratch: int = 0) -> Cost:
+    """Estimate an error or a discrepancy, with a `sum_over_pairs` for so many prefixes, if any.
+
+    `scratch` is the bytes of any other sums, which are freed before the terms are worked out.
+    """
+    fixed = _COORDINATE_SECONDS_BY_DIM if prefixes > 1 else _COORDINATE_SECONDS
+    workers, row = settings.thread_count() * settings.ranks.size, DOUBLE * row_stride(n)
+    seconds = pass_seconds(n, dim, prefixes) / workers + dim * (n * _VALUE_SECONDS + fixed)
+    needed = row * _ARRAYS * dim + max(row * _ROWS, scratch)
     return Cost("computing the error", dim * n * n, seconds, needed, barrier=pair_barrier(n))
 
 
 def sum_over_pairs(
-    loop: str, arguments: tuple[object, ...], n: int, dim: int, by_dim: bool, settings: Settings
+    loop: str, arguments: tuple[object, ...], n: int, dim: int, prefixes: int, settings: Settings
 ) -> dict[int, tuple[Decimal, Decimal]]:
-    """Return {j: (sum, weighted sum)} over the coordinates 0..j: each j if `by_dim`, else the last.
+    """Return {j: (sum, weighted sum)} over the coordinates 0..j, for the last `prefixes` of the j.
 
     `loop` is the kernel's "pair_sums" or "distance_sums", and `arguments` are its leading ones.
     The bands depend on N alone, and their sums are added exactly, so the result does not depend on
     the threads or the ranks.
     """
     progress = partial(settings.progress, "error")
-    job = (loop, arguments, n, dim, by_dim, settings.threads)
+    job = (loop, arguments, n, dim, dim - prefixes, settings.threads)
     sums = settings.ranks.run(_sum_bands, *job, progress=progress)
     progress(1.0)
-    return dict(enumerate(sums, 0 if by_dim else dim - 1))
+    return dict(enumerate(sums, dim - prefixes))
 
 
 def _sum_bands(
@@ -60,7 +69,7 @@ def _sum_bands(
     arguments: tuple[object, ...],
     n: int,
     dim: int,
-    by_dim: bool,
+    first_prefix: int,
     threads: int | None,
     progress: Callable[[float], None] = ignore,
 ) -> list[tuple[Decimal, Decimal]]:
@@ -71,8 +80,8 @@ def _sum_bands(
 
         def work(first: int) -> Floats:
             out = np.zeros((dim, 4))
-            add_band(*arguments, first, min(n, first + width), by_dim, out, pool.stop)
-            return out if by_dim else out[-1:].copy()
+            add_band(*arguments, first, min(n, first + width), first_prefix, out, pool.stop)
+            return out[first_prefix:].copy()
 
         def tick(done: int) -> None:
             progress(1 - (1 - done / len(firsts)) ** 2)  # The first bands have the most pairs.

@@ -25,14 +25,16 @@ below p^m. With the error (2) written as e² = c − 2·mean(a) + mean(B), this 
 (0, 56, 71, 4)
 
 That takes N² operations for each start. `algorithm_1` below is the same loop, but its step scores
-all the starts in one pass over the pairs.
+all the starts in one pass over the pairs, or for the first few coordinates by divide and conquer.
 """
 
 from collections.abc import Callable, Sequence
 
+from halton_cbc.runtime.costs import Cost
 from halton_cbc.runtime.ranks import Ranks
 from halton_cbc.runtime.settings import ignore
 from halton_cbc.runtime.threads import Pool
+from halton_cbc.search.divided_step import DividedStep
 from halton_cbc.search.plan import Plan, useful_threads
 from halton_cbc.search.step import Choice, Prefix, Step
 from halton_cbc.search.sweep import Sweep
@@ -68,19 +70,32 @@ def search(
     plan: Plan,
     found: Callable[[int, int], None] = ignore,
     progress: Callable[[float], None] = ignore,
+    falling_back: Callable[[Cost], None] = ignore,
+    tie_progress: Callable[[float], None] = ignore,
 ) -> list[Choice]:
     """Run `algorithm_1` on the threads and the memory of a plan; a job for `Ranks.run`.
 
     `found` is told each new leap and start, and `progress` the fraction of the work that is done.
+    A divided step that meets a near tie is done again by a pass over the pairs. `falling_back` is
+    first told that cost, and may refuse it by raising; `tie_progress` follows the pass.
     """
     with Pool(useful_threads(plan.threads or ranks.allowed_threads())) as pool:
         sweep = Sweep(n, plan, ranks, pool)
 
         def best_choice(prefix: Prefix, base: int) -> Choice:
-            def tick(fraction: float) -> None:
-                progress(plan.fraction_done(prefix.factors.dim - len(known), fraction))
+            done = prefix.factors.dim
 
-            choice = Step(prefix, base, sweep, tick).best_choice()
+            def tick(fraction: float) -> None:
+                progress(plan.fraction_done(done - len(known), fraction))
+
+            if done not in plan.divided:
+                choice = Step(prefix, base, sweep, tick).best_choice()
+            elif sure := DividedStep(prefix, base, sweep, tick).sure_choice():
+                choice = sure
+            else:
+                falling_back(plan.divided[done])
+                choice = Step(prefix, base, sweep, tie_progress).best_choice()
+                tie_progress(1.0)
             found(*choice)
             tick(1.0)
             return choice

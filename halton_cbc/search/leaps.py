@@ -76,19 +76,21 @@ class LeapMeans:
     """The mean of a step's score F over all starts, for each leap a.
 
     It falls as Σ_t (sum of B at lag t) · c'(p − c') / p^v rises, for c' = a·c. `totals` has those
-    sums of B, as `Sweep.totals` does.
+    sums of B, as `Sweep.totals` does: for every lag, or for `lags` that stand for their couples.
     """
 
-    def __init__(self, axis: Axis, totals: Ints) -> None:
+    def __init__(self, axis: Axis, totals: Ints, lags: Ints | None = None) -> None:
         self._axis, self._totals = axis, totals
-        self._levels, self._classes = classify(np.arange(axis.n), axis.base)
+        lags = np.arange(axis.n) if lags is None else lags
+        self._levels, self._classes = classify(lags, axis.base)
 
-    def best(self) -> list[int]:
-        """Return the two best leaps up to p/2, the smaller in a tie."""
+    def best(self, count: int = 2) -> list[int]:
+        """Return the best leaps up to p/2, the smaller in a tie."""
         p = self._axis.base
-        sums = (self._totals[:, 0] * 2.0**30 + self._totals[:, 1]) / p**self._levels
+        high, low = self._totals.T.astype(np.float64)
+        sums = (high * 2.0**30 + low) / p**self._levels
         by_class = np.bincount(np.minimum(self._classes, p - self._classes), sums, p // 2 + 1)
-        return best_leaps(by_class.astype(np.float64), p, 2)
+        return best_leaps(by_class.astype(np.float64), p, count)
 
     def gap(self, leap: int, other: int) -> float:
         """Return mean F for `leap` minus that for `other`, in quanta of B. It is rounded once."""

@@ -1,18 +1,20 @@
 """What a search will cost, and how it spends its memory budget.
 
 Memory is slow when it is first touched, so diagonals of B are kept only if they save more than
-that. If none is kept, a search without leaps takes the pairs of level 0 by blocks.
+that. If none is kept, a search without leaps takes the pairs of level 0 by blocks. The first
+few steps divide and conquer if that is forecast to be faster. None of this changes the result.
 """
 
 from collections.abc import Sequence
-from itertools import accumulate
+from itertools import accumulate, takewhile
 from typing import NamedTuple
 
 from halton_cbc.kernel import kernel_name
 from halton_cbc.kernel.arrays import BLOCK_TILE, DOUBLE, KEPT_STEP, WIDE, Axis, ceil_div, row_stride
+from halton_cbc.kernel.divide import Division, can_divide
 from halton_cbc.paper.digits import digit_count
 from halton_cbc.runtime.costs import Cost, pair_barrier
-from halton_cbc.runtime.limits import MAX_CANDIDATES
+from halton_cbc.runtime.limits import MAX_CANDIDATES, WORK_PER_SECOND
 from halton_cbc.runtime.settings import Settings
 
 _FIRST_TOUCH_SECONDS = 2.5e-9
@@ -21,6 +23,8 @@ KEEP_FROM = 4
 """With fewer coordinates than this, recomputing B is as fast as reading it."""
 MAX_LEAPS = 4
 """The leaps that a step scores: the two best, and their mirrors."""
+ALL_LEAPS_BASE = MAX_LEAPS + 1
+"""Up to this base, those are all the leaps that there are."""
 _MAX_BATCH_LAGS = 512
 """Lags whose class sums can be added up without overflowing an int64."""
 _MIN_BATCH_LAGS, _GOOD_BATCH_LAGS = 64, 256
@@ -47,6 +51,8 @@ _TWIN_BYTES_PER_VALUE = 400
 """The twin's walk holds about eight arrays of Python integers, each of some 50 bytes."""
 _SCREENING_BYTES_PER_RESIDUE = 64
 """The powers, FFTs and gains that screen the leaps of one base."""
+_COUPLE_FOLD_SECONDS = 1.5e-8
+"""Folding one point's sums of a divided couple into one ledger."""
 
 
 class _Rates(NamedTuple):
@@ -62,7 +68,7 @@ class _Rates(NamedTuple):
     folded: float
     """Folding one class sum into one ledger."""
     candidate: float
-    """Scoring one start."""
+    """Scoring one start, for each of its digits but one."""
     coordinate: float
     """Python's own work on the step."""
     residue: float
@@ -91,6 +97,9 @@ class Plan(NamedTuple):
     cost: Cost
     timetable: list[float]
     """The seconds that are expected to pass until each step begins, and until the last ends."""
+    divided: dict[int, Cost]
+    """The steps that divide and conquer, by the number of coordinates before them. Each has the
+    cost of the pass over the pairs that a near tie would call for."""
 
     def fraction_done(self, step: int, fraction: float) -> float:
         """Return how far the search is, once this fraction of a step is done."""
@@ -136,6 +145,20 @@ def suits_blocks(n: int, base: int, done: int) -> bool:
     return done > 0 and base > 2 and n >= _SHORTEST_BLOCK * base
 
 
+def _leap_count(axis: Axis, leaps: bool) -> int:
+    return min(MAX_LEAPS, axis.base - 1) if leaps else 1
+
+
+def _scoring_seconds(axis: Axis, leaps: bool, workers: int) -> float:
+    """Estimate all of a step but the making and the folding of its class sums."""
+    rate = _RATES[kernel_name()]
+    scoring = axis.size * max(1, axis.digits - 1) * rate.candidate
+    if not leaps:
+        return scoring + rate.coordinate
+    scoring *= _LEAP_SLOWDOWN * max(1, _leap_count(axis, leaps) / workers)
+    return scoring + 2.5 * rate.coordinate + axis.base * rate.residue
+
+
 def step_seconds(axis: Axis, done: int, kept: float, leaps: bool, workers: int) -> float:
     """Estimate the time for the coordinate after `done`, with the fraction `kept` of B kept."""
     rate, n, base = _RATES[kernel_name()], axis.n, axis.base
@@ -144,13 +167,45 @@ def step_seconds(axis: Axis, done: int, kept: float, leaps: bool, workers: int) 
     if not (kept or leaps) and suits_blocks(n, base, done):
         by_blocks = n * n / 2 * (rate.block_pair + done * rate.block_factor)
         passing = (passing + (base - 1) * by_blocks) / base
-    folding = n * min(base, 2 * n) * rate.folded
-    scoring = axis.size * rate.candidate
-    if not leaps:
-        return (passing + folding) / workers + scoring + rate.coordinate
-    scoring *= _LEAP_SLOWDOWN * MAX_LEAPS / min(MAX_LEAPS, workers)
-    fixed = 2.5 * rate.coordinate + base * rate.residue
-    return (passing + MAX_LEAPS * folding) / workers + scoring + fixed
+    folding = n * min(base, 2 * n) * rate.folded * (MAX_LEAPS if leaps else 1)
+    return (passing + folding) / workers + _scoring_seconds(axis, leaps, workers)
+
+
+def division_of(axis: Axis, done: int) -> Division:
+    """Describe the class sums after `done` coordinates. With none, a constant stands in for one."""
+    return Division(axis.n, axis.base, max(1, done))
+
+
+def divided_readings(axis: Axis, leaps: bool, at_once: int) -> int:
+    """Return how often a divided step makes its sums: to choose leaps, and for each group."""
+    chooses = leaps and axis.base > ALL_LEAPS_BASE
+    return chooses + ceil_div(_leap_count(axis, leaps), at_once)
+
+
+def _divided_seconds(axis: Axis, done: int, leaps: bool, at_once: int, workers: int) -> float:
+    """Estimate a divided step that can score so many leaps at once."""
+    division = division_of(axis, done)
+    summing = divided_readings(axis, leaps, at_once) * division.seconds(workers)
+    # Each ledger takes one thread at a time, while the others go on summing.
+    folding = division.couple_count() * axis.n * _COUPLE_FOLD_SECONDS
+    folding += WIDE * axis.ledger_length * _FIRST_TOUCH_SECONDS
+    shared = summing + _leap_count(axis, leaps) * folding / workers
+    return max(shared, folding) + _scoring_seconds(axis, leaps, workers)
+
+
+def _divided_steps(
+    axes: Sequence[Axis], done: int, leaps: bool, spare: int, ranks: int, workers: int
+) -> dict[int, tuple[float, float]]:
+    """Return the steps that are faster divided, with their seconds on the workers and on one."""
+    found = {}
+    for d, axis in takewhile(lambda step: can_divide(step[0]), enumerate(axes, done)):
+        if leaps and axis.base > ALL_LEAPS_BASE and d < 2:
+            continue  # The choice of its leaps would nearly always be in doubt.
+        at_once = 1 + spare // _scoring_bytes(axis, leaps, ranks)
+        own, alone = (_divided_seconds(axis, d, leaps, at_once, k) for k in (workers, 1))
+        if own < step_seconds(axis, d, 0, leaps, workers):
+            found[d] = own, alone
+    return found
 
 
 def _triangle_bytes(n: int) -> int:
@@ -169,8 +224,10 @@ def _scoring_bytes(axis: Axis, leaps: bool, ranks: int) -> int:
     if kernel_name() == "numpy":
         return ledger + _TWIN_BYTES_PER_VALUE * (axis.size + axis.n)
     # c/scores.c has 2m − 1 streams with a table of M/p each. Their running values, its scratch and
-    # its reversed digits come to less than six more.
-    tables = WIDE * (2 * axis.digits + 5) * (axis.size // axis.base)
+    # its reversed digits come to less than six more. With many digits it has one stream at a time,
+    # and two sums of M.
+    count = 2 * axis.digits + 5 if axis.digits <= axis.base + 1 else 2 * axis.base + 4
+    tables = WIDE * count * (axis.size // axis.base)
     by_point = 2 * WIDE * axis.n  # a, and the row sums of B
     scores = (DOUBLE + 1) * axis.size  # each with a flag for "tied"
     screening = _SCREENING_BYTES_PER_RESIDUE * axis.base if leaps else 0
@@ -209,15 +266,30 @@ def plan_search(n: int, primes: Sequence[int], done: int, leaps: bool, settings:
     needed = scoring + row_bytes * (dim + _WORKING_ROWS + threads * rows)
     if not leaps:  # The factors again as blocks, with their padding.
         needed += row_bytes * dim * (_SHORTEST_BLOCK + BLOCK_TILE) // _SHORTEST_BLOCK
+    workers = threads * ranks
+    divided = _divided_steps(axes, done, leaps, settings.spare_memory(needed), ranks, workers)
+    passed = [axis for d, axis in enumerate(axes, done) if d not in divided]
+    # A divided step frees its scratch before it scores, so until then it holds only the ledger.
+    summing = (
+        WIDE * axes[d - done].ledger_length + division_of(axes[d - done], d).scratch_bytes(threads)
+        for d in divided
+    )
+    needed += max(0, max(summing, default=0) - scoring)
     spare = settings.spare_memory(needed)
 
     # The spare memory goes in turn to leaps, a ledger for each thread, batches, and keeping B.
     retained, at_once = 0, 1
-    if leaps and axes:
-        wanted = max(_class_sum_bytes(axis, threads) for axis in axes)
+    if leaps and passed:
+        wanted = max(_class_sum_bytes(axis, threads) for axis in passed)
         retained, at_once = _share_for_leaps(spare, wanted, scoring, threads)
-    extra = retained + (at_once - 1) * scoring
-    copied = max((WIDE * a.ledger_length for a in axes if _is_worth_copying(a)), default=0)
+    # A divided step retains no sums, so it should score all its leaps at once.
+    together = (
+        _leap_count(axes[d - done], leaps) * _scoring_bytes(axes[d - done], leaps, ranks)
+        for d in divided
+    )
+    ledgers = max(at_once * scoring, min(max(together, default=0), scoring + spare - retained))
+    extra = retained + ledgers - scoring
+    copied = max((WIDE * a.ledger_length for a in passed if _is_worth_copying(a)), default=0)
     copies = min((threads - 1) * copied, (spare - extra) // 4)
     extra += copies
     further_rows = _batch_rows(n, _GOOD_BATCH_BYTES) - rows
@@ -231,18 +303,27 @@ def plan_search(n: int, primes: Sequence[int], done: int, leaps: bool, settings:
     for kept in {0, room}:
         share = min(1.0, kept * ranks / _triangle_bytes(n))
         steps = [
-            step_seconds(a, d, share, leaps, threads * ranks) for d, a in enumerate(axes, done)
+            divided[d][0] if d in divided else step_seconds(axis, d, share, leaps, workers)
+            for d, axis in enumerate(axes, done)
         ]
         options.append((sum(steps) + kept * _FIRST_TOUCH_SECONDS / threads, kept, steps))
     seconds, kept, steps = min(options)
 
     candidates = sum(axis.size for axis in axes) * (MAX_LEAPS if leaps else 1)
-    work = max(dim * n * n, _CANDIDATE_WORK * candidates)
+    # A divided step counts as the work that takes as long, but never as more than its pairs.
+    work = sum(min(n * n, alone * WORK_PER_SECOND) for _, alone in divided.values())
+    work = max(work + len(passed) * n * n, _CANDIDATE_WORK * candidates)
     barrier = pair_barrier(n) or _candidate_barrier(axes)
     cost = Cost("the search", work, seconds, needed, extra + kept, barrier)
-    ledgers = max(_FREE_LEDGER_BYTES, at_once * scoring + copies)
+    ledgers = max(_FREE_LEDGER_BYTES, ledgers + copies)
     timetable = list(accumulate(steps, initial=0.0))
-    return Plan(leaps, settings.threads, kept, retained, ledgers, rows, cost, timetable)
+    ties = {d: _tie_cost(axes[d - done], d, leaps, workers) for d in divided}
+    return Plan(leaps, settings.threads, kept, retained, ledgers, rows, cost, timetable, ties)
+
+
+def _tie_cost(axis: Axis, done: int, leaps: bool, workers: int) -> Cost:
+    seconds = step_seconds(axis, done, 0, leaps, workers)
+    return Cost(f"settling a near tie at d = {done + 1}", axis.n * axis.n, seconds)
 
 
 def _candidate_barrier(axes: Sequence[Axis]) -> str | None:

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -88,6 +88,12 @@ class Scores(NamedTuple):
     """Of shape (M,), for each start k."""
     tolerance: float
     """Scores closer than this are tied: their difference is within its rounding error."""
+    doubt: float = 0.0
+    """How far the difference of two scores may be from that which a pass over the pairs gives."""
+
+
+Reading: TypeAlias = Callable[[Sequence[Ledger]], None]
+"""It goes through all of a step's class sums once, and folds them into each of these ledgers."""
 
 
 class Step:
@@ -103,62 +109,86 @@ class Step:
         self._plan, self._ranks, self._pool = sweep.plan, sweep.ranks, sweep.pool
         self._axis = axis_of(prefix.factors.n, base)
         self._singles, self._diagonal = prefix.rounded(self._axis)
+        self._means: LeapMeans
+        """Rank 0 has them once the class sums have been read for leaps."""
 
     def best_choice(self) -> Choice:
         """Return the leap and the start with the lowest score, on every rank."""
-        scores = self.leap_scores() if self._plan.finds_leaps else self.scores()
-        choice = self._ranks.broadcast(_lowest(scores))
+        choice = self.sure_choice()
         assert choice is not None
         return choice
 
+    def sure_choice(self) -> Choice | None:
+        """Return the same, or None if the doubt in the scores could change it."""
+        scores = self.leap_scores() if self._plan.finds_leaps else self.scores()
+        return self._ranks.broadcast(lowest(scores))
+
     def scores(self) -> Iterator[Scores]:
         """Score the starts of the paper's algorithm."""
-        batches = self._sweep.batches_or_blocks(self._axis.base, self._factors)
-        yield from self._score(batches, [1])
+        yield from self._score(self._reading(), [1])
 
     def leap_scores(self) -> Iterator[Scores]:
         """Score the starts of the two best leaps and of their mirrors."""
-        p = self._axis.base
-        batches = self._sweep.batches(p, self._factors.dim, retain=True)
-        self._pass(batches, [])
-        totals = self._sweep.totals.copy()
-        self._ranks.add(totals)
-        means = LeapMeans(self._axis, totals)
-        best = self._ranks.broadcast(means.best() if self._ranks.rank == 0 else [])
-        gap = means.gap(best[-1], best[0]) * self._diagonal.quantum
+        p, reading = self._axis.base, self._reading(for_leaps=True)
+        best = self._ranks.broadcast(self._best_leaps(reading))
         leaps = sorted({*best, *(p - leap for leap in best)})
         at_once = self._plan.leaps_at_once(self._axis, self._ranks.size)
         for i in range(0, len(leaps), at_once):
-            for scores in self._score(batches, leaps[i : i + at_once]):
+            for scores in self._score(reading, leaps[i : i + at_once]):
                 # The kernel gives F(k) − F(0). The means tie different leaps' scores together.
-                mean = 0.0 if scores.leap in (best[0], p - best[0]) else gap
+                mean = 0.0
+                if scores.leap not in (best[0], p - best[0]):
+                    mean = self._means.gap(scores.leap, best[0]) * self._diagonal.quantum
                 scores.values[:] += mean - scores.values.mean()
                 yield scores
                 del scores  # Free its memory before the next leaps are scored.
 
-    def _pass(self, batches: Sequence[Batch | BlockBatch], axes: Sequence[Axis]) -> list[Ints]:
-        """Fold every batch's class sums into one ledger for each axis."""
-        copies = self._plan.ledger_copies(axes, self._ranks.size)
-        ledgers = [Ledger(axis, copies) for axis in axes]
+    def _reading(self, for_leaps: bool = False) -> Reading:
+        """Return the pass over the pairs. Only one that is `for_leaps` can be repeated."""
+        sweep, factors, base = self._sweep, self._factors, self._axis.base
+        batches: Sequence[Batch | BlockBatch]
+        if for_leaps:
+            batches = sweep.batches(base, factors.dim, retain=True)
+        else:
+            batches = sweep.batches_or_blocks(base, factors)
 
-        def work(batch: Batch | BlockBatch) -> None:
-            sums = self._sweep.class_sums(batch, self._factors, self._diagonal.quantum)
-            for ledger in sorted(ledgers, key=lambda ledger: ledger.is_busy):
-                ledger.fold(batch, sums)
+        def read(ledgers: Sequence[Ledger]) -> None:
+            def work(batch: Batch | BlockBatch) -> None:
+                sums = sweep.class_sums(batch, factors, self._diagonal.quantum)
+                for ledger in sorted(ledgers, key=lambda ledger: ledger.is_busy):
+                    ledger.fold(batch.level, batch.classes, sums)
 
-        operations = self._sweep.pairs * (1 + self._factors.dim / 100)
-        self._pool.map(work, batches, operations, lambda done: self._tick(done / len(batches)))
+            operations = sweep.pairs * (1 + factors.dim / 100)
+            self._pool.map(work, batches, operations, lambda done: self._tick(done / len(batches)))
+
+        return read
+
+    def _best_leaps(self, reading: Reading) -> list[int]:
+        """Return the two best leaps up to p/2, on rank 0."""
+        reading([])
+        totals = self._sweep.totals.copy()
+        self._ranks.add(totals)
+        self._means = LeapMeans(self._axis, totals)
+        return self._means.best() if self._ranks.rank == 0 else []
+
+    def _ledger_copies(self, axes: Sequence[Axis]) -> int:
+        return self._plan.ledger_copies(axes, self._ranks.size)
+
+    def _doubt(self, tolerance: float) -> float:
+        """Return `Scores.doubt`."""
+        return 0.0
+
+    def _score(self, reading: Reading, leaps: Sequence[int]) -> list[Scores]:
+        """Return F(k) − F(0) for each of these leaps, from one reading of the class sums."""
+        axes = [axis_of(self._axis.n, self._axis.base, leap) for leap in leaps]
+        ledgers = [Ledger(axis, self._ledger_copies(axes)) for axis in axes]
+        reading(ledgers)
         totals = [ledger.total() for ledger in ledgers]
         for total in totals:
             self._ranks.add(total)
-        return totals
-
-    def _score(self, batches: Sequence[Batch | BlockBatch], leaps: Sequence[int]) -> list[Scores]:
-        """Return F(k) − F(0) for each of these leaps, from one reading of the class sums."""
-        axes = [axis_of(self._axis.n, self._axis.base, leap) for leap in leaps]
-        tasks = list(zip(axes, self._pass(batches, axes), strict=True))
         if self._ranks.rank:
             return []
+        tasks = list(zip(axes, totals, strict=True))
         return self._pool.map(lambda task: self._walk(*task), tasks, 4 * self._axis.size)
 
     def _walk(self, axis: Axis, ledger: Ints) -> Scores:
@@ -178,21 +208,26 @@ class Step:
         # The sums are exact. What is left is the rounding of a and B, which grows like a random
         # walk over the coordinates and averages out over the points, and that of the last step.
         inputs = (singles.quantum + diagonal.quantum) * math.sqrt((self._factors.dim + 1) / n)
-        return Scores(axis.leap, values, 4 * (inputs + largest * 2**-52))
+        tolerance = 4 * (inputs + largest * 2**-52)
+        return Scores(axis.leap, values, tolerance, self._doubt(tolerance))
 
 
-def _lowest(candidates: Iterator[Scores]) -> Choice | None:
+def lowest(candidates: Iterator[Scores]) -> Choice | None:
     """Return the smallest leap, and its smallest start, that ties with the lowest score.
 
-    A rank that gets no scores returns None.
+    Return None if there are no scores, or if moving them within their doubt could change that.
     """
     finalists = []
-    for leap, values, tolerance in candidates:
-        starts = np.flatnonzero(values <= values.min() + tolerance)
-        finalists.append((leap, starts, values[starts], tolerance))
+    for leap, values, tolerance, doubt in candidates:
+        starts = np.flatnonzero(values <= values.min() + (tolerance + doubt))
+        finalists.append((leap, starts, values[starts], tolerance, doubt))
         del values  # Only the finalists are held while the next leap is scored.
-    lowest = min((near.min() for _, _, near, _ in finalists), default=0.0)
-    for leap, starts, near, tolerance in finalists:
-        if len(tied := starts[near <= lowest + tolerance]):
-            return Choice(leap, int(tied[0]))
+    least = min((near.min() for _, _, near, *_ in finalists), default=0.0)
+    for leap, starts, near, tolerance, doubt in finalists:
+        if len(maybe_tied := np.flatnonzero(near <= least + (tolerance + doubt))):
+            # The first that may be tied wins, unless another could be too far below it.
+            first = maybe_tied[0]
+            own, near[first] = near[first], np.inf
+            rival = min(others.min() for _, _, others, *_ in finalists)
+            return Choice(leap, int(starts[first])) if own <= rival + (tolerance - doubt) else None
     return None

@@ -165,14 +165,14 @@ class Ledger:
         """Whether no copy is free just now."""
         return self._free.empty()
 
-    def fold(self, batch: Batch | BlockBatch, sums: Ints) -> None:
-        """Add a batch's class sums."""
+    def fold(self, level: int, classes: Ints, sums: Ints, is_high: bool = False) -> None:
+        """Add rows of class sums, as the kernel's `fold` takes them."""
         try:
             copy = self._free.get_nowait()
         except Empty:
             copy = self._zeros() if self._further.acquire(blocking=False) else self._free.get()
         try:
-            kernel.loops.fold(self._axis, copy, batch.level, batch.classes, sums)
+            kernel.loops.fold(self._axis, copy, level, classes, sums, is_high)
         finally:
             self._free.put(copy)
 
@@ -243,7 +243,8 @@ class Sweep:
             *cut(deeper, base, batch_lags(len(deeper), threads), self.plan.batch_rows, None),
         ]
 
-    def _scratch_rows(self, count: int) -> Ints:
+    def scratch_rows(self, count: int) -> Ints:
+        """Return rows for class sums, which are the calling thread's own."""
         if not hasattr(self._scratch, "rows"):
             self._scratch.rows = aligned_zeros(self.plan.batch_rows, row_stride(self._n))
         rows: Ints = self._scratch.rows[:count].view(np.int64)
@@ -255,14 +256,14 @@ class Sweep:
         It has a row for each of the batch's classes, with N sums and then padding.
         """
         if isinstance(batch, BlockBatch):
-            rows, share = self._scratch_rows(len(batch.classes)), (batch.pieces, batch.shift)
+            rows, share = self.scratch_rows(len(batch.classes)), (batch.pieces, batch.shift)
             kernel.loops.block_sums(
                 batch.blocks, batch.classes, *share, quantum * 2**52, rows, self.pool.stop
             )
             return rows
         sums = batch.retained
         if sums is None:
-            sums = self._scratch_rows(len(batch.classes))
+            sums = self.scratch_rows(len(batch.classes))
         elif batch.summed:
             return sums
         kept_dim = factors.dim if batch.summed else batch.kept_dim

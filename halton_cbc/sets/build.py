@@ -12,9 +12,8 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from halton_cbc.kernel import warn_if_slow
-from halton_cbc.paper.bounds import hypotheses_met, log_bounds
 from halton_cbc.runtime.costs import Cost, Forecast, admit, refusal
-from halton_cbc.runtime.errors import RangeError
+from halton_cbc.runtime.errors import RangeError, format_duration
 from halton_cbc.runtime.limits import MAX_TUNED_POINTS
 from halton_cbc.runtime.parsing import FilePath
 from halton_cbc.runtime.settings import Notify, Progress, Settings, make_settings
@@ -170,7 +169,7 @@ class Job:
 
     def _plan(self, entry: Entry) -> tuple[Cost, ...]:
         """Decide how to finish the entry, and return what that will cost."""
-        from halton_cbc.paper.pair_sums import error_cost
+        from halton_cbc.paper.error import error_cost
         from halton_cbc.search.leaps import leaps_cost
         from halton_cbc.search.plan import plan_search
 
@@ -186,11 +185,11 @@ class Job:
             start = Job(replace(problem, method=traits.polishes), settings, self._store)
             self._finish = partial(self._polish, start)
             self._start_costs = start.forecast.costs
-            costs = tuple(polish_costs(n, problem.dim, settings))
+            costs = tuple(polish_costs(n, problem.weights, settings))
         else:
             plan = plan_search(n, primes, done, traits.finds_leaps, settings)
             self._finish = partial(self._search, plan)
-            costs = (plan.cost, error_cost(n, problem.dim, settings))
+            costs = (plan.cost, error_cost(n, problem.weights, settings))
         leaps = leaps_cost(min(n, MAX_TUNED_POINTS), primes, 0)
         instead = "random" if refusal([leaps], settings) else "random-leap"
         return tuple(cost._replace(instead=instead) for cost in costs)
@@ -210,7 +209,6 @@ class Job:
                 f"polishing would raise the worst-case error here, so these are the points of "
                 f"{problem.traits.polishes}, and no Latin hypercube; try smaller weights"
             )
-        _check_bound(entry, settings)
         solved = problem.solved(entry.starts, entry.leaps, entry.cells)
         return make_rule(solved, settings, entry.squared_errors)
 
@@ -262,9 +260,14 @@ class Job:
         try:
             if entry.found_dim < problem.dim:
                 known = list(map(Choice, entry.leaps, entry.starts))
-                progress = partial(settings.progress, "search")
                 job = (search, problem.n, problem.primes, problem.weights, known, plan)
-                settings.ranks.run(*job, found=found.add, progress=progress)
+                settings.ranks.run(
+                    *job,
+                    found=found.add,
+                    progress=partial(settings.progress, "search"),
+                    falling_back=self._fall_back,
+                    tie_progress=partial(settings.progress, "tie"),
+                )
         finally:
             found.save()
         entry = found.entry()
@@ -272,6 +275,11 @@ class Job:
             raise _overflow(entry.found_dim)
         rule = make_rule(problem.solved(entry.starts, entry.leaps), settings)
         return entry._replace(squared_errors=rule.squared_errors)
+
+    def _fall_back(self, cost: Cost) -> None:
+        """Tell of work that no forecast could foresee, or refuse it if it is past the limit."""
+        admit([cost], self._settings)
+        self._settings.note(f"{cost.task} adds about {format_duration(cost.seconds)}")
 
     def _polish(self, job: Job, entry: Entry) -> Entry:
         from halton_cbc.sets.polish import polished
@@ -282,21 +290,6 @@ class Job:
         return entry._replace(
             starts=start.starts, leaps=start.leaps, squared_errors=result.after, cells=result.cells
         )
-
-
-def _check_bound(entry: Entry, settings: Settings) -> None:
-    """Warn if a searched set is above Theorem 2's bound (9). man/method.md says why it may be."""
-    problem = entry.problem
-    if not (entry.squared_errors and hypotheses_met(problem.weights)):
-        return
-    bounds = log_bounds(2, problem.n, problem.primes, problem.weights)
-    for d, (error, bound) in enumerate(zip(entry.squared_errors, bounds, strict=True), 1):
-        if error and math.log(error) > bound:
-            settings.warn(
-                f"the squared error at d = {d} is above the bound of the paper's Theorem 2; the "
-                "points and their error are still right, and we would like to hear of this case"
-            )
-            return
 
 
 def _check_range(problem: Problem) -> None:

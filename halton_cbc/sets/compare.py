@@ -15,8 +15,7 @@ import numpy as np
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.measures import SOBOLEV, Measure
 from halton_cbc.measures.averages import mean_cost
-from halton_cbc.measures.discrepancies import measure_squared, monte_carlo_mean
-from halton_cbc.paper.pair_sums import error_cost
+from halton_cbc.measures.discrepancies import measure_cost, measure_squared, monte_carlo_mean
 from halton_cbc.paper.precision import PRECISE, to_double
 from halton_cbc.paper.primes import first_primes
 from halton_cbc.runtime.costs import Cost, Forecast
@@ -157,7 +156,7 @@ class Comparison:
                 costs.append(mean_cost(n, dim))
             elif not (is_sobolev and method.finds_starts):
                 measurements += seeds if method.takes_seed else 1
-        one = error_cost(n, dim, self._settings, by_dim=False)
+        one = measure_cost(n, contest.measure, self._problem.weights, self._settings, False)
         costs.append(one._replace(seconds=one.seconds * measurements))
         if contest.rivals:
             costs.append(_scramble_cost(contest.rivals, n, dim, seeds))

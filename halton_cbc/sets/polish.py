@@ -12,7 +12,7 @@ from halton_cbc.kernel import warn_if_slow
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.measures import SOBOLEV
 from halton_cbc.measures.discrepancies import measure_squared
-from halton_cbc.paper.pair_sums import error_cost
+from halton_cbc.paper.error import error_cost
 from halton_cbc.paper.points import from_box, to_box
 from halton_cbc.paper.precision import to_doubles
 from halton_cbc.polishing import centres, polish_cells, polish_cost, unpacked
@@ -72,7 +72,7 @@ def polish(
     settings = make_settings(threads, allow_long=allow_long, progress=progress, note=notify)
     values = as_points(points)
     problem = problem_of_points(values.shape, column_names(points), None, weights, settings)
-    admit(polish_costs(problem.n, problem.dim, settings), settings)
+    admit(polish_costs(problem.n, problem.weights, settings), settings)
     warn_if_slow(settings.warn)
     store = Store(cache_dir, settings.warn) if cache else None
     design = Design(values, [str(j) for j in range(problem.dim)])
@@ -104,9 +104,9 @@ class Polished(NamedTuple):
         return f"worst-case error {before} before, {after} after"
 
 
-def polish_costs(n: int, dim: int, settings: Settings) -> list[Cost]:
+def polish_costs(n: int, weights: Sequence[float], settings: Settings) -> list[Cost]:
     """Estimate `polished`."""
-    return [polish_cost(n, dim, settings), error_cost(n, dim, settings)]
+    return [polish_cost(n, len(weights), settings), error_cost(n, weights, settings)]
 
 
 def polished(

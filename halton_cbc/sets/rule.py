@@ -158,11 +158,11 @@ class Rule(Construction):
 
     def _measure(self, by_dim: bool) -> tuple[float, ...]:
         from halton_cbc.measures.discrepancies import measure_squared
-        from halton_cbc.paper.pair_sums import error_cost
+        from halton_cbc.paper.error import error_cost
         from halton_cbc.paper.precision import to_doubles
 
         settings = self._settings
-        admit([error_cost(self.n, self.dim, settings, by_dim)], settings)
+        admit([error_cost(self.n, self.weights, settings, by_dim)], settings)
         squared = measure_squared(self.points(), SOBOLEV, self.weights, settings, by_dim)
         return to_doubles(squared)
 
@@ -244,9 +244,9 @@ def make_rule(found: Construction, settings: Settings, errors: Sequence[float] =
 def report_costs(problem: Problem, settings: Settings) -> list[Cost]:
     """Estimate `Rule.to_dict` for a rule whose errors are not known."""
     from halton_cbc.measures.averages import mean_cost
-    from halton_cbc.paper.pair_sums import error_cost
+    from halton_cbc.paper.error import error_cost
 
-    costs = [error_cost(problem.n, problem.dim, settings)]
+    costs = [error_cost(problem.n, problem.weights, settings)]
     if problem.traits.takes_seed:
         costs.append(mean_cost(problem.n, problem.dim))
     return costs

@@ -7,9 +7,8 @@ from halton_cbc.files.names import column_names
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.measures import SOBOLEV, measure_named
 from halton_cbc.measures.averages import mean_cost
-from halton_cbc.measures.discrepancies import measure_squared
+from halton_cbc.measures.discrepancies import measure_cost, measure_squared
 from halton_cbc.measures.verify import BoundReport, verify, verify_cost
-from halton_cbc.paper.pair_sums import error_cost
 from halton_cbc.paper.precision import root
 from halton_cbc.runtime.costs import Cost, admit
 from halton_cbc.runtime.errors import InputError
@@ -51,7 +50,8 @@ def worst_case_error(
 
     Notes
     -----
-    It takes O(sN²) time and O(sN) memory.
+    It takes O(sN²) time and O(sN) memory. In up to five dimensions, the first two measures take
+    O(N log^(s−1) N) time where that is less.
 
     Examples
     --------
@@ -63,7 +63,7 @@ def worst_case_error(
     check_unweighted(chosen, weights)
     values = as_points(points)
     problem = problem_of_points(values.shape, column_names(points), None, weights, settings)
-    admit([error_cost(problem.n, problem.dim, settings, by_dim=False)], settings)
+    admit([measure_cost(problem.n, chosen, problem.weights, settings, False)], settings)
     (squared,) = measure_squared(values, chosen, problem.weights, settings, False)
     return root(squared, "the error" if chosen == SOBOLEV else "the discrepancy")
 
@@ -143,7 +143,8 @@ def verify_bound(
 
 def bounds_cost(problem: Problem, settings: Settings) -> Cost:
     """Estimate `check_bounds`."""
-    return verify_cost(problem.n, problem.dim, problem.traits.has_best_starts, settings)
+    is_searched = problem.traits.has_best_starts
+    return verify_cost(problem.n, problem.primes, problem.weights, is_searched, settings)
 
 
 def check_bounds(points: Floats, origin: Problem, settings: Settings) -> BoundReport:

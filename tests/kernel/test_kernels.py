@@ -34,12 +34,12 @@ def factors(n, dim, small=None):
 @pytest.mark.parametrize("small", [b"\0", b"\1", b"\1\0\0\1" * 5, bytes(9)])
 def test_pair_sums(native, n, small):
     y, lag_weights = factors(n, len(small), small), np.full((len(small), n), 0.3)
-    for by_dim in (False, True):
+    for prefix in {0, len(small) // 2, len(small) - 1}:
         sums = []
         for module in (native, twin):
             out = np.zeros((len(small), 4))
             module.pair_sums(
-                y, small, lag_weights, 1.0, n // 3, min(n, n // 3 + 7), by_dim, out, GO
+                y, small, lag_weights, 1.0, n // 3, min(n, n // 3 + 7), prefix, out, GO
             )
             sums.append([float(_exact_sum(half)) for half in out.reshape(-1, 2)])
         assert sums[0] == sums[1]
@@ -99,14 +99,14 @@ def test_fold_and_score(native, n, p, leap):
 
 def test_a_set_flag_stops_the_pass(native):
     out = np.zeros((2, 4))
-    native.pair_sums(factors(40, 2), bytes(2), np.empty(0), 0, 0, 40, True, out, bytearray(b"\1"))
+    native.pair_sums(factors(40, 2), bytes(2), np.empty(0), 0, 0, 40, 0, out, bytearray(b"\1"))
     assert not out.any()
 
 
 def test_buffers_of_the_wrong_size_are_refused(native):
     axis, short, wide_rows = axis_of(10, 3), np.ones(2, np.int64), np.empty((2, 4000))
     for call in (
-        lambda: native.pair_sums(factors(9, 2), bytes(2), np.empty(0), 0, 0, 9, True, short, GO),
+        lambda: native.pair_sums(factors(9, 2), bytes(2), np.empty(0), 0, 0, 9, 0, short, GO),
         lambda: native.block_sums(Blocks.of(factors(9, 2), 3), short, 1, 0, 1.0, short, GO),
         lambda: native.block_sums(Blocks.of(factors(4000, 1), 3), short, 1, 0, 1.0, wide_rows, GO),
         lambda: native.fold(axis, short, 0, short, short),

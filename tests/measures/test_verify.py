@@ -99,15 +99,3 @@ def test_r_has_p_to_the_2a(p):
     tops = sum(1 / math.sin(top * math.pi / p) ** 2 - 1 / 3 for top in range(1, p))
     total = sum(p ** (a - 1) * tops / (2 * p ** (2 * a)) for a in range(1, 60))
     assert total == pytest.approx(shift_averaged_kernel(np.arange(2), p)[0])
-
-
-@pytest.mark.parametrize("method", ["cbc", "cbc-leap", "cbc-polish"])
-def test_a_search_warns_if_it_is_above_the_bound(cli, monkeypatch, method):
-    line = f"search -n 20 -d 3 -q --method {method}"
-    assert not cli(line).err
-    third = math.log(construct(20, 3, method=method).squared_error)
-    monkeypatch.setattr("halton_cbc.sets.build.log_bounds", lambda *_: [0, 0, third - 1e-9])
-    for options in ("", "--no-cache"):
-        done = cli(f"{line} {options}")
-        assert (done.status, "at d = 3 is above the bound" in done.err) == (0, True)
-    assert not cli(f"{line} --weights 2").err

@@ -26,7 +26,7 @@ TARGET static void distance_sums(const DistanceSums *job) {
             for (int64_t h = n - first; h < TILE; h++) products[h] = 0;
             for (int64_t j = 0; j < dim; j++) {
                 multiply_distances(job, own + 2 * j * TILE, partners + 2 * j * TILE, products);
-                if (job->by_dim || j == dim - 1)
+                if (j >= job->first_prefix)
                     add_compensated(job->out + 4 * j, block_sum(products, NULL, 0, TILE));
             }
         }

@@ -18,6 +18,8 @@ enum {
     TILE = 64,    /* points on each side of a tile of pairs */
     BLOCK_TILE = 8,    /* points of one residue whose factors lie side by side */
     PIECE_TILES = 127, /* the most such tiles whose sums, in two rows, fit in 63 bits */
+    LIMB_BITS = 32,    /* a class sum that is too long for 63 bits is cut here, into two limbs */
+    MAX_DIVIDED_DIM = 4,
     MAX_DIGITS = 64
 };
 
@@ -39,7 +41,7 @@ typedef struct {
     const double *lag_weights; /* dim rows of n, or NULL */
     double floor;              /* no B is below it, and B - floor is what is summed */
     int64_t first_lag, end_lag;
-    int by_dim;
+    int64_t first_prefix; /* prefixes that end before this coordinate are not summed */
     double *out; /* dim rows of (sum, its low part, weighted sum, its low part) */
     stop_flag stop;
 } PairSums;
@@ -69,6 +71,17 @@ typedef struct {
     stop_flag stop;
 } BlockSums;
 
+/* All pairs whose lag is c * step modulo base * step, where step is a power of the base. */
+typedef struct {
+    const uint64_t *factors; /* [point][coordinate], as fractions of 2^64 */
+    const uint64_t *weights; /* one more such factor, of a pair's first point alone; or NULL */
+    int64_t n, dim, base, step, c;
+    int shift;             /* a quantum is 2^shift units */
+    int64_t *rows, stride; /* the low limbs of the classes c and p - c, then the high; or NULL */
+    wide *total;           /* the sum over the pairs is total[0] + 2^64 total[1] */
+    stop_flag stop;
+} DividedSums;
+
 /* Rows of class sums in couples c, p - c, each of which may be read up to a multiple of 8. */
 typedef struct {
     const int64_t *sums;
@@ -83,8 +96,8 @@ typedef struct {
     int64_t n, dim;
     double linear, square, empty;
     int64_t first_point, end_point; /* these meet themselves and all later points */
-    int by_dim;
-    double *out; /* as in PairSums */
+    int64_t first_prefix;           /* as in PairSums */
+    double *out;                    /* likewise */
     stop_flag stop;
 } DistanceSums;
 
@@ -143,7 +156,9 @@ int64_t ledger_length(const Axis *axis);
 int64_t z_length(const Axis *axis, int64_t level);
 int64_t level_offset(const Axis *axis, int64_t level);
 void fold(const Loops *loops, const Axis *axis, wide *ledger, int64_t level, const int64_t *classes,
-          int64_t rows, const int64_t *sums, int64_t stride);
+          int64_t rows, const int64_t *sums, int64_t stride, int is_high);
+/* Returns 0 if memory ran out. */
+int divided_sums(const DividedSums *job);
 /* Returns the largest term that went into a score, or -1 if memory ran out. */
 double score(const Axis *axis, const wide *ledger, const int64_t *singles, const int64_t *diagonal,
              double single_scale, double pair_scale, double *out, stop_flag stop);

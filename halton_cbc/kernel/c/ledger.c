@@ -33,18 +33,21 @@ int64_t level_offset(const Axis *axis, int64_t level) {
 
 int64_t ledger_length(const Axis *axis) { return level_offset(axis, axis->digits - 1); }
 
-/* Add twice a row to Z, with its point 0 at `position`. */
-static void add_to_z(const Axis *axis, wide *restrict z, int64_t position,
-                     const int64_t *restrict row) {
+/* Add twice a row, times 2^shift, to Z, with its point 0 at `position`. */
+static inline void add_to_z(const Axis *axis, wide *restrict z, int64_t position,
+                            const int64_t *restrict row, int shift) {
     const int64_t n = axis->n, size = power(axis->base, axis->digits);
     const int64_t at = position * axis->inverse_leap % size;
     const int64_t before_wrap = size - at < n ? size - at : n;
-    for (int64_t i = 0; i < before_wrap; i++) z[at + i] += 2 * (uint64_t)row[i];
-    for (int64_t i = before_wrap; i < n; i++) z[at + i - size] += 2 * (uint64_t)row[i];
+    for (int64_t i = 0; i < before_wrap; i++) z[at + i] += (wide)(2 * (uint64_t)row[i]) << shift;
+    for (int64_t i = before_wrap; i < n; i++)
+        z[at + i - size] += (wide)(2 * (uint64_t)row[i]) << shift;
 }
 
-void fold(const Loops *loops, const Axis *axis, wide *ledger, int64_t level, const int64_t *classes,
-          int64_t rows, const int64_t *sums, int64_t stride) {
+/* Fold the sums times 2^shift. It is inlined, so that a shift of 0 costs nothing. */
+static inline __attribute__((always_inline)) void
+fold_limb(const Loops *loops, const Axis *axis, wide *ledger, int64_t level, const int64_t *classes,
+          int64_t rows, const int64_t *sums, int64_t stride, const int shift) {
     const int64_t n = axis->n, p = axis->base, size = power(p, axis->digits);
     const int64_t period = power(p, level + 1), top = level == axis->digits - 1;
     wide *k = ledger + (top ? n : level_offset(axis, level));
@@ -61,15 +64,25 @@ void fold(const Loops *loops, const Axis *axis, wide *ledger, int64_t level, con
             loops->weigh_rows(&job);
         }
         for (int64_t i = 0; i < width; i++) {
-            ledger[first + i] += total[i];
-            k[residue] += moment[i];
+            const wide row_sum = (wide)total[i] << shift;
+            ledger[first + i] += row_sum;
+            k[residue] += moment[i] << shift;
             residue = advance(residue, 1, period);
             if (top) continue;
-            k[period + first + i] -= total[i];
-            k[period + ahead] -= total[i];
+            k[period + first + i] -= row_sum;
+            k[period + ahead] -= row_sum;
             ahead = advance(ahead, 1, size);
         }
     }
     for (int64_t r = 0; r < rows && !top; r++)
-        add_to_z(axis, k + period, axis->leap * classes[r] % p * (period / p), sums + r * stride);
+        add_to_z(axis, k + period, axis->leap * classes[r] % p * (period / p), sums + r * stride,
+                 shift);
+}
+
+void fold(const Loops *loops, const Axis *axis, wide *ledger, int64_t level, const int64_t *classes,
+          int64_t rows, const int64_t *sums, int64_t stride, int is_high) {
+    if (is_high)
+        fold_limb(loops, axis, ledger, level, classes, rows, sums, stride, LIMB_BITS);
+    else
+        fold_limb(loops, axis, ledger, level, classes, rows, sums, stride, 0);
 }

@@ -61,14 +61,13 @@ static PyObject *py_select(PyObject *self, PyObject *args) {
 
 static PyObject *py_pair_sums(PyObject *self, PyObject *args) {
     Py_buffer values, small, weights, out, stop;
-    long long dim, stride, n, first, end;
+    long long dim, stride, n, first, end, prefix;
     double empty, floor;
-    int by_dim;
-    if (!PyArg_ParseTuple(args, "(y*LLLd)y*y*dLLpw*y*", &values, &dim, &stride, &n, &empty, &small,
-                          &weights, &floor, &first, &end, &by_dim, &out, &stop))
+    if (!PyArg_ParseTuple(args, "(y*LLLd)y*y*dLLLw*y*", &values, &dim, &stride, &n, &empty, &small,
+                          &weights, &floor, &first, &end, &prefix, &out, &stop))
         return NULL;
     PairSums job = {{NULL, dim, stride, n, empty}, small.buf, weights.len ? weights.buf : NULL,
-                    floor, first, end, by_dim, out.buf, stop.buf};
+                    floor, first, end, prefix, out.buf, stop.buf};
     const int valid = read_factors(&job.factors, &values) && small.len == dim && stop.len &&
                       (!weights.len || COUNT(weights) == dim * n) && first >= 0 && end <= n &&
                       COUNT(out) == 4 * dim;
@@ -135,17 +134,42 @@ static PyObject *py_block_sums(PyObject *self, PyObject *args) {
     return finish(valid);
 }
 
+static PyObject *py_divided_sums(PyObject *self, PyObject *args) {
+    Py_buffer factors, weights, rows, total, stop;
+    long long n, base, level, c;
+    int shift, has_memory = 1;
+    if (!PyArg_ParseTuple(args, "y*y*LLLLiw*w*y*", &factors, &weights, &n, &base, &level, &c,
+                          &shift, &rows, &total, &stop))
+        return NULL;
+    const int64_t dim = n > 0 ? COUNT(factors) / n : 0, stride = COUNT(rows) / 4;
+    const int valid = dim > 0 && dim <= MAX_DIVIDED_DIM && n <= 1 << 28 && stop.len &&
+                      fits(base, level + 1, 1LL << 60) && c > 0 && c < base && COUNT(total) == 4 &&
+                      (!weights.len || COUNT(weights) == n) &&
+                      (!rows.len || (stride >= n && shift > 0 && shift < 128));
+    const DividedSums job = {factors.buf, weights.len ? weights.buf : NULL, n, dim, base,
+                             valid ? power(base, level) : 0, c, shift, rows.len ? rows.buf : NULL,
+                             stride, total.buf, stop.buf};
+    Py_BEGIN_ALLOW_THREADS
+    if (valid) {
+        if (rows.len) memset(rows.buf, 0, (size_t)rows.len);
+        memset(total.buf, 0, (size_t)total.len);
+        has_memory = divided_sums(&job);
+    }
+    Py_END_ALLOW_THREADS
+    RELEASE(&factors, &weights, &rows, &total, &stop);
+    return has_memory ? finish(valid) : PyErr_NoMemory();
+}
+
 static PyObject *py_distance_sums(PyObject *self, PyObject *args) {
     Py_buffer points, out, stop;
-    long long n, first, end;
+    long long n, first, end, prefix;
     double linear, square, empty;
-    int by_dim;
-    if (!PyArg_ParseTuple(args, "y*LdddLLpw*y*", &points, &n, &linear, &square, &empty, &first,
-                          &end, &by_dim, &out, &stop))
+    if (!PyArg_ParseTuple(args, "y*LdddLLLw*y*", &points, &n, &linear, &square, &empty, &first,
+                          &end, &prefix, &out, &stop))
         return NULL;
     const int64_t dim = COUNT(out) / 4, tiles = (n + TILE - 1) / TILE;
     const DistanceSums job = {points.buf, n,   dim,    linear,  square,  empty,
-                              first,      end, by_dim, out.buf, stop.buf};
+                              first,      end, prefix, out.buf, stop.buf};
     const int valid =
         n > 0 && first >= 0 && end <= n && stop.len && COUNT(points) == tiles * dim * 2 * TILE;
     Py_BEGIN_ALLOW_THREADS
@@ -182,7 +206,9 @@ static PyObject *py_fold(PyObject *self, PyObject *args) {
     Axis axis;
     Py_buffer ledger, classes, sums;
     long long level;
-    if (!PyArg_ParseTuple(args, "O&w*Ly*y*", read_axis, &axis, &ledger, &level, &classes, &sums))
+    int is_high = 0;
+    if (!PyArg_ParseTuple(args, "O&w*Ly*y*|p", read_axis, &axis, &ledger, &level, &classes, &sums,
+                          &is_high))
         return NULL;
     const int64_t rows = COUNT(classes), stride = rows ? COUNT(sums) / rows : 0;
     const int64_t *names = classes.buf;
@@ -190,7 +216,7 @@ static PyObject *py_fold(PyObject *self, PyObject *args) {
                 rows % 2 == 0 && stride >= (axis.n + 7) / 8 * 8;
     for (int64_t r = 0; valid && r < rows; r++) valid = names[r] > 0 && names[r] < axis.base;
     Py_BEGIN_ALLOW_THREADS
-    if (valid) fold(loops, &axis, ledger.buf, level, names, rows, sums.buf, stride);
+    if (valid) fold(loops, &axis, ledger.buf, level, names, rows, sums.buf, stride, is_high);
     Py_END_ALLOW_THREADS
     RELEASE(&ledger, &classes, &sums);
     return finish(valid);
@@ -237,6 +263,7 @@ static PyMethodDef methods[] = {
     {"pair_sums", py_pair_sums, METH_VARARGS, "Sum B over a range of lags."},
     {"class_sums", py_class_sums, METH_VARARGS, "Sum B by point and class over some lags."},
     {"block_sums", py_block_sums, METH_VARARGS, "Sum B by point over some whole classes."},
+    {"divided_sums", py_divided_sums, METH_VARARGS, "Sum B over one class, by divide and conquer."},
     {"distance_sums", py_distance_sums, METH_VARARGS, "Sum a discrepancy over some points."},
     {"energy", py_energy, METH_VARARGS, "Sum the polish's energy and slopes over some tiles."},
     {"fold", py_fold, METH_VARARGS, "Add class sums to a ledger."},

@@ -153,7 +153,8 @@ TARGET static void sum_strips(const PairSums *job, int64_t first, int64_t lag) {
     p.waiting = p.started = c.waiting = c.started = 0;
     const int is_whole = first + BLOCK + lags[GROUP - 1] <= f->n && lags[GROUP - 1] < job->end_lag;
     for (int64_t j = 0; j < f->dim; j++) {
-        if (job->by_dim && is_whole && p.started && !c.started && !job->small[j]) {
+        const int wanted = j >= job->first_prefix;
+        if (j > job->first_prefix && is_whole && p.started && !c.started && !job->small[j]) {
             double sums[GROUP]; /* The common case, to the same bits as below. */
             for (int g = 0; g < GROUP; g += 2)
                 multiply_and_sum(f->values + j * f->stride + first, lags[g], job->floor,
@@ -163,7 +164,6 @@ TARGET static void sum_strips(const PairSums *job, int64_t first, int64_t lag) {
         }
         Product *product = job->small[j] ? &c : &p;
         product->pending[product->waiting++] = f->values + j * f->stride + first;
-        const int wanted = job->by_dim || j == f->dim - 1;
         if (wanted || p.waiting == CHUNK) flush(0, &p, f->empty, lags, length);
         if (wanted || c.waiting == CHUNK) flush(1, &c, 0, lags, length);
         for (int g = 0; wanted && g < GROUP && lags[g] < job->end_lag; g++) {

@@ -150,6 +150,7 @@ typedef struct {
     wide *singles, *row_sums; /* a_n, and the sum of B_nh over all h */
     const wide *top;          /* K_(m-1) */
     wide drift;               /* the term of depth 0 in pairs(k), which never changes */
+    wide *square_changes, *pair_changes; /* by k, from streams that are spent; or NULL */
 } Walk;
 
 /* Fill in g and the reversed digits. */
@@ -186,31 +187,53 @@ static int open_pairs(Walk *walk, const wide *ledger, int64_t w, wide *spare) {
     return 1;
 }
 
+/* Add a stream's S(k) to changes[k] for every k, or with `is_behind` its S(k - p^w), and free it. */
+static void spend(Stream *stream, const Grid *grid, int is_behind, wide *restrict changes) {
+    const int64_t size = grid->size, coarse = grid->coarse, back = size - grid->axis.inverse_leap;
+    Stream own = *stream;
+    for (int64_t k = 1, entry = 0, coarse_index = 0; k < size; k++) {
+        entry = advance(entry, back, size);
+        coarse_index = (coarse_index ? coarse_index : coarse) - 1;
+        wide *value = next_value(&own);
+        const wide before = *value;
+        *value += step_of(&own, coarse_index, entry);
+        changes[k] += is_behind ? before : *value;
+    }
+    free(stream->steps);
+    stream->steps = NULL;
+}
+
 /* Given the grid's sizes, the singles and the row sums, set up the rest of the walk at k = 0.
  * Depth m needs no stream, as only one entry at a time has the index 0. Return 0 if memory ran
  * out. */
-static int prepare(Walk *walk, const wide *ledger, wide *spare) {
+static int prepare(Walk *walk, const wide *ledger, wide *spare, stop_flag stop) {
     Grid *grid = &walk->grid;
     lay_out(grid);
     for (int64_t i = 0; i < grid->axis.n; i++)
         walk->drift += walk->row_sums[i] * (wide)grid->jump[0];
-    for (int64_t w = 0; w < grid->axis.digits; w++)
-        if (!open_squares(walk, w, spare) || (w && !open_pairs(walk, ledger, w, spare))) return 0;
+    for (int64_t w = 0; w < grid->axis.digits && !*stop; w++) {
+        if (!open_squares(walk, w, spare)) return 0;
+        if (walk->square_changes) spend(walk->squares + w, grid, 0, walk->square_changes);
+        if (!w) continue;
+        if (!open_pairs(walk, ledger, w, spare)) return 0;
+        if (walk->pair_changes) spend(walk->pairs + w, grid, 1, walk->pair_changes);
+    }
     return 1;
 }
 
-/* Write out[k] = F(k) - F(0) for every k, and return the largest term in any. Where m is a
- * constant, the compiler keeps the streams in registers; large bases have few digits. */
-static inline __attribute__((always_inline)) double run(const int64_t m, const Walk *walk,
+/* Write out[k] = F(k) - F(0) for every k, and return the largest term in any. `depths` is m, or 0
+ * if the streams are spent. Where it is a constant, the compiler keeps the streams in registers;
+ * large bases have few digits. */
+static inline __attribute__((always_inline)) double run(const int64_t depths, const Walk *walk,
                                                         double single_scale, double pair_scale,
                                                         double *restrict out, stop_flag stop) {
     const Grid *grid = &walk->grid;
     const int64_t n = grid->axis.n, size = grid->size, coarse = grid->coarse;
-    const int64_t back = size - grid->axis.inverse_leap;
+    const int64_t m = grid->axis.digits, back = size - grid->axis.inverse_leap;
     const wide top_square = square_change(grid, m), top_change = (wide)jump_change(grid, m);
     const wide drift = walk->drift;
     Stream square_streams[MAX_DIGITS], pair_streams[MAX_DIGITS];
-    for (int64_t w = 0; w < m; w++)
+    for (int64_t w = 0; w < depths; w++)
         square_streams[w] = walk->squares[w], pair_streams[w] = walk->pairs[w];
     wide squares = 0, pairs = 0;
     double largest = 0;
@@ -220,7 +243,8 @@ static inline __attribute__((always_inline)) double run(const int64_t m, const W
         entry = advance(entry, back, size);
         coarse_index = (coarse_index ? coarse_index : coarse) - 1;
         pairs += drift;
-        for (int64_t w = 0; w < m; w++) {
+        if (!depths) squares += walk->square_changes[k], pairs += walk->pair_changes[k];
+        for (int64_t w = 0; w < depths; w++) {
             wide *value = next_value(square_streams + w);
             squares += *value += step_of(square_streams + w, coarse_index, entry);
             if (!w) continue;
@@ -246,21 +270,26 @@ double score(const Axis *axis, const wide *ledger, const int64_t *singles, const
     Walk walk = {.grid = {*axis, size, coarse, {0}, NULL}, .top = ledger + n};
     wide *work = malloc((size_t)(2 * n + coarse) * sizeof(wide));
     walk.grid.reversed = calloc((size_t)coarse, sizeof(int64_t));
+    /* Each stream has M / p values. With many digits, two sums of M values take less memory. */
+    const int spends = axis->digits > axis->base + 1;
+    wide *changes = spends ? calloc((size_t)(2 * size), sizeof(wide)) : NULL;
     double largest = -1;
-    if (work && walk.grid.reversed) {
+    if (work && walk.grid.reversed && (changes || !spends)) {
+        if (spends) walk.square_changes = changes, walk.pair_changes = changes + size;
         walk.singles = work;
         walk.row_sums = work + n;
         for (int64_t i = 0; i < n; i++) {
             walk.singles[i] = (wide)singles[i];
             walk.row_sums[i] = ledger[i] + (wide)diagonal[i];
         }
-        if (prepare(&walk, ledger, work + 2 * n))
-            largest = axis->digits == 2
-                          ? run(2, &walk, single_scale, pair_scale, out, stop)
-                          : run(axis->digits, &walk, single_scale, pair_scale, out, stop);
+        if (prepare(&walk, ledger, work + 2 * n, stop))
+            largest = spends              ? run(0, &walk, single_scale, pair_scale, out, stop)
+                      : axis->digits == 2 ? run(2, &walk, single_scale, pair_scale, out, stop)
+                      : run(axis->digits, &walk, single_scale, pair_scale, out, stop);
     }
     for (int w = 0; w < MAX_DIGITS; w++) free(walk.squares[w].steps), free(walk.pairs[w].steps);
     free(walk.grid.reversed);
+    free(changes);
     free(work);
     return largest;
 }

@@ -1,0 +1,179 @@
+"""mean(B) of (2), by divide and conquer where that pays, and otherwise by visiting every pair.
+
+The two routes differ in their last digits; dividing is the more exact. So a prefix's route depends
+on N and on its own weights alone, and never on the threads, the memory or later coordinates.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from decimal import Decimal, localcontext
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from halton_cbc.kernel.arrays import DOUBLE, Factors, Floats
+from halton_cbc.kernel.divide import can_divide
+from halton_cbc.paper.divided_sums import Product, Row, Sum, divide_sums
+from halton_cbc.paper.pair_sums import pass_cost, pass_seconds, sum_over_pairs
+from halton_cbc.paper.precision import PRECISE, DoubleDouble
+from halton_cbc.runtime.costs import Cost
+from halton_cbc.runtime.limits import WORK_PER_SECOND
+from halton_cbc.runtime.settings import Settings
+
+_LEAST_GAIN = 2
+"""Dividing a prefix must be so much faster than a pass for it alone, since a pass for later
+prefixes would give it for half that time."""
+_SORTING_ROWS = 3
+"""Arrays of N values that are held beside the kernel's own."""
+
+
+class LagWeights(NamedTuple):
+    """A weight for each pair, which depends on the level and the couple of its lag alone."""
+
+    bases: Sequence[int]
+    """The base of those levels, for each prefix but the last."""
+    values: Floats
+    """Of shape (s, N), by prefix and lag. It is 0 at lag 0, and in the last row."""
+
+
+class Means(NamedTuple):
+    """The mean of B_nh − floor over all pairs, and that of B_nh times their lag's weight."""
+
+    plain: Decimal
+    weighted: Decimal = Decimal(0)
+
+
+def _divided_prefixes(n: int, rows: Sequence[Row]) -> Iterator[list[Product]]:
+    """Yield the products that add up to B, for each prefix while dividing pays.
+
+    A small factor 1 + z is multiplied out, so that no bit of z is lost beside the 1. The last
+    product has every coordinate that counts.
+    """
+    products: list[Product] = [()]
+    for j, row in enumerate(rows):
+        if row != Row.ZERO:
+            longer = [(*product, j) for product in products]
+            products = products + longer if row == Row.SMALL else longer
+        dim = len(products[-1])
+        seconds = sum(Sum(product).seconds(n) for product in products if product)
+        if not can_divide(dim - 1) or _LEAST_GAIN * seconds > pass_seconds(n, dim, 1):
+            return
+        yield products
+
+
+@dataclass(frozen=True)
+class Route:
+    """How mean(B) is found for every prefix if `by_dim`, else for all the coordinates alone."""
+
+    n: int
+    rows: Sequence[Row]
+    prefixes: dict[int, list[Product]]
+    """Those that are divided, by their last coordinate, with their products."""
+    weighted: dict[int, Sum]
+    """Those whose weighted mean is divided too."""
+    visited: int
+    """So many of the last prefixes are left to a pass over all the pairs."""
+
+    @classmethod
+    def of(cls, n: int, rows: Sequence[Row], by_dim: bool, bases: Sequence[int] = ()) -> Route:
+        """Choose the route. `bases` are those of the lag weights, which need `by_dim`."""
+        dim, found = len(rows), enumerate(_divided_prefixes(n, rows))
+        prefixes = {j: products for j, products in found if by_dim or j == dim - 1}
+        if not bases:
+            return cls(n, rows, prefixes, {}, (dim if by_dim else 1) - len(prefixes))
+        if len(prefixes) == dim:
+            weighted = {j: Sum(prefixes[j][-1], base) for j, base in enumerate(bases)}
+            seconds = sum(each.seconds(n) for each in weighted.values())
+            fit = all(can_divide(len(each.product)) for each in weighted.values())
+            if fit and seconds < pass_seconds(n, dim, dim):
+                return cls(n, rows, prefixes, weighted, 0)
+        return cls(n, rows, prefixes, {}, dim)
+
+    def _sums(self) -> list[Sum]:
+        products = {product for products in self.prefixes.values() for product in products}
+        return [*(Sum(product) for product in sorted(products)), *self.weighted.values()]
+
+    def _seconds(self, workers: int) -> float:
+        """Estimate the time of dividing."""
+        return sum(each.seconds(self.n, workers) for each in self._sums())
+
+    def cost(self, settings: Settings) -> Cost:
+        """Estimate the worst-case error or the discrepancy of which `means` is the most."""
+        n, dim, threads = self.n, len(self.rows), settings.thread_count()
+        divisions = filter(None, (each.division(n) for each in self._sums()))
+        scratch = max((division.scratch_bytes(threads) for division in divisions), default=0)
+        scratch += DOUBLE * n * _SORTING_ROWS
+        cost = pass_cost(n, dim, self.visited, settings, scratch)
+        if not self.visited:
+            cost = cost._replace(work=self._seconds(1) * WORK_PER_SECOND)
+        return cost._replace(seconds=cost.seconds + self._seconds(threads * settings.ranks.size))
+
+    def means(
+        self, factors: Factors, floor: int, settings: Settings, lags: LagWeights | None = None
+    ) -> dict[int, Means]:
+        """Return the means of each prefix, by its last coordinate.
+
+        The floor is 0 or 1. It must be 1 if any row is small, and then no y is below 1.
+        """
+        dividing = self._seconds(1)
+        share = dividing / (dividing + pass_seconds(self.n, len(self.rows), self.visited))
+
+        def after_dividing(stage: str, done: float) -> None:
+            settings.progress(stage, 1 - (1 - share) * (1 - done))
+
+        divided = self._divide(factors, floor, lags, settings, share) if self.prefixes else {}
+        if not self.visited:
+            settings.progress("error", 1.0)
+            return divided
+        found = self._visit(factors, floor, lags, replace(settings, progress=after_dividing))
+        for j, means in divided.items():
+            found[j] = found.get(j, means)._replace(plain=means.plain)
+        return found
+
+    def _visit(
+        self, factors: Factors, floor: int, lags: LagWeights | None, settings: Settings
+    ) -> dict[int, Means]:
+        n, small = self.n, bytes(row != Row.ORDINARY for row in self.rows)
+        arguments = (factors, small, lags.values if lags else np.empty(0), floor * factors.empty)
+        sums = sum_over_pairs("pair_sums", arguments, n, len(small), self.visited, settings)
+        found = {}
+        with localcontext(PRECISE):
+            for j, both in sums.items():
+                plain, weighted = (value / (Decimal(factors.empty) * n * n) for value in both)
+                if lags:  # The kernel has weighed B − floor.
+                    pair_counts = DoubleDouble.of(2 * floor * (n - np.arange(n)))
+                    weighted += pair_counts.times(DoubleDouble.of(lags.values[j])).total() / (n * n)
+                found[j] = Means(plain, weighted)
+        return found
+
+    def _divide(
+        self,
+        factors: Factors,
+        floor: int,
+        lags: LagWeights | None,
+        settings: Settings,
+        share: float,
+    ) -> dict[int, Means]:
+        """Return the divided means. They are this `share` of the progress that is told."""
+        n, sums = self.n, self._sums()
+        y = factors.values[: max(self.prefixes) + 1, :n]
+        job = (y, self.rows[: len(y)], sums, settings.threads)
+        found = settings.ranks.run(
+            divide_sums, *job, progress=lambda done: settings.progress("error", share * done)
+        )
+
+        def mean(total: Fraction) -> Decimal:
+            return PRECISE.divide(total.numerator, total.denominator * n * n)
+
+        means = {}
+        for j, products in self.prefixes.items():
+            plain = sum((found[Sum(product)][0] for product in products), Fraction(-floor * n * n))
+            weighted = Fraction(0)
+            if lags and j in self.weighted:
+                for lag, total in found[self.weighted[j]].items():
+                    weighted += total * Fraction(lags.values[j, lag])
+            means[j] = Means(mean(plain), mean(weighted))
+        return means
