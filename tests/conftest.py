@@ -71,6 +71,13 @@ def every_kernel(request, use_kernel):
     use_kernel(request.param)
 
 
+@pytest.fixture
+def always_divide(monkeypatch):
+    """Make every pass over the pairs look so slow that the smallest sets divide and conquer."""
+    monkeypatch.setattr("halton_cbc.search.plan.step_seconds", lambda *_: 1000.0)
+    monkeypatch.setattr("halton_cbc.paper.pair_means.pass_seconds", lambda n, _, k: 1000.0 * k)
+
+
 class Outcome(NamedTuple):
     status: int
     stdout: bytes

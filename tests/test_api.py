@@ -62,7 +62,7 @@ def test_bad_input_is_a_value_error(options):
 
 def test_an_error_that_is_out_of_reach_is_refused():
     with pytest.raises(LimitError, match="would take about"):
-        _ = construct(2**24, 3, method="plain").error
+        _ = construct(2**24, 6, method="plain").error
     with pytest.raises(LimitError, match="allow_long=True"):
         halton_cbc.random_shift_mean(2**40, 3)
 

@@ -7,11 +7,10 @@ work. It has no twin, so without the C kernel every sum visits all its pairs.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from importlib import import_module
-from itertools import accumulate
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +18,10 @@ from numpy.typing import NDArray
 from halton_cbc.kernel import kernel_name
 from halton_cbc.kernel.arrays import DOUBLE, Floats, Ints, ceil_div
 from halton_cbc.runtime.limits import WORK_PER_SECOND
+from halton_cbc.runtime.ranks import Ranks
+from halton_cbc.runtime.threads import Pool
+
+T = TypeVar("T")
 
 MAX_DIVIDED_DIM = 4
 """The most coordinates of one call. A fifth would pay only from some ten million points."""
@@ -61,13 +64,22 @@ class FixedPoint(NamedTuple):
         return cls(values, total)
 
 
+class Watch(NamedTuple):
+    """How a call, which may take minutes, is followed and ended from another thread."""
+
+    done: Ints
+    """Of shape (1,). The call keeps it near the number of points that have had their turn."""
+    stop: bytearray
+    """The call returns early, unfinished, once `stop[0]` is set."""
+
+
 def can_divide(dim: int) -> bool:
     """Say whether one call can take so many coordinates."""
     return dim <= MAX_DIVIDED_DIM and kernel_name() == "native"
 
 
 def couple_total(
-    factors: FixedPoint, couple: Couple, stop: bytearray, weights: FixedPoint | None = None
+    factors: FixedPoint, couple: Couple, watch: Watch, weights: FixedPoint | None = None
 ) -> Fraction:
     """Return the sum of B_nh over the couple's pairs, each to about 30 digits of the largest.
 
@@ -75,11 +87,11 @@ def couple_total(
     level is 0. `weights` has one more coordinate, of which a pair takes the factor of n.
     """
     values, exponent = weights or (np.empty(0, np.uint64), 0)
-    total = _call(factors, values, couple, 0, np.empty(0, np.int64), stop)
+    total = _call(factors, values, couple, 0, np.empty(0, np.int64), watch)
     return total * Fraction(2) ** (factors.exponent + exponent - _UNIT_BITS)
 
 
-def class_sums(factors: FixedPoint, couple: Couple, rows: Ints, stop: bytearray) -> int:
+def class_sums(factors: FixedPoint, couple: Couple, rows: Ints, watch: Watch) -> int:
     """Write the class sums of c and of p − c as integers, and return their total. B is below 2^53.
 
     `rows` has the shape (4, at least N). Rows 0 and 1 get the lowest LIMB_BITS bits of the two
@@ -87,7 +99,7 @@ def class_sums(factors: FixedPoint, couple: Couple, rows: Ints, stop: bytearray)
     is exact if all its terms are integers, and is otherwise off by a few.
     """
     shift = _UNIT_BITS - factors.exponent
-    return _call(factors, np.empty(0, np.uint64), couple, shift, rows, stop)
+    return _call(factors, np.empty(0, np.uint64), couple, shift, rows, watch)
 
 
 def _call(
@@ -96,11 +108,11 @@ def _call(
     couple: Couple,
     shift: int,
     rows: Ints,
-    stop: bytearray,
+    watch: Watch,
 ) -> int:
     native, total = import_module("halton_cbc.kernel._native"), np.empty(4, np.uint64)
     n = len(factors.values)
-    native.divided_sums(factors.values, weights, n, *couple, shift, rows, total, stop)
+    native.divided_sums(factors.values, weights, n, *couple, shift, rows, total, *watch)
     first, second, third, fourth = map(int, total)  # two 128-bit integers, as (low, high)
     return first + ((second + third) << 64) + (fourth << 128)
 
@@ -111,6 +123,11 @@ class Division(NamedTuple):
     n: int
     base: int
     dim: int
+
+    @property
+    def _points(self) -> int:
+        """The most points of a couple. Each is met for c, and for p − c if that differs."""
+        return self.n if self.base == 2 else 2 * self.n
 
     def _levels(self) -> Iterator[tuple[int, int]]:
         """Yield each level that has pairs, with the number of its couples."""
@@ -132,7 +149,7 @@ class Division(NamedTuple):
             ways *= max(0.0, depth - 1 - k) / k
             halvings += ways
         each = _POINT_SECONDS + depth * _SORTING_SECONDS + halvings * _HALVING_SECONDS
-        return _CALL_SECONDS + each * self.n * (1 if self.base == 2 else 2)
+        return _CALL_SECONDS + each * self._points
 
     def couples(self) -> list[Couple]:
         """Return the couples, the slowest first."""
@@ -148,15 +165,6 @@ class Division(NamedTuple):
         total = sum(count * self._couple_seconds(level) for level, count in self._levels())
         return max(total / workers, self._couple_seconds(0))
 
-    def operations(self) -> float:
-        """Return a rough count of the operations, for `Pool.map`."""
-        return self.seconds() * WORK_PER_SECOND
-
-    def fractions_done(self, couples: Sequence[Couple]) -> list[float]:
-        """Return the share of these couples' time that the first 0, 1, 2, … of them take."""
-        times = list(accumulate((self._couple_seconds(c.level) for c in couples), initial=0.0))
-        return [time / (times[-1] or 1) for time in times]
-
     def scratch_bytes(self, threads: int) -> int:
         """Return the bytes of the factors, and the most that the calls take on so many threads."""
         points = 0
@@ -165,3 +173,25 @@ class Division(NamedTuple):
             points, threads = points + busy * self._longest_list(level), threads - busy
         each = max(1, self.dim - 1) * (_ENTRY_BYTES + _KEY_BYTES) + _KEY_BYTES
         return points * each + DOUBLE * self.n * self.dim
+
+    def share_out(
+        self,
+        work: Callable[[Couple, Watch], T],
+        ranks: Ranks,
+        pool: Pool,
+        tick: Callable[[float], None],
+    ) -> list[T]:
+        """Return the work's result for each of this rank's couples. `tick` follows their time."""
+        couples = self.couples()[ranks.rank :: ranks.size]
+        seconds = np.array([self._couple_seconds(couple.level) for couple in couples])
+        done = np.zeros(len(couples), np.int64)
+
+        def one(i: int) -> T:
+            result = work(couples[i], Watch(done[i : i + 1], pool.stop))
+            done[i] = self._points
+            return result
+
+        def tell(_: int) -> None:
+            tick(float((seconds * (done / self._points)).sum() / seconds.sum()))
+
+        return pool.map(one, range(len(couples)), seconds.sum() * WORK_PER_SECOND, tell)

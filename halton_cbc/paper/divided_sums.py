@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from halton_cbc.kernel.arrays import Floats, Ints
-from halton_cbc.kernel.divide import Couple, Division, FixedPoint, couple_total
+from halton_cbc.kernel.divide import Couple, Division, FixedPoint, Watch, couple_total
 from halton_cbc.paper.precision import DoubleDouble
 from halton_cbc.runtime.ranks import Ranks
 from halton_cbc.runtime.settings import ignore
@@ -110,13 +110,11 @@ class _Team(NamedTuple):
     ) -> dict[int, Fraction]:
         """Return each couple's sum over pairs in both orders, by its lag; on rank 0 alone."""
         division = Division(len(factors.values), base, factors.values.shape[1])
-        couples = division.couples()[self.ranks.rank :: self.ranks.size]
-        done = division.fractions_done(couples)
 
-        def work(couple: Couple) -> tuple[int, Fraction]:
-            return couple.lag, 2 * couple_total(factors, couple, self.pool.stop, weights)
+        def work(couple: Couple, watch: Watch) -> tuple[int, Fraction]:
+            return couple.lag, 2 * couple_total(factors, couple, watch, weights)
 
-        parts = self.pool.map(work, couples, division.operations(), lambda k: self.tick(done[k]))
+        parts = division.share_out(work, *self)
         return dict(part for gathered in self.ranks.gather(parts) for part in gathered)
 
 

@@ -16,14 +16,14 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from halton_cbc.kernel.arrays import Axis
-from halton_cbc.kernel.divide import Couple, FixedPoint, class_sums
+from halton_cbc.kernel.divide import Couple, FixedPoint, Watch, class_sums
 from halton_cbc.search.leaps import LeapMeans
 from halton_cbc.search.plan import ALL_LEAPS_BASE, divided_readings, division_of
 from halton_cbc.search.step import EMPTY, Prefix, Reading, Step
 from halton_cbc.search.sweep import Ledger, Sweep
 
-_ORDINARY_FACTOR = 1 + 2.0**-22
-"""A coordinate whose factors reach this has 30 bits that vary. Of two such coordinates, one has an
+_ORDINARY_FACTOR = 1 + 2.0**-32
+"""A coordinate whose factors reach this has 20 bits that vary. Of two such coordinates, one has an
 odd base, and then the last bits of B are as good as random. Otherwise they can follow the digits of
 the points, as with the weight 1/3 in base 2, and their errors add up."""
 _AVERAGED_DOUBT = 0.5
@@ -52,27 +52,25 @@ class DividedStep(Step):
 
     def _reading(self, for_leaps: bool = False) -> Reading:
         axis, ranks, factors = self._axis, self._ranks, self._in_quanta()
-        division = division_of(axis, len(self._varying))
-        couples = division.couples()[ranks.rank :: ranks.size]
-        done, finished = division.fractions_done(couples), 0
+        division, finished = division_of(axis, len(self._varying)), 0
         readings = divided_readings(axis, for_leaps, self._plan.leaps_at_once(axis, ranks.size))
 
         def read(ledgers: Sequence[Ledger]) -> None:
             nonlocal finished
 
-            def work(couple: Couple) -> tuple[int, int]:
+            def work(couple: Couple, watch: Watch) -> tuple[int, int]:
                 rows = self._sweep.scratch_rows(4)
-                total = class_sums(factors, couple, rows, self._pool.stop)
+                total = class_sums(factors, couple, rows, watch)
                 classes = np.array([couple.c, axis.base - couple.c], dtype=np.int64)
                 for ledger in sorted(ledgers, key=lambda ledger: ledger.is_busy):
                     ledger.fold(couple.level, classes, rows[:2])
                     ledger.fold(couple.level, classes, rows[2:], is_high=True)
                 return couple.lag, total
 
-            def tick(count: int) -> None:
-                self._tick((finished + done[count]) / readings)
+            def tick(done: float) -> None:
+                self._tick((finished + done) / readings)
 
-            totals = self._pool.map(work, couples, division.operations(), tick)
+            totals = division.share_out(work, ranks, self._pool, tick)
             finished += 1
             if for_leaps:
                 self._keep_means([each for part in ranks.gather(totals) for each in part])
@@ -93,7 +91,8 @@ class DividedStep(Step):
         reading([])
         if self._ranks.rank:
             return []
-        *best, third = self._means.best(3)
+        best = self._means.best()
+        (third,) = set(self._means.best(3)) - set(best)
         # A pass over the pairs adds up the 2N/p lags of a couple in doubles. Their roundings make
         # N/(3p) quanta at worst. If they average out, √N/(3p) is eight standard deviations.
         adding = (math.sqrt(n) if self._errors_average else n) / (3 * p)

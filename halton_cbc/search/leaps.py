@@ -36,7 +36,8 @@ def spread(classes: Ints, base: int) -> Ints:
 def best_leaps(by_class: Floats, base: int, count: int) -> list[int]:
     """Return the `count` leaps a ≤ p/2 with the highest gain, the smaller first in a tie.
 
-    The gain of a is Σ_c by_class[c] · spread(a·c), over the classes c from 0 to p/2.
+    The gain of a is Σ_c by_class[c] · spread(a·c), over the classes c from 0 to p/2. If there
+    are no more leaps than `count`, all come in ascending order.
     """
     leaps, classes = np.arange(1, base // 2 + 1), np.flatnonzero(by_class)
     if len(leaps) <= count or not len(classes):

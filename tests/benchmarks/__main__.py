@@ -20,6 +20,7 @@ from tests.benchmarks import (
     coverage,
     designs,
     distribution,
+    dividing,
     fit,
     fit_speed,
     integrals,
@@ -34,6 +35,9 @@ from tests.benchmarks.timing import command_output
 SECTIONS = {
     "search": speed.search,
     "large": speed.large_search,
+    "million": dividing.a_million_points,
+    "dividing": dividing.where_it_pays,
+    "ties": dividing.ties,
     "profile": cluster.profile,
     "mpi": cluster.ranks,
     "polish": speed.polish,

@@ -1,8 +1,10 @@
 """The relative error of e² in two dimensions, against exact integer arithmetic."""
 
 from fractions import Fraction
+from unittest import mock
 
 import halton_cbc
+from halton_cbc.paper import pair_means
 from tests import exact
 from tests.benchmarks.timing import head, row
 
@@ -17,16 +19,20 @@ FAMILIES = {
 
 
 def round_off(_):
-    head("N", *FAMILIES)
-    for n in (1024, 16384, 65536):
-        exact_errors, worst = {}, []
-        for family in FAMILIES.values():
-            errors = []
-            for weights in family:
-                rule = halton_cbc.construct(n, weights=weights, cache=False)
-                if rule.starts not in exact_errors:
-                    exact_errors[rule.starts] = exact.squared_error_of(rule.points())
-                right = exact_errors[rule.starts](weights)
-                errors.append(abs(Fraction(rule.squared_error) / right - 1))
-            worst.append(f"{float(max(errors)):.0e}")
-        row(n, *worst)
+    head("route", "N", *FAMILIES)
+    with mock.patch.object(pair_means, "_LEAST_GAIN", 1e300):
+        for n in (1024, 16384, 65536):
+            row("every pair", n, *_worst_errors(n))
+    for n in (65536, 2**20):
+        row("divided", n, *_worst_errors(n))
+
+
+def _worst_errors(n):
+    x = halton_cbc.construct(n, 2, cache=False).points()
+    right = exact.squared_error_of(x)
+    for family in FAMILIES.values():
+        squares = (Fraction(halton_cbc.worst_case_error(x, weights)) ** 2 for weights in family)
+        errors = (
+            square / right(weights) - 1 for square, weights in zip(squares, family, strict=True)
+        )
+        yield f"{float(max(map(abs, errors))):.0e}"

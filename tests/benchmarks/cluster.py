@@ -36,6 +36,7 @@ def _shares(n, dim):
         native,
         **{k: timed(k, getattr(native, k)) for k in spent},
         block_sums=timed("class_sums", native.block_sums),
+        divided_sums=timed("class_sums", native.divided_sums),
     ):
         began = time.perf_counter()
         halton_cbc.construct(n, dim, cache=False, threads=1)

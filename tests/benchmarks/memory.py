@@ -8,6 +8,8 @@ COMMANDS = (
     "search -n 32768 -d 20 --memory 512M",
     "search -n 8192 -d 200 --method cbc-leap",
     "search -n 16 -d 2000",
+    "search -n 2^20 -d 3",
+    "error -n 2^20 -d 4 --method plain",
     "search -n 16384 -d 20 --method cbc-polish",
     "points -n 1000 -d 8 --method cbc-polish",
     "search -n 2^20 -d 1000 --method random-leap --seed 1 --no-errors",

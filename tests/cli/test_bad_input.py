@@ -64,7 +64,7 @@ points -n 8 -d 1e9 --method plain                       | 200000
 search -n 8 --shift 1e-999999999                        | digits
 search -n 50000 --primes 2,49999                        | candidate shifts
 search -n 2^20 -d 50                                    | --allow-long
-error -n 2^22 -d 5 --method plain                       | --mpi
+error -n 2^22 -d 6 --method plain                       | --mpi
 verify-bound -n 2^24 -d 5 --method plain                | would take about
 verify-bound -n 2^40 -d 5 --method plain                | 2^28
 compare -n 2^40 -d 5 -q                                 | take fewer points

@@ -83,10 +83,54 @@ def test_the_cached_coordinates_are_counted(cli):
 )
 def test_time_grows_with_the_pairs_and_falls_with_the_threads(cli, line):
     def seconds(n, threads):
-        return forecast(cli, f"{line} -n {n} -d 5 --threads {threads}")["seconds"]
+        return forecast(cli, f"{line} -n {n} -d 30 --threads {threads}")["seconds"]
 
     assert seconds(2**19, 1) / seconds(2**18, 1) == pytest.approx(4, rel=0.05)
     assert seconds(2**19, 1) / seconds(2**19, 2) == pytest.approx(2, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "search",
+        "search --method cbc-leap",
+        "error --method plain",
+        "error --method plain --by-dim",
+        "error --method plain --measure l2-star",
+        "verify-bound",
+        "compare --method cbc --method plain",
+    ],
+)
+def test_few_dimensions_take_less_than_their_pairs(cli, line, monkeypatch):
+    monkeypatch.setattr("halton_cbc.runtime.allocation.allowed_memory", lambda: 2**38)
+    small, large = (forecast(cli, f"{line} -n {n} -d 3 --threads 2") for n in (2**20, 2**22))
+    assert 4 < large["seconds"] / small["seconds"] < 7
+    assert not large["too_long"]
+    assert forecast(cli, f"{line} -n 2^27 -d 4")["too_long"]
+
+
+def test_what_cannot_divide_keeps_the_limit_of_its_pairs(cli, use_kernel):
+    line = "error -n 2^22 -d 3 --method plain"
+    assert forecast(cli, f"{line} --measure centered")["too_long"]
+    use_kernel("numpy")
+    assert forecast(cli, line)["too_long"]
+    assert forecast(cli, "search -n 2^22 -d 1")["too_long"]
+
+
+def test_a_million_points_in_three_dimensions_fit_in_a_gibibyte(cli):
+    tight, free = (
+        forecast(cli, f"search -n 2^20 -d 3 --threads 2 {o}") for o in ("--memory 1G", "")
+    )
+    assert (tight["refusal"], tight["seconds"]) == (None, free["seconds"])
+
+
+def test_dividing_an_error_counts_its_scratch_and_its_small_weights(cli):
+    def figure(name, options):
+        return forecast(cli, f"error -n 2^22 -d 5 --method plain {options}")[name]
+
+    assert figure("needed_bytes", "--threads 1") < figure("needed_bytes", "--threads 2")
+    assert figure("seconds", "--weights 0.001") > 1.5 * figure("seconds", "--weights 0.1")
+    assert figure("seconds", "--threads 1") < 20 * figure("seconds", "--threads 1000")
 
 
 def test_the_cost_of_a_step():

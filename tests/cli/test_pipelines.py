@@ -86,6 +86,7 @@ def test_input_that_an_option_reads_is_not_called_ignored():
         ("search -n 2^20 -d 9", signal.SIGINT),
         ("search -n 2^20 -d 9", signal.SIGTERM),
         ("error -n 2^20 -d 9 --method plain", signal.SIGINT),
+        ("error -n 2^20 -d 5 --method plain", signal.SIGINT),
         ("error -n 2^20 -d 9 --method plain --measure CD", signal.SIGTERM),
         (f"{ENDLESS} -o out.csv", signal.SIGTERM),
     ],

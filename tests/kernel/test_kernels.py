@@ -1,13 +1,14 @@
 """The C kernel against its twin, at sizes that do not fill a tile."""
 
 import random
+from itertools import product
 
 import numpy as np
 import pytest
 
 from halton_cbc import InputError, kernel, kernel_name
 from halton_cbc.kernel import twin
-from halton_cbc.kernel.arrays import Blocks, Factors, add_wide
+from halton_cbc.kernel.arrays import LIMB_BITS, Blocks, Factors, add_wide
 from halton_cbc.paper.pair_sums import _exact_sum
 from halton_cbc.runtime.mpi import from_limbs, to_limbs
 from halton_cbc.search.plan import axis_of
@@ -95,6 +96,17 @@ def test_fold_and_score(native, n, p, leap):
     assert np.array_equal(results[0][0], results[1][0])
     # The integers are the same. C rounds them to doubles in two steps, and Python in one.
     np.testing.assert_allclose(*(out for _, out in results), 0, 2**-50 * np.abs(out).max())
+
+
+@pytest.mark.parametrize(("n", "p", "leap"), [(9, 2, 1), (1025, 3, 2), (40, 13, 5)])
+def test_a_high_limb_is_folded_at_its_place(native, n, p, leap):
+    axis, classes = axis_of(n, p, leap), np.array([1, p - 1])
+    sums = np.random.default_rng(n).integers(2**62, size=(2, n + 7))
+    for module, level in product((native, twin), range(axis.digits)):
+        low, high = np.zeros((2, axis.ledger_length, 2), np.int64)
+        module.fold(axis, low, level, classes, sums)
+        module.fold(axis, high, level, classes, sums, True)
+        assert twin.to_exact(high).tolist() == (twin.to_exact(low) << LIMB_BITS).tolist()
 
 
 def test_a_set_flag_stops_the_pass(native):

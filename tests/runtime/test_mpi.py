@@ -35,6 +35,28 @@ def test_the_bytes_of_one_process(cli, ranks, line):
     assert output(f"{line} --mpi", launcher(ranks)) == cli(line).out
 
 
+@pytest.mark.parametrize(
+    ("line", "doubt"),
+    [
+        ("verify-bound -n 700 -d 4", 0.5),
+        ("search -n 700 -d 4 --method cbc-leap", 0.5),
+        ("search -n 2 -d 4 --method cbc-leap", 0.5),
+        ("search -n 300 -d 4 --method cbc-leap", 1e30),
+    ],
+)
+@pytest.mark.usefixtures("always_divide")
+def test_ranks_that_divide_and_conquer_or_fall_back(cli, line, doubt):
+    dividing = patched(f"""
+from halton_cbc.paper import pair_means
+from halton_cbc.search import divided_step, plan
+plan.step_seconds, pair_means.pass_seconds = lambda *_: 1000.0, lambda n, _, k: 1000.0 * k
+divided_step._AVERAGED_DOUBT = {doubt}""")
+    line += " --format json --no-cache"
+    done = run(f"{line} --mpi", launcher(3, dividing))
+    assert done.stdout == cli(line).out
+    assert doubt < 1 or done.stderr.count(b"near tie") == 2
+
+
 def test_rank_0_alone_reads_stores_and_speaks(cli, cache):
     line = "search -n 200 -d 4 --mpi"
     assert run(line, launcher(3)).stderr == b""

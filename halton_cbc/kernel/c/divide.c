@@ -20,7 +20,8 @@
 enum {
     UNIT_BITS = 100, /* which leaves room to add up the 2^27 points of a side */
     DIRECT = 3,      /* up to this many points times 2^d are faster paired one by one */
-    AHEAD = 16       /* entries that are fetched before they are needed */
+    AHEAD = 16,      /* entries that are fetched before they are needed */
+    REPORT = 4096    /* points between reports, which other threads' caches pay for */
 };
 
 typedef struct {
@@ -41,6 +42,8 @@ typedef struct {
     int64_t dim;
     Entry *lists[MAX_DIVIDED_DIM + 1];
     Key *keys[MAX_DIVIDED_DIM + 1], *spare;
+    int64_t finished; /* the points of earlier lists */
+    volatile int64_t *done;
     stop_flag stop;
 } Work;
 
@@ -62,6 +65,11 @@ static inline void prefetch(const Entry *entry) {
 
 static inline const uint64_t *factors_of(const Work *work, const Entry *entry) {
     return work->factors + entry->point * work->dim;
+}
+
+/* Report that the outermost list is done up to this place. */
+static inline void report(const Work *work, int64_t place) {
+    if (work->finished + place >= *work->done + REPORT) *work->done = work->finished + place;
 }
 
 /* ---- Sorting ---- */
@@ -176,6 +184,7 @@ static void scan_between(Entry *list, const Key *keys, int64_t first, int64_t mi
 static void halve(const Work *work, Entry *list, int64_t first, int64_t end, int64_t d) {
     const int64_t count = end - first, middle = first + count / 2;
     Key *keys = work->keys[d] + first;
+    if (*work->stop) return;
     if (count <= DIRECT << d) {
         direct(work, list + first, count, d);
         sort(work, keys, count);
@@ -189,6 +198,7 @@ static void halve(const Work *work, Entry *list, int64_t first, int64_t end, int
         scan_between(list, work->keys[d], first, middle, end);
     else
         between(work, list, first, middle, end, d);
+    if (d == work->dim) report(work, middle);
 }
 
 /* Add to each entry's sum as the head of this file says. The list is sorted by coordinate d - 1. */
@@ -256,7 +266,7 @@ static void hand_over(const DividedSums *job, Entry *list, int64_t count) {
 int divided_sums(const DividedSums *job) {
     const int64_t period = job->step * job->base, dim = job->dim;
     const int64_t most = 2 * ((job->n - 1) / period + 1);
-    Work work = {job->factors, dim, {NULL}, {NULL}, NULL, job->stop};
+    Work work = {job->factors, dim, {NULL}, {NULL}, NULL, 0, job->done, job->stop};
     const int64_t depth = dim > 1 ? dim - 1 : 1; /* `scan_between` makes no list for d = 1. */
     Entry *entries = malloc((size_t)(depth * most) * sizeof(Entry));
     Key *keys = malloc((size_t)((depth + 1) * most) * sizeof(Key));
@@ -272,7 +282,9 @@ int divided_sums(const DividedSums *job) {
             if (residues[1] >= job->n) continue;
             const int64_t count = gather(job, &work, residues);
             cross(&work, work.lists[dim], count, dim);
-            hand_over(job, work.lists[dim], count);
+            if (!*job->stop) hand_over(job, work.lists[dim], count); /* Or it cannot balance. */
+            report(&work, count);
+            work.finished += count;
         }
     }
     free(entries), free(keys);

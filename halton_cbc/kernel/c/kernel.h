@@ -79,6 +79,7 @@ typedef struct {
     int shift;             /* a quantum is 2^shift units */
     int64_t *rows, stride; /* the low limbs of the classes c and p - c, then the high; or NULL */
     wide *total;           /* the sum over the pairs is total[0] + 2^64 total[1] */
+    volatile int64_t *done; /* kept near the number of points that have had their turn */
     stop_flag stop;
 } DividedSums;
 

@@ -135,20 +135,20 @@ static PyObject *py_block_sums(PyObject *self, PyObject *args) {
 }
 
 static PyObject *py_divided_sums(PyObject *self, PyObject *args) {
-    Py_buffer factors, weights, rows, total, stop;
+    Py_buffer factors, weights, rows, total, done, stop;
     long long n, base, level, c;
     int shift, has_memory = 1;
-    if (!PyArg_ParseTuple(args, "y*y*LLLLiw*w*y*", &factors, &weights, &n, &base, &level, &c,
-                          &shift, &rows, &total, &stop))
+    if (!PyArg_ParseTuple(args, "y*y*LLLLiw*w*w*y*", &factors, &weights, &n, &base, &level, &c,
+                          &shift, &rows, &total, &done, &stop))
         return NULL;
     const int64_t dim = n > 0 ? COUNT(factors) / n : 0, stride = COUNT(rows) / 4;
     const int valid = dim > 0 && dim <= MAX_DIVIDED_DIM && n <= 1 << 28 && stop.len &&
                       fits(base, level + 1, 1LL << 60) && c > 0 && c < base && COUNT(total) == 4 &&
-                      (!weights.len || COUNT(weights) == n) &&
+                      COUNT(done) == 1 && (!weights.len || COUNT(weights) == n) &&
                       (!rows.len || (stride >= n && shift > 0 && shift < 128));
     const DividedSums job = {factors.buf, weights.len ? weights.buf : NULL, n, dim, base,
                              valid ? power(base, level) : 0, c, shift, rows.len ? rows.buf : NULL,
-                             stride, total.buf, stop.buf};
+                             stride, total.buf, done.buf, stop.buf};
     Py_BEGIN_ALLOW_THREADS
     if (valid) {
         if (rows.len) memset(rows.buf, 0, (size_t)rows.len);
@@ -156,7 +156,7 @@ static PyObject *py_divided_sums(PyObject *self, PyObject *args) {
         has_memory = divided_sums(&job);
     }
     Py_END_ALLOW_THREADS
-    RELEASE(&factors, &weights, &rows, &total, &stop);
+    RELEASE(&factors, &weights, &rows, &total, &done, &stop);
     return has_memory ? finish(valid) : PyErr_NoMemory();
 }
 
