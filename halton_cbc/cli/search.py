@@ -39,14 +39,15 @@ Examples:
 @flag(
     "Output",
     "--no-errors",
-    "Leave the errors out. For a set that is not searched, that saves O(s N^2) time.",
+    "Leave the errors out. For a set that is not searched, that saves up to O(s N^2) time.",
 )
 @run_options(REPORT_FORMATS)
 def command(no_errors: bool, **options: Any) -> None:
     """Find the shifts, and report them with their worst-case error.
 
-    The search tries every candidate shift of each coordinate in turn, in O(s N^2) time. Its result
-    is cached. The JSON output is a saved construction, which --from reads.
+    The search tries every candidate shift of each coordinate in turn, in O(s N^2) time, or far
+    less in up to four dimensions. Its result is cached. The JSON output is a saved construction,
+    which --from reads.
     """
     run = Invocation(options)
     problem = run.problem()

@@ -6,6 +6,7 @@ Both have the form
 
 θ = 1 is equation (3), Theorem 1's bound on the mean of e² over random shifts, for N ≥ 2.
 θ = 2 is equation (9), Theorem 2's bound on e² of the set that Algorithm 1 finds.
+man/theorem2.md proves that one for any starts.
 """
 
 import math

@@ -59,7 +59,7 @@ def divide_sums(
     y: Floats,
     rows: Sequence[Row],
     sums: Sequence[Sum],
-    threads: int | None,
+    threads: int,
     progress: Callable[[float], None] = ignore,
 ) -> dict[Sum, dict[int, Fraction]]:
     """Do these sums over pairs in both orders; a job for `Ranks.run`. Only rank 0's are whole.
@@ -72,7 +72,7 @@ def divide_sums(
     def tick(i: int, done: float) -> None:
         progress((times[i] + done * (times[i + 1] - times[i])) / times[-1])
 
-    with Pool(threads or ranks.allowed_threads()) as pool:
+    with Pool(threads) as pool:
         for i, each in enumerate(sums):
             team = _Team(ranks, pool, partial(tick, i))
             if each.base:

@@ -17,7 +17,7 @@ import numpy as np
 from halton_cbc.kernel.arrays import DOUBLE, Factors, Floats
 from halton_cbc.kernel.divide import can_divide
 from halton_cbc.paper.divided_sums import Product, Row, Sum, divide_sums
-from halton_cbc.paper.pair_sums import pass_cost, pass_seconds, sum_over_pairs
+from halton_cbc.paper.pair_sums import pass_bytes, pass_cost, pass_seconds, sum_over_pairs
 from halton_cbc.paper.precision import PRECISE, DoubleDouble
 from halton_cbc.runtime.costs import Cost
 from halton_cbc.runtime.limits import WORK_PER_SECOND
@@ -26,8 +26,8 @@ from halton_cbc.runtime.settings import Settings
 _LEAST_GAIN = 2
 """Dividing a prefix must be so much faster than a pass for it alone, since a pass for later
 prefixes would give it for half that time."""
-_SORTING_ROWS = 3
-"""Arrays of N values that are held beside the kernel's own."""
+_SORTING_ROWS = 2
+"""Arrays of N values that are held beside the kernel's own: an order, and weights."""
 
 
 class LagWeights(NamedTuple):
@@ -100,16 +100,31 @@ class Route:
         """Estimate the time of dividing."""
         return sum(each.seconds(self.n, workers) for each in self._sums())
 
+    def _bytes(self, threads: int) -> int:
+        """Return the memory of the whole measure, if so many threads divide."""
+        divisions = filter(None, (each.division(self.n) for each in self._sums()))
+        most = max((division.scratch_bytes(threads) for division in divisions), default=0)
+        return pass_bytes(self.n, len(self.rows), most + DOUBLE * self.n * _SORTING_ROWS)
+
+    def _most_threads(self, settings: Settings) -> int:
+        """Return how many of the threads may divide at once within the memory budget."""
+        threads, least = settings.thread_count(), self._bytes(1)
+        while self._bytes(threads) > least + settings.spare_memory(least):
+            threads //= 2
+        return threads
+
     def cost(self, settings: Settings) -> Cost:
         """Estimate the worst-case error or the discrepancy of which `means` is the most."""
-        n, dim, threads = self.n, len(self.rows), settings.thread_count()
-        divisions = filter(None, (each.division(n) for each in self._sums()))
-        scratch = max((division.scratch_bytes(threads) for division in divisions), default=0)
-        scratch += DOUBLE * n * _SORTING_ROWS
-        cost = pass_cost(n, dim, self.visited, settings, scratch)
-        if not self.visited:
-            cost = cost._replace(work=self._seconds(1) * WORK_PER_SECOND)
-        return cost._replace(seconds=cost.seconds + self._seconds(threads * settings.ranks.size))
+        cost = pass_cost(self.n, len(self.rows), self.visited, settings)
+        if not self.prefixes:
+            return cost
+        threads = self._most_threads(settings)
+        return cost._replace(
+            work=cost.work if self.visited else self._seconds(1) * WORK_PER_SECOND,
+            seconds=cost.seconds + self._seconds(threads * settings.ranks.size),
+            needed=self._bytes(1),
+            extra=self._bytes(threads) - self._bytes(1),
+        )
 
     def means(
         self, factors: Factors, floor: int, settings: Settings, lags: LagWeights | None = None
@@ -160,7 +175,7 @@ class Route:
         """Return the divided means. They are this `share` of the progress that is told."""
         n, sums = self.n, self._sums()
         y = factors.values[: max(self.prefixes) + 1, :n]
-        job = (y, self.rows[: len(y)], sums, settings.threads)
+        job = (y, self.rows[: len(y)], sums, self._most_threads(settings))
         found = settings.ranks.run(
             divide_sums, *job, progress=lambda done: settings.progress("error", share * done)
         )

@@ -35,15 +35,18 @@ def pass_seconds(n: int, dim: int, prefixes: int) -> float:
     return dim * n * n / 2 * rate if prefixes else 0.0
 
 
-def pass_cost(n: int, dim: int, prefixes: int, settings: Settings, scratch: int = 0) -> Cost:
-    """Estimate an error or a discrepancy, with a `sum_over_pairs` for so many prefixes, if any.
+def pass_bytes(n: int, dim: int, scratch: int = 0) -> int:
+    """Return an error's memory. Any `scratch` of its sums is freed before its terms are made."""
+    row = DOUBLE * row_stride(n)
+    return row * _ARRAYS * dim + max(row * _ROWS, scratch)
 
-    `scratch` is the bytes of any other sums, which are freed before the terms are worked out.
-    """
+
+def pass_cost(n: int, dim: int, prefixes: int, settings: Settings) -> Cost:
+    """Estimate an error or a discrepancy, with a `sum_over_pairs` for so many prefixes, if any."""
     fixed = _COORDINATE_SECONDS_BY_DIM if prefixes > 1 else _COORDINATE_SECONDS
-    workers, row = settings.thread_count() * settings.ranks.size, DOUBLE * row_stride(n)
+    workers = settings.thread_count() * settings.ranks.size
     seconds = pass_seconds(n, dim, prefixes) / workers + dim * (n * _VALUE_SECONDS + fixed)
-    needed = row * _ARRAYS * dim + max(row * _ROWS, scratch)
+    needed = pass_bytes(n, dim)
     return Cost("computing the error", dim * n * n, seconds, needed, barrier=pair_barrier(n))
 
 

@@ -6,7 +6,7 @@ MAX_BASE = 2**31 - 1
 MAX_CANDIDATES = 2**31
 """Starts in one coordinate. Up to here the scores fit in 128-bit integers."""
 MAX_WORK = 10**13
-"""s·N² of a search or an error, unless long runs are allowed."""
+"""s·N² of a search or an error, or work that takes as long, unless long runs are allowed."""
 WORK_PER_SECOND = 5 * 10**9
 """The s·N² that one thread does in a second. It puts other kinds of work on that scale."""
 MAX_PAIR_POINTS = 2**28

@@ -193,18 +193,37 @@ def _divided_seconds(axis: Axis, done: int, leaps: bool, at_once: int, workers: 
     return max(shared, folding) + _scoring_seconds(axis, leaps, workers)
 
 
+class _Divided(NamedTuple):
+    """What one step takes if it divides."""
+
+    seconds: float
+    work: float
+    summing_bytes: int
+    """One ledger and the kernel's scratch, which is freed before the scoring begins."""
+    scoring_bytes: int
+    """For all its leaps at once. With less it must sum again, as it retains nothing."""
+    tie: Cost
+
+
 def _divided_steps(
-    axes: Sequence[Axis], done: int, leaps: bool, spare: int, ranks: int, workers: int
-) -> dict[int, tuple[float, float]]:
-    """Return the steps that are faster divided, with their seconds on the workers and on one."""
-    found = {}
+    axes: Sequence[Axis], done: int, leaps: bool, spare: int, threads: int, ranks: int
+) -> dict[int, _Divided]:
+    """Return the steps that are faster divided, by the number of coordinates before them."""
+    found, workers = {}, threads * ranks
     for d, axis in takewhile(lambda step: can_divide(step[0]), enumerate(axes, done)):
         if leaps and axis.base > ALL_LEAPS_BASE and d < 2:
             continue  # The choice of its leaps would nearly always be in doubt.
-        at_once = 1 + spare // _scoring_bytes(axis, leaps, ranks)
-        own, alone = (_divided_seconds(axis, d, leaps, at_once, k) for k in (workers, 1))
-        if own < step_seconds(axis, d, 0, leaps, workers):
-            found[d] = own, alone
+        scoring, pairs = _scoring_bytes(axis, leaps, ranks), axis.n * axis.n
+        at_once = 1 + spare // scoring
+        seconds, alone = (_divided_seconds(axis, d, leaps, at_once, k) for k in (workers, 1))
+        if seconds < (passing := step_seconds(axis, d, 0, leaps, workers)):
+            found[d] = _Divided(
+                seconds,
+                min(pairs, alone * WORK_PER_SECOND),
+                WIDE * axis.ledger_length + division_of(axis, d).scratch_bytes(threads),
+                _leap_count(axis, leaps) * scoring,
+                Cost(f"settling a near tie at d = {d + 1}", pairs, passing),
+            )
     return found
 
 
@@ -266,15 +285,9 @@ def plan_search(n: int, primes: Sequence[int], done: int, leaps: bool, settings:
     needed = scoring + row_bytes * (dim + _WORKING_ROWS + threads * rows)
     if not leaps:  # The factors again as blocks, with their padding.
         needed += row_bytes * dim * (_SHORTEST_BLOCK + BLOCK_TILE) // _SHORTEST_BLOCK
-    workers = threads * ranks
-    divided = _divided_steps(axes, done, leaps, settings.spare_memory(needed), ranks, workers)
+    divided = _divided_steps(axes, done, leaps, settings.spare_memory(needed), threads, ranks)
     passed = [axis for d, axis in enumerate(axes, done) if d not in divided]
-    # A divided step frees its scratch before it scores, so until then it holds only the ledger.
-    summing = (
-        WIDE * axes[d - done].ledger_length + division_of(axes[d - done], d).scratch_bytes(threads)
-        for d in divided
-    )
-    needed += max(0, max(summing, default=0) - scoring)
+    needed += max([scoring, *(step.summing_bytes for step in divided.values())]) - scoring
     spare = settings.spare_memory(needed)
 
     # The spare memory goes in turn to leaps, a ledger for each thread, batches, and keeping B.
@@ -282,12 +295,8 @@ def plan_search(n: int, primes: Sequence[int], done: int, leaps: bool, settings:
     if leaps and passed:
         wanted = max(_class_sum_bytes(axis, threads) for axis in passed)
         retained, at_once = _share_for_leaps(spare, wanted, scoring, threads)
-    # A divided step retains no sums, so it should score all its leaps at once.
-    together = (
-        _leap_count(axes[d - done], leaps) * _scoring_bytes(axes[d - done], leaps, ranks)
-        for d in divided
-    )
-    ledgers = max(at_once * scoring, min(max(together, default=0), scoring + spare - retained))
+    together = max((step.scoring_bytes for step in divided.values()), default=0)
+    ledgers = max(at_once * scoring, min(together, scoring + spare - retained))
     extra = retained + ledgers - scoring
     copied = max((WIDE * a.ledger_length for a in passed if _is_worth_copying(a)), default=0)
     copies = min((threads - 1) * copied, (spare - extra) // 4)
@@ -299,31 +308,25 @@ def plan_search(n: int, primes: Sequence[int], done: int, leaps: bool, settings:
     room = min(spare - extra, _triangle_bytes(n) // ranks + padding)
 
     # Each diagonal saves the same for each of its bytes, so either all that fit pay, or none does.
-    options = []
+    options, workers = [], threads * ranks
     for kept in {0, room}:
         share = min(1.0, kept * ranks / _triangle_bytes(n))
         steps = [
-            divided[d][0] if d in divided else step_seconds(axis, d, share, leaps, workers)
+            divided[d].seconds if d in divided else step_seconds(axis, d, share, leaps, workers)
             for d, axis in enumerate(axes, done)
         ]
         options.append((sum(steps) + kept * _FIRST_TOUCH_SECONDS / threads, kept, steps))
     seconds, kept, steps = min(options)
 
     candidates = sum(axis.size for axis in axes) * (MAX_LEAPS if leaps else 1)
-    # A divided step counts as the work that takes as long, but never as more than its pairs.
-    work = sum(min(n * n, alone * WORK_PER_SECOND) for _, alone in divided.values())
-    work = max(work + len(passed) * n * n, _CANDIDATE_WORK * candidates)
+    summing = len(passed) * n * n + sum(step.work for step in divided.values())
+    work = max(summing, _CANDIDATE_WORK * candidates)
     barrier = pair_barrier(n) or _candidate_barrier(axes)
     cost = Cost("the search", work, seconds, needed, extra + kept, barrier)
     ledgers = max(_FREE_LEDGER_BYTES, ledgers + copies)
     timetable = list(accumulate(steps, initial=0.0))
-    ties = {d: _tie_cost(axes[d - done], d, leaps, workers) for d in divided}
+    ties = {d: step.tie for d, step in divided.items()}
     return Plan(leaps, settings.threads, kept, retained, ledgers, rows, cost, timetable, ties)
-
-
-def _tie_cost(axis: Axis, done: int, leaps: bool, workers: int) -> Cost:
-    seconds = step_seconds(axis, done, 0, leaps, workers)
-    return Cost(f"settling a near tie at d = {done + 1}", axis.n * axis.n, seconds)
 
 
 def _candidate_barrier(axes: Sequence[Axis]) -> str | None:

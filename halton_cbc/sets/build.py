@@ -99,7 +99,8 @@ def construct(
 
     Notes
     -----
-    A search takes O(sN²) time. No number of threads or amount of memory changes its result.
+    A search takes O(sN²) time, or far less for many points in up to four dimensions. No number of
+    threads or amount of memory changes its result.
 
     References
     ----------

@@ -30,7 +30,7 @@ _KEPT_SETTINGS = ("threads", "memory", "allow_long")
 class Rule(Construction):
     """An immutable quasi-Monte Carlo rule, from `construct` or `load`.
 
-    A search comes with its errors. Other rules compute them on first use, in O(sN²).
+    A search comes with its errors. Other rules compute them on first use, in up to O(sN²).
 
     Attributes
     ----------

@@ -124,11 +124,17 @@ def test_a_million_points_in_three_dimensions_fit_in_a_gibibyte(cli):
     assert (tight["refusal"], tight["seconds"]) == (None, free["seconds"])
 
 
-def test_dividing_an_error_counts_its_scratch_and_its_small_weights(cli):
+def test_dividing_an_error_counts_its_scratch_and_its_small_weights(cli, monkeypatch):
+    monkeypatch.setattr("halton_cbc.runtime.allocation.allowed_memory", lambda: 2**38)
+
     def figure(name, options):
         return forecast(cli, f"error -n 2^22 -d 5 --method plain {options}")[name]
 
-    assert figure("needed_bytes", "--threads 1") < figure("needed_bytes", "--threads 2")
+    least = figure("needed_bytes", "--threads 4")
+    assert least > figure("needed_bytes", "--measure centered")
+    assert figure("memory_bytes", "--threads 1") < figure("memory_bytes", "--threads 4")
+    for name in ("memory_bytes", "seconds"):
+        assert figure(name, f"--threads 4 --memory {least}") == figure(name, "--threads 1")
     assert figure("seconds", "--weights 0.001") > 1.5 * figure("seconds", "--weights 0.1")
     assert figure("seconds", "--threads 1") < 20 * figure("seconds", "--threads 1000")
 

@@ -9,8 +9,10 @@ import pytest
 from scipy.stats import qmc
 
 from halton_cbc import construct, kernel, verify_bound, worst_case_error
+from halton_cbc.paper import divided_sums
 from halton_cbc.paper.divided_sums import Row
 from halton_cbc.paper.pair_means import Route
+from halton_cbc.runtime.threads import Pool
 from tests import exact, reference
 from tests.paper.test_error import relative_error
 
@@ -85,6 +87,13 @@ class TestForced:
         assert cli(f"{line} -d 6 --by-dim").json["squared_errors"] == errors[:6]
         for d, error in enumerate(errors, 1):
             assert cli(f"{line} -d {d} --threads {d}").json["squared_error"] == error
+
+    def test_a_tight_budget_takes_fewer_threads_to_the_same_bits(self, monkeypatch):
+        pools = []
+        monkeypatch.setattr(divided_sums, "Pool", lambda k: pools.append(k) or Pool(k))
+        rules = (construct(999, 5, method="plain", threads=4, memory=m) for m in ("1M", "200M"))
+        assert len({rule.squared_error for rule in rules}) == 1
+        assert pools == [1, 4]
 
     @pytest.mark.parametrize("dim", [4, 7])
     def test_progress_rises_once_to_the_end(self, dim, monkeypatch):
