@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -133,12 +134,11 @@ class Step:
         best = self._ranks.broadcast(self._best_leaps(reading))
         leaps = sorted({*best, *(p - leap for leap in best)})
         at_once = self._plan.leaps_at_once(self._axis, self._ranks.size)
+        gap = cache(lambda: self._means.gap(best[-1], best[0]) * self._diagonal.quantum)
         for i in range(0, len(leaps), at_once):
             for scores in self._score(reading, leaps[i : i + at_once]):
                 # The kernel gives F(k) − F(0). The means tie different leaps' scores together.
-                mean = 0.0
-                if scores.leap not in (best[0], p - best[0]):
-                    mean = self._means.gap(scores.leap, best[0]) * self._diagonal.quantum
+                mean = 0.0 if scores.leap in (best[0], p - best[0]) else gap()
                 scores.values[:] += mean - scores.values.mean()
                 yield scores
                 del scores  # Free its memory before the next leaps are scored.
