@@ -181,7 +181,8 @@ class Step:
     def _score(self, reading: Reading, leaps: Sequence[int]) -> list[Scores]:
         """Return F(k) − F(0) for each of these leaps, from one reading of the class sums."""
         axes = [axis_of(self._axis.n, self._axis.base, leap) for leap in leaps]
-        ledgers = [Ledger(axis, self._ledger_copies(axes)) for axis in axes]
+        copies = self._ledger_copies(axes)
+        ledgers = [Ledger(axis, copies) for axis in axes]
         reading(ledgers)
         totals = [ledger.total() for ledger in ledgers]
         for total in totals:
