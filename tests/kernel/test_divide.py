@@ -54,9 +54,10 @@ def test_class_sums(n, p, dim, shape):
         found = rows[:2].astype(object) + (rows[2:].astype(object) << LIMB_BITS)
         assert (found[0].sum(), found[1].sum(), rows[:, n:].any()) == (total, total, False)
         terms = b * pairs_of(couple, n)
-        for sums, right in zip(found[:, :n], (terms.sum(axis=1), terms.sum(axis=0)), strict=True):
-            assert np.abs(sums * scale - right).max() <= 1.5 * scale + 1
-            assert not sums[right == 0].any() or shape != "spread"
+        right = np.array([terms.sum(axis=1), terms.sum(axis=0)])
+        rounded, balanced = sorted(np.abs(found[:, :n] * scale - right).max(axis=1) / scale)
+        assert (rounded <= 0.5 + 1e-9, balanced <= 1.5) == (True, True)
+        assert not found[:, :n][right == 0].any() or shape != "spread"
 
 
 @pytest.mark.parametrize(("n", "p", "dim", "shape"), CASES[::3])

@@ -32,7 +32,7 @@ def factors(n, dim, small=None):
 
 
 @pytest.mark.parametrize("n", SIZES)
-@pytest.mark.parametrize("small", [b"\0", b"\1", b"\1\0\0\1" * 5, bytes(9)])
+@pytest.mark.parametrize("small", [b"\0", b"\1", b"\1\0\0\1" * 5, bytes(11)])
 def test_pair_sums(native, n, small):
     y, lag_weights = factors(n, len(small), small), np.full((len(small), n), 0.3)
     for prefix in {0, len(small) // 2, len(small) - 1}:

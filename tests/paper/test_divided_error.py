@@ -12,6 +12,7 @@ from halton_cbc import construct, kernel, verify_bound, worst_case_error
 from halton_cbc.paper import divided_sums
 from halton_cbc.paper.divided_sums import Row
 from halton_cbc.paper.pair_means import Route
+from halton_cbc.runtime.settings import INTERPRETER_BYTES, Settings
 from halton_cbc.runtime.threads import Pool
 from tests import exact, reference
 from tests.paper.test_error import relative_error
@@ -99,12 +100,35 @@ class TestForced:
     def test_progress_rises_once_to_the_end(self, dim, monkeypatch):
         monkeypatch.setattr("halton_cbc.runtime.threads._TICK_SECONDS", -1)
         calls = []
-        rule = construct(3000, dim, method="plain", progress=lambda *call: calls.append(call))
+        rule = construct(
+            3000, dim, method="plain", threads=1, progress=lambda *call: calls.append(call)
+        )
         assert len(rule.squared_errors) == dim
         stages, done = zip(*calls, strict=True)
         assert (set(stages), list(done), done[-1]) == ({"error"}, sorted(done), 1)
         assert len(set(done)) > 10
         assert done[-2] > 0.9 or dim > 5
+
+
+def test_progress_goes_on_from_dividing_to_a_pass_without_a_step_back(monkeypatch):
+    monkeypatch.setattr("halton_cbc.runtime.threads._TICK_SECONDS", -1)
+    done = []
+    rule = construct(
+        2**15, 3, method="plain", threads=1, progress=lambda _, share: done.append(share)
+    )
+    assert len(rule.squared_errors) == 3
+    assert (done == sorted(done), done[-1]) == (True, 1)
+    assert done[0] < 0.1
+
+
+def test_as_many_threads_divide_as_the_budget_allows(monkeypatch):
+    monkeypatch.setattr("halton_cbc.runtime.allocation.allowed_memory", lambda: 2**38)
+    route = Route.of(2**22, [Row.ORDINARY] * 5, False)
+    two = route.cost(Settings(threads=2))
+    assert route.cost(Settings(threads=4, memory=two.needed + two.extra + INTERPRETER_BYTES)) == two
+    # For each point: three arrays of five doubles, four factors, its place and its weight,
+    # three entries and four keys.
+    assert two.needed / 2**22 == pytest.approx(120 + 32 + 16 + 3 * 48 + 4 * 16, abs=0.01)
 
 
 @pytest.mark.usefixtures("no_pass")

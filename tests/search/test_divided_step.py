@@ -8,6 +8,7 @@ import pytest
 
 from halton_cbc import LimitError, construct
 from halton_cbc.paper.primes import first_primes
+from halton_cbc.runtime.ranks import Ranks
 from halton_cbc.runtime.settings import Settings, ignore
 from halton_cbc.runtime.threads import Pool
 from halton_cbc.search import divided_step, plan, sweep
@@ -18,12 +19,12 @@ from tests import exact, reference
 
 
 @contextmanager
-def both_steps(n, primes, weights, leaps=False, tick=ignore, **changes):
+def both_steps(n, primes, weights, leaps=False, tick=ignore, threads=2, **changes):
     """Yield a pass and a divided step for the last prime, after random starts for the others."""
     settings, prefix, rng = Settings(), Prefix(n, len(weights)), random.Random(n)
     for p, weight in zip(primes[:-1], weights, strict=True):
         prefix.append(p, Choice(1, rng.randrange(axis_of(n, p).size)), weight)
-    with Pool(2) as pool:
+    with Pool(threads) as pool:
         planned = plan_search(n, primes[-1:], 0, leaps, settings)._replace(**changes)
         shared = sweep.Sweep(n, planned, settings.ranks, pool)
         yield (
@@ -103,14 +104,17 @@ class TestForced:
 
     @pytest.mark.parametrize("method", ["cbc", "cbc-leap"])
     def test_a_near_tie_is_settled_by_a_pass_and_told(self, method, passes, monkeypatch):
-        right, notes, calls = construct(500, 4, method=method, cache=False), [], []
+        right, notes, calls = construct(2000, 4, method=method, cache=False), [], []
+        monkeypatch.setattr("halton_cbc.runtime.threads._TICK_SECONDS", -1)
         monkeypatch.setattr(divided_step, "_AVERAGED_DOUBT", 1e30)
         told = {"notify": notes.append, "progress": lambda *call: calls.append(call)}
-        assert construct(500, 4, method=method, **told) == right
+        assert construct(2000, 4, method=method, threads=1, **told) == right
         assert passes == [2, 3]
         assert notes == [f"settling a near tie at d = {d} adds about 17 min" for d in (3, 4)]
         searching = [done for stage, done in calls if stage == "search"]
-        assert (searching == sorted(searching), calls.count(("tie", 1))) == (True, 2)
+        settling = [done for stage, done in calls if stage == "tie"]
+        assert searching == sorted(searching)
+        assert (min(settling) < 0.5, settling[-1]) == (True, 1)
 
     def test_tiny_weights_leave_mirror_images_too_close_to_call(self, passes):
         construct(300, weights=(1e-15, 1e-15, 1))
@@ -163,7 +167,7 @@ def test_roundings_that_follow_the_digits_get_the_worst_case():
 def test_leaps_get_the_scores_of_a_pass_and_progress_rises(p, scoring_bytes, monkeypatch):
     told = []
     monkeypatch.setattr("halton_cbc.runtime.threads._TICK_SECONDS", -1)
-    changes = {"tick": told.append, "scoring_bytes": scoring_bytes}
+    changes = {"tick": told.append, "threads": 1, "scoring_bytes": scoring_bytes}
     with both_steps(3000, (11, 17, p), (1, 0.5), True, **changes) as (passing, dividing):
         for right, found in zip(passing.leap_scores(), dividing.leap_scores(), strict=True):
             assert found.leap == right.leap
@@ -233,6 +237,15 @@ def test_steps_divide_where_that_pays(n, primes, leaps, divided, monkeypatch):
     assert list(plan_search(n, primes, 0, leaps, Settings(threads=2)).divided) == divided
     resumed = plan_search(n, primes, 1, leaps, Settings(threads=2))
     assert list(resumed.divided) == [d for d in divided if d]
+
+
+def test_ranks_count_as_threads_do():
+    class TwoRanks(Ranks):
+        size = 2
+
+    both = (Settings(threads=4, memory=2**20), Settings(threads=2, memory=2**20, ranks=TwoRanks()))
+    threads, ranks = (plan_search(2**18, first_primes(7), 0, False, each) for each in both)
+    assert (ranks.timetable, ranks.divided) == (threads.timetable, threads.divided)
 
 
 def test_a_divided_plan_takes_the_memory_that_it_uses(monkeypatch):

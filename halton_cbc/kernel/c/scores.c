@@ -187,7 +187,7 @@ static int open_pairs(Walk *walk, const wide *ledger, int64_t w, wide *spare) {
     return 1;
 }
 
-/* Add a stream's S(k) to changes[k] for every k, or with `is_behind` its S(k - p^w), and free it. */
+/* Add a stream's S(k), or with `is_behind` its S(k - p^w), to each changes[k], and free it. */
 static void spend(Stream *stream, const Grid *grid, int is_behind, wide *restrict changes) {
     const int64_t size = grid->size, coarse = grid->coarse, back = size - grid->axis.inverse_leap;
     Stream own = *stream;
