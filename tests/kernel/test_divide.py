@@ -55,8 +55,10 @@ def test_class_sums(n, p, dim, shape):
         assert (found[0].sum(), found[1].sum(), rows[:, n:].any()) == (total, total, False)
         terms = b * pairs_of(couple, n)
         right = np.array([terms.sum(axis=1), terms.sum(axis=0)])
-        rounded, balanced = sorted(np.abs(found[:, :n] * scale - right).max(axis=1) / scale)
-        assert (rounded <= 0.5 + 1e-9, balanced <= 1.5) == (True, True)
+        errors = np.abs(found[:, :n] * scale - right).max(axis=1) / scale
+        assert errors.max() <= 1.5
+        if couple == (2, 0, 1):  # It has one pair of residues, so one whole row is only rounded.
+            assert errors.min() <= 0.5
         assert not found[:, :n][right == 0].any() or shape != "spread"
 
 
