@@ -76,14 +76,13 @@ def sobolev_terms(
     """
     n, dim = points.shape
     route = Route.of(n, _rows(weights), by_dim, lag_weights.bases if lag_weights else ())
-    small = [row != Row.ORDINARY for row in route.rows]
-    factors = _sobolev_factors(points, weights, small)
+    factors = _sobolev_factors(points, weights, route.small)
     y = factors.values[:, :n]
 
     def singles() -> Iterator[DoubleDouble]:
         """Yield a_n − 1 of each prefix, times the empty product."""
         excess, empty = DoubleDouble.of(np.zeros(n)), DoubleDouble.of(factors.empty)
-        for row, is_small, weight in zip(y, small, weights, strict=True):
+        for row, is_small, weight in zip(y, route.small, weights, strict=True):
             if weight:
                 term = mean_factor(row if is_small else row - 1, weight)
                 excess = excess.plus(excess.plus(empty).times(term))
@@ -116,7 +115,7 @@ def _rows(weights: Sequence[float]) -> list[Row]:
     return list(map(row, weights, accumulate(weights)))
 
 
-def _sobolev_factors(points: Floats, weights: Sequence[float], small: Sequence[bool]) -> Factors:
+def _sobolev_factors(points: Floats, weights: Sequence[float], small: bytes) -> Factors:
     """Return y = 1 + γ(1 − x), or y − 1 for the coordinates that are marked small."""
     n, dim = points.shape
     factors = Factors.zeros(n, dim, 1.0)
@@ -131,7 +130,7 @@ def _sobolev_factors(points: Floats, weights: Sequence[float], small: Sequence[b
             f"the squared error is above 1e{digits}, outside the range of a double; "
             "use smaller weights or fewer dimensions"
         )
-    y += np.where(small, 0.0, 1.0)[:, None]
+    y += np.where(list(small), 0.0, 1.0)[:, None]
     return factors._replace(empty=empty_product(top))
 
 

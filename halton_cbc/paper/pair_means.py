@@ -43,7 +43,7 @@ class Means(NamedTuple):
     """The mean of B_nh − floor over all pairs, and that of B_nh times their lag's weight."""
 
     plain: Decimal
-    weighted: Decimal = Decimal(0)
+    weighted: Decimal
 
 
 def _divided_prefixes(n: int, rows: Sequence[Row]) -> Iterator[list[Product]]:
@@ -92,6 +92,11 @@ class Route:
                 return cls(n, rows, prefixes, weighted, 0)
         return cls(n, rows, prefixes, {}, dim)
 
+    @property
+    def small(self) -> bytes:
+        """Flags for the rows that hold y − 1, as the kernel takes them."""
+        return bytes(row != Row.ORDINARY for row in self.rows)
+
     def _sums(self) -> list[Sum]:
         products = {product for products in self.prefixes.values() for product in products}
         return [*(Sum(product) for product in sorted(products)), *self.weighted.values()]
@@ -109,7 +114,8 @@ class Route:
     def _most_threads(self, settings: Settings) -> int:
         """Return how many of the threads may divide at once within the memory budget."""
         threads, least = settings.thread_count(), self._bytes(1)
-        while self._bytes(threads) > least + settings.spare_memory(least):
+        budget = least + settings.spare_memory(least)
+        while self._bytes(threads) > budget:
             threads //= 2
         return threads
 
@@ -151,7 +157,7 @@ class Route:
     def _visit(
         self, factors: Factors, floor: int, lags: LagWeights | None, settings: Settings
     ) -> dict[int, Means]:
-        n, small = self.n, bytes(row != Row.ORDINARY for row in self.rows)
+        n, small = self.n, self.small
         arguments = (factors, small, lags.values if lags else np.empty(0), floor * factors.empty)
         sums = sum_over_pairs("pair_sums", arguments, n, len(small), self.visited, settings)
         found = {}

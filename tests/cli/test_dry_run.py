@@ -2,11 +2,15 @@
 
 import re
 
+import numpy as np
 import pytest
 
+from halton_cbc import LimitError, worst_case_error
+from halton_cbc.measures.verify import verify_cost
 from halton_cbc.paper.primes import first_primes
 from halton_cbc.runtime.errors import format_duration
-from halton_cbc.search.plan import axis_of, step_seconds
+from halton_cbc.runtime.settings import Settings
+from halton_cbc.search.plan import axis_of, plan_search, step_seconds
 from tests.cli.test_commands import records
 
 
@@ -115,6 +119,33 @@ def test_what_cannot_divide_keeps_the_limit_of_its_pairs(cli, use_kernel):
     use_kernel("numpy")
     assert forecast(cli, line)["too_long"]
     assert forecast(cli, "search -n 2^22 -d 1")["too_long"]
+
+
+def test_each_forecast_goes_by_its_own_measure(cli, monkeypatch):
+    monkeypatch.setattr("halton_cbc.sets.scoring.measure_squared", None)  # It would take hours.
+    line = "compare -n 2^22 -d 3 --method plain"
+    assert not forecast(cli, f"{line} --measure l2-star")["too_long"]
+    assert forecast(cli, f"{line} --measure centered")["too_long"]
+    with pytest.raises(LimitError, match="limit on long runs"):
+        worst_case_error(np.zeros((2**22, 1)), measure="centered")
+
+
+@pytest.mark.parametrize("measure", ["sobolev", "l2-star", "centered"])
+def test_every_prefix_takes_longer_than_the_last_alone(cli, measure):
+    line = f"error -n 2^17 -d 20 --method plain --measure {measure}"
+    assert forecast(cli, f"{line} --by-dim")["seconds"] > 1.5 * forecast(cli, line)["seconds"]
+
+
+def test_step_means_that_cannot_divide_count_their_pairs():
+    def work(is_searched):
+        return verify_cost(2**17, (2, 3, 1009), (1, 1, 1), is_searched, Settings()).work
+
+    assert work(True) == 3 * 2**34 > 5 * work(False)
+
+
+def test_coordinates_that_are_known_add_no_work():
+    fresh, resumed = (plan_search(2**22, (2, 3, 5), d, False, Settings(threads=2)) for d in (0, 2))
+    assert resumed.cost.work < fresh.cost.work
 
 
 def test_a_million_points_in_three_dimensions_fit_in_a_gibibyte(cli):

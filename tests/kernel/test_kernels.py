@@ -8,7 +8,7 @@ import pytest
 
 from halton_cbc import InputError, kernel, kernel_name
 from halton_cbc.kernel import twin
-from halton_cbc.kernel.arrays import LIMB_BITS, Blocks, Factors, add_wide
+from halton_cbc.kernel.arrays import LIMB_BITS, Blocks, Factors, add_wide, tiled
 from halton_cbc.paper.pair_sums import _exact_sum
 from halton_cbc.runtime.mpi import from_limbs, to_limbs
 from halton_cbc.search.plan import axis_of
@@ -42,8 +42,17 @@ def test_pair_sums(native, n, small):
             module.pair_sums(
                 y, small, lag_weights, 1.0, n // 3, min(n, n // 3 + 7), prefix, out, GO
             )
+            assert (out[:prefix].any(), out[prefix:, 0].all()) == (False, True)
             sums.append([float(_exact_sum(half)) for half in out.reshape(-1, 2)])
         assert sums[0] == sums[1]
+
+
+def test_distance_sums_leave_out_the_earlier_prefixes(native):
+    x = np.random.default_rng(0).random((3, 9))
+    for module in (native, twin):
+        out = np.zeros((3, 4))
+        module.distance_sums(tiled(x, x + 1, np.float64), 9, -0.5, 0.0, 1.0, 0, 9, 1, out, GO)
+        assert out.any(axis=1).tolist() == [False, True, True]
 
 
 @pytest.mark.parametrize("n", SIZES[1:])

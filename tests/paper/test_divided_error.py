@@ -15,7 +15,7 @@ from halton_cbc.paper.pair_means import Route
 from halton_cbc.runtime.settings import INTERPRETER_BYTES, Settings
 from halton_cbc.runtime.threads import Pool
 from tests import exact, reference
-from tests.paper.test_error import relative_error
+from tests.paper.test_error import HARD_WEIGHTS, relative_error
 
 SHAPES = {
     "spread": lambda rng, size: rng.random(size),
@@ -36,17 +36,7 @@ class TestForced:
     @pytest.mark.parametrize("shape", SHAPES)
     @pytest.mark.parametrize("n", [1, 2, 5, 16, 35])
     @pytest.mark.parametrize(
-        "weights",
-        [
-            [1],
-            [1e-18] * 3,
-            [5, 0, 0.2, 1e-9],
-            [1e-30, 1, 1e-3],
-            [0, 1e-200, 0, 1e-200],
-            [0.01] * 5,
-            [1e90] * 3,
-            [1, 0, 1, 0, 1, 1, 1, 0],
-        ],
+        "weights", [*HARD_WEIGHTS, [0, 1e-200, 0, 1e-200], [0.01] * 5, [1, 0, 1, 0, 1, 1, 1, 0]]
     )
     def test_the_papers_formula(self, shape, n, weights):
         points = SHAPES[shape](np.random.default_rng(n), (n, len(weights)))

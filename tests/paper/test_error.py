@@ -11,6 +11,8 @@ from scipy.stats import qmc
 from halton_cbc import InputError, RangeError, construct, worst_case_error
 from tests import exact, reference
 
+HARD_WEIGHTS = [[1], [1e-18] * 3, [5, 0, 0.2, 1e-9], [1e-30, 1, 1e-3], [1e90] * 3]
+
 
 def relative_error(found, right):
     return abs(Fraction(found) / right - 1)
@@ -19,18 +21,7 @@ def relative_error(found, right):
 @pytest.mark.usefixtures("every_kernel")
 class TestEveryKernel:
     @pytest.mark.parametrize("n", [1, 2, 5, 16, 17, 35])
-    @pytest.mark.parametrize(
-        "weights",
-        [
-            [1],
-            [1e-18] * 3,
-            [5, 0, 0.2, 1e-9],
-            [1e-30, 1, 1e-3],
-            [0, 1e-200],
-            [0.01] * 11,
-            [1e90] * 3,
-        ],
-    )
+    @pytest.mark.parametrize("weights", [*HARD_WEIGHTS, [0, 1e-200], [0.01] * 11])
     def test_the_papers_formula(self, n, weights):
         points = np.random.default_rng(n).random((n, len(weights)))
         points[0, 0], points[-1, -1] = 0, 1
