@@ -103,6 +103,12 @@ def test_a_call_counts_the_points_that_it_has_done(couple, points):
     assert 0.75 * points < watch.done[0] <= points
 
 
+def test_further_threads_take_the_shorter_lists_of_later_levels():
+    """In base 5, a level has two couples. Their lists have 250 points at first, and then 50."""
+    scratch = [Division(625, 5, 2).scratch_bytes(threads) for threads in (1, 2, 3, 4)]
+    assert np.diff(scratch).tolist() == [250 * 80, 50 * 80, 50 * 80]
+
+
 def test_a_set_flag_stops_the_call():
     rows, factors = np.ones((4, 50), np.int64), FixedPoint.of(np.full((3, 50), 1000.0))
     assert class_sums(factors, Couple(3, 0, 1), rows, GO._replace(stop=bytearray(b"\1"))) == 0
