@@ -13,7 +13,6 @@ from halton_cbc.runtime.errors import counted, listing, percent, plain_number, p
 
 if TYPE_CHECKING:
     from halton_cbc.study.figures.findings import Findings
-    from halton_cbc.study.figures.mean import OutputResult
     from halton_cbc.study.figures.questions import Statistic
 
 _MEAN_DIGITS, _OTHER_DIGITS, _MOST_DIGITS = 10, 5, 17
@@ -31,15 +30,15 @@ def json_rows(findings: Findings, messages: Messages) -> list[dict[str, Any]]:
     A row's warnings begin with those that were said before, which concern every output.
     """
     shared, rows = list(messages.warnings), []
-    for i, (name, result) in enumerate(zip(findings.output_names, findings.results, strict=True)):
+    for i, (name, mean) in enumerate(zip(findings.output_names, findings.means, strict=True)):
         answers = findings.answers[i]
         deviation = answers.standard_deviation
         rows.append(
             {
                 "column": name,
-                **result.final.interval._asdict(),
+                **mean.final.interval._asdict(),
                 "warnings": shared + findings.warnings[i],
-                "fit": _fit(findings, result),
+                "fit": _fit(findings, i) if findings.explanations else None,
                 "notes": findings.notes[i],
                 "standard_deviation": _entry(deviation.value, deviation.low, deviation.high),
                 **{kind: _entries(getattr(answers, kind)) for kind in _COLUMNS},
@@ -78,13 +77,12 @@ def _by_text(names: Sequence[str], texts: Sequence[Sequence[str]]) -> list[str]:
     return lines
 
 
-def _fit(findings: Findings, result: OutputResult) -> dict[str, Any] | None:
-    if not (fit := result.fit):
-        return None
+def _fit(findings: Findings, output: int) -> dict[str, Any]:
+    mean, fit = findings.means[output], findings.explanations[output]
     indices = fit.indices._asdict()
     return {
-        "used": fit.is_used,
-        "plain_mean": result.plain.interval.mean,
+        "used": mean.is_fitted,
+        "plain_mean": mean.plain.interval.mean,
         "unexplained": fit.unexplained,
         "cautious": findings.is_one_set,
         "inputs": [

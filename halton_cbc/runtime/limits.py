@@ -37,12 +37,3 @@ MAX_SMALL_FILE_BYTES = 2**26
 """A list of weights, primes or laws, after decompression."""
 MAX_STORED_BYTES = 2**28
 """A saved construction or a cache entry, after decompression."""
-
-_MOST_LEARNING_ROWS, _MOST_LEARNING_COORDINATES = 8192, 2**23
-"""A fit learns from at most so many rows, and so many coordinates in all. That bounds time and
-memory. With a quarter of the rows, the error of 4096 runs is 1.3 times as large."""
-
-
-def learning_rows(dim: int) -> int:
-    """Return how many rows the fit can learn from. Further rows only meet the polynomials."""
-    return min(_MOST_LEARNING_ROWS, _MOST_LEARNING_COORDINATES // dim)

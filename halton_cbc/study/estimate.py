@@ -1,14 +1,17 @@
 """`estimate`: the mean and the distribution of a model's outputs, and the inputs that matter."""
 
+import pickle
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from halton_cbc.files.arrays import as_reals
-from halton_cbc.files.names import column_names
+from halton_cbc.files.names import column_names, has_names
 from halton_cbc.files.records import RUN_AGAIN
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.runtime.errors import InputError, counted, plural
@@ -16,12 +19,15 @@ from halton_cbc.runtime.limits import MAX_REPLICATES
 from halton_cbc.runtime.parsing import optional_count
 from halton_cbc.runtime.settings import Progress, make_settings
 from halton_cbc.study.figures.findings import Findings, findings_of
-from halton_cbc.study.figures.mean import Indices
+from halton_cbc.study.figures.indices import Indices
 from halton_cbc.study.figures.questions import Questions, Statistic
+from halton_cbc.study.inputs.categories import places_of
 from halton_cbc.study.inputs.options import BoundsSpec, DistSpec, SpaceOptions
+from halton_cbc.study.predictor import Predictor, Record, record_of
 from halton_cbc.study.runs.failures import INFINITE
 from halton_cbc.study.runs.numbering import numbers_listed
 from halton_cbc.study.runs.record import Runs
+from halton_cbc.study.tuning import TUNING
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +95,71 @@ class Estimate:
     above: Any = None
     below: Any = None
     groups: tuple[tuple[int, ...], ...] = ()
+
+    _fits: ClassVar[Record | bytes | str] = (
+        "this result has no fit; call estimate again, and give it the points"
+    )
+    """Each result may have its own: the record of its fits, that pickled, or why it has none."""
+
+    def predict(self, x: ArrayLike) -> Floats:
+        """Return the fit's values at other inputs, in place of the model's.
+
+        Parameters
+        ----------
+        x : array_like
+            Of shape (rows, s) or (replicates, n, s), given as `points` was. A data frame's columns
+            are found by their names, and any others are left out.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape (rows,), or with several outputs (rows, outputs). Over the laws, its error is
+            about ``sqrt(unexplained) * standard_deviation.value``, and larger in their tails.
+
+        Raises
+        ------
+        InputError
+            If a point is outside the laws, or the result has no fit.
+
+        Warns
+        -----
+        UserWarning
+            If an output's fit explains next to nothing.
+
+        Examples
+        --------
+        >>> x = construct(64, 2).points()
+        >>> estimate(x[:, 0] + 2 * x[:, 1], x).predict([[0.5, 0.25]]).round(9).tolist()
+        [1.0]
+        """
+        values, is_alone = self._predictor(x), np.ndim(self.mean) == 0
+        if len(useless := np.flatnonzero(self.unexplained >= TUNING.useless_unexplained)):
+            which = f" of {plural(len(useless), 'output')} {numbers_listed(useless)}"
+            warnings.warn(
+                f"the fit{'' if is_alone else which} explains next to nothing, so its values say "
+                "little about the model's; add runs",
+                stacklevel=2,
+            )
+        return values[:, 0] if is_alone else values
+
+    @cached_property
+    def _predictor(self) -> Predictor:
+        if isinstance(self._fits, str):
+            raise InputError(self._fits)
+        return Predictor(pickle.loads(self._fits) if isinstance(self._fits, bytes) else self._fits)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Pickle the fits apart. The figures then open even where a law of the caller's cannot."""
+        state = {name: value for name, value in vars(self).items() if name != "_predictor"}
+        if isinstance(self._fits, dict):
+            try:
+                state["_fits"] = pickle.dumps(self._fits)
+            except (pickle.PicklingError, AttributeError, TypeError):
+                state["_fits"] = (
+                    "the fit was lost, since one of the laws cannot be pickled; give the laws as "
+                    "text, or define them at the top of a module"
+                )
+        return state
 
 
 def estimate(
@@ -165,7 +236,13 @@ def estimate(
         raise InputError(f"{inputs.option} is the space of the points; give those too")
     runs, are_several = _runs_of(values, points, replicates, inputs)
     findings = findings_of(runs, inputs, questions, settings)
-    return _as_estimate(findings, shared, are_several)
+    found = _as_estimate(findings, shared, are_several)
+    if findings.space:
+        is_named = has_names([*runs.input_names, *inputs.names])
+        pairs = zip(findings.explanations, findings.means, strict=True)
+        outputs = [own.fits or mean.final.interval.mean for own, mean in pairs]
+        vars(found)["_fits"] = record_of(findings.space, is_named, outputs)
+    return found
 
 
 def _runs_of(
@@ -176,7 +253,10 @@ def _runs_of(
     if isinstance(values, np.ma.MaskedArray):  # A masked value is a run that failed.
         values = np.ma.filled(values.astype(float), np.nan)
     y = as_reals(values, "values")
-    x = None if points is None else as_reals(_with_places(points, inputs), "points")
+    columns = column_names(points)
+    if points is not None and inputs.labels:
+        points = places_of(points, partial(inputs.labels_of, columns=columns), "points")
+    x = None if points is None else as_reals(points, "points")
     if x is not None and x.ndim == 3 and x.size:
         if count not in (None, len(x)):
             raise InputError(f"points has {len(x)} replicates, not {count}; leave replicates out")
@@ -192,24 +272,7 @@ def _runs_of(
             )
         x = x.reshape(len(table), -1, x.shape[1])
     output_names = [f"output {i}" for i in range(table.shape[2])]
-    return Runs(table, output_names, x, column_names(points)), y.ndim == 2
-
-
-def _with_places(points: ArrayLike, inputs: SpaceOptions) -> ArrayLike:
-    """Return the points with its place in the choice for each label."""
-    if not inputs.labels or (isinstance(points, np.ndarray) and points.dtype.kind in "fiu"):
-        return points
-    # NumPy alone would turn a data frame's integers into floats, which are read as places.
-    cells = np.array(points.astype(object) if hasattr(points, "astype") else points, dtype=object)
-    if cells.ndim not in (2, 3) or not cells.size:
-        return points
-    rows = cells.reshape(-1, cells.shape[-1])
-    for j, labels in inputs.labels_of(rows.shape[1], column_names(points)).items():
-        places = np.array(list(map(labels.place_of, rows[:, j])), dtype=float)
-        if len(lost := np.flatnonzero(np.isnan(places))):
-            raise InputError(f"points[{lost[0]}, {j}]: {labels.complaint(rows[lost[0], j])}")
-        rows[:, j] = places
-    return rows.reshape(cells.shape)
+    return Runs(table, output_names, x, columns), y.ndim == 2
 
 
 def _by_replicate(values: Floats, count: int) -> Floats:
@@ -248,7 +311,7 @@ def _as_estimate(findings: Findings, shared: list[str], are_several: bool) -> Es
         value, low, high = zip(*((one.value, one.low, one.high) for one in own), strict=True)
         return Statistic(gathered(value), gathered(low), gathered(high), own[0].at)
 
-    intervals = [result.final.interval for result in findings.results]
+    intervals = [mean.final.interval for mean in findings.means]
     found = Estimate(
         mean=gathered([interval.mean for interval in intervals]),
         standard_error=gathered([interval.standard_error for interval in intervals]),
@@ -262,13 +325,13 @@ def _as_estimate(findings: Findings, shared: list[str], are_several: bool) -> Es
         above=joined("above"),
         below=joined("below"),
     )
-    if not (fits := [result.fit for result in findings.results if result.fit]):
+    if not (fits := findings.explanations):
         return found
     indices = {name: [getattr(fit.indices, name) for fit in fits] for name in Indices._fields}
     return replace(
         found,
-        used=gathered([fit.is_used for fit in fits]),
-        plain_mean=gathered([result.plain.interval.mean for result in findings.results]),
+        used=gathered([mean.is_fitted for mean in findings.means]),
+        plain_mean=gathered([mean.plain.interval.mean for mean in findings.means]),
         unexplained=gathered([fit.unexplained for fit in fits]),
         weights=findings.weights,
         primes=findings.primes,

@@ -18,7 +18,6 @@ from halton_cbc.runtime.limits import (
     MAX_POINTS,
     MAX_REPLICATES,
     MIN_LEVEL,
-    learning_rows,
 )
 from halton_cbc.runtime.parsing import FilePath, parse_count, parse_real
 from halton_cbc.runtime.settings import Notify, make_settings
@@ -28,19 +27,22 @@ from halton_cbc.sets.request import make_problem
 from halton_cbc.sets.rule import Rule, replicate
 from halton_cbc.sets.weights import WeightSpec
 from halton_cbc.study.figures.findings import check_fitted_dim
-from halton_cbc.study.figures.intervals import CheckedInterval
-from halton_cbc.study.figures.mean import Estimator, FittedEstimator, OutputResult
+from halton_cbc.study.figures.intervals import CheckedInterval, Tally
+from halton_cbc.study.figures.mean import Mean, fit_runs, fitted_means, plain_means
 from halton_cbc.study.fit.families import check_can_fit
 from halton_cbc.study.inputs.laws import CHOICE
 from halton_cbc.study.inputs.options import BoundsSpec, DistSpec, SpaceOptions
 from halton_cbc.study.inputs.space import Space
 from halton_cbc.study.integrand import Integrand
+from halton_cbc.study.tuning import TUNING
 
 _DEFAULT_N = 1024
 _FIRST_FITTED_RUNS = 512
 _DEFAULT_RTOL = 1e-3
 _LEAST_MET = 5
 """A choice's value should be expected at so many points."""
+_TUNING = replace(TUNING, most_log_inputs=0)
+"""More runs are added to a fit here, and they would outnumber the log scale's cheap points."""
 
 
 @dataclass(frozen=True)
@@ -188,7 +190,7 @@ def integrate(
     rule = Job(problem, settings, Store(cache_dir, settings.warn) if cache else None).run()
     assert rule.seed is not None
 
-    rounds = _rounds(integrand, space, rule, sizes.replicates, fit)
+    rounds = _rounds(integrand, space, rule, sizes.replicates, goal.level, fit)
     components, evaluations = _until_met(rounds, integrand, goal, sizes)
     warnings += _of_rare_labels(space, evaluations)
     result = _result(integrand, components, evaluations, rule.seed, warnings)
@@ -274,7 +276,7 @@ class _Goal(NamedTuple):
             parse_real(0 if rtol is None else rtol, "rtol", 0, sys.float_info.max),
         )
 
-    def assess(self, results: Sequence[OutputResult]) -> _Component:
+    def assess(self, results: Sequence[Mean]) -> _Component:
         """Return a component by the fit, unless only the plain means meet the tolerance."""
         fitted = self._component([result.final for result in results])
         plain = self._component([result.plain for result in results])
@@ -286,12 +288,12 @@ class _Goal(NamedTuple):
 
 
 def _until_met(
-    rounds: Iterator[Estimator], integrand: Integrand, goal: _Goal, sizes: _Sizes
+    rounds: Iterator[list[Mean]], integrand: Integrand, goal: _Goal, sizes: _Sizes
 ) -> tuple[list[_Component], int]:
     """Return the components and the evaluations, once the goal is met or the points run out."""
     size = sizes.first
     while True:
-        results = next(rounds).results(goal.level)
+        results = next(rounds)
         components = [goal.assess([results[i] for i in own]) for own in integrand.components()]
         if all(c.is_met and not c.is_flat for c in components) or 2 * size > sizes.most:
             return components, size * sizes.replicates
@@ -331,9 +333,9 @@ def _result(
 
 
 def _rounds(
-    integrand: Integrand, space: Space, rule: Rule, count: int, fit: bool
-) -> Iterator[Estimator]:
-    """Yield the estimator after N points of each replicate, then after 2N, 4N and so on.
+    integrand: Integrand, space: Space, rule: Rule, count: int, level: float, fit: bool
+) -> Iterator[list[Mean]]:
+    """Yield the means after N points of each replicate, then after 2N, 4N and so on.
 
     The fit is made afresh in each round, until it has all the runs that it can learn from.
     """
@@ -352,24 +354,29 @@ def _rounds(
         return values
 
     done, size = 0, rule.n
-    estimator: Estimator | None = None
     kept: list[list[Floats]] = [[] for _ in range(count)]
-    while fit and (not done or count * done < learning_rows(rule.dim)):
+    fitted, tally = None, None
+    while fit and (not done or count * done < _TUNING.learning_rows(rule.dim)):
         for own, values in zip(replicates(), kept, strict=True):
             values += map(values_at, own.blocks(done, size - done))
         points = np.stack([own.points(0, size) for own in replicates()])
         runs = np.stack(list(map(np.vstack, kept)))
-        estimator = FittedEstimator(runs, points, space)
-        yield estimator
+        fitted = fit_runs(runs, points, space, tuning=_TUNING)
+        yield fitted_means(fitted, level)
         done, size = size, 2 * size
     while True:
         for i, own in enumerate(replicates()):
             for block in own.blocks(done, size - done):
                 new = values_at(block)
-                estimator = estimator or Estimator(count, new.shape[1])
-                estimator.add(new[None], block[None], i)
-        assert estimator
-        yield estimator
+                if fitted:
+                    fitted.evidence.add(new[None], block[None], i)
+                else:
+                    tally = tally or Tally(count, new.shape[1])
+                    tally.add(new[None], i)
+        if fitted:
+            yield fitted_means(fitted, level)
+        elif tally:
+            yield plain_means(tally, level)
         done, size = size, 2 * size
 
 

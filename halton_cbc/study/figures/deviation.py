@@ -11,7 +11,7 @@ import numpy as np
 
 from halton_cbc.study.chance import student_for
 from halton_cbc.study.figures.intervals import checked_interval
-from halton_cbc.study.figures.mean import OutputResult
+from halton_cbc.study.figures.mean import Mean
 from halton_cbc.study.figures.sample import Sample
 
 _LEAN = 6
@@ -38,7 +38,7 @@ class Deviation(NamedTuple):
     warning: str | None = None
 
 
-def standard_deviation(sample: Sample, result: OutputResult, level: float) -> Deviation:
+def standard_deviation(sample: Sample, result: Mean, level: float) -> Deviation:
     """Return that of an output whose mean is in `result`."""
     mean = result.final.interval
     if sample.values.min() == sample.values.max():
@@ -65,10 +65,10 @@ def standard_deviation(sample: Sample, result: OutputResult, level: float) -> De
         corrected = plain.mean + float(surrogate.shares @ (exact - over_runs))
         if narrower < half_width and corrected > 0:
             variance, half_width, share = corrected, narrower, max(share, left.extreme_share(0))
-            rounding = surrogate.rounding + max(own.defect() for own in surrogate.polynomials)
+            rounding = surrogate.rounding + max(own.defect() for own in surrogate.fits)
             is_heavy = False
 
-    gap = result.fit.tail_gap / unit if result.fit else 0
+    gap = result.tail_gap / unit
     of_mean = (mean.half_width / unit) ** 2  # The squares are about a mean that is itself unsure.
     low = variance - half_width - of_mean
     high = variance + half_width * (1 + _LEAN * share) + of_mean

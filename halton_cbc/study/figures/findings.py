@@ -19,11 +19,21 @@ from halton_cbc.runtime.errors import (
 )
 from halton_cbc.runtime.limits import MAX_FITTED_DIM
 from halton_cbc.runtime.settings import Settings
-from halton_cbc.study.figures.mean import Estimator, Fit, FittedEstimator, OutputResult, fit_seconds
+from halton_cbc.study.figures.intervals import Tally
+from halton_cbc.study.figures.mean import (
+    Explanation,
+    Mean,
+    explanation_of,
+    fit_runs,
+    fit_seconds,
+    fitted_means,
+    plain_means,
+)
 from halton_cbc.study.figures.questions import Answers, Questions, answer
 from halton_cbc.study.figures.sample import Sample
 from halton_cbc.study.fit.surrogate import CHEAP_SECONDS
 from halton_cbc.study.inputs.options import SpaceOptions
+from halton_cbc.study.inputs.space import Space
 from halton_cbc.study.runs.evenness import Evenness
 from halton_cbc.study.runs.fills import warnings_of_fills
 from halton_cbc.study.runs.independence import IndependentRuns, equal_replicates, independent_runs
@@ -57,7 +67,7 @@ class Findings(NamedTuple):
     output_names: list[str]
     input_names: list[str]
     """Empty without the inputs."""
-    results: list[OutputResult]
+    means: list[Mean]
     answers: list[Answers]
     warnings: list[list[str]]
     """Those about each output. Those about the whole study went to the settings' `warn`."""
@@ -69,6 +79,9 @@ class Findings(NamedTuple):
     """The files of outputs, if the runs came from files."""
     groups: Sequence[Sequence[int]] = ()
     """The inputs that are joined by correlations, and so share their indices."""
+    explanations: Sequence[Explanation] = ()
+    space: Space | None = None
+    """These two are there if the inputs are."""
 
 
 def check_fitted_dim(dim: int) -> None:
@@ -102,24 +115,24 @@ def findings_of(
             "are not independent, and the interval is too narrow; make them with "
             "'points --replicates'"
         )
-    estimator = Estimator(replicates, outputs)
-    estimator.add(runs.values)
-    results = estimator.results(questions.level)
+    tally = Tally(replicates, outputs)
+    tally.add(runs.values)
+    means = plain_means(tally, questions.level)
     samples = (Sample(values, replicates) for values in runs.values.reshape(-1, outputs).T)
-    answers = _answers(samples, results, questions, settings)
+    answers = _answers(samples, means, questions, settings)
     return Findings(
         replicates=replicates,
         n=n,
         is_one_set=False,
         output_names=runs.output_names,
         input_names=[],
-        results=results,
+        means=means,
         answers=answers,
         warnings=[
-            _of_fills(runs, i) + _warnings(result, own, runs.are_matched)
-            for i, (result, own) in enumerate(zip(results, answers, strict=True))
+            _of_fills(runs, i) + _of_mean(mean) + own.warnings
+            for i, (mean, own) in enumerate(zip(means, answers, strict=True))
         ],
-        notes=[result.final.notes() for result in results],
+        notes=[mean.final.notes() for mean in means],
         weights=None,
         primes=None,
         paths=runs.paths,
@@ -137,17 +150,17 @@ def _with_fit(
     design = independent_runs(runs.values, cube, space.distributions, settings)
     _forecast(design, questions, settings)
     progress = partial(settings.progress, "fit")
-    estimator = FittedEstimator(design.values, design.points, space, progress, design.groups)
-    results = estimator.results(questions.level)
-    fits = [result.fit for result in results if result.fit]
+    fitted = fit_runs(design.values, design.points, space, design.groups, progress=progress)
+    means = fitted_means(fitted, questions.level)
+    fits = [explanation_of(fitted, design.values, i, mean) for i, mean in enumerate(means)]
     layout = len(design.values), design.equal, design.groups
     samples = (
-        Sample(values, *layout, estimator.surrogate(i) if fits[i].is_used else None)
+        Sample(values, *layout, fits[i].surrogate)
         for i, values in enumerate(runs.values.reshape(replicates * n, -1).T)
     )
-    answers = _answers(samples, results, questions, settings)
+    answers = _answers(samples, means, questions, settings)
     evenness = Evenness(design, space, rows)
-    flaw = evenness.flaw(_harm(fits))
+    flaw = evenness.flaw(_harm(means))
     for warning in filter(None, [flaw, evenness.unseen_labels()]):
         settings.warn(warning)
     groups = [sorted(group.members) for group in space.copula.groups]
@@ -156,12 +169,13 @@ def _with_fit(
         *(_JOINED.format(listing([space.names[j] for j in g])) for g in groups),
     ]
     warnings, notes = [], []
-    for i, (result, fit, own) in enumerate(zip(results, fits, answers, strict=True)):
+    for i, (mean, fit, own) in enumerate(zip(means, fits, answers, strict=True)):
         is_lopsided = evenness.is_even_set and fit.lopsidedness > _MOST_LOPSIDED
         moved = [_MOVED] if (fit.moves_mean or is_lopsided) and not flaw else []
-        warnings.append(_of_fills(runs, i) + moved + _warnings(result, own, runs.are_matched))
-        unused = [] if fit.is_used else [_UNUSED]
-        notes.append([*shared, *unused, *result.final.notes()])
+        of_fit = _of_unexplained(fit, runs.are_matched)
+        warnings.append(_of_fills(runs, i) + moved + _of_mean(mean) + of_fit + own.warnings)
+        unused = [] if mean.is_fitted else [_UNUSED]
+        notes.append([*shared, *unused, *mean.final.notes()])
     weights, primes = _tuned_weights(fits)
     return Findings(
         replicates=replicates,
@@ -169,7 +183,7 @@ def _with_fit(
         is_one_set=len(design.values) == 1,
         output_names=runs.output_names,
         input_names=space.names,
-        results=results,
+        means=means,
         answers=answers,
         warnings=warnings,
         notes=notes,
@@ -177,6 +191,8 @@ def _with_fit(
         primes=primes,
         paths=runs.paths,
         groups=groups,
+        explanations=fits,
+        space=space,
     )
 
 
@@ -196,23 +212,23 @@ def _forecast(design: IndependentRuns, questions: Questions, settings: Settings)
 
 def _answers(
     samples: Iterable[Sample],
-    results: Sequence[OutputResult],
+    means: Sequence[Mean],
     questions: Questions,
     settings: Settings,
 ) -> list[Answers]:
     found = []
-    for i, (sample, result) in enumerate(zip(samples, results, strict=True)):
-        found.append(answer(questions, sample, result, is_drawn=i < questions.curves))
+    for i, (sample, mean) in enumerate(zip(samples, means, strict=True)):
+        found.append(answer(questions, sample, mean, is_drawn=i < questions.curves))
         if questions.are_asked:
-            settings.progress("distribution", (i + 1) / len(results))
+            settings.progress("distribution", (i + 1) / len(means))
     return found
 
 
-def _harm(fits: Sequence[Fit]) -> str:
+def _harm(means: Sequence[Mean]) -> str:
     """Say what the means stand for, if the points do not follow the stated laws."""
-    if not any(fit.is_used for fit in fits):
+    if not any(mean.is_fitted for mean in means):
         return f"and {_UNUSED}"
-    where = "" if all(fit.is_used for fit in fits) else ", where it is used,"
+    where = "" if all(mean.is_fitted for mean in means) else ", where it is used,"
     return f"so the fit{where} estimates the mean under the stated laws, and not under these points"
 
 
@@ -220,18 +236,21 @@ def _of_fills(runs: Runs, output: int) -> list[str]:
     return warnings_of_fills(runs.values[..., output].ravel())
 
 
-def _warnings(result: OutputResult, answers: Answers, are_matched: bool) -> list[str]:
-    found = [result.final.warning] if result.final.warning else []
-    if result.fit and result.fit.unexplained > _DOUBTFUL_UNEXPLAINED:
-        order = "" if are_matched else ", and check that the points are in the order of the outputs"
-        found.append(
-            f"{result.fit.unexplained:.0%} of the variance is unexplained, so the indices mean "
-            f"little; add runs{order}"
-        )
-    return found + answers.warnings
+def _of_mean(mean: Mean) -> list[str]:
+    return [mean.final.warning] if mean.final.warning else []
 
 
-def _tuned_weights(fits: Sequence[Fit]) -> tuple[tuple[float, ...], tuple[int, ...]]:
+def _of_unexplained(fit: Explanation, are_matched: bool) -> list[str]:
+    if fit.unexplained <= _DOUBTFUL_UNEXPLAINED:
+        return []
+    order = "" if are_matched else ", and check that the points are in the order of the outputs"
+    return [
+        f"{fit.unexplained:.0%} of the variance is unexplained, so the indices mean little; add "
+        f"runs{order}"
+    ]
+
+
+def _tuned_weights(fits: Sequence[Explanation]) -> tuple[tuple[float, ...], tuple[int, ...]]:
     """Return a weight and a prime for each input. Every output counts equally.
 
     A weight is the total index plus an equal part of what is unexplained, scaled to a largest of 1.

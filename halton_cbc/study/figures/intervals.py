@@ -10,16 +10,13 @@ import numpy as np
 from halton_cbc.kernel.arrays import Floats, Ints
 from halton_cbc.runtime.errors import RangeError
 from halton_cbc.study.chance import largest_share, student_for
+from halton_cbc.study.tuning import TUNING, Tuning
 
-_LEAST_WIDTH_AT_95 = 1.5
-"""Half of a 95% interval is at least this times the range of the values, over their number.
-Without it, 15 of 576 of the fit's intervals miss unwarned, in place of 9."""
 _LEAST_DEPTH, _MOST_DEPTH, _VALUES_PER_DEPTH = 8, 32, 64
 """The k-th value from an end has the depth k. Those of depth k, 2k and 4k show how fast the
 extremes grow. Small depths are too noisy for whoever stops at the first narrow interval."""
-_UNSEEN_EXCESS, _STEEPEST = 4, 0.6
-"""A sample may lack so many times the excess beyond its expected extreme. A power is taken to be no
-steeper than this, since beyond it a few values dominate, and that gets a warning."""
+_STEEPEST = 0.6
+"""A power is taken to be no steeper. Beyond it a few values dominate, and that gets a warning."""
 GROWING_TAIL = "values more extreme than any run"
 _SORTED_AT_ONCE = 2**14
 _NOTABLY_WIDER = 1.1
@@ -166,7 +163,9 @@ class CheckedInterval(NamedTuple):
         return [f"the interval is widened to allow for {reason}"] if reason else []
 
 
-def checked_interval(tally: Tally, output: int, level: float) -> CheckedInterval:
+def checked_interval(
+    tally: Tally, output: int, level: float, tuning: Tuning = TUNING
+) -> CheckedInterval:
     """Return the interval for the mean of one output, at the confidence `level`.
 
     With replicates, it is Student's for their means. With one set, it is Student's for the values
@@ -187,11 +186,11 @@ def checked_interval(tally: Tally, output: int, level: float) -> CheckedInterval
     student = student_for(level, len(means) if len(means) > 1 else count) * error
     checked = CheckedInterval(Interval.around(mean, error, student))
     checked = checked.widened(
-        least_half_width(tally, output, level), "a possible jump between the runs"
+        least_half_width(tally, output, level, tuning), "a possible jump between the runs"
     )
     if highest - lowest <= _SAME_BUT_FOR_ROUNDING * abs(mean) or not spread:
         return checked
-    checked = checked.widened(tail_half_width(tally, output, level), GROWING_TAIL)
+    checked = checked.widened(tail_half_width(tally, output, level, tuning), GROWING_TAIL)
     if (share := tally.extreme_share(output)) > largest_share(count):
         warning = (
             f"one value gives {share:.0%} of the variance, as with a heavy tail or a rare event, "
@@ -206,19 +205,19 @@ def checked_interval(tally: Tally, output: int, level: float) -> CheckedInterval
     return checked
 
 
-def least_half_width(tally: Tally, output: int, level: float) -> float:
+def least_half_width(tally: Tally, output: int, level: float, tuning: Tuning) -> float:
     """Return the least half-width of an interval.
 
     At a jump, every replicate may have the same count on each side, and so the same error. That
     happens with a probability of about exp(−count · error / jump), which gives the level's part.
     """
     reach = float(tally.highest[output]) / tally.count - float(tally.lowest[output]) / tally.count
-    return least_jumps(level) * reach
+    return least_jumps(level, tuning) * reach
 
 
-def least_jumps(level: float) -> float:
+def least_jumps(level: float, tuning: Tuning = TUNING) -> float:
     """Return for how many runs on the wrong side of a jump an interval must allow."""
-    return _LEAST_WIDTH_AT_95 * math.log1p(-level) / math.log1p(-0.95)
+    return tuning.least_jumps * math.log1p(-level) / math.log1p(-0.95)
 
 
 def unseen_share(level: float, runs: int) -> float:
@@ -226,7 +225,7 @@ def unseen_share(level: float, runs: int) -> float:
     return min(1, -math.log1p(-level) / runs)
 
 
-def tail_half_width(tally: Tally, output: int, level: float) -> float:
+def tail_half_width(tally: Tally, output: int, level: float, tuning: Tuning) -> float:
     """Return the least half-width for a tail that falls like a power, as at a singularity.
 
     If the extremes grow by 2^α when the values double in number, depth k is 2^α times as far from
@@ -245,7 +244,7 @@ def tail_half_width(tally: Tally, output: int, level: float) -> float:
             power = min(math.log2(first / second), math.log2(second / third), _STEEPEST)
             extreme = float(first / tally.count) * depth**power
             excess = max(excess, extreme * power / (1 - power))
-    return _UNSEEN_EXCESS * excess * math.sqrt(math.log1p(-level) / math.log1p(-0.95))
+    return tuning.unseen_excess * excess * math.sqrt(math.log1p(-level) / math.log1p(-0.95))
 
 
 def _mean_and_error(means: list[float]) -> tuple[float, float]:

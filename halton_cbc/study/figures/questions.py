@@ -22,7 +22,7 @@ from halton_cbc.runtime.errors import (
 from halton_cbc.runtime.limits import MAX_LEVEL, MIN_LEVEL
 from halton_cbc.runtime.parsing import Formula, is_list, parse_real, split_list
 from halton_cbc.study.figures.deviation import standard_deviation
-from halton_cbc.study.figures.mean import OutputResult
+from halton_cbc.study.figures.mean import Mean
 from halton_cbc.study.figures.probabilities import DistributionFunction
 from halton_cbc.study.figures.sample import Sample
 
@@ -116,7 +116,7 @@ class Answers(NamedTuple):
     """Rows: evenly spaced thresholds T; P(Y < T), with its low and high; and the runs below T."""
 
 
-def answer(questions: Questions, sample: Sample, result: OutputResult, is_drawn: bool) -> Answers:
+def answer(questions: Questions, sample: Sample, result: Mean, is_drawn: bool) -> Answers:
     """Return the figures of one output, whose mean is in `result`."""
     value, low, high, warning = standard_deviation(sample, result, questions.level)
     deviation, warnings = Statistic(value, low, high), [warning] if warning else []

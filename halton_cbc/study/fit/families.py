@@ -6,7 +6,8 @@ Where no classical family serves, the recurrence comes from Stieltjes' procedure
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from copy import copy
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any, NamedTuple, TypeAlias
 
@@ -20,11 +21,10 @@ Term: TypeAlias = tuple[tuple[int, int], ...]
 """A product of polynomials, as (coordinate, degree) of each factor, by rising coordinate."""
 
 _FLAT_DEGREE, _STRETCHED_DEGREE, _NORMAL_DEGREE = 24, 12, 8
-"""With half of each, the error grows by 1.9; by up to 2; and by up to 1.7."""
 _MOST_CONTRASTS, _ALL_CONTRASTS = 100, 4000
 """Those of one choice, and of all together. This bounds the memory."""
 _STRETCH = 1.5
-"""The stretched family is in Φ(z / this), for the normal quantile z of u. With 1: 1.4."""
+"""The stretched family is in Φ(z / this), for the normal quantile z of u."""
 _REACH = 8.2
 """The normal quantile of the largest double below 1."""
 _PANELS, _NODES = 512, 6
@@ -40,6 +40,8 @@ class Family:
     P_0 is 1, and norms[d]·P_(d+1) = (t − centres[d])·P_d − norms[d − 1]·P_(d−1).
     """
 
+    name: str
+    """It tells apart the families that one input may have. Stored fits have it."""
     variable: Callable[[Floats], Floats]
     centres: Sequence[float]
     norms: Sequence[float]
@@ -82,7 +84,7 @@ class Contrasts(Family):
         apart = np.argsort(-np.abs(effects * roots), kind="stable")[: count - 1]
         wanted = [np.ones_like(roots), effects, *(apart[:, None] == np.arange(len(roots)))]
         table = np.linalg.qr((np.array(wanted) * roots).T)[0].T[1:] / roots
-        return cls(lambda u: u, (), (), law=law, table=table)
+        return cls("contrasts", lambda u: u, (), (), law=law, table=table)
 
     @property
     def degree(self) -> int:
@@ -92,6 +94,10 @@ class Contrasts(Family):
     def next_row(self, t: Floats, rows: Sequence[Floats]) -> Floats:
         row: Floats = self.table[len(rows) - 1][self.law.level_at(t)]
         return row
+
+    def with_table(self, table: Floats) -> "Contrasts":
+        """Return those of the same choice that have these values."""
+        return replace(self, table=table)
 
     def facing(self, u: Floats, y: Floats) -> "Contrasts":
         """Return them for the effects that values y show at coordinates u."""
@@ -123,15 +129,23 @@ class Basis:
     """The polynomials at points (rows, s) of the unit cube, each computed on first use."""
 
     def __init__(self, points: Floats) -> None:
-        self._points = points
-        self._known: dict[tuple[int, Family], tuple[Floats, list[Floats]]] = {}
+        self._columns: list[tuple[Floats, dict[Family, tuple[Floats, list[Floats]]]]]
+        """Each coordinate, and for each family its variable and its polynomials so far."""
+        self._columns = [(u, {}) for u in points.T]
         self.ones = np.ones(len(points))
+
+    def crossed(self, other: "Basis", is_taken: Sequence[bool]) -> "Basis":
+        """Return that of these points with some coordinates taken from as many others."""
+        crossed, pairs = copy(self), zip(self._columns, other._columns, strict=True)
+        crossed._columns = [pair[own] for pair, own in zip(pairs, is_taken, strict=True)]
+        return crossed
 
     def row(self, j: int, family: Family, degree: int) -> Floats:
         """Return one polynomial of coordinate j at every point."""
-        if not (known := self._known.get((j, family))):
-            known = self._known[j, family] = family.variable(self._points[:, j]), [self.ones]
-        t, rows = known
+        u, known = self._columns[j]
+        if family not in known:
+            known[family] = family.variable(u), [self.ones]
+        t, rows = known[family]
         while len(rows) <= degree:
             rows.append(family.next_row(t, rows))
         return rows[degree]
@@ -165,7 +179,7 @@ def choices_for(laws: Sequence[Distribution]) -> list[Choices]:
 
 def check_can_fit() -> None:
     """Say how to install SciPy, if it is missing."""
-    _special()
+    import_extra("scipy.linalg", "scipy", "the fit")
 
 
 def _special() -> Any:
@@ -182,12 +196,13 @@ def _usual() -> Choices:
     """Return the families of a uniform input."""
     ndtr = _special().ndtr
     hermite = Family(
+        "normal",
         _normal_quantile,
         [0.0] * _NORMAL_DEGREE,
         [math.sqrt(d + 1) for d in range(_NORMAL_DEGREE)],
         is_bounded=False,
     )
-    stretched = _by_quadrature(lambda u: ndtr(_normal_quantile(u) / _STRETCH))
+    stretched = _by_quadrature("stretched", lambda u: ndtr(_normal_quantile(u) / _STRETCH))
     flat = _on_levels(math.inf)
     return Choices(flat, stretched, hermite, flat)
 
@@ -202,7 +217,7 @@ def _on_levels(levels: float) -> Family:
 
     degrees = range(1, int(min(levels - 1, _FLAT_DEGREE)) + 1)
     norms = [d * math.sqrt((1 - (d / levels) ** 2) / (4 * d * d - 1)) for d in degrees]
-    return Family(variable, [0.0] * len(norms), norms)
+    return Family("flat", variable, [0.0] * len(norms), norms)
 
 
 def _own(law: Distribution) -> Family | None:
@@ -217,13 +232,13 @@ def _own(law: Distribution) -> Family | None:
         probes = np.array([0.1, 0.4, 0.8])
         if law.cdf is None or np.allclose(variable(probes), probes):
             return None
-        family = _by_quadrature(variable)
+        family = _by_quadrature("own", variable)
     return family if family.defect < _LARGEST_DEFECT else None
 
 
-def _by_quadrature(variable: Callable[[Floats], Floats]) -> Family:
+def _by_quadrature(name: str, variable: Callable[[Floats], Floats]) -> Family:
     """Find the recurrence by Stieltjes' procedure, and its defect by a second, finer rule."""
-    u, weights = _rule(_PANELS)
+    u, weights = quadrature(_PANELS)
     t, centres, norms = variable(u), [], [0.0]
     before, now = np.zeros_like(t), np.ones_like(t)
     for _ in range(_STRETCHED_DEGREE):
@@ -231,15 +246,15 @@ def _by_quadrature(variable: Callable[[Floats], Floats]) -> Family:
         after = (t - centres[-1]) * now - norms[-1] * before
         norms.append(math.sqrt(weights @ (after * after)))
         before, now = now, after / norms[-1]
-    family = Family(variable, centres, norms[1:])
-    u, weights = _rule(4 * _PANELS + 1)
+    family = Family(name, variable, centres, norms[1:])
+    u, weights = quadrature(4 * _PANELS + 1)
     basis = Basis(u[:, None])
     integrals = [weights @ basis.row(0, family, d + 1) for d in range(family.degree)]
-    return Family(variable, centres, norms[1:], 2 * float(np.abs(integrals).max()))
+    return replace(family, defect=2 * float(np.abs(integrals).max()))
 
 
 @cache
-def _rule(panels: int) -> tuple[Floats, Floats]:
+def quadrature(panels: int) -> tuple[Floats, Floats]:
     """Return nodes and weights on (0, 1): Gauss's, on equal panels of the normal quantile."""
     nodes, weights = np.polynomial.legendre.leggauss(_NODES)
     z = (2 * np.arange(panels)[:, None] + 1 + nodes) * _REACH / panels - _REACH

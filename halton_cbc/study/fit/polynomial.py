@@ -2,15 +2,21 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import groupby
+from typing import Any
 
 import numpy as np
 
 from halton_cbc.kernel.arrays import Floats, Ints
+from halton_cbc.study.chance import largest_share
 from halton_cbc.study.fit.families import Basis, Family, Term
 
 _MOST_LINEAR, _MOST_OTHERS = 5, 3
-"""The largest a and b of a bundle. With a = 3 the error is 2.9 times as large; with b = 1, 1.5."""
+"""The largest a and b of a bundle."""
+_ROWS_AT_ONCE = 256
+"""The stems' values at so many points stay in the processor's cache."""
 
 
 class Bundles:
@@ -25,10 +31,11 @@ class Bundles:
 
     def __init__(self, effects: Mapping[tuple[int, int], float]) -> None:
         """`effects` has the coefficient for each (coordinate, degree). It may be empty."""
+        self.effects = effects
         scale = max(map(abs, effects.values()), default=1)
-        self._effects = {factor: value / scale for factor, value in effects.items()}
+        self._scaled = {factor: value / scale for factor, value in effects.items()}
         self._by_input: dict[int, dict[int, float]] = {}
-        for (j, degree), value in self._effects.items():
+        for (j, degree), value in self._scaled.items():
             self._by_input.setdefault(j, {})[degree] = value
         self._variances = {
             j: (own.get(1, 0) ** 2, sum(value**2 for d, value in own.items() if d > 1))
@@ -64,7 +71,7 @@ class Bundles:
         if (order := (linear, len(term) - linear)) not in self.orders:
             return 0.0
         place = self.orders.index(order)
-        product = np.prod([self._effects.get(factor, 0) for factor in term])
+        product = np.prod([self._scaled.get(factor, 0) for factor in term])
         return float(coefficients[place] * product / self._norms[place])
 
     def group_variances(self, coefficients: Floats, groups: Ints) -> Floats:
@@ -101,41 +108,101 @@ def _expanded(parts: Iterable[Sequence[Any]], width: int) -> Floats:
     return table
 
 
-class Polynomial(NamedTuple):
-    """Terms and bundles, without a constant. So its integral over the unit cube is 0."""
+NO_BUNDLES = Bundles({})
+
+
+def dominance_of(residuals: Floats) -> float:
+    """Return the largest share of one residual in their squares, over that which dominates."""
+    share = float(np.square(residuals).max() / (residuals @ residuals or 1))
+    return share / largest_share(len(residuals))
+
+
+class _Sum:
+    """A sum of terms, arranged for speed: each is a *stem* times its last factor.
+
+    One matrix product then gives for each stem the sum of the factors that follow it.
+    """
+
+    def __init__(self, terms: Mapping[Term, float]) -> None:
+        factors = {factor for term in terms for factor in term}
+        stems = {term[:length] for term in terms for length in range(len(term))}
+        self._factors = {factor: i for i, factor in enumerate(sorted(factors))}
+        places = {stem: i for i, stem in enumerate(sorted(stems, key=lambda s: (len(s), s)))}
+        self._weights = np.zeros((len(places), len(factors)))
+        for term, coefficient in terms.items():
+            self._weights[places[term[:-1]], self._factors[term[-1]]] = coefficient
+        self._generations = [
+            np.array([(places[s], places[s[:-1]], self._factors[s[-1]]) for s in alike]).T
+            for length, alike in groupby(places, len)
+            if length
+        ]
+        """For the stems of each length: their places, and those of their own stems and factors."""
+
+    def __call__(self, families: Sequence[Family], basis: Basis) -> Floats:
+        rows = [basis.row(j, families[j], degree) for j, degree in self._factors]
+        total = np.zeros_like(basis.ones)
+        for start in range(0, len(total) if rows else 0, _ROWS_AT_ONCE):
+            block = slice(start, start + _ROWS_AT_ONCE)
+            factors = np.array([row[block] for row in rows])
+            sums = self._weights @ factors
+            stems = np.empty_like(sums)
+            stems[0] = 1
+            for places, parents, lasts in self._generations:
+                stems[places] = stems[parents] * factors[lasts]
+            total[block] = np.einsum("ij,ij->j", stems, sums)
+        return total
+
+
+@dataclass(frozen=True, eq=False)
+class Polynomial:
+    """Terms and bundles, whose integral over the unit cube is 0, and a constant. It is a `Fit`."""
 
     families: Sequence[Family]
     """That of each coordinate."""
     terms: dict[Term, float]
     """The coefficient of each term."""
-    bundles: Bundles
-    bundle_coefficients: Floats
+    bundles: Bundles = NO_BUNDLES
+    bundle_coefficients: Floats = field(default_factory=lambda: np.empty(0))
     dominance: float = 0.0
-    """The largest share that one of the rows it was fitted to has in their squared residuals, over
-    the share at which a value dominates."""
     scale: float = 1.0
     """All coefficients are in this unit, so that their squares stay in the range of a double."""
     constant: float = 0.0
-    """What must be added to it to follow the values that it was fitted to, in their own unit."""
+    sampling_error = 0.0
+
+    @cached_property
+    def _sum(self) -> _Sum:
+        return _Sum(self.terms)
 
     def __call__(self, basis: Basis) -> Floats:
-        """Return its value at each of the basis's points."""
-        total = np.zeros_like(basis.ones)
+        """Return its value at each of the basis's points, without the constant."""
+        total = self._sum(self.families, basis)
         if self.bundle_coefficients.any():
             bundles = self.bundles.values(self.families, basis)
             total += np.einsum("i,ij->j", self.bundle_coefficients, bundles)
-        for term, coefficient in self.terms.items():
-            total += coefficient * basis.term(term, self.families)
         return total * self.scale
 
+    def predict(self, basis: Basis) -> Floats:
+        """Return those values with it."""
+        return self.constant + self(basis)
+
+    @property
+    def is_bounded(self) -> bool:
+        """Whether it does without Hermite's polynomials."""
+        return all(family.is_bounded for family in self.families)
+
+    @cached_property
     def main_effects(self) -> dict[tuple[int, int], float]:
-        """Return the coefficient for each (coordinate, degree) that is a term on its own."""
+        """The coefficient for each (coordinate, degree) that is a term on its own."""
         return {term[0]: value for term, value in self.terms.items() if len(term) == 1}
+
+    def main_inputs(self) -> set[int]:
+        """Return the coordinates that have such a term."""
+        return {j for j, _ in self.main_effects}
 
     def main_effect(self, j: int, u: Floats) -> Floats:
         """Return the sum of the terms in coordinate j alone, at these values of it."""
         basis, total = Basis(u[:, None]), np.zeros_like(u)
-        for (coordinate, degree), value in self.main_effects().items():
+        for (coordinate, degree), value in self.main_effects.items():
             if coordinate == j:
                 total += value * basis.row(0, self.families[j], degree)
         return total * self.scale
@@ -180,5 +247,5 @@ class Polynomial(NamedTuple):
 
         A product of two defects is negligible, so only the main effects count.
         """
-        effects = self.main_effects().items()
+        effects = self.main_effects.items()
         return self.scale * sum(abs(value) * self.families[j].defect for (j, _), value in effects)

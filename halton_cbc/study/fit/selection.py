@@ -15,32 +15,17 @@ from typing import NamedTuple
 import numpy as np
 
 from halton_cbc.kernel.arrays import Floats
-from halton_cbc.study.chance import largest_share
 from halton_cbc.study.fit.families import Basis, Contrasts, Family, Term
-from halton_cbc.study.fit.polynomial import Bundles, Polynomial
+from halton_cbc.study.fit.polynomial import Bundles, Polynomial, dominance_of
+from halton_cbc.study.tuning import Tuning
 
-_STEP = 2
-"""A factor may enter at a degree up to this, or rise by this. With 1, even functions are missed."""
-_MOST_PAIRED = 32
-"""The coordinates that are tried in products with any other, though they do nothing alone.
-With none, the error is 3.4 times as large."""
 _MOST_TRIPLED, _TRIPLE_SHARE, _TRIPLE_GAIN = 6, 0.15, 25
 """Triples are sought among so many coordinates. One is offered if it explains this share of the
 residual, and this many times one row's variance. The others would crowd out better terms."""
 _DUPLICATES = 3
-"""A term is found once for each of its factors, so this many scores are looked at for each.
-With 1: up to 38."""
-ROWS_PER_TERM = 4
-"""A fit has at most one term for so many rows. With 8: 1.1."""
+"""A term is found once for each of its factors, so this many scores are looked at for each."""
 _FEWEST_IN_ROUND, _MOST_IN_ROUND = 8, 100
 """Within these, a round may add as many terms as there are already."""
-_PATIENCE = 2
-"""The rounds without a gain after which selection ends. With 1: up to 1.5."""
-_LEAST_GAIN = 6
-"""A term must lower the residual's sum of squares by this many times its variance. With 2: 1.3."""
-_LEAST_NORM = 0.1
-"""The mean square that a term must have left after the others are taken out of it. With less,
-its mass lies where no row has been."""
 _EXACT = 1e-28
 """The share of the variance that is left when only rounding remains."""
 
@@ -72,8 +57,8 @@ class Candidates:
     with the factors scores them all against the residual.
     """
 
-    def __init__(self, basis: Basis, families: Sequence[Family], y: Floats) -> None:
-        self._basis, self._families = basis, families
+    def __init__(self, basis: Basis, families: Sequence[Family], y: Floats, tuning: Tuning) -> None:
+        self._basis, self._families, self._step = basis, families, tuning.step
         self._stems: dict[Term, int] = {}
         self._stem_values = _Rows(len(y))
         self._reach = _Rows(len(families), np.int8)
@@ -82,15 +67,17 @@ class Candidates:
         self._factor_values = _Rows(len(y))
         self._degrees = [0] * len(families)
         """For each coordinate, the highest degree among the factors."""
-        self._first = np.array([f.degree if isinstance(f, Contrasts) else _STEP for f in families])
+        self._first = np.array(
+            [f.degree if isinstance(f, Contrasts) else self._step for f in families]
+        )
         """For each coordinate, the degree up to which it may enter. Contrasts have no order."""
         for j, degree in enumerate(self._first.tolist()):
             self._add_factors(j, degree)
         self._open(())
         centred = y - y.mean()
         scores = self._dependence(centred) + self._dependence(np.abs(centred))
-        for j in sorted(np.argsort(-scores)[:_MOST_PAIRED].tolist()):
-            for degree in range(1, min(self._degrees[j], _STEP) + 1):
+        for j in sorted(np.argsort(-scores)[: tuning.most_paired].tolist()):
+            for degree in range(1, min(self._degrees[j], self._step) + 1):
                 self._open(((j, degree),))
 
     def _dependence(self, values: Floats) -> Floats:
@@ -99,7 +86,7 @@ class Candidates:
         products = self._factor_values.matrix @ scaled
         coordinates, degrees = np.array(self._factors).T
         scores = np.zeros(len(self._families))
-        np.add.at(scores, coordinates, products * products * (degrees <= _STEP))
+        np.add.at(scores, coordinates, products * products * (degrees <= self._step))
         return scores
 
     def offer_triples(self, residual: Floats) -> None:
@@ -142,8 +129,8 @@ class Candidates:
         for i, (j, degree) in enumerate(term):
             index = self._stem(term[:i] + term[i + 1 :])
             reach = self._reach.matrix[index]
-            reach[j] = max(reach[j], degree + _STEP)
-            self._add_factors(j, degree + _STEP)
+            reach[j] = max(reach[j], degree + self._step)
+            self._add_factors(j, degree + self._step)
 
     def best(self, residual: Floats, count: int) -> tuple[list[Term], Floats]:
         """Return up to `count` terms that best follow the residual, and values (terms, rows)."""
@@ -179,8 +166,8 @@ class Selected(NamedTuple):
 class _Regression:
     """A least-squares fit of y that grows by Gram-Schmidt: the constant, and `room` more terms."""
 
-    def __init__(self, y: Floats, room: int) -> None:
-        rows = len(y)
+    def __init__(self, y: Floats, room: int, tuning: Tuning) -> None:
+        rows, self._tuning = len(y), tuning
         self.size, self.residual = 1, y - y.mean()
         self._units = np.empty((room + 1, rows))
         """Orthonormal rows that span the terms' values."""
@@ -224,10 +211,10 @@ class _Regression:
         norms, factor = gram.diagonal().copy(), np.zeros((most, len(gram)))
         chosen: list[int] = []
         while len(chosen) < most and left > self._rounding and len(gram):
-            norms[norms < _LEAST_NORM * rows] = np.inf
+            norms[norms < self._tuning.least_norm * rows] = np.inf
             gains = products * products / norms
             best, done = int(gains.argmax()), len(chosen)
-            if gains[best] * (rows - self.size - done) <= _LEAST_GAIN * left:
+            if gains[best] * (rows - self.size - done) <= self._tuning.least_gain * left:
                 break
             length = math.sqrt(norms[best])
             factor[done] = row = (gram[best] - factor[:done, best] @ factor[:done]) / length
@@ -245,20 +232,25 @@ class _Regression:
 
 
 def select(
-    basis: Basis, families: Sequence[Family], y: Floats, most_terms: int, bundles: Bundles
+    basis: Basis,
+    families: Sequence[Family],
+    y: Floats,
+    most_terms: int,
+    bundles: Bundles,
+    tuning: Tuning,
 ) -> Selected:
     """Return a polynomial that follows y less its mean, at the basis's points.
 
     Each round screens the candidates against the residual, and may double the number of terms. The
     round with the least leave-one-out error is kept.
     """
-    room = min(most_terms, len(y) // ROWS_PER_TERM)
-    regression, candidates = _Regression(y, room), Candidates(basis, families, y)
+    room = min(most_terms, len(y) // tuning.rows_per_term)
+    regression, candidates = _Regression(y, room, tuning), Candidates(basis, families, y, tuning)
     bundled = bundles.values(families, basis)
     taken: list[Term | int] = []
     """Terms, and the places of bundles. The regression takes no row twice."""
     best_error, best_count, residual, idle = regression.error(), 0, regression.residual, 0
-    while len(taken) < room and idle < _PATIENCE:
+    while len(taken) < room and idle < tuning.patience:
         wanted = max(_FEWEST_IN_ROUND, min(len(taken), _MOST_IN_ROUND))
         candidates.offer_triples(regression.residual)
         terms, values = candidates.best(regression.residual, 2 * wanted)
@@ -277,7 +269,6 @@ def select(
     found = dict(zip(taken, coefficients, strict=False))
     of_bundles = np.array([found.get(place, 0.0) for place in range(len(bundled))])
     own = {term: value for term, value in found.items() if isinstance(term, tuple)}
-    share = float(np.square(residual).max() / (residual @ residual or 1))
-    dominance = share / largest_share(len(y))
+    dominance = dominance_of(residual)
     polynomial = Polynomial(families, own, bundles, of_bundles, dominance, constant=constant)
     return Selected(polynomial, best_error)

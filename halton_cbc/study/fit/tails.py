@@ -1,6 +1,6 @@
 """What a fit may miss beyond the runs, in the tails of unbounded laws.
 
-No run judges a polynomial there. A second guess continues each main effect as a straight line in
+No run judges a fit there. A second guess continues each main effect as a straight line in
 the input's own value. The gap between the two, integrated over the tail, is the size of the doubt.
 """
 
@@ -12,20 +12,20 @@ from contextlib import suppress
 import numpy as np
 
 from halton_cbc.kernel.arrays import Floats
-from halton_cbc.study.fit.polynomial import Polynomial
+from halton_cbc.study.fit.surrogate import Fit
 from halton_cbc.study.inputs.laws import LAST_BIT, SOLVER_ERRORS, Distribution
 
 _ANCHOR = 7
 """The line goes through the outermost run, and the one so many places further in."""
 _WITNESSES, _CLEARLY_BETTER = 4, 0.5
-"""The polynomial is trusted if its errors at so many outermost runs are below this share of what a
+"""The fit is trusted if its errors at so many outermost runs are below this share of what a
 line would miss the last one by. Without that, a mild lognormal's bar is twice as wide."""
 _NODES, _WEIGHTS = np.polynomial.laguerre.laggauss(4)
 """A tail of probability p is integrated at the probabilities p·exp(−node)."""
 
 
 def tail_gaps(
-    polynomials: Sequence[Polynomial],
+    fits: Sequence[Fit],
     points: Floats,
     residuals: Floats,
     laws: Sequence[Distribution],
@@ -33,13 +33,13 @@ def tail_gaps(
 ) -> Floats:
     """Return for each input the size of that integral, which is 0 for a bounded law.
 
-    The polynomials are those of the folds. They learnt from `points` (rows, s) in the unit cube,
+    The fits are those of the folds. They learnt from `points` (rows, s) in the unit cube,
     and `residuals` (rows,) are their held-out errors there. Those rows are a sample of all `runs`.
     """
     gaps = np.zeros(len(laws))
-    for j in {j for polynomial in polynomials for j, _ in polynomial.main_effects()}:
+    for j in set().union(*(fit.main_inputs() for fit in fits)):
         if laws[j].is_unbounded:
-            tails = [_Tail(polynomials, j, laws[j], is_upper) for is_upper in (False, True)]
+            tails = [_Tail(fits, j, laws[j], is_upper) for is_upper in (False, True)]
             gaps[j] = abs(sum(tail.gap(points[:, j], residuals, runs) for tail in tails))
     return gaps
 
@@ -47,15 +47,13 @@ def tail_gaps(
 class _Tail:
     """One end of one input. A place in it is given by the probability that lies beyond."""
 
-    def __init__(
-        self, polynomials: Sequence[Polynomial], j: int, law: Distribution, is_upper: bool
-    ) -> None:
-        self._polynomials, self._j, self._law, self._is_upper = polynomials, j, law, is_upper
+    def __init__(self, fits: Sequence[Fit], j: int, law: Distribution, is_upper: bool) -> None:
+        self._fits, self._j, self._law, self._is_upper = fits, j, law, is_upper
 
     def _effect(self, beyond: Floats) -> Floats:
         """Return the main effect at these places, averaged over the folds."""
         u = 1 - beyond if self._is_upper else beyond
-        effect: Floats = np.mean([p.main_effect(self._j, u) for p in self._polynomials], axis=0)
+        effect: Floats = np.mean([fit.main_effect(self._j, u) for fit in self._fits], axis=0)
         return effect
 
     def _values(self, beyond: Floats) -> Floats:
@@ -71,7 +69,7 @@ class _Tail:
         return np.full_like(beyond, np.nan)
 
     def gap(self, u: Floats, residuals: Floats, runs: int) -> float:
-        """Return the integral of the line less the polynomial, or 0 if the runs refute the line."""
+        """Return the integral of the line less the fit, or 0 if the runs refute the line."""
         places = 1 - u if self._is_upper else u
         outermost = np.argsort(places)[: _ANCHOR + 1]
         seen = places[outermost[[0, 1, _ANCHOR]]]
@@ -87,6 +85,6 @@ class _Tail:
 
             missed_by_line = abs(line_less_effect(start=1)[0])
             gap = float(unseen * _WEIGHTS @ line_less_effect(start=0)[3:])
-        missed_by_polynomial = np.abs(residuals[outermost[:_WITNESSES]]).max()
-        is_refuted = missed_by_polynomial < _CLEARLY_BETTER * missed_by_line
+        missed_by_fit = np.abs(residuals[outermost[:_WITNESSES]]).max()
+        is_refuted = missed_by_fit < _CLEARLY_BETTER * missed_by_line
         return 0.0 if is_refuted or not math.isfinite(gap) else gap

@@ -3,8 +3,11 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from halton_cbc.files.cells import TRUTHS, cell_value
 from halton_cbc.files.lines import FORTRAN_TRUTHS
@@ -120,3 +123,25 @@ def _as_rewritten(text: str) -> Hashable:
         return str(bool(truth))
     number = cell_value(text, formulas=False, truths=False)
     return text if math.isnan(number) else number
+
+
+def places_of(
+    points: ArrayLike, labels_of: Callable[[int], Mapping[int, Categories]], name: str
+) -> ArrayLike:
+    """Return a caller's points with its place in the choice for each label.
+
+    `labels_of` takes the number of columns, and gives the labels of those that have any.
+    """
+    if isinstance(points, np.ndarray) and points.dtype.kind in "fiu":  # They are places already.
+        return points
+    # NumPy alone would turn a data frame's integers into floats, which are read as places.
+    cells = np.array(points.astype(object) if hasattr(points, "astype") else points, dtype=object)
+    if cells.ndim not in (2, 3) or not cells.size:
+        return points
+    rows = cells.reshape(-1, cells.shape[-1])
+    for j, labels in labels_of(rows.shape[1]).items():
+        places = np.array(list(map(labels.place_of, rows[:, j])), dtype=float)
+        if len(lost := np.flatnonzero(np.isnan(places))):
+            raise InputError(f"{name}[{lost[0]}, {j}]: {labels.complaint(rows[lost[0], j])}")
+        rows[:, j] = places
+    return rows.reshape(cells.shape)

@@ -57,7 +57,7 @@ class Space:
     ) -> None:
         """`order` has the input of each law, as those were listed. The copula follows it."""
         self.names, self.laws, self.box, self._purpose = names, laws, box, purpose
-        self.correlations = correlations
+        self.correlations, self.order = correlations, order
         self.distribution = cache(partial(distribution_of, purpose=purpose))
         """Gives a law's functions. Each is made once, and only if it is asked for."""
         if box is None:  # Try each law before any work is done.
@@ -166,8 +166,16 @@ class Space:
         # A last bit's rounding may have passed an end of the range.
         return np.clip(values, distribution.low, distribution.high)
 
-    def to_cube(self, points: Floats, note: Callable[[str], None] = ignore) -> Floats:
-        """Return the points in the unit cube that these came from. Raise if one cannot have."""
+    def to_cube(
+        self,
+        points: Floats,
+        note: Callable[[str], None] = ignore,
+        refusal: Callable[[int, Floats, int], InputError] | None = None,
+    ) -> Floats:
+        """Return the points in the unit cube that these came from. Raise if one cannot have.
+
+        `refusal` words that error, given the input's number, its values and the row.
+        """
         out = np.empty_like(points)
         for law, columns in self._columns.items():
             _, cdf, low, high, levels, shares = self.distribution(law)
@@ -185,7 +193,7 @@ class Space:
                 if is_integer:
                     is_possible &= x == np.rint(x)
                 if not is_possible.all():
-                    raise self._outside(j, x, int(is_possible.argmin()))
+                    raise (refusal or self._outside)(j, x, int(is_possible.argmin()))
                 if (x != points[:, j]).any():
                     note(Certain.ROUNDED.value)
         return self.copula.unmixed(out)

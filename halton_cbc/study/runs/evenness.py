@@ -13,12 +13,12 @@ import numpy as np
 from halton_cbc.kernel.arrays import Floats, Ints
 from halton_cbc.paper.primes import first_primes
 from halton_cbc.runtime.errors import counted, listing, option, quoted
-from halton_cbc.runtime.limits import learning_rows
 from halton_cbc.sets.stripes import strongest_correlation
 from halton_cbc.study.chance import distance_from_uniform, is_quasi_random, student_quantile
 from halton_cbc.study.inputs.laws import Distribution
 from halton_cbc.study.inputs.space import Space
 from halton_cbc.study.runs.independence import IndependentRuns
+from halton_cbc.study.tuning import TUNING
 
 _FALSE_ALARM = 1e-4
 """The chance that sound points are called uneven, by each of the tests."""
@@ -238,7 +238,7 @@ def _correlated(design: IndependentRuns, is_crowded: bool) -> tuple[int, int] | 
     """Return the two coordinates that correlate most, if chance does not explain it."""
     replicates, _, dim = design.points.shape
     u, runs = design.points.reshape(-1, dim), design.runs
-    if len(u) > (most := learning_rows(dim)):
+    if len(u) > (most := TUNING.learning_rows(dim)):
         u, runs = u[np.random.default_rng(0).choice(len(u), most, replace=False)], min(runs, most)
     if dim < 2 or runs < 3:
         return None

@@ -1,0 +1,197 @@
+"""The dense learner: very many terms, each shrunk by a prior. It suits simulators.
+
+This is Bayesian ridge regression on the orthonormal polynomials P_jd, or equally a Gaussian process
+with a product kernel. See C. E. Rasmussen and C. K. I. Williams, "Gaussian Processes for Machine
+Learning" (2006), chapters 2 and 5. Degree d ≥ 1 of input j has the prior variance
+
+    λ_jd = exp(size_j − decay_j·(d − 1)^0.8),
+
+and a term has the product of its factors' variances. So the kernel is
+
+    K(x, x′) = Π_j (1 + Σ_d λ_jd·P_jd(x_j)·P_jd(x′_j)).
+
+The *parameters* are the sizes, the decays and the logarithm of the noise's variance, in one array.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from halton_cbc.kernel.arrays import Floats
+from halton_cbc.study.fit.families import Basis, Choices, Contrasts, Family, Term
+from halton_cbc.study.fit.learner import Lesson
+from halton_cbc.study.fit.polynomial import Polynomial, dominance_of
+from halton_cbc.study.tuning import Tuning
+
+_DECAY_POWER = 0.8
+_FIRST_SIZE, _FIRST_DECAY, _FIRST_NOISE = 0.2, 2.5, -10
+"""A size starts at this share of the variance that the input's two lowest degrees explain."""
+_SIZES, _DECAYS, _NOISES = (-25, 4), (0, 15), (-30, 2)
+_JITTER = 1e-12
+"""This share of a matrix's diagonal is added to it, so that rounding leaves it positive."""
+_TERMS_PER_ROW = 2
+
+
+class Prior(NamedTuple):
+    """The terms that are kept, from the constant on, with their variances and that of the noise."""
+
+    families: Sequence[Family]
+    terms: list[Term]
+    variances: Floats
+    noise: float
+
+
+def dense(choices: Sequence[Choices], tuning: Tuning, points: Floats, y: Floats) -> Lesson:
+    """The `Learner`. It keeps the whole prior for like values."""
+    first = slice(tuning.prior_rows)
+    if np.ptp(y[first]) == 0:  # The likelihood has no maximum.
+        prior = Prior([own.flat for own in choices], [()], np.ones(1), 1.0)
+    else:
+        likelihood = _of_best_families(points[first], y[first], choices, tuning)
+        count = min(
+            max(_TERMS_PER_ROW * len(y), tuning.fewest_dense_terms), tuning.most_dense_terms
+        )
+        prior = likelihood.prior(likelihood.best(), count)
+    again = partial(ridge, prior, points)
+    return Lesson(again(y), again)
+
+
+def _of_best_families(
+    points: Floats, y: Floats, choices: Sequence[Choices], tuning: Tuning
+) -> "Likelihood":
+    """Return the likelihood that starts best: with every input flat, or stretched, and so on."""
+    faced = [
+        Choices.only(own.flat.facing(u, y)) if isinstance(own.flat, Contrasts) else own
+        for own, u in zip(choices, points.T, strict=True)
+    ]
+    basis, starts = Basis(points), dict.fromkeys(zip(*faced, strict=True))
+    likelihoods = (Likelihood(basis, families, y, tuning) for families in starts)
+    return min(likelihoods, key=lambda own: own.cost(own.start))
+
+
+class Likelihood:
+    """How likely values y are under each choice of the parameters. They must not all be equal."""
+
+    def __init__(self, basis: Basis, families: Sequence[Family], y: Floats, tuning: Tuning) -> None:
+        self._families, self._tuning, self._y = families, tuning, (y - y.mean()) / y.std()
+        self._inputs = [j for j, family in enumerate(families) if family.degree]
+        self._rows: list[Floats] = []
+        """For each of those inputs, P_0, P_1, … at the points: (degrees + 1, rows)."""
+        self._ranks: list[Floats] = []
+        """And what its decay is multiplied by, from degree 1 on. Contrasts are all peers."""
+        sizes = []
+        for j in self._inputs:
+            family, has_order = families[j], not isinstance(families[j], Contrasts)
+            degree = min(family.degree, tuning.dense_degree) if has_order else family.degree
+            self._rows.append(np.array([basis.row(j, family, d) for d in range(degree + 1)]))
+            self._ranks.append(has_order * np.arange(degree) ** _DECAY_POWER)
+            explained = np.square(self._rows[-1][1:3] @ self._y / len(y)).sum() + 1 / len(y)
+            sizes.append(math.log(_FIRST_SIZE * explained / (1 if has_order else degree)))
+        self.start = np.array([*sizes, *[_FIRST_DECAY] * len(sizes), _FIRST_NOISE])
+        self._factors = np.empty((len(sizes), len(y), len(y)))
+        """Each input's factor of K, at the latest parameters."""
+
+    def variances(self, parameters: Floats) -> list[Floats]:
+        """Return 1, λ_j1, λ_j2, … for each input."""
+        sizes, decays = parameters[:-1].reshape(2, -1)
+        triples = zip(sizes, decays, self._ranks, strict=True)
+        return [np.append(1, np.exp(size - decay * ranks)) for size, decay, ranks in triples]
+
+    def _factorised(self, parameters: Floats) -> tuple[Floats, Floats, Floats, float]:
+        """Return K; and with the noise, its Cholesky factor, α = K⁻¹y, n·log(yᵀα) + log det K."""
+        from scipy.linalg import cho_solve, cholesky
+
+        for rows, own, out in zip(
+            self._rows, self.variances(parameters), self._factors, strict=True
+        ):
+            np.matmul(rows.T * own, rows, out=out)
+        kernel = self._factors.prod(axis=0)
+        noisy = kernel + np.diag(math.exp(parameters[-1]) + _JITTER * kernel.diagonal())
+        root = cholesky(noisy.T, lower=True, overwrite_a=True, check_finite=False)
+        alpha = cho_solve((root, True), self._y, check_finite=False)
+        misfit = len(alpha) * math.log(self._y @ alpha) + 2 * float(np.log(root.diagonal()).sum())
+        return kernel, root, alpha, misfit
+
+    def _pull(self, parameters: Floats) -> tuple[float, Floats]:
+        """Return the penalty for inputs that differ from the others, and its gradient.
+
+        Few rows say little of one input alone. With this the inputs lend each other strength.
+        """
+        own = parameters[:-1].reshape(2, -1)
+        apart = own - own.mean(axis=1, keepdims=True)
+        pulled = [[self._tuning.size_pull], [self._tuning.decay_pull]] * apart
+        return float((pulled * apart).sum()), np.append(2 * pulled, 0)
+
+    def cost(self, parameters: Floats) -> float:
+        """Return −2 log(likelihood) at the best scale of K, plus that penalty, for each row."""
+        return (self._factorised(parameters)[3] + self._pull(parameters)[0]) / len(self._y)
+
+    def cost_and_gradient(self, parameters: Floats) -> tuple[float, Floats]:
+        """With W = K⁻¹ − n·ααᵀ/(yᵀα), the derivative of the first part is tr(W·∂K)."""
+        from scipy.linalg.lapack import dpotri
+
+        kernel, root, alpha, misfit = self._factorised(parameters)
+        lower = dpotri(root, lower=True, overwrite_c=True)[0]
+        w = lower + lower.T - np.diag(lower.diagonal())
+        w -= np.outer(alpha, alpha * (len(alpha) / (self._y @ alpha)))
+        by_noise, by_size, by_decay = math.exp(parameters[-1]) * w.trace(), [], []
+        w *= kernel
+        parts = zip(self._rows, self._ranks, self.variances(parameters), self._factors, strict=True)
+        for rows, ranks, variances, factor in parts:
+            # Dividing K by one factor leaves the product of the others.
+            others = np.divide(w, factor, out=kernel, where=factor != 0)
+            by_degree = variances[1:] * np.einsum("ij,ij->i", rows[1:] @ others, rows[1:])
+            by_size.append(by_degree.sum())
+            by_decay.append(-by_degree @ ranks)
+        penalty, gradient = self._pull(parameters)
+        gradient += [*by_size, *by_decay, by_noise]
+        return (misfit + penalty) / len(alpha), gradient / len(alpha)
+
+    def best(self) -> Floats:
+        """Return the parameters after a few steps of L-BFGS."""
+        from scipy.optimize import minimize
+
+        count, steps = len(self._inputs), self._tuning.prior_steps
+        return minimize(
+            self.cost_and_gradient,
+            self.start,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=[_SIZES] * count + [_DECAYS] * count + [_NOISES],
+            options={"maxfun": steps, "maxiter": steps},
+        ).x
+
+    def prior(self, parameters: Floats, count: int) -> Prior:
+        """Return the `count` terms of the highest variance. The others' variance joins the noise.
+
+        The inputs come in one at a time. A term that is not among the best so far has no extension
+        that is among the best in the end.
+        """
+        terms: list[Term] = [()]
+        kept, by_input = np.ones(1), self.variances(parameters)
+        for j, variances in zip(self._inputs, by_input, strict=True):
+            products = np.outer(kept, variances).ravel()
+            best = np.append(0, 1 + np.argsort(-products[1:], kind="stable")[: count - 1])
+            places = (divmod(place, len(variances)) for place in best.tolist())
+            terms = [(*terms[old], (j, degree)) if degree else terms[old] for old, degree in places]
+            kept = products[best]
+        rest = max(0, math.prod(float(own.sum()) for own in by_input) - kept.sum())
+        return Prior(self._families, terms, kept, math.exp(parameters[-1]) + rest)
+
+
+def ridge(prior: Prior, points: Floats, y: Floats) -> Polynomial:
+    """Return the posterior mean: least squares, with the penalty noise·Σ coefficient²/variance."""
+    from scipy.linalg import cho_factor, cho_solve
+
+    basis, centre = Basis(points), float(y.mean())
+    design = np.array([basis.term(term, prior.families) for term in prior.terms])
+    gram = design @ design.T
+    gram.flat[:: len(gram) + 1] += prior.noise / prior.variances + _JITTER * gram.diagonal()
+    root = cho_factor(gram.T, lower=True, overwrite_a=True, check_finite=False)
+    coefficients = cho_solve(root, design @ (y - centre), check_finite=False)
+    terms = dict(zip(prior.terms, coefficients.tolist(), strict=True))
+    constant, dominance = centre + terms.pop(()), dominance_of(y - centre - coefficients @ design)
+    return Polynomial(prior.families, terms, dominance=dominance, constant=constant)

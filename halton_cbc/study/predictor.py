@@ -1,0 +1,164 @@
+"""A study's fits as a function of the model's own inputs, and the plain data that stands for it.
+
+A *record* has only built-in types and arrays, but for a caller's own SciPy laws. Pickles hold it,
+so what it means must stay as it is: a family, for one, is stored by its name. A change needs a new
+format number, and a reader for the old one.
+"""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from halton_cbc.files.arrays import as_reals
+from halton_cbc.files.names import column_names, has_names, match_names
+from halton_cbc.kernel.arrays import Floats
+from halton_cbc.runtime.errors import InputError, RangeError, counted, listing, quoted
+from halton_cbc.runtime.threads import one_blas_thread
+from halton_cbc.study.fit.families import Basis, Choices, Contrasts, Family, choices_for
+from halton_cbc.study.fit.logarithm import Exponential, Sampled
+from halton_cbc.study.fit.polynomial import Bundles, Polynomial
+from halton_cbc.study.fit.surrogate import Fit
+from halton_cbc.study.inputs.categories import Categories, places_of
+from halton_cbc.study.inputs.correlations import Pair
+from halton_cbc.study.inputs.laws import LAST_BIT, Law
+from halton_cbc.study.inputs.space import Space
+
+Record: TypeAlias = dict[str, Any]
+
+_FORMAT = 1
+_COORDINATES_AT_ONCE = 2**18
+"""Blocks of this size bound the memory."""
+
+
+def record_of(space: Space, is_named: bool, outputs: Sequence[Sequence[Fit] | float]) -> Record:
+    """Return that of a study. Each output has its folds' fits, or else one value for all points.
+
+    `is_named` says whether the inputs' names are the caller's.
+    """
+    return {
+        "format": _FORMAT,
+        "is_named": is_named,
+        "names": space.names,
+        "laws": list(map(tuple, space.laws)),
+        "box": space.box,
+        "correlations": list(map(tuple, space.correlations)),
+        "order": list(space.order),
+        "outputs": [
+            own if isinstance(own, float) else list(map(_record_of_fit, own)) for own in outputs
+        ],
+    }
+
+
+def _record_of_fit(fit: Fit) -> Record:
+    if isinstance(fit, Sampled):
+        exponent, cap, unit = fit.function
+        return _record_of_fit(exponent) | {"cap": cap, "unit": unit}
+    assert isinstance(fit, Polynomial)
+    return {
+        "families": [own.table if isinstance(own, Contrasts) else own.name for own in fit.families],
+        "terms": fit.terms,
+        "bundles": dict(fit.bundles.effects),
+        "bundle_coefficients": fit.bundle_coefficients,
+        "scale": fit.scale,
+        "constant": fit.constant,
+    }
+
+
+def _function_of(record: Record, choices: Sequence[Choices]) -> Polynomial | Exponential:
+    def family(stored: str | Floats, own: Choices) -> Family:
+        if isinstance(stored, str):
+            return next(family for family in own if family.name == stored)
+        assert isinstance(own.flat, Contrasts)
+        return own.flat.with_table(stored)
+
+    polynomial = Polynomial(
+        list(map(family, record["families"], choices)),
+        record["terms"],
+        Bundles(record["bundles"]),
+        record["bundle_coefficients"],
+        scale=record["scale"],
+        constant=record["constant"],
+    )
+    return Exponential(polynomial, record["cap"], record["unit"]) if "cap" in record else polynomial
+
+
+class Predictor:
+    """Gives for each output the mean of its folds' fits."""
+
+    def __init__(self, record: Record) -> None:
+        if record["format"] != _FORMAT:
+            raise InputError("a later release stored this fit; upgrade halton-cbc")
+        laws, pairs = map(Law._make, record["laws"]), map(Pair._make, record["correlations"])
+        self._is_named = record["is_named"]
+        self._space = Space(
+            record["names"], list(laws), record["box"], "dist", list(pairs), record["order"]
+        )
+        choices = choices_for(self._space.distributions)
+        self._outputs = [
+            own if isinstance(own, float) else [_function_of(fit, choices) for fit in own]
+            for own in record["outputs"]
+        ]
+
+    def __call__(self, x: ArrayLike) -> Floats:
+        """Return an array (rows, outputs), for inputs as a caller gives them."""
+        cube = self._in_cube(self._rows_of(x))
+        values = np.empty((len(cube), len(self._outputs)))
+        size = max(1, _COORDINATES_AT_ONCE // cube.shape[1])
+        with one_blas_thread(), np.errstate(over="ignore", invalid="ignore"):
+            for start in range(0, len(cube), size):
+                basis = Basis(cube[start : start + size])
+                for i, own in enumerate(self._outputs):
+                    values[start : start + size, i] = (
+                        own
+                        if isinstance(own, float)
+                        else sum(fit.predict(basis) / len(own) for fit in own)
+                    )
+        if not np.isfinite(values).all():
+            raise RangeError("the fit is outside the range of a double; scale the values down")
+        return values
+
+    def _rows_of(self, x: Any) -> Floats:
+        """Return an array (rows, s) in the study's order, with a place for each label."""
+        names, laws = self._space.names, self._space.laws
+        if has_names(columns := column_names(x)):
+            places = match_names(names, columns)
+            if lost := [name for name, place in zip(names, places, strict=True) if place is None]:
+                if self._is_named:
+                    raise InputError(
+                        f"x has the columns {listing(columns)}, with no match for {listing(lost)}; "
+                        "give each input once, under its name"
+                    )
+            else:
+                x = x[[x.columns[place] for place in places]]
+        labels = {j: Categories(law.labels) for j, law in enumerate(laws) if law.labels}
+        if labels:
+            x = places_of(x, lambda dim: labels if dim == len(names) else {}, "x")
+        array = as_reals(x, "x")
+        if array.ndim not in (2, 3) or array.shape[-1] != len(names):
+            raise InputError(
+                f"x has shape {array.shape}, and the study has {counted(len(names), 'input')}; "
+                f"give x of shape (rows, {len(names)})"
+            )
+        return array.reshape(-1, len(names))
+
+    def _in_cube(self, rows: Floats) -> Floats:
+        """Return the points in the unit cube. Refuse any that the laws cannot give."""
+        if not len(rows):
+            return rows
+        cube = self._space.to_cube(rows, refusal=self._outside)
+        # So far out in a tail that a double cannot tell the place, the fit would be level.
+        has_no_end = np.isinf([[law.low, law.high] for law in self._space.distributions]).T
+        is_lost = (has_no_end[0] & (cube < LAST_BIT)) | (has_no_end[1] & (cube > 1 - LAST_BIT))
+        if is_lost.any():
+            row, j = np.argwhere(is_lost)[0].tolist()
+            raise self._outside(j, rows[:, j], row)
+        return cube
+
+    def _outside(self, j: int, values: Floats, row: int) -> InputError:
+        return InputError(
+            f"input {quoted(self._space.names[j])} is {values[row]:.15g} in row {row} of x, "
+            f"counted from 0, which is outside {self._space.laws[j]}; the fit holds only within "
+            "the laws"
+        )
