@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from halton_cbc.study.figures.findings import Findings
     from halton_cbc.study.figures.questions import Statistic
 
+NO_RANKING = "the runs do not show which inputs matter"
+
 _MEAN_DIGITS, _OTHER_DIGITS, _MOST_DIGITS = 10, 5, 17
 _MOST_IN_DETAIL = 8
 """More outputs than this get one row each."""
@@ -172,9 +174,8 @@ def _in_one_row(row: dict[str, Any]) -> list[tuple[str, str]]:
     for label, entry, is_doubtful in _labelled(row):
         cells.append((label, "~" * is_doubtful + _told_apart(entry, "value", _OTHER_DIGITS)[0]))
     if fit := row["fit"]:
-        chief = most_important(fit)[0]
         cells.append(("unexplained", f"{fit['unexplained']:.2g}"))
-        cells.append(("chief input", chief["input"] if chief["total"] else "-"))
+        cells.append(("chief input", most_important(fit)[0]["input"] if ranks(fit) else "-"))
     return [*cells, ("warnings", str(len(row["warnings"])))]
 
 
@@ -210,13 +211,18 @@ def most_important(fit: dict[str, Any]) -> list[dict[str, Any]]:
     return sorted(_by_group(fit), key=lambda item: -round(item["total"], 9))[:_MOST_INPUTS_SHOWN]
 
 
+def ranks(fit: dict[str, Any]) -> bool:
+    """Say whether the runs show that any one of a fit's inputs matters."""
+    return any(item["total_low"] > 0 for item in fit["inputs"])
+
+
 def _importance(row: dict[str, Any]) -> Table:
     fit, shown = row["fit"], most_important(row["fit"])
+    name, unexplained = printable(row["column"]), f"unexplained share {fit['unexplained']:.2g}"
+    if not ranks(fit):
+        return Table(f"{name}: {NO_RANKING}; {unexplained}", [], [])
     use = "is used" if fit["used"] else "does not help, and is not used"
-    title = (
-        f"{printable(row['column'])}: the fit {use}; plain mean {fit['plain_mean']:.6g}, "
-        f"unexplained share {fit['unexplained']:.2g}"
-    )
+    title = f"{name}: the fit {use}; plain mean {fit['plain_mean']:.6g}, {unexplained}"
     cells = [
         [
             item["input"],

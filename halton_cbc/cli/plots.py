@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from halton_cbc.cli.estimate_report import is_at_edge, label_of, most_important
+from halton_cbc.cli.estimate_report import NO_RANKING, is_at_edge, label_of, most_important, ranks
 from halton_cbc.cli.output import Output
 from halton_cbc.files.cells import is_text_anywhere
 from halton_cbc.runtime.errors import InputError, counted, import_extra, listing, quoted
@@ -229,6 +229,10 @@ def _distribution(axes: Axes, row: dict[str, Any], curve: Floats) -> None:
 
 def _importance(axes: Axes, row: dict[str, Any]) -> None:
     """Draw an output's Sobol' indices."""
+    if not ranks(row["fit"]):
+        axes.text(0.5, 0.5, NO_RANKING, ha="center")
+        axes.set_axis_off()
+        return
     items = most_important(row["fit"])
     places = range(len(items))
     for kind, colour, height in (("total", "#a1d99b", 0.8), ("first_order", "#006d2c", 0.45)):

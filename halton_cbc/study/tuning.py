@@ -27,18 +27,20 @@ class Tuning:
     """Nor does the log scale, whose cheap points must far outnumber the runs."""
     least_log_ratio: float = 1.2
     """With the largest value within this factor of the least, the logarithm is nearly linear."""
-    lead: float = 16
-    """A candidate leaves the contest once its loss is 1 + lead/√rows times the best one's, over so
-    many held-out rows."""
+    deciding_rows: int = 48
+    relapse: float = 10
+    """So many held-out rows decide the contest. A rival gets another chance if the winner's loss
+    on all the folds is then so many times the rival's."""
     most_outputs_apart: int = 16
     """With more outputs, one that is like its neighbour is fitted by the neighbour's recipe."""
     alike: float = 0.97
     """The correlation from which two outputs are alike."""
     worse_than_neighbour: float = 2
     """That recipe serves while the unexplained share is within this factor of the neighbour's."""
-    cheap_points: int = 8192
-    cheap_pairs: int = 1024
-    """Those of each fold on the log scale: for its mean and variance, and for its indices."""
+    fewest_cheap_points: int = 2048
+    cheap_points_per_run: int = 4
+    cheap_pairs: int = 512
+    """Those of each fold on the log scale: points for its moments, and pairs for its indices."""
 
     # The sparse learner.
 
@@ -63,8 +65,6 @@ class Tuning:
     least_norm: float = 0.1
     """The mean square that a term must have left after the others are taken out of it. With less,
     its mass lies where no row has been."""
-    mixed: bool = True
-    hermite: str = "both"
 
     # The dense learner.
 

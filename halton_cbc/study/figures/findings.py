@@ -245,8 +245,8 @@ def _of_unexplained(fit: Explanation, are_matched: bool) -> list[str]:
         return []
     order = "" if are_matched else ", and check that the points are in the order of the outputs"
     return [
-        f"{fit.unexplained:.0%} of the variance is unexplained, so the indices mean little; add "
-        f"runs{order}"
+        f"{fit.unexplained:.0%} of the variance is unexplained, so go by the indices' ranges and "
+        f"not their values; add runs{order}"
     ]
 
 

@@ -16,6 +16,7 @@ The *parameters* are the sizes, the decays and the logarithm of the noise's vari
 import math
 from collections.abc import Sequence
 from functools import partial
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -141,13 +142,13 @@ class Likelihood:
         w *= kernel
         parts = zip(self._rows, self._ranks, self.variances(parameters), self._factors, strict=True)
         for rows, ranks, variances, factor in parts:
-            # Dividing K by one factor leaves the product of the others.
-            others = np.divide(w, factor, out=kernel, where=factor != 0)
+            with np.errstate(invalid="ignore"):  # K over one factor is the product of the others.
+                others = np.divide(w, factor, out=kernel)
             by_degree = variances[1:] * np.einsum("ij,ij->i", rows[1:] @ others, rows[1:])
             by_size.append(by_degree.sum())
             by_decay.append(-by_degree @ ranks)
         penalty, gradient = self._pull(parameters)
-        gradient += [*by_size, *by_decay, by_noise]
+        gradient += np.nan_to_num([*by_size, *by_decay, by_noise])  # A factor may be just 0.
         return (misfit + penalty) / len(alpha), gradient / len(alpha)
 
     def best(self) -> Floats:
@@ -170,28 +171,41 @@ class Likelihood:
         The inputs come in one at a time. A term that is not among the best so far has no extension
         that is among the best in the end.
         """
-        terms: list[Term] = [()]
         kept, by_input = np.ones(1), self.variances(parameters)
-        for j, variances in zip(self._inputs, by_input, strict=True):
+        degrees = np.zeros((1, 0), dtype=int)  # For each term so far, that of each input.
+        for variances in by_input:
             products = np.outer(kept, variances).ravel()
             best = np.append(0, 1 + np.argsort(-products[1:], kind="stable")[: count - 1])
-            places = (divmod(place, len(variances)) for place in best.tolist())
-            terms = [(*terms[old], (j, degree)) if degree else terms[old] for old, degree in places]
-            kept = products[best]
+            old, new = np.divmod(best, len(variances))
+            kept, degrees = products[best], np.column_stack([degrees[old], new])
+        terms = [
+            tuple(compress(zip(self._inputs, own, strict=True), own)) for own in degrees.tolist()
+        ]
         rest = max(0, math.prod(float(own.sum()) for own in by_input) - kept.sum())
         return Prior(self._families, terms, kept, math.exp(parameters[-1]) + rest)
 
 
 def ridge(prior: Prior, points: Floats, y: Floats) -> Polynomial:
-    """Return the posterior mean: least squares, with the penalty noise·Σ coefficient²/variance."""
+    """Return the posterior mean: least squares, with the penalty noise·Σ coefficient²/variance.
+
+    It solves for the rows or for the terms, whichever are fewer.
+    """
+    basis, centre, roots = Basis(points), float(y.mean()), np.sqrt(prior.variances)
+    design = np.array([basis.term(term, prior.families) for term in prior.terms])
+    design *= roots[:, None]
+    if len(y) < len(design):
+        weights = design @ _solved(design.T @ design, prior.noise, y - centre)
+    else:
+        weights = _solved(design @ design.T, prior.noise, design @ (y - centre))
+    terms = dict(zip(prior.terms, (roots * weights).tolist(), strict=True))
+    constant, dominance = centre + terms.pop(()), dominance_of(y - centre - weights @ design)
+    return Polynomial(prior.families, terms, dominance=dominance, constant=constant)
+
+
+def _solved(gram: Floats, noise: float, right: Floats) -> Floats:
+    """Return (gram + noise·I)⁻¹·right. The matrix is overwritten."""
     from scipy.linalg import cho_factor, cho_solve
 
-    basis, centre = Basis(points), float(y.mean())
-    design = np.array([basis.term(term, prior.families) for term in prior.terms])
-    gram = design @ design.T
-    gram.flat[:: len(gram) + 1] += prior.noise / prior.variances + _JITTER * gram.diagonal()
+    gram.flat[:: len(gram) + 1] += noise + _JITTER * gram.diagonal()
     root = cho_factor(gram.T, lower=True, overwrite_a=True, check_finite=False)
-    coefficients = cho_solve(root, design @ (y - centre), check_finite=False)
-    terms = dict(zip(prior.terms, coefficients.tolist(), strict=True))
-    constant, dominance = centre + terms.pop(()), dominance_of(y - centre - coefficients @ design)
-    return Polynomial(prior.families, terms, dominance=dominance, constant=constant)
+    return cho_solve(root, right, check_finite=False)

@@ -15,7 +15,6 @@ import numpy as np
 from halton_cbc.kernel.arrays import Floats, Ints
 from halton_cbc.study.fit.families import Basis, quadrature
 from halton_cbc.study.fit.polynomial import Polynomial
-from halton_cbc.study.tuning import Tuning
 
 _HEADROOM = 10
 """A fit stays within this many times the largest value that it has seen."""
@@ -51,7 +50,8 @@ class Sampled:
     function: Exponential
     control: Polynomial
     fold: int
-    tuning: Tuning
+    cheap_points: int
+    cheap_pairs: int
 
     @property
     def scale(self) -> float:
@@ -102,7 +102,7 @@ class Sampled:
 
         The error also counts what the points at the cap give, as the model may go further there.
         """
-        own, control = self._both(self._points(0, self.tuning.cheap_points))
+        own, control = self._both(self._points(0, self.cheap_points))
         mean, of_control = float(np.mean(own - control)), self.control.deviation() / self.scale
         variance = of_control**2 + float(np.mean((own - mean) ** 2 - control**2))
         if variance <= 0:  # A point far out in a tail has misled the control.
@@ -124,7 +124,7 @@ class Sampled:
     def sobol_indices(self, groups: Ints | None = None) -> Floats:
         """See A. Saltelli and others, Comput. Phys. Commun. 181 (2010), table 2, (b) and (f)."""
         groups = np.arange(len(self.control.families)) if groups is None else groups
-        a, b = (self._points(purpose, self.tuning.cheap_pairs) for purpose in (1, 2))
+        a, b = (self._points(purpose, self.cheap_pairs) for purpose in (1, 2))
         at_a, at_b = self._both(a), self._both(b) - [[self._moments[0]], [0]]
         parts = self.control.sobol_indices(groups) * (self.control.deviation() / self.scale) ** 2
         for group in np.unique(groups):

@@ -226,17 +226,19 @@ class Polynomial:
         """Return each input's first-order and total variance, of shape (2, s), and the whole."""
         groups = np.arange(len(self.families)) if groups is None else groups
         of_bundles = self.bundle_coefficients
-        first_order, total = self.bundles.group_variances(of_bundles, groups)
+        first_order, total = self.bundles.group_variances(of_bundles, groups).tolist()
         variance = float(np.square(of_bundles).sum())
+        group_of = groups.tolist()
         for term, coefficient in self.terms.items():
             # The term's whole coefficient is its own plus its part in the bundles, counted above.
-            added = coefficient * (coefficient + 2 * self.bundles.coefficient_of(term, of_bundles))
+            bundled = self.bundles.coefficient_of(term, of_bundles) if len(of_bundles) else 0
+            added = coefficient * (coefficient + 2 * bundled)
             variance += added
-            for group in (involved := {groups[j] for j, _ in term}):
+            for group in (involved := {group_of[j] for j, _ in term}):
                 total[group] += added
                 if len(involved) == 1:
                     first_order[group] += added
-        return np.stack([first_order, total])[:, groups], variance
+        return np.array([first_order, total])[:, groups], variance
 
     def inputs(self) -> set[int]:
         """Return the coordinates that it reads."""

@@ -16,15 +16,10 @@ from halton_cbc.study.fit.selection import Selected, select
 from halton_cbc.study.tuning import Tuning
 
 _COST_OF_DEGREE = 6
+"""In a main effect, each degree must explain this many times the variance of one row's residual."""
 _MOST_DEGREES = 12
-
-
-def bounded(choices: Sequence[Choices], tuning: Tuning, points: Floats, y: Floats) -> Lesson:
-    choices = [
-        Choices(c.flat, c.stretched, c.stretched, c.by_law if c.by_law.is_bounded else c.stretched)
-        for c in choices
-    ]
-    return sparse(choices, tuning, points, y)
+"""The degree up to which families are compared on a main effect."""
+_FACINGS = 2
 
 
 def sparse(choices: Sequence[Choices], tuning: Tuning, points: Floats, y: Floats) -> Lesson:
@@ -62,7 +57,7 @@ class _Trials:
         labelled = {j: own.flat for j, own in enumerate(choices) if isinstance(own.flat, Contrasts)}
         for j, contrasts in labelled.items():
             choices[j] = Choices.only(contrasts.facing(u[j], self._y))
-        for _ in range(self._tuning.refinements if labelled else 0):
+        for _ in range(_FACINGS if labelled else 0):
             trial = self._fit([own.by_law for own in choices]).polynomial
             residual = self._y - trial(self._basis)
             for j, contrasts in labelled.items():
@@ -73,9 +68,7 @@ class _Trials:
         """Return the best trial."""
         starts = list(zip(*self._choices, strict=True))  # Every input flat, then stretched, ...
         best = reduce(self._better, map(self._fit, dict.fromkeys(starts)))
-        if self._tuning.mixed:
-            best = self._mixed(best, [(c.flat, c.stretched, c.normal) for c in self._choices])
-        return self._bundled(best).polynomial
+        return self._bundled(self._mixed(best)).polynomial
 
     def _better(self, old: Selected, new: Selected) -> Selected:
         return new if new.error < self._tuning.better * old.error else old
@@ -94,11 +87,12 @@ class _Trials:
             trial = new
         return trial
 
-    def _mixed(self, trial: Selected, choices: Sequence[Sequence[Family]]) -> Selected:
+    def _mixed(self, trial: Selected) -> Selected:
         """Return the trial again with the family that suits each main effect, if that is better.
 
-        Most models gain nothing. One whose inputs have unlike laws can gain 35-fold.
+        Most models gain nothing. One whose inputs have unlike laws can gain 48-fold, at 8192 runs.
         """
+        choices = [(own.flat, own.stretched, own.normal) for own in self._choices]
         old, basis = trial.polynomial, self._basis
         residual = self._y - old(basis)
         effects: dict[int, Floats] = {}  # Each input's main effect, plus the residual.
