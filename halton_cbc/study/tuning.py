@@ -54,6 +54,8 @@ class Tuning:
     """A trial replaces another if its error is below this share of that one's."""
     refinements: int = 2
     """Bundles make the main effects more exact, and so the next bundles. With 0 there are none."""
+    mixes_families: bool = True
+    """Whether each input may take the family that suits its own main effect."""
     step: int = 2
     """A factor may enter at a degree up to this, or rise by this. 1 would lose even functions."""
     most_paired: int = 32
@@ -76,7 +78,7 @@ class Tuning:
     decay_pull: float = 2
     """How strongly each input's size and decay are drawn to those of the others."""
     fewest_dense_terms: int = 500
-    most_dense_terms: int = 1500
+    most_dense_terms: int = 1000
     """Between these, there are two terms for each row."""
 
     # The use of the fit.
@@ -85,9 +87,11 @@ class Tuning:
     """A fit that leaves this share of the variance, or more, is not used."""
     variance_gain: float = 0.5
     """Replicates use the fit if it takes the variance of their means below this share."""
-    noise_weight: float = 4
-    """A single set's correction is shrunk as if its variance were this many times the folds'. On a
-    rough model, the whole correction would harm a polished set's plain mean."""
+    noise_of_folds: float = 0.5
+    noise_of_residuals: float = 0.1
+    """A single set's correction is shrunk as if its variance were these shares of the folds'
+    variance, plus of that of the residuals' mean. On a rough model, the whole correction would harm
+    a polished set's plain mean. Five folds alone may agree by chance."""
 
     # The guards of any interval.
 
@@ -101,16 +105,10 @@ class Tuning:
     visible: float = 1.0
     seen_dominance: float = 0.6
     """A dominant residual is the model's own outlier if it is `visible` standard deviations of the
-    values, or if bounded fits have this `dominance` even on the rows that they saw. Otherwise it is
+    values, or if the fits have this `dominance` even on the rows that they saw. Otherwise it is
     the fit's own error at the edge of those rows."""
-    bounded_widening: float = 3
-    unbounded_widening: float = 6
+    widening: float = 4
     """Such an error multiplies the least half-width by this, in place of a warning."""
-    tail_unexplained: float = 0.01
-    """Where a few values dominate, a fit that leaves more than this has not followed their tail."""
-    missed_beyond: float = 4
-    """Beyond the runs, the fit may miss this many times the share of the extremes that it misses
-    among them."""
     tail_margin: float = 2
     """A declared tail adds this many times its gap to the half-width."""
 

@@ -28,6 +28,7 @@ from tests.benchmarks import (
     levels,
     logit,
     memory,
+    simulated,
     speed,
 )
 from tests.benchmarks.timing import command_output
@@ -56,6 +57,12 @@ SECTIONS = {
     "logit": logit.mixed_logit,
     "coverage": coverage.coverage,
     "designs": designs.designs,
+    "simulators": simulated.against_the_release,
+    "tuning-simulators": partial(simulated.against_the_release, is_tuning=True),
+    "surrogates": simulated.against_rivals,
+    "yes-or-no": simulated.yes_or_no,
+    "fit-times": simulated.times,
+    "integrate-times": simulated.integrals,
     "fit": fit.errors,
     "shuffled": fit.shuffled_errors,
     "indices": fit.index_ranges,

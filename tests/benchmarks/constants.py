@@ -1,131 +1,144 @@
-"""What the estimator's tuning constants buy: each is changed alone, on the tuning models."""
+"""What each mechanism and tuned figure buys: each is changed alone, on what is kept for tuning."""
 
-from unittest import mock
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-import halton_cbc
-from halton_cbc.runtime import limits
-from halton_cbc.runtime.settings import Settings
-from halton_cbc.study import chance, fit
-from halton_cbc.study.figures import intervals
-from halton_cbc.study.figures import mean as means
-from halton_cbc.study.fit import families, polynomial, selection
-from halton_cbc.study.inputs.options import SpaceOptions
-from tests.benchmarks.designs import many_points
-from tests.benchmarks.models import TUNING
+from halton_cbc.study.figures.mean import fitted_means
+from halton_cbc.study.tuning import TUNING
+from tests.benchmarks import coverage, designs, models, simulators
+from tests.benchmarks.fit import REPLICATED, points
 from tests.benchmarks.timing import head, row
+from tests.study.fitting import fitted, space_of
 
-NO_MIXING = (fit._Trials, "_mixed", lambda self, trial, choices: trial)
 OF_THE_FIT = {
-    (64, 3): [
-        NO_MIXING,
-        (fit, "_REFINEMENTS", 0),
-        (fit, "_REFINEMENTS", 1),
-        (fit, "_TRIAL_TERMS", 32),
-        (selection, "_LEAST_GAIN", 2),
-        (selection, "_LEAST_NORM", 1e-3),
-        (selection, "ROWS_PER_TERM", 8),
-        (selection, "_STEP", 1),
-        (selection, "_MOST_PAIRED", 0),
-        (families, "_STRETCH", 1.0),
-        (families, "_FLAT_DEGREE", 12),
-        (families, "_STRETCHED_DEGREE", 6),
-        (families, "_NORMAL_DEGREE", 4),
-        (polynomial, "_MOST_LINEAR", 3),
-        (polynomial, "_MOST_OTHERS", 1),
-        (means, "_FOLDS_OF_REPLICATES", 2),
+    256: [
+        {"most_dense_inputs": 0},
+        {"most_log_inputs": 0},
+        {"refinements": 0},
+        {"deciding_rows": 256},
+        {"prior_steps": 30},
+        {"size_pull": 0, "decay_pull": 0},
     ],
-    (256, 2): [
-        NO_MIXING,
-        (fit, "_MOST_TERMS", 100),
-        (fit, "_BETTER", 1.0),
-        (selection, "_PATIENCE", 1),
-        (selection, "_DUPLICATES", 1),
-        (limits, "_MOST_LEARNING_ROWS", 2048),
-    ],
+    8192: [{"refinements": 0}, {"mixes_families": False}, {"most_terms": 100}],
 }
-"""The changes to try with 16 replicates of n points, for so many seeds: {(n, seeds): changes}."""
+"""The changes to try with so many runs."""
 OF_THE_GUARDS = [
-    (means, "_NOISE_WEIGHT", 0),
-    (means, "_VISIBLE", 0),
-    (means, "_SEEN_DOMINANCE", np.inf),
-    (means, "_BOUNDED_WIDENING", 1),
-    (means, "_UNBOUNDED_WIDENING", 1),
-    (means, "_TAIL_UNEXPLAINED", 1),
-    (means, "_VARIANCE_GAIN", np.inf),
-    (intervals, "_LEAST_WIDTH_AT_95", 0),
-    (chance, "_DOMINANT_SHARE", 1),
+    {"noise_of_folds": 0, "noise_of_residuals": 0},
+    {"noise_of_folds": 4, "noise_of_residuals": 0},
+    {"least_jumps": 0},
+    {"unseen_excess": 0},
+    {"widening": 0},
+    {"visible": 0},
+    {"seen_dominance": np.inf},
+    {"tail_margin": 0},
+    {"variance_gain": np.inf},
 ]
-
-
-def fitted(f, x):
-    space = SpaceOptions(None, None, Settings()).space(x.shape[2])
-    return means.FittedEstimator(f(x.reshape(-1, x.shape[2])).reshape(len(x), -1, 1), x, space)
-
-
-def replicated(n, dim, seed):
-    return halton_cbc.construct(n, dim, method="random-leap", seed=seed).replicates(16)
 
 
 def geometric_mean(values):
     return float(np.exp(np.mean(np.log(values))))
 
 
-def standard_errors(n, seeds):
-    """Return each model's, over the seeds. Below 1e-10 of its spread, all are alike."""
-    families._usual.cache_clear()
-    found = []
-    for f, dim in TUNING.values():
-        sets = [replicated(n, dim, seed) for seed in range(seeds)]
-        runs = [(f(x.reshape(-1, dim)), x) for x in sets]
-        errors = [max(halton_cbc.estimate(y, x).standard_error, 1e-10 * y.std()) for y, x in runs]
-        found.append(geometric_mean(errors))
-    families._usual.cache_clear()
-    return np.array(found)
+def problem(name):
+    """Return the outputs as a function of the unit cube, its dimension, and the laws."""
+    if name in models.TUNING:
+        return *models.TUNING[name], None
+    own = simulators.TUNING[name]
+    return own.on_the_cube, len(own.laws), own.laws
 
 
-def label(name, value):
-    return f"no {name}" if callable(value) else f"{name} = {value}"
+def residuals(runs, name):
+    """Return for each output that of the usual fit, and of each change; at least 1e-8."""
+    (f, dim, laws), found = problem(name), []
+    u = points(REPLICATED, runs, dim, 0)
+    y = f(u.reshape(-1, dim)).reshape(runs, -1)
+    for change in [{}, *OF_THE_FIT[runs]]:
+        evidence = fitted(y, u, laws, **change).evidence
+        found.append([evidence.unexplained(i) ** 0.5 for i in range(y.shape[1])])
+    return np.maximum(found, 1e-8).T
 
 
 def of_the_fit(_):
-    head("runs", "change", "standard error grows by", "at most", "on")
-    for (n, seeds), changes in OF_THE_FIT.items():
-        usual = standard_errors(n, seeds)
-        for owner, name, value in changes:
-            with mock.patch.object(owner, name, value):
-                ratios = standard_errors(n, seeds) / usual
-            worst = list(TUNING)[ratios.argmax()]
-            row(16 * n, label(name, value), geometric_mean(ratios), ratios.max(), worst)
+    head("runs", "change", "simulators' residuals grow by", "at most", "formulas'", "at most")
+    with ProcessPoolExecutor() as pool:
+        for runs, changes in OF_THE_FIT.items():
+            tables = [
+                np.vstack(list(pool.map(partial(residuals, runs), table)))
+                for table in (simulators.TUNING, models.TUNING)
+            ]
+            for i, change in enumerate(changes, 1):
+                ratios = [table[:, i] / table[:, 0] for table in tables]
+                row(runs, change, *(of(own) for own in ratios for of in (geometric_mean, np.max)))
 
 
-def of_the_guards(_, seeds=12):
-    """The guards act after the fit, so each study is fitted once. Single sets are mirrored."""
-    studies = []
-    for f, dim in TUNING.values():
-        right = fitted(f, many_points(dim)).results(0.95)[0].final.interval
-        polished = halton_cbc.construct(256, dim, method="cbc-polish").points()
+def with_a_pole(rng):
+    """Draw a study as the families of `designs` do."""
+    family = rng.choice([coverage.arcsine, coverage.weak_pole, coverage.product_of_powers])
+    (f, mean), runs = family(rng), rng.choice([512, 2048, 8192])
+    x = points(REPLICATED, runs, 2, int(rng.integers(2**31))).reshape(-1, 2)
+    slope = rng.choice([0, 1e5])  # It hides the pole from all but the residuals.
+    return f(x) + slope * (x[:, 1] - 0.5), x, {"replicates": 16}, (mean, mean)
+
+
+FAMILIES = {
+    "few runs": partial(designs.few_random_runs, models.TUNING),
+    "lognormal": partial(designs.lognormal_inputs, models.SKEWED_TUNING),
+    "mild lognormal": partial(designs.mild_lognormal_inputs, models.SKEWED_TUNING),
+    "poles": with_a_pole,
+}
+
+
+def studies(name):
+    """Yield a fitted study, and for each output an interval that holds its true mean."""
+    if name in FAMILIES:
+        for seed in range(200):
+            y, x, options, right = FAMILIES[name](np.random.default_rng([2, seed]))
+            laws, dim = options.get("dist"), x.shape[1]
+            u = space_of(dim, laws).to_cube(x).reshape(options.get("replicates", 1), -1, dim)
+            yield fitted(y, u, laws), [right]
+        return
+    f, dim, laws = problem(name)
+    if laws:
+        mean, error, _ = simulators.TUNING[name].reference()
+        right = list(zip(mean - 3 * error, mean + 3 * error, strict=True))
+    else:
+        right = [designs.true_mean(f, dim)]
+    for way, runs, seeds in (
+        ("cbc-polish", 64, 4),
+        ("cbc-polish", 256, 4),
+        (REPLICATED, 256, 4),
+        (REPLICATED, 1024, 1),
+    ):
         for seed in range(seeds):
-            is_turned = np.random.default_rng(seed).random(dim) < 0.5
-            single = np.where(is_turned, 1 - polished, polished)[None]
-            for x in (replicated(16, dim, seed), replicated(64, dim, seed), single):
-                studies.append((fitted(f, x), right))
+            u = points(way, runs, dim, seed)
+            yield fitted(f(u.reshape(-1, dim)), u, laws), right
 
-    def outcomes():
-        found = [(study.results(0.95)[0].final, right) for study, right in studies]
-        errors = [abs(ours.interval.mean - right.mean) + right.half_width for ours, right in found]
-        warned = sum(bool(ours.warning) for ours, _ in found)
-        misled = sum(
-            not ours.warning and (ours.interval.high < right.low or right.high < ours.interval.low)
-            for ours, right in found
-        )
-        return np.array(errors), warned, misled
 
-    head("change", "error grows by", f"warned, of {len(studies)}", "missed unwarned")
-    usual, *counts = outcomes()
-    row("none", 1.0, *counts)
-    for owner, name, value in OF_THE_GUARDS:
-        with mock.patch.object(owner, name, value):
-            errors, *counts = outcomes()
-        row(label(name, value), geometric_mean(errors / usual), *counts)
+def outcomes(name):
+    """Return (outputs of all studies, changes, figures). The guards act after the fit."""
+    found = []
+    for study, right in studies(name):
+        (low, high), own = np.transpose(right), []
+        for change in [{}, *OF_THE_GUARDS]:
+            study.evidence.tuning = replace(TUNING, **change)
+            finals = [mean.final for mean in fitted_means(study, 0.95)]
+            mean, _, lows, highs = np.transpose([final.interval for final in finals])
+            is_warned = np.array([bool(final.warning) for final in finals])
+            misleads = ~is_warned & ((highs < low) | (high < lows))
+            error = np.maximum(np.abs(mean - low), np.abs(mean - high))
+            own.append([error, highs - lows, is_warned, misleads])
+        found += list(np.transpose(own, (2, 0, 1)))
+    return found
+
+
+def of_the_guards(_):
+    names = [*simulators.TUNING, *models.TUNING, *FAMILIES]
+    with ProcessPoolExecutor() as pool:
+        found = np.array([own for many in pool.map(outcomes, names) for own in many])
+    head("change", "error grows by", "width", f"warned, of {len(found)}", "missed unwarned")
+    for change, own in zip(["none", *OF_THE_GUARDS], found.transpose(1, 0, 2), strict=True):
+        ratios = (own[:, :2] / found[:, 0, :2]).T
+        row(change, *map(geometric_mean, ratios), *own[:, 2:].sum(axis=0).astype(int))

@@ -21,7 +21,7 @@ from tests.benchmarks.timing import head, row
 SHARES = np.array([0.05, 0.5, 0.9, 0.95, 0.99])
 KINDS = {"probabilities": slice(0, 5), "quantiles": slice(5, 10), "deviation": slice(10, 11)}
 SIZES, SEEDS = (256, 1024), 16
-RIVAL_RUNS, RIVAL_TERMS = 256, 1001
+RIVAL_RUNS = 256
 """With 1024 runs, one of OpenTURNS' fits can take minutes."""
 POLISHED, RIVAL = "cbc-polish, fit", "cbc-polish, OpenTURNS"
 
@@ -54,16 +54,16 @@ def ours(y, x, thresholds, has_fit):
 
 
 def rivals(model, y, x, thresholds):
-    """Sample OpenTURNS' chaos, of the highest total degree up to 8 that has few enough terms."""
+    """Sample OpenTURNS' chaos."""
     dim, normal = x.shape[1], NORMAL_INPUTS.get(model, ())
-    degree = max(d for d in range(1, 9) if math.comb(dim + d, d) <= RIVAL_TERMS)
+    laws = [ot.Normal() if j in normal else ot.Uniform(0, 1) for j in range(dim)]
 
     def declared(u):
         return np.where(np.isin(np.arange(dim), normal), normals(u), u)
 
     ot.TBB.SetThreadsNumber(1)
     with threadpoolctl.threadpool_limits(1):
-        result = chaos(y, declared(x), degree, normal)
+        result = chaos(y, declared(x), laws)
     figures = plain(np.ravel(result.getMetaModel()(declared(sobol(2**17, dim, 6)))), thresholds)
     figures[-1] = math.sqrt(ot.FunctionalChaosRandomVector(result).getCovariance()[0, 0])
     return figures

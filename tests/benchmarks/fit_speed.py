@@ -1,5 +1,6 @@
 """The time and the memory of `estimate`."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -13,16 +14,16 @@ from tests.benchmarks.fit import mirrored, reference, rms
 from tests.benchmarks.models import REPORTING
 from tests.benchmarks.timing import head, peak_and_seconds, row, side_by_side
 
+RIVAL_TERMS = 1001
 
-def chaos(y, x, degree, normal=()):
+
+def chaos(y, x, laws, degree=None):
     """Return OpenTURNS' sparse chaos: LARS over the terms up to a total degree.
 
-    The inputs are uniform on (0, 1), but for those listed, which are standard normal.
+    The default is the highest up to 8 that has few enough terms.
     """
-    laws = [ot.Normal() if j in normal else ot.Uniform(0, 1) for j in range(x.shape[1])]
-    families = [
-        ot.HermiteFactory() if j in normal else ot.LegendreFactory() for j in range(len(laws))
-    ]
+    degree = degree or max(d for d in range(1, 9) if math.comb(len(laws) + d, d) <= RIVAL_TERMS)
+    families = list(map(ot.StandardDistributionPolynomialFactory, laws))
     basis = ot.OrthogonalProductPolynomialFactory(families)
     size = basis.getEnumerateFunction().getBasisSizeFromTotalDegree(degree)
     selection = ot.LeastSquaresMetaModelSelectionFactory(ot.LARS(), ot.CorrectedLeaveOneOut())
@@ -33,7 +34,9 @@ def chaos(y, x, degree, normal=()):
 
 
 def chaos_mean(y, x):
-    return ot.FunctionalChaosRandomVector(chaos(y, x, 4)).getMean()[0]
+    return ot.FunctionalChaosRandomVector(
+        chaos(y, x, [ot.Uniform(0, 1)] * x.shape[1], 4)
+    ).getMean()[0]
 
 
 def against_chaos(_):

@@ -9,6 +9,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
+from scipy.stats import qmc
+
+import halton_cbc
 
 TUNING, REPORTING = {}, {}
 
@@ -23,6 +27,18 @@ class Simulator(NamedTuple):
         """Return the outputs (rows, outputs) at inputs (rows, s)."""
         blocks = np.array_split(x, len(x) // 4096 + 1)
         return np.vstack([np.column_stack(self.solve(*block.T.copy())) for block in blocks])
+
+    def output(self, i, x):
+        return self(x)[:, i]
+
+    def on_the_cube(self, u):
+        return self(halton_cbc.transform(u, self.laws))
+
+    def reference(self):
+        """Return each output's mean from 2^19 Sobol' points, its standard error, and the values."""
+        sets = (qmc.Sobol(len(self.laws), rng=np.random.default_rng([7, i])) for i in range(8))
+        y = np.array([self.on_the_cube(own.random(2**16) + 2.0**-31) for own in sets])
+        return y.mean(axis=(0, 1)), stats.sem(y.mean(axis=1)), np.vstack(y)
 
 
 def simulator(table, outputs, **laws):

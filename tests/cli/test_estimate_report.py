@@ -129,7 +129,7 @@ class TestManyOutputs:
         assert "will take" not in cli(self.line, "--columns", 1).err
         monkeypatch.setattr(findings, "fit_seconds", lambda replicates, rows, dim: rows * dim / 2)
         monkeypatch.setattr(findings, "CHEAP_SECONDS", 20)
-        monkeypatch.setattr(findings, "FittedEstimator", None)
+        monkeypatch.setattr(findings, "fit_runs", None)
         assert "fitting 9 outputs will take about 3 min; --columns" in cli(self.line).err
         assert "fitting 9 outputs will take about 6 min" in cli(self.line, "--below", 1).err
         assert "fitting 1 output will take about 20 s\n" in cli(self.line, "--columns", 1).err

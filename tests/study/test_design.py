@@ -104,11 +104,11 @@ class TestGroups:
         assert found.notes[0].endswith("count as one: 100 in all")
 
     def test_a_pair_stays_in_one_fold(self, monkeypatch):
-        seen = []
-        monkeypatch.setattr(mean, "cross_fit", lambda *given: seen.append(given) or [])
+        seen, real = [], mean.cross_fit
+        monkeypatch.setattr(mean, "cross_fit", lambda *given: seen.append(real(*given)) or seen[0])
         x = np.vstack([random(50, 3), 1 - random(50, 3)])
         estimate(kinked(x), x)
-        ((points, _, folds, *_),) = seen
+        points, folds = seen[0].points, seen[0].folds
         by_first_input = folds[np.argsort(points[:, 0])]
         assert by_first_input.tolist() == by_first_input[::-1].tolist()
         assert np.bincount(folds).tolist() == [20] * 5

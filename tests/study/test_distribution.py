@@ -3,6 +3,8 @@
 import pickle
 from types import SimpleNamespace
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import special, stats
@@ -275,8 +277,8 @@ class TestWithTheFit:
         monkeypatch.setattr(probabilities, "_Controlled", lambda _, fit, level: seen.append(fit))
         x = replicated(32, 5, count=count)
         estimate(x[..., 3] + 9, x, above=9.5)
-        marked = [own._replace(constant=10 * k) for k, own in enumerate(seen[0].polynomials)]
-        cheap = seen[0]._replace(polynomials=marked).at_cheap_points()
+        marked = [replace(own, constant=10 * k) for k, own in enumerate(seen[0].fits)]
+        cheap = seen[0]._replace(fits=marked).at_cheap_points()
         folds = np.bincount(np.rint(cheap / 10).astype(int).ravel()) / cheap.size
         assert folds == pytest.approx(np.bincount(np.arange(count) % 4) / count, abs=0.003)
         assert seen[0].held_out == pytest.approx(x[..., 3].ravel() + 9)
@@ -284,7 +286,7 @@ class TestWithTheFit:
     def test_an_input_that_only_a_bundle_reads_gets_cheap_points(self):
         flat = choices_for(SpaceOptions(None, None, Settings()).space(1).distributions)[0].flat
         product = Polynomial([flat] * 3, {}, Bundles({(0, 1): 1, (2, 1): 1}), np.ones(1))
-        fit = surrogate.Surrogate([product], np.ones(1), None, None, None, 0)
+        fit = surrogate.Surrogate([product], np.ones(1), None, None, None, 0, np.ones(3))
         assert fit.at_cheap_points().std() == pytest.approx(1, rel=0.01)
 
     def test_the_cheap_points_are_not_cached(self, cache):

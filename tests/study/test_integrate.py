@@ -6,7 +6,7 @@ import pytest
 from scipy import special, stats
 
 from halton_cbc import InputError, RangeError, construct, estimate, integrate
-from halton_cbc.study.figures.mean import FittedEstimator
+from halton_cbc.study.figures.mean import fit_runs
 from tests.study.plain import figures, scipys
 
 
@@ -279,10 +279,10 @@ def test_the_fit_starts_small_and_is_that_of_estimate():
 
 
 def test_the_fit_is_made_afresh_until_it_has_all_the_runs_that_it_learns_from(monkeypatch):
-    sizes, real = [], FittedEstimator
+    sizes, real = [], fit_runs
     monkeypatch.setattr(
-        "halton_cbc.study.integrate.FittedEstimator",
-        lambda y, *more: sizes.append(y.size) or real(y, *more),
+        "halton_cbc.study.integrate.fit_runs",
+        lambda y, *more, **named: sizes.append(y.size) or real(y, *more, **named),
     )
     integrate(lambda x: x[:, 0], 1, n=128, atol=0, max_points=2**15, fit=True, seed=1)
     assert sizes == [2048, 4096, 8192]

@@ -12,6 +12,7 @@ from halton_cbc.study.fit.families import Basis, choices_for
 from halton_cbc.study.fit.polynomial import Bundles, Polynomial
 from halton_cbc.study.fit.selection import Candidates, select
 from halton_cbc.study.inputs.options import SpaceOptions
+from halton_cbc.study.tuning import TUNING
 
 
 def choices(law):
@@ -88,7 +89,7 @@ def test_bundles_and_indices_against_their_expansion():
 def test_selection_is_least_squares_with_its_leave_one_out_error():
     x = np.random.default_rng(1).random((200, 3))
     y, basis = np.abs(x[:, 0] - x[:, 1]) + x[:, 2] ** 3, Basis(x)
-    polynomial, error = select(basis, [FLAT] * 3, y, 30, Bundles({}))
+    polynomial, error = select(basis, [FLAT] * 3, y, 30, Bundles({}), TUNING)
     design = np.array([basis.term(term, [FLAT] * 3) for term in [(), *polynomial.terms]]).T
     assert 8 < len(polynomial.terms) <= 30
     np.testing.assert_allclose(
@@ -105,7 +106,7 @@ def test_selection_is_least_squares_with_its_leave_one_out_error():
 def test_the_candidates_are_the_neighbours_in_the_order_of_their_scores():
     rng = np.random.default_rng(2)
     basis, y, families = Basis(rng.random((50, 3))), rng.normal(size=50), [FLAT] * 3
-    candidates = Candidates(basis, families, y)
+    candidates = Candidates(basis, families, y, TUNING)
     candidates.accept(((0, 2), (1, 1)))
     terms, values = candidates.best(y, 1000)
     low = [(j, d) for j in range(3) for d in (1, 2)]

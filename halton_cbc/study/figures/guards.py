@@ -8,12 +8,7 @@ import numpy as np
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.runtime.errors import quoted
 from halton_cbc.study.figures.evidence import Evidence
-from halton_cbc.study.figures.intervals import (
-    GROWING_TAIL,
-    CheckedInterval,
-    least_half_width,
-    tail_half_width,
-)
+from halton_cbc.study.figures.intervals import CheckedInterval, least_half_width
 from halton_cbc.study.fit.surrogate import Fit
 
 _NEAR_ROUNDING = 1000
@@ -46,27 +41,15 @@ class Least(NamedTuple):
 
 
 def for_rounding(case: Case, half_width: float) -> Least:
+    """Allow for the fit's arithmetic, which is all the error of an exact fit."""
     defect = max(fit.defect() for fit in case.fits)
     return Least(half_width + defect + case.evidence.rounding(case.output), "the fit's rounding")
 
 
-def for_growing_tail(case: Case, half_width: float) -> Least:
-    """Allow for the fit's share of what the values' growing extremes need, beyond a jump's.
-
-    The residuals do not show that growth, since the fit follows it as far as the runs go.
-    """
-    evidence, i, tuning = case.evidence, case.output, case.evidence.tuning
-    of_values = evidence.values, i, case.level, tuning
-    needed = tail_half_width(*of_values) - least_half_width(*of_values)
-    missed = evidence.row_residuals.farthest(i) / evidence.row_values.farthest(i)
-    return Least(min(1, tuning.missed_beyond * missed) * needed, GROWING_TAIL)
-
-
 def for_large_error(case: Case, half_width: float) -> Least:
     """Allow for a residual that dominates, where that gets no warning."""
-    evidence, tuning, widening = case.evidence, case.evidence.tuning, 0.0
-    if case.residuals.is_dominated and not _has_own_outlier(case):
-        widening = tuning.bounded_widening if _bounded(case) else tuning.unbounded_widening
+    evidence, tuning = case.evidence, case.evidence.tuning
+    widening = tuning.widening if case.residuals.is_dominated and not has_own_outlier(case) else 0
     least = widening * least_half_width(evidence.residuals, case.output, case.level, tuning)
     return Least(least, "the fit's large error at a few runs")
 
@@ -78,35 +61,15 @@ def for_declared_tails(case: Case, half_width: float) -> Least:
     return Least(half_width + added, f"the tail of input {name} beyond the runs")
 
 
-GUARDS: list[Callable[[Case, float], Least]] = [
-    for_rounding,
-    for_growing_tail,
-    for_large_error,
-    for_declared_tails,
-]
+GUARDS: list[Callable[[Case, float], Least]] = [for_rounding, for_large_error, for_declared_tails]
 """In their order. Each is given the half-width so far."""
 
 
-def dominated(case: Case) -> CheckedInterval | None:
-    """Return the interval whose warning of a few dominant values holds for the fit's, if any."""
-    unexplained = case.evidence.unexplained(case.output)
-    if case.plain.is_dominated and unexplained > case.evidence.tuning.tail_unexplained:
-        return case.plain
-    return case.residuals if case.residuals.is_dominated and _has_own_outlier(case) else None
-
-
-def _bounded(case: Case) -> list[Fit]:
-    """Return the bounded fits, or none if they are fewer than half."""
-    bounded = [fit for fit in case.fits if fit.is_bounded]
-    return bounded if 2 * len(bounded) >= len(case.fits) else []
-
-
-def _has_own_outlier(case: Case) -> bool:
-    """Say whether the residual that dominates is the model's, rather than the fit's error."""
+def has_own_outlier(case: Case) -> bool:
+    """Say whether a residual dominates that is the model's, rather than the fit's error."""
     evidence, i = case.evidence, case.output
-    dominances = [fit.dominance for fit in _bounded(case)]
-    if dominances and np.median(dominances) > evidence.tuning.seen_dominance:
+    if np.median([fit.dominance for fit in case.fits]) > evidence.tuning.seen_dominance:
         harmless = _NEAR_ROUNDING * evidence.rounding(i)
     else:
         harmless = evidence.tuning.visible * float(evidence.row_values.spread[i])
-    return evidence.residuals.farthest(i) > harmless
+    return case.residuals.is_dominated and evidence.residuals.farthest(i) > harmless

@@ -17,7 +17,7 @@ from halton_cbc.kernel.arrays import Floats, Ints
 from halton_cbc.runtime.settings import ignore
 from halton_cbc.runtime.threads import one_blas_thread
 from halton_cbc.study.figures.evidence import Evidence
-from halton_cbc.study.figures.guards import GUARDS, Case, dominated, for_declared_tails
+from halton_cbc.study.figures.guards import GUARDS, Case, for_declared_tails, has_own_outlier
 from halton_cbc.study.figures.indices import Indices, indices_of
 from halton_cbc.study.figures.intervals import CheckedInterval, Interval, Tally, checked_interval
 from halton_cbc.study.fit.families import check_can_fit
@@ -135,8 +135,8 @@ def _mean_of(case: Case) -> Mean:
     fitted = CheckedInterval(_unguarded(case), widening=case.residuals.widening)
     for guard in GUARDS:
         fitted = fitted.widened(*guard(case, fitted.interval.half_width))
-    if doubtful := dominated(case):
-        fitted = fitted._replace(warning=doubtful.warning, is_dominated=True)
+    if has_own_outlier(case):
+        fitted = fitted._replace(warning=case.residuals.warning, is_dominated=True)
     plain = case.plain.widened(*for_declared_tails(case, case.plain.interval.half_width))
     enough = math.sqrt(case.evidence.tuning.variance_gain) * plain.interval.standard_error
     is_fitted = case.evidence.is_one_set or fitted.interval.standard_error < enough
@@ -150,7 +150,8 @@ def _unguarded(case: Case) -> Interval:
     doubt = math.hypot(*(fit.sampling_error for fit in case.fits)) / len(case.fits)
     if evidence.is_one_set:
         spread = float(evidence.row_values.spread[i])
-        correction, error = shrunk(-evidence.moments(i)[0] / spread, evidence.tuning.noise_weight)
+        corrections = -evidence.moments(i)[0] / spread
+        correction, error = shrunk(corrections, residuals.standard_error / spread, evidence.tuning)
         mean = case.plain.interval.mean + spread * correction
         doubt = math.hypot(doubt, spread * error)
     standard_error = max(math.hypot(residuals.standard_error, doubt), evidence.rounding(i) / 4)
@@ -158,13 +159,15 @@ def _unguarded(case: Case) -> Interval:
     return Interval.around(mean, standard_error, math.hypot(residuals.half_width, z * doubt))
 
 
-def shrunk(corrections: Floats, noise_weight: float) -> tuple[float, float]:
-    """Return a single set's correction, shrunk where its folds disagree, and its standard error.
+def shrunk(corrections: Floats, of_residuals: float, tuning: Tuning) -> tuple[float, float]:
+    """Return a single set's correction, shrunk as by James and Stein, and its standard error.
 
     Each fold's correction leaves out a part of the runs, so the error is the jackknife's.
+    `of_residuals` is the standard error of the residuals' mean.
     """
     whole, variance = float(corrections.mean()), float(corrections.var(ddof=1))
-    noise, folds = noise_weight * variance, len(corrections)
+    noise = tuning.noise_of_folds * variance + tuning.noise_of_residuals * of_residuals**2
+    folds = len(corrections)
     kept = whole - noise / whole if whole**2 > noise else 0.0
     return kept, (folds - 1) * math.sqrt(variance / folds)
 

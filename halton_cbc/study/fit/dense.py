@@ -15,7 +15,7 @@ The *parameters* are the sizes, the decays and the logarithm of the noise's vari
 
 import math
 from collections.abc import Sequence
-from functools import partial
+from functools import cache, partial
 from itertools import compress
 from typing import NamedTuple
 
@@ -56,8 +56,8 @@ def dense(choices: Sequence[Choices], tuning: Tuning, points: Floats, y: Floats)
             max(_TERMS_PER_ROW * len(y), tuning.fewest_dense_terms), tuning.most_dense_terms
         )
         prior = likelihood.prior(likelihood.best(), count)
-    again = partial(ridge, prior, points)
-    return Lesson(again(y), again)
+    kept = cache(partial(Ridge, prior, points))  # It is large, so it is kept only on demand.
+    return Lesson(Ridge(prior, points)(y), lambda other: kept()(other))
 
 
 def _of_best_families(
@@ -185,27 +185,31 @@ class Likelihood:
         return Prior(self._families, terms, kept, math.exp(parameters[-1]) + rest)
 
 
-def ridge(prior: Prior, points: Floats, y: Floats) -> Polynomial:
-    """Return the posterior mean: least squares, with the penalty noise·Σ coefficient²/variance.
+class Ridge:
+    """Gives the posterior mean of any values at these points.
 
-    It solves for the rows or for the terms, whichever are fewer.
+    That is least squares with the penalty noise·Σ coefficient²/variance. It is solved for the rows
+    or for the terms, whichever are fewer.
     """
-    basis, centre, roots = Basis(points), float(y.mean()), np.sqrt(prior.variances)
-    design = np.array([basis.term(term, prior.families) for term in prior.terms])
-    design *= roots[:, None]
-    if len(y) < len(design):
-        weights = design @ _solved(design.T @ design, prior.noise, y - centre)
-    else:
-        weights = _solved(design @ design.T, prior.noise, design @ (y - centre))
-    terms = dict(zip(prior.terms, (roots * weights).tolist(), strict=True))
-    constant, dominance = centre + terms.pop(()), dominance_of(y - centre - weights @ design)
-    return Polynomial(prior.families, terms, dominance=dominance, constant=constant)
 
+    def __init__(self, prior: Prior, points: Floats) -> None:
+        from scipy.linalg import cho_factor
 
-def _solved(gram: Floats, noise: float, right: Floats) -> Floats:
-    """Return (gram + noise·I)⁻¹·right. The matrix is overwritten."""
-    from scipy.linalg import cho_factor, cho_solve
+        self._prior, self._roots, basis = prior, np.sqrt(prior.variances), Basis(points)
+        self._design = design = np.array([basis.term(t, prior.families) for t in prior.terms])
+        design *= self._roots[:, None]
+        self._is_by_rows = len(points) < len(design)
+        gram = design.T @ design if self._is_by_rows else design @ design.T
+        gram.flat[:: len(gram) + 1] += prior.noise + _JITTER * gram.diagonal()
+        self._factor = cho_factor(gram.T, lower=True, overwrite_a=True, check_finite=False)
 
-    gram.flat[:: len(gram) + 1] += noise + _JITTER * gram.diagonal()
-    root = cho_factor(gram.T, lower=True, overwrite_a=True, check_finite=False)
-    return cho_solve(root, right, check_finite=False)
+    def __call__(self, y: Floats) -> Polynomial:
+        from scipy.linalg import cho_solve
+
+        prior, design, centre = self._prior, self._design, float(y.mean())
+        solved = partial(cho_solve, self._factor, check_finite=False)
+        weights = design @ solved(y - centre) if self._is_by_rows else solved(design @ (y - centre))
+        terms = dict(zip(prior.terms, (self._roots * weights).tolist(), strict=True))
+        constant = centre + terms.pop(())
+        dominance = dominance_of(y - centre - weights @ design, prior.families)
+        return Polynomial(prior.families, terms, dominance=dominance, constant=constant)

@@ -62,10 +62,6 @@ class Sampled:
         return self.function.exponent.dominance
 
     @property
-    def is_bounded(self) -> bool:
-        return self.function.exponent.is_bounded
-
-    @property
     def constant(self) -> float:
         return self.function.unit * self._moments[0]
 

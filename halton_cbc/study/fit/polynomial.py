@@ -111,8 +111,13 @@ def _expanded(parts: Iterable[Sequence[Any]], width: int) -> Floats:
 NO_BUNDLES = Bundles({})
 
 
-def dominance_of(residuals: Floats) -> float:
-    """Return the largest share of one residual in their squares, over that which dominates."""
+def dominance_of(residuals: Floats, families: Sequence[Family]) -> float:
+    """Return the largest share of one residual in their squares, over that which dominates.
+
+    It is 0 with Hermite's polynomials, whose own tails would pass for the model's.
+    """
+    if not all(family.is_bounded for family in families):
+        return 0.0
     share = float(np.square(residuals).max() / (residuals @ residuals or 1))
     return share / largest_share(len(residuals))
 
@@ -185,11 +190,6 @@ class Polynomial:
         """Return those values with it."""
         return self.constant + self(basis)
 
-    @property
-    def is_bounded(self) -> bool:
-        """Whether it does without Hermite's polynomials."""
-        return all(family.is_bounded for family in self.families)
-
     @cached_property
     def main_effects(self) -> dict[tuple[int, int], float]:
         """The coefficient for each (coordinate, degree) that is a term on its own."""
@@ -220,7 +220,11 @@ class Polynomial:
 
     def deviation(self) -> float:
         """Return its standard deviation over the unit cube."""
-        return self.scale * math.sqrt(max(0, self._variances()[1]))
+        return self.scale * math.sqrt(max(0, self._variance))
+
+    @cached_property
+    def _variance(self) -> float:
+        return self._variances()[1]
 
     def _variances(self, groups: Ints | None = None) -> tuple[Floats, float]:
         """Return each input's first-order and total variance, of shape (2, s), and the whole."""

@@ -269,6 +269,6 @@ def select(
     found = dict(zip(taken, coefficients, strict=False))
     of_bundles = np.array([found.get(place, 0.0) for place in range(len(bundled))])
     own = {term: value for term, value in found.items() if isinstance(term, tuple)}
-    dominance = dominance_of(residual)
+    dominance = dominance_of(residual, families)
     polynomial = Polynomial(families, own, bundles, of_bundles, dominance, constant=constant)
     return Selected(polynomial, best_error)

@@ -68,7 +68,7 @@ class _Trials:
         """Return the best trial."""
         starts = list(zip(*self._choices, strict=True))  # Every input flat, then stretched, ...
         best = reduce(self._better, map(self._fit, dict.fromkeys(starts)))
-        return self._bundled(self._mixed(best)).polynomial
+        return self._bundled(self._mixed(best) if self._tuning.mixes_families else best).polynomial
 
     def _better(self, old: Selected, new: Selected) -> Selected:
         return new if new.error < self._tuning.better * old.error else old

@@ -41,10 +41,6 @@ class Fit(Protocol):
     def dominance(self) -> float:
         """`dominance_of` its residuals on the rows that it has seen."""
 
-    @property
-    def is_bounded(self) -> bool:
-        """Whether it does without Hermite's polynomials, which can blow up in the tails."""
-
     def __call__(self, basis: Basis) -> Floats:
         """Return its value at each of the basis's points, less the constant."""
 
