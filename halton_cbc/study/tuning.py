@@ -109,6 +109,11 @@ class Tuning:
     the fit's own error at the edge of those rows."""
     widening: float = 4
     """Such an error multiplies the least half-width by this, in place of a warning."""
+    tail_unexplained: float = 1e-4
+    """Where a few values dominate, a fit that leaves more than this has not followed their tail."""
+    missed_beyond: float = 4
+    """Beyond the runs, the fit may miss this many times the root of the share of the extremes that
+    it misses among them."""
     tail_margin: float = 2
     """A declared tail adds this many times its gap to the half-width."""
 

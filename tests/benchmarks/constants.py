@@ -30,6 +30,8 @@ OF_THE_GUARDS = [
     {"noise_of_folds": 4, "noise_of_residuals": 0},
     {"least_jumps": 0},
     {"unseen_excess": 0},
+    {"missed_beyond": 0},
+    {"tail_unexplained": 1},
     {"widening": 0},
     {"visible": 0},
     {"seen_dominance": np.inf},

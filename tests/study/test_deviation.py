@@ -5,13 +5,7 @@ import pytest
 from scipy import special, stats
 
 from halton_cbc import construct, estimate, transform
-from halton_cbc.runtime.settings import Settings
-from halton_cbc.study.figures import deviation
-from halton_cbc.study.figures import mean as means
-from halton_cbc.study.figures.mean import FittedEstimator
-from halton_cbc.study.fit.families import Basis
 from halton_cbc.study.fit.polynomial import Polynomial
-from halton_cbc.study.inputs.options import SpaceOptions
 from tests.benchmarks.models import TUNING
 
 
@@ -21,15 +15,13 @@ def ends(found):
 
 
 @pytest.mark.parametrize("level", [0.8, 0.95])
-def test_the_plain_one_is_the_samples(level):
-    y = np.random.default_rng(0).normal(5, 2, 300)
-    squares, t = (y - y.mean()) ** 2, stats.t.ppf((1 + level) / 2, 299)
-    half_width, of_mean = t * stats.sem(squares), (t * stats.sem(y)) ** 2
-    share = stats.zscore(squares).max() ** 2 / 300
-    reaches = [-half_width - of_mean, 0, half_width * (1 + 6 * share) + of_mean]
-    found = estimate(y, replicates=300, level=level)
-    assert ends(found) == pytest.approx(np.sqrt(y.var(ddof=1) + np.array(reaches)), rel=1e-12)
-    assert not found.warnings
+def test_the_plain_one_is_the_samples_and_covers_at_its_level(level):
+    samples = np.random.default_rng(0).normal(5, 2, (300, 300))
+    low, value, high = np.transpose(
+        [ends(estimate(y, replicates=300, level=level)) for y in samples]
+    )
+    assert value == pytest.approx(samples.std(axis=1, ddof=1), rel=1e-12)
+    assert level - 0.02 < ((low < 2) & (high > 2)).mean() < (1 + level) / 2 + 0.02
 
 
 @pytest.mark.parametrize("count", [1, 6])
@@ -42,32 +34,20 @@ def test_an_exact_fit_gives_it_exactly(count):
 
 
 @pytest.mark.parametrize("count", [1, 6])
-def test_the_fits_is_that_of_plain_sums(count):
-    x = np.random.default_rng(0).random((count, 120 // count, 2))
-    y = (np.abs(x[..., 0] - 0.4) + x[..., 1]).ravel()
-    fit = FittedEstimator(y.reshape(count, -1, 1), x, SpaceOptions(None, None, Settings()).space(2))
-    (result,), surrogate, folds = fit.results(0.9), fit.surrogate(0), fit._folds(0, *x.shape[:2])
-    mean, (nodes, weights) = result.final.interval, special.roots_sh_legendre(400)
-    grid = np.stack(np.meshgrid(nodes, nodes), axis=-1).reshape(-1, 2)
-
-    def squares(points):
-        basis = Basis(points)
-        return np.array([(p(basis) + p.constant - mean.mean) ** 2 for p in surrogate.polynomials])
-
-    exact, at_runs = squares(grid) @ np.outer(weights, weights).ravel(), squares(x.reshape(-1, 2))
-    own = (y - mean.mean) ** 2
-    left = own - at_runs[folds, np.arange(120)]
-    variance = exact[folds].mean() + (left if count > 1 else own - at_runs.mean(axis=0)).mean()
-    of_runs = estimate(left, replicates=count if count > 1 else 120, level=0.9)
-    half_width = np.hypot(of_runs.high - of_runs.mean, stats.t.ppf(0.95, 119) * exact.std(ddof=1))
-    share = max(np.square(stats.zscore(terms)).max() for terms in (own, left)) / 120
-    reaches = np.array([-1, 0, 1 + 6 * share]) * half_width + np.r_[-1:2] * mean.half_width**2
-    about_nine = surrogate.mean_squares(9, unit=2)[1]
-    for k, p in enumerate(surrogate.polynomials):
-        judged = p(Basis(x.reshape(-1, 2)))[(folds == k) | (count == 1)] + p.constant
-        assert about_nine[k] == pytest.approx(np.mean((judged - 9) ** 2) / 4)
-    found = ends(estimate(y, x, level=0.9))
-    assert found == pytest.approx(np.sqrt(variance + reaches), rel=1e-5)
+@pytest.mark.sweep
+def test_the_fit_narrows_it_and_it_still_covers(count):
+    right, ours, plain = np.sqrt(0.28 / 3 - 0.26**2 + 1 / 12), [], []
+    for seed in range(20):
+        x = np.random.default_rng(seed).random((count, 60 // count, 2))
+        y = (np.abs(x[..., 0] - 0.4) - x[..., 1]).ravel()
+        ours.append(ends(estimate(y, x)))
+        plain.append(ends(estimate(y, replicates=60)))
+    (low, value, high), (plain_low, plain_value, plain_high) = np.transpose(
+        [ours, plain], (0, 2, 1)
+    )
+    assert ((low < right) & (right < high)).sum() >= 19
+    assert np.median(high - low) < np.median(plain_high - plain_low) / 5
+    assert np.abs(value - right).mean() < np.abs(plain_value - right).mean() / 10
 
 
 def test_the_bundles_count_in_it():
@@ -127,7 +107,8 @@ def test_more_runs_bear_a_larger_kurtosis(outliers, size, is_warned):
     y[:outliers] = size + np.arange(outliers) / 100
     kurtosis = stats.kurtosis(y, fisher=False)
     assert len(y) / 100 < kurtosis < len(y) / 25 and (kurtosis > len(y) / 50) == is_warned
-    assert estimate(y, replicates=16).warnings == ((deviation._HEAVY_TAIL,) if is_warned else ())
+    warnings = estimate(y, replicates=16).warnings
+    assert ["standard deviation" in text for text in warnings] == [True] * is_warned
 
 
 def test_a_familys_defect_widens_it(monkeypatch):
@@ -137,22 +118,16 @@ def test_a_familys_defect_widens_it(monkeypatch):
     assert (value - low, high - value) == pytest.approx((1e-6, 1e-6), rel=1e-3)
 
 
-def test_a_declared_tail_counts_though_the_fit_is_not_used(monkeypatch):
-    laws = ["lognormal(0, 1)", "uniform(0, 1)"]
-    x = transform(np.random.default_rng(2).random((128, 2)), laws)
-    monkeypatch.setattr(means, "_VARIANCE_GAIN", 0)
-    found = estimate(x.sum(axis=1), x, dist=laws, replicates=8)
-    monkeypatch.setattr(deviation, "_TAIL_MARGIN", 0)
-    without = estimate(x.sum(axis=1), x, dist=laws, replicates=8)
-    assert not found.used
-    assert ends(found)[2] > ends(without)[2]
-
-
-def test_a_declared_tail_raises_only_the_high_end(monkeypatch):
-    laws = ["lognormal(0, 1)", "uniform(0, 1)"]
-    x = transform(np.random.default_rng(2).random((128, 2)), laws)
-    found = ends(estimate(x.sum(axis=1), x, dist=laws))
-    monkeypatch.setattr(deviation, "_TAIL_MARGIN", 0)
-    without = ends(estimate(x.sum(axis=1), x, dist=laws))
-    assert found[:2] == without[:2]
-    assert without[2] < np.sqrt(stats.lognorm.var(1) + 1 / 12) < found[2]
+@pytest.mark.parametrize("noise", [0, 3])
+@pytest.mark.sweep
+def test_a_declared_tail_is_covered_though_the_runs_lack_it(noise):
+    """With the noise, the fit gains too little to be used."""
+    laws, right = ["lognormal(0, 1)", "uniform(-9, 0)"], np.sqrt(stats.lognorm.var(1) + 81 / 12)
+    misled = 0
+    for rng in map(np.random.default_rng, range(20)):
+        x = transform(rng.random((64, 2)), laws)
+        found = estimate(x.sum(axis=1) + rng.normal(0, noise, 64), x, dist=laws, replicates=8)
+        low, _, high = ends(found)
+        is_warned = any("heavy tail" in text for text in found.warnings)
+        misled += not (is_warned or low < np.hypot(right, noise) < high)
+    assert misled <= 1

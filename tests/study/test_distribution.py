@@ -1,9 +1,8 @@
 """Probabilities and quantiles: against plain sums, known laws, and how often they are covered."""
 
 import pickle
-from types import SimpleNamespace
-
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest

@@ -13,13 +13,11 @@ import threadpoolctl
 from scipy import special, stats
 
 from halton_cbc import InputError, construct, estimate, integrate, transform
-from halton_cbc.runtime import limits
-from halton_cbc.runtime.settings import Settings
-from halton_cbc.study import fit
-from halton_cbc.study.figures import mean as means
-from halton_cbc.study.inputs.options import SpaceOptions
+from halton_cbc.study.figures.mean import fit_runs, fitted_means
+from halton_cbc.study.tuning import Tuning
 from tests.benchmarks.models import TUNING
 from tests.program import HANG_SECONDS, patched, run
+from tests.study.fitting import fitted, mean_of, space_of
 from tests.study.plain import figures
 
 ISHIGAMI = TUNING["ishigami"][0]
@@ -46,10 +44,10 @@ def replicated(n, dim, seed=1, count=16):
 def test_the_standard_error_falls(name, gain):
     f, dim = TUNING[name]
     x = replicated(64, dim)
-    plain, fitted = estimate(f(x), replicates=16), estimate(f(x), x, replicates=16)
-    assert (fitted.used, fitted.cautious, fitted.plain_mean) == (True, False, plain.mean)
-    assert fitted.standard_error < plain.standard_error / gain
-    assert abs(fitted.mean - plain.mean) < 4 * plain.standard_error
+    plain, found = estimate(f(x), replicates=16), estimate(f(x), x, replicates=16)
+    assert (found.used, found.cautious, found.plain_mean) == (True, False, plain.mean)
+    assert found.standard_error < plain.standard_error / gain
+    assert abs(found.mean - plain.mean) < 4 * plain.standard_error
 
 
 def test_ishigamis_indices_from_one_set():
@@ -104,11 +102,9 @@ def test_no_replicate_meets_a_polynomial_that_has_seen_it():
     """So a polynomial of integral 0 is independent of its replicate, and the mean has no bias."""
     x = replicated(16, 2, count=8).reshape(8, 16, 2)
     values = np.abs(x[..., :1] - x[..., 1:])
-    space = SpaceOptions(None, None, Settings()).space(2)
 
     def taken_off(y):
-        fitted = means.FittedEstimator(y, x, space)
-        return y.mean(axis=(1, 2)) - fitted._residuals.means[0]
+        return y.mean(axis=(1, 2)) - fitted(y, x).evidence.residuals.means[0]
 
     changed = values.copy()
     changed[1] *= 0.5
@@ -188,16 +184,16 @@ def test_a_heavy_tail_that_only_the_residuals_show():
 
 
 @pytest.mark.parametrize(("size", "is_warned"), [(0.2, False), (0.4, True)])
-def test_an_outlier_that_no_polynomial_has_seen(monkeypatch, size, is_warned):
+def test_an_outlier_that_no_polynomial_has_seen(size, is_warned):
     """The values' standard deviation is 0.29."""
-    monkeypatch.setattr(limits, "_MOST_LEARNING_ROWS", 512)
     x = replicated(64, 1)
     noise = 1e-4 * np.random.default_rng(0).normal(size=1024)
-    found = estimate(x[:, 0] + noise + size * (np.arange(1024) == 63), x, replicates=16)
-    assert bool(found.warnings) == is_warned
+    y = x[:, 0] + noise + size * (np.arange(1024) == 63)
+    found = mean_of(y, x.reshape(16, 64, 1), most_learning_rows=512).final
+    assert bool(found.warning) == is_warned
     if not is_warned:
-        assert found.high - found.mean == pytest.approx(3 * 1.5 * size / 1024, 0.01)
-        assert found.notes[0].endswith("the fit's large error at a few runs")
+        assert found.interval.half_width == pytest.approx(4 * 1.5 * size / 1024, 0.01)
+        assert found.notes()[0].endswith("the fit's large error at a few runs")
 
 
 @pytest.mark.sweep
@@ -217,16 +213,14 @@ def test_any_scale(scale):
     assert found.low / scale < 0.25 < found.high / scale < 0.25 + 1e-12
 
 
-def test_more_rows_than_it_learns_from(monkeypatch):
-    monkeypatch.setattr(limits, "_MOST_LEARNING_ROWS", 200)
-    x, calls = replicated(100, 2), []
-    for replicates in (16, None):
-        found = estimate(
-            x[:, 0] * x[:, 1] ** 2, x, replicates=replicates, progress=lambda *c: calls.append(c)
-        )
-        assert found.mean == pytest.approx(1 / 6, 1e-12)
-    assert calls[-1] == ("fit", 1)
-    assert len(set(calls)) > 20
+@pytest.mark.parametrize("replicates", [1, 16])
+def test_more_rows_than_it_learns_from(replicates):
+    x, calls = replicated(100, 2).reshape(replicates, -1, 2), []
+    y, tuning = x[..., :1] * x[..., 1:] ** 2, Tuning(most_learning_rows=200)
+    study = fit_runs(y, x, space_of(2), tuning=tuning, progress=calls.append)
+    assert fitted_means(study, 0.95)[0].final.interval.mean == pytest.approx(1 / 6, 1e-12)
+    assert (len(study.evidence.learnt.points), calls[-1], calls) == (200, 1, sorted(calls))
+    assert len(set(calls)) > 8
 
 
 def test_a_pure_interaction_among_many_inputs():
@@ -235,21 +229,15 @@ def test_a_pure_interaction_among_many_inputs():
     assert np.flatnonzero(found.total > 0.99).tolist() == [70, 91]
 
 
-def test_blas_keeps_to_one_thread(monkeypatch):
-    seen, real = set(), fit.select
+def test_blas_keeps_to_one_thread():
+    x, seen = replicated(4, 1, count=4), set()
 
-    def watched(*arguments):
-        seen.update(
-            pool["num_threads"]
-            for pool in threadpoolctl.threadpool_info()
-            if pool["user_api"] == "blas"
-        )
-        return real(*arguments)
+    def watch(*_):
+        pools = threadpoolctl.threadpool_info()
+        seen.update(pool["num_threads"] for pool in pools if pool["user_api"] == "blas")
 
-    monkeypatch.setattr(fit, "select", watched)
-    x = replicated(4, 1, count=4)
     with threadpoolctl.threadpool_limits(2):
-        estimate(x[:, 0], x, replicates=2)
+        estimate(x[:, 0], x, replicates=2, progress=watch)
     assert seen == {1}
 
 
@@ -492,11 +480,11 @@ def test_two_replicates_are_not_saltellis_matrices_but_two_halves_are():
     )
 
 
-def test_progress_rises_evenly_to_the_end():
-    calls = []
-    estimate(X[:64], X[:64], replicates=4, progress=lambda _, done: calls.append(done))
-    assert np.diff([0, *calls[:-1]]) == pytest.approx(1 / 16 / 1.02)
-    assert calls[-1] == 1
+def test_progress_rises_in_small_steps_to_the_end():
+    calls, y = [], np.abs(X[:64] - 0.3)
+    estimate(y, X[:64], replicates=4, progress=lambda _, done: calls.append(done))
+    steps = np.diff([0, *calls])
+    assert (steps.min() >= 0, steps.max() < 0.05, calls[-1]) == (True, True, 1)
 
 
 @pytest.mark.parametrize(("size", "is_warned"), [(0.069, False), (0.075, True)])

@@ -17,7 +17,7 @@ from halton_cbc.kernel.arrays import Floats, Ints
 from halton_cbc.runtime.settings import ignore
 from halton_cbc.runtime.threads import one_blas_thread
 from halton_cbc.study.figures.evidence import Evidence
-from halton_cbc.study.figures.guards import GUARDS, Case, for_declared_tails, has_own_outlier
+from halton_cbc.study.figures.guards import GUARDS, Case, dominated, for_declared_tails
 from halton_cbc.study.figures.indices import Indices, indices_of
 from halton_cbc.study.figures.intervals import CheckedInterval, Interval, Tally, checked_interval
 from halton_cbc.study.fit.families import check_can_fit
@@ -135,8 +135,8 @@ def _mean_of(case: Case) -> Mean:
     fitted = CheckedInterval(_unguarded(case), widening=case.residuals.widening)
     for guard in GUARDS:
         fitted = fitted.widened(*guard(case, fitted.interval.half_width))
-    if has_own_outlier(case):
-        fitted = fitted._replace(warning=case.residuals.warning, is_dominated=True)
+    if doubtful := dominated(case):
+        fitted = fitted._replace(warning=doubtful.warning, is_dominated=True)
     plain = case.plain.widened(*for_declared_tails(case, case.plain.interval.half_width))
     enough = math.sqrt(case.evidence.tuning.variance_gain) * plain.interval.standard_error
     is_fitted = case.evidence.is_one_set or fitted.interval.standard_error < enough

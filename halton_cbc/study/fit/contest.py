@@ -127,7 +127,7 @@ class Contest:
         ]
 
     def _entrants(self, y: Floats) -> list[_Candidate]:
-        """Return the candidates that may pay for their time, the quickest first."""
+        """Return the candidates that may pay for their time, those on the scale of y first."""
         (rows, dim), tuning = self._points.shape, self._tuning
         learners: list[Learner] = [sparse]
         if dim <= tuning.most_dense_inputs and rows <= tuning.most_dense_rows:
@@ -138,8 +138,8 @@ class Contest:
             scales.append(True)
         return [
             _Candidate(self._points, y, is_log, self._steps(learner))
-            for learner in learners
             for is_log in scales
+            for learner in learners
         ]
 
     def _steps(self, learner: Learner) -> list[_Step]:

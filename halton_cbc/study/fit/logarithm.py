@@ -1,6 +1,6 @@
 """A fit on the log scale, which suits an output that is a product of many factors.
 
-Its mean, variance and Sobol' indices have no formula, so they are sampled at random cheap points.
+Its mean, variance and Sobol' indices have no formula, so they are sampled at cheap points.
 A polynomial fit of the same output is the control variate: each figure is that one's exact figure,
 plus the sampled difference between the two. So their error is far below that fit's own.
 """
@@ -13,8 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from halton_cbc.kernel.arrays import Floats, Ints
+from halton_cbc.sets.rule import replicate
 from halton_cbc.study.fit.families import Basis, quadrature
 from halton_cbc.study.fit.polynomial import Polynomial
+from halton_cbc.study.fit.surrogate import cheap_rule
 
 _HEADROOM = 10
 """A fit stays within this many times the largest value that it has seen."""
@@ -84,10 +86,6 @@ class Sampled:
     def defect(self) -> float:
         return self.control.defect()
 
-    def _points(self, purpose: int, count: int) -> Basis:
-        generator = np.random.default_rng([_SEED, self.fold, purpose])
-        return Basis(generator.random((len(self.control.families), count)).T)
-
     def _both(self, basis: Basis) -> Floats:
         """Return its own values and the control's without the constant: (2, rows), in units."""
         return np.array([self.function.in_units(basis), self.control(basis) / self.function.unit])
@@ -96,9 +94,11 @@ class Sampled:
     def _moments(self) -> tuple[float, float, float]:
         """In units: the mean, the variance, and the standard error of that mean.
 
-        The error also counts what the points at the cap give, as the model may go further there.
+        The error is that of random points, which is cautious. It also counts what the points at the
+        cap give, as the model may go further there.
         """
-        own, control = self._both(self._points(0, self.cheap_points))
+        rule = replicate(cheap_rule(len(self.control.families)), self.fold)
+        own, control = self._both(Basis(np.asfortranarray(rule.points(0, self.cheap_points))))
         mean, of_control = float(np.mean(own - control)), self.control.deviation() / self.scale
         variance = of_control**2 + float(np.mean((own - mean) ** 2 - control**2))
         if variance <= 0:  # A point far out in a tail has misled the control.
@@ -120,7 +120,8 @@ class Sampled:
     def sobol_indices(self, groups: Ints | None = None) -> Floats:
         """See A. Saltelli and others, Comput. Phys. Commun. 181 (2010), table 2, (b) and (f)."""
         groups = np.arange(len(self.control.families)) if groups is None else groups
-        a, b = (self._points(purpose, self.cheap_pairs) for purpose in (1, 2))
+        pairs = np.random.default_rng([_SEED, self.fold]).random((2, len(groups), self.cheap_pairs))
+        a, b = (Basis(columns.T) for columns in pairs)
         at_a, at_b = self._both(a), self._both(b) - [[self._moments[0]], [0]]
         parts = self.control.sobol_indices(groups) * (self.control.deviation() / self.scale) ** 2
         for group in np.unique(groups):

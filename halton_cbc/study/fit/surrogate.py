@@ -97,7 +97,7 @@ class Surrogate(NamedTuple):
         """
         read = set().union(*(fit.inputs() for fit in self.fits))
         inputs = [j for j in np.argsort(-self.totals, kind="stable").tolist() if j in read]
-        rule = _cheap_rule(max(1, len(inputs)))
+        rule = cheap_rule(max(1, len(inputs)))
         ends = np.rint(_POINTS * np.cumsum([0, *self.shares])).astype(int)
         values = np.empty((_REPLICATES, _POINTS))
         for batch in np.arange(_REPLICATES).reshape(-1, _AT_ONCE).tolist():
@@ -111,5 +111,6 @@ class Surrogate(NamedTuple):
 
 
 @lru_cache(maxsize=8)
-def _cheap_rule(dim: int) -> Rule:
+def cheap_rule(dim: int) -> Rule:
+    """Return the rule whose replicates are the cheap points."""
     return construct(_POINTS, dim, method="random-leap", seed=_SEED, cache=False)
