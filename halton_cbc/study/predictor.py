@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from halton_cbc.files.arrays import as_reals
 from halton_cbc.files.names import column_names, has_names, match_names
-from halton_cbc.kernel.arrays import Floats
+from halton_cbc.kernel.arrays import Floats, Ints
 from halton_cbc.runtime.errors import InputError, RangeError, counted, listing, quoted
 from halton_cbc.runtime.threads import one_blas_thread
 from halton_cbc.study.fit.families import Basis, Choices, Contrasts, Family, choices_for
@@ -22,7 +22,7 @@ from halton_cbc.study.fit.polynomial import Bundles, Polynomial
 from halton_cbc.study.fit.surrogate import Fit
 from halton_cbc.study.inputs.categories import Categories, places_of
 from halton_cbc.study.inputs.correlations import Pair
-from halton_cbc.study.inputs.laws import LAST_BIT, Law
+from halton_cbc.study.inputs.laws import Law
 from halton_cbc.study.inputs.space import Space
 
 Record: TypeAlias = dict[str, Any]
@@ -30,6 +30,8 @@ Record: TypeAlias = dict[str, Any]
 _FORMAT = 1
 _COORDINATES_AT_ONCE = 2**18
 """Blocks of this size bound the memory."""
+_FARTHEST = 1e-14
+"""A point that has less of a tail beyond it is refused. No sample of the laws would go so far."""
 
 
 def record_of(space: Space, is_named: bool, outputs: Sequence[Sequence[Fit] | float]) -> Record:
@@ -90,16 +92,27 @@ class Predictor:
     def __init__(self, record: Record) -> None:
         if record["format"] != _FORMAT:
             raise InputError("a later release stored this fit; upgrade halton-cbc")
-        laws, pairs = map(Law._make, record["laws"]), map(Pair._make, record["correlations"])
+        laws, pairs = list(map(Law._make, record["laws"])), map(Pair._make, record["correlations"])
         self._is_named = record["is_named"]
-        self._space = Space(
-            record["names"], list(laws), record["box"], "dist", list(pairs), record["order"]
-        )
+        given = record["names"], laws, record["box"], "dist"
+        self._space, self._apart = Space(*given, list(pairs), record["order"]), Space(*given)
         choices = choices_for(self._space.distributions)
         self._outputs = [
             own if isinstance(own, float) else [_function_of(fit, choices) for fit in own]
             for own in record["outputs"]
         ]
+        self._has_tails = self._inputs_with_tails()
+
+    def _inputs_with_tails(self) -> Ints:
+        """Say of each input whether its law, a copula or a fit has an end at infinity."""
+        has_tails = np.array([law.is_unbounded for law in self._space.distributions])
+        for group in self._space.copula.groups:
+            has_tails[list(group.members)] = True
+        for fit in (fit for own in self._outputs if not isinstance(own, float) for fit in own):
+            polynomial = fit.exponent if isinstance(fit, Exponential) else fit
+            for j in polynomial.inputs():
+                has_tails[j] |= not polynomial.families[j].is_bounded
+        return has_tails
 
     def __call__(self, x: ArrayLike) -> Floats:
         """Return an array (rows, outputs), for inputs as a caller gives them."""
@@ -147,18 +160,22 @@ class Predictor:
         """Return the points in the unit cube. Refuse any that the laws cannot give."""
         if not len(rows):
             return rows
-        cube = self._space.to_cube(rows, refusal=self._outside)
-        # So far out in a tail that a double cannot tell the place, the fit would be level.
-        has_no_end = np.isinf([[law.low, law.high] for law in self._space.distributions]).T
-        is_lost = (has_no_end[0] & (cube < LAST_BIT)) | (has_no_end[1] & (cube > 1 - LAST_BIT))
+        marginal = self._apart.to_cube(rows, refusal=self._outside)
+        is_lost = self._has_tails & (np.minimum(marginal, 1 - marginal) < _FARTHEST)
         if is_lost.any():
             row, j = np.argwhere(is_lost)[0].tolist()
-            raise self._outside(j, rows[:, j], row)
-        return cube
+            raise InputError(
+                f"{self._place(j, rows[:, j], row)}, which is at the very end of "
+                f"{self._space.laws[j]}, where the fit does not hold; move it further in"
+            )
+        return self._space.copula.unmixed(marginal)
 
     def _outside(self, j: int, values: Floats, row: int) -> InputError:
         return InputError(
-            f"input {quoted(self._space.names[j])} is {values[row]:.15g} in row {row} of x, "
-            f"counted from 0, which is outside {self._space.laws[j]}; the fit holds only within "
-            "the laws"
+            f"{self._place(j, values, row)}, which is outside {self._space.laws[j]}; the fit holds "
+            "only within the laws"
         )
+
+    def _place(self, j: int, values: Floats, row: int) -> str:
+        name = quoted(self._space.names[j])
+        return f"input {name} is {values[row]:.15g} in row {row} of x, counted from 0"

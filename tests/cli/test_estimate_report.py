@@ -113,7 +113,14 @@ class TestManyOutputs:
         assert lines[-2][0].startswith("A figure with ~")
 
     def test_eight_are_in_detail(self, cli):
-        assert cli(self.line, "--columns", "1-8").out.count(b"total's range") == 8
+        assert cli(self.line, "--columns", "1-8").out.count(b"unexplained share") == 8
+
+    def test_a_fit_that_says_nothing_takes_one_line(self, cli):
+        *_, before, last = cli(self.line, "--columns", 2).out.decode().splitlines()
+        assert (before, last) == (
+            "",
+            "2: the runs do not show which inputs matter; unexplained share 0",
+        )
 
     def test_warnings_of_one_kind_are_said_once(self, cli):
         np.savetxt("y", np.eye(64, 9) * np.arange(10, 55, 5) + Y[:, :1])

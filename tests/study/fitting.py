@@ -22,3 +22,12 @@ def fitted(y, u, laws=None, **changes):
 def mean_of(y, u, laws=None, level=0.95, **changes):
     (mean,) = fitted_means(fitted(y, u, laws, **changes), level)
     return mean
+
+
+def means_of(y, u, laws, *changes):
+    """Return the final interval under each change of the guards, all from one fit."""
+    study, found = fitted(y, u, laws), []
+    for change in changes:
+        study.evidence.tuning = replace(TUNING, **change)
+        found.append(fitted_means(study, 0.95)[0].final)
+    return found

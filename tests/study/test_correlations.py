@@ -240,7 +240,8 @@ def test_a_latin_hypercube_that_others_have_reordered():
         ranks = stats.rankdata(transform(rng.random((200, 2)), laws), axis=0)
         x = (ranks - 0.5) / 200
         result = estimate(x[:, 0] + np.exp(x[:, 1]), x, dist=laws)
-        assert (result.warnings, result.low < math.e - 0.5 < result.high) == ((), True)
+        assert all(text.startswith("one value gives") for text in result.warnings)
+        assert result.low < math.e - 0.5 < result.high
         x = x.round(2)  # Some values are now at the ends.
         result = estimate(x[:, 0] + np.exp(x[:, 1]), x, dist=laws)
         assert (result.used, result.low < math.e - 0.5 < result.high) == (True, True)
@@ -263,7 +264,7 @@ def test_an_integral_has_the_covariance(fit):
 def test_the_interval_allows_for_that_tail():
     laws = ["a=uniform(0,1)", "b=lognormal(0,1.5)", "correlation(a,b)=0.36"]
     x = transform(construct(128, 2, method="cbc-polish").points(), laws)
-    assert "the tail of input 'a'" in " ".join(estimate(x[:, 1], x, dist=laws).notes)
+    assert "the tail of input 'a'" in " ".join(estimate(x[:, 1] - 1, x, dist=laws).notes)
 
 
 def test_a_reordered_hypercube_need_not_be_even_in_what_the_copula_leaves():

@@ -11,6 +11,7 @@ from scipy import special, stats
 from halton_cbc import construct, estimate, transform
 from halton_cbc.study.figures import mean
 from halton_cbc.study.runs import independence
+from halton_cbc.study.tuning import Tuning
 from tests.study.plain import figures
 
 
@@ -182,8 +183,18 @@ def test_the_level_applies_to_the_corrections_error_too():
 def test_the_corrections_error_is_the_jackknifes():
     """The jackknife gives the usual standard error, if each figure is the mean of the others."""
     parts = random(5)
-    _, error = mean._shrunk((parts.sum() - parts) / 4)
+    _, error = mean.shrunk((parts.sum() - parts) / 4, 0, Tuning())
     assert error == pytest.approx(stats.sem(parts))
+
+
+@pytest.mark.parametrize(
+    ("spread", "of_residuals", "kept"), [(0, 0, 2), (1, 0, 1.75), (0, 4, 1.2), (0, 7, 0), (3, 0, 0)]
+)
+def test_a_correction_shrinks_with_the_doubt_of_the_folds_and_of_the_residuals(
+    spread, of_residuals, kept
+):
+    corrections = 2 + spread * np.array([-1, 0, 1])
+    assert mean.shrunk(corrections, of_residuals, Tuning())[0] == pytest.approx(kept)
 
 
 class TestFlaws:

@@ -21,7 +21,9 @@ def test_the_plain_one_is_the_samples_and_covers_at_its_level(level):
         [ends(estimate(y, replicates=300, level=level)) for y in samples]
     )
     assert value == pytest.approx(samples.std(axis=1, ddof=1), rel=1e-12)
-    assert level - 0.02 < ((low < 2) & (high > 2)).mean() < (1 + level) / 2 + 0.02
+    assert ((low < 2) & (high > 2)).mean() >= level
+    normals = 2 * stats.norm.isf((1 - level) / 2) * 2 / np.sqrt(2 * 300)
+    assert normals < np.median(high - low) < 1.5 * normals
 
 
 @pytest.mark.parametrize("count", [1, 6])
@@ -60,7 +62,7 @@ def test_the_bundles_count_in_it():
 @pytest.mark.parametrize("scale", [1e-300, 1e300])
 def test_it_scales_with_the_values(scale):
     x = construct(32, 2).points()
-    y = np.exp(x.sum(axis=1))
+    y = np.exp(x.sum(axis=1)) + 1
     assert np.array(ends(estimate(scale * y, x))) / scale == pytest.approx(ends(estimate(y, x)))
 
 

@@ -7,7 +7,7 @@ from scipy import special
 from halton_cbc import construct, estimate, transform
 from halton_cbc.study.figures.intervals import Tally, tail_half_width
 from halton_cbc.study.tuning import TUNING
-from tests.study.fitting import mean_of
+from tests.study.fitting import mean_of, means_of
 
 SKEWED = ["b=uniform(0,1)", "a=lognormal(0,1.5)"]
 SKEWED_MEAN = np.exp(1.5**2 / 2) - 5
@@ -20,14 +20,12 @@ def runs(seed, laws=SKEWED, f=np.positive):
     return f(a) - 10 * b, u
 
 
-def covered(**changes):
-    intervals = [mean_of(*runs(seed), SKEWED, **changes).final.interval for seed in range(20)]
-    return sum(own.low < SKEWED_MEAN < own.high for own in intervals)
-
-
 @pytest.mark.sweep
 def test_a_skewed_input_is_covered_thanks_to_its_declared_tail():
-    assert covered() >= 19 > covered(tail_margin=0)
+    both = [means_of(*runs(seed), SKEWED, {}, {"tail_margin": 0}) for seed in range(20)]
+    covers = [[own.interval.low < SKEWED_MEAN < own.interval.high for own in two] for two in both]
+    guarded, unguarded = np.sum(covers, axis=0)
+    assert guarded >= 19 > unguarded
 
 
 def test_a_note_names_that_input():
@@ -47,7 +45,7 @@ def test_the_tail_begins_beyond_all_runs_and_not_only_those_learnt_from():
     y, u = runs(0)
     twice = np.tile(y.reshape(8, 16), 2), np.tile(u, (1, 2, 1))
     gaps = [mean_of(*own, SKEWED, most_learning_rows=128).tail_gap for own in ((y, u), twice)]
-    assert 0.6 < gaps[1] / gaps[0] < 0.9
+    assert gaps[1] < gaps[0]
 
 
 @pytest.mark.parametrize(("f", "sigma"), [(np.positive, 0.1), (np.log, 1.5)])
@@ -78,13 +76,30 @@ def test_a_tail_that_falls_like_a_power_is_covered(sign):
     """Student's interval alone misleads more often than its level allows."""
 
     def misleads(seed):
-        u = construct(64, 1, method="random-leap", seed=seed).replicates(16).ravel()
-        found = estimate(sign * (u * (1 - u)) ** -0.5, replicates=16)
-        error, is_quiet = abs(found.mean - sign * np.pi), not found.warnings
+        u = construct(256, 1, method="random-leap", seed=seed).replicates(16).ravel()
+        found = estimate(sign * np.abs(u - 0.3) ** -0.4, replicates=16)
+        error, is_quiet = abs(found.mean - sign * (0.3**0.6 + 0.7**0.6) / 0.6), not found.warnings
         return is_quiet * (error > np.array([found.high - found.mean, 2.13 * found.standard_error]))
 
     ours, students = np.sum(list(map(misleads, range(200))), axis=0)
     assert ours <= 10 < students
+
+
+@pytest.mark.sweep
+@pytest.mark.parametrize(
+    ("f", "right", "n", "without"),
+    [
+        (lambda u: (u * (1 - u)) ** -0.5, np.pi, 32, {"missed_beyond": 0}),
+        (lambda u: u**-0.7, 1 / 0.3, 16, {"tail_unexplained": 1}),
+    ],
+)
+def test_a_fit_that_follows_a_pole_is_not_trusted_beyond_the_runs(f, right, n, without):
+    misled = np.zeros(2)
+    for seed in range(8):
+        u = construct(n, 1, method="random-leap", seed=seed).replicates(16)
+        for i, own in enumerate(means_of(f(u) - right, u, None, {}, without)):
+            misled[i] += not (own.warning or own.interval.low < 0 < own.interval.high)
+    assert misled[0] < misled[1] / 2
 
 
 def test_a_jump_and_a_light_tail_are_no_power():

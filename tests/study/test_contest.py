@@ -1,0 +1,172 @@
+"""The choice among the learners and the scales, and the figures of a fit on the log scale."""
+
+import numpy as np
+import pytest
+from scipy import special
+
+from halton_cbc import construct, estimate, transform
+from halton_cbc.study.fit import contest
+from halton_cbc.study.fit.families import Basis, quadrature
+from halton_cbc.study.fit.logarithm import Sampled
+from tests.benchmarks import simulators
+from tests.study.fitting import fitted
+
+X = construct(64, 3, method="cbc-leap").points()
+SLOPES = np.array([4, 2, 1])
+PRODUCT = np.exp(X @ SLOPES)
+SMOOTH = 1 + np.hypot(X[:, 0], X[:, 1] + 0.5) * (1 + X[:, 2])
+
+
+@pytest.fixture
+def calls(monkeypatch):
+    """Count how often each learner starts afresh."""
+    counts = {"sparse": 0, "dense": 0}
+
+    def watch(name, real):
+        def learner(*arguments):
+            counts[name] += 1
+            return real(*arguments)
+
+        monkeypatch.setattr(contest, name, learner)
+
+    for name in counts:
+        watch(name, getattr(contest, name))
+    return counts
+
+
+def fits_of(y, x=X, **changes):
+    return fitted(y, x, **changes).evidence.learnt.fits[0]
+
+
+def test_a_simulators_residual_is_under_half_of_the_sparse_learners():
+    truss, u = simulators.TUNING["truss"], construct(64, 11, method="cbc-leap").points()
+    y = truss.on_the_cube(u)[:, 0]
+    alone, both = (fitted(y, u, truss.laws, most_dense_inputs=most) for most in (10, 11))
+    assert both.evidence.unexplained(0) ** 0.5 < alone.evidence.unexplained(0) ** 0.5 / 2
+
+
+@pytest.mark.parametrize(
+    ("y", "changes", "sparse", "dense"),
+    [
+        (1 + X[:, 0] * X[:, 1], {}, 5, 0),
+        (SMOOTH, {}, 2, 6),
+        (-SMOOTH, {}, 2, 6),
+        (SMOOTH - 3, {}, 1, 5),
+        (SMOOTH + 20, {}, 1, 5),
+        (SMOOTH - SMOOTH.min(), {}, 1, 5),
+        (SMOOTH, {"most_log_inputs": 2}, 1, 5),
+        (SMOOTH, {"most_log_runs": 63}, 1, 5),
+        (SMOOTH, {"most_log_inputs": 3, "most_log_runs": 64, "most_dense_rows": 63}, 6, 0),
+        (SMOOTH - 3, {"deciding_rows": 14}, 2, 5),
+        (SMOOTH - 3, {"relapse": 0}, 5, 5),
+    ],
+)
+def test_only_what_may_pay_is_fitted(calls, y, changes, sparse, dense):
+    fitted(y, X, **{"deciding_rows": 1, "relapse": 1e6, "most_dense_rows": 64} | changes)
+    assert calls == {"sparse": sparse, "dense": dense}
+
+
+def test_rows_that_all_have_one_value_do_not_decide(calls):
+    folds = fitted(SMOOTH, X).evidence.learnt
+    y, calls["dense"] = np.zeros(64), 0
+    y[folds.sample[folds.folds == 4][0]] = 1
+    fitted(y, X, deciding_rows=1)
+    assert calls["dense"] == 5
+
+
+class TestTheLogScale:
+    @pytest.mark.parametrize("unit", [1, -1e-300, 1e300])
+    def test_the_figures_are_those_of_y_and_not_of_its_logarithm(self, unit):
+        found = estimate(unit * PRODUCT, X)
+        means, squares = special.exprel(SLOPES), special.exprel(2 * SLOPES)
+        parts = squares / means**2 - 1
+        whole, ends = np.prod(1 + parts) - 1, sorted([found.low / unit, found.high / unit])
+        assert found.unexplained < 1e-6
+        assert ends[0] < means.prod() < ends[1] < 1.005 * ends[0]
+        deviation = found.standard_deviation
+        assert deviation.low < abs(unit) * means.prod() * np.sqrt(whole) < deviation.high
+        for kind, right in (("first_order", parts), ("total", parts / (1 + parts) * (1 + whole))):
+            low, index, high = (getattr(found, kind + end) for end in ("_low", "", "_high"))
+            assert index == pytest.approx(right / whole, abs=0.01)
+            assert (low < right / whole).all() and (right / whole < high).all()
+
+    def test_each_folds_mean_is_within_its_stated_error(self):
+        few, many = (fits_of(PRODUCT, cheap_points_per_run=count) for count in (4, 128))
+        for fit in few + many:
+            assert abs(fit.constant - special.exprel(SLOPES).prod()) < fit.sampling_error
+        assert len({fit.constant for fit in few}) == 5
+        assert many[0].sampling_error == pytest.approx(few[0].sampling_error / 2, 0.1)
+
+    def test_a_main_effect_is_the_mean_over_the_other_inputs(self):
+        u, means = np.array([0.1, 0.8]), special.exprel(SLOPES)
+        right = (np.exp(2 * u) - means[1]) * means[0] * means[2]
+        assert fits_of(PRODUCT)[0].main_effect(1, u) == pytest.approx(right, 1e-3)
+
+    def test_correlated_inputs_have_the_indices_of_their_group(self):
+        laws = ["lognormal(0,0.3)"] * 3 + ["correlation(x1,x2)=0.5"]
+        x = transform(X, laws)
+        found, third = estimate(x.prod(axis=1), x, dist=laws), np.expm1(0.09)
+        pair = np.log(1 + 0.5 * third) * 2 + 0.18
+        whole = np.expm1(pair + 0.09)
+        right = np.array([np.expm1(pair), np.expm1(pair), third]) / whole
+        assert found.first_order == pytest.approx(right, abs=0.02)
+
+    def test_it_stays_within_ten_times_the_largest_value_and_says_what_that_may_lose(self):
+        u = X[:, :1]
+        y = np.exp(2.5 * special.ndtri(u[:, 0]))
+        fits = fits_of(y, u)
+        nodes = Basis(quadrature(64)[0][:, None])
+        assert max(fit.function.predict(nodes).max() for fit in fits) == pytest.approx(10 * y.max())
+        found = estimate(y, u)
+        assert found.low < np.exp(2.5**2 / 2) < found.high
+
+    def test_it_loses_where_the_output_is_a_sum(self):
+        assert not any(isinstance(fit, Sampled) for fit in fits_of(np.exp(5 * X).sum(axis=1)))
+
+
+class TestACurve:
+    times = np.linspace(1, 1.1, 6)
+    y = np.hypot(X[:, :1] * times, X[:, 1:2] + 1) - 1.5 * X[:, 2:]
+
+    def test_like_outputs_share_their_choices_and_lose_little(self, calls):
+        apart = fitted(self.y, X, most_outputs_apart=6).evidence
+        each, calls["dense"] = calls["dense"], 0
+        shared = fitted(self.y, X, most_outputs_apart=5).evidence
+        assert calls["dense"] == each / 6
+        assert all(shared.unexplained(i) < 2 * apart.unexplained(i) for i in range(6))
+
+    @pytest.mark.parametrize(
+        "other", [np.sin(3 * X[:, 1]) * X[:, 0], y[:, 0] + np.abs(X[:, 0] - X[:, 1]) / 20]
+    )
+    def test_an_output_that_is_unlike_or_harder_is_fitted_by_itself(self, other):
+        both = fitted(np.column_stack([self.y[:, 0], other]), X, most_outputs_apart=1).evidence
+        assert both.unexplained(1) == pytest.approx(fitted(other, X).evidence.unexplained(0))
+
+    def test_the_log_scale_is_shared_only_with_values_of_one_sign(self):
+        y = np.column_stack([PRODUCT, -3 * PRODUCT**1.1, PRODUCT - PRODUCT.mean()])
+        fits = fitted(y, X, most_outputs_apart=1).evidence.learnt.fits
+        assert [isinstance(own[0], Sampled) for own in fits] == [True, True, False]
+        right = -3 * special.exprel(1.1 * SLOPES).prod()
+        assert fits[1][0].constant == pytest.approx(right, 1e-3)
+
+
+@pytest.mark.sweep
+def test_a_yes_or_no_of_many_inputs_gets_a_ranking_that_holds():
+    """A normal input's first-order index of the sign of a sum is (2/π)·arcsin of its share."""
+    shares = 0.5 ** np.arange(1, 19)
+    first_order, total = 2 / np.pi * np.arcsin([shares, 1 - shares])
+    for seed in range(3):
+        x = np.random.default_rng(seed).normal(size=(256, 18))
+        found = estimate(x @ np.sqrt(shares) > 0, x, dist="normal(0,1)")
+        assert (found.total.argmax(), (found.total_low[:2] > 0).all()) == (0, True)
+        assert found.total_high[2:].max() < 0.8
+        assert (found.first_order_low <= first_order).all() and (found.total_low <= 1 - total).all()
+        assert (first_order <= found.first_order_high).all() and (
+            1 - total <= found.total_high
+        ).all()
+
+
+def test_noise_shows_no_input_to_matter():
+    x = np.random.default_rng(0).random((40, 12))
+    found = estimate(np.random.default_rng(1).random((40, 5)) < 0.5, x)
+    assert not found.total_low.any()

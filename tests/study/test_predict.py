@@ -1,0 +1,177 @@
+"""`Estimate.predict`: the fit in place of the model."""
+
+import copy
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from halton_cbc import InputError, construct, estimate, transform
+from halton_cbc.study import predictor
+from tests.program import ROOT
+
+LAWS = [
+    "load=lognormal(0,0.3)",
+    "width=triangular(1,2,4)",
+    "bolts=integer(2,5)",
+    "steel=choice(mild,hard,cast)",
+    "g=constant(9.8)",
+    "wind=normal(0,1)",
+    "correlation(load,wind)=0.4",
+]
+NAMES = ["load", "width", "bolts", "steel", "g", "wind"]
+STORED = ROOT / "tests/fixtures/fit-v1"
+
+
+def model(x):
+    """Return a product, a sum, and a constant."""
+    load, width, bolts, steel, g, wind = x.T
+    strength = np.array([1, 1.5, 0.8])[steel.astype(int)]
+    return np.column_stack([load * g / width / strength, wind + bolts * (width - 2), 0 * g + 7])
+
+
+X = transform(construct(128, 6, method="cbc-leap").points(), LAWS)
+UNSEEN = transform(np.random.default_rng(0).random((50, 6)), LAWS)
+
+
+@pytest.fixture(scope="module")
+def result():
+    return estimate(model(X), X, dist=LAWS)
+
+
+def frame(x):
+    table = pd.DataFrame(x, columns=NAMES)
+    return table.assign(steel=np.array(["mild", "hard", "cast"])[x[:, 3].astype(int)])
+
+
+def test_it_follows_the_model_at_other_points(result, monkeypatch):
+    found = result.predict(UNSEEN)
+    assert found == pytest.approx(model(UNSEEN), rel=1e-3, abs=1e-9)
+    assert result.predict(UNSEEN.reshape(5, 10, 6)) == pytest.approx(found)
+    assert result.predict(UNSEEN[:0]).shape == (0, 3)
+    monkeypatch.setattr(predictor, "_COORDINATES_AT_ONCE", 42)
+    assert result.predict(UNSEEN) == pytest.approx(found)
+
+
+def test_one_output_in_a_box():
+    x = 1 + 2 * construct(8, 2, method="random-leap", seed=1).replicates(4)
+    found = estimate(x[..., 0] * x[..., 1], x, bounds=(1, 3))
+    assert found.predict([[1, 3], [3, 3], [1.5, 2]]) == pytest.approx([3, 9, 3])
+    with pytest.raises(InputError, match=r"'x2' is 3.5 in row 0 of x"):
+        found.predict([[2, 3.5]])
+
+
+def test_its_error_is_near_the_unexplained_share():
+    x, unseen = np.random.default_rng(0).random((2, 200, 3))
+    found = estimate(np.abs(x[:, 0] - x[:, 1]), x)
+    error = np.std(found.predict(unseen) - np.abs(unseen[:, 0] - unseen[:, 1]))
+    assert 0.5 < error / np.sqrt(found.unexplained) / found.standard_deviation.value < 1.2
+
+
+def test_a_data_frames_columns_are_found_by_name(result):
+    turned = frame(UNSEEN).assign(remark="text")[["remark", *NAMES[::-1]]]
+    assert result.predict(turned) == pytest.approx(result.predict(UNSEEN))
+    with pytest.raises(InputError, match="no match for width"):
+        result.predict(turned.drop(columns="width"))
+
+
+def test_the_names_may_come_from_the_studys_own_frame():
+    x = pd.DataFrame(construct(32, 2).points(), columns=["a", "b"])
+    asked = pd.DataFrame({"b": [0.25], "a": [0.5]})
+    assert estimate(x.a + 2 * x.b, x).predict(asked) == pytest.approx([1])
+    assert estimate(x.a + 2 * x.b, x.to_numpy()).predict(asked) == pytest.approx([1.25])
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("load", -1),
+        ("width", 4.1),
+        ("bolts", 2.5),
+        ("bolts", 6),
+        ("g", 9),
+        ("wind", np.nan),
+    ],
+)
+def test_a_point_outside_the_laws_is_refused(result, name, value):
+    x = UNSEEN.copy()
+    x[7, NAMES.index(name)] = value
+    with pytest.raises(InputError, match=f"'{name}' is {value} in row 7 of x.*outside"):
+        result.predict(x)
+
+
+@pytest.mark.parametrize(
+    ("laws", "f", "end"),
+    [
+        ("lognormal(0,1)", np.tanh, 0),
+        ("normal(0,1)", stats.norm.cdf, 50),
+        ("normal(0,1)", np.positive, -np.inf),
+        ("uniform(0,1)", stats.norm.ppf, 1),
+        (["uniform(0,1)", "correlation(x1,x2)=0.5"], np.positive, 0),
+    ],
+)
+def test_so_is_one_at_the_very_end_of_a_tail(laws, f, end):
+    x = transform(construct(32, 2).points(), laws)
+    with pytest.raises(InputError, match=f"'x1' is {end} in row 1 of x.*very end"):
+        estimate(f(x[:, 0]), x, dist=laws).predict([[0.5, 0.5], [end, 0.5]])
+
+
+@pytest.mark.parametrize(
+    ("x", "phrase"),
+    [
+        (UNSEEN[0], r"give x of shape \(rows, 6\)"),
+        (UNSEEN[:, :5], r"give x of shape \(rows, 6\)"),
+        (frame(UNSEEN).assign(steel="soft"), "soft"),
+    ],
+)
+def test_other_refusals(result, x, phrase):
+    with pytest.raises(InputError, match=phrase):
+        result.predict(x)
+
+
+def test_a_result_without_a_fit_says_how_to_get_one():
+    older = pickle.loads((ROOT / "tests/fixtures/release-0.4.0/fit.pickle").read_bytes())
+    for found in (estimate([1, 2, 3, 4], replicates=2), older):
+        with pytest.raises(InputError, match="no fit; call estimate again"):
+            found.predict([[0.5, 0.5]])
+
+
+def test_a_fit_that_explains_nothing_warns():
+    x, noise = np.random.default_rng(0).random((2, 32, 2))
+    with pytest.warns(UserWarning, match="the fit of output 1 explains next to nothing"):
+        estimate(np.column_stack([x[:, 0], noise[:, 0]]), x).predict(x)
+
+
+def test_it_survives_pickling_and_copying(result):
+    right = result.predict(UNSEEN)
+    twice = pickle.loads(pickle.dumps(pickle.loads(pickle.dumps(result))))
+    for other in (twice, copy.deepcopy(result)):
+        assert (other.predict(frame(UNSEEN)) == right).all()
+
+
+def test_a_scipy_law_survives_too_and_one_that_cannot_loses_only_the_fit():
+    class Local(type(stats.norm)):
+        pass
+
+    x = transform(construct(32, 1).points(), stats.norm(1, 2))
+    kept, lost = (
+        pickle.loads(pickle.dumps(estimate(3 * x[:, 0], x, dist=law(1, 2))))
+        for law in (stats.norm, Local())
+    )
+    assert (kept.predict([[2]]), lost.mean) == pytest.approx((6, 3))
+    with pytest.raises(InputError, match="one of the laws cannot be pickled"):
+        lost.predict([[2]])
+
+
+def test_a_fit_that_was_stored_in_format_1():
+    """It has every family, bundles, and both scales."""
+    stored = pickle.loads((STORED / "estimate.pickle").read_bytes())
+    x, right = np.hsplit(np.loadtxt(STORED / "predicted.csv", delimiter=","), [6])
+    assert stored.predict(x) == pytest.approx(right, 1e-7)
+
+
+def test_a_later_format_is_refused():
+    with pytest.raises(InputError, match="upgrade"):
+        predictor.Predictor({"format": 2})
