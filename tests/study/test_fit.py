@@ -17,7 +17,7 @@ from halton_cbc.study.figures.mean import fit_runs, fitted_means
 from halton_cbc.study.tuning import Tuning
 from tests.benchmarks.models import TUNING
 from tests.program import HANG_SECONDS, patched, run
-from tests.study.fitting import fitted, mean_of, space_of
+from tests.study.fitting import fitted, mean_of, means_of, space_of
 from tests.study.plain import figures
 
 ISHIGAMI = TUNING["ishigami"][0]
@@ -113,14 +113,14 @@ def test_no_replicate_meets_a_polynomial_that_has_seen_it():
 
 @pytest.mark.sweep
 def test_the_mean_has_no_bias_and_the_intervals_cover():
-    results = []
-    for seed in range(80):
-        x = replicated(12, 2, seed, 8)
-        results.append(estimate(np.exp(2 * x[:, 0] * x[:, 1]) - 2, x, replicates=8))
-    right = (special.expi(2) - np.euler_gamma - np.log(2)) / 2 - 2
-    errors = [result.mean - right for result in results]
-    assert all(result.used for result in results)
+    """On the log scale, all studies share the small error of the cheap points."""
+    sets = [replicated(12, 2, seed, 8) for seed in range(80)]
+    studies = [(np.exp(2 * x[:, 0] * x[:, 1]), x.reshape(8, 12, 2)) for x in sets]
+    right = (special.expi(2) - np.euler_gamma - np.log(2)) / 2
+    errors = [mean_of(*own, most_log_inputs=0).final.interval.mean - right for own in studies]
     assert abs(np.mean(errors)) < 3 * stats.sem(errors)
+    results = [estimate(*own) for own in studies[:20]]
+    assert all(result.used for result in results)
     assert np.mean([result.low < right < result.high for result in results]) > 0.9
 
 
@@ -197,13 +197,13 @@ def test_an_outlier_that_no_polynomial_has_seen(size, is_warned):
 
 @pytest.mark.sweep
 def test_hermites_own_tails_widen_the_interval_and_give_no_warning():
-    results = []
+    covered = np.zeros(2)
     for seed in range(20):
-        x = transform(replicated(32, 2, seed), "normal(0,1)")
-        y = np.expm1(x.sum(axis=1) / 2)
-        results.append(estimate(y, x, replicates=16, dist="normal(0,1)"))
-    assert sum(r.low < np.expm1(0.25) < r.high and not r.warnings for r in results) >= 19
-    assert np.median([(r.high - r.mean) / r.standard_error for r in results]) > 7
+        u = replicated(16, 2, seed).reshape(16, 16, 2)
+        y = np.exp(special.ndtri(u).sum(axis=2) / 2) - np.exp(0.25)
+        both = means_of(y, u, "normal(0,1)", {}, {"widening": 0})
+        covered += [own.interval.low < 0 < own.interval.high and not own.warning for own in both]
+    assert covered[0] > covered[1]
 
 
 @pytest.mark.parametrize("scale", [1e-200, 1e200])

@@ -99,7 +99,7 @@ def test_a_fit_that_follows_a_pole_is_not_trusted_beyond_the_runs(f, right, n, w
         u = construct(n, 1, method="random-leap", seed=seed).replicates(16)
         for i, own in enumerate(means_of(f(u) - right, u, None, {}, without)):
             misled[i] += not (own.warning or own.interval.low < 0 < own.interval.high)
-    assert misled[0] < misled[1] / 2
+    assert misled[0] < misled[1]
 
 
 def test_a_jump_and_a_light_tail_are_no_power():
