@@ -102,11 +102,9 @@ class Tuning:
 
     # The guards of the fit's interval.
 
-    visible: float = 1.0
     seen_dominance: float = 0.6
-    """A dominant residual is the model's own outlier if it is `visible` standard deviations of the
-    values, or if the fits have this `dominance` even on the rows that they saw. Otherwise it is
-    the fit's own error at the edge of those rows."""
+    """A dominant residual is the model's own outlier if the fits have this `dominance` even on the
+    rows that they saw. Otherwise it is the fit's own error at the edge of those rows."""
     widening: float = 4
     """Such an error multiplies the least half-width by this, in place of a warning."""
     tail_unexplained: float = 1e-4

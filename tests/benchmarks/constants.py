@@ -33,7 +33,6 @@ OF_THE_GUARDS = [
     {"missed_beyond": 0},
     {"tail_unexplained": 1},
     {"widening": 0},
-    {"visible": 0},
     {"seen_dominance": np.inf},
     {"tail_margin": 0},
     {"variance_gain": np.inf},

@@ -182,9 +182,9 @@ def test_a_heavy_tail_that_only_the_residuals_show():
     assert warned >= 4
 
 
-@pytest.mark.parametrize(("size", "is_warned"), [(0.2, False), (0.4, True)])
+@pytest.mark.parametrize(("size", "is_warned"), [(0.4, False), (9, True)])
 def test_an_outlier_that_no_polynomial_has_seen(size, is_warned):
-    """The values' standard deviation is 0.29."""
+    """The values' standard deviation is 0.29, so the larger one dominates them too."""
     x = replicated(64, 1)
     noise = 1e-4 * np.random.default_rng(0).normal(size=1024)
     y = x[:, 0] + noise + size * (np.arange(1024) == 63)

@@ -100,8 +100,8 @@ def dominated(case: Case) -> CheckedInterval | None:
 def _has_own_outlier(case: Case) -> bool:
     """Say whether a residual dominates that is the model's, rather than the fit's error."""
     evidence, i = case.evidence, case.output
-    if np.median([fit.dominance for fit in case.fits]) > evidence.tuning.seen_dominance:
-        harmless = _NEAR_ROUNDING * evidence.rounding(i)
-    else:
-        harmless = evidence.tuning.visible * float(evidence.row_values.spread[i])
-    return case.residuals.is_dominated and evidence.residuals.farthest(i) > harmless
+    return bool(
+        case.residuals.is_dominated
+        and np.median([fit.dominance for fit in case.fits]) > evidence.tuning.seen_dominance
+        and evidence.residuals.farthest(i) > _NEAR_ROUNDING * evidence.rounding(i)
+    )
