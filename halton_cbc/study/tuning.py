@@ -33,9 +33,9 @@ class Tuning:
     on all the folds is then so many times the rival's."""
     most_outputs_apart: int = 16
     """With more outputs, one that is like its neighbour is fitted by the neighbour's recipe."""
-    alike: float = 0.97
+    alike: float = 0.9
     """The correlation from which two outputs are alike."""
-    worse_than_neighbour: float = 2
+    worse_than_neighbour: float = 4
     """That recipe serves while the unexplained share is within this factor of the neighbour's."""
     fewest_cheap_points: int = 2048
     cheap_points_per_run: int = 4
