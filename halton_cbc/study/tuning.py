@@ -1,6 +1,6 @@
 """The figures that were tuned, for the fit and for a mean's guards, in one record.
 
-`python -m tests.benchmarks constants guards` changes each in turn, and shows what it buys.
+`python -m tests.benchmarks constants guards` changes the chief ones, to show what they buy.
 """
 
 from dataclasses import dataclass

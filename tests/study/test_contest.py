@@ -166,7 +166,7 @@ def test_a_yes_or_no_of_many_inputs_gets_a_ranking_that_holds():
         ).all()
 
 
-def test_noise_shows_no_input_to_matter():
-    x = np.random.default_rng(0).random((40, 12))
-    found = estimate(np.random.default_rng(1).random((40, 5)) < 0.5, x)
-    assert not found.total_low.any()
+@pytest.mark.sweep
+def test_noise_seldom_shows_an_input_to_matter():
+    studies = np.random.default_rng(0).random((80, 20, 3))
+    assert sum(estimate(own[:, 0] - 0.5, own[:, 1:]).total_low.any() for own in studies) <= 2

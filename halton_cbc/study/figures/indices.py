@@ -10,12 +10,12 @@ Each range is the narrower of two:
 """
 
 import math
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
 from halton_cbc.kernel.arrays import Floats, Ints
+from halton_cbc.study.chance import student_for
 from halton_cbc.study.figures.evidence import FIT_ROUND_OFF
 from halton_cbc.study.fit.folds import Learnt
 
@@ -61,7 +61,8 @@ def _least_shares(learnt: Learnt, output: int, groups: Ints) -> Floats:
         return shares
     y = learnt.values[:, output] / learnt.fits[output][0].scale
     y, every = y - y.mean(), np.sum(list(effects.values()), axis=0)
-    margin = NormalDist().inv_cdf(1 - _RISK / len(effects)) / math.sqrt(learnt.runs)
+    # Each run also helped to make the other folds' effects, which may double the variance.
+    margin = student_for(1 - 2 * _RISK / len(effects), learnt.runs) * math.sqrt(2 / learnt.runs)
     shares[1] = _least_share(y, every, 0 * every, margin)
     for group, own in effects.items():
         shares[0, groups == group] = _least_share(y, own, every - own, margin)
