@@ -110,8 +110,7 @@ class Predictor:
             has_tails[list(group.members)] = True
         for fit in (fit for own in self._outputs if not isinstance(own, float) for fit in own):
             polynomial = fit.exponent if isinstance(fit, Exponential) else fit
-            for j in polynomial.inputs():
-                has_tails[j] |= not polynomial.families[j].is_bounded
+            has_tails[list(polynomial.unbounded_inputs())] = True
         return has_tails
 
     def __call__(self, x: ArrayLike) -> Floats:

@@ -110,8 +110,8 @@ class Tuning:
     tail_unexplained: float = 1e-4
     """Where a few values dominate, a fit that leaves more than this has not followed their tail."""
     missed_beyond: float = 4
-    """Beyond the runs, the fit may miss this many times the root of the share of the extremes that
-    it misses among them."""
+    """Beyond the runs, the fit may miss this many times the share of the extremes that it misses
+    among them."""
     tail_margin: float = 2
     """A declared tail adds this many times its gap to the half-width."""
 

@@ -105,6 +105,14 @@ def test_importance_shows_the_indices(cli, drawn):
     assert [line[:, 0].tolist() for line in axes.collections[0].get_segments()] == ranges
 
 
+def test_a_fit_that_says_nothing_draws_no_bars(cli, drawn):
+    np.savetxt("runs", np.column_stack([construct(16, 2).points(), np.ones(16)]), header="a b y")
+    cli("estimate runs --inputs a,b --plot a.png")
+    axes = drawn[0].axes[-1]
+    assert [text.get_text() for text in axes.texts] == ["the runs do not show which inputs matter"]
+    assert not axes.patches and not axes.axison
+
+
 def test_a_distribution_is_drawn_without_inputs_and_marked(cli, drawn):
     np.savetxt("y", y := np.random.default_rng(0).permutation(200) / 2)
     line = "estimate y --replicates 8 --quantiles 25% --above 80,500 --below 10"

@@ -233,6 +233,7 @@ def test_the_check_sees_each_law_and_the_copula():
     assert "'b' does not depend on the others" in estimate(x[:, 1], x, dist=LAWS).warnings[0]
 
 
+@pytest.mark.sweep
 def test_a_latin_hypercube_that_others_have_reordered():
     laws = ["uniform(0,1)", "correlation(x1,x2)=0.7"]
     for seed in range(12):

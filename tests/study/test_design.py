@@ -166,8 +166,8 @@ def test_few_random_runs_allow_for_the_corrections_own_error():
     results = []
     for seed in range(40):
         x = random(50, 5, seed=seed)
-        results.append(estimate(np.exp(x @ [1, 0.8, 0.6, 0.4, 0.2]), x))
-    right = np.prod([np.expm1(a) / a for a in (1, 0.8, 0.6, 0.4, 0.2)])
+        results.append(estimate(np.exp(x @ [1, 0.8, 0.6, 0.4, 0.2]) - 5, x))
+    right = np.prod([np.expm1(a) / a for a in (1, 0.8, 0.6, 0.4, 0.2)]) - 5
     assert sum(result.low < right < result.high for result in results) >= 37
     assert sum(abs(r.mean - right) < 2 * r.standard_error for r in results) >= 37
 

@@ -110,3 +110,11 @@ def test_a_jump_and_a_light_tail_are_no_power():
     assert half_width(100.0 * (u < 0.02) + u) < 1 / 4096
     assert half_width(special.ndtri(u)) < 4 / 4096
     assert half_width(u[::9] ** -0.5) == 0  # Too few to tell.
+
+
+@pytest.mark.parametrize("laws", ["uniform(0,1)", "normal(0,0.5)"])
+def test_a_skewed_output_without_a_pole_keeps_a_narrow_interval(laws):
+    u = construct(32, 2, method="random-leap", seed=1).replicates(16)
+    y = np.exp(2 * transform(u.reshape(-1, 2), laws).sum(axis=1)) - 5
+    interval = mean_of(y, u, laws, tail_margin=0).final.interval
+    assert interval.half_width < 40 * interval.standard_error

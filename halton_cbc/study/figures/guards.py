@@ -56,13 +56,17 @@ def for_growing_tail(case: Case, half_width: float) -> Least:
     """Allow for the fit's share of what the values' growing extremes need, beyond a jump's.
 
     The residuals do not show that growth, since the fit follows it as far as the runs go.
-    Beyond them its error grows fast, and most where it was least. So the share goes by a root.
+    A fit that is unbounded where the law is not follows a pole, which no declared tail allows for.
+    Its error beyond the runs is then far above that among them, so the share goes by a root.
     """
     evidence, i, tuning = case.evidence, case.output, case.evidence.tuning
     of_values = evidence.values, i, case.level, tuning
     needed = tail_half_width(*of_values) - least_half_width(*of_values)
     missed = evidence.row_residuals.farthest(i) / evidence.row_values.farthest(i)
-    return Least(min(1, tuning.missed_beyond * math.sqrt(missed)) * needed, GROWING_TAIL)
+    laws = evidence.space.tails
+    if any(not laws[j].is_unbounded for fit in case.fits for j in fit.unbounded_inputs()):
+        missed = math.sqrt(missed)
+    return Least(min(1, tuning.missed_beyond * missed) * needed, GROWING_TAIL)
 
 
 def for_large_error(case: Case, half_width: float) -> Least:

@@ -80,6 +80,9 @@ class Sampled:
     def inputs(self) -> set[int]:
         return self.function.exponent.inputs()
 
+    def unbounded_inputs(self) -> set[int]:
+        return self.function.exponent.unbounded_inputs()
+
     def main_inputs(self) -> set[int]:
         return self.function.exponent.main_inputs()
 

@@ -248,6 +248,10 @@ class Polynomial:
         """Return the coordinates that it reads."""
         return {j for term in self.terms for j, _ in term} | self.bundles.inputs()
 
+    def unbounded_inputs(self) -> set[int]:
+        """Return those that have Hermite's polynomials."""
+        return {j for j in self.inputs() if not self.families[j].is_bounded}
+
     def defect(self) -> float:
         """Return how far from 0 its integral may be, through its families' own defects.
 

@@ -56,6 +56,9 @@ class Fit(Protocol):
     def inputs(self) -> set[int]:
         """Return the coordinates that it reads."""
 
+    def unbounded_inputs(self) -> set[int]:
+        """Return those in which it grows without bound, by Hermite's polynomials."""
+
     def main_inputs(self) -> set[int]:
         """Return those that have a main effect."""
 
