@@ -143,6 +143,19 @@ def test_the_estimates_that_it_pickled(release):
         assert_keeps(vars(new), vars(unpickled(release / "distribution")))
 
 
+@each_of(THIRD, FOURTH)
+def test_its_estimates_have_no_fit_to_call_and_say_so(release):
+    with pytest.raises(halton_cbc.InputError, match="no fit; call estimate again"):
+        unpickled(release / "fit").predict([[0.5, 0.5]])
+
+
+def test_a_fit_that_was_pickled_in_format_1():
+    """It has every family, bundles, a copula and both scales."""
+    folder = ROOT / "tests/fixtures/fit-v1"
+    x, right = np.hsplit(np.loadtxt(folder / "predicted.csv", delimiter=","), [6])
+    assert unpickled(folder / "estimate").predict(x) == pytest.approx(right, 1e-7)
+
+
 def test_a_function_as_the_fourth_release_pickled_it():
     homes = {"transform": "space", "estimate": "estimation", "integrate": "integration"}
     for name, module in homes.items():

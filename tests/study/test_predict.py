@@ -10,7 +10,6 @@ from scipy import stats
 
 from halton_cbc import InputError, construct, estimate, transform
 from halton_cbc.study import predictor
-from tests.program import ROOT
 
 LAWS = [
     "load=lognormal(0,0.3)",
@@ -22,7 +21,6 @@ LAWS = [
     "correlation(load,wind)=0.4",
 ]
 NAMES = ["load", "width", "bolts", "steel", "g", "wind"]
-STORED = ROOT / "tests/fixtures/fit-v1"
 
 
 def model(x):
@@ -132,10 +130,8 @@ def test_other_refusals(result, x, phrase):
 
 
 def test_a_result_without_a_fit_says_how_to_get_one():
-    older = pickle.loads((ROOT / "tests/fixtures/release-0.4.0/fit.pickle").read_bytes())
-    for found in (estimate([1, 2, 3, 4], replicates=2), older):
-        with pytest.raises(InputError, match="no fit; call estimate again"):
-            found.predict([[0.5, 0.5]])
+    with pytest.raises(InputError, match="no fit; call estimate again"):
+        estimate([1, 2, 3, 4], replicates=2).predict([[0.5, 0.5]])
 
 
 def test_a_fit_that_explains_nothing_warns():
@@ -163,13 +159,6 @@ def test_a_scipy_law_survives_too_and_one_that_cannot_loses_only_the_fit():
     assert (kept.predict([[2]]), lost.mean) == pytest.approx((6, 3))
     with pytest.raises(InputError, match="one of the laws cannot be pickled"):
         lost.predict([[2]])
-
-
-def test_a_fit_that_was_stored_in_format_1():
-    """It has every family, bundles, and both scales."""
-    stored = pickle.loads((STORED / "estimate.pickle").read_bytes())
-    x, right = np.hsplit(np.loadtxt(STORED / "predicted.csv", delimiter=","), [6])
-    assert stored.predict(x) == pytest.approx(right, 1e-7)
 
 
 def test_a_later_format_is_refused():
