@@ -42,7 +42,7 @@ def reference(model):
 
 
 def rms(errors):
-    return float(np.sqrt(np.mean(np.square(errors))))
+    return np.sqrt(np.mean(np.square(errors), axis=0))
 
 
 def shuffled(x, seed):

@@ -16,7 +16,7 @@ from halton_cbc.study.figures.mean import fit_seconds
 from tests.benchmarks import models, released
 from tests.benchmarks.designs import doubts_the_mean
 from tests.benchmarks.distribution import SHARES
-from tests.benchmarks.fit import REPLICATED, geometric_mean, points, sobol, true_indices
+from tests.benchmarks.fit import REPLICATED, geometric_mean, points, rms, sobol, true_indices
 from tests.benchmarks.fit_speed import chaos
 from tests.benchmarks.simulators import REPORTING, TUNING, epidemic_curve
 from tests.benchmarks.timing import head, row
@@ -24,10 +24,6 @@ from tests.program import ROOT
 
 CASES = [("cbc-polish", 64), ("cbc-polish", 256), (REPLICATED, 256)]
 SEEDS, RIVAL_SEEDS, RIVAL_RUNS = 16, 4, 256
-
-
-def rms(errors):
-    return np.sqrt(np.mean(np.square(errors), axis=0))
 
 
 def runs_of(simulator, way, runs, seed):

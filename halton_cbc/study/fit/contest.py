@@ -134,7 +134,8 @@ class Contest:
             learners.append(dense)
         scales = [False]
         is_wide = np.abs(y).max() / tuning.least_log_ratio > np.abs(y).min()
-        if dim <= tuning.most_log_inputs and _has_one_sign(y) and is_wide:
+        is_small = dim <= tuning.most_log_inputs and rows <= tuning.most_log_runs
+        if is_small and _has_one_sign(y) and is_wide:
             scales.append(True)
         return [
             _Candidate(self._points, y, is_log, self._steps(learner))

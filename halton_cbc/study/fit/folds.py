@@ -1,7 +1,6 @@
 """Cross-fitting: the runs are split into folds, and each fold gets a fit that has not seen it."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -73,13 +72,11 @@ def cross_fit(
 ) -> Learnt:
     """Fit values (replicates, rows, outputs) at points (replicates, rows, s) of the unit cube."""
     (replicates, rows, outputs), dim = values.shape, points.shape[2]
-    sample, choices, tuning = folds.sample(rows, dim), choices_for(laws), folds.tuning
+    sample, choices = folds.sample(rows, dim), choices_for(laws)
     x, y = points.reshape(-1, dim)[sample], values.reshape(-1, outputs)[sample]
     own_folds = folds.of(0, replicates, rows)[sample]
     runs = len(x) if folds.groups is None else len(np.unique(folds.groups[sample]))
     fits: list[list[Fit]] = [[] for _ in range(outputs)]
     if runs >= FEWEST_RUNS and replicates * rows > dim and any(c.flat.degree for c in choices):
-        if replicates * rows > tuning.most_log_runs:
-            tuning = replace(tuning, most_log_inputs=0)
-        fits = list(Contest(x, own_folds, choices, tuning).fits(y.T, progress))
+        fits = list(Contest(x, own_folds, choices, folds.tuning).fits(y.T, progress))
     return Learnt(fits, sample, x, y, own_folds, runs)
