@@ -59,6 +59,7 @@ def test_a_simulators_residual_is_under_half_of_the_sparse_learners():
         (SMOOTH, {"most_log_inputs": 3, "most_log_runs": 64, "most_dense_rows": 63}, 6, 0),
         (SMOOTH - 3, {"deciding_rows": 14}, 2, 5),
         (SMOOTH - 3, {"relapse": 0}, 5, 5),
+        (SMOOTH - 3, {"relapse": 1e-5}, 5, 5),
     ],
 )
 def test_only_what_may_pay_is_fitted(calls, y, changes, sparse, dense):

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from halton_cbc import InputError, construct, estimate, transform
+from halton_cbc import InputError, RangeError, construct, estimate, transform
 from halton_cbc.study import predictor
 
 LAWS = [
@@ -127,6 +127,14 @@ def test_so_is_one_at_the_very_end_of_a_tail(laws, f, end):
 def test_other_refusals(result, x, phrase):
     with pytest.raises(InputError, match=phrase):
         result.predict(x)
+
+
+def test_a_value_beyond_a_double_is_refused():
+    x = transform(construct(32, 1).points(), "normal(0,1)")
+    found = estimate(3e307 * x[:, 0], x, dist="normal(0,1)")
+    assert found.predict([[5]]) == pytest.approx([1.5e308])
+    with pytest.raises(RangeError, match="scale the values down"):
+        found.predict([[7]])
 
 
 def test_a_result_without_a_fit_says_how_to_get_one():
