@@ -23,8 +23,7 @@ def chaos(y, x, laws, degree=None):
     The default is the highest up to 8 that has few enough terms.
     """
     degree = degree or max(d for d in range(1, 9) if math.comb(len(laws) + d, d) <= RIVAL_TERMS)
-    families = list(map(ot.StandardDistributionPolynomialFactory, laws))
-    basis = ot.OrthogonalProductPolynomialFactory(families)
+    basis = ot.OrthogonalProductPolynomialFactory(laws)
     size = basis.getEnumerateFunction().getBasisSizeFromTotalDegree(degree)
     selection = ot.LeastSquaresMetaModelSelectionFactory(ot.LARS(), ot.CorrectedLeaveOneOut())
     strategies = ot.FixedStrategy(basis, size), ot.LeastSquaresStrategy(selection)

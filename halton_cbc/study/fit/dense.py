@@ -34,6 +34,7 @@ _SIZES, _DECAYS, _NOISES = (-25, 4), (0, 15), (-30, 2)
 _JITTER = 1e-12
 """This share of a matrix's diagonal is added to it, so that rounding leaves it positive."""
 _TERMS_PER_ROW = 2
+_BAND_ROWS = 32
 
 
 class Prior(NamedTuple):
@@ -73,44 +74,61 @@ def _of_best_families(
     return min(likelihoods, key=lambda own: own.cost(own.start))
 
 
+class _Band(NamedTuple):
+    """Some rows of K, from its diagonal on. That halves the work, and keeps it in the cache."""
+
+    rows: slice
+    columns: slice
+    factors: Floats
+    """Room for each input's factor of K there: (inputs, rows, columns)."""
+
+
 class Likelihood:
     """How likely values y are under each choice of the parameters. They must not all be equal."""
 
     def __init__(self, basis: Basis, families: Sequence[Family], y: Floats, tuning: Tuning) -> None:
         self._families, self._tuning, self._y = families, tuning, (y - y.mean()) / y.std()
         self._inputs = [j for j, family in enumerate(families) if family.degree]
-        self._rows: list[Floats] = []
-        """For each of those inputs, P_0, P_1, … at the points: (degrees + 1, rows)."""
-        self._ranks: list[Floats] = []
-        """And what its decay is multiplied by, from degree 1 on. Contrasts are all peers."""
-        sizes = []
-        for j in self._inputs:
-            family, has_order = families[j], not isinstance(families[j], Contrasts)
-            degree = min(family.degree, tuning.dense_degree) if has_order else family.degree
-            self._rows.append(np.array([basis.row(j, family, d) for d in range(degree + 1)]))
-            self._ranks.append(has_order * np.arange(degree) ** _DECAY_POWER)
-            explained = np.square(self._rows[-1][1:3] @ self._y / len(y)).sum() + 1 / len(y)
-            sizes.append(math.log(_FIRST_SIZE * explained / (1 if has_order else degree)))
+        has_order = np.array([not isinstance(families[j], Contrasts) for j in self._inputs])
+        degrees = np.array([families[j].degree for j in self._inputs])
+        self._degrees = np.where(has_order, np.minimum(degrees, tuning.dense_degree), degrees)
+        self._rows = np.zeros((len(degrees), self._degrees.max() + 1, len(y)))
+        """For each of those inputs, P_0, P_1, … at the points; and zeros past its own degree."""
+        for j, degree, rows in zip(self._inputs, self._degrees, self._rows, strict=True):
+            rows[: degree + 1] = [basis.row(j, families[j], d) for d in range(degree + 1)]
+        self._ranks = np.outer(has_order, np.arange(self._degrees.max()) ** _DECAY_POWER)
+        """What its decay is multiplied by, from degree 1 on. Contrasts are all peers."""
+        explained = np.square(self._rows[:, 1:3] @ self._y / len(y)).sum(axis=1) + 1 / len(y)
+        sizes = np.log(_FIRST_SIZE * explained / np.where(has_order, 1, degrees))
         self.start = np.array([*sizes, *[_FIRST_DECAY] * len(sizes), _FIRST_NOISE])
-        self._factors = np.empty((len(sizes), len(y), len(y)))
-        """Each input's factor of K, at the latest parameters."""
+        self._bands = [
+            _Band(
+                slice(top, top + _BAND_ROWS),
+                slice(top, None),
+                np.empty((len(sizes), min(_BAND_ROWS, len(y) - top), len(y) - top)),
+            )
+            for top in range(0, len(y), _BAND_ROWS)
+        ]
 
-    def variances(self, parameters: Floats) -> list[Floats]:
-        """Return 1, λ_j1, λ_j2, … for each input."""
-        sizes, decays = parameters[:-1].reshape(2, -1)
-        triples = zip(sizes, decays, self._ranks, strict=True)
-        return [np.append(1, np.exp(size - decay * ranks)) for size, decay, ranks in triples]
+    def variances(self, parameters: Floats) -> Floats:
+        """Return a row 1, λ_j1, λ_j2, … for each input."""
+        sizes, decays = parameters[:-1].reshape(2, -1, 1)
+        return np.hstack([np.ones_like(sizes), np.exp(sizes - decays * self._ranks)])
 
     def _factorised(self, parameters: Floats) -> tuple[Floats, Floats, Floats, float]:
-        """Return K; and with the noise, its Cholesky factor, α = K⁻¹y, n·log(yᵀα) + log det K."""
+        """Return K; and with the noise, its Cholesky factor, α = K⁻¹y, n·log(yᵀα) + log det K.
+
+        Only the upper triangle of K is sure to be filled in.
+        """
         from scipy.linalg import cho_solve, cholesky
 
-        for rows, own, out in zip(
-            self._rows, self.variances(parameters), self._factors, strict=True
-        ):
-            np.matmul(rows.T * own, rows, out=out)
-        kernel = self._factors.prod(axis=0)
-        noisy = kernel + np.diag(math.exp(parameters[-1]) + _JITTER * kernel.diagonal())
+        weighted = (self._rows * self.variances(parameters)[..., None]).transpose(0, 2, 1)
+        kernel = np.zeros((len(self._y), len(self._y)))
+        for rows, columns, factors in self._bands:
+            np.matmul(weighted[:, rows], self._rows[..., columns], out=factors)
+            kernel[rows, columns] = factors.prod(axis=0)
+        noisy = kernel.copy()
+        noisy.flat[:: len(noisy) + 1] += math.exp(parameters[-1]) + _JITTER * kernel.diagonal()
         root = cholesky(noisy.T, lower=True, overwrite_a=True, check_finite=False)
         alpha = cho_solve((root, True), self._y, check_finite=False)
         misfit = len(alpha) * math.log(self._y @ alpha) + 2 * float(np.log(root.diagonal()).sum())
@@ -132,21 +150,23 @@ class Likelihood:
 
     def cost_and_gradient(self, parameters: Floats) -> tuple[float, Floats]:
         """With W = K⁻¹ − n·ααᵀ/(yᵀα), the derivative of the first part is tr(W·∂K)."""
+        from scipy.linalg.blas import dsyr
         from scipy.linalg.lapack import dpotri
 
         kernel, root, alpha, misfit = self._factorised(parameters)
-        lower = dpotri(root, lower=True, overwrite_c=True)[0]
-        w = lower + lower.T - np.diag(lower.diagonal())
-        w -= np.outer(alpha, alpha * (len(alpha) / (self._y @ alpha)))
-        by_noise, by_size, by_decay = math.exp(parameters[-1]) * w.trace(), [], []
+        inverse = dpotri(root, lower=True, overwrite_c=True)[0]
+        w = dsyr(-len(alpha) / (self._y @ alpha), alpha, lower=True, a=inverse, overwrite_a=True).T
+        by_noise = math.exp(parameters[-1]) * w.trace()
         w *= kernel
-        parts = zip(self._rows, self._ranks, self.variances(parameters), self._factors, strict=True)
-        for rows, ranks, variances, factor in parts:
+        w.flat[:: len(w) + 1] /= 2  # This is the upper triangle, which is counted twice below.
+        traces = np.zeros(self._ranks.shape)
+        for rows, columns, factors in self._bands:
             with np.errstate(invalid="ignore"):  # K over one factor is the product of the others.
-                others = np.divide(w, factor, out=kernel)
-            by_degree = variances[1:] * np.einsum("ij,ij->i", rows[1:] @ others, rows[1:])
-            by_size.append(by_degree.sum())
-            by_decay.append(-by_degree @ ranks)
+                others = np.divide(w[rows, columns], factors, out=factors)
+            halfway = self._rows[:, 1:, rows] @ others
+            traces += 2 * np.einsum("jdi,jdi->jd", halfway, self._rows[:, 1:, columns])
+        by_degree = self.variances(parameters)[:, 1:] * traces
+        by_size, by_decay = by_degree.sum(axis=1), -(by_degree * self._ranks).sum(axis=1)
         penalty, gradient = self._pull(parameters)
         gradient += np.nan_to_num([*by_size, *by_decay, by_noise])  # A factor may be just 0.
         return (misfit + penalty) / len(alpha), gradient / len(alpha)
@@ -171,7 +191,8 @@ class Likelihood:
         The inputs come in one at a time. A term that is not among the best so far has no extension
         that is among the best in the end.
         """
-        kept, by_input = np.ones(1), self.variances(parameters)
+        pairs = zip(self.variances(parameters), self._degrees, strict=True)
+        kept, by_input = np.ones(1), [own[: degree + 1] for own, degree in pairs]
         degrees = np.zeros((1, 0), dtype=int)  # For each term so far, that of each input.
         for variances in by_input:
             products = np.outer(kept, variances).ravel()
