@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,6 +28,11 @@ from halton_cbc.study.runs.failures import INFINITE
 from halton_cbc.study.runs.numbering import numbers_listed
 from halton_cbc.study.runs.record import Runs
 from halton_cbc.study.tuning import TUNING
+
+PerOutput: TypeAlias = Any
+"""A number, or with several outputs an array. A union would make callers test which it is."""
+MaybeNone: TypeAlias = Any
+"""None, but callers who know that it is not need no test. The standard library's stubs do so."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,28 +77,28 @@ class Estimate:
 
     __module__ = "halton_cbc"
 
-    mean: Any
-    standard_error: Any
-    low: Any
-    high: Any
+    mean: PerOutput
+    standard_error: PerOutput
+    low: PerOutput
+    high: PerOutput
     warnings: tuple[str, ...]
     cautious: bool
-    used: Any = None
-    plain_mean: Any = None
-    unexplained: Any = None
-    first_order: Any = None
-    total: Any = None
+    used: PerOutput = None
+    plain_mean: PerOutput = None
+    unexplained: PerOutput = None
+    first_order: Floats | MaybeNone = None
+    total: Floats | MaybeNone = None
     weights: tuple[float, ...] | None = None
     primes: tuple[int, ...] | None = None
-    first_order_low: Any = None
-    first_order_high: Any = None
-    total_low: Any = None
-    total_high: Any = None
+    first_order_low: Floats | MaybeNone = None
+    first_order_high: Floats | MaybeNone = None
+    total_low: Floats | MaybeNone = None
+    total_high: Floats | MaybeNone = None
     notes: tuple[str, ...] = ()
-    standard_deviation: Any = None
-    quantiles: Any = None
-    above: Any = None
-    below: Any = None
+    standard_deviation: Statistic | MaybeNone = None
+    quantiles: Statistic | MaybeNone = None
+    above: Statistic | MaybeNone = None
+    below: Statistic | MaybeNone = None
     groups: tuple[tuple[int, ...], ...] = ()
 
     _fits: ClassVar[Record | bytes | str] = (
