@@ -234,7 +234,7 @@ class TestFlaws:
         for weight in np.linspace(0, 0.25, 200):
             x = special.ndtr(z @ [[1, weight], [0, 1]] / [1, np.hypot(1, weight)])
             means = (x - 0.5).prod(axis=2).mean(axis=1)
-            verdicts.add((stats.ttest_1samp(means, 0).pvalue < 1e-4, bool(flaws(x))))
+            verdicts.add((stats.ttest_1samp(means, 0).pvalue < 3e-3, bool(flaws(x))))
         assert verdicts == {(False, False), (True, True)}
 
     @pytest.mark.parametrize("method", ["cbc", "cbc-leap", "random"])

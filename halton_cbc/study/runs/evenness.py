@@ -23,7 +23,8 @@ from halton_cbc.study.tuning import TUNING
 _FALSE_ALARM = 1e-4
 """The chance that sound points are called uneven, by each of the tests."""
 _FALSE_CORRELATION = 3e-3
-"""The chance that one set of random points is said to correlate."""
+"""The chance that random points, or replicates, are said to correlate. It is the larger, since the
+fit's narrow interval misses the mean of such points at a faint correlation already."""
 _STRONG_CORRELATION = 0.3
 """Quasi-random columns can correlate more than random ones do. Up to this, they may."""
 _CHANCE_GAP = 2
@@ -254,6 +255,6 @@ def _correlated(design: IndependentRuns, is_crowded: bool) -> tuple[int, int] | 
         products = (design.points[..., first] - 0.5) * (design.points[..., second] - 0.5)
         means = products.mean(axis=1)
         error = means.std(ddof=1) / math.sqrt(replicates)
-        t = student_quantile(1 - _FALSE_ALARM / pairs, replicates - 1)
+        t = student_quantile(1 - _FALSE_CORRELATION / pairs, replicates - 1)
         is_found |= abs(means.mean()) > t * error
     return (first, second) if is_found else None
