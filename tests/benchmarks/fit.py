@@ -20,7 +20,8 @@ SEEDS, REPLICATES = 16, 16
 REPLICATED, SOBOL = "16 replicates", "Sobol'"
 WAYS = ("cbc-polish", "cbc-leap", "cbc", REPLICATED, SOBOL)
 """Each is one set, but for the replicates, which are of random-leap."""
-SIZES = (64, 256, 1024, 4096)
+SIZES = {64: SEEDS, 256: SEEDS, 1024: SEEDS, 4096: 8}
+"""The runs, and the seeds for them."""
 LEAST_RATIO = 0.001
 """The reference values cannot judge a smaller ratio of errors."""
 
@@ -79,10 +80,11 @@ def judged(model, runs, way, is_shuffled):
     Shuffled inputs have another order for each seed, and so get equal weights.
     """
     (f, dim), right = REPORTING[model], reference(model)[0].mean
+    seeds = range(SIZES[runs])
     if is_shuffled:
-        sets = [shuffled(points(way, runs, dim, seed, 0.1), seed) for seed in range(SEEDS)]
+        sets = [shuffled(points(way, runs, dim, seed, 0.1), seed) for seed in seeds]
     else:
-        sets = [points(way, runs, dim, seed) for seed in range(SEEDS)]
+        sets = [points(way, runs, dim, seed) for seed in seeds]
     results = [halton_cbc.estimate(values(f, x), x) for x in sets]
     quiet = [r for r in results if not doubts_the_mean(r)]
     base = sobol_error(model, runs, is_shuffled)
@@ -145,7 +147,7 @@ def summarise(found):
             (fit > 1).sum(),
             f"{(fit / of('plain')).max():.1f}",
             f"{np.median(bars):.1f}",
-            f"{1 - quiet.mean() / SEEDS:.0%}",
+            f"{1 - quiet.mean() / SIZES[runs]:.0%}",
             f"{of('covered').sum() / quiet.sum():.0%}",
         )
 
@@ -214,8 +216,8 @@ def _draw(found):
         for way, (label, colour, marker) in styles.items():
             if (way, kind) != (SOBOL, "plain"):
                 medians = [np.median(over_models(found, (runs, way), kind)) for runs in SIZES]
-                axes.loglog(SIZES, medians, color=colour, marker=marker, ms=5, label=label)
-        axes.set_xticks(SIZES, map(str, SIZES))
+                axes.loglog(list(SIZES), medians, color=colour, marker=marker, ms=5, label=label)
+        axes.set_xticks(list(SIZES), map(str, SIZES))
         axes.set_xticks([], minor=True)
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
         axes.yaxis.set_major_formatter("{x:g}")

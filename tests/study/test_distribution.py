@@ -177,9 +177,9 @@ class TestAGivenSurrogate:
     def test_the_level_applies_to_both_parts(self):
         shifts = 0.02 + np.array([0.002, -0.002, 0.001, -0.001])
         self.cheap = self.cheap + shifts[:, None]
-        value, _, high = self.below(self.y + 0.02, 0.3, level=0.8)
+        _, low, high = self.below(self.y + 0.02, 0.3, level=0.8)
         of_runs = stats.t.ppf(0.9, 399) * stats.sem(np.arange(400) < 8)
-        assert high - value == pytest.approx(
+        assert (high - low) / 2 == pytest.approx(
             np.hypot(of_runs, stats.t.ppf(0.95, 3) * stats.sem(shifts))
         )
 
@@ -188,17 +188,38 @@ class TestAGivenSurrogate:
         value, _, high = self.below(held_out, 0.3, groups=np.arange(400) // 2)
         assert high - value == pytest.approx(np.hypot(1.5 / 200, UNSEEN / 40000))
 
-    def test_the_runs_remove_its_bias(self):
+    def test_the_runs_remove_its_bias_from_the_interval(self):
         self.cheap = self.cheap + 0.02
-        value, _, high = self.below(self.y + 0.02, 0.3)
-        wrong = np.arange(400) < 8
-        assert value == pytest.approx(0.3)
-        assert high - value == pytest.approx(stats.t.ppf(0.975, 399) * stats.sem(wrong), rel=1e-4)
+        _, low, high = self.below(self.y + 0.02, 0.3)
+        half_width = stats.t.ppf(0.975, 399) * stats.sem(np.arange(400) < 8)
+        assert (low + high) / 2 == pytest.approx(0.3)
+        assert (high - low) / 2 == pytest.approx(half_width, rel=1e-4)
+
+    @pytest.mark.parametrize("wrong", [-8, 3, 20])
+    @pytest.mark.parametrize("level", [0.9, 0.99])
+    def test_the_value_shrinks_that_correction(self, wrong, level):
+        bias, variance = wrong / 400, stats.sem(np.arange(400) < abs(wrong)) ** 2
+        self.cheap = self.cheap + bias
+        value = self.below(self.y + bias, 0.3, level)[0]
+        assert value == pytest.approx(0.3 - 2 * variance / bias)
+
+    def test_one_wrong_run_does_not_move_the_value(self):
+        value, low, high = self.below(self.y + 0.1 * (np.arange(400) == 112), 0.3)
+        assert (value, (low + high) / 2) == pytest.approx((0.3, 0.3 + 1 / 400))
+
+    def test_the_value_stays_in_a_narrow_interval(self):
+        value, low, _ = self.below(self.y + 0.1 * (np.arange(400) == 112), 0.3, level=0.5)
+        assert value == low > 0.3
+
+    def test_an_output_with_levels_keeps_the_whole_correction(self):
+        held_out, self.y, self.cheap = self.y + 0.02, self.y.round(), self.cheap + 0.02
+        assert self.below(held_out, 0.5)[0] == pytest.approx(0.5)
 
     @pytest.mark.parametrize(("bias", "is_used"), [(0.11, True), (0.14, False)])
     def test_it_is_used_only_if_it_gains_enough(self, bias, is_used):
         self.cheap = self.cheap + bias
-        assert self.below(self.y + bias, 0.301)[0] == pytest.approx(0.301 if is_used else 0.3)
+        plain = DistributionFunction(Sample(self.y, 1), 0.95).below(np.array([0.301]))[:, 0]
+        assert (self.below(self.y + bias, 0.301) != plain).tolist() == [is_used] * 3
 
     def test_beyond_the_runs_it_only_loosens_the_bound(self):
         assert self.below(self.y, 0.001) == pytest.approx([0, 0, UNSEEN / 400])

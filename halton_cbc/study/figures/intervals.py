@@ -225,6 +225,12 @@ def unseen_share(level: float, runs: int) -> float:
     return min(1, -math.log1p(-level) / runs)
 
 
+def shrunk(corrections: Floats, noise: Floats | float) -> Floats:
+    """Return each correction drawn toward 0, as by James and Stein. `noise` is its variance."""
+    stands_out = np.square(corrections) > noise
+    return np.where(stands_out, corrections - noise / np.where(stands_out, corrections, 1), 0)
+
+
 def tail_half_width(tally: Tally, output: int, level: float, tuning: Tuning) -> float:
     """Return the least half-width for a tail that falls like a power, as at a singularity.
 

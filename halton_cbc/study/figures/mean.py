@@ -19,7 +19,13 @@ from halton_cbc.runtime.threads import one_blas_thread
 from halton_cbc.study.figures.evidence import Evidence
 from halton_cbc.study.figures.guards import GUARDS, Case, dominated, for_declared_tails
 from halton_cbc.study.figures.indices import Indices, indices_of
-from halton_cbc.study.figures.intervals import CheckedInterval, Interval, Tally, checked_interval
+from halton_cbc.study.figures.intervals import (
+    CheckedInterval,
+    Interval,
+    Tally,
+    checked_interval,
+    shrunk,
+)
 from halton_cbc.study.fit.families import check_can_fit
 from halton_cbc.study.fit.folds import Folds, cross_fit
 from halton_cbc.study.fit.surrogate import Fit, Surrogate
@@ -153,7 +159,8 @@ def _unguarded(case: Case) -> Interval:
     if evidence.is_one_set:
         spread = float(evidence.row_values.spread[i])
         corrections = -evidence.moments(i)[0] / spread
-        correction, error = shrunk(corrections, residuals.standard_error / spread, evidence.tuning)
+        of_residuals = residuals.standard_error / spread
+        correction, error = correction_of(corrections, of_residuals, evidence.tuning)
         mean = case.plain.interval.mean + spread * correction
         doubt = math.hypot(doubt, spread * error)
     standard_error = max(math.hypot(residuals.standard_error, doubt), evidence.rounding(i) / 4)
@@ -161,17 +168,15 @@ def _unguarded(case: Case) -> Interval:
     return Interval.around(mean, standard_error, math.hypot(residuals.half_width, z * doubt))
 
 
-def shrunk(corrections: Floats, of_residuals: float, tuning: Tuning) -> tuple[float, float]:
-    """Return a single set's correction, shrunk as by James and Stein, and its standard error.
+def correction_of(corrections: Floats, of_residuals: float, tuning: Tuning) -> tuple[float, float]:
+    """Return a single set's correction, which is `shrunk`, and its standard error.
 
     Each fold's correction leaves out a part of the runs, so the error is the jackknife's.
     `of_residuals` is the standard error of the residuals' mean.
     """
-    whole, variance = float(corrections.mean()), float(corrections.var(ddof=1))
+    folds, variance = len(corrections), float(corrections.var(ddof=1))
     noise = tuning.noise_of_folds * variance + tuning.noise_of_residuals * of_residuals**2
-    folds = len(corrections)
-    kept = whole - noise / whole if whole**2 > noise else 0.0
-    return kept, (folds - 1) * math.sqrt(variance / folds)
+    return float(shrunk(corrections.mean(), noise)), (folds - 1) * math.sqrt(variance / folds)
 
 
 def explanation_of(fitted: Fitted, values: Floats, i: int, mean: Mean) -> Explanation:

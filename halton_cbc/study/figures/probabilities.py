@@ -3,6 +3,9 @@
 The fit g serves as a control variate: the share of the values y up to t is that of g at many cheap
 points, plus the runs' share of y less their share of g. The second part removes the fit's bias. See
 C. Cannamela, J. Garnier and B. Iooss, "Controlled stratification for quantile estimation" (2008).
+
+A good fit has less bias than that part has noise. So a single set's value shrinks it, as its mean
+does. The band keeps the whole of it.
 """
 
 import numpy as np
@@ -10,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from halton_cbc.kernel.arrays import Floats, Ints
 from halton_cbc.study.chance import student_for
-from halton_cbc.study.figures.intervals import least_jumps, unseen_share
+from halton_cbc.study.figures.intervals import least_jumps, shrunk, unseen_share
 from halton_cbc.study.figures.levels import Levels
 from halton_cbc.study.figures.sample import Sample
 from halton_cbc.study.fit.surrogate import Surrogate
@@ -21,6 +24,8 @@ _NARROWER = 0.7
 """The fit is used at a threshold if it takes the half-width below this share of the plain one."""
 _REACH = 10
 """A fitted value stands for a level within this many times the fit's largest error at the runs."""
+_NOISE = 2
+"""The runs' correction is shrunk as if it had this many times its variance."""
 _LEAST_VARIANCE = 1e-6
 """It keeps a count of 0 from being divided by."""
 _THRESHOLDS_AT_ONCE = 2**16
@@ -79,6 +84,9 @@ class _Controlled:
             sample.sizes(),
             level,
         )
+        # A polynomial rounds off every step alike, so with levels the correction is no noise.
+        self._is_shrunk = sample.replicates == 1 and not self._levels
+        self._student = student_for(level, len(sample.sizes()))
         replicates, size = cheap.shape
         owners = np.repeat(np.arange(replicates), size)
         # Every study meets the same cheap points, so they are given only half the risk.
@@ -102,8 +110,8 @@ class _Controlled:
         """Return the values that the cheap points stand for."""
         return self._levels.nearest(self._cheap.values) if self._levels else self._cheap.values
 
-    def at(self, thresholds: Floats) -> tuple[Floats, Floats]:
-        """Return the count and the half-width at each threshold.
+    def at(self, thresholds: Floats) -> Floats:
+        """Return rows: the count at each threshold, and the ends of its interval.
 
         A good fit may put no run on the wrong side. That says only that the wrong points are few,
         and no more than those within the fit's error of the threshold.
@@ -111,6 +119,8 @@ class _Controlled:
         if self._levels:  # The runs lie on the levels, so their own count stays the same.
             thresholds = self._levels.borders(thresholds)
         difference, of_runs = self._differences.at(thresholds)
+        noise = _NOISE * (of_runs / self._student) ** 2
+        kept = shrunk(difference, noise) if self._is_shrunk else difference
         cheap, of_cheap = self._cheap.at(thresholds)
         error = self._errors[np.searchsorted(self._fitted, thresholds)]
         with np.errstate(over="ignore"):
@@ -119,7 +129,9 @@ class _Controlled:
         # A polynomial errs all along a step, so a few wrong runs seen do not rule out others.
         of_runs = np.hypot(of_runs, unseen) if self._levels else np.maximum(of_runs, unseen)
         of_cheap = np.maximum(of_cheap, self._least_cheap) * self._runs_per_cheap
-        return difference + cheap * self._runs_per_cheap, np.hypot(of_runs, of_cheap)
+        half_width = np.hypot(of_runs, of_cheap)
+        low, high = difference - half_width, difference + half_width
+        return cheap * self._runs_per_cheap + np.array([kept.clip(low, high), low, high])
 
 
 class DistributionFunction:
@@ -181,10 +193,10 @@ class DistributionFunction:
         band[:, is_under] = [[0], [0], [self._unseen]]
         band[:, is_over] = [[size], [size - self._unseen], [size]]
         if self._controlled:
-            count, half_width = self._controlled.at(thresholds)
-            is_narrower = half_width < _NARROWER * (band[2] - band[1]) / 2
+            count, low, high = controlled = self._controlled.at(thresholds)
+            is_narrower = high - low < _NARROWER * (band[2] - band[1])
             is_used = is_narrower & (count > 0) & (count < size)
-            fitted = np.where(is_used, [count, count - half_width, count + half_width], band)
+            fitted = np.where(is_used, controlled, band)
             # No run judges the fit beyond them all, so there it may only loosen the bound.
             loosened = [band[0], np.minimum(band[1], fitted[1]), np.maximum(band[2], fitted[2])]
             band = np.where(is_under | is_over, loosened, fitted)
