@@ -5,6 +5,7 @@ import pytest
 from scipy import special
 
 from halton_cbc import construct, estimate, transform
+from halton_cbc.study.figures import indices
 from halton_cbc.study.fit import contest
 from halton_cbc.study.fit.families import Basis, quadrature
 from halton_cbc.study.fit.logarithm import Sampled
@@ -165,6 +166,37 @@ def test_a_yes_or_no_of_many_inputs_gets_a_ranking_that_holds():
         assert (first_order <= found.first_order_high).all() and (
             1 - total <= found.total_high
         ).all()
+
+
+@pytest.mark.parametrize("laws", [[], ["correlation(x4, x5) = 0.5"]])
+def test_inputs_of_a_yes_or_no_that_act_only_together_are_ranked(laws):
+    """It says whether two inputs have the same sign. Their indices are 0 and 1, and others' 0."""
+    laws = ["uniform(-1,1)"] * 16 + laws
+    x = transform(np.random.default_rng(0).random((256, 16)), laws)
+    found = estimate(x[:, 0] * x[:, 1] > 0, x, dist=laws)
+    by_the_residual_alone = (found.total**0.5 - found.unexplained**0.5) ** 2
+    assert (found.total_low[:2] > 2 * by_the_residual_alone[:2]).all()
+    assert (found.total_low[:2] > 0.5).all() and (found.total_high[:2] == 1).all()
+    assert not found.total_low[2:].any() and not found.first_order_low.any()
+    assert "go by the indices' ranges" in found.warnings[-1]
+
+
+def test_the_warning_points_to_no_ranges_where_there_is_no_ranking():
+    found = estimate(np.random.default_rng(0).normal(size=64), X)
+    assert "unexplained, so no input is ranked; add runs" in found.warnings[-1]
+
+
+def test_the_held_out_effects_are_those_of_the_terms():
+    learnt, groups = fitted(SMOOTH - 3, X).evidence.learnt, np.array([0, 2, 2])
+    effects, every = indices._held_out_effects(learnt, 0, groups)
+    for row in range(0, 64, 9):
+        fit, basis = learnt.fits[0][learnt.folds[row]], Basis(learnt.points[[row]])
+        right = np.zeros((3, 2))
+        for term, coefficient in fit.terms.items():
+            involved = np.unique(groups[[j for j, _ in term]])
+            right[involved, int(len(term) > 1)] += coefficient * basis.term(term, fit.families)[0]
+        assert np.array([effects[0][:, row], effects[2][:, row]]) == pytest.approx(right[::2])
+        assert every[row] * fit.scale == pytest.approx(fit(basis)[0])
 
 
 @pytest.mark.sweep

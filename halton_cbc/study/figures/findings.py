@@ -244,10 +244,9 @@ def _of_unexplained(fit: Explanation, are_matched: bool) -> list[str]:
     if fit.unexplained <= _DOUBTFUL_UNEXPLAINED:
         return []
     order = "" if are_matched else ", and check that the points are in the order of the outputs"
-    return [
-        f"{fit.unexplained:.0%} of the variance is unexplained, so go by the indices' ranges and "
-        f"not their values; add runs{order}"
-    ]
+    has_ranking = fit.indices.total_low.any()
+    cost = "go by the indices' ranges and not their values" if has_ranking else "no input is ranked"
+    return [f"{fit.unexplained:.0%} of the variance is unexplained, so {cost}; add runs{order}"]
 
 
 def _tuned_weights(fits: Sequence[Explanation]) -> tuple[tuple[float, ...], tuple[int, ...]]:

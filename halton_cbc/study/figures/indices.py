@@ -4,12 +4,15 @@ The root of an index is the length of a projection of the model, in units of its
 Each range is the narrower of two:
 
 - By the triangle inequality, the fit's root differs from it by at most the length of the residual.
-- A projection is no shorter than the model's component along any one function within it. The main
-  effects of the fits are such functions, and the held-out runs measure those components. This still
-  ranks the inputs where much is unexplained, as of a yes or no.
+- A projection is no shorter than the model's component along any one function within it. An
+  input's main effect in the fits is such a function, and so is the sum of all the terms that
+  involve it, or that do not. The held-out runs measure those components. This still ranks the
+  inputs where much is unexplained, as of a yes or no.
 """
 
 import math
+from collections import defaultdict
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,10 +20,11 @@ import numpy as np
 from halton_cbc.kernel.arrays import Floats, Ints
 from halton_cbc.study.chance import student_for
 from halton_cbc.study.figures.evidence import FIT_ROUND_OFF
+from halton_cbc.study.fit.families import Basis
 from halton_cbc.study.fit.folds import Learnt
 
 _RISK = 0.025
-"""That of any measured component's being too long. It is shared out among the inputs."""
+"""That of any lower end's being too high. It is shared out among the inputs' two indices."""
 _SAMPLING_REACH = 3
 """A sampled index may be off by this many standard deviations of the folds' indices."""
 
@@ -46,51 +50,64 @@ def indices_of(learnt: Learnt, output: int, unexplained: float, groups: Ints) ->
     if any(fit.sampling_error for fit in fits):
         doubt = _SAMPLING_REACH * by_fold.std(axis=0, ddof=1)
         low, high = low - doubt, high + doubt
-    own, others = _least_shares(learnt, output, groups)
-    low, high = np.maximum(low, own).clip(max=indices), np.minimum(high, 1 - others).clip(indices)
+    least, most = _measured_bounds(learnt, output, groups)
+    low, high = np.maximum(low, least).clip(max=indices), np.minimum(high, most).clip(indices)
     return Indices(indices[0], indices[1], low[0], high[0], low[1], high[1])
 
 
-def _least_shares(learnt: Learnt, output: int, groups: Ints) -> Floats:
-    """Return how much of the variance each input's main effect has at least, and all the others'.
+def _measured_bounds(learnt: Learnt, output: int, groups: Ints) -> tuple[Floats, Floats]:
+    """Return the least first-order and total indices, (2, s), and the most of both, (s,)."""
+    (effects, every), shares = _held_out_effects(learnt, output, groups), np.zeros((3, len(groups)))
+    if effects:
+        y = learnt.values[:, output] / learnt.fits[output][0].scale
+        # Each run also helped to make the other folds' effects, which may double the variance.
+        margin = student_for(1 - _RISK / len(effects), learnt.runs) * math.sqrt(2 / learnt.runs)
+        share_of = partial(_least_share, y - y.mean(), every, margin)
+        shares[2] = share_of(every)
+        for group, (main, joint) in effects.items():
+            parts = main, main + joint, every - main - joint
+            shares[:, groups == group] = [[share_of(part)] for part in parts]
+    return np.maximum.accumulate(shares[:2]), 1 - shares[2]
 
-    The result has the shape (2, s).
+
+def _held_out_effects(
+    learnt: Learnt, output: int, groups: Ints
+) -> tuple[dict[int, Floats], Floats]:
+    """Return parts of the fits, at the runs that those have not seen, in the fits' unit.
+
+    Each group has two rows: its main effects, and its interactions. The second result is the sum of
+    all main effects and interactions.
     """
-    effects, shares = _held_out_effects(learnt, output, groups), np.zeros((2, len(groups)))
-    if not effects:
-        return shares
-    y = learnt.values[:, output] / learnt.fits[output][0].scale
-    y, every = y - y.mean(), np.sum(list(effects.values()), axis=0)
-    # Each run also helped to make the other folds' effects, which may double the variance.
-    margin = student_for(1 - 2 * _RISK / len(effects), learnt.runs) * math.sqrt(2 / learnt.runs)
-    shares[1] = _least_share(y, every, 0 * every, margin)
-    for group, own in effects.items():
-        shares[0, groups == group] = _least_share(y, own, every - own, margin)
-        shares[1, groups == group] = _least_share(y, every - own, own, margin)
-    return shares
-
-
-def _held_out_effects(learnt: Learnt, output: int, groups: Ints) -> dict[int, Floats]:
-    """Return each group's main effects at the runs, by the fits that have not seen them."""
-    effects: dict[int, Floats] = {}
+    every, group_of = np.zeros(len(learnt.folds)), groups.tolist()
+    effects: dict[int, Floats] = defaultdict(lambda: np.zeros((2, len(every))))
     for fold, fit in enumerate(learnt.fits[output]):
-        is_own = learnt.folds == fold
+        rows = np.flatnonzero(learnt.folds == fold)
         for j in sorted(fit.main_inputs()):
-            effect = effects.setdefault(int(groups[j]), np.zeros(len(is_own)))
-            effect[is_own] += fit.main_effect(j, learnt.points[is_own, j]) / fit.scale
-    return effects
+            effect = fit.main_effect(j, learnt.points[rows, j]) / fit.scale
+            effects[group_of[j]][0, rows] += effect
+            every[rows] += effect
+        terms, values = fit.interactions(Basis(learnt.points[rows]))
+        every[rows] += values.sum(axis=0)
+        places = defaultdict(list)
+        for place, term in enumerate(terms):
+            for group in {group_of[j] for j, _ in term}:
+                places[group].append(place)
+        for group, own in places.items():
+            effects[group][1, rows] = values[own].sum(axis=0)
+    return effects, every
 
 
-def _least_share(y: Floats, along: Floats, across: Floats, margin: float) -> float:
-    """Return a lower bound of the squared correlation of centred values y with a function `along`.
+def _least_share(y: Floats, whole: Floats, margin: float, part: Floats) -> float:
+    """Return a lower bound of the squared correlation of centred values y with a part of a fit.
 
-    `across` is orthogonal to that, so taking it out of y lowers only the noise. The bound is
-    `margin` standard deviations of the estimate's influence function below the estimate.
+    The rest of the whole is orthogonal to that, so taking it out of y lowers only the noise. The
+    bound is `margin` standard deviations of the estimate's influence function below the estimate.
     """
-    if not (size := float(along.std())):
+    size, spread = float(part.std()), float(y.std())
+    if size <= FIT_ROUND_OFF * spread:
         return 0.0
-    unit, spread = (along - along.mean()) / size, float(y.std())
-    products = (y - across) / spread * unit
+    unit = (part - part.mean()) / size
+    products = (y - whole + part) / spread * unit
     correlation = float(products.mean())
     influence = products - correlation / 2 * (unit**2 + (y / spread) ** 2)
     return max(0.0, correlation - margin * float(influence.std())) ** 2

@@ -131,7 +131,8 @@ class _Controlled:
         of_cheap = np.maximum(of_cheap, self._least_cheap) * self._runs_per_cheap
         half_width = np.hypot(of_runs, of_cheap)
         low, high = difference - half_width, difference + half_width
-        return cheap * self._runs_per_cheap + np.array([kept.clip(low, high), low, high])
+        band: Floats = cheap * self._runs_per_cheap + np.array([kept.clip(low, high), low, high])
+        return band
 
 
 class DistributionFunction:

@@ -14,7 +14,7 @@ import numpy as np
 
 from halton_cbc.kernel.arrays import Floats, Ints
 from halton_cbc.sets.rule import replicate
-from halton_cbc.study.fit.families import Basis, quadrature
+from halton_cbc.study.fit.families import Basis, Term, quadrature
 from halton_cbc.study.fit.polynomial import Polynomial
 from halton_cbc.study.fit.surrogate import cheap_rule
 
@@ -119,6 +119,10 @@ class Sampled:
         at_nodes, at_u = np.split(factors, [len(nodes)])
         effect: Floats = self.function.unit * mean * (at_u / (weights @ at_nodes) - 1)
         return effect
+
+    def interactions(self, basis: Basis) -> tuple[list[Term], Floats]:
+        """It has no terms on the scale of y."""
+        return [], np.empty((0, len(basis.ones)))
 
     def sobol_indices(self, groups: Ints | None = None) -> Floats:
         """See A. Saltelli and others, Comput. Phys. Commun. 181 (2010), table 2, (b) and (f)."""

@@ -207,6 +207,12 @@ class Polynomial:
                 total += value * basis.row(0, self.families[j], degree)
         return total * self.scale
 
+    def interactions(self, basis: Basis) -> tuple[list[Term], Floats]:
+        """Return the terms in several coordinates, and their values in its unit: (terms, rows)."""
+        terms = [term for term in self.terms if len(term) > 1]
+        values = [self.terms[term] * basis.term(term, self.families) for term in terms]
+        return terms, np.reshape(values, (len(terms), len(basis.ones)))
+
     def sobol_indices(self, groups: Ints | None = None) -> Floats:
         """Return each input's first-order and total share of the variance, of shape (2, s).
 

@@ -9,7 +9,7 @@ import numpy as np
 from halton_cbc.kernel.arrays import Floats, Ints
 from halton_cbc.sets.build import construct
 from halton_cbc.sets.rule import Rule, replicate
-from halton_cbc.study.fit.families import Basis
+from halton_cbc.study.fit.families import Basis, Term
 
 _REPLICATES, _POINTS = 16, 8192
 """The size of the cheap points. On a smooth model, theirs is the error that is left: some 0.0003
@@ -64,6 +64,9 @@ class Fit(Protocol):
 
     def main_effect(self, j: int, u: Floats) -> Floats:
         """Return the part of it that depends on coordinate j alone, at these values of that."""
+
+    def interactions(self, basis: Basis) -> tuple[list[Term], Floats]:
+        """Return some or all of its terms in several coordinates, and their values over `scale`."""
 
     def defect(self) -> float:
         """Return how far the constant may be off, through the quadrature of the families."""
