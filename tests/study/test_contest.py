@@ -199,6 +199,15 @@ def test_the_held_out_effects_are_those_of_the_terms():
         assert every[row] * fit.scale == pytest.approx(fit(basis)[0])
 
 
+def test_a_measured_share_is_the_correlation_less_its_jackknife_errors():
+    part, noise = np.random.default_rng(0).exponential(size=(2, 2000))
+    y, runs = part + noise - np.mean(part + noise), len(part)
+    without_one = [np.corrcoef(np.delete([y, part], i, axis=1))[0, 1] for i in range(runs)]
+    error = np.std(without_one) * np.sqrt(runs - 1)
+    found = indices._least_share(y, part, 3 / np.sqrt(runs), part)
+    assert np.corrcoef(y, part)[0, 1] - np.sqrt(found) == pytest.approx(3 * error, rel=0.02)
+
+
 @pytest.mark.sweep
 def test_noise_seldom_shows_an_input_to_matter():
     studies = np.random.default_rng(0).random((80, 20, 3))
