@@ -197,13 +197,23 @@ def times(folder):
         row(name, runs, y.shape[1], *seconds, y.shape[1] * fit_seconds(1, *x.shape))
 
 
-def integrals(folder, table=REPORTING):
+def of_an_integral(folder, name):
+    """Return the runs and the seconds, of the release and of today, as geometric means."""
+    simulator = REPORTING[name]
+    dim, f = len(simulator.laws), partial(simulator.output, 0)
+    atol = simulator.on_the_cube(sobol(4096, dim, 0))[:, 0].std() / 1000
+    options = {"dist": simulator.laws, "atol": atol, "fit": True}
+    calls = [("integrate", (f, dim), options | {"seed": seed}) for seed in range(RIVAL_SEEDS)]
+    both = [[(r.evaluations, s) for r, s in released.results(c, calls)] for c in (folder, ROOT)]
+    return np.exp(np.log(both).mean(axis=1)).ravel()
+
+
+def integrals(folder):
     """The tolerance is a thousandth of the first output's standard deviation."""
     released.install(folder)
     head("simulator", f"{released.VERSION}: runs", "time (s)", "today: runs", "time (s)")
-    for name, simulator in table.items():
-        dim, f = len(simulator.laws), partial(simulator.output, 0)
-        atol = simulator.on_the_cube(sobol(4096, dim, 0))[:, 0].std() / 1000
-        options = {"dist": simulator.laws, "atol": atol, "fit": True, "seed": 1}
-        both = [released.results(c, [("integrate", (f, dim), options)])[0] for c in (folder, ROOT)]
-        row(name, *(figure for r, seconds in both for figure in (r.evaluations, seconds)))
+    with ProcessPoolExecutor() as pool:
+        found = list(pool.map(partial(of_an_integral, folder), REPORTING))
+    for name, figures in zip(REPORTING, found, strict=True):
+        row(name, *figures)
+    row("geometric mean", *map(geometric_mean, np.transpose(found)))
