@@ -87,11 +87,14 @@ class Tuning:
     """A fit that leaves this share of the variance, or more, is not used."""
     variance_gain: float = 0.5
     """Replicates use the fit if it takes the variance of their means below this share."""
-    noise_of_folds: float = 0.5
-    noise_of_residuals: float = 0.1
+    noise_of_folds: float = 2
+    noise_of_residuals: float = 0.4
     """A single set's correction is shrunk as if its variance were these shares of the folds'
     variance, plus of that of the residuals' mean. On a rough model, the whole correction would harm
     a polished set's plain mean. Five folds alone may agree by chance."""
+    runs_for_whole_noise: int = 1024
+    """With fewer runs, that variance is less in proportion: a small set's plain mean has less of a
+    lead over random points to lose. More shrinking would take random points' intervals off."""
 
     # The guards of any interval.
 

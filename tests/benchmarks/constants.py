@@ -27,7 +27,8 @@ OF_THE_FIT = {
 """The changes to try with so many runs."""
 OF_THE_GUARDS = [
     {"noise_of_folds": 0, "noise_of_residuals": 0},
-    {"noise_of_folds": 4, "noise_of_residuals": 0},
+    {"noise_of_residuals": 0},
+    {"runs_for_whole_noise": 1},
     {"least_jumps": 0},
     {"unseen_excess": 0},
     {"missed_beyond": 0},

@@ -21,7 +21,7 @@ from tests.benchmarks.timing import head, row
 SHARES = np.array([0.05, 0.5, 0.9, 0.95, 0.99])
 KINDS = {"probabilities": slice(0, 5), "quantiles": slice(5, 10), "deviation": slice(10, 11)}
 SIZES, SEEDS = (256, 1024), 16
-RIVAL_RUNS = 256
+RIVAL_RUNS, RIVAL_SEEDS = 256, 8
 """With 1024 runs, one of OpenTURNS' fits can take minutes."""
 POLISHED, RIVAL = "cbc-polish, fit", "cbc-polish, OpenTURNS"
 
@@ -94,7 +94,8 @@ def measured(is_tuning, model):
             found[way, n] = rms(value) / base, is_quiet.sum(axis=0), (is_quiet * covers).sum(axis=0)
         figures = {"cbc-polish, plain": [plain(values(f, x), thresholds) for x in polished]}
         if n == RIVAL_RUNS and not is_tuning:
-            figures[RIVAL] = [rivals(model, values(f, x), x[0], thresholds) for x in polished]
+            sets = polished[:RIVAL_SEEDS]
+            figures[RIVAL] = [rivals(model, values(f, x), x[0], thresholds) for x in sets]
         for way, own in figures.items():
             found[way, n] = rms(own) / base, 0 * right, 0 * right
     return found

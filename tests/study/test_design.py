@@ -183,7 +183,7 @@ def test_the_level_applies_to_the_corrections_error_too():
 def test_the_corrections_error_is_the_jackknifes():
     """The jackknife gives the usual standard error, if each figure is the mean of the others."""
     parts = random(5)
-    _, error = mean.correction_of((parts.sum() - parts) / 4, 0, Tuning())
+    _, error = mean.correction_of((parts.sum() - parts) / 4, 0, 256, Tuning())
     assert error == pytest.approx(stats.sem(parts))
 
 
@@ -194,7 +194,12 @@ def test_a_correction_shrinks_with_the_doubt_of_the_folds_and_of_the_residuals(
     spread, of_residuals, kept
 ):
     corrections = 2 + spread * np.array([-1, 0, 1])
-    assert mean.correction_of(corrections, of_residuals, Tuning())[0] == pytest.approx(kept)
+    assert mean.correction_of(corrections, of_residuals, 256, Tuning())[0] == pytest.approx(kept)
+
+
+@pytest.mark.parametrize(("runs", "kept"), [(64, 1.9375), (512, 1.5), (1024, 1), (10**6, 1)])
+def test_it_shrinks_more_with_more_runs_up_to_a_limit(runs, kept):
+    assert mean.correction_of(np.array([1, 2, 3]), 0, runs, Tuning())[0] == pytest.approx(kept)
 
 
 class TestFlaws:

@@ -68,6 +68,7 @@ OTHER_VALUES = {
     "curve": {"most_outputs_apart": 2, "alike": 1, "worse_than_neighbour": 0},
     "sparse product": {
         "folds_of_one_set": 3,
+        "runs_for_whole_noise": 1,
         **dict.fromkeys(["useless_unexplained", "noise_of_folds", "noise_of_residuals"], 0),
     },
     "sparse peak": {

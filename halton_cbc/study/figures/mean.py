@@ -159,8 +159,8 @@ def _unguarded(case: Case) -> Interval:
     if evidence.is_one_set:
         spread = float(evidence.row_values.spread[i])
         corrections = -evidence.moments(i)[0] / spread
-        of_residuals = residuals.standard_error / spread
-        correction, error = correction_of(corrections, of_residuals, evidence.tuning)
+        of_residuals, runs = residuals.standard_error / spread, evidence.values.count
+        correction, error = correction_of(corrections, of_residuals, runs, evidence.tuning)
         mean = case.plain.interval.mean + spread * correction
         doubt = math.hypot(doubt, spread * error)
     standard_error = max(math.hypot(residuals.standard_error, doubt), evidence.rounding(i) / 4)
@@ -168,7 +168,9 @@ def _unguarded(case: Case) -> Interval:
     return Interval.around(mean, standard_error, math.hypot(residuals.half_width, z * doubt))
 
 
-def correction_of(corrections: Floats, of_residuals: float, tuning: Tuning) -> tuple[float, float]:
+def correction_of(
+    corrections: Floats, of_residuals: float, runs: int, tuning: Tuning
+) -> tuple[float, float]:
     """Return a single set's correction, which is `shrunk`, and its standard error.
 
     Each fold's correction leaves out a part of the runs, so the error is the jackknife's.
@@ -176,6 +178,7 @@ def correction_of(corrections: Floats, of_residuals: float, tuning: Tuning) -> t
     """
     folds, variance = len(corrections), float(corrections.var(ddof=1))
     noise = tuning.noise_of_folds * variance + tuning.noise_of_residuals * of_residuals**2
+    noise *= min(1, runs / tuning.runs_for_whole_noise)
     return float(shrunk(corrections.mean(), noise)), (folds - 1) * math.sqrt(variance / folds)
 
 
