@@ -9,6 +9,7 @@ import pytest
 
 from halton_cbc import construct, estimate
 from halton_cbc.study.figures import findings
+from halton_cbc.study.tuning import Tuning
 
 Y = np.random.default_rng(0).normal(size=(64, 2)) * [1, 10]
 ASKED = "estimate y --replicates 32 --quantiles 50%,0.999 --above 1 --above 99 --below -0.5"
@@ -140,3 +141,5 @@ class TestManyOutputs:
         assert "fitting 9 outputs will take about 3 min; --columns" in cli(self.line).err
         assert "fitting 9 outputs will take about 6 min" in cli(self.line, "--below", 1).err
         assert "fitting 1 output will take about 20 s\n" in cli(self.line, "--columns", 1).err
+        monkeypatch.setattr(findings, "TUNING", Tuning(most_outputs_apart=8))
+        assert "3 min, or far less if they are alike; --columns" in cli(self.line).err

@@ -38,6 +38,7 @@ from halton_cbc.study.runs.evenness import Evenness
 from halton_cbc.study.runs.fills import warnings_of_fills
 from halton_cbc.study.runs.independence import IndependentRuns, equal_replicates, independent_runs
 from halton_cbc.study.runs.record import Runs
+from halton_cbc.study.tuning import TUNING
 
 _DOUBTFUL_UNEXPLAINED = 0.2
 """With more of the variance unexplained, the indices get a warning."""
@@ -204,6 +205,8 @@ def _forecast(design: IndependentRuns, questions: Questions, settings: Settings)
         seconds += outputs * CHEAP_SECONDS
     if seconds >= _WORTH_A_FORECAST:
         advice = f"; {option('columns')} picks fewer" if outputs > 1 else ""
+        if outputs > TUNING.most_outputs_apart:
+            advice = f", or far less if they are alike{advice}"
         settings.note(
             f"fitting {counted(outputs, 'output')} will take about {format_duration(seconds)}"
             + advice

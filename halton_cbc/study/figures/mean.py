@@ -83,7 +83,7 @@ def fit_seconds(replicates: int, rows: int, dim: int) -> float:
     """Return a rough time for the fit of one output, on the machine of man/measurements.md."""
     learning = 0.04 + min(rows, TUNING.learning_rows(dim)) * (2e-4 + 1e-6 * dim)
     if dim <= TUNING.most_dense_inputs and rows <= TUNING.most_dense_rows:
-        learning += 1.5e-3 * min(rows, TUNING.prior_rows) + 7e-4 * rows
+        learning += 9e-4 * min(rows, TUNING.prior_rows) + 3e-4 * rows
     return learning + rows * (8e-6 if replicates == 1 else 4e-6)
 
 
