@@ -6,6 +6,7 @@ from scipy import special
 
 from halton_cbc import construct, estimate, transform
 from halton_cbc.study.figures import indices
+from halton_cbc.study.figures.mean import fitted_means
 from halton_cbc.study.fit import contest
 from halton_cbc.study.fit.families import Basis, quadrature
 from halton_cbc.study.fit.logarithm import Sampled
@@ -66,6 +67,16 @@ def test_a_simulators_residual_is_under_half_of_the_sparse_learners():
 def test_only_what_may_pay_is_fitted(calls, y, changes, sparse, dense):
     fitted(y, X, **{"deciding_rows": 1, "relapse": 1e6, "most_dense_rows": 64} | changes)
     assert calls == {"sparse": sparse, "dense": dense}
+
+
+@pytest.mark.parametrize("law", ["uniform(0,1)", "normal(0.5,1)", "beta(2,2)"])
+def test_an_exact_fits_interval_allows_for_its_rounding_and_its_quadrature(law):
+    x = transform(X, [law] * 3)
+    study = fitted(10 + x @ SLOPES + x[:, 0] * x[:, 1], X, [law] * 3)
+    interval = fitted_means(study, 0.95)[0].final.interval
+    defect = max(fit.defect() for fit in study.evidence.learnt.fits[0])
+    assert interval.low < 13.75 < interval.high
+    assert interval.mean + (study.evidence.rounding(0) + defect) <= interval.high < 13.75 + 1e-6
 
 
 def test_rows_that_all_have_one_value_do_not_decide(calls):
