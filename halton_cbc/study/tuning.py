@@ -94,7 +94,7 @@ class Tuning:
     a polished set's plain mean. Five folds alone may agree by chance."""
     runs_for_whole_noise: int = 1024
     """With fewer runs, that variance is less in proportion: a small set's plain mean has less of a
-    lead over random points to lose. More shrinking would take random points' intervals off."""
+    lead over random points to lose. With more it stays, lest random points' intervals miss."""
 
     # The guards of any interval.
 

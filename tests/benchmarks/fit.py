@@ -176,7 +176,7 @@ def true_indices(f, dim):
         mixed = np.array([f(np.where(np.arange(dim) == j, b, a)) for j in range(dim)]) - f(a)
         parts = ((f(b) - f(b).mean()) * mixed).mean(axis=1), (mixed**2).mean(axis=1) / 2
         found.append(np.array(parts) / f(a).var())
-    return np.mean(found, axis=0), np.std(found, axis=0, ddof=1) / 4
+    return np.mean(found, axis=0).clip(0, 1), np.std(found, axis=0, ddof=1) / 4
 
 
 def ranges_of(model):
