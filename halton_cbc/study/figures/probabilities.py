@@ -54,7 +54,9 @@ class _Count:
         squares += self._totals * (
             self._totals * (shares @ shares) - 2 * _running(weights * shares[clusters])
         )
-        factor = student_for(level, len(sizes)) ** 2 * len(sizes) / (len(sizes) - 1)
+        self.student = student_for(level, len(sizes))
+        """A half-width is so many standard errors."""
+        factor = self.student**2 * len(sizes) / (len(sizes) - 1)
         self._half_widths = np.sqrt(factor * np.maximum(squares, 0))
 
     def at(self, thresholds: Floats) -> tuple[Floats, Floats]:
@@ -86,7 +88,6 @@ class _Controlled:
         )
         # A polynomial rounds off every step alike, so with levels the correction is no noise.
         self._is_shrunk = sample.replicates == 1 and not self._levels
-        self._student = student_for(level, len(sample.sizes()))
         replicates, size = cheap.shape
         owners = np.repeat(np.arange(replicates), size)
         # Every study meets the same cheap points, so they are given only half the risk.
@@ -119,7 +120,7 @@ class _Controlled:
         if self._levels:  # The runs lie on the levels, so their own count stays the same.
             thresholds = self._levels.borders(thresholds)
         difference, of_runs = self._differences.at(thresholds)
-        noise = _NOISE * (of_runs / self._student) ** 2
+        noise = _NOISE * (of_runs / self._differences.student) ** 2
         kept = shrunk(difference, noise) if self._is_shrunk else difference
         cheap, of_cheap = self._cheap.at(thresholds)
         error = self._errors[np.searchsorted(self._fitted, thresholds)]
