@@ -132,10 +132,10 @@ class TestAGivenSurrogate:
     y = (np.arange(400) + 0.5) / 400
     cheap = np.tile((np.arange(10000) + 0.5) / 10000, (4, 1))
 
-    def below(self, held_out, threshold, level=0.95, groups=None):
+    def below(self, held_out, threshold, level=0.95, groups=None, replicates=1):
         fit = SimpleNamespace(held_out=held_out, at_cheap_points=lambda: self.cheap, rounding=0)
-        function = DistributionFunction(Sample(self.y, 1, groups=groups, surrogate=fit), level)
-        return function.below(np.array([threshold]))[:, 0]
+        sample = Sample(self.y, replicates, groups=groups, surrogate=fit)
+        return DistributionFunction(sample, level).below(np.array([threshold]))[:, 0]
 
     def test_an_exact_one_leaves_the_doubt_of_the_cheap_points(self):
         doubt = UNSEEN / 40000
@@ -211,6 +211,10 @@ class TestAGivenSurrogate:
         value, low, _ = self.below(self.y + 0.1 * (np.arange(400) == 112), 0.3, level=0.5)
         assert value == low > 0.3
 
+    def test_replicates_keep_the_whole_correction(self):
+        self.cheap = self.cheap + 0.02
+        assert self.below(self.y + 0.02, 0.301, replicates=400)[0] == pytest.approx(0.301)
+
     def test_an_output_with_levels_keeps_the_whole_correction(self):
         held_out, self.y, self.cheap = self.y + 0.02, self.y.round(), self.cheap + 0.02
         assert self.below(held_out, 0.5)[0] == pytest.approx(0.5)
@@ -219,7 +223,9 @@ class TestAGivenSurrogate:
     def test_it_is_used_only_if_it_gains_enough(self, bias, is_used):
         self.cheap = self.cheap + bias
         plain = DistributionFunction(Sample(self.y, 1), 0.95).below(np.array([0.301]))[:, 0]
-        assert (self.below(self.y + bias, 0.301) != plain).tolist() == [is_used] * 3
+        value, low, high = found = self.below(self.y + bias, 0.301)
+        assert (found != plain).tolist() == [is_used] * 3
+        assert ((low + high) / 2 if is_used else value) == pytest.approx(0.301 if is_used else 0.3)
 
     def test_beyond_the_runs_it_only_loosens_the_bound(self):
         assert self.below(self.y, 0.001) == pytest.approx([0, 0, UNSEEN / 400])
