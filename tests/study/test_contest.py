@@ -223,3 +223,13 @@ def test_a_measured_share_is_the_correlation_less_its_jackknife_errors():
 def test_noise_seldom_shows_an_input_to_matter():
     studies = np.random.default_rng(0).random((80, 20, 3))
     assert sum(estimate(own[:, 0] - 0.5, own[:, 1:]).total_low.any() for own in studies) <= 2
+
+
+def test_a_total_is_no_less_sure_than_its_first_order_index(monkeypatch):
+    """Here the interactions cancel the main effect at the runs, so their sum shows nothing."""
+    learnt = fitted(SMOOTH - 3, X).evidence.learnt
+    main = learnt.values[:, 0] / learnt.fits[0][0].scale
+    found = {0: np.array([main, -main])}, main
+    monkeypatch.setattr(indices, "_held_out_effects", lambda *_: found)
+    (first_order, total), _ = indices._measured_bounds(learnt, 0, np.arange(3))
+    assert total[0] == first_order[0] > 0
