@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
@@ -15,7 +15,7 @@ from halton_cbc.cli.output import check_point_format
 from halton_cbc.cli.plots import MAX_PLOTTED_POINTS, Plot, plot_coordinates
 from halton_cbc.files.writing import ID_NAMES, POINT_FORMATS, encode_points
 from halton_cbc.runtime.costs import Cost
-from halton_cbc.runtime.errors import InputError, quoted
+from halton_cbc.runtime.errors import InputError, plural, printable, quoted
 from halton_cbc.runtime.limits import MAX_POINTS, MAX_REPLICATES
 from halton_cbc.runtime.parsing import optional_count, parse_count
 from halton_cbc.sets.construction import Problem
@@ -60,6 +60,7 @@ class Extent(NamedTuple):
 @click.command(
     "points",
     cls=Command,
+    context_settings={"allow_extra_args": True},
     short_help="Write the points, in a cube, a box or any distributions.",
     epilog="""\b
 Examples:
@@ -67,9 +68,17 @@ Examples:
   halton-cbc points -n 256 -d 2 --bounds -1:1,0:10 --header
   halton-cbc points -n 64 --dist 'k=loguniform(1,9)' --dist 'm=integer(1,4)'
   halton-cbc points -n 64 -d 5 --seed 1 --replicates 8 --ids
+  halton-cbc points -n 500 --extend points.npy -o more.npy
   halton-cbc points -n 1024 -d 10 --shard 3/16""",
 )
 @set_options
+@flag(
+    "The set",
+    "--extend FILE",
+    "Write N more points for the study whose points are in FILE; once for each earlier file. Give "
+    "the same laws. Ids and the header carry on.",
+    multiple=True,
+)
 @flag("Output", "--bounds LO:HI,...", "Scale to a box: one range, or one each.")
 @flag("Output", "--normal", "Map to standard normals. Needs the scipy extra.")
 @flag(
@@ -102,6 +111,7 @@ Examples:
 )
 @run_options(POINT_FORMATS, "two-dimensional projections")
 def command(
+    extend: tuple[str, ...],
     bounds: str | None,
     normal: bool,
     dist: tuple[str, ...],
@@ -117,7 +127,8 @@ def command(
     """Write the points, one row each.
 
     They stream in blocks, so any number fits in memory, and a slice costs only its own points.
-    A searched set is good as a whole: it is not the beginning of the set for a larger N.
+    A searched set is good as a whole: it is not the beginning of the set for a larger N. To add
+    runs, use --extend, which writes a polished random-leap set.
     """
     from halton_cbc.study.inputs.options import SpaceOptions
 
@@ -125,8 +136,15 @@ def command(
     if replicates is not None and not has_method:
         options["method"] = "random-leap"
     is_shard = any(value is not None for value in (first, count, shard))
-    run = Invocation(options, POINT_FORMATS, reads=files_in(*dist), is_shard=is_shard)
+    earlier = _earlier_files(extend, replicates, first is not None or count is not None)
+    run = Invocation(options, POINT_FORMATS, reads=[*files_in(*dist), *earlier], is_shard=is_shard)
     inputs = SpaceOptions(bounds, dist or None, run.settings, normal)
+    extension = None
+    if earlier:
+        from halton_cbc.cli.extension import Extension
+
+        extension = Extension(run, earlier, inputs)
+        header, ids = extension.carried_on(header, ids)
     laws = len(inputs.variables)
     if laws > 1 and all(options[name] is None for name in ("dim", "saved", "primes")):
         run.options["dim"] = str(laws)
@@ -138,7 +156,7 @@ def command(
         check_point_format(run.output, run.form, "--header" if header else None, options["dry_run"])
     if plot_dims is not None and options["plot"] is None:
         raise InputError("--plot-dims applies only to a plot; add --plot FILE.png")
-    space = inputs.space(problem.dim)
+    space = extension.space if extension else inputs.space(problem.dim)
     space.check_no_zero(problem, rows.slices[0].first, rows.slices[0].size)
     if ids and (taken := {name.lower() for name in space.names} & set(ID_NAMES)):
         raise InputError(f"--ids has a column named {min(taken)}; give that input another name")
@@ -153,9 +171,10 @@ def command(
     job, rate = run.job(problem), _NPY_SECONDS if run.form == "npy" else _TEXT_SECONDS
     seconds = problem.dim * (rows.total * rate + len(rows.slices) * _COORDINATE_SECONDS)
     seconds += space.seconds(rows.total)
-    if not run.proceeds(job.forecast, Cost("writing the points", 0, seconds)):
+    forecast = extension.forecast(problem, job) if extension else job.forecast
+    if not run.proceeds(forecast, Cost("writing the points", 0, seconds)):
         return
-    rule = job.run()
+    rule = extension.added(job) if extension else job.run()
     warn_of_stripes(rule, run.settings)
     if plot:
         sample = _sample(run, rule, rows, space, coordinates)
@@ -168,9 +187,29 @@ def command(
     texts = {j: law.labels for j, law in enumerate(space.laws, len(labels)) if law.labels}
     # Each shard with ids goes to a run of the model and then to 'estimate', so each has a header.
     has_header = ids or (header and rows.come_first)
-    blocks, shape = _blocks(run, rule, rows, space, ids), (*rows.shape, len(names))
+    first_ids = (extension and extension.first_ids) or (1, 0)
+    blocks = _blocks(run, rule, rows, space, first_ids if ids else None)
+    shape = (*rows.shape, len(names))
     header_names = names if has_header else ()
     run.output.write(encode_points(blocks, shape, run.form, header_names, integers, texts))
+
+
+def _earlier_files(extend: Sequence[str], replicates: str | None, is_slice: bool) -> list[str]:
+    """Return the files of --extend. A shell turns `--extend x-*.csv` into one, and arguments."""
+    context = click.get_current_context()
+    if context.args and not extend:
+        extra = plural(len(context.args), "argument")
+        context.fail(f"Got unexpected extra {extra} ({printable(' '.join(context.args))})")
+    if extend and replicates is not None:
+        raise InputError(
+            "--extend adds to one set; for replicates, leave it out, keep -n and --seed, and take "
+            "the next slice with --first"
+        )
+    if extend and is_slice:
+        raise InputError("--extend cannot go with --first or --count; -n is the number to add")
+    if [*extend, *context.args].count("-") > 1:
+        raise InputError("stdin can be read only once; give the other input as a file")
+    return [*extend, *context.args]
 
 
 def _select_rows(
@@ -230,18 +269,22 @@ def _sample(
     return np.vstack(parts) if parts else np.empty((0, len(coordinates)))
 
 
-def _blocks(run: Invocation, rule: Rule, rows: Extent, space: Space, ids: bool) -> Iterator[Floats]:
-    """Yield the rows in their space. With `ids`, each begins with its replicate and its point."""
+def _blocks(
+    run: Invocation, rule: Rule, rows: Extent, space: Space, first_ids: tuple[int, int] | None
+) -> Iterator[Floats]:
+    """Yield the rows in their space.
+
+    With `first_ids`, each begins with its replicate and its point, counted on from those.
+    """
     import numpy as np
 
     done = 0
     for index, first, size in rows.slices:
         for block in map(space.from_cube, replicate(rule, index).blocks(first, size)):
             end = first + len(block)
-            if ids:
-                yield np.column_stack(
-                    [np.full(len(block), index + 1), np.arange(first, end), block]
-                )
+            if first_ids:
+                ids = np.column_stack([np.full(len(block), index), np.arange(first, end)])
+                yield np.hstack([ids + first_ids, block])
             else:
                 yield block
             first, done = end, done + len(block)

@@ -8,6 +8,7 @@ construction, rule    the answer, and the answer with its points and errors
 cache, entry, lock    stored searches
 saved                 a construction as JSON
 polish, stripes       a guarded polish; the warning of correlated columns
+addition              the points that are added to a study
 scoring, compare      a set's error and bounds; our methods beside their rivals
 
 A cached search must not wait for NumPy to load. So the modules that it runs import what needs

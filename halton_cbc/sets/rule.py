@@ -13,7 +13,7 @@ from halton_cbc.runtime.errors import InputError, LimitError, format_size, optio
 from halton_cbc.runtime.limits import MAX_POINTS, MAX_REPLICATES
 from halton_cbc.runtime.parsing import FilePath, parse_count
 from halton_cbc.runtime.settings import Settings, make_settings
-from halton_cbc.sets.construction import Construction, Problem, random_shift
+from halton_cbc.sets.construction import CELL_BYTES, Construction, Problem, random_shift
 from halton_cbc.sets.saved import read_saved, to_document
 
 if TYPE_CHECKING:
@@ -290,6 +290,19 @@ def replicate(rule: Rule, index: int) -> Rule:
 def reseeded(rule: Rule, seed: int | None) -> Rule:
     """Return a random rule with the same leaps, and the shifts of another seed."""
     return make_rule(replace(rule, seed=seed).solved(leaps=rule.leaps), Settings())
+
+
+def with_columns(whole: Rule, columns: Sequence[int]) -> Rule:
+    """Return the set of only these coordinates, counted from 0."""
+    size = CELL_BYTES * whole.n
+    return replace(
+        whole,
+        primes=tuple(whole.primes[j] for j in columns),
+        weights=tuple(whole.weights[j] for j in columns),
+        shifts=tuple(whole.shifts[j] for j in columns),
+        leaps=tuple(whole.leaps[j] for j in columns),
+        cells=b"".join(whole.cells[j * size : (j + 1) * size] for j in columns),
+    )
 
 
 def slice_length(problem: Problem, first: int, count: int | None) -> int:

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from halton_cbc.runtime.errors import option
 from halton_cbc.runtime.settings import Settings
-from halton_cbc.sets.construction import CELL_BYTES
-from halton_cbc.sets.rule import Rule
+from halton_cbc.sets.rule import Rule, with_columns
 
 if TYPE_CHECKING:
     from halton_cbc.kernel.arrays import Floats
@@ -72,26 +70,13 @@ def warn_of_stripes(rule: Rule, settings: Settings) -> None:
     else:
         suspects = list(dict.fromkeys(j for _, *pair in pairs for j in pair))
         columns = sorted(suspects[: min(_MOST_COLUMNS, _MOST_VALUES // rule.n)])
-        first, second, correlation = strongest_correlation(_with_columns(rule, columns).points())
+        first, second, correlation = strongest_correlation(with_columns(rule, columns).points())
         if correlation < _STRONG:
             return
         problem = (
             f"columns {columns[first] + 1} and {columns[second] + 1} correlate by {correlation:.2f}"
         )
     settings.warn(f"{problem}; {_advice(rule)}")
-
-
-def _with_columns(whole: Rule, columns: Sequence[int]) -> Rule:
-    """Return the set of only these coordinates, counted from 0."""
-    size = CELL_BYTES * whole.n
-    return replace(
-        whole,
-        primes=tuple(whole.primes[j] for j in columns),
-        weights=tuple(whole.weights[j] for j in columns),
-        shifts=tuple(whole.shifts[j] for j in columns),
-        leaps=tuple(whole.leaps[j] for j in columns),
-        cells=b"".join(whole.cells[j * size : (j + 1) * size] for j in columns),
-    )
 
 
 def _advice(rule: Rule) -> str:

@@ -7,6 +7,7 @@ shards         all the files, each with the same columns
 numbering      runs put in order by their ids
 pairing        outputs and points without ids
 failures       runs that failed, are infinite or are missing
+earlier        the points alone, of a study that is to get more
 
 Where a fact is there twice, the two are compared:
 

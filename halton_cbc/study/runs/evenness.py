@@ -4,6 +4,7 @@ The points may be anyone's. They lie in the unit cube.
 """
 
 import math
+from functools import cached_property
 from itertools import compress
 from statistics import NormalDist
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from halton_cbc.kernel.arrays import Floats, Ints
 from halton_cbc.paper.primes import first_primes
 from halton_cbc.runtime.errors import counted, listing, option, quoted
 from halton_cbc.sets.stripes import strongest_correlation
+from halton_cbc.study.advice import how_to_add
 from halton_cbc.study.chance import distance_from_uniform, is_quasi_random, student_quantile
 from halton_cbc.study.inputs.laws import Distribution
 from halton_cbc.study.inputs.space import Space
@@ -55,8 +57,7 @@ class Evenness:
                 own = cdf(np.clip(values[:, j], self._laws[j].low, self._laws[j].high))
             self._columns[j] = _Column.of(own, self._laws[j])._replace(is_quasi_random=False)
         is_even = any(column.is_quasi_random for column in self._columns)
-        # Halton's last two columns run in stripes until there are about p²/5 points, for base p.
-        self._is_crowded = is_even and 5 * len(u) < first_primes(dim)[-1] ** 2
+        self._is_crowded = is_even and _are_too_few(len(u), dim)
         # Others correlate a Latin hypercube by reordering it, which leaves those uneven.
         is_even = is_even and all(column.is_quasi_random for column in self._unmixed.values())
         self.is_even_set = is_even and not self._is_crowded and len(design.points) == 1
@@ -68,13 +69,26 @@ class Evenness:
 
         `harm` says what it means for the result if the points do not follow the laws.
         """
-        return (
-            self._grid()
-            or self._unequal(harm)
-            or self._uneven(harm)
-            or self._correlation(harm)
-            or self._other_dependence(harm)
-        )
+        return self._grid() or self.flaw_of_one_input(harm) or self.flaw_between_inputs(harm)
+
+    def flaw_of_one_input(self, harm: str) -> str | None:
+        """Do the same, but only for inputs that do not follow their own laws."""
+        return self._unequal(harm) or self._uneven(harm)
+
+    def flaw_between_inputs(self, harm: str) -> str | None:
+        """Do the same, but only for inputs that depend on each other otherwise than stated."""
+        return self._correlation(harm) or self._other_dependence(harm)
+
+    @property
+    def has_stripes(self) -> bool:
+        """Whether two inputs correlate as Halton's late columns do in a small set."""
+        if not (self._is_crowded and self._pair) or self._unmixed.keys() & self._pair:
+            return False
+        return _are_too_few(self._design.points[..., 0].size, max(self._pair) + 1)
+
+    @cached_property
+    def _pair(self) -> tuple[int, int] | None:
+        return _correlated(self._design, self._is_crowded)
 
     def unseen_labels(self) -> str | None:
         """Return a warning if some value of a choice has no run, since the bar cannot know it."""
@@ -87,7 +101,7 @@ class Evenness:
             return None
         return (
             f"no run has {listing(unseen)}, so no figure allows for what happens there; add runs, "
-            "or give a rare label a study of its own"
+            f"or give a rare label a study of its own{how_to_add(len(self._design.points))}"
         )
 
     def _grid(self) -> str | None:
@@ -159,7 +173,7 @@ class Evenness:
         return f"{self._more_points}; or else {advice}" if self._is_crowded else advice
 
     def _correlation(self, harm: str) -> str | None:
-        if not (pair := _correlated(self._design, self._is_crowded)):
+        if not (pair := self._pair):
             return None
         x = self._values[:, pair]
         correlation = np.corrcoef((x / np.abs(x).max(axis=0)).T)[0, 1]
@@ -172,7 +186,7 @@ class Evenness:
                 return self._not_gaussian(max(pair, key=self._unmixed.__contains__), harm)
             found += f", where the laws say {stated:g}"
         advice = f"state each correlation with {option('dist')}, and leave no rows out"
-        advice = self._more_points if self._is_crowded else advice
+        advice = self._more_points if self.has_stripes else advice
         return f"the points are not uniform in the stated space: {found}, {harm}; {advice}"
 
     def _other_dependence(self, harm: str) -> str | None:
@@ -186,6 +200,11 @@ class Evenness:
             f"the points are not uniform in the stated space: {quoted(self._names[j])} does not "
             f"depend on the others as in a Gaussian copula, {harm}; {self._advice()}"
         )
+
+
+def _are_too_few(rows: int, dim: int) -> bool:
+    """Halton's last two columns run in stripes until there are about p²/5 points, for base p."""
+    return 5 * rows < first_primes(dim)[-1] ** 2
 
 
 def _in_words(items: list[str]) -> str:

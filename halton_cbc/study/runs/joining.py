@@ -16,7 +16,7 @@ from halton_cbc.study.runs.echoes import without_echoes
 from halton_cbc.study.runs.numbering import Numbering
 from halton_cbc.study.runs.pairing import check_same_runs, paired
 from halton_cbc.study.runs.record import Runs
-from halton_cbc.study.runs.shards import Labels, Shard, Sources, read_shards
+from halton_cbc.study.runs.shards import Labels, Shard, Sources, check_ids_alike, read_shards
 
 _FEWEST_FOR_COINCIDENCE = 5
 """From this many replicates on, as many columns are no coincidence."""
@@ -72,12 +72,8 @@ def _complete(
                 check_same_runs(file, points[i])
         losses.warn_of_losses(outputs, points, log)
     kept = [file for file in outputs if file.rows], [file for file in points if file.rows]
-    for first, *others in filter(None, kept):
-        if odd := next((file for file in others if _have_ids(file) != _have_ids(first)), None):
-            raise InputError(
-                f"only one of {first.log.name} and {odd.log.name} has the columns "
-                "replicate and point; keep them in every file"
-            )
+    for files in filter(None, kept):
+        check_ids_alike(files)
     return kept
 
 

@@ -121,15 +121,11 @@ def read_shards(
 
     Unless ids label all their runs, the two lists pair off, or there are no points.
     """
-    inputs = Wanted(sources.inputs, len(laws.names) if len(laws.names) > 1 else None)
+    inputs = Wanted(sources.inputs, _number_of(laws))
     outputs, points = _sorted_by_header(*_opened(sources, inputs, laws.spellings, records))
     if any(id_columns(file.grid) for file in outputs):
         outputs = [f._replace(grid=NO_ROWS) if _is_message(f.grid) else f for f in outputs]
-    if points and not any(file.rows for file in points):
-        raise no_rows(INPUTS, points[0].log)
-    for file in (*outputs, *points):
-        if not file.rows:
-            file.log.add(Doubtful.NO_RUNS)
+    _check_for_rows(outputs, points)
     _warn_of_open_ends(outputs)
     outputs, points = _under_first_header(outputs), _under_first_header(points)
     if sources.points:
@@ -146,6 +142,44 @@ def read_shards(
     pairs = zip(outputs, filled, strict=True)
     outputs = [_outputs_of(file, sources, input_names, anywhere - own) for file, own in pairs]
     return _alike(outputs), points
+
+
+def read_points(
+    paths: Sequence[str], laws: SpaceOptions, dim: int | None, records: Log
+) -> list[Shard]:
+    """Return those files of points that have rows, with their columns in one order."""
+    inputs = Wanted((), dim or _number_of(laws))
+    _, points = _opened(Sources((), paths), inputs, laws.spellings, records)
+    _check_for_rows([], points)
+    points = _under_first_header([file for file in points if file.rows])
+    points = _alike([_with_inputs(file, inputs, laws) for file in points])
+    check_ids_alike(points)
+    return points
+
+
+def check_ids_alike(files: Sequence[Shard]) -> None:
+    """Refuse files of which only some have ids. Each has rows."""
+    first, *others = files
+    has_ids = first.labelled_by == Labels.IDS
+    if odd := next((file for file in others if (file.labelled_by == Labels.IDS) != has_ids), None):
+        raise InputError(
+            f"only one of {first.log.name} and {odd.log.name} has the columns replicate and "
+            "point; keep them in every file"
+        )
+
+
+def _number_of(laws: SpaceOptions) -> int | None:
+    """Return how many inputs there are. One law may be for any number."""
+    return len(laws.names) if len(laws.names) > 1 else None
+
+
+def _check_for_rows(outputs: list[Shard], points: list[Shard]) -> None:
+    """Refuse points that have no rows at all, and warn of any file that has none."""
+    if points and not any(file.rows for file in points):
+        raise no_rows(INPUTS, points[0].log)
+    for file in (*outputs, *points):
+        if not file.rows:
+            file.log.add(Doubtful.NO_RUNS)
 
 
 def _opened(

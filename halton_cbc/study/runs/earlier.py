@@ -1,0 +1,133 @@
+"""The points of a study that is to get more. They must be one set, and follow the stated laws."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from halton_cbc.files.names import has_names, match_names
+from halton_cbc.files.records import Log, telling
+from halton_cbc.kernel.arrays import Floats
+from halton_cbc.paper.primes import first_primes
+from halton_cbc.runtime.errors import InputError, counted, listing, option
+from halton_cbc.runtime.settings import Settings
+from halton_cbc.study.chance import distance_from_uniform
+from halton_cbc.study.inputs.options import SpaceOptions
+from halton_cbc.study.inputs.space import Space
+from halton_cbc.study.runs.evenness import Evenness
+from halton_cbc.study.runs.independence import independent_runs
+from halton_cbc.study.runs.losses import warn_of_copies
+from halton_cbc.study.runs.numbering import Numbering
+from halton_cbc.study.runs.shards import Labels, Shard, read_points
+
+FOR_REPLICATES = "keep its -n, --seed and --replicates, and take the next slice with --first"
+
+_HARM = "so the added points would be of another study"
+_FEWEST_REGULAR = 16
+_MOST_RATIO_INSIDE, _MOST_RATIO = 1.5, 8
+"""Values are regular if neighbouring gaps are within the first factor of each other, or in the
+outer eighths within the second."""
+_MOST_CELLS_OFF = 1.5
+
+
+class Earlier(NamedTuple):
+    """Those points, and how their files are written."""
+
+    values: Floats
+    """Of shape (rows, s)."""
+    space: Space
+    """Its inputs are in the order of the files' columns."""
+    has_header: bool
+    replicate: int | None
+    """The number that the ids give to the set, if there are ids."""
+
+
+def read_earlier(
+    paths: Sequence[str], laws: SpaceOptions, dim: int | None, settings: Settings
+) -> Earlier:
+    """Read and check the files. `dim`, if it is known, settles doubts about their columns."""
+    with telling(settings) as log:
+        files = read_points(paths, laws, dim, log)
+        warn_of_copies(files)
+        values, replicate = _one_set(files, log)
+    _check_columns(files[0], laws)
+    names = files[0].columns.names
+    space = laws.space(len(names), names)
+    cube = space.to_cube(values)
+    _check_regular_inputs(cube, space.to_cube(files[0].columns.values), space)
+    no_outputs = np.zeros((1, len(cube), 1))
+    design = independent_runs(no_outputs, cube[None], space.distributions, settings)
+    evenness = Evenness(design, space, values)
+    if flaw := evenness.flaw_of_one_input(_HARM):
+        raise InputError(flaw)
+    # Stripes are no fault of the laws. `points` has warned of them, and more points are the cure.
+    if not evenness.has_stripes and (flaw := evenness.flaw_between_inputs(_HARM)):
+        raise InputError(flaw)
+    return Earlier(values, space, any(names), replicate)
+
+
+def _one_set(files: Sequence[Shard], log: Log) -> tuple[Floats, int | None]:
+    """Return all the points, and the replicate of their ids. Refuse several replicates."""
+    values = np.concatenate([file.columns.values for file in files])
+    if files[0].labelled_by != Labels.IDS:
+        _check_one(max(file.grid.shape[0] if len(file.grid.shape) == 3 else 1 for file in files))
+        return values, None
+    ids = np.concatenate([file.columns.order for file in files])
+    numbering = Numbering.of(ids, None)
+    _check_one(numbering.replicates)
+    advice = f". Give {option('extend')} once for each earlier file"
+    return numbering.arranged(ids, values, "points", advice, log)[0], numbering.first_replicate
+
+
+def _check_one(replicates: int) -> None:
+    if replicates > 1:
+        raise InputError(
+            f"{option('extend')} adds to one set, and this study has {replicates} replicates; "
+            + FOR_REPLICATES
+        )
+
+
+def _check_columns(file: Shard, laws: SpaceOptions) -> None:
+    """Refuse a file that lacks the column of some law, or has one without a law."""
+    names, stated = file.columns.names, laws.names
+    advice = f"give the {option('bounds')} or {option('dist')} that it was made with"
+    if len(stated) not in (0, 1, len(names)):
+        found = f"the columns {listing(names)}" if any(names) else counted(len(names), "column")
+        raise file.log.error(f"it has {found}, and there are laws for {len(stated)}; {advice}")
+    if len(stated) == len(names) and has_names(names):
+        places = zip(stated, match_names(stated, names), strict=True)
+        if lost := [name for name, place in places if name and place is None]:
+            raise file.log.error(
+                f"it has the columns {listing(names)}, with no match for {listing(lost)}; {advice}"
+            )
+
+
+def _check_regular_inputs(cube: Floats, of_first_file: Floats, space: Space) -> None:
+    """Refuse an input that lies regularly, as in a polished set, but not one value to a cell.
+
+    At 128 points, that finds a law whose mean is off by a tenth of its standard deviation. A test
+    that random points must pass cannot. Additions hide the regularity, so the first file may show
+    it alone. Halton's column is a short ramp if its base is above the rows, so it is spared.
+    """
+    odd, bases = [], first_primes(len(space.names))
+    for j, law in enumerate(space.distributions):
+        parts = [np.sort(own[:, j]) for own in (cube, of_first_file) if len(own) >= bases[j]]
+        if not law.levels and any(map(_is_regular, parts)) and all(map(_is_off, parts)):
+            odd.append(space.names[j])
+    if odd:
+        raise InputError(
+            f"the earlier points are spread evenly over another law in {listing(odd)}, {_HARM}; "
+            f"give the {option('bounds')} or {option('dist')} that they were made with"
+        )
+
+
+def _is_regular(rising: Floats) -> bool:
+    gaps, outer = np.diff(rising), len(rising) // 8
+    if len(rising) < _FEWEST_REGULAR or not gaps.all():
+        return False
+    ratios = np.maximum(gaps[1:], gaps[:-1]) / np.minimum(gaps[1:], gaps[:-1])
+    return bool(ratios[outer:-outer].max() < _MOST_RATIO_INSIDE and ratios.max() < _MOST_RATIO)
+
+
+def _is_off(rising: Floats) -> bool:
+    return distance_from_uniform(rising) * len(rising) > _MOST_CELLS_OFF
