@@ -108,6 +108,9 @@ def test_what_it_printed(cli, case):
             assert (
                 ours["low"] - 1e-12 < theirs.pop("low") < theirs.pop("high") < ours["high"] + 1e-12
             )
+            if isinstance(theirs.get("warnings"), list):  # A warning may gain advice at its end.
+                for pair in zip(ours["warnings"], theirs.pop("warnings"), strict=True):
+                    assert str.startswith(*pair)
     assert_keeps(new, old)
 
 

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from halton_cbc.cli.estimate_report import csv_record, json_rows, tables
+from halton_cbc.cli.estimate_report import csv_record, json_rows
+from halton_cbc.cli.estimate_tables import tables
 from halton_cbc.cli.invocation import Invocation, files_in
 from halton_cbc.cli.messages import Messages
 from halton_cbc.cli.options import (
@@ -23,7 +24,7 @@ from halton_cbc.cli.options import (
     quiet_option,
 )
 from halton_cbc.cli.output import Output, check_apart, extension_of
-from halton_cbc.cli.plots import MAX_PLOTTED_OUTPUTS, Plot
+from halton_cbc.cli.plots import Plot
 from halton_cbc.cli.report import REPORT_FORMATS, write_csv, write_json, write_table
 from halton_cbc.files.cells import cell_value
 from halton_cbc.files.writing import POINT_FORMATS, source_name
@@ -46,6 +47,7 @@ Examples:
   halton-cbc points -n 256 -d 3 --method cbc-polish -o x.csv
   awk -F, '{ print exp($1 + 2 * $3) }' x.csv > y.txt
   halton-cbc estimate y.txt --points x.csv --quantiles 5%,95% --above 10
+  halton-cbc estimate y.txt --points x.csv --spec 2:12
   halton-cbc estimate y.txt --points x.csv --save-weights weights.csv
   halton-cbc points -n 512 -d 2 --replicates 16 |
     awk -F, '{ print $1 * $2 }' | halton-cbc estimate - --replicates 16""",
@@ -89,8 +91,15 @@ Examples:
     multiple=True,
 )
 @flag("Output", "--below T,...", "And that it is below each T.", multiple=True)
+@flag(
+    "Output",
+    "--spec NAME=LO:HI",
+    "An output's limits, once for each that has any; an end may be empty. Gives the share within "
+    "each, and within all: the yield.",
+    multiple=True,
+)
 @flag("Output", "--level P", "Confidence level. [default: 0.95]", default="0.95")
-@output_options(REPORT_FORMATS, "the distributions and each input's importance")
+@output_options(REPORT_FORMATS, "the distributions, or a curve, and each input's importance")
 @quiet_option
 def command(files: tuple[str, ...], **options: Any) -> None:
     """Estimate each output's mean and standard deviation, with confidence intervals.
@@ -101,7 +110,7 @@ def command(files: tuple[str, ...], **options: Any) -> None:
 
     With the columns replicate and point of 'points --ids', the rows may come in any order and in
     any number of files. Otherwise they are in the order of the points, and further files hold
-    points added later with --first.
+    points added later with --extend or --first.
     """
     paths = [*files, *options["points"], *files_in(*options["dist"])]
     with _rerun_file(options["rerun"], options["points"], paths) as rerun:
@@ -113,8 +122,10 @@ def command(files: tuple[str, ...], **options: Any) -> None:
 def _estimate(
     files: Sequence[str], options: dict[str, Any], run: Invocation, rerun: Rerun | None
 ) -> None:
+    from halton_cbc.cli.study_plots import StudyPlot
     from halton_cbc.study.figures.findings import findings_of
     from halton_cbc.study.figures.questions import Questions
+    from halton_cbc.study.figures.specs import parse_named, specs_by_name
     from halton_cbc.study.inputs.options import SpaceOptions
     from halton_cbc.study.runs.joining import read_runs
 
@@ -125,32 +136,37 @@ def _estimate(
         [item for text in options[name] for item in split_list(text, option(name))]
         for name in ("quantiles", "above", "below")
     )
-    curves = MAX_PLOTTED_OUTPUTS if plot else 0
-    questions = Questions.parse(options["level"], quantiles, above, below, curves)
+    questions = Questions.parse(options["level"], quantiles, above, below)
+    named_specs = list(map(parse_named, options["spec"]))
     inputs = SpaceOptions(options["bounds"], options["dist"] or None, run.settings)
 
     runs = read_runs(_sources(files, options), inputs, run.settings, rerun)
+    specs = specs_by_name(named_specs, runs.output_names)
+    picture = StudyPlot(runs, specs) if plot else None
+    questions = questions._replace(specs=specs, drawn=picture.distributions if picture else ())
     findings = findings_of(runs, inputs, questions, run.settings)
 
-    rows = json_rows(findings, run.messages)
+    rows = json_rows(findings, specs, run.messages)
+    within_all = findings.yields.together._asdict() if findings.yields else None
     if options["save_weights"]:
         tuned = zip(
             findings.input_names, findings.weights or (), findings.primes or (), strict=True
         )
         write_csv(weights, [{"input": name, "weight": w, "prime": p} for name, w, p in tuned])
-    if plot:
-        plot.study(rows, [answers.curve for answers in findings.answers])
+    if plot and picture:
+        plot.save(picture.figure(rows, within_all, findings.answers, run.messages.warn))
     document = {
         "replicates": findings.replicates,
         "n": findings.n,
         "level": questions.level,
         "rows": rows,
         "sources": list(map(source_name, findings.paths)),
+        "within_all": within_all,
     }
     if run.form == "json":
         write_json(run.output, document)
     elif run.form == "csv":
-        write_csv(run.output, list(map(csv_record, rows)))
+        write_csv(run.output, [csv_record(row, within_all) for row in rows])
     else:
         write_table(run.output, *tables(document))
 

@@ -1,37 +1,37 @@
-"""The result of `estimate`: a JSON row for each output, and those rows as CSV and as tables."""
+"""The result of `estimate`: a JSON row for each output, those rows as CSV, and their wording."""
 
 from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from halton_cbc.cli.messages import Messages
-from halton_cbc.cli.report import Table
-from halton_cbc.runtime.errors import counted, listing, percent, plain_number, plural, printable
+from halton_cbc.runtime.errors import listing, percent, plain_number, plural
 
 if TYPE_CHECKING:
     from halton_cbc.study.figures.findings import Findings
     from halton_cbc.study.figures.questions import Statistic
+    from halton_cbc.study.figures.specs import Specs
 
 NO_RANKING = "the runs do not show which inputs matter"
 
-_MEAN_DIGITS, _OTHER_DIGITS, _MOST_DIGITS = 10, 5, 17
-_MOST_IN_DETAIL = 8
+MOST_IN_DETAIL = 8
 """More outputs than this get one row each."""
 _MOST_INPUTS_SHOWN, _MOST_OF_GROUP = 30, 4
-_COLUMNS = {"quantiles": "quantile", "above": "above", "below": "below"}
-"""How the CSV columns of each list begin."""
+LISTS = {"quantiles": "quantile", "above": "above", "below": "below"}
+"""A row's lists of figures, and how the CSV columns of each begin."""
 _NUMBER = re.compile(r"-?\d[\d.]*(e[-+]\d+)?")
 
 
-def json_rows(findings: Findings, messages: Messages) -> list[dict[str, Any]]:
+def json_rows(findings: Findings, specs: Specs, messages: Messages) -> list[dict[str, Any]]:
     """Return the JSON row of each output, and say each output's warnings.
 
     A row's warnings begin with those that were said before, which concern every output.
     """
     shared, rows = list(messages.warnings), []
+    within = findings.yields.each if findings.yields else {}
     for i, (name, mean) in enumerate(zip(findings.output_names, findings.means, strict=True)):
         answers = findings.answers[i]
         deviation = answers.standard_deviation
@@ -43,16 +43,21 @@ def json_rows(findings: Findings, messages: Messages) -> list[dict[str, Any]]:
                 "fit": _fit(findings, i) if findings.explanations else None,
                 "notes": findings.notes[i],
                 "standard_deviation": _entry(deviation.value, deviation.low, deviation.high),
-                **{kind: _entries(getattr(answers, kind)) for kind in _COLUMNS},
+                **{kind: _entries(getattr(answers, kind)) for kind in LISTS},
+                "spec": _finite(specs[i]._asdict()) if i in specs else None,
+                "within": within[i]._asdict() if i in specs else None,
             }
         )
-    for text in _by_text(findings.output_names, findings.warnings):
+    for text in by_text(findings.output_names, findings.warnings):
         messages.warn(text)
     return rows
 
 
 def _entry(value: float, low: float, high: float) -> dict[str, float | None]:
-    figures = {"value": value, "low": low, "high": high}
+    return _finite({"value": value, "low": low, "high": high})
+
+
+def _finite(figures: dict[str, float]) -> dict[str, float | None]:
     return {end: float(x) if math.isfinite(x) else None for end, x in figures.items()}
 
 
@@ -61,7 +66,7 @@ def _entries(asked: Statistic) -> list[dict[str, float | None]]:
     return [{"at": at} | _entry(*ends) for at, *ends in columns]
 
 
-def _by_text(names: Sequence[str], texts: Sequence[Sequence[str]]) -> list[str]:
+def by_text(names: Sequence[str], texts: Sequence[Sequence[str]]) -> list[str]:
     """Return each of the outputs' texts once, after the names of those that it concerns.
 
     Of many outputs, the first speaks for those whose texts differ only in their numbers.
@@ -69,7 +74,7 @@ def _by_text(names: Sequence[str], texts: Sequence[Sequence[str]]) -> list[str]:
     concerned: dict[str, list[tuple[str, str]]] = {}
     for name, own in zip(names, texts, strict=True):
         for text in own:
-            kind = _NUMBER.sub("", text) if len(names) > _MOST_IN_DETAIL else text
+            kind = _NUMBER.sub("", text) if len(names) > MOST_IN_DETAIL else text
             concerned.setdefault(kind, []).append((name, text))
     lines = []
     for pairs in concerned.values():
@@ -95,7 +100,7 @@ def _fit(findings: Findings, output: int) -> dict[str, Any]:
     }
 
 
-def csv_record(row: dict[str, Any]) -> dict[str, Any]:
+def csv_record(row: dict[str, Any], within_all: dict[str, float] | None) -> dict[str, Any]:
     """Return a JSON row for CSV, with a column for each figure. Newer ones come last."""
     record = {name: row[name] for name in ("column", "mean", "standard_error", "low", "high")}
     record["warnings"] = " | ".join(row["warnings"])
@@ -106,55 +111,14 @@ def csv_record(row: dict[str, Any]) -> dict[str, Any]:
         record |= fit | {f"{kind}:{item['input']}": item[kind] for kind in kinds for item in inputs}
     record["notes"] = " | ".join(row["notes"])
     figures = [("standard_deviation", "", row["standard_deviation"])]
-    for kind, name in _COLUMNS.items():
+    for kind, name in LISTS.items():
         figures += [(name, f":{plain_number(entry['at'])}", entry) for entry in row[kind]]
+    if within_all:
+        figures += [("within", "", row["within"]), ("within_all", "", within_all)]
     for name, at, entry in figures:
         for suffix, end in (("", "value"), ("_low", "low"), ("_high", "high")):
-            record[name + suffix + at] = entry[end]
+            record[name + suffix + at] = entry[end] if entry else None
     return record
-
-
-def tables(document: dict[str, Any]) -> list[Table]:
-    """Return the means, the distributions and each fit's inputs; or for many outputs, one table."""
-    rows, count, n = document["rows"], document["replicates"], counted(document["n"], "point")
-    size = f"{counted(count, 'replicate')} of {n}" if count > 1 else f"one set of {n}"
-    title = f"{size}\nsource: {listing(document['sources'])}"
-    level = f"{100 * document['level']:g}%"
-    notes = [f"From low to high is a {level} confidence interval for the mean."]
-    if (fit := rows[0]["fit"]) and fit["cautious"]:
-        notes.append("It is cautious: a single set gets the error bar of independent points.")
-    own = _by_text([row["column"] for row in rows], [row["notes"] for row in rows])
-    notes += [f"For {text}." for text in own]
-    if len(rows) > _MOST_IN_DETAIL:
-        if any(is_doubtful for row in rows for *_, is_doubtful in _labelled(row)):
-            notes.append("A figure with ~ reaches past all the runs, and has only a bound.")
-        notes.append(
-            "JSON and CSV have every interval and index. To see them here, pick up to "
-            f"{_MOST_IN_DETAIL} outputs with --columns."
-        )
-        headers = [header for header, _ in _in_one_row(rows[0])]
-        cells = [[cell for _, cell in _in_one_row(row)] for row in rows]
-        return [Table(title, headers, cells, notes)]
-    headers = ["column", "mean", "standard error", "low", "high"]
-    means = Table(title, headers, [_of_mean(row, _MEAN_DIGITS) for row in rows], notes)
-    spreads = Table(
-        f"the distribution, with a {level} confidence interval for each figure",
-        ["column", "figure", "value", "low", "high"],
-        [
-            [listing([row["column"]]), label, *_told_apart(entry, "value", _OTHER_DIGITS)]
-            for row in rows
-            for label, entry, _ in _labelled(row)
-        ],
-    )
-    return [means, spreads, *(_importance(row) for row in rows if row["fit"])]
-
-
-def _labelled(row: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any], bool]]:
-    """Yield the label, the entry and `is_at_edge` of each figure of a JSON row's distribution."""
-    yield "standard deviation", row["standard_deviation"], False
-    for kind in _COLUMNS:
-        for entry in row[kind]:
-            yield label_of(kind, entry["at"]), entry, is_at_edge(kind, entry)
 
 
 def is_at_edge(kind: str, entry: dict[str, Any]) -> bool:
@@ -167,34 +131,16 @@ def label_of(kind: str, at: float) -> str:
     return f"{percent(at)} quantile" if kind == "quantiles" else f"P({kind} {plain_number(at)})"
 
 
-def _in_one_row(row: dict[str, Any]) -> list[tuple[str, str]]:
-    """Return (header, cell) for an output's chief figures."""
-    name, mean, _, low, high = _of_mean(row, _OTHER_DIGITS)
-    cells = [("column", name), ("mean", mean), ("low", low), ("high", high)]
-    for label, entry, is_doubtful in _labelled(row):
-        cells.append((label, "~" * is_doubtful + _told_apart(entry, "value", _OTHER_DIGITS)[0]))
-    if fit := row["fit"]:
-        cells.append(("unexplained", f"{fit['unexplained']:.2g}"))
-        cells.append(("chief input", most_important(fit)[0]["input"] if ranks(fit) else "-"))
-    return [*cells, ("warnings", str(len(row["warnings"])))]
+def limits_of(spec: dict[str, Any]) -> str:
+    """Return "8.19 to 8.28" or "at most 0.4"."""
+    if spec["low"] is None:
+        return f"at most {plain_number(spec['high'])}"
+    if spec["high"] is None:
+        return f"at least {plain_number(spec['low'])}"
+    return f"{plain_number(spec['low'])} to {plain_number(spec['high'])}"
 
 
-def _of_mean(row: dict[str, Any], digits: int) -> list[str]:
-    mean, low, high = _told_apart(row, "mean", digits)
-    return [listing([row["column"]]), mean, f"{row['standard_error']:.3g}", low, high]
-
-
-def _told_apart(entry: dict[str, Any], name: str, fewest: int) -> list[str]:
-    """Return a figure and its ends, with enough digits that those which differ look different."""
-    figures = [entry[name], entry["low"], entry["high"]]
-    known = {x for x in figures if x is not None}
-    for digits in range(fewest, _MOST_DIGITS + 1):
-        if len({f"{x:.{digits}g}" for x in known}) == len(known):
-            break
-    return ["unknown" if x is None else f"{x:.{digits}g}" for x in figures]
-
-
-def _by_group(fit: dict[str, Any]) -> list[dict[str, Any]]:
+def by_group(fit: dict[str, Any]) -> list[dict[str, Any]]:
     """Return a fit's inputs under their names for display. Correlated ones are one entry."""
     groups = {name: group for group in fit["groups"] for name in group}
     entries = []
@@ -208,32 +154,9 @@ def _by_group(fit: dict[str, Any]) -> list[dict[str, Any]]:
 
 def most_important(fit: dict[str, Any]) -> list[dict[str, Any]]:
     """Return as many of those as a person can take in, the most important first."""
-    return sorted(_by_group(fit), key=lambda item: -round(item["total"], 9))[:_MOST_INPUTS_SHOWN]
+    return sorted(by_group(fit), key=lambda item: -round(item["total"], 9))[:_MOST_INPUTS_SHOWN]
 
 
 def ranks(fit: dict[str, Any]) -> bool:
     """Say whether the runs show that any one of a fit's inputs matters."""
     return any(item["total_low"] > 0 for item in fit["inputs"])
-
-
-def _importance(row: dict[str, Any]) -> Table:
-    fit, shown = row["fit"], most_important(row["fit"])
-    name, unexplained = printable(row["column"]), f"unexplained share {fit['unexplained']:.2g}"
-    if not ranks(fit):
-        return Table(f"{name}: {NO_RANKING}; {unexplained}", [], [])
-    use = "is used" if fit["used"] else "does not help, and is not used"
-    title = f"{name}: the fit {use}; plain mean {fit['plain_mean']:.6g}, {unexplained}"
-    cells = [
-        [
-            item["input"],
-            f"{item['first_order']:.3f}",
-            f"{item['total']:.3f}",
-            f"{item['first_order_low']:.3f} to {item['first_order_high']:.3f}",
-            f"{item['total_low']:.3f} to {item['total_high']:.3f}",
-        ]
-        for item in shown
-    ]
-    hidden = len(_by_group(fit)) - len(shown)
-    notes = [f"JSON and CSV also have the {hidden} less important inputs."] if hidden else []
-    headers = ["input", "first order", "total", "first order's range", "total's range"]
-    return Table(title, headers, cells, notes)

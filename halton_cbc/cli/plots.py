@@ -8,9 +8,8 @@ import os
 import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from halton_cbc.cli.estimate_report import NO_RANKING, is_at_edge, label_of, most_important, ranks
 from halton_cbc.cli.output import Output
 from halton_cbc.files.cells import is_text_anywhere
 from halton_cbc.runtime.errors import InputError, counted, import_extra, listing, quoted
@@ -19,7 +18,6 @@ from halton_cbc.sets.construction import Construction
 from halton_cbc.sets.methods import GIVEN, METHODS
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
     from halton_cbc.kernel.arrays import Floats
@@ -27,7 +25,7 @@ if TYPE_CHECKING:
     from halton_cbc.sets.compare import Result
 
 
-MAX_PLOTTED_POINTS, MAX_PLOTTED_OUTPUTS = 2**14, 4
+MAX_PLOTTED_POINTS = 2**14
 
 _MAX_COORDINATES = 8
 _METADATA = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
@@ -41,8 +39,6 @@ _STYLES = {
     GIVEN.name: ("crimson", "", "*"),
 }
 """Colour, line and marker. Rivals are grey and broken, and ours are coloured."""
-_STEPS_PER_BAR, _MOST_LABELS = 16, 8
-"""A bar of a histogram spans so many steps of a curve. With more marks, none gets a label."""
 _MISSING_GLYPH = re.compile(r"Glyph (\d+)")
 """How Matplotlib's warning begins, with the letter's code."""
 
@@ -89,12 +85,12 @@ class Plot:
         """Draw each of the coordinates against each other one. `columns` has their names."""
         import numpy as np
 
-        names = [f"{_literal(name)} (base {rule.primes[j]})" for j, name in columns.items()]
+        names = [f"{literal(name)} (base {rule.primes[j]})" for j, name in columns.items()]
         if len(columns) == 1:
             points, names = np.column_stack([np.arange(len(points)), points]), ["row", *names]
         side = len(names) - 1
         inches = max(5.5, 2.6 * side)
-        figure = _figure(inches, inches, f"{rule.method}, {counted(rule.n, 'point')}")
+        figure = new_figure(inches, inches, f"{rule.method}, {counted(rule.n, 'point')}")
         grid = figure.subplots(side, side, squeeze=False, sharex="col", sharey="row")
         area = min(25.0, max(0.3, 160 * (inches / side) ** 2 / max(1, len(points))))
         for (row, column), axes in np.ndenumerate(grid):
@@ -105,13 +101,13 @@ class Plot:
             axes.set(xlabel=names[column], ylabel=names[row + 1])
             axes.margins(0.02)
             axes.label_outer()
-        self._save(figure)
+        self.save(figure)
 
     def bounds(self, report: BoundReport, n: int) -> None:
         """Draw the bounds against d and, as they dwarf the errors, those on their own scale too."""
         from matplotlib.ticker import MaxNLocator
 
-        figure = _figure(10, 4.5, f"Squared error and its bounds, N = {n}")
+        figure = new_figure(10, 4.5, f"Squared error and its bounds, N = {n}")
         whole, close = figure.subplots(1, 2)
         dims, marker = [row.dim for row in report.rows], "." if len(report.rows) <= 50 else ""
         for label, field, style in (
@@ -137,11 +133,11 @@ class Plot:
             axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
             axes.grid(alpha=0.3)
         whole.legend()
-        self._save(figure)
+        self.save(figure)
 
     def comparison(self, results: Mapping[int, Sequence[Result]], dim: int, measure: str) -> None:
         """Draw each method's error against N."""
-        figure = _figure(
+        figure = new_figure(
             8.5, 4.8, f"{measure[0].upper()}{measure[1:]} in {counted(dim, 'dimension')}"
         )
         axes = figure.subplots()
@@ -157,32 +153,10 @@ class Plot:
         axes.set(xlabel="number of points N", ylabel=f"{measure} (lower is better)")
         axes.grid(alpha=0.3)
         figure.legend(loc="outside right center", frameon=False)
-        self._save(figure)
+        self.save(figure)
 
-    def study(self, rows: Sequence[dict[str, Any]], curves: Sequence[Floats | None]) -> None:
-        """Draw the JSON rows of `estimate` that have a curve, each in a column of panels."""
-        drawn = [(row, c) for row, c in zip(rows, curves, strict=True) if c is not None]
-        title, heights = "Distribution of each output", [3.2]
-        marks = sum(len(rows[0][kind]) for kind in ("quantiles", "above", "below"))
-        legend = 0.25 * marks if marks <= _MOST_LABELS else 0
-        if fit := rows[0]["fit"]:
-            title += ", and importance of each input"
-            heights.append(1.2 + 0.3 * len(most_important(fit)))
-        if len(drawn) < len(rows):
-            some = f"the first {len(drawn)} of {len(rows)} outputs"
-            title += f", for {some}"
-            self._warn(f"the plot shows only {some}; --columns picks others")
-        figure = _figure(3 + 4 * len(drawn), 1.4 + legend + sum(heights), title)
-        grid = figure.subplots(len(heights), len(drawn), squeeze=False, height_ratios=heights)
-        for panels, (row, curve) in zip(grid.T, drawn, strict=True):
-            _distribution(panels[0], row, curve)
-            if fit:
-                _importance(panels[1], row)
-        handles = [own for axes in grid[:, 0] for own in axes.get_legend_handles_labels()[0]]
-        figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
-        self._save(figure)
-
-    def _save(self, figure: Figure) -> None:
+    def save(self, figure: Figure) -> None:
+        """Write a figure to the file, and warn of letters that its font lacks."""
         from matplotlib import rc_context
         from matplotlib.text import Text
 
@@ -203,57 +177,13 @@ class Plot:
             )
 
 
-def _distribution(axes: Axes, row: dict[str, Any], curve: Floats) -> None:
-    """Draw an output's distribution function over its histogram, and mark what was asked."""
-    thresholds, shares, low, high, runs = curve
-    edges, up_to = thresholds[::_STEPS_PER_BAR], runs[::_STEPS_PER_BAR]
-    bars = up_to[1:] - up_to[:-1]
-    axes.step(thresholds, shares, where="post", color="#08519c", label="distribution function")
-    axes.fill_between(thresholds, low, high, step="post", color="#9ecae1", label="its interval")
-    heights = bars / bars.max() / 2
-    axes.stairs(heights, edges, fill=True, color="0.88", zorder=0, label="histogram of the runs")
-    marks = [(e["value"], e["at"], "quantiles", e) for e in row["quantiles"]]
-    marks += [(e["at"], 1 - e["value"], "above", e) for e in row["above"]]
-    marks += [(e["at"], e["value"], "below", e) for e in row["below"]]
-    handles = []
-    for i, (x, share, kind, entry) in enumerate(marks):
-        text = f"{entry['value']:.4g}" + " (past the runs)" * is_at_edge(kind, entry)
-        axes.axvline(x, color=f"C{i + 1}", ls="--" if kind == "quantiles" else "-", lw=1)
-        (dot,) = axes.plot(x, share, "o", color=f"C{i + 1}", ms=5)
-        handles.append((dot, f"{label_of(kind, entry['at'])}: {text}"))
-    if 0 < len(marks) <= _MOST_LABELS:
-        axes.legend(*zip(*handles, strict=True), loc="upper center", bbox_to_anchor=(0.5, -0.18))
-    axes.set(title=_literal(row["column"]), xlabel="value", ylabel="probability up to that value")
-    axes.grid(alpha=0.3)
-
-
-def _importance(axes: Axes, row: dict[str, Any]) -> None:
-    """Draw an output's Sobol' indices."""
-    if not ranks(row["fit"]):
-        axes.text(0.5, 0.5, NO_RANKING, ha="center")
-        axes.set_axis_off()
-        return
-    items = most_important(row["fit"])
-    places = range(len(items))
-    for kind, colour, height in (("total", "#a1d99b", 0.8), ("first_order", "#006d2c", 0.45)):
-        shares = [item[kind] for item in items]
-        axes.barh(places, shares, height, color=colour, label=kind.replace("_", " "))
-    lows, highs = ([item[end] for item in items] for end in ("total_low", "total_high"))
-    axes.hlines(places, lows, highs, color="#d94801", label="range of the total")
-    axes.barh(len(items), row["fit"]["unexplained"], 0.8, color="0.6")
-    names = [_literal(item["input"]) for item in items]
-    axes.set_yticks(range(len(items) + 1), [*names, "(unexplained)"])
-    axes.set(xlabel="share of the variance", xlim=(0, 1))
-    axes.invert_yaxis()
-    axes.grid(axis="x", alpha=0.3)
-
-
-def _literal(name: str) -> str:
+def literal(name: str) -> str:
     """Return a user's name for a label. Matplotlib would take what is between $ signs for TeX."""
     return listing([name]).replace("$", r"\$")
 
 
-def _figure(width: float, height: float, title: str) -> Figure:
+def new_figure(width: float, height: float, title: str) -> Figure:
+    """Return an empty figure of this size in inches."""
     from matplotlib.figure import Figure
 
     figure = Figure((width, height), layout="constrained")

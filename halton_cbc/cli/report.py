@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from halton_cbc.cli.messages import fitted, is_lively
+from halton_cbc.cli.messages import fitted, is_lively, wrapped
 from halton_cbc.cli.output import Output
 from halton_cbc.files.writing import as_cell, delimited
 
@@ -14,7 +14,8 @@ REPORT_FORMATS = ("table", "json", "csv")
 
 _MAX_RICH_ROWS = 1000
 """Rich takes about a second to lay out this many."""
-_FIGURE = re.compile(r"[-~\d][-+\d./e]*|unknown")
+_GAP = "  "
+_FIGURE = re.compile(r"[-~<>\d][-+\d./e]*|unknown")
 
 
 class Table(NamedTuple):
@@ -24,6 +25,41 @@ class Table(NamedTuple):
     headers: Sequence[str]
     rows: Sequence[Sequence[str]]
     notes: Sequence[str] = ()
+
+    @property
+    def widths(self) -> list[int]:
+        """That of each column."""
+        return [max(map(len, column)) for column in zip(self.headers, *self.rows, strict=True)]
+
+    @property
+    def width(self) -> int:
+        """That of all the columns, with the gaps between them."""
+        return sum(self.widths) + len(_GAP) * (len(self.headers) - 1)
+
+    def narrowed(self, width: int) -> list["Table"]:
+        """Return it with its text wrapped, and in as many parts as its columns need to fit.
+
+        Each part begins with the first column.
+        """
+        widths, parts = self.widths, [[0]] if self.headers else [[]]
+        for j in range(1, len(widths)):
+            if (
+                len(parts[-1]) > 1
+                and sum(widths[k] + len(_GAP) for k in parts[-1]) + widths[j] > width
+            ):
+                parts.append([0])
+            parts[-1].append(j)
+        title = "\n".join(part for line in self.title.split("\n") for part in wrapped(line, width))
+        notes = ["\n".join(wrapped(note, width)) for note in self.notes]
+        return [
+            Table(
+                title if part is parts[0] else "continued",
+                [self.headers[j] for j in part],
+                [[row[j] for j in part] for row in self.rows],
+                notes if part is parts[-1] else (),
+            )
+            for part in parts
+        ]
 
 
 def figure(value: float | None, digits: int = 6) -> str:
@@ -69,29 +105,29 @@ def write_table(output: Output, *tables: Table) -> None:
 
 def _text(output: Output, table: Table) -> str:
     columns = list(zip(table.headers, *table.rows, strict=True))
-    widths = [max(map(len, column)) for column in columns]
     are_figures = [all(map(_FIGURE.fullmatch, column[1:])) for column in columns]
     if output.is_stdout:
         notes = [fitted(note, sys.stdout) for note in table.notes]
         table = table._replace(title=fitted(table.title, sys.stdout), notes=notes)
     if output.is_stdout and is_lively(sys.stdout) and len(table.rows) <= _MAX_RICH_ROWS:
-        return _rich(table, sum(widths) + 2 * len(widths), are_figures)
-    return "".join(line + "\n" for line in _plain(table, widths, are_figures))
+        return _rich(table, are_figures)
+    return "".join(line + "\n" for line in _plain(table, are_figures))
 
 
-def _plain(table: Table, widths: Sequence[int], are_figures: Sequence[bool]) -> Iterator[str]:
+def _plain(table: Table, are_figures: Sequence[bool]) -> Iterator[str]:
+    widths = table.widths
     yield table.title
     if table.rows:
         yield ""
         for row in (table.headers, ["-" * width for width in widths], *table.rows):
             cells = zip(row, widths, are_figures, strict=True)
-            yield "  ".join(c.rjust(w) if right else c.ljust(w) for c, w, right in cells).rstrip()
+            yield _GAP.join(c.rjust(w) if right else c.ljust(w) for c, w, right in cells).rstrip()
     if table.notes:
         yield ""
         yield from table.notes
 
 
-def _rich(table: Table, width: int, are_figures: Sequence[bool]) -> str:
+def _rich(table: Table, are_figures: Sequence[bool]) -> str:
     import io
 
     from rich import box
@@ -100,7 +136,7 @@ def _rich(table: Table, width: int, are_figures: Sequence[bool]) -> str:
 
     text = io.StringIO()
     console = Console(file=text, force_terminal=True, markup=False, highlight=False, emoji=False)
-    console.width = max(console.width, width)
+    console.width = max(console.width, table.width + len(_GAP))
     console.print(table.title, style="bold", soft_wrap=True)
     if table.rows:
         grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1), pad_edge=False)

@@ -21,6 +21,8 @@ from halton_cbc.runtime.settings import Progress, make_settings
 from halton_cbc.study.figures.findings import Findings, findings_of
 from halton_cbc.study.figures.indices import Indices
 from halton_cbc.study.figures.questions import Questions, Statistic
+from halton_cbc.study.figures.specs import LimitsSpec, specs_in_turn
+from halton_cbc.study.figures.within import Share
 from halton_cbc.study.inputs.categories import places_of
 from halton_cbc.study.inputs.options import BoundsSpec, DistSpec, SpaceOptions
 from halton_cbc.study.predictor import Predictor, Record, record_of
@@ -73,6 +75,9 @@ class Estimate:
         Those that were asked for, as arrays in the order of the request.
     groups : tuple of tuples of int
         The inputs, from 0, that are joined by correlations. Each has the indices of its group.
+    within, within_all : Statistic
+        The share within each output's specification, which is 1 where it has none, and the share
+        within all of them: the yield. Both are None without `spec`.
     """
 
     __module__ = "halton_cbc"
@@ -100,6 +105,8 @@ class Estimate:
     above: Statistic | MaybeNone = None
     below: Statistic | MaybeNone = None
     groups: tuple[tuple[int, ...], ...] = ()
+    within: Statistic | MaybeNone = None
+    within_all: Statistic | MaybeNone = None
 
     _fits: ClassVar[Record | bytes | str] = (
         "this result has no fit; call estimate again, and give it the points"
@@ -179,6 +186,7 @@ def estimate(
     quantiles: ArrayLike | None = None,
     above: ArrayLike | None = None,
     below: ArrayLike | None = None,
+    spec: LimitsSpec = None,
 ) -> Estimate:
     """Estimate the mean and the distribution of a model's outputs, with confidence intervals.
 
@@ -207,6 +215,9 @@ def estimate(
         Shares q between 0 and 1, such as 0.95 or "95%". Each gets the least t with P(Y ≤ t) ≥ q.
     above, below : float, str or array_like, optional
         Thresholds T. Each gets P(Y > T), or P(Y < T).
+    spec : sequence, optional
+        For each output, its specification (low, high), or None. Both ends are included, and either
+        may be None. With one output, the pair alone serves.
 
     Returns
     -------
@@ -232,6 +243,9 @@ def estimate(
     >>> result = estimate(x[:, 0] + 2 * x[:, 1], x, replicates=8, quantiles=[0.25, 0.5], above=2)
     >>> result.quantiles.value.round(2).tolist(), result.above.value.round(2).tolist()
     ([1.0, 1.5], [0.25])
+    >>> result = estimate(x, x, replicates=8, spec=[(0.2, 0.7), (None, 0.8)])
+    >>> result.within.value.round(2).tolist(), round(result.within_all.value, 2)
+    ([0.5, 0.8], 0.4)
     """
     shared: list[str] = []
     settings = make_settings(progress=progress, warn=shared.append)
@@ -240,6 +254,7 @@ def estimate(
     if points is None and inputs.option:
         raise InputError(f"{inputs.option} is the space of the points; give those too")
     runs, are_several = _runs_of(values, points, replicates, inputs)
+    questions = questions._replace(specs=specs_in_turn(spec, len(runs.output_names)))
     findings = findings_of(runs, inputs, questions, settings)
     found = _as_estimate(findings, shared, are_several)
     if findings.space:
@@ -330,6 +345,10 @@ def _as_estimate(findings: Findings, shared: list[str], are_several: bool) -> Es
         above=joined("above"),
         below=joined("below"),
     )
+    if yields := findings.yields:
+        each = [yields.each.get(i, Share(1.0, 1.0, 1.0)) for i in range(len(intervals))]
+        within = Statistic(*map(gathered, zip(*each, strict=True)))
+        found = replace(found, within=within, within_all=Statistic(*yields.together))
     if not (fits := findings.explanations):
         return found
     indices = {name: [getattr(fit.indices, name) for fit in fits] for name in Indices._fields}

@@ -30,6 +30,7 @@ from tests.benchmarks import (
     memory,
     simulated,
     speed,
+    yields,
 )
 from tests.benchmarks.timing import command_output
 
@@ -61,6 +62,9 @@ SECTIONS = {
     "tuning-simulators": partial(simulated.against_the_release, is_tuning=True),
     "surrogates": simulated.against_rivals,
     "yes-or-no": simulated.yes_or_no,
+    "yields": yields.errors,
+    "tuning-yields": partial(yields.errors, is_tuning=True),
+    "growth": yields.growth,
     "fit-times": simulated.times,
     "integrate-times": simulated.integrals,
     "fit": fit.errors,

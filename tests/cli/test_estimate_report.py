@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 
 from halton_cbc import construct, estimate
+from halton_cbc.cli.report import Table
+from halton_cbc.cli.rounding import rounded
 from halton_cbc.study.figures import findings
 from halton_cbc.study.tuning import Tuning
 
@@ -35,7 +37,7 @@ def test_json_has_the_librarys_figures(cli):
                 x if np.isfinite(x) else None for x in figures
             ]
     assert row["quantiles"][1]["high"] is None
-    assert row["warnings"] == list(right.warnings)
+    assert row["warnings"] == [f"{w} ('points --first' writes more points)" for w in right.warnings]
     assert "warning: columns a, b: no run is above 99," in done.err
 
 
@@ -65,19 +67,79 @@ def test_csv_has_them_last(cli):
 
 def test_the_table_has_a_line_for_each(cli):
     row, lines = cli(ASKED, "--format", "json").json["rows"][1], cells(cli(ASKED).out)
-
-    def shown(entry):
-        return [f"{entry[end]:.5g}" for end in ("value", "low", "high") if entry[end] is not None]
-
     assert lines[0] == ["32 replicates of 2 points"]
     assert lines[-6:] == [
-        ["b", "standard deviation", *shown(row["standard_deviation"])],
-        ["b", "50% quantile", *shown(row["quantiles"][0])],
-        ["b", "99.9% quantile", *shown(row["quantiles"][1]), "unknown"],
-        ["b", "P(above 1)", *shown(row["above"][0])],
-        ["b", "P(above 99)", *shown(row["above"][1])],
-        ["b", "P(below -0.5)", *shown(row["below"][0])],
+        ["b", "standard deviation", "9.7", "7.9", "13.1"],
+        ["b", "50% quantile", *rounded(*list(row["quantiles"][0].values())[1:])],
+        ["b", "99.9% quantile", *rounded(*list(row["quantiles"][1].values())[1:])[:2], "unknown"],
+        ["b", "P(above 1)", *rounded(*list(row["above"][0].values())[1:])],
+        ["b", "P(above 99)", "0.000", "0.000", "0.047"],
+        ["b", "P(below -0.5)", "0.42", "0.30", "0.56"],
     ]
+
+
+@pytest.mark.parametrize(
+    ("figures", "shown"),
+    [
+        ((7.29984983, 7.299125413, 7.300574248), "7.29985 7.29912 7.30058"),
+        ((-7.29984983, -7.300574248, -7.299125413), "-7.29985 -7.30058 -7.29912"),
+        ((123456.7, 121000.2, 125913), "123500 121000 126000"),
+        ((2.5e7, 2.1e7, 2.9345e7), "2.50e+07 2.10e+07 2.94e+07"),
+        ((1.234e-9, 1.1e-9, 1.361e-9), "1.23e-09 1.10e-09 1.37e-09"),
+        ((1e9 + 0.123, 1e9 - 0.101, 1e9 + 0.351), "1000000000.12 999999999.89 1000000000.36"),
+        ((1.5, 1.5 - 2e-14, 1.5 + 2e-14), "1.50000000000 1.49999999999 1.50000000001"),
+        ((-3e-5, -0.201, 0.201), "0.00 -0.21 0.21"),
+        ((1.2, 0.5, 300), "1 0 300"),
+        ((40.0, 30.0, 50.0), "40 30 50"),
+        ((4.0, 4.0, 5.0), "4 4 5"),
+        ((2 / 3, 2 / 3, 2 / 3), "0.666666666667 0.666666666667 0.666666666667"),
+        ((5e20, 5e20, 5e20), "5e+20 5e+20 5e+20"),
+        ((0.0, 0.0, 1.1e-5), "0 0 1.1e-05"),
+        ((12.3456789, 10.95, None), "12.3 10.9 unknown"),
+        ((12.3456789, None, None), "12.3457 unknown unknown"),
+        ((0.99998, 0.9761, 1.0, True), ">0.999 0.976 1.000"),
+        ((2e-5, 0.0, 0.0234, True), "<0.001 0.000 0.024"),
+        ((1.0, 0.9761, 1.0, True), "1.000 0.976 1.000"),
+    ],
+)
+def test_only_the_digits_that_the_interval_supports(figures, shown):
+    assert rounded(*figures) == shown.split()
+
+
+def test_rounding_never_narrows_an_interval_nor_widens_it_much():
+    rng = np.random.default_rng(0)
+    for _ in range(500):
+        value = rng.normal() * 10.0 ** rng.integers(-20, 20)
+        below, above = abs(value) * 10.0 ** rng.uniform(-15, 3) * rng.random(2)
+        middle, low, high = map(float, rounded(value, value - below, value + above))
+        assert low <= value - below and low <= middle <= high and value + above <= high
+        assert high - low <= 1.2 * (below + above) + 3e-11 * abs(value)
+
+
+def test_a_wide_table_is_cut_into_parts_that_lose_nothing():
+    table = Table(
+        "aaa bbb ccc\nd", ["n", "abcd", "b", "ccccccc"], [["1", "2", "3", "4"]], ["e" * 6 + " ffff"]
+    )
+    assert table.narrowed(table.width) == [table]
+    assert table.narrowed(10) == [
+        Table("aaa bbb\nccc\nd", ["n", "abcd", "b"], [["1", "2", "3"]]),
+        Table("continued", ["n", "ccccccc"], [["1", "4"]], ["eeeeee\nffff"]),
+    ]
+    assert [part.headers for part in table.narrowed(9)] == [["n", h] for h in table.headers[1:]]
+
+
+@pytest.mark.parametrize("outputs", [2, 9])
+@pytest.mark.parametrize("name", ["y", "a_long_name_as_simulators_like_to_write_them_"])
+def test_every_line_fits_80_columns(cli, name, outputs):
+    x = construct(20, 2).points()
+    y = -1e-30 * (x[:, :1] + 2 * x[:, 1:]) * np.arange(1, outputs + 1)
+    names = [f"{i}{name}" for i in range(outputs)]
+    np.savetxt("runs", np.hstack([x, y]), header=" ".join([f"{name}a", f"{name}b", *names]))
+    line = f"estimate runs --inputs 1,2 --spec {names[0]}=-2.123456789e-30:-1.123456789e-30"
+    text = cli(line, "--quantiles", "1%,5%,25%,50%,75%,95%", "--below", -1e-30 / 3).out.decode()
+    assert max(map(len, text.splitlines())) <= 80
+    for label in ("1% quantile", "95% quantile", "P(below -3.3333333333333338e-31)"):
+        assert label in text
 
 
 def test_the_table_tells_close_ends_apart(cli):
@@ -98,20 +160,27 @@ class TestManyOutputs:
     def files(self, outputs):
         noise = np.random.default_rng(0).random((20, 7))
         np.savetxt("x", self.x)
-        np.savetxt("y", np.column_stack([self.x[:, 1], np.ones(20), noise]))
+        np.savetxt("y", np.column_stack([self.x[:, 1] + 1e-6 * noise[:, 0], np.ones(20), noise]))
 
     def test_each_gets_one_row(self, cli):
-        lines = cells(cli(self.line, "--above", 0.25).out)
+        lines = cells(cli(self.line).out)
         header, _, first, second, *others = lines[3:14]
-        assert header[4:] == [
-            *("standard deviation", "P(above 0.25)", "unexplained", "chief input", "warnings")
+        assert header == [
+            *("column", "mean", "+/-", "std dev", "unexplained", "chief input", "warnings")
         ]
-        assert [float(first[i]) for i in (1, 4, 5, 6)] == pytest.approx(
-            [0.5, 12**-0.5, 0.75, 0], abs=1e-3
-        )
-        assert (first[7:], second[4:]) == (["x2", "0"], ["0", "~1", "0", "-", "2"])
+        assert [float(first[i]) for i in (1, 3, 4)] == pytest.approx([0.5, 12**-0.5, 0], abs=1e-3)
+        assert (first[5:], second[1:]) == (["x2", "0"], ["1", "0", "0", "0", "-", "1"])
         assert (others[-1][0], lines[14]) == ("9", [""])
-        assert lines[-2][0].startswith("A figure with ~")
+        row, (mean, margin) = cli(self.line, "--format", "json").json["rows"][8], others[-1][1:3]
+        assert (
+            float(mean) - float(margin) <= row["low"] < row["high"] <= float(mean) + float(margin)
+        )
+        assert float(margin) < 1.2 * (row["high"] - row["mean"])
+
+    def test_a_bound_is_marked(self, cli):
+        text = cli("estimate y --replicates 5 --above 0.25").out
+        assert [line[4] for line in cells(text)[3:7:3]] == ["P(above 0.25)", "~1.000"]
+        assert b"\nA figure with ~" in text
 
     def test_eight_are_in_detail(self, cli):
         assert cli(self.line, "--columns", "1-8").out.count(b"unexplained share") == 8

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from halton_cbc import construct, estimate
+from halton_cbc.cli.curves import curves_in
 from halton_cbc.cli.plots import Plot
 
 MARKS = {"png": b"\x89PNG", "svg": b"<?xml", "pdf": b"%PDF"}
@@ -12,7 +13,7 @@ MARKS = {"png": b"\x89PNG", "svg": b"<?xml", "pdf": b"%PDF"}
 @pytest.fixture
 def drawn(monkeypatch):
     figures = []
-    monkeypatch.setattr(Plot, "_save", lambda _, figure: figures.append(figure))
+    monkeypatch.setattr(Plot, "save", lambda _, figure: figures.append(figure))
     return figures
 
 
@@ -128,13 +129,14 @@ def test_a_distribution_is_drawn_without_inputs_and_marked(cli, drawn):
     heights, edges, _ = axes.patches[0].get_data()
     counts, _ = np.histogram(y, edges)
     assert heights == pytest.approx(counts / counts.max() / 2)
-    dots = np.vstack([mark.get_xydata() for mark in marks[1::2]])
-    assert dots == pytest.approx(np.array([[24.5, 0.25], [80, 0.805], [500, 1], [10, 0.1]]))
+    dots = np.vstack([mark.get_xydata() for mark in marks if mark.get_marker() == "o"])
+    np.testing.assert_allclose(dots, [[24.5, 0.25], [80, 0.805], [np.nan, 1], [10, 0.1]])
+    assert axes.get_xlim()[1] < 110
     assert [text.get_text() for text in axes.get_legend().texts] == [
         "25% quantile: 24.5",
         "P(above 80): 0.195",
-        "P(above 500): 0 (past the runs)",
-        "P(below 10): 0.1",
+        "P(above 500): 0.0000 (past the runs)",
+        "P(below 10): 0.100",
     ]
 
 
@@ -143,10 +145,103 @@ def test_outputs_that_are_left_out_are_mentioned(cli, drawn, outputs):
     np.savetxt("y", np.random.default_rng(0).random((32, outputs)))
     said = cli("estimate y --replicates 4 --plot a.png -q").err
     assert len(drawn[0].axes) == 4
-    assert ("only the first 4 of 5 outputs; --columns" in said) == (outputs == 5) == bool(said)
+    assert ("leaves out 5; --columns" in said) == (outputs == 5) == bool(said)
 
 
 def test_a_constant_can_be_drawn_but_not_the_largest_doubles(cli):
     np.savetxt("y", [[0, 5e20, 1.7e308]] * 4)
     assert cli("estimate y --replicates 2 --columns 1-2 --plot a.svg").status == 0
     assert cli("estimate y --replicates 2 --columns 3 --plot a.svg").refused("scale them down")
+
+
+def test_each_output_has_its_own_limits_and_a_far_one_squashes_nothing(cli, drawn):
+    np.savetxt("y", np.random.default_rng(0).random((64, 5)), header="a b c d e")
+    line = "estimate y --replicates 8 --spec a=0.25:1.4 --spec e=-50:1080 --plot a.png"
+    document = cli(line, "--format", "json").json
+    a, b, _, e = drawn[0].axes
+    assert [axes.get_title() for axes in drawn[0].axes] == list("abce")
+    assert [[line.get_xdata()[0] for line in axes.lines[1:]] for axes in (a, b, e)] == [
+        [0.25, 1.4],
+        [],
+        [],
+    ]
+    assert [text.get_text() for text in e.texts] == ["← -50", "1080 →"]
+    assert e.get_xlim() == pytest.approx((0, 1), abs=0.1)
+    within = document["within_all"]["value"]
+    assert a.get_legend().texts[0].get_text() == f"0.25 to 1.4: {within:.3f} within"
+    assert f"yield {within:.3f} (" in drawn[0].texts[0].get_text()
+
+
+@pytest.mark.parametrize(
+    ("names", "places", "axis", "is_logarithmic"),
+    [
+        ("0 0.5 1 1.5 2", [0, 0.5, 1, 1.5, 2], "the number", False),
+        ("t=-2 t=-1 t=0 t=1e0 t=5", [-2, -1, 0, 1, 5], "the number", False),
+        ("v-2 v-4 v-6 v-8 v-100", [2, 4, 6, 8, 100], "the number", True),
+        ("v2_1ms v2_3ms v2_5ms v2_7ms v2_40ms", [1, 3, 5, 7, 40], "time (ms)", True),
+        ("t1s_v2 t20s_v2 t40s_v2 t60s_v2 t80s_v2", [1, 20, 40, 60, 80], "time (s)", False),
+        ("10Hz 100Hz 1kHz 10kHz 1MHz", [10, 100, 1e3, 1e4, 1e6], "frequency (Hz)", True),
+        ("1min 2min 4min 8min 16min", [1, 2, 4, 8, 16], "the number", False),
+        ("1 2 3 4 5 6 7 8 9", list(range(1, 10)), "the number", False),
+    ],
+)
+def test_names_give_an_axis(names, places, axis, is_logarithmic):
+    (curve,) = curves_in(["peak", *names.split()[::-1]])
+    assert curve.outputs == list(range(len(places), 0, -1))
+    assert (curve.places, curve.is_logarithmic) == (places, is_logarithmic)
+    assert curve.axis.startswith(axis)
+
+
+@pytest.mark.parametrize(
+    "names", ["t0 t2 t4 t6", "y1 y2 y3 y4 y5 y6 y7 y8", "a b c d e f g h i", "t1 t3 t5 t7 t7.0"]
+)
+def test_other_names_give_none(names):
+    assert curves_in(names.split()) == []
+
+
+def test_no_output_is_in_two_curves():
+    names = [f"node{k}_t{t}" for k in range(0, 10, 2) for t in range(0, 12, 2)]
+    assert [curve.outputs for curve in curves_in(names)] == np.arange(30).reshape(5, 6).tolist()
+
+
+class TestCurves:
+    t, x = np.array([0, 0.25, 0.5, 0.75, 1]), construct(24, 2).points()
+    y = (t * (1 - t))[::-1] * x[:, :1] + t**2 * x[:, 1:]
+
+    def test_the_spread_and_the_indices_along_the_axis(self, cli, drawn):
+        names = " ".join(f"v{t}s" for t in self.t)
+        np.savetxt(
+            "runs", np.column_stack([self.x, self.y, self.x[:, 0]]), header=f"a _b {names} c"
+        )
+        asked = "--quantiles 90% --spec v0.5s=0.1:99 --spec v1.0s=:0.9"
+        done = cli(f"estimate runs --inputs 1,2 --plot a.png --format json {asked}")
+        assert "the plot leaves out c;" in done.err
+        (upper, lower), rows = drawn[0].axes, done.json["rows"][:5]
+        assert (upper.get_title(), lower.get_xlabel()) == ("v0.0s to v1.0s", "time (s)")
+        mean, quantile, low, high, far = (line.get_xydata() for line in upper.lines)
+        assert mean == pytest.approx(np.column_stack([self.t, self.t / 2]))
+        assert quantile[:, 1].tolist() == [row["quantiles"][0]["value"] for row in rows]
+        assert (low.tolist(), high.tolist(), far.tolist()) == ([[0.5, 0.1]], [[1, 0.9]], [[0.5, 1]])
+        assert upper.get_ylim()[1] < 1.1
+        for band, ranks in zip(upper.collections, ([1, 22], [5, 17]), strict=True):
+            assert set(band.get_paths()[0].vertices[:, 1]) == set(np.sort(self.y, 0)[ranks].flat)
+        assert [text.get_text().strip() for text in lower.get_legend().texts] == [
+            *("_b", "a", "(unexplained)")
+        ]
+        np.testing.assert_allclose(lower.lines[0].get_ydata(), [np.nan, 0.1, 0.5, 0.9, 1], 1e-6)
+
+    def test_two_curves_without_inputs(self, cli, drawn):
+        names = [f"{kind}_{f}Hz" for f in (1, 10, 100, 1000, 5000) for kind in ("gain", "phase")]
+        np.savetxt("y", np.random.default_rng(0).random((16, 10)), header=" ".join(names))
+        assert "leaves out" not in cli("estimate y --replicates 8 --plot a.png").err
+        assert [(axes.get_title(), axes.get_xscale()) for axes in drawn[0].axes] == [
+            ("gain_1Hz to gain_5000Hz", "log"),
+            ("phase_1Hz to phase_5000Hz", "log"),
+        ]
+
+    def test_a_curve_that_does_not_vary_is_written(self, cli):
+        np.savetxt("runs", np.hstack([self.x, 0 * self.y]), header="a b t0 t2 t4 t6 t8")
+        assert cli("estimate runs --inputs a,b --plot a.svg").status == 0
+        assert "the runs do not show which inputs matter" in Path("a.svg").read_text()
+        np.savetxt("y", 1e305 * self.y, header="t0 t2 t4 t6 t8")
+        assert cli("estimate y --replicates 2 --plot a.svg").refused("scale them down")

@@ -247,7 +247,7 @@ def test_the_probability_from_replicates_has_no_bias(few_cheap_points, monkeypat
         return cheap
 
     monkeypatch.setattr(surrogate.Surrogate, "at_cheap_points", spy)
-    monkeypatch.setattr(probabilities, "_NARROWER", np.inf)
+    monkeypatch.setattr(probabilities, "NARROWER", np.inf)
     for seed in range(50):
         x = np.random.default_rng(seed).random((16, 6, 2))
         found.append(estimate(f(x), x, below=0.33).below.value[0])

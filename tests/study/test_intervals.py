@@ -119,7 +119,9 @@ def test_all_three_agree(cli, f):
     for name, right in figures(function).items():
         assert [row[name] for row in rows] == np.ravel(right).tolist()
         assert getattr(integral, name) == pytest.approx(right, rel=1e-9)
-    assert [text for row in rows for text in row["warnings"]] == list(function.warnings)
+    hint = " ('points --first' writes more points)"
+    said = [text.removesuffix(hint) for row in rows for text in row["warnings"]]
+    assert said == list(function.warnings)
     assert function.warnings == integral.warnings[:1]
     notes = [text for row in rows for text in row["notes"]]
     for result in (function, integral):

@@ -6,5 +6,7 @@ intervals       an error bar, and its guards
 questions       what is asked of an output beyond its mean, and the answers
 deviation       its standard deviation
 probabilities   its distribution function, and so its quantiles
-sample          one output's runs, as the last two take them
+specs           the limits within which an output passes
+within          the share that passes each of those, and all: the yield
+sample          one output's runs, as `deviation`, `probabilities` and `within` take them
 """

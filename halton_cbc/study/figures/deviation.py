@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from halton_cbc.study.advice import how_to_add
 from halton_cbc.study.chance import student_for
 from halton_cbc.study.figures.intervals import checked_interval
 from halton_cbc.study.figures.mean import Mean
@@ -73,9 +74,10 @@ def standard_deviation(sample: Sample, result: Mean, level: float) -> Deviation:
     low = variance - half_width - of_mean
     high = variance + half_width * (1 + _LEAN * share) + of_mean
     high += _TAIL_MARGIN * gap * math.sqrt(squares.max())
+    warning = _HEAVY_TAIL + how_to_add(sample.replicates)
     return Deviation(
         unit * math.sqrt(variance),
         max(0.0, unit * math.sqrt(max(0, low)) - rounding),
         unit * math.sqrt(high) + rounding,
-        _HEAVY_TAIL if is_heavy and not result.final.is_dominated else None,
+        warning if is_heavy and not result.final.is_dominated else None,
     )

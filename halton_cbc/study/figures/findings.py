@@ -1,6 +1,6 @@
 """A study as a whole: from its runs to each output's figures, and what speaks against them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ from halton_cbc.runtime.errors import (
 )
 from halton_cbc.runtime.limits import MAX_FITTED_DIM
 from halton_cbc.runtime.settings import Settings
+from halton_cbc.study.advice import how_to_add
 from halton_cbc.study.figures.intervals import Tally
 from halton_cbc.study.figures.mean import (
     Explanation,
@@ -31,6 +32,8 @@ from halton_cbc.study.figures.mean import (
 )
 from halton_cbc.study.figures.questions import Answers, Questions, answer
 from halton_cbc.study.figures.sample import Sample
+from halton_cbc.study.figures.specs import Specs
+from halton_cbc.study.figures.within import Yields, yields_of
 from halton_cbc.study.fit.surrogate import CHEAP_SECONDS
 from halton_cbc.study.inputs.options import SpaceOptions
 from halton_cbc.study.inputs.space import Space
@@ -70,6 +73,8 @@ class Findings(NamedTuple):
     """Empty without the inputs."""
     means: list[Mean]
     answers: list[Answers]
+    yields: Yields | None
+    """They are there if any output has a specification."""
     warnings: list[list[str]]
     """Those about each output. Those about the whole study went to the settings' `warn`."""
     notes: list[list[str]]
@@ -119,7 +124,7 @@ def findings_of(
     tally = Tally(replicates, outputs)
     tally.add(runs.values)
     means = plain_means(tally, questions.level)
-    samples = (Sample(values, replicates) for values in runs.values.reshape(-1, outputs).T)
+    samples = [Sample(values, replicates) for values in runs.values.reshape(-1, outputs).T]
     answers = _answers(samples, means, questions, settings)
     return Findings(
         replicates=replicates,
@@ -129,6 +134,7 @@ def findings_of(
         input_names=[],
         means=means,
         answers=answers,
+        yields=_yields(samples, runs.output_names, questions, settings),
         warnings=[
             _of_fills(runs, i) + _of_mean(mean) + own.warnings
             for i, (mean, own) in enumerate(zip(means, answers, strict=True))
@@ -155,10 +161,10 @@ def _with_fit(
     means = fitted_means(fitted, questions.level)
     fits = [explanation_of(fitted, design.values, i, mean) for i, mean in enumerate(means)]
     layout = len(design.values), design.equal, design.groups
-    samples = (
+    samples = [
         Sample(values, *layout, fits[i].surrogate)
         for i, values in enumerate(runs.values.reshape(replicates * n, -1).T)
-    )
+    ]
     answers = _answers(samples, means, questions, settings)
     evenness = Evenness(design, space, rows)
     flaw = evenness.flaw(_harm(means))
@@ -173,7 +179,7 @@ def _with_fit(
     for i, (mean, fit, own) in enumerate(zip(means, fits, answers, strict=True)):
         is_lopsided = evenness.is_even_set and fit.lopsidedness > _MOST_LOPSIDED
         moved = [_MOVED] if (fit.moves_mean or is_lopsided) and not flaw else []
-        of_fit = _of_unexplained(fit, runs.are_matched)
+        of_fit = _of_unexplained(fit, len(design.values), runs.are_matched)
         warnings.append(_of_fills(runs, i) + moved + _of_mean(mean) + of_fit + own.warnings)
         unused = [] if mean.is_fitted else [_UNUSED]
         notes.append([*shared, *unused, *mean.final.notes()])
@@ -186,6 +192,7 @@ def _with_fit(
         input_names=space.names,
         means=means,
         answers=answers,
+        yields=_yields(samples, runs.output_names, questions, settings),
         warnings=warnings,
         notes=notes,
         weights=weights,
@@ -203,6 +210,7 @@ def _forecast(design: IndependentRuns, questions: Questions, settings: Settings)
     seconds = outputs * fit_seconds(replicates, replicates * n, dim)
     if questions.are_asked:
         seconds += outputs * CHEAP_SECONDS
+    seconds += len(questions.specs) * CHEAP_SECONDS
     if seconds >= _WORTH_A_FORECAST:
         advice = f"; {option('columns')} picks fewer" if outputs > 1 else ""
         if outputs > TUNING.most_outputs_apart:
@@ -214,17 +222,49 @@ def _forecast(design: IndependentRuns, questions: Questions, settings: Settings)
 
 
 def _answers(
-    samples: Iterable[Sample],
+    samples: Sequence[Sample],
     means: Sequence[Mean],
     questions: Questions,
     settings: Settings,
 ) -> list[Answers]:
     found = []
     for i, (sample, mean) in enumerate(zip(samples, means, strict=True)):
-        found.append(answer(questions, sample, mean, is_drawn=i < questions.curves))
+        found.append(answer(questions, sample, mean, is_drawn=i in questions.drawn))
         if questions.are_asked:
             settings.progress("distribution", (i + 1) / len(means))
     return found
+
+
+def _yields(
+    samples: Sequence[Sample], names: Sequence[str], questions: Questions, settings: Settings
+) -> Yields | None:
+    if not questions.specs:
+        return None
+    for warning in _of_unseen_outcomes(samples, names, questions.specs):
+        settings.warn(warning)
+    progress = partial(settings.progress, "yield")
+    return yields_of(samples, questions.specs, questions.level, progress)
+
+
+def _of_unseen_outcomes(samples: Sequence[Sample], names: Sequence[str], specs: Specs) -> list[str]:
+    """Return warnings if every run fails, or none does."""
+    passes = {i: spec.holds(samples[i].values) for i, spec in specs.items()}
+    if never := [i for i in specs if not passes[i].any()]:
+        return [
+            f"no run is within the specification of {listing([names[i]])}, so the yield has only "
+            f"an upper bound; check its limits against the runs, which go from "
+            f"{samples[i].values.min():.6g} to {samples[i].values.max():.6g}"
+            for i in never
+        ]
+    passes_all = np.all(list(passes.values()), axis=0)
+    advice = f"add runs{how_to_add(samples[0].replicates)}"
+    if not passes_all.any():
+        return [
+            f"no run meets all the specifications, so the yield has only an upper bound; {advice}"
+        ]
+    if passes_all.all():
+        return [f"no run fails a specification, so the loss has only an upper bound; {advice}"]
+    return []
 
 
 def _harm(means: Sequence[Mean]) -> str:
@@ -243,13 +283,14 @@ def _of_mean(mean: Mean) -> list[str]:
     return [mean.final.warning] if mean.final.warning else []
 
 
-def _of_unexplained(fit: Explanation, are_matched: bool) -> list[str]:
+def _of_unexplained(fit: Explanation, replicates: int, are_matched: bool) -> list[str]:
     if fit.unexplained <= _DOUBTFUL_UNEXPLAINED:
         return []
     order = "" if are_matched else ", and check that the points are in the order of the outputs"
     has_ranking = fit.indices.total_low.any()
     cost = "go by the indices' ranges and not their values" if has_ranking else "no input is ranked"
-    return [f"{fit.unexplained:.0%} of the variance is unexplained, so {cost}; add runs{order}"]
+    advice = f"add runs{order}{how_to_add(replicates)}"
+    return [f"{fit.unexplained:.0%} of the variance is unexplained, so {cost}; {advice}"]
 
 
 def _tuned_weights(fits: Sequence[Explanation]) -> tuple[tuple[float, ...], tuple[int, ...]]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from halton_cbc.kernel.arrays import Floats, Ints
 from halton_cbc.runtime.errors import RangeError
+from halton_cbc.study.advice import how_to_add
 from halton_cbc.study.chance import largest_share, student_for
 from halton_cbc.study.tuning import TUNING, Tuning
 
@@ -195,6 +196,7 @@ def checked_interval(
         warning = (
             f"one value gives {share:.0%} of the variance, as with a heavy tail or a rare event, "
             "so the interval may be far off; add points, or sample that region more often"
+            + how_to_add(len(means))
         )
         return checked._replace(warning=warning, is_dominated=True)
     if not error:

@@ -20,11 +20,11 @@ from halton_cbc.study.fit.surrogate import Surrogate
 
 _NEIGHBOURS = 16
 """The fit's error near a threshold is taken to be the largest at so many runs."""
-_NARROWER = 0.7
+NARROWER = 0.7
 """The fit is used at a threshold if it takes the half-width below this share of the plain one."""
 _REACH = 10
 """A fitted value stands for a level within this many times the fit's largest error at the runs."""
-_NOISE = 2
+NOISE = 2
 """The runs' correction is shrunk as if it had this many times its variance."""
 _LEAST_VARIANCE = 1e-6
 """It keeps a count of 0 from being divided by."""
@@ -70,6 +70,12 @@ def _running(values: Floats | Ints) -> Floats:
     return np.concatenate([[0.0], np.cumsum(values)])
 
 
+def levels_of(y: Floats, fitted: Floats, cheap: Floats, rounding: float) -> Levels | None:
+    """Return an output's levels, if its fit stands for any. `fitted` is that fit at the runs."""
+    levels = Levels.of(y, _REACH * float(np.abs(y - fitted).max()) + rounding)
+    return levels if levels and levels.are_reached(cheap[0]) else None
+
+
 class _Controlled:
     """The count of the runs up to a threshold, as the fit corrects it."""
 
@@ -77,8 +83,7 @@ class _Controlled:
         y, weights = sample.values, sample.weights()
         fitted, cheap = sample.by_row(surrogate.held_out), surrogate.at_cheap_points()
         errors = np.abs(y - fitted)
-        levels = Levels.of(y, _REACH * float(errors.max()) + surrogate.rounding)
-        self._levels = levels if levels and levels.are_reached(cheap[0]) else None
+        self._levels = levels_of(y, fitted, cheap, surrogate.rounding)
         self._differences = _Count(
             np.concatenate([y, fitted]),
             np.concatenate([weights, -weights]),
@@ -120,7 +125,7 @@ class _Controlled:
         if self._levels:  # The runs lie on the levels, so their own count stays the same.
             thresholds = self._levels.borders(thresholds)
         difference, of_runs = self._differences.at(thresholds)
-        noise = _NOISE * (of_runs / self._differences.student) ** 2
+        noise = NOISE * (of_runs / self._differences.student) ** 2
         kept = shrunk(difference, noise) if self._is_shrunk else difference
         cheap, of_cheap = self._cheap.at(thresholds)
         error = self._errors[np.searchsorted(self._fitted, thresholds)]
@@ -196,7 +201,7 @@ class DistributionFunction:
         band[:, is_over] = [[size], [size - self._unseen], [size]]
         if self._controlled:
             count, low, high = controlled = self._controlled.at(thresholds)
-            is_narrower = high - low < _NARROWER * (band[2] - band[1])
+            is_narrower = high - low < NARROWER * (band[2] - band[1])
             is_used = is_narrower & (count > 0) & (count < size)
             fitted = np.where(is_used, controlled, band)
             # No run judges the fit beyond them all, so there it may only loosen the bound.

@@ -2,7 +2,9 @@
 
 import math
 import sys
+from collections.abc import Container
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -21,12 +23,14 @@ from halton_cbc.runtime.errors import (
 )
 from halton_cbc.runtime.limits import MAX_LEVEL, MIN_LEVEL
 from halton_cbc.runtime.parsing import Formula, is_list, parse_real, split_list
+from halton_cbc.study.advice import how_to_add
 from halton_cbc.study.figures.deviation import standard_deviation
 from halton_cbc.study.figures.mean import Mean
 from halton_cbc.study.figures.probabilities import DistributionFunction
 from halton_cbc.study.figures.sample import Sample
+from halton_cbc.study.figures.specs import Specs
 
-_CURVE_STEPS, _LARGEST_DRAWN = 512, 1e300
+_DRAWN_STEPS, _LARGEST_DRAWN = 512, 1e300
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,26 +58,27 @@ class Statistic:
 
 
 class Questions(NamedTuple):
-    """The confidence level, the shares of the quantiles, and the thresholds."""
+    """The confidence level, the shares of the quantiles, and the thresholds.
+
+    The last two fields are set once the outputs are known.
+    """
 
     level: float
     quantiles: Floats
     above: Floats
     below: Floats
-    curves: int = 0
-    """So many of the first outputs also get their whole distribution function, for a picture."""
+    specs: Specs = MappingProxyType({})
+    drawn: Container[int] = ()
+    """The outputs that also get their whole distribution function, for a picture."""
 
     @classmethod
-    def parse(
-        cls, level: object, quantiles: object, above: object, below: object, curves: int = 0
-    ) -> Self:
+    def parse(cls, level: object, quantiles: object, above: object, below: object) -> Self:
         """Check a caller's options. Each of the lists may be None."""
         return cls(
             parse_real(level, option("level"), MIN_LEVEL, MAX_LEVEL),
             np.array([_share(item) for item in _items(quantiles, "quantiles")]),
             np.array([_number(item, "above") for item in _items(above, "above")]),
             np.array([_number(item, "below") for item in _items(below, "below")]),
-            curves,
         )
 
     @property
@@ -112,7 +117,7 @@ class Answers(NamedTuple):
     above: Statistic
     below: Statistic
     warnings: list[str]
-    curve: Floats | None
+    function: Floats | None
     """Rows: evenly spaced thresholds T; P(Y < T), with its low and high; and the runs below T."""
 
 
@@ -127,10 +132,10 @@ def answer(questions: Questions, sample: Sample, result: Mean, is_drawn: bool) -
     quantiles = _statistic(function.quantiles(questions.quantiles), questions.quantiles)
     above = _statistic(function.above(questions.above), questions.above)
     below = _statistic(function.below(questions.below), questions.below)
-    warnings += _of_unseen_events(questions, function.least, function.greatest)
-    warnings += _of_unknown_ends(quantiles, sample.runs, questions.level)
-    curve = _curve(function, sample) if is_drawn else None
-    return Answers(deviation, quantiles, above, below, warnings, curve)
+    warnings += _of_unseen_events(questions, function, sample.replicates)
+    warnings += _of_unknown_ends(quantiles, sample, questions.level)
+    drawn = _tabulated(function, sample) if is_drawn else None
+    return Answers(deviation, quantiles, above, below, warnings, drawn)
 
 
 def _statistic(band: Floats, at: Floats) -> Statistic:
@@ -138,19 +143,27 @@ def _statistic(band: Floats, at: Floats) -> Statistic:
     return Statistic(value, low, high, at)
 
 
-def _curve(function: DistributionFunction, sample: Sample) -> Floats:
-    least, greatest = function.least, function.greatest
-    if max(-least, greatest) > _LARGEST_DRAWN:
+def check_drawable(values: Floats) -> None:
+    """Refuse values with which a picture's own arithmetic would overflow."""
+    if np.abs(values).max() > _LARGEST_DRAWN:
         raise RangeError(f"values past {_LARGEST_DRAWN:g} cannot be drawn; scale them down")
+
+
+def _tabulated(function: DistributionFunction, sample: Sample) -> Floats:
+    check_drawable(sample.values)
+    least, greatest = function.least, function.greatest
     margin = max((greatest - least) / 50, 1e-12 * abs(least)) or 1
-    thresholds = np.linspace(least - margin, greatest + margin, _CURVE_STEPS + 1)
+    thresholds = np.linspace(least - margin, greatest + margin, _DRAWN_STEPS + 1)
     runs, _ = np.histogram(sample.values, np.append(-np.inf, thresholds))
     return np.vstack([thresholds, function.below(thresholds), np.cumsum(runs)])
 
 
-def _of_unseen_events(questions: Questions, least: float, greatest: float) -> list[str]:
+def _of_unseen_events(
+    questions: Questions, function: DistributionFunction, replicates: int
+) -> list[str]:
     """Return a warning if all the runs are on one side of some threshold."""
     above, below = questions.above, questions.below
+    least, greatest = function.least, function.greatest
     unseen = {
         "above": above[above >= greatest],
         "at or below": above[above < least],
@@ -164,13 +177,13 @@ def _of_unseen_events(questions: Questions, least: float, greatest: float) -> li
         return []
     return [
         f"no run is {', or '.join(events)}, so the probability of that has only an upper bound; "
-        "add runs"
+        f"add runs{how_to_add(replicates)}"
     ]
 
 
-def _of_unknown_ends(quantiles: Statistic, runs: int, level: float) -> list[str]:
+def _of_unknown_ends(quantiles: Statistic, sample: Sample, level: float) -> list[str]:
     """Return a warning for each side on which some quantile may lie beyond all the runs."""
-    warnings = []
+    warnings, runs = [], sample.runs
     for side, ends, beyond in (
         ("below", quantiles.low, quantiles.at),
         ("above", quantiles.high, 1 - quantiles.at),
@@ -182,5 +195,6 @@ def _of_unknown_ends(quantiles: Statistic, runs: int, level: float) -> list[str]
             warnings.append(
                 f"the {listing(names)} {plural(len(names), 'quantile')} may be {side} all "
                 f"{counted(runs, 'run')}, so that end is unknown; it takes {needed} runs or more"
+                + how_to_add(sample.replicates)
             )
     return warnings

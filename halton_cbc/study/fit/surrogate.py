@@ -95,14 +95,17 @@ class Surrogate(NamedTuple):
         over_runs = (self.root_mean_squares / unit) ** 2 + 2 * offsets * (self.means / unit)
         return deviations**2 + offsets**2, over_runs + offsets**2
 
-    def at_cheap_points(self) -> Floats:
+    def at_cheap_points(self, together: Sequence["Surrogate"] = ()) -> Floats:
         """Return its values at replicates of many points, of shape (replicates, points).
 
         The fits share each replicate as they share the runs. Only the inputs that they read
-        get a coordinate, and the most important get the smallest bases.
+        get a coordinate, and the most important get the smallest bases. Surrogates of one study
+        meet the same points if each is given all of them as `together`.
         """
-        read = set().union(*(fit.inputs() for fit in self.fits))
-        inputs = [j for j in np.argsort(-self.totals, kind="stable").tolist() if j in read]
+        together = together or [self]
+        read = set().union(*(fit.inputs() for own in together for fit in own.fits))
+        totals = np.sum([own.totals for own in together], axis=0)
+        inputs = [j for j in np.argsort(-totals, kind="stable").tolist() if j in read]
         rule = cheap_rule(max(1, len(inputs)))
         ends = np.rint(_POINTS * np.cumsum([0, *self.shares])).astype(int)
         values = np.empty((_REPLICATES, _POINTS))

@@ -1,0 +1,119 @@
+"""The outputs' specifications, as a user types them or passes them from Python."""
+
+import math
+import numbers
+import re
+import sys
+from collections.abc import Mapping, Sequence, Set
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from halton_cbc.files.names import match_names
+from halton_cbc.kernel.arrays import Floats
+from halton_cbc.runtime.errors import InputError, counted, listing, option, quoted
+from halton_cbc.runtime.parsing import is_list, parse_real
+
+_INFINITY = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
+
+
+class Spec(NamedTuple):
+    """The limits within which an output passes. Both are included, and one may be infinite."""
+
+    low: float
+    high: float
+
+    def holds(self, values: Floats) -> NDArray[np.bool_]:
+        """Say of each value whether it passes."""
+        return (self.low <= values) & (values <= self.high)
+
+
+NO_LIMITS = Spec(-math.inf, math.inf)
+
+LimitsSpec: TypeAlias = Sequence[Sequence[float | None] | float | None] | ArrayLike | None
+"""What a caller may give as `spec`."""
+Specs: TypeAlias = Mapping[int, Spec]
+"""By the outputs' numbers from 0, in rising order. An output without limits is not in it."""
+
+
+def _spec_of(ends: Sequence[object], shown: str) -> Spec:
+    """Return the limits for two ends, of which either may be None or empty."""
+
+    def limit(end: object, unlimited: float) -> float:
+        text = end.strip() if isinstance(end, str) else None
+        if end is None or text == "":
+            return unlimited
+        if _INFINITY.fullmatch(text or "") or (isinstance(end, numbers.Real) and end in NO_LIMITS):
+            return float(str(end))
+        largest = sys.float_info.max
+        return parse_real(end, f"an end of {option('spec')}", -largest, largest)
+
+    low, high = map(limit, ends, NO_LIMITS)
+    if low > high or low == math.inf or high == -math.inf:
+        raise InputError(
+            f"{option('spec')} has {shown}, which no value can meet; give the lower limit first"
+        )
+    return Spec(low, high)
+
+
+def parse_named(text: str) -> tuple[str, Spec]:
+    """Return the name, which may be empty, and the limits in "NAME=LO:HI"."""
+    name, _, limits = text.rpartition("=")
+    is_a_list = "=" in name and ":" in name and "," in name
+    if len(ends := limits.split(":")) != 2 or is_a_list or "," in limits:
+        raise InputError(
+            f"--spec has {quoted(text)}; write NAME=LO:HI once for each output, like gain=8.2:8.3, "
+            "or peak=:0.4 for an upper limit alone"
+        )
+    if (spec := _spec_of(ends, quoted(text))) == NO_LIMITS:
+        raise InputError(f"--spec has {quoted(text)}, with no limit; give LO, HI or both")
+    return name.strip(), spec
+
+
+def specs_by_name(named: Sequence[tuple[str, Spec]], outputs: Sequence[str]) -> Specs:
+    """Give each of those to the output that has its name."""
+    specs: dict[int, Spec] = {}
+    for name, spec in named:
+        if not name and len(outputs) > 1:
+            raise InputError(
+                f"--spec needs a name, as in NAME=LO:HI, since the outputs are {listing(outputs)}"
+            )
+        if outputs.count(name) > 1:
+            raise InputError(f"more than one output is called {quoted(name)}; rename one")
+        if (place := match_names([name], outputs)[0] if name else 0) is None:
+            raise InputError(
+                f"{quoted(name)} in --spec names no output; there are {listing(outputs)}"
+            )
+        if place in specs:
+            raise InputError(
+                f"--spec is given twice for {quoted(outputs[place])}; give both limits at once, "
+                "as NAME=LO:HI"
+            )
+        specs[place] = spec
+    return dict(sorted(specs.items()))
+
+
+def specs_in_turn(given: LimitsSpec, outputs: int) -> Specs:
+    """Check a caller's pair or None for each output. One output may have its pair alone."""
+
+    def items_of(value: Any) -> list[Any] | None:
+        if not is_list(value) or isinstance(value, Set | Mapping | bytes):
+            return None
+        return list(value.__array__().tolist() if hasattr(value, "__array__") else value)
+
+    if given is None:
+        return {}
+    items = items_of(given) or []
+    if outputs == 1 and len(items) == 2 and not any(map(is_list, items)):
+        items = [items]
+    pairs = [[None, None] if item is None else items_of(item) or [] for item in items]
+    if len(pairs) != outputs or any(len(pair) != 2 for pair in pairs):
+        raise InputError(
+            f"spec is {quoted(given)}, and values has {counted(outputs, 'output')}; give a list "
+            "with a pair (low, high) or None for each"
+        )
+    every = [_spec_of(pair, quoted(tuple(pair))) for pair in pairs]
+    if not (specs := {i: spec for i, spec in enumerate(every) if spec != NO_LIMITS}):
+        raise InputError("spec has no limit; give one, or leave spec out")
+    return specs

@@ -1,0 +1,144 @@
+"""The share of a model's outcomes within each specification, and within all of them: the yield.
+
+Each output is fitted by itself, since it is far smoother than its yes or no. The share is that of
+the cheap points at which the fits pass. The runs correct it: they add those that pass where their
+held-out fits fail, and take away those that fail where the fits pass. As in `probabilities`, a
+single set's value shrinks that correction, and its interval keeps the whole of it.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from halton_cbc.kernel.arrays import Floats
+from halton_cbc.study.chance import student_for
+from halton_cbc.study.figures.intervals import shrunk, unseen_share
+from halton_cbc.study.figures.probabilities import NARROWER, NOISE, DistributionFunction, levels_of
+from halton_cbc.study.figures.sample import Sample
+from halton_cbc.study.figures.specs import Spec, Specs
+from halton_cbc.study.fit.surrogate import Surrogate
+
+_ALWAYS = np.array(True)
+"""The verdict of passing everywhere, which broadcasts to any shape."""
+
+
+class Share(NamedTuple):
+    """An estimate with its confidence interval, all from 0 to 1."""
+
+    value: float
+    low: float
+    high: float
+
+
+class Yields(NamedTuple):
+    """The shares within the specifications."""
+
+    each: dict[int, Share]
+    """By the numbers of the outputs that have one."""
+    together: Share
+
+
+class Verdicts(NamedTuple):
+    """Where one specification holds, or several at once."""
+
+    runs: NDArray[np.bool_]
+    held_out: NDArray[np.bool_]
+    """The model's verdict on each row, and that of the fits that have not seen it."""
+    cheap: NDArray[np.bool_]
+    """The fits' at the cheap points, of shape (replicates, points)."""
+    is_biased: bool = False
+    """The fits are known to err in one direction, so the runs' correction is no mere noise."""
+
+    def both(self, other: "Verdicts") -> "Verdicts":
+        """Return where these and the other hold."""
+        return Verdicts(
+            self.runs & other.runs,
+            self.held_out & other.held_out,
+            self.cheap & other.cheap,
+            self.is_biased or other.is_biased,
+        )
+
+
+def yields_of(
+    samples: Sequence[Sample], specs: Specs, level: float, progress: Callable[[float], None]
+) -> Yields:
+    """Return the shares of a study. There is a sample for each output, and at least one spec."""
+    surrogates = [surrogate for i in specs if (surrogate := samples[i].surrogate)]
+    each: dict[int, Share] = {}
+    together = Verdicts(_ALWAYS, _ALWAYS, _ALWAYS)
+    for i, spec in specs.items():
+        own = verdicts_of(samples[i], spec, surrogates)
+        each[i], together = share_of(own, samples[i], level), together.both(own)
+        progress(len(each) / len(specs))
+    return Yields(each, _consistent(share_of(together, samples[0], level), list(each.values())))
+
+
+def verdicts_of(sample: Sample, spec: Spec, together: Sequence[Surrogate]) -> Verdicts:
+    """Return one output's. Without a fit, the fits' verdict is that it always passes."""
+    y, passes = sample.values, spec.holds(sample.values)
+    if not (surrogate := sample.surrogate):
+        return Verdicts(passes, _ALWAYS, _ALWAYS, is_biased=not passes.all())
+    fitted, cheap = sample.by_row(surrogate.held_out), surrogate.at_cheap_points(together)
+    low, high = spec
+    if levels := levels_of(y, fitted, cheap, surrogate.rounding):
+        if math.isfinite(low):
+            low = math.nextafter(levels.borders(np.nextafter([low], -np.inf))[0], math.inf)
+        if math.isfinite(high):
+            high = levels.borders(np.array([high]))[0]
+    # A limit that the fit breaks at some run, and the model at none, may be the end of the model's
+    # range, as 0 is for an overshoot. The fit is not judged by it.
+    if fitted.min() < low and y.min() >= spec.low:
+        low = -math.inf
+    if fitted.max() > high and y.max() <= spec.high:
+        high = math.inf
+    for_fit = Spec(low, high)
+    # A polynomial rounds off every step between levels alike.
+    return Verdicts(passes, for_fit.holds(fitted), for_fit.holds(cheap), levels is not None)
+
+
+def share_of(verdicts: Verdicts, sample: Sample, level: float) -> Share:
+    """Return the share that passes: by the fits, unless they misjudge too many of these runs."""
+    fails = sample._replace(values=np.where(verdicts.runs, 0.0, 1.0), surrogate=None)
+    plain = Share(*DistributionFunction(fails, level).below(np.array([0.5]))[:, 0].tolist())
+    if verdicts.cheap.all():
+        return plain
+    correction, error = _mean_and_error(1.0 * verdicts.runs - verdicts.held_out, sample)
+    by_replicate = verdicts.cheap.mean(axis=1)
+    # Every study meets the same cheap points, so they are given only half the risk.
+    of_cheap = student_for((1 + level) / 2, len(by_replicate)) * by_replicate.std(ddof=1)
+    of_runs = student_for(level, len(sample.sizes())) * error
+    half_width = math.hypot(of_runs, of_cheap / math.sqrt(len(by_replicate)))
+    if half_width >= NARROWER * (plain.high - plain.low) / 2:
+        return plain
+    # The runs that were seen to be misjudged, even if none, do not rule out other such places.
+    half_width = math.hypot(half_width, unseen_share(level, sample.runs))
+    low, high = correction - half_width, correction + half_width
+    if sample.replicates == 1 and not verdicts.is_biased:
+        correction = float(shrunk(np.array(correction), NOISE * error**2))
+    value, low, high = (by_replicate.mean() + np.array([correction, low, high])).tolist()
+    if plain.value in (0, 1):  # No run judges the fits beyond the limits.
+        low, high = min(low, plain.low), max(high, plain.high)
+    elif not 0 < value < 1:
+        return plain
+    return Share(min(max(value, low, 0), high, 1), max(low, 0), min(high, 1))
+
+
+def _mean_and_error(figures: Floats, sample: Sample) -> tuple[float, float]:
+    """Return the mean of a figure of each row, and its standard error between the clusters."""
+    sizes, sums = sample.sizes(), np.bincount(sample.clusters(), sample.weights() * figures)
+    mean = sums.sum() / sizes.sum()
+    variance = np.square(sums - mean * sizes).sum() * len(sizes) / (len(sizes) - 1)
+    return float(mean), math.sqrt(variance) / float(sizes.sum())
+
+
+def _consistent(together: Share, each: Sequence[Share]) -> Share:
+    """Keep the yield at most each share, and its loss at most the sum of the losses."""
+    if len(each) == 1:
+        return each[0]
+    values = [share.value for share in each]
+    value = min(max(together.value, 1 - sum(1 - own for own in values)), *values)
+    high = min(together.high, *(share.high for share in each))
+    return Share(value, min(together.low, value), max(high, value))
