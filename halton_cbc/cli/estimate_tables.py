@@ -129,8 +129,8 @@ def _importance(row: dict[str, Any]) -> Table:
         return Table(f"{_name(row)}: {NO_RANKING}; {unexplained}", [], [])
     use = "is used" if fit["used"] else "does not help, and is not used"
     # The plain mean is known no better than it agrees with the mean.
-    doubt = max(abs(fit["plain_mean"] - end) for end in (row["low"], row["high"]))
-    plain_mean = rounded(fit["plain_mean"], fit["plain_mean"] - doubt, None)[0]
+    farther = row["low"] if fit["plain_mean"] > row["mean"] else row["high"]
+    plain_mean = rounded(fit["plain_mean"], farther, None)[0]
     title = f"{_name(row)}: the fit {use}; plain mean {plain_mean}, {unexplained}"
     cells = [
         [

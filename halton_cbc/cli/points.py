@@ -187,7 +187,7 @@ def command(
     texts = {j: law.labels for j, law in enumerate(space.laws, len(labels)) if law.labels}
     # Each shard with ids goes to a run of the model and then to 'estimate', so each has a header.
     has_header = ids or (header and rows.come_first)
-    first_ids = (extension and extension.first_ids) or (1, 0)
+    first_ids = extension.first_ids if extension else (1, 0)
     blocks = _blocks(run, rule, rows, space, first_ids if ids else None)
     shape = (*rows.shape, len(names))
     header_names = names if has_header else ()

@@ -43,10 +43,8 @@ class Table(NamedTuple):
         """
         widths, parts = self.widths, [[0]] if self.headers else [[]]
         for j in range(1, len(widths)):
-            if (
-                len(parts[-1]) > 1
-                and sum(widths[k] + len(_GAP) for k in parts[-1]) + widths[j] > width
-            ):
+            used = sum(widths[k] + len(_GAP) for k in parts[-1])
+            if len(parts[-1]) > 1 and used + widths[j] > width:
                 parts.append([0])
             parts[-1].append(j)
         title = "\n".join(part for line in self.title.split("\n") for part in wrapped(line, width))

@@ -22,10 +22,8 @@ def rounded(
     known = [middle, *(end for end in ends if end is not None)]
     size = max(x.copy_abs() for x in known).adjusted()
     place = max(_last_place(known, size, is_share), size + 1 - _MOST_DIGITS)
-    unit, has_exponent = (
-        Decimal(1).scaleb(place),
-        size not in _PLAIN_POWERS and not place <= 0 < size,
-    )
+    unit = Decimal(1).scaleb(place)
+    has_exponent = size not in _PLAIN_POWERS and not place <= 0 < size
     shown = middle.quantize(unit)
     texts = [_text(shown, has_exponent)]
     for end, way, outward in zip(ends, (ROUND_FLOOR, ROUND_CEILING), (-unit, unit), strict=True):

@@ -210,5 +210,6 @@ class TestManyOutputs:
         assert "fitting 9 outputs will take about 3 min; --columns" in cli(self.line).err
         assert "fitting 9 outputs will take about 6 min" in cli(self.line, "--below", 1).err
         assert "fitting 1 output will take about 20 s\n" in cli(self.line, "--columns", 1).err
+        assert "will take about 40 s\n" in cli(self.line, "--columns", 1, "--spec", "0:1").err
         monkeypatch.setattr(findings, "TUNING", Tuning(most_outputs_apart=8))
         assert "3 min, or far less if they are alike; --columns" in cli(self.line).err

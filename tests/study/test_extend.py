@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import special
 
 from halton_cbc import construct, polish, transform
 from tests.program import ROOT
@@ -220,3 +221,9 @@ def test_each_warning_that_asks_for_runs_names_the_option(cli, replicates, flag)
     ):
         line = next(line for line in warnings if phrase in line)
         assert line.endswith(f"('points {flag}' writes more points)")
+
+
+def test_so_does_that_of_a_heavy_tail(cli):
+    save("y.csv", np.exp(special.ndtri(np.random.default_rng(0).random((256, 2))[:, 0])))
+    said = cli("estimate y.csv --replicates 16").err
+    assert "or report quantiles ('points --first' writes more points)" in said
