@@ -254,5 +254,5 @@ def _importance_along(axes: Axes, curve: Curve, fits: Sequence[Row]) -> None:
         axes.fill_between(curve.places, unexplained, color="0.85", lw=0, label="(unexplained)")
     )
     if len(chief) < totals.shape[1]:
-        axes.set_title(f"the {len(chief)} chief inputs of {totals.shape[1]}")
+        axes.set_title(f"the chief inputs: {len(chief)} of {totals.shape[1]}")
     _legend_beside(axes, handles)

@@ -120,7 +120,7 @@ def test_a_wide_table_is_cut_into_parts_that_lose_nothing():
     table = Table(
         "aaa bbb ccc\nd", ["n", "abcd", "b", "ccccccc"], [["1", "2", "3", "4"]], ["e" * 6 + " ffff"]
     )
-    assert table.narrowed(table.width) == [table]
+    assert table.width == 19 and table.narrowed(19) == [table]
     assert table.narrowed(10) == [
         Table("aaa bbb\nccc\nd", ["n", "abcd", "b"], [["1", "2", "3"]]),
         Table("continued", ["n", "ccccccc"], [["1", "4"]], ["eeeeee\nffff"]),
@@ -171,6 +171,7 @@ class TestManyOutputs:
         assert [float(first[i]) for i in (1, 3, 4)] == pytest.approx([0.5, 12**-0.5, 0], abs=1e-3)
         assert (first[5:], second[1:]) == (["x2", "0"], ["1", "0", "0", "0", "-", "1"])
         assert (others[-1][0], lines[14]) == ("9", [""])
+        assert lines[15] == ["+/- is half the width of a 95% confidence interval for the mean."]
         row, (mean, margin) = cli(self.line, "--format", "json").json["rows"][8], others[-1][1:3]
         assert (
             float(mean) - float(margin) <= row["low"] < row["high"] <= float(mean) + float(margin)

@@ -192,6 +192,12 @@ def test_names_give_an_axis(names, places, axis, is_logarithmic):
     assert curve.axis.startswith(axis)
 
 
+def test_every_prefix_of_a_unit_has_its_power():
+    (curve,) = curves_in([f"1{prefix}s" for prefix in [*"pnµm", "", *"kMG"]] + ["2us"])
+    right = [1e-12, 1e-9, 1e-6, 2e-6, 1e-3, 1, 1e3, 1e6, 1e9]
+    assert curve.places == pytest.approx(right, rel=1e-12, abs=0)
+
+
 @pytest.mark.parametrize(
     "names", ["t0 t2 t4 t6", "y1 y2 y3 y4 y5 y6 y7 y8", "a b c d e f g h i", "t1 t3 t5 t7 t7.0"]
 )
@@ -223,12 +229,21 @@ class TestCurves:
         assert quantile[:, 1].tolist() == [row["quantiles"][0]["value"] for row in rows]
         assert (low.tolist(), high.tolist(), far.tolist()) == ([[0.5, 0.1]], [[1, 0.9]], [[0.5, 1]])
         assert upper.get_ylim()[1] < 1.1
+        assert upper.lines[-1].get_transform() == upper.get_xaxis_transform()
         for band, ranks in zip(upper.collections, ([1, 22], [5, 17]), strict=True):
             assert set(band.get_paths()[0].vertices[:, 1]) == set(np.sort(self.y, 0)[ranks].flat)
         assert [text.get_text().strip() for text in lower.get_legend().texts] == [
             *("_b", "a", "(unexplained)")
         ]
         np.testing.assert_allclose(lower.lines[0].get_ydata(), [np.nan, 0.1, 0.5, 0.9, 1], 1e-6)
+
+    def test_inputs_that_are_left_out_are_mentioned(self, cli, drawn, monkeypatch):
+        monkeypatch.setattr("halton_cbc.cli.study_plots._MOST_INPUTS_ALONG", 1)
+        np.savetxt("runs", np.hstack([self.x, self.y]), header="a b t0 t2 t4 t6 t8")
+        cli("estimate runs --inputs a,b --plot a.png")
+        lower = drawn[0].axes[1]
+        assert [line.get_label() for line in lower.lines] == ["b"]
+        assert lower.get_title() == "the chief inputs: 1 of 2"
 
     def test_two_curves_without_inputs(self, cli, drawn):
         names = [f"{kind}_{f}Hz" for f in (1, 10, 100, 1000, 5000) for kind in ("gain", "phase")]

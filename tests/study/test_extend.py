@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from halton_cbc import construct, polish, transform
+from halton_cbc import construct, estimate, polish, transform
 from tests.program import ROOT
 
 LAWS = "--dist a=normal(100,5) --dist b=uniform(1,2)"
@@ -227,3 +227,13 @@ def test_so_does_that_of_a_heavy_tail(cli):
     save("y.csv", np.exp(special.ndtri(np.random.default_rng(0).random((256, 2))[:, 0])))
     said = cli("estimate y.csv --replicates 16").err
     assert "or report quantiles ('points --first' writes more points)" in said
+
+
+def test_only_stripes_are_blamed_on_too_few_points():
+    x = construct(64, 20, method="cbc").points()
+    assert "needs more points for 20 inputs" in estimate(np.ones(64), x).warnings[0]
+
+
+def test_advice_on_columns_names_an_option_that_points_has(cli):
+    save("x.csv", np.column_stack([np.arange(8), construct(8, 2).points()]), "run,a,b")
+    assert "; --dist picks others" in cli("points -n 2 --extend x.csv").err

@@ -136,8 +136,6 @@ def _mean_and_error(figures: Floats, sample: Sample) -> tuple[float, float]:
 
 def _consistent(together: Share, each: Sequence[Share]) -> Share:
     """Keep the yield at most each share, and its loss at most the sum of the losses."""
-    if len(each) == 1:
-        return each[0]
     values = [share.value for share in each]
     value = min(max(together.value, 1 - sum(1 - own for own in values)), *values)
     high = min(together.high, *(share.high for share in each))
