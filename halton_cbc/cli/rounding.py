@@ -35,7 +35,9 @@ def rounded(
             end = end.quantize(unit, way)
             looks_exact = end == shown and max(known) - min(known) < unit
             texts.append(_text(end + outward if looks_exact else end, has_exponent))
-    if is_share and 0 < value < 1 and shown in (0, 1):
+    if is_share and value in (0, 1):  # It is a count of all or none, and has no digits to show.
+        texts[0] = str(int(value))
+    elif is_share and shown in (0, 1):
         texts[0] = f">{1 - unit}" if shown else f"<{_text(unit, has_exponent)}"
     return texts
 

@@ -73,7 +73,7 @@ def test_the_table_has_a_line_for_each(cli):
         ["b", "50% quantile", *rounded(*list(row["quantiles"][0].values())[1:])],
         ["b", "99.9% quantile", *rounded(*list(row["quantiles"][1].values())[1:])[:2], "unknown"],
         ["b", "P(above 1)", *rounded(*list(row["above"][0].values())[1:])],
-        ["b", "P(above 99)", "0.000", "0.000", "0.047"],
+        ["b", "P(above 99)", "0", "0.000", "0.047"],
         ["b", "P(below -0.5)", "0.42", "0.30", "0.56"],
     ]
 
@@ -99,7 +99,7 @@ def test_the_table_has_a_line_for_each(cli):
         ((12.3456789, None, None), "12.3457 unknown unknown"),
         ((0.99998, 0.9761, 1.0, True), ">0.999 0.976 1.000"),
         ((2e-5, 0.0, 0.0234, True), "<0.001 0.000 0.024"),
-        ((1.0, 0.9761, 1.0, True), "1.000 0.976 1.000"),
+        ((1.0, 0.9761, 1.0, True), "1 0.976 1.000"),
     ],
 )
 def test_only_the_digits_that_the_interval_supports(figures, shown):
@@ -180,7 +180,7 @@ class TestManyOutputs:
 
     def test_a_bound_is_marked(self, cli):
         text = cli("estimate y --replicates 5 --above 0.25").out
-        assert [line[4] for line in cells(text)[3:7:3]] == ["P(above 0.25)", "~1.000"]
+        assert [line[4] for line in cells(text)[3:7:3]] == ["P(above 0.25)", "~1"]
         assert b"\nA figure with ~" in text
 
     def test_eight_are_in_detail(self, cli):

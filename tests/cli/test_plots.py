@@ -135,7 +135,7 @@ def test_a_distribution_is_drawn_without_inputs_and_marked(cli, drawn):
     assert [text.get_text() for text in axes.get_legend().texts] == [
         "25% quantile: 24.5",
         "P(above 80): 0.195",
-        "P(above 500): 0.0000 (past the runs)",
+        "P(above 500): 0 (past the runs)",
         "P(below 10): 0.100",
     ]
 
