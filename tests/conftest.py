@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import shutil
@@ -35,6 +36,10 @@ def pytest_configure(config):
     folder = tempfile.TemporaryDirectory()
     config.add_cleanup(folder.cleanup)
     os.environ["HALTON_CBC_CACHE_DIR"] = folder.name
+
+
+def pytest_collection_finish():
+    gc.freeze()  # The thousands of tests live to the end, so no collection need visit them again.
 
 
 @pytest.fixture(autouse=True, scope="session")
