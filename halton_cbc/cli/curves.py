@@ -35,7 +35,7 @@ class Curve(NamedTuple):
 
 
 def _unevenness(places: Sequence[float]) -> float:
-    steps = [(after - before) / (places[-1] - places[0]) for before, after in pairwise(places)]
+    steps = [after - before for before, after in pairwise(places)]
     return pstdev(steps) / fmean(steps)
 
 

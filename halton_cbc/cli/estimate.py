@@ -12,7 +12,7 @@ import click
 
 from halton_cbc.cli.estimate_report import csv_record, json_rows
 from halton_cbc.cli.estimate_tables import tables
-from halton_cbc.cli.invocation import Invocation, files_in
+from halton_cbc.cli.invocation import Invocation, check_stdin_once, files_in
 from halton_cbc.cli.messages import Messages
 from halton_cbc.cli.options import (
     PATH,
@@ -182,8 +182,7 @@ def _check_together(options: dict[str, Any], paths: Sequence[str]) -> None:
             raise InputError(
                 f"{option(name)} needs the inputs of the runs; add --points or --inputs"
             )
-    if paths.count("-") > 1:
-        raise InputError("stdin can be read only once; give the other input as a file")
+    check_stdin_once(paths)
     writers = [option(name) for name in ("save_weights", "rerun") if options[name] == "-"]
     if options["output"] in (None, "-"):
         writers.append("the report")

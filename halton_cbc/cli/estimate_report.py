@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from halton_cbc.cli.messages import Messages
+from halton_cbc.cli.rounding import rounded
 from halton_cbc.runtime.errors import listing, percent, plain_number, plural
 
 if TYPE_CHECKING:
@@ -124,6 +125,11 @@ def csv_record(row: dict[str, Any], within_all: dict[str, float] | None) -> dict
 def is_at_edge(kind: str, entry: dict[str, Any]) -> bool:
     """Say whether a figure reaches past all the runs, so that its value means little alone."""
     return None in entry.values() if kind == "quantiles" else entry["value"] in (0, 1)
+
+
+def cells_of(kind: str, entry: dict[str, Any]) -> list[str]:
+    """Return a quantile's or a probability's value, low and high, as `rounded` shows them."""
+    return rounded(entry["value"], entry["low"], entry["high"], is_share=kind != "quantiles")
 
 
 def label_of(kind: str, at: float) -> str:

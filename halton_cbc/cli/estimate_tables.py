@@ -10,6 +10,7 @@ from halton_cbc.cli.estimate_report import (
     NO_RANKING,
     by_group,
     by_text,
+    cells_of,
     is_at_edge,
     label_of,
     limits_of,
@@ -18,7 +19,7 @@ from halton_cbc.cli.estimate_report import (
 )
 from halton_cbc.cli.report import Table
 from halton_cbc.cli.rounding import rounded
-from halton_cbc.runtime.errors import counted, listing
+from halton_cbc.runtime.errors import counted, listing, quoted
 
 _WIDTH = 80
 _LONGEST_INPUT = 38
@@ -76,8 +77,9 @@ def _figures(row: dict[str, Any]) -> Iterator[_Figure]:
     yield _Figure("standard deviation", rounded(**row["standard_deviation"]))
     for kind in LISTS:
         for entry in row[kind]:
-            cells = rounded(entry["value"], entry["low"], entry["high"], kind != "quantiles")
-            yield _Figure(label_of(kind, entry["at"]), cells, is_at_edge(kind, entry))
+            yield _Figure(
+                label_of(kind, entry["at"]), cells_of(kind, entry), is_at_edge(kind, entry)
+            )
 
 
 def _distributions(rows: Sequence[dict[str, Any]], interval: str) -> list[Table]:
@@ -118,8 +120,7 @@ def _in_one_row(row: dict[str, Any]) -> list[tuple[str, str]]:
 
 
 def _input(item: dict[str, Any]) -> str:
-    name: str = item["input"]
-    return name if len(name) <= _LONGEST_INPUT else name[: _LONGEST_INPUT - 3] + "..."
+    return quoted(item["input"], _LONGEST_INPUT)[1:-1]
 
 
 def _importance(row: dict[str, Any]) -> Table:

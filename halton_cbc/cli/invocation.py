@@ -134,6 +134,12 @@ def files_in(*specs: str | None) -> list[str]:
     return [spec.strip()[1:] for spec in specs if spec and spec.strip().startswith("@")]
 
 
+def check_stdin_once(paths: Sequence[str]) -> None:
+    """Refuse paths that name stdin twice."""
+    if paths.count("-") > 1:
+        raise InputError("stdin can be read only once; give the other input as a file")
+
+
 def _write_dry_run(fields: dict[str, Any], form: str | None) -> None:
     """Write on stdout, so that -o's file is left alone."""
     if form == "json":

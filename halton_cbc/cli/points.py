@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
-from halton_cbc.cli.invocation import Invocation, files_in
+from halton_cbc.cli.invocation import Invocation, check_stdin_once, files_in
 from halton_cbc.cli.options import Command, flag, run_options, set_options
 from halton_cbc.cli.output import check_point_format
 from halton_cbc.cli.plots import MAX_PLOTTED_POINTS, Plot, plot_coordinates
@@ -207,9 +207,9 @@ def _earlier_files(extend: Sequence[str], replicates: str | None, is_slice: bool
         )
     if extend and is_slice:
         raise InputError("--extend cannot go with --first or --count; -n is the number to add")
-    if [*extend, *context.args].count("-") > 1:
-        raise InputError("stdin can be read only once; give the other input as a file")
-    return [*extend, *context.args]
+    paths = [*extend, *context.args]
+    check_stdin_once(paths)
+    return paths
 
 
 def _select_rows(

@@ -13,6 +13,7 @@ from halton_cbc.cli.estimate_report import (
     LISTS,
     NO_RANKING,
     by_group,
+    cells_of,
     is_at_edge,
     label_of,
     limits_of,
@@ -21,8 +22,8 @@ from halton_cbc.cli.estimate_report import (
 )
 from halton_cbc.cli.plots import literal, new_figure
 from halton_cbc.cli.rounding import rounded
-from halton_cbc.runtime.errors import listing, percent
-from halton_cbc.study.figures.questions import Answers, check_drawable
+from halton_cbc.runtime.errors import RangeError, listing, percent
+from halton_cbc.study.figures.questions import Answers
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,6 +37,8 @@ Row = dict[str, Any]
 """An output's row of the JSON document."""
 
 _MOST_COLUMNS, _MOST_INPUTS_ALONG = 4, 8
+_LARGEST_DRAWN = 1e300
+"""Past it, a picture's own arithmetic would overflow."""
 _STEPS_PER_BAR = 16
 """A bar of a histogram spans so many steps of a distribution function."""
 _MOST_LABELS = 8
@@ -57,7 +60,8 @@ class StudyPlot:
         self.distributions = [] if self._curves else sorted(limited_first[:_MOST_COLUMNS])
         """The outputs whose distribution functions are needed."""
         self._drawn = self.distributions or [i for own in self._curves for i in own.outputs]
-        check_drawable(self._values[:, self._drawn])
+        if np.abs(self._values[:, self._drawn]).max() > _LARGEST_DRAWN:
+            raise RangeError(f"values past {_LARGEST_DRAWN:g} cannot be drawn; scale them down")
 
     def figure(
         self,
@@ -150,8 +154,7 @@ def _marks(axes: Axes, row: Row, shown: Floats) -> list[tuple[Any, str]]:
         if is_near := _is_near(x, shown):
             axes.axvline(x, color=f"C{i + 1}", ls="--" if kind == "quantiles" else "-", lw=1)
         (dot,) = axes.plot(x if is_near else math.nan, share, "o", color=f"C{i + 1}", ms=5)
-        text = rounded(entry["value"], entry["low"], entry["high"], kind != "quantiles")[0]
-        text += " (past the runs)" * is_at_edge(kind, entry)
+        text = cells_of(kind, entry)[0] + " (past the runs)" * is_at_edge(kind, entry)
         labelled.append((dot, f"{label_of(kind, entry['at'])}: {text}"))
     return labelled
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from halton_cbc import construct, estimate
+from halton_cbc.cli.estimate_report import cells_of
 from halton_cbc.cli.report import Table
 from halton_cbc.cli.rounding import rounded
 from halton_cbc.study.figures import findings
@@ -104,6 +105,11 @@ def test_the_table_has_a_line_for_each(cli):
 )
 def test_only_the_digits_that_the_interval_supports(figures, shown):
     assert rounded(*figures) == shown.split()
+
+
+def test_only_a_probability_is_kept_from_looking_certain():
+    entry = {"at": 0.5, "value": 0.99998, "low": 0.9761, "high": 1.0}
+    assert [cells_of(kind, entry)[0] for kind in ("above", "quantiles")] == [">0.999", "1.000"]
 
 
 def test_rounding_never_narrows_an_interval_nor_widens_it_much():

@@ -8,6 +8,7 @@ import pytest
 from scipy import special
 
 from halton_cbc import construct, estimate, polish, transform
+from halton_cbc.sets.cache import PolishCheckpoint
 from tests.program import ROOT
 
 LAWS = "--dist a=normal(100,5) --dist b=uniform(1,2)"
@@ -88,6 +89,20 @@ def test_shards_add_up_and_may_be_extended_by_a_shells_list(cli):
     assert "unexpected extra argument (x0.csv)" in cli("points -n 6 -d 2 x0.csv").err
 
 
+def test_ids_keep_a_replicate_that_counts_from_0(cli):
+    x = np.column_stack([np.zeros(4), np.arange(4), construct(4, 2).points()])
+    save("x.csv", x, "replicate,point,a,b")
+    assert rows(cli("points -n 2 --extend x.csv"), 1)[:, :2].tolist() == [[0, 4], [0, 5]]
+
+
+def test_the_polish_keeps_its_checkpoint_in_the_cache(cli, monkeypatch):
+    stores, checkpoint = [], "halton_cbc.sets.polish.PolishCheckpoint"
+    monkeypatch.setattr(checkpoint, lambda *a: stores.append(a[-1]) or PolishCheckpoint(*a))
+    save("x.csv", construct(4, 2).points())
+    cli("points -n 2 --extend x.csv"), cli("points -n 2 --extend x.csv --no-cache")
+    assert [store is None for store in stores] == [False, True]
+
+
 def test_the_columns_follow_the_file(cli):
     laws = f"{LAWS} --dist c=choice(clay,sand) --dist correlation(a,b)=0.5"
     lines = [line.split(",") for line in cli(f"points -n 20 {laws} --header").out.decode().split()]
@@ -164,6 +179,7 @@ def test_replicates_are_pointed_to_first(cli, file):
         ("--first 1", "-n is the number to add"),
         ("--count 1", "-n is the number to add"),
         ("--shift 0,0", "--shift cannot go with --extend"),
+        ("--shift-kind full", "--shift-kind cannot go with --extend"),
         ("--from rule.json", "--from cannot go with --extend"),
         ("--primes 2,3,5", "have 2 coordinates, not 3"),
         ("--ids", "have no ids"),
@@ -184,6 +200,13 @@ def test_files_must_be_alike(cli):
     assert cli("points -n 2 --extend named.csv ids.csv").refused("only one of")
     assert cli("points -n 2 --extend empty.csv").refused("'empty.csv'")
     assert "holds the same values as" in cli("points -n 2 --extend named.csv named.csv").err
+
+
+def test_the_laws_count_the_columns_and_an_empty_file_is_skipped(cli):
+    laws = "--dist integer(0,1) --dist integer(0,3)"
+    cli(f"points -n 8 {laws} -o x.csv"), Path("empty.csv").write_text("")
+    done = cli(f"points -n 4 {laws} --extend x.csv empty.csv")
+    assert rows(done).shape == (4, 2) and "'empty.csv': skipped" in done.err
 
 
 def test_the_same_points_are_not_added_twice(cli):

@@ -13,6 +13,7 @@ from halton_cbc import InputError, construct, estimate
 from halton_cbc.study.figures.sample import Sample
 from halton_cbc.study.figures.specs import Spec
 from halton_cbc.study.figures.within import Share, Verdicts, _consistent, share_of, verdicts_of
+from halton_cbc.study.fit.surrogate import cheap_inputs
 
 pytestmark = pytest.mark.usefixtures("few_cheap_points")
 
@@ -50,6 +51,12 @@ def test_without_a_fit_it_is_the_probability_of_the_yes_or_no():
         ends(found.within), ends(found.within_all), ends(right), strict=True
     ):
         assert [*ours, together] == pytest.approx(theirs.ravel())
+
+
+def test_progress_counts_the_specifications():
+    seen = []
+    estimate(Y, replicates=4, spec=SPEC, progress=lambda *step: seen.append(step))
+    assert seen == [("yield", 0.5), ("yield", 1)]
 
 
 def test_without_a_specification_there_is_no_share():
@@ -132,6 +139,10 @@ class TestTheCorrection:
         own = verdicts(390, wrongly_failed=2, share=0.999)._replace(is_biased=True)
         assert share_of(own, self.one_set, 0.95) == self.plain(390)
 
+    def test_an_interval_stays_between_0_and_1(self):
+        assert share_of(verdicts(1, share=0.002), self.one_set, 0.95)[:2] == (0.002, 0)
+        assert share_of(verdicts(399, share=0.998), self.one_set, 0.95)[::2] == (0.998, 1)
+
     def test_fits_cannot_rule_out_what_every_run_shows(self):
         found = share_of(verdicts(400, share=0.98), self.one_set, 0.95)
         assert found == pytest.approx((0.98, 0.98 - np.log(20) / 400, 1))
@@ -149,6 +160,14 @@ class TestTheCorrection:
 def test_the_yield_agrees_with_its_parts(together, right):
     each = [Share(0.8, 0.75, 0.85), Share(0.9, 0.85, 0.95)]
     assert _consistent(Share(*together), each) == pytest.approx(right)
+
+
+def test_the_inputs_that_matter_most_to_all_get_the_smallest_bases():
+    def reading(inputs, totals):
+        return SimpleNamespace(fits=[SimpleNamespace(inputs=lambda: inputs)], totals=totals)
+
+    both = [reading({0, 2}, [0.6, 0, 0.4, 0]), reading({2, 3}, [0, 0, 0.7, 0.3])]
+    assert cheap_inputs(both) == [2, 0, 3]
 
 
 def judged(y, fitted, cheap, spec):

@@ -12,7 +12,6 @@ import numpy as np
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.runtime.errors import (
     InputError,
-    RangeError,
     counted,
     listing,
     option,
@@ -30,7 +29,7 @@ from halton_cbc.study.figures.probabilities import DistributionFunction
 from halton_cbc.study.figures.sample import Sample
 from halton_cbc.study.figures.specs import Specs
 
-_DRAWN_STEPS, _LARGEST_DRAWN = 512, 1e300
+_DRAWN_STEPS = 512
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,14 +142,7 @@ def _statistic(band: Floats, at: Floats) -> Statistic:
     return Statistic(value, low, high, at)
 
 
-def check_drawable(values: Floats) -> None:
-    """Refuse values with which a picture's own arithmetic would overflow."""
-    if np.abs(values).max() > _LARGEST_DRAWN:
-        raise RangeError(f"values past {_LARGEST_DRAWN:g} cannot be drawn; scale them down")
-
-
 def _tabulated(function: DistributionFunction, sample: Sample) -> Floats:
-    check_drawable(sample.values)
     least, greatest = function.least, function.greatest
     margin = max((greatest - least) / 50, 1e-12 * abs(least)) or 1
     thresholds = np.linspace(least - margin, greatest + margin, _DRAWN_STEPS + 1)

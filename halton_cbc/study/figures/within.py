@@ -13,13 +13,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from halton_cbc.kernel.arrays import Floats
 from halton_cbc.study.chance import student_for
-from halton_cbc.study.figures.intervals import shrunk, unseen_share
+from halton_cbc.study.figures.intervals import checked_interval, shrunk, unseen_share
 from halton_cbc.study.figures.probabilities import NARROWER, NOISE, DistributionFunction, levels_of
 from halton_cbc.study.figures.sample import Sample
 from halton_cbc.study.figures.specs import Spec, Specs
-from halton_cbc.study.fit.surrogate import Surrogate
+from halton_cbc.study.fit.surrogate import cheap_inputs
 
 _ALWAYS = np.array(True)
 """The verdict of passing everywhere, which broadcasts to any shape."""
@@ -66,22 +65,25 @@ def yields_of(
     samples: Sequence[Sample], specs: Specs, level: float, progress: Callable[[float], None]
 ) -> Yields:
     """Return the shares of a study. There is a sample for each output, and at least one spec."""
-    surrogates = [surrogate for i in specs if (surrogate := samples[i].surrogate)]
+    inputs = cheap_inputs([surrogate for i in specs if (surrogate := samples[i].surrogate)])
     each: dict[int, Share] = {}
     together = Verdicts(_ALWAYS, _ALWAYS, _ALWAYS)
     for i, spec in specs.items():
-        own = verdicts_of(samples[i], spec, surrogates)
+        own = verdicts_of(samples[i], spec, inputs)
         each[i], together = share_of(own, samples[i], level), together.both(own)
         progress(len(each) / len(specs))
     return Yields(each, _consistent(share_of(together, samples[0], level), list(each.values())))
 
 
-def verdicts_of(sample: Sample, spec: Spec, together: Sequence[Surrogate]) -> Verdicts:
-    """Return one output's. Without a fit, the fits' verdict is that it always passes."""
+def verdicts_of(sample: Sample, spec: Spec, inputs: list[int]) -> Verdicts:
+    """Return one output's. Without a fit, the fits' verdict is that it always passes.
+
+    `inputs` are the `cheap_inputs` of all the outputs that have a specification.
+    """
     y, passes = sample.values, spec.holds(sample.values)
     if not (surrogate := sample.surrogate):
         return Verdicts(passes, _ALWAYS, _ALWAYS, is_biased=not passes.all())
-    fitted, cheap = sample.by_row(surrogate.held_out), surrogate.at_cheap_points(together)
+    fitted, cheap = sample.by_row(surrogate.held_out), surrogate.at_cheap_points(inputs)
     low, high = spec
     if levels := levels_of(y, fitted, cheap, surrogate.rounding):
         if math.isfinite(low):
@@ -105,7 +107,8 @@ def share_of(verdicts: Verdicts, sample: Sample, level: float) -> Share:
     plain = Share(*DistributionFunction(fails, level).below(np.array([0.5]))[:, 0].tolist())
     if verdicts.cheap.all():
         return plain
-    correction, error = _mean_and_error(1.0 * verdicts.runs - verdicts.held_out, sample)
+    misjudged = sample.tally(1.0 * verdicts.runs - verdicts.held_out)
+    correction, error, _, _ = checked_interval(misjudged, 0, level).interval
     by_replicate = verdicts.cheap.mean(axis=1)
     # Every study meets the same cheap points, so they are given only half the risk.
     of_cheap = student_for((1 + level) / 2, len(by_replicate)) * by_replicate.std(ddof=1)
@@ -124,14 +127,6 @@ def share_of(verdicts: Verdicts, sample: Sample, level: float) -> Share:
     elif not 0 < value < 1:
         return plain
     return Share(min(max(value, low, 0), high, 1), max(low, 0), min(high, 1))
-
-
-def _mean_and_error(figures: Floats, sample: Sample) -> tuple[float, float]:
-    """Return the mean of a figure of each row, and its standard error between the clusters."""
-    sizes, sums = sample.sizes(), np.bincount(sample.clusters(), sample.weights() * figures)
-    mean = sums.sum() / sizes.sum()
-    variance = np.square(sums - mean * sizes).sum() * len(sizes) / (len(sizes) - 1)
-    return float(mean), math.sqrt(variance) / float(sizes.sum())
 
 
 def _consistent(together: Share, each: Sequence[Share]) -> Share:

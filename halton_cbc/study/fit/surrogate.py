@@ -95,17 +95,13 @@ class Surrogate(NamedTuple):
         over_runs = (self.root_mean_squares / unit) ** 2 + 2 * offsets * (self.means / unit)
         return deviations**2 + offsets**2, over_runs + offsets**2
 
-    def at_cheap_points(self, together: Sequence["Surrogate"] = ()) -> Floats:
+    def at_cheap_points(self, inputs: list[int] | None = None) -> Floats:
         """Return its values at replicates of many points, of shape (replicates, points).
 
-        The fits share each replicate as they share the runs. Only the inputs that they read
-        get a coordinate, and the most important get the smallest bases. Surrogates of one study
-        meet the same points if each is given all of them as `together`.
+        The fits share each replicate as they share the runs. `inputs` are by default its own
+        `cheap_inputs`. Surrogates of one study meet the same points if they are given the same.
         """
-        together = together or [self]
-        read = set().union(*(fit.inputs() for own in together for fit in own.fits))
-        totals = np.sum([own.totals for own in together], axis=0)
-        inputs = [j for j in np.argsort(-totals, kind="stable").tolist() if j in read]
+        inputs = cheap_inputs([self]) if inputs is None else inputs
         rule = cheap_rule(max(1, len(inputs)))
         ends = np.rint(_POINTS * np.cumsum([0, *self.shares])).astype(int)
         values = np.empty((_REPLICATES, _POINTS))
@@ -117,6 +113,13 @@ class Surrogate(NamedTuple):
                 fitted = fit.constant + fit(Basis(columns.T))
                 values[batch, start:end] = fitted.reshape(_AT_ONCE, -1)
         return values
+
+
+def cheap_inputs(surrogates: Sequence[Surrogate]) -> list[int]:
+    """Return the inputs that these read. The most important come first, for the smallest bases."""
+    read = set().union(*(fit.inputs() for own in surrogates for fit in own.fits))
+    totals = np.sum([own.totals for own in surrogates], axis=0)
+    return sorted(read, key=lambda j: (-totals[j], j))
 
 
 @lru_cache(maxsize=8)
