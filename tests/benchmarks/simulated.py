@@ -1,8 +1,8 @@
-"""The fit on simulators: against an earlier release, and against other people's surrogates."""
+"""The fit on simulators: against Sobol' points, other people's surrogates and the last release."""
 
 import warnings
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import openturns as ot
@@ -16,13 +16,20 @@ from halton_cbc.study.figures.mean import fit_seconds
 from tests.benchmarks import models, released
 from tests.benchmarks.designs import doubts_the_mean
 from tests.benchmarks.distribution import SHARES
-from tests.benchmarks.fit import REPLICATED, geometric_mean, points, rms, sobol, true_indices
+from tests.benchmarks.fit import REPLICATED, SOBOL, geometric_mean, points, rms, sobol, true_indices
 from tests.benchmarks.fit_speed import chaos
 from tests.benchmarks.simulators import REPORTING, TUNING, epidemic_curve
 from tests.benchmarks.timing import head, row
 from tests.program import ROOT
 
-CASES = [("cbc-polish", 64), ("cbc-polish", 256), (REPLICATED, 256)]
+CASES = [
+    ("cbc-polish", 64),
+    ("cbc-polish", 256),
+    (SOBOL, 256),
+    (REPLICATED, 256),
+    ("cbc-polish", 1024),
+    (SOBOL, 1024),
+]
 SEEDS, RIVAL_SEEDS, RIVAL_RUNS = 16, 4, 256
 
 
@@ -33,51 +40,51 @@ def runs_of(simulator, way, runs, seed):
     return simulator(x), x.reshape(u.shape)
 
 
-def of_both(folder, name):
-    """Return figures of the shape (cases, release or today, figures, outputs)."""
+def of_each_case(name):
+    """Return figures of the shape (cases, figures, outputs)."""
     simulator, found = (TUNING | REPORTING)[name], []
     right, doubt, _ = simulator.reference()
-    for way, runs in CASES:
+
+    @cache
+    def sobol_error(runs):
         sets = (sobol(runs, len(simulator.laws), [2, i]) for i in range(200))
-        base = rms([simulator.on_the_cube(u).mean(axis=0) - right for u in sets])
+        return rms([simulator.on_the_cube(u).mean(axis=0) - right for u in sets])
+
+    for way, runs in CASES:
         studies = [runs_of(simulator, way, runs, seed) for seed in range(SEEDS)]
-        calls = [
-            ("estimate", (own, x), {"dist": simulator.laws}) for y, x in studies for own in y.T
+        results = (
+            halton_cbc.estimate(own, x, dist=simulator.laws) for y, x in studies for own in y.T
+        )
+        figures = [
+            (r.unexplained, r.mean, r.plain_mean, r.low, r.high, not doubts_the_mean(r))
+            for r in results
         ]
-        for code in (folder, ROOT):
-            figures = [
-                (r.unexplained, r.mean, r.plain_mean, r.low, r.high, not doubts_the_mean(r))
-                for r, _ in released.results(code, calls)
-            ]
-            unexplained, mean, plain, low, high, quiet = np.reshape(
-                np.transpose(figures), (6, SEEDS, -1)
-            )
-            covers = (low <= right + 2 * doubt) & (right - 2 * doubt <= high)
-            errors = rms(mean - right), rms(plain - right), np.median(high - mean, axis=0)
-            counts = quiet.sum(axis=0), (quiet * covers).sum(axis=0)
-            found.append([rms(np.sqrt(unexplained)), *(errors / base), *counts])
-    return np.reshape(found, (len(CASES), 2, 6, -1))
+        unexplained, mean, plain, low, high, quiet = np.reshape(
+            np.transpose(figures), (6, SEEDS, -1)
+        )
+        covers = (low <= right + 2 * doubt) & (right - 2 * doubt <= high)
+        errors = rms(plain - right), rms(mean - right), np.median(high - mean, axis=0)
+        counts = quiet.sum(axis=0), (quiet * covers).sum(axis=0)
+        found.append([rms(np.sqrt(unexplained)), *(errors / sobol_error(runs)), *counts])
+    return np.array(found)
 
 
-def against_the_release(folder, is_tuning=False):
+def against_sobol(_, is_tuning=False):
     """Errors and half-widths are over the error of one Sobol' set's plain mean."""
-    released.install(folder)
     table = TUNING if is_tuning else REPORTING
     with ProcessPoolExecutor() as pool:
-        found = np.concatenate(list(pool.map(partial(of_both, folder), table)), axis=3)
-    names = "residual", "error", "plain", "half-width"
-    head("runs", "points", "code", *names, "worst error / plain", "warned", "covered")
-    for (way, runs), both in zip(CASES, found, strict=True):
-        for code, (*figures, quiet, covered) in zip((released.VERSION, "today"), both, strict=True):
-            shares = f"{1 - quiet.mean() / SEEDS:.1%}", f"{covered.sum() / quiet.sum():.1%}"
-            worst = (figures[1] / figures[2]).max()
-            row(runs, way, code, *map(geometric_mean, figures), worst, *shares)
-        row(runs, way, "ratio", *map(geometric_mean, both[1, :4] / both[0, :4]), "", "", "")
+        found = np.concatenate(list(pool.map(of_each_case, table)), axis=2)
+    names = "residual", "plain", "fit", "half-width", "lost", "worst", "warned", "covered"
+    head("runs", "points", *names)
+    for (way, runs), (*figures, quiet, covered) in zip(CASES, found, strict=True):
+        means, fit = (f"{geometric_mean(own):.2g}" for own in figures), figures[2]
+        shares = f"{1 - quiet.mean() / SEEDS:.0%}", f"{covered.sum() / quiet.sum():.1%}"
+        row(runs, way, *means, (fit > 1).sum(), f"{fit.max():.1f}", *shares)
     print()
     outputs = [f"{name}: {output}" for name, own in table.items() for output in own.outputs]
-    head("256 polished runs", *(f"{n}, {code}" for n in names for code in ("before", "today")))
-    for output, figures in zip(outputs, found[1, :, :4].T, strict=True):
-        row(output, *figures.ravel())
+    head("error with the fit", *(f"{way}, {runs}" for way, runs in CASES))
+    for output, errors in zip(outputs, found[:, 2].T, strict=True):
+        row(output, *errors)
 
 
 def rivals_variables(laws, u):
