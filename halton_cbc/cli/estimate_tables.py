@@ -40,7 +40,7 @@ def tables(document: dict[str, Any]) -> list[Table]:
     if are_many:
         notes = [f"+/- is half the width of a {interval} for the mean."]
     if (fit := rows[0]["fit"]) and fit["cautious"]:
-        notes.append("It is cautious: a single set gets the error bar of independent points.")
+        notes.append("It treats the points as random ones; evenly spread points usually do better.")
     own = by_text([row["column"] for row in rows], [row["notes"] for row in rows])
     notes += [f"For {text}." for text in own]
     if are_many:

@@ -92,7 +92,8 @@ Examples:
 @flag(
     "Output",
     "--replicates R",
-    "Write R independent random sets in turn. The default method is then random-leap.",
+    "Write R independent random sets in turn, of N points each: R times N runs. The default "
+    "method is then random-leap.",
 )
 @flag("Output", "--first I", "Index of the first point to write. [default: 0]")
 @flag("Output", "--count C", "How many to write; random-leap may go past N. [default: the rest]")

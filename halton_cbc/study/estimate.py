@@ -53,8 +53,8 @@ class Estimate:
     warnings : tuple of str
         Reasons not to trust the result.
     cautious : bool
-        The runs are a single set, so the error bar is that of independent points. It is usually
-        several times too wide.
+        The runs are a single set, so the error bar treats them as random points. The error of
+        evenly spread points is usually smaller.
     used : bool
         Whether the mean and the interval come from the fit.
     plain_mean : float

@@ -342,13 +342,13 @@ class TestCommand:
         assert all(table.count(f"For columns y, z: {note}.") == 1 for note in right.notes)
         assert estimate(self.y, self.x).notes[2] == f"output 1: {right.notes[0]}"
 
-    def test_equal_replicates_are_called_cautious(self, cli):
+    def test_equal_replicates_are_one_set(self, cli):
         np.savetxt("twice", np.tile(random(40, 3), (2, 1)))
         line = "estimate twice --inputs 1-2 --replicates 2"
-        assert b"It is cautious" in cli(line).out
+        assert b"as random ones" in cli(line).out
         assert cli(f"{line} --format json").json["rows"][0]["fit"]["cautious"]
         np.savetxt("once", random(80, 3))
-        assert b"It is cautious" not in cli(line.replace("twice", "once")).out
+        assert b"as random ones" not in cli(line.replace("twice", "once")).out
 
     @pytest.mark.parametrize(("of_points", "is_doubted"), [(True, False), (False, True)])
     def test_an_index_matches_rows_only_if_both_files_have_it(self, cli, of_points, is_doubted):

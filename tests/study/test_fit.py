@@ -391,7 +391,7 @@ class TestCommand:
         assert (row["used"], float(row["total:b"])) == ("true", self.right.total[0, 1])
         text = cli(self.line).out.decode()
         assert all(
-            phrase in text for phrase in ("one set of 128", "cautious", "z: the fit is used")
+            phrase in text for phrase in ("one set of 128", "as random ones", "z: the fit is used")
         )
         assert "\nd            1.000  1.000  1.000 to 1.000       1.000 to 1.000\na  " in text
         assert len(set(text.splitlines()[5].split())) == 5
