@@ -1,11 +1,6 @@
 """The README and the manual: their examples run, their links lead somewhere, and none is stale."""
 
-import os
 import re
-import subprocess
-import sys
-from decimal import Decimal
-from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -14,49 +9,21 @@ from scipy import special
 
 from halton_cbc import __version__, estimate, integrate
 from tests import man_pages
-from tests.program import HANG_SECONDS, ROOT
+from tests.manual import blocks, differences, follow, shell
+from tests.program import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "man").glob("*.md"))]
-
-# Stand-ins that run a job at once, here. They check the scripts, and nothing about Slurm.
-SLURM = r"""
-sbatch() {
-    local script=${!#} tasks id
-    tasks=$(grep -om1 -- '--array=[0-9,-]*' <(echo "$*"; cat "$script") || echo =0)
-    tasks=$(eval echo "{$(echo "${tasks#*=}" | sed 's/-/../')}" | tr -d '{}')
-    for id in $tasks; do
-        SLURM_ARRAY_TASK_ID=$id SLURM_ARRAY_TASK_COUNT=$(wc -w <<<"$tasks") SLURM_CPUS_PER_TASK=1 \
-            N=200 SCRATCH=$PWD bash "$script" >&2 || return
-    done
-    echo 1
-}
-srun() { [[ $1 == --mpi=pmix ]] && mpiexec -n 2 "${@:2}"; }
-export -f srun
-"""
+WITH_EXAMPLES = [
+    page
+    for page in PAGES
+    if blocks(page, "(?:sh|console|python)") and page.name != "simulator.md"  # It needs ngspice.
+]
 
 
-def blocks(page, language):
-    """Return the examples. `.ci/run` runs the `bash` blocks that set up and test."""
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
-
-
-def shell(script):
-    env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    words = ["bash", "-eo", "pipefail", "-c", SLURM + script]
-    done = subprocess.run(words, env=env, capture_output=True, text=True, timeout=HANG_SECONDS)
-    assert done.returncode == 0, f"{script}\n{done.stderr}"
-    return done.stdout
-
-
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "(?:sh|console|python)")], ids=lambda p: p.name
-)
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 def test_examples(page):
     for block in blocks(page, "sh"):
-        if script := re.match(r"#!/bin/bash\n# (\w+\.sh)", block):
-            Path(script[1]).write_text(block)
-        else:
-            shell(block)
+        follow(block)
     for block in blocks(page, "console"):
         command, _, shown = block.removeprefix("$ ").partition("\n")
         assert shell(command) == shown
@@ -102,26 +69,6 @@ def test_links():
 
 def test_the_changelog_has_this_version():
     assert f"\n## {__version__}\n" in (ROOT / "CHANGELOG.md").read_text()
-
-
-NUMBER = re.compile(r"-?\d+(?:\.\d+)?(?:e[-+]\d+)?")
-
-
-def differences(shown, printed):
-    """Return the words and figures that differ. A decimal's last digit may be off by one.
-
-    The fit's rounding differs between machines, and may tip that digit.
-    """
-
-    def agree(one, other):
-        if not ("." in one and NUMBER.fullmatch(one) and NUMBER.fullmatch(other)):
-            return one == other
-        a, b = Decimal(one), Decimal(other)
-        return abs(a - b) <= Decimal(1).scaleb(min(a.as_tuple().exponent, b.as_tuple().exponent))
-
-    # The rules under a table's header grow and shrink with its digits.
-    words = (re.findall(r"[^\s,]+", re.sub("--+", "", text)) for text in (shown, printed))
-    return [pair for pair in zip_longest(*words, fillvalue="") if not agree(*pair)]
 
 
 @pytest.mark.parametrize(
