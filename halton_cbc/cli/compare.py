@@ -37,8 +37,8 @@ _MAX_SEEDS = 1000
     short_help="Rank our methods, their rivals and your own points.",
     epilog="""\b
 Examples:
-  halton-cbc compare -n 1024 -d 20 --weights '0.9^j'
-  halton-cbc compare -n 256 -d 10 --plot compare.png
+  halton-cbc compare -n 256 -d 20 --weights '0.9^j'
+  halton-cbc compare -n 128 -d 5 --plot compare.png
   halton-cbc points -n 100 -d 4 | halton-cbc compare - --measure CD""",
 )
 @set_options

@@ -302,6 +302,7 @@ def test_any_bytes_give_points_or_our_own_error():
     assert accepted > 500
 
 
+@pytest.mark.sweep
 def test_a_damaged_row_is_never_dropped():
     rng = random.Random(7)
     for _ in range(3000):

@@ -159,6 +159,7 @@ HABITS = {
 
 
 @pytest.mark.parametrize("habit", HABITS, ids=lambda habit: habit.__name__)
+@pytest.mark.sweep
 def test_a_table_with_one_reading_is_read_so_without_a_warning(habit):
     rng = random.Random(habit.__name__)
     for _ in range(150):
@@ -177,6 +178,7 @@ def test_a_table_with_one_reading_is_read_so_without_a_warning(habit):
         assert (values, found.labels, warnings) == (table.values, table.names, ""), text
 
 
+@pytest.mark.sweep
 def test_no_header_becomes_a_run_and_no_run_a_header():
     rng = random.Random(3)
     for _ in range(200):

@@ -138,6 +138,7 @@ WORDS = [
 ]
 
 
+@pytest.mark.sweep
 def test_any_labels_come_back_from_any_format(cli):
     rng = random.Random(1)
     for _ in range(250):
