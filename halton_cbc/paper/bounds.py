@@ -7,6 +7,14 @@ Both have the form
 θ = 1 is equation (3), Theorem 1's bound on the mean of e² over random shifts, for N ≥ 2.
 θ = 2 is equation (9), Theorem 2's bound on e² of the set that Algorithm 1 finds.
 man/theorem2.md proves that one for any starts.
+
+Theorem 1 holds for any leaps a. In the mean over shifts, a coordinate's factor at lag t is
+Σ_f r(f)·exp(2πi·a·t·f), over the fractions f whose denominator is a power p^l. Here
+r(0) = 1 + γ/3, and r(f) ≤ γp²/(8p^(2l)). A leap only permutes the fractions of each denominator, so
+no estimate that goes by l alone can see it. With Q = Π p_j^(l_j), the fractions of denominator Q
+have Σ_f |Σ_n exp(2πi·n·f)|² ≤ Q²/3. Summed over all l_j ≤ 2·log N/log p_j, that gives the first
+product. The r of any larger l_j add up to less than γ_j·p_j/(6N²), and all r to 1 + γ_j/2, which
+gives the second.
 """
 
 import math

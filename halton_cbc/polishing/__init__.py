@@ -1,7 +1,13 @@
 """The polish, which moves any points to a Latin hypercube that suits smooth integrands.
 
-It centres the points in their cells, lowers the `energy` by `descent`, does the `settling`, and
-centres them again. man/method.md has the recipe. Within this package, x has the shape (s, N).
+A value's *cell* is its place in the order of its coordinate. To *centre* is to replace each value
+by (its cell + ½)/N, so none is 0 or 1. Within this package, x has the shape (s, N). Recipe 1 is:
+
+1. Centre.
+2. `descent`: lower the `energy`, less its `omitted_terms`, with reflection at 0 and 1. The weights
+   are scaled to a sum of 1, and ε = min(N^(−3/4), ¼).
+3. `settling`: cancel some low moments of the leading coordinates, and radial ones.
+4. Centre.
 
 The descent is chaotic, so every constant and every operation in this package is part of the
 released recipe. To change one, add a recipe; see `POLISH_RECIPE`.

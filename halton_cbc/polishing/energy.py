@@ -1,4 +1,10 @@
-"""The energy that the polish lowers, and its gradient. man/method.md has the formula.
+"""The energy that the polish lowers, and its gradient.
+
+With the Bernoulli polynomials B1, B2 and B4, and d = |x − y|,
+
+    k(x, y) = 5·B1(x)B1(y) + 15·B2(x)B2(y) − 60·B4(d)/24         smoothness 2
+            + λ·[B2(d)/2 − max(ε − d, 0)³/(6ε²) + ε²/12]         smoothness 1, its cusp rounded
+    E       = mean over n, h of Π_j (1 + g_j·k(x_nj, x_hj)) − 1
 
 Points x and gradients have the shape (s, N), and g holds the energy's weights.
 """
@@ -36,7 +42,7 @@ class Energy(NamedTuple):
     weights: Floats
     """g, which add up to 1 at most."""
     rough: float
-    """The coefficient of the part of k that has smoothness 1, at most 0.35."""
+    """λ, the coefficient of the part of k that has smoothness 1, at most 0.35."""
     reach: float
     """ε, within which that part's cusp is rounded."""
 

@@ -2,8 +2,15 @@
 
 Leaps remove the stripes between large bases, which no shift can: see L. Kocis and W. Whiten,
 "Computational investigations of low-discrepancy sequences", ACM TOMS 23 (1997). A leap renames the
-class c of each lag to a·c mod p. We take the one with the lowest mean of e² over all shifts, as
-man/method.md derives. `LeapMeans` does that for cbc-leap, and `choose_leaps` for random-leap.
+class c of each lag to c′ = a·c mod p, and moves row n to a·n. With c′ for c in the D of
+man/method.md, the mean of e² over all shifts falls as Σ_t b_t·c′(p − c′)/p^v rises. So a and p − a
+have the same mean.
+
+- cbc-leap (`LeapMeans`): b_t is the sum of B at lag t. The two best a ≤ p/2, the smaller in a tie,
+  and their mirrors p − a have every start scored. The lowest F wins, then the smaller a, then the
+  smaller k. That is at most the best leap's mean, and so at most the step mean, which has a = 1.
+- random-leap (`choose_leaps`): b_t is N − t times the fixed coordinates' mean factors at lag t. The
+  best a ≤ p/2 wins, the smallest in a tie. A large base takes FFTs of about its own length.
 """
 
 import math

@@ -61,7 +61,7 @@ def polish(
     Notes
     -----
     It takes some hundreds of times as long as `worst_case_error`. The result is a fixed set, with
-    no error bar. man/method.md has the recipe.
+    no error bar. man/method.md has the method.
 
     Examples
     --------

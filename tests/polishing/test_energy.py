@@ -15,7 +15,7 @@ SINGLE_ROUND_OFF = 2**-22
 
 
 def plain_energy(x, energy):
-    """The formula of man/method.md, in doubles."""
+    """The formula of `halton_cbc.polishing.energy`, in doubles."""
     total, reach = 1, energy.reach
     for row, g in zip(x, energy.weights, strict=True):
         b1, b2, d = row - 0.5, row**2 - row + 1 / 6, np.abs(row[:, None] - row)

@@ -1,8 +1,9 @@
 /* From a ledger to the score of every start, in exact integers.
  *
- * man/method.md, "Scoring", fixes the letters, and ledger.c defines the ledger. Here
+ * man/method.md fixes the letters, and ledger.c defines the ledger. Here
  * Y(j) = M phi(j) is the integer whose m digits are those of j reversed. With the start k, point n
- * has the index j = leap * n + k mod M. Two sums make up F(k):
+ * has the index j = leap * n + k mod M. Since (x + x') / 2 + |x - x'| / 2 = max(x, x'), F(k) is a
+ * constant plus squares(k) / (N M^2) - pairs(k) / (N^2 M), where
  *
  *     squares(k) = sum over n of a_n (Y^2 + Y), with Y = Y(j)
  *     pairs(k)   = sum over n and h of B_nh max(Y_n, Y_h)

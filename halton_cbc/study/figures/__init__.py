@@ -2,10 +2,14 @@
 
 findings        where to start: all the figures of all outputs, and what speaks against them
 mean            the mean and the Sobol' indices, for `estimate` and `integrate` alike
-intervals       an error bar, and its guards
+evidence        the runs and their residuals, reduced to what an interval needs
+intervals       an error bar, and the guards of any
+guards          those of a fit's error bar
+indices         the Sobol' indices, and their ranges
 questions       what is asked of an output beyond its mean, and the answers
 deviation       its standard deviation
 probabilities   its distribution function, and so its quantiles
+levels          the values of an output that takes few
 specs           the limits within which an output passes
 within          the share that passes each of those, and all: the yield
 sample          one output's runs, as `deviation`, `probabilities` and `within` take them

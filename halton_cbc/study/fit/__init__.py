@@ -12,5 +12,5 @@ surrogate   what a fit is, and the folds' fits in place of the model
 tails       what they may miss beyond the runs
 
 Points have the shape (rows, s), and lie in the unit cube. Values y have the shape (rows,).
-man/method.md has the recipe.
+man/method.md has the method, and `study.tuning` its constants.
 """

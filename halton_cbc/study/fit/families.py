@@ -1,5 +1,15 @@
 """Orthonormal polynomials of one input. Those of degree 1 or more have the integral 0.
 
+With z = Φ⁻¹(u), each input has one family:
+
+    family      polynomials in                                      suits
+    flat        u (Legendre's); for an integer, its levels (Gram's) bounded inputs
+    stretched   Φ(z/1.5)                                            unbounded inputs with kinks
+                or a bounded input's own value                      triangular, beta and cut laws
+    normal      z (Hermite's)                                       smooth functions of normal and
+                                                                    lognormal inputs
+    contrasts   the labels' own effect, and then single labels      a choice
+
 Where no classical family serves, the recurrence comes from Stieltjes' procedure: see W. Gautschi,
 "On generating orthogonal polynomials", SIAM J. Sci. Stat. Comput. 3 (1982), section 2.1.
 """

@@ -3,6 +3,7 @@
 Its mean, variance and Sobol' indices have no formula, so they are sampled at cheap points.
 A polynomial fit of the same output is the control variate: each figure is that one's exact figure,
 plus the sampled difference between the two. So their error is far below that fit's own.
+The points are fixed, so all studies of a model share that error. The intervals allow for it.
 """
 
 import math
