@@ -67,6 +67,19 @@ def test_links():
             assert (ROOT / name).exists(), f"{source.name} refers to {name}"
 
 
+def test_the_modules_that_the_manual_names_exist():
+    modules = [path.as_posix() for path in ROOT.glob("[ht]*/**/*.py")]
+    for page in PAGES:
+        for name in re.findall(r"`([\w/]+\.py)`", page.read_text()):
+            assert any(module.endswith(f"/{name}") for module in modules), f"{page.name}: {name}"
+
+
+def test_the_manual_can_be_read_in_a_sitting():
+    readme, *others = (len(page.read_text().split()) for page in PAGES)
+    assert readme <= 1000
+    assert readme + sum(others) <= 16_500
+
+
 def test_the_changelog_has_this_version():
     assert f"\n## {__version__}\n" in (ROOT / "CHANGELOG.md").read_text()
 

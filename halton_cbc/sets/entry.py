@@ -1,4 +1,12 @@
-"""One cache entry, and its checksummed JSON."""
+"""One cache entry, and its checksummed JSON.
+
+Version 1 has `format`, `version`, `method`, `n`, `primes`, `weights`, `starts`, `leaps`,
+`squared_errors` and `checksum`. That of random-leap has no starts or errors. Version 2 is that of
+cbc-polish. It adds `recipe`, which is part of its key, and `permutations`, as little-endian 32-bit
+integers in base64.
+
+The checksum is the SHA-256 of the other fields, as JSON with sorted keys and no spaces.
+"""
 
 from __future__ import annotations
 

@@ -1,8 +1,7 @@
 """Test models for the fit, as functions on the unit cube. Each maps its own inputs.
 
-`TUNING` chose the fit's constants. `REPORTING` was written before any tuning, was first run once
-the constants were fixed, and alone is in the manual. The named formulas are the usual ones of
-sensitivity analysis and reliability; the others are made up here.
+`TUNING` is for choosing the fit's constants, and only `REPORTING` is in the manual. The named
+formulas are the usual ones of sensitivity analysis and reliability; the others are made up here.
 """
 
 import numpy as np

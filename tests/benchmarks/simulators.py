@@ -1,8 +1,7 @@
 """Small simulators, each of which solves something for all its runs at once.
 
-`TUNING` chose the dense learner's constants. `REPORTING` was written beside it, was first fitted
-once those were fixed, and alone is in the manual. The equations are the textbooks'; the figures in
-them are made up.
+`TUNING` is for choosing the dense learner's constants, and only `REPORTING` is in the manual. The
+equations are the textbooks'; the figures in them are made up.
 """
 
 from collections.abc import Callable
