@@ -109,11 +109,16 @@ def test_the_readmes_study():
 
 def test_the_readmes_headline_is_what_was_measured():
     readme, measured = ((ROOT / name).read_text() for name in ("README.md", "man/measurements.md"))
-    rows = re.findall(r"(?m)^\| (?:one )?`?(.+?)`?(?: set)? \| ([\d.]+) \| ([\d.]+) \|$", readme)
-    assert [way for way, *_ in rows] == ["cbc-polish", "Sobol'", "16 replicates"]
-    for way, *figures in rows:
-        medians = re.findall(rf"(?m)^\| (?:256|1024) \| {way} \| \S+ \| (\S+)", measured)
-        assert list(map(float, figures)) == list(map(float, medians))
+    sections = {text.partition("\n")[0]: text for text in measured.split("\n## ")}
+    columns = [("Simulators", 256), ("Formulas", 256), ("Formulas", 1024)]
+    rows = re.findall(r"(?m)^\| (?:one )?`?(.+?)`?(?: set)? ((?:\| [\d.]+ ){3})\|$", readme)
+    assert [way for way, _ in rows] == ["cbc-polish", "Sobol'", "16 replicates"]
+    for way, figures in rows:
+        fits = [
+            re.search(rf"\| {runs} \| {way} \| \S+ \| (\S+)", sections[title])[1]
+            for title, runs in columns
+        ]
+        assert list(map(float, figures.split("|")[1:])) == list(map(float, fits))
 
 
 def test_the_readmes_man_page():

@@ -88,7 +88,8 @@ class Scores(NamedTuple):
     values: Floats
     """Of shape (M,), for each start k."""
     tolerance: float
-    """Scores closer than this are tied: their difference is within its rounding error."""
+    """Scores closer than this are tied: their difference is within its rounding error. Earlier
+    weights that are all below about 1e-15 are within it too, and so break no ties."""
     doubt: float = 0.0
     """How far the difference of two scores may be from that which a pass over the pairs gives."""
 
