@@ -234,8 +234,8 @@ class Refused(Enum):
         "pandas, orient='records')"
     )
     OTHER_INPUTS = (
-        "its own {names} differ from those of {points} in {runs} of its runs, so the outputs are "
-        "of other points; give the points that the model ran, or name such a column in "
+        "its own {names} differ from those of {points} in {runs} of the study's rows, so the "
+        "outputs are of other points; give the points that the model ran, or name such a column in "
         "{--columns} if it is an output"
     )
     INDEX_OR_COORDINATE = (

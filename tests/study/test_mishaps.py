@@ -370,6 +370,12 @@ class TestRepeatedInputs:
         names = header.replace(" ", ", ")
         assert run(header, x, options=options).refused(f"line 3: its own {names} differ", "in 2 of")
 
+    def test_the_count_is_over_all_files(self, cli):
+        Path("x").write_text("replicate,point,p\n1,0,0.125\n1,1,0.375\n1,2,0.625\n")
+        Path("y1").write_text("replicate,point,p,y\n1,0,0.876,1\n")
+        Path("y2").write_text("replicate,point,p,y\n1,1,0.126,2\n1,2,0.376,3\n")
+        assert cli("estimate y1 y2 --points x").refused("'y1', line 2", "in 3 of the study's rows")
+
     def test_one_of_them(self, run):
         assert run("p", 1000 + X[::-1, 1]).refused("its own p differ")
         assert run("load p", 1000 + X[:, 0], X[:, 1]).refused("its own p differ")
