@@ -231,11 +231,14 @@ def test_the_order_of_the_labels_does_not_matter():
     size, slope = EFFECTS[:, x[:, 0].astype(int)]
     y = size * np.exp(x[:, 1]) + slope * np.sqrt(x[:, 2] + size)
     labelled = [[f"k{int(k)}", *others] for k, *others in x.tolist()]
-    first, second = (estimate(y, labelled, dist=six(o)) for o in (range(6), [3, 5, 0, 2, 4, 1]))
-    assert second.mean == pytest.approx(first.mean, abs=1e-9)
-    assert second.high - second.low == pytest.approx(first.high - first.low, rel=1e-4)
+    # A nearly exact fit is so ill-conditioned that rounding moves its bar as much as order could.
+    noisy = y + 0.01 * np.random.default_rng(0).normal(size=len(y))
+    first, second = (estimate(noisy, labelled, dist=six(o)) for o in (range(6), [3, 5, 0, 2, 4, 1]))
+    assert second.mean == pytest.approx(first.mean, abs=1e-10)
+    assert second.high - second.low == pytest.approx(first.high - first.low, rel=1e-7)
+    declared = estimate(y, labelled, dist=six(range(6)))
     cut = estimate(y, construct(200, 3, method="cbc-polish").points())
-    assert first.high - first.low < (cut.high - cut.low) / 30
+    assert declared.high - declared.low < (cut.high - cut.low) / 30
 
 
 def test_the_indices_of_a_choice():
