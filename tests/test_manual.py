@@ -68,7 +68,8 @@ def test_links():
 
 
 def test_the_modules_that_the_manual_names_exist():
-    modules = [path.as_posix() for path in ROOT.glob("[ht]*/**/*.py")]
+    folders = ROOT / "halton_cbc", ROOT / "tests"
+    modules = [path.as_posix() for folder in folders for path in folder.rglob("*.py")]
     for page in PAGES:
         for name in re.findall(r"`([\w/]+\.py)`", page.read_text()):
             assert any(module.endswith(f"/{name}") for module in modules), f"{page.name}: {name}"

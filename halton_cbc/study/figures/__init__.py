@@ -3,8 +3,8 @@
 findings        where to start: all the figures of all outputs, and what speaks against them
 mean            the mean and the Sobol' indices, for `estimate` and `integrate` alike
 evidence        the runs and their residuals, reduced to what an interval needs
-intervals       an error bar, and the guards of any
-guards          those of a fit's error bar
+intervals       an error bar, and the guards that every one has
+guards          the further guards of a fit's error bar
 indices         the Sobol' indices, and their ranges
 questions       what is asked of an output beyond its mean, and the answers
 deviation       its standard deviation
