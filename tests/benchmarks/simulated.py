@@ -2,7 +2,7 @@
 
 import warnings
 from concurrent.futures import ProcessPoolExecutor
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 import openturns as ot
@@ -40,16 +40,18 @@ def runs_of(simulator, way, runs, seed):
     return simulator(x), x.reshape(u.shape)
 
 
+def sobol_error(simulator, runs, right):
+    """Return each output's error in the plain mean of one scrambled Sobol' set."""
+    sets = (sobol(runs, len(simulator.laws), [2, i]) for i in range(200))
+    return rms([simulator.on_the_cube(u).mean(axis=0) - right for u in sets])
+
+
 def of_each_case(name):
     """Return figures of the shape (cases, figures, outputs)."""
     simulator, found = (TUNING | REPORTING)[name], []
     right, doubt, _ = simulator.reference()
-
-    @cache
-    def sobol_error(runs):
-        sets = (sobol(runs, len(simulator.laws), [2, i]) for i in range(200))
-        return rms([simulator.on_the_cube(u).mean(axis=0) - right for u in sets])
-
+    sizes = {runs for _, runs in CASES}
+    base = {runs: sobol_error(simulator, runs, right) for runs in sizes}
     for way, runs in CASES:
         studies = [runs_of(simulator, way, runs, seed) for seed in range(SEEDS)]
         results = (
@@ -65,7 +67,7 @@ def of_each_case(name):
         covers = (low <= right + 2 * doubt) & (right - 2 * doubt <= high)
         errors = rms(plain - right), rms(mean - right), np.median(high - mean, axis=0)
         counts = quiet.sum(axis=0), (quiet * covers).sum(axis=0)
-        found.append([rms(np.sqrt(unexplained)), *(errors / sobol_error(runs)), *counts])
+        found.append([rms(np.sqrt(unexplained)), *(errors / base[runs]), *counts])
     return np.array(found)
 
 

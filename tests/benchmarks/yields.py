@@ -17,7 +17,7 @@ from halton_cbc.study.inputs.options import SpaceOptions
 from halton_cbc.study.runs.record import Runs
 from tests.benchmarks.designs import doubts_the_mean
 from tests.benchmarks.fit import REPLICATED, geometric_mean, points, rms, sobol
-from tests.benchmarks.simulated import runs_of
+from tests.benchmarks.simulated import runs_of, sobol_error
 from tests.benchmarks.simulators import REPORTING, TUNING
 from tests.benchmarks.timing import head, row
 
@@ -97,8 +97,7 @@ def grown(steps, dim, seed):
 def of_a_growth(simulator, steps):
     """Return (figures, outputs): the plain and the final error; the unwarned, and those covered."""
     (right, doubt, _), dim, found = simulator.reference(), len(simulator.laws), []
-    sets = (sobol(sum(steps), dim, [2, i]) for i in range(200))
-    base = rms([simulator.on_the_cube(u).mean(axis=0) - right for u in sets])
+    base = sobol_error(simulator, sum(steps), right)
     for seed in range(SEEDS):
         x = halton_cbc.transform(grown(steps, dim, seed), simulator.laws)
         results = [halton_cbc.estimate(y, x, dist=simulator.laws) for y in simulator(x).T]
