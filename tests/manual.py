@@ -32,6 +32,13 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
+def steps(block):
+    """Return each command that follows a `$`, with the output that is shown below it."""
+    before, *parts = re.split(r"(?m)^\$ ", block)
+    assert not before, f"a transcript starts with a command:\n{block}"
+    return [part.split("\n", 1) for part in parts]
+
+
 def shell(script, status=0):
     env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     words = ["bash", "-eo", "pipefail", "-c", SLURM + script]

@@ -9,7 +9,7 @@ from scipy import special
 
 from halton_cbc import __version__, estimate, integrate
 from tests import man_pages
-from tests.manual import blocks, differences, follow, shell
+from tests.manual import blocks, differences, follow, shell, steps
 from tests.program import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "man").glob("*.md"))]
@@ -25,8 +25,8 @@ def test_examples(page):
     for block in blocks(page, "sh"):
         follow(block)
     for block in blocks(page, "console"):
-        command, _, shown = block.removeprefix("$ ").partition("\n")
-        assert shell(command) == shown
+        for command, shown in steps(block):
+            assert shell(command) == shown
     exec("\n".join(blocks(page, "python")), {})
 
 
@@ -91,6 +91,7 @@ def test_the_changelog_has_this_version():
         ("low 6.07851,  4.6e-06\n--- 256", []),
         ("low 6.0785, 4.59e-06 256", []),
         ("low 6.07848, 4.59e-06 256", [("6.07850", "6.07848")]),
+        ("low 6.078504, 4.59e-06 256", [("6.07850", "6.078504")]),
         ("low 6.07850, 9.18e-06 256", [("4.59e-06", "9.18e-06")]),
         ("low 6.07850, 4.59e-06 257", [("256", "257")]),
         ("high 6.07850, 4.59e-06 256 points", [("low", "high"), ("", "points")]),
@@ -102,7 +103,7 @@ def test_only_a_last_digit_may_differ(printed, found):
 
 def test_the_readmes_study():
     page = ROOT / "README.md"
-    command, _, shown = blocks(page, "text")[0].removeprefix("$ ").partition("\n")
+    ((command, shown),) = steps(blocks(page, "text")[0])
     (study,) = (block for block in blocks(page, "sh") if "laws.txt" in block)
     assert differences(shown, shell(study + command)) == []
     assert Path("stress.png").read_bytes().startswith(b"\x89PNG")

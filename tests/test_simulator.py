@@ -1,6 +1,5 @@
 """The study of man/simulator.md, with the real ngspice and GNU parallel."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +8,7 @@ import pytest
 from scipy import stats
 from scipy.stats import qmc
 
-from tests.manual import blocks, differences, follow, shell
+from tests.manual import blocks, differences, follow, shell, steps
 from tests.program import ROOT
 
 PAGE = ROOT / "man/simulator.md"
@@ -79,8 +78,7 @@ def test_the_study():
         if not block.startswith("$ "):
             follow(block)
             continue
-        for step in re.split(r"(?m)^\$ ", block)[1:]:
-            command, _, shown = step.partition("\n")
+        for command, shown in steps(block):
             printed = shell(f"exec 2>&1; {command}", status=2 if "error:" in shown else 0)
             assert is_excerpt(shown, printed), printed
             assert "warning" not in printed
