@@ -1,6 +1,7 @@
 """What each release printed, stored and offered still holds. The releases wrote the fixtures."""
 
 import csv
+import hashlib
 import inspect
 import io
 import json
@@ -15,8 +16,9 @@ from halton_cbc.scipy import ShiftedHalton
 from tests import man_pages
 from tests.program import ROOT
 
-RELEASES = [ROOT / f"tests/fixtures/release-{v}" for v in ("0.1.0", "0.2.0", "0.3.0", "0.4.0")]
-FIRST, SECOND, THIRD, FOURTH = RELEASES
+RELEASES = [ROOT / f"tests/fixtures/release-0.{minor}.0" for minor in range(1, 6)]
+FIRST, SECOND, THIRD, FOURTH, FIFTH = RELEASES
+DIGESTS = json.loads((FIFTH / "digests.json").read_text())
 PRINTED = [
     json.loads(line) | {"release": release}
     for release in RELEASES
@@ -35,6 +37,8 @@ PICKLED = {
     THIRD / "random-leap": {"n": 20, "dim": 6, "method": "random-leap", "seed": 2},
     FOURTH / "cbc-polish": {"n": 40, "dim": 3, "method": "cbc-polish"},
     FOURTH / "random-leap": {"n": 20, "dim": 6, "method": "random-leap", "seed": 2},
+    FIFTH / "cbc-polish": {"n": 40, "dim": 3, "method": "cbc-polish"},
+    FIFTH / "random-leap": {"n": 20, "dim": 6, "method": "random-leap", "seed": 2},
 }
 OF_THE_FIT = 1e-6
 """The fit may improve. The fixtures' models are so smooth that it cannot gain more than this."""
@@ -114,6 +118,18 @@ def test_what_it_printed(cli, case):
     assert_keeps(new, old)
 
 
+@pytest.mark.parametrize("command", DIGESTS)
+def test_the_bytes_of_its_larger_sets(cli, command):
+    assert hashlib.sha256(cli(command).out).hexdigest() == DIGESTS[command]
+
+
+def test_a_large_polished_set_that_it_stored(cli):
+    folder = FIFTH / "large"
+    points = cli("points --from", folder / "saved.json.gz").out
+    assert hashlib.sha256(points).hexdigest() == (folder / "points.sha256").read_text().strip()
+    assert unpickled(folder / "rule") == halton_cbc.load(folder / "saved.json.gz")
+
+
 @pytest.mark.parametrize("path", PICKLED, ids=lambda path: f"{path.parent.name}/{path.name}")
 def test_a_rule_that_it_pickled(path):
     old, new = unpickled(path), halton_cbc.construct(**PICKLED[path])
@@ -123,7 +139,7 @@ def test_a_rule_that_it_pickled(path):
     assert pickle.loads(pickle.dumps(old)) == new
 
 
-@each_of(SECOND, THIRD, FOURTH)
+@each_of(SECOND, THIRD, FOURTH, FIFTH)
 def test_an_integral_that_it_pickled(release):
     old = unpickled(release / "integration")
     new = halton_cbc.integrate(
@@ -133,14 +149,15 @@ def test_an_integral_that_it_pickled(release):
     assert old in {pickle.loads(pickle.dumps(old))}
 
 
-@each_of(THIRD, FOURTH)
+@each_of(THIRD, FOURTH, FIFTH)
 def test_the_estimates_that_it_pickled(release):
     x = halton_cbc.construct(16, 2, method="random-leap", seed=1).replicates(4)
     y = np.stack([x[..., 0] + 2 * x[..., 1], x[..., 0] * x[..., 1]], axis=-1)
     plain = halton_cbc.estimate(y[..., 0].ravel(), replicates=4)
     assert_keeps(vars(plain), vars(unpickled(release / "estimate")))
-    assert_keeps(vars(halton_cbc.estimate(y, x)), vars(unpickled(release / "fit")), OF_THE_FIT)
-    if release == FOURTH:
+    figures = {k: v for k, v in vars(unpickled(release / "fit")).items() if k != "_fits"}
+    assert_keeps(vars(halton_cbc.estimate(y, x)), figures, OF_THE_FIT)
+    if release != THIRD:
         asked = {"quantiles": [0.25, 0.5], "above": 2, "below": 1}
         new = halton_cbc.estimate(y[..., 0].ravel(), replicates=4, **asked)
         assert_keeps(vars(new), vars(unpickled(release / "distribution")))
@@ -150,6 +167,13 @@ def test_the_estimates_that_it_pickled(release):
 def test_its_estimates_have_no_fit_to_call_and_say_so(release):
     with pytest.raises(halton_cbc.InputError, match="no fit; call estimate again"):
         unpickled(release / "fit").predict([[0.5, 0.5]])
+
+
+def test_the_fit_and_the_yield_that_the_fifth_release_pickled():
+    assert unpickled(FIFTH / "fit").predict([[0.5, 0.25]])[0] == pytest.approx([1, 0.125])
+    x = halton_cbc.construct(16, 2, method="random-leap", seed=1).replicates(4)
+    new = halton_cbc.estimate((x[..., 0] + 2 * x[..., 1]).ravel(), replicates=4, spec=(1, 2))
+    assert_keeps(vars(new), vars(unpickled(FIFTH / "yield")))
 
 
 def test_a_fit_that_was_pickled_in_format_1():
@@ -177,7 +201,7 @@ def test_an_error_that_it_pickled(release):
     assert (type(old), old.args) == (halton_cbc.RangeError, ("too large",))
 
 
-@each_of(THIRD, FOURTH)
+@each_of(THIRD, FOURTH, FIFTH)
 def test_a_missing_extra_that_it_pickled(release):
     old = unpickled(release / "extra")
     assert (isinstance(old, ImportError), str(old)) == (True, "needs SciPy")
@@ -190,7 +214,7 @@ def test_an_engine_that_it_pickled(release):
     assert np.array_equal(unpickled(release / "engine").random(5), engine.random(5))
 
 
-@each_of(THIRD, FOURTH)
+@each_of(THIRD, FOURTH, FIFTH)
 def test_the_cache_and_the_set_that_it_stored(cli, cache, release):
     shutil.copytree(release / "cache", cache)
     for options in ("-d 4", "-d 6 --method random-leap --seed 2", "-d 3 --method cbc-polish"):
