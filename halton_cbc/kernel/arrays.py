@@ -25,6 +25,9 @@ TILE, SUM_LANES = 64, 8
 """The points on each side of a tile of pairs, and the running sums along one side."""
 BLOCK_TILE, PIECE_TILES = 8, 127
 """The points of one residue that lie side by side, and the most such tiles in one 63-bit sum."""
+CHUNK_POINTS, SUM_BITS = 512, 24
+"""The points over which a term of the polish is summed in floats, and the bits after the point that
+such a sum keeps."""
 LIMB_BITS = 32
 """A class sum that is too long for 63 bits is cut here, into a low and a high limb."""
 DOUBLE, WIDE = 8, 16
@@ -128,6 +131,24 @@ class Shape(NamedTuple):
     quadratic: float
     cusp: float
     reach: float
+
+
+class Products(NamedTuple):
+    """Products of orthonormal Legendre polynomials, called terms, as int32 indices into a table.
+
+    Row 0 of the table is the constant 1. Then come the factors: the degrees 1, 2, … of each
+    coordinate in turn. Last come the stems, which are products that several terms begin with.
+    Each term is one row, its stem, times one factor.
+    """
+
+    first_rows: NDArray[np.int32]
+    """The row of each coordinate's degree 1, and at the end the row of the first stem."""
+    stems: NDArray[np.int32]
+    """For each stem, the two earlier rows whose product it is."""
+    runs: NDArray[np.int32]
+    """For each run of terms that share a stem, that stem's row and the run's end."""
+    factors: NDArray[np.int32]
+    """For each term, the row of its factor. Those of one run are distinct."""
 
 
 class Factors(NamedTuple):

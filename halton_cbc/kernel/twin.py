@@ -25,6 +25,8 @@ from halton_cbc.kernel.arrays import (
     ceil_div,
 )
 from halton_cbc.kernel.twin_energy import energy as energy
+from halton_cbc.kernel.twin_moments import term_gradient as term_gradient
+from halton_cbc.kernel.twin_moments import term_sums as term_sums
 
 Exact: TypeAlias = NDArray[Any]
 """An array of Python integers."""

@@ -54,12 +54,12 @@ def energy(
             products = shares
             for factors, _ in terms:
                 products = products * factors
-            sums[-1, row, :count] += on_grid(_lane_totals(products - shares)).sum(axis=1)
+            sums[-1, row, :count] += on_grid(lane_totals(products - shares)).sum(axis=1)
             for j, (factors, slopes) in enumerate(terms):
                 (x, v), (y, w), others = own[j], partners[j], products / factors
                 ours = others * ((y + b2_b2 * x * w) + slopes)
-                sums[j, row, :count] += on_grid(_lane_totals(ours)).sum(axis=1)
-                sums[j, tiles] += on_grid(_in_turn(others * ((x + b2_b2 * v * y) - slopes)))
+                sums[j, row, :count] += on_grid(lane_totals(ours)).sum(axis=1)
+                sums[j, tiles] += on_grid(in_turn(others * ((x + b2_b2 * v * y) - slopes)))
 
 
 def _terms(
@@ -80,7 +80,7 @@ def _terms(
     return base + scale * kappa, slopes
 
 
-def _in_turn(values: Singles) -> Singles:
+def in_turn(values: Singles) -> Singles:
     """Add up the first axis, one entry after another."""
     total: Singles = values[0].copy()
     for entry in values[1:]:
@@ -88,9 +88,9 @@ def _in_turn(values: Singles) -> Singles:
     return total
 
 
-def _lane_totals(values: Singles) -> Singles:
+def lane_totals(values: Singles) -> Singles:
     """Add up the last axis as the C code does: in SUM_LANES running sums, then those by halves."""
-    lanes = _in_turn(np.moveaxis(values.reshape(*values.shape[:-1], -1, SUM_LANES), -2, 0))
+    lanes = in_turn(np.moveaxis(values.reshape(*values.shape[:-1], -1, SUM_LANES), -2, 0))
     while (half := lanes.shape[-1] // 2) > 0:
         lanes = lanes[..., :half] + lanes[..., half:]
     return lanes[..., 0]

@@ -19,6 +19,8 @@ enum {
     BLOCK_TILE = 8,    /* points of one residue whose factors lie side by side */
     PIECE_TILES = 127, /* the most such tiles whose sums, in two rows, fit in 63 bits */
     LIMB_BITS = 32,    /* a class sum that is too long for 63 bits is cut here, into two limbs */
+    CHUNK_POINTS = 512, /* points over which a term of the polish is summed in floats */
+    SUM_BITS = 24,      /* such a sum is then cut to a whole multiple of 2^-SUM_BITS */
     MAX_DIVIDED_DIM = 4,
     MAX_DIGITS = 64
 };
@@ -119,6 +121,28 @@ typedef struct {
     stop_flag stop;
 } Energy;
 
+/* The product of two earlier rows of the table. */
+typedef struct {
+    int32_t left, right;
+} Stem;
+
+/* The terms from the previous run's `end` to this one's. Each is the row `stem` times a factor. */
+typedef struct {
+    int32_t stem, end;
+} Run;
+
+/* Points, and the `Products` of arrays.py. */
+typedef struct {
+    const double *x; /* [coordinate][point] */
+    const int32_t *first_rows;
+    const Stem *stems;
+    const Run *runs;
+    const int32_t *factors;
+    int64_t n, dim, stem_count, run_count, terms, rows;
+    float *scratch; /* for sums, a table and 8 floats a term; for a gradient, three tables */
+    stop_flag stop;
+} Moments;
+
 /* The coordinate being searched: x_n = X((leap * n + k) mod base^digits). */
 typedef struct {
     int64_t n, base, digits, leap, inverse_leap;
@@ -137,6 +161,8 @@ typedef struct {
     void (*weigh_rows)(const RowSums *job);
     void (*distance_sums)(const DistanceSums *job);
     void (*energy)(const Energy *job);
+    void (*term_sums)(const Moments *job, int64_t *out);
+    void (*term_gradient)(const Moments *job, const float *mix, float *out);
 } Loops;
 
 extern const Loops portable_loops, avx2_loops;

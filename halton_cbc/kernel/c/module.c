@@ -20,6 +20,13 @@ static PyObject *finish(int valid) {
     return NULL;
 }
 
+/* Allocate scratch space that still holds `count` floats from its first cache line on. */
+static float *floats(int64_t count) { return malloc((size_t)(count + 16) * sizeof(float)); }
+
+static float *on_cache_line(float *memory) {
+    return (float *)(((uintptr_t)memory + 63) & ~(uintptr_t)63);
+}
+
 static int read_factors(Factors *f, const Py_buffer *values) {
     f->values = values->buf;
     return f->n > 0 && f->dim >= 0 && f->stride >= f->n + PADDING &&
@@ -190,9 +197,9 @@ static PyObject *py_energy(PyObject *self, PyObject *args) {
     const int64_t dim = COUNT(weights), tiles = (n + TILE - 1) / TILE;
     const int valid = n > 0 && dim > 0 && first >= 0 && step > 0 && stop.len &&
                       COUNT(points) == tiles * dim * TILE && COUNT(out) == (dim + 1) * tiles * TILE;
-    float *memory = valid ? malloc((size_t)(3 * dim * TILE + 16) * sizeof(float)) : NULL;
+    float *memory = valid ? floats(3 * dim * TILE) : NULL;
     const Energy job = {points.buf, weights.buf, n, dim, tiles, s, first, step, ceiling, out.buf,
-                        (float *)(((uintptr_t)memory + 63) & ~(uintptr_t)63), stop.buf};
+                        on_cache_line(memory), stop.buf};
     Py_BEGIN_ALLOW_THREADS
     if (memory) loops->energy(&job);
     Py_END_ALLOW_THREADS
@@ -200,6 +207,70 @@ static PyObject *py_energy(PyObject *self, PyObject *args) {
     if (valid && !memory) return PyErr_NoMemory();
     free(memory);
     return finish(valid);
+}
+
+/* The arguments that term_sums and term_gradient share. */
+typedef struct {
+    Py_buffer x, first_rows, stems, runs, factors, out, stop;
+} MomentBuffers;
+
+/* Fill the job, and say whether every row that it names is in the table by the time it is read. */
+static int read_moments(Moments *job, const MomentBuffers *b) {
+    const int64_t dim = b->first_rows.len / 4 - 1;
+    *job = (Moments){b->x.buf, b->first_rows.buf, b->stems.buf, b->runs.buf, b->factors.buf,
+                     dim > 0 ? COUNT(b->x) / dim : 0, dim, COUNT(b->stems), COUNT(b->runs),
+                     b->factors.len / 4, 0, NULL, b->stop.buf};
+    int valid = job->n > 0 && b->stop.len && job->first_rows[0] == 1;
+    for (int64_t j = 0; valid && j < dim; j++) valid = job->first_rows[j] <= job->first_rows[j + 1];
+    if (!valid) return 0;
+    job->rows = job->first_rows[dim];
+    for (const Stem *s = job->stems; valid && s < job->stems + job->stem_count; s++, job->rows++)
+        valid = s->left >= 0 && s->left < job->rows && s->right >= 0 && s->right < job->rows;
+    int64_t end = 0;
+    for (const Run *r = job->runs; valid && r < job->runs + job->run_count; end = r++->end)
+        valid = r->stem >= 0 && r->stem < job->rows && r->end >= end;
+    for (int64_t t = 0; t < job->terms; t++)
+        valid &= job->factors[t] >= 0 && job->factors[t] < job->rows;
+    return valid && end == job->terms;
+}
+
+static PyObject *finish_moments(MomentBuffers *b, int valid, float *memory) {
+    RELEASE(&b->x, &b->first_rows, &b->stems, &b->runs, &b->factors, &b->out, &b->stop);
+    if (valid && !memory) return PyErr_NoMemory();
+    free(memory);
+    return finish(valid);
+}
+
+static PyObject *py_term_sums(PyObject *self, PyObject *args) {
+    MomentBuffers b;
+    Moments job;
+    if (!PyArg_ParseTuple(args, "y*(y*y*y*y*)w*y*", &b.x, &b.first_rows, &b.stems, &b.runs,
+                          &b.factors, &b.out, &b.stop))
+        return NULL;
+    const int valid = read_moments(&job, &b) && COUNT(b.out) == job.terms;
+    float *memory = valid ? floats(TILE * job.rows + 8 * job.terms) : NULL;
+    job.scratch = on_cache_line(memory);
+    Py_BEGIN_ALLOW_THREADS
+    if (memory) loops->term_sums(&job, b.out.buf);
+    Py_END_ALLOW_THREADS
+    return finish_moments(&b, valid, memory);
+}
+
+static PyObject *py_term_gradient(PyObject *self, PyObject *args) {
+    MomentBuffers b;
+    Moments job;
+    Py_buffer mix;
+    if (!PyArg_ParseTuple(args, "y*(y*y*y*y*)y*w*y*", &b.x, &b.first_rows, &b.stems, &b.runs,
+                          &b.factors, &mix, &b.out, &b.stop))
+        return NULL;
+    const int valid = read_moments(&job, &b) && mix.len == b.factors.len && 2 * b.out.len == b.x.len;
+    float *memory = valid ? floats(3 * TILE * job.rows) : NULL;
+    job.scratch = on_cache_line(memory);
+    Py_BEGIN_ALLOW_THREADS
+    if (memory) loops->term_gradient(&job, mix.buf, b.out.buf);
+    Py_END_ALLOW_THREADS
+    RELEASE(&mix);
+    return finish_moments(&b, valid, memory);
 }
 
 static PyObject *py_fold(PyObject *self, PyObject *args) {
@@ -266,6 +337,8 @@ static PyMethodDef methods[] = {
     {"divided_sums", py_divided_sums, METH_VARARGS, "Sum B over one class, by divide and conquer."},
     {"distance_sums", py_distance_sums, METH_VARARGS, "Sum a discrepancy over some points."},
     {"energy", py_energy, METH_VARARGS, "Sum the polish's energy and slopes over some tiles."},
+    {"term_sums", py_term_sums, METH_VARARGS, "Sum products of polynomials over the points."},
+    {"term_gradient", py_term_gradient, METH_VARARGS, "Differentiate a mix of those products."},
     {"fold", py_fold, METH_VARARGS, "Add class sums to a ledger."},
     {"score", py_score, METH_VARARGS, "Turn a ledger into the score of every start."},
     {"fill_points", py_fill_points, METH_VARARGS, "Write consecutive points."},

@@ -15,6 +15,8 @@
 #define FLOATS 8
 #define ANY(mask) _mm256_movemask_ps((__m256)(mask))
 #include "energy.h"
+#include "moments.h"
 
-const Loops avx2_loops = {pair_sums, class_sums, block_sums, weigh_rows, distance_sums, energy};
+const Loops avx2_loops = {pair_sums,     class_sums, block_sums, weigh_rows,
+                          distance_sums, energy,     term_sums,  term_gradient};
 #endif

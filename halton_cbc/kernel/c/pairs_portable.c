@@ -12,5 +12,7 @@
 #define FLOATS 4
 #define ANY(mask) (((ivec)(mask))[0] | ((ivec)(mask))[1])
 #include "energy.h"
+#include "moments.h"
 
-const Loops portable_loops = {pair_sums, class_sums, block_sums, weigh_rows, distance_sums, energy};
+const Loops portable_loops = {pair_sums,     class_sums, block_sums, weigh_rows,
+                              distance_sums, energy,     term_sums,  term_gradient};
