@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from halton_cbc.study.inputs.options import transform
     from halton_cbc.study.integrate import IntegrationResult, integrate
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 
 __all__ = [
     "BoundReport",

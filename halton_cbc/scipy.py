@@ -12,9 +12,12 @@ from halton_cbc.kernel.arrays import Floats
 from halton_cbc.runtime.errors import PYTHON, InputError, import_extra, quoted, speaking_to
 from halton_cbc.runtime.limits import MAX_POINTS, MAX_SEED
 from halton_cbc.runtime.parsing import parse_count
+from halton_cbc.runtime.settings import Settings
 from halton_cbc.sets.build import construct
 from halton_cbc.sets.methods import DEFAULT_METHOD, METHODS
+from halton_cbc.sets.request import make_problem
 from halton_cbc.sets.rule import Rule, reseeded
+from halton_cbc.sets.stripes import made_sound
 from halton_cbc.sets.weights import PrimeSpec, WeightSpec
 
 if TYPE_CHECKING:
@@ -51,15 +54,16 @@ class ShiftedHalton(QMCEngine):
         The size of the set. A searched set's error holds for the whole of it only, and drawing more
         is an error. "random-leap" chooses its leaps for `n` points, by default 1024, and goes on.
     method : str, optional
-        As for `halton_cbc.construct`. The default is "cbc" with `n` and without `rng`, and
-        otherwise "random".
+        As for `halton_cbc.construct`. Without `n`, the default is "random-leap". With `n` it is
+        that of `construct`. With `n` and `rng` it is "random", or "random-leap" where the columns
+        of "random" could correlate strongly.
     weights, primes : optional
         As for `halton_cbc.construct`.
     rng, seed : optional
         Two names for anything that `numpy.random.default_rng` takes. An integer gives the points
         of ``halton-cbc points --seed``.
     scramble : bool, optional
-        As for SciPy's engines, for a default method: True is "random", and False "plain".
+        As for SciPy's engines, for a default method: True is a random one, and False "plain".
     optimization : None
         SciPy passes it when it makes more engines. Use "cbc-polish" for an optimised set.
     **options
@@ -103,15 +107,15 @@ class ShiftedHalton(QMCEngine):
                 raise InputError("a rule fixes the points; leave the other arguments out")
             self.rule = d
         else:
-            if method is None and "shift" not in options:
-                if scramble is False:
-                    method = "plain"
-                elif n is not None and rng is None and scramble is None:
-                    method = DEFAULT_METHOD
-                else:
-                    method = "random"
             drawn = None if scramble is False else _integer_seed(rng)
             with speaking_to(PYTHON, dim="d", seed="rng" if seed is None else "seed"):
+                if method is None and "shift" not in options:
+                    if scramble is False:
+                        method = "plain"
+                    elif n is None:
+                        method = "random-leap"
+                    elif rng is not None or scramble:
+                        method = _sound_random_method(n, d, weights, primes)
                 size = _default_size(method) if n is None else n
                 self.rule = construct(
                     size, d, weights, method, primes=primes, seed=drawn, **options
@@ -192,6 +196,12 @@ class ShiftedHalton(QMCEngine):
                 f"n = {size} points; call reset(), or build an engine with a larger n"
             )
         return count
+
+
+def _sound_random_method(n: int, d: int, weights: WeightSpec, primes: PrimeSpec) -> str:
+    quiet = Settings()
+    problem = make_problem(n, d, primes=primes, weights=weights, method="random", settings=quiet)
+    return made_sound(problem, quiet).method
 
 
 def _default_size(name: str | None) -> int:

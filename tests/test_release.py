@@ -7,6 +7,7 @@ import io
 import json
 import pickle
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -40,6 +41,11 @@ PICKLED = {
     FIFTH / "cbc-polish": {"n": 40, "dim": 3, "method": "cbc-polish"},
     FIFTH / "random-leap": {"n": 20, "dim": 6, "method": "random-leap", "seed": 2},
 }
+UPGRADES = {
+    "points -n 5 --format json --dist loguniform": "{} --method cbc",
+    "search -n 16 -d 30 --weights 1 --method cbc-polish": "search --from printed --format json",
+}
+"""Requests whose columns correlated, by their start, and the changelog's way to the old points."""
 OF_THE_FIT = 1e-6
 """The fit may improve. The fixtures' models are so smooth that it cannot gain more than this."""
 
@@ -90,6 +96,10 @@ def test_what_it_printed(cli, case):
     command, old = case["command"], case["stdout"]
     if (inputs := case["release"] / "inputs").exists():
         shutil.copytree(inputs, ".", dirs_exist_ok=True)
+    for start, upgrade in UPGRADES.items():
+        if command.startswith(start):
+            Path("printed").write_text(old)
+            command = upgrade.format(command)
     new = cli(command).out.decode("latin-1")
     if "normal" in command:  # The last digits are those of SciPy and the processor.
         np.testing.assert_allclose(json.loads(new), json.loads(old), rtol=1e-12)
@@ -123,11 +133,25 @@ def test_the_bytes_of_its_larger_sets(cli, command):
     assert hashlib.sha256(cli(command).out).hexdigest() == DIGESTS[command]
 
 
-def test_a_large_polished_set_that_it_stored(cli):
-    folder = FIFTH / "large"
-    points = cli("points --from", folder / "saved.json.gz").out
-    assert hashlib.sha256(points).hexdigest() == (folder / "points.sha256").read_text().strip()
-    assert unpickled(folder / "rule") == halton_cbc.load(folder / "saved.json.gz")
+def test_a_large_polished_set_that_it_stored(cli, cache):
+    shutil.copytree(FIFTH / "large", cache)
+    (entry,) = cache.glob("cbc-polish-*")
+    old = cli("points --from", cache / "saved.json.gz").out
+    assert hashlib.sha256(old).hexdigest() == (cache / "points.sha256").read_text().strip()
+    assert unpickled(cache / "rule") == halton_cbc.load(cache / "saved.json.gz")
+    line = "points -n 5800 -d 2 --method cbc-polish"
+    assert old != cli(line).out == cli(line, "--no-cache").out
+    assert cli("points --from", entry).out == old
+
+
+def test_a_correlated_set_that_it_cached_is_passed_over_and_still_opens(cli, cache):
+    shutil.copytree(FIFTH / "correlated", cache)
+    (entry,) = cache.iterdir()
+    line = "points -n 12 -d 10 --method cbc-polish"
+    assert cli(line).out == cli(line).out == cli(line, "--no-cache").out
+    old = cli("points --from", entry)
+    assert "warning: its columns correlate" in old.err
+    assert len({column.tobytes() for column in halton_cbc.load(entry).points().T}) == 9
 
 
 @pytest.mark.parametrize("path", PICKLED, ids=lambda path: f"{path.parent.name}/{path.name}")
@@ -227,12 +251,14 @@ def test_the_cache_and_the_set_that_it_stored(cli, cache, release):
 def test_a_cache_that_it_left_in_the_middle_of_a_polish(cli, cache):
     shutil.copytree(SECOND / "cache", cache)
     for line, phrase in (
-        ("points -n 20 -d 3 --weights 1 --method cbc-polish", "resuming an unfinished polish"),
+        ("points -n 20 -d 3 --weights 1 --method cbc-polish", "to polish are in the cache"),
         ("points -n 20 -d 6 --method random-leap --seed 2", "from cache"),
     ):
         done = cli(line)
         assert phrase in done.err
         assert done.out == cli(f"{line} --no-cache").out
+    cli("cache clear")
+    assert not list(cache.iterdir())
 
 
 def test_its_names_and_arguments(interface):

@@ -16,7 +16,8 @@ ENGINES = {
         {"n": 64, "method": "cbc-leap", "weights": 1},
         {"method": "cbc-leap", "weights": 1},
     ),
-    "random": ({"rng": 7}, {"method": "random", "seed": 7}),
+    "random": ({"n": 64, "rng": 7}, {"method": "random", "seed": 7}),
+    "random-leap": ({"rng": 7}, {"n": 1024, "method": "random-leap", "seed": 7}),
     "plain": ({"method": "plain"}, {"method": "plain"}),
 }
 
@@ -29,7 +30,7 @@ class TestContract:
 
     @pytest.fixture
     def points(self, name):
-        return construct(64, 4, **ENGINES[name][1]).points()
+        return construct(dim=4, **{"n": 64} | ENGINES[name][1]).points(0, 64)
 
     def test_draws_continue_and_reset(self, engine, points):
         assert isinstance(engine, qmc.QMCEngine)

@@ -62,9 +62,6 @@ def list_entries(cache_dir: str | None, form: str | None, output: str | None) ->
 
 def _fields(item: Listed) -> dict[str, Any]:
     fields: dict[str, Any] = dict.fromkeys(_FIELDS) | {"file": item.name, "status": item.status}
-    if item.status == "partial":  # An unfinished polish has no entry, and is known by its name.
-        method, n, dim, _ = item.name.rsplit("-", 3)
-        fields.update(method=method, n=int(n.removeprefix("n")), dim=int(dim.removeprefix("d")))
     if entry := item.entry:
         problem, errors = entry.problem, entry.squared_errors
         fields.update(method=problem.method, n=problem.n, dim=problem.dim)

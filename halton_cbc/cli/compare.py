@@ -53,7 +53,7 @@ def command(measure: str, seeds: str, **options: Any) -> None:
     whose first seed is --seed. The points in FILE join them as "given", as does a set from --shift,
     --from or a random --method.
     """
-    from halton_cbc.sets.compare import Comparison, Contest, entrants, rivals
+    from halton_cbc.sets.compare import Comparison, Contest, rivals
 
     first = 0 if options["seed"] is None else parse_count(options["seed"], "--seed", 0, MAX_SEED)
     seed_range = range(first, first + parse_count(seeds, "--seeds", 1, _MAX_SEEDS))
@@ -66,8 +66,7 @@ def command(measure: str, seeds: str, **options: Any) -> None:
     chosen, run = measure_named(measure), Invocation(options)
     plot, subject = Plot.optional(options["plot"], run.messages.warn), Subject(run)
     problem, settings = subject.problem, run.settings
-    methods = entrants(problem, asked.name, settings)
-    contest = Contest(methods, rivals(problem.dim, settings), chosen, seed_range)
+    contest = Contest(rivals(problem.dim, settings), chosen, seed_range)
 
     is_given = subject.job is None or isinstance(problem, Construction) or asked.takes_seed
     main = Comparison(problem, contest, settings, run.store, subject.points if is_given else None)

@@ -18,6 +18,7 @@ from halton_cbc.cli.report import REPORT_FORMATS, Table, figure, write_csv, writ
 from halton_cbc.cli.subject import Subject, default_to_stdin
 from halton_cbc.measures import SOBOLEV, Measure, measure_named
 from halton_cbc.sets.request import check_unweighted
+from halton_cbc.sets.rule import report_costs
 
 
 @click.command(
@@ -48,7 +49,7 @@ def command(measure: str, by_dim: bool, **options: Any) -> None:
     run, is_weighted = Invocation(options), chosen == SOBOLEV
     if options["file"] is not None or options["n"] is None:  # Otherwise they shape the set.
         check_unweighted(chosen, options["weights"])
-    subject = Subject(run)
+    subject = Subject(run, has_sound_default=True)
     if not (errors := _squared_errors(run, subject, chosen, by_dim)):
         return
     record = {
@@ -84,10 +85,14 @@ def _squared_errors(
     from halton_cbc.paper.precision import to_doubles
 
     problem, forecast, job = subject.problem, subject.forecast, subject.job
-    if job and job.finds_errors and measure == SOBOLEV:
+    if job and job.keeps_errors and measure == SOBOLEV:
         # Another method is no way round a limit: its pairs would be visited too.
-        costs = tuple(cost._replace(instead=None) for cost in forecast.costs)
-        return job.run().squared_errors if run.proceeds(forecast._replace(costs=costs)) else None
+        costs = [cost._replace(instead=None) for cost in forecast.costs]
+        if not job.finds_errors:
+            costs += report_costs(problem, run.settings)
+        if not run.proceeds(forecast._replace(costs=tuple(costs))):
+            return None
+        return job.squared_errors(subject.rule())
     cost = measure_cost(problem.n, measure, problem.weights, run.settings, by_dim)
     if not run.proceeds(forecast, cost):
         return None

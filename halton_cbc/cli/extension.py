@@ -12,7 +12,7 @@ from halton_cbc.runtime.parsing import optional_count
 from halton_cbc.sets.addition import polished_addition, seed_after
 from halton_cbc.sets.build import Job
 from halton_cbc.sets.construction import Problem
-from halton_cbc.sets.polish import polish_costs
+from halton_cbc.sets.polished import polish_costs
 from halton_cbc.sets.rule import Rule, with_columns
 from halton_cbc.study.inputs.options import SpaceOptions
 from halton_cbc.study.runs.earlier import FOR_REPLICATES, read_earlier

@@ -21,6 +21,7 @@ from halton_cbc.sets.construction import Problem
 from halton_cbc.sets.methods import METHODS
 from halton_cbc.sets.request import make_problem
 from halton_cbc.sets.saved import read_saved
+from halton_cbc.sets.stripes import made_sound
 
 SET_OPTIONS = ("n", "dim", "primes", "weights", "method", "seed", "shift", "shift_kind")
 """Those that describe a set. They are the arguments of `make_problem`."""
@@ -113,6 +114,10 @@ class Invocation:
             raise InputError("the number of points is missing; give -n, as in -n 1024 -d 10")
         given = {name: self.options[name] for name in SET_OPTIONS}
         return make_problem(**given, default_dim=default_dim, names=names, settings=self.settings)
+
+    def made_sound(self, problem: Problem) -> Problem:
+        """Return the problem, with the default that suits its size if no method was named."""
+        return made_sound(problem, self.settings) if self.options["method"] is None else problem
 
     def job(self, problem: Problem) -> Job:
         """Return the building of a set, planned but not begun."""

@@ -9,7 +9,7 @@ from halton_cbc.cli.main import Process
 from halton_cbc.cli.messages import wrapped
 from halton_cbc.measures import MEASURES, SOBOLEV
 from halton_cbc.paper.digits import SHIFT_KINDS
-from halton_cbc.sets.methods import DEFAULT_METHOD, METHODS
+from halton_cbc.sets.methods import METHODS
 
 HEADINGS = ("The set", "The file", "The fit", "Output", "Running")
 PATH = click.Path(readable=False)
@@ -102,7 +102,8 @@ def weights_option(heading: str) -> Decorator:
         heading,
         "--weights SPEC",
         "Importance of each coordinate: a constant 0.5, a list 1,1/2,0.25, a formula in the "
-        "coordinate j and its prime p, @FILE, or product:DEFAULT[:LIST]. [default: j^-2]",
+        "coordinate j, its prime p and the dimension s, such as 1/s, @FILE, or "
+        "product:DEFAULT[:LIST]. [default: j^-2]",
     )
 
 
@@ -113,10 +114,9 @@ set_options = together(
     flag(
         "The set",
         "--method NAME",
-        "\n".join(
-            f"{name}: {method.help}" + (" [default]" if name == DEFAULT_METHOD else "")
-            for name, method in METHODS.items()
-        ),
+        "".join(f"{name}: {method.help}\n" for name, method in METHODS.items())
+        + "[default: cbc; for 'points' and 'error', cbc-polish where the columns of cbc could "
+        "correlate strongly]",
         type=click.Choice(list(METHODS)),
     ),
     flag("The set", "--seed INT", "For a random method. [default: drawn, and named]"),
@@ -133,7 +133,7 @@ set_options = together(
     flag(
         "The set",
         "--from FILE",
-        "A set saved by 'search --format json', instead of the options above.",
+        "A set saved by 'search --format json', or its cache entry, instead of the options above.",
         name="saved",
     ),
 )

@@ -128,8 +128,9 @@ def command(
     """Write the points, one row each.
 
     They stream in blocks, so any number fits in memory, and a slice costs only its own points.
-    A searched set is good as a whole: it is not the beginning of the set for a larger N. To add
-    runs, use --extend, which writes a polished random-leap set.
+    The default method is the paper's cbc, or cbc-polish where the columns of cbc could correlate
+    strongly. A searched set is good as a whole: it is not the beginning of the set for a
+    larger N. To add runs, use --extend, which writes a polished random-leap set.
     """
     from halton_cbc.study.inputs.options import SpaceOptions
 
@@ -150,6 +151,7 @@ def command(
     if laws > 1 and all(options[name] is None for name in ("dim", "saved", "primes")):
         run.options["dim"] = str(laws)
     problem = run.problem(laws or None, [name for name, _ in inputs.variables])
+    problem = run.made_sound(problem)
     rows = _select_rows(problem, replicates, first, count, shard)
     if ids:
         check_point_format(run.output, run.form, "--ids", options["dry_run"])
@@ -176,7 +178,7 @@ def command(
     if not run.proceeds(forecast, Cost("writing the points", 0, seconds)):
         return
     rule = extension.added(job) if extension else job.run()
-    warn_of_stripes(rule, run.settings)
+    warn_of_stripes(rule, run.settings.warn)
     if plot:
         sample = _sample(run, rule, rows, space, coordinates)
         plot.projections(sample, {j: space.names[j] for j in coordinates}, rule)

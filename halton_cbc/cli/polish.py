@@ -46,10 +46,12 @@ Examples:
 def command(header: bool, keep_values: bool, **options: Any) -> None:
     """Move the points in FILE to a nearby Latin hypercube that suits smooth integrands.
 
-    The rows keep their order, and with --bounds their box. Only the coordinates are written. The
-    worst-case error before and after goes to stderr; if it would rise, the points stay as they are.
+    The rows keep their order, and with --bounds their box. Only the coordinates are written. A
+    column that correlates with another is shuffled. Up to s N^2 = 2^26, the worst-case error before
+    and after goes to stderr; if it would rise, points that do not correlate stay as they are.
     """
-    from halton_cbc.sets.polish import Design, polish_costs, polished_design, whole_columns
+    from halton_cbc.sets.polish import Design, polished_design, whole_columns
+    from halton_cbc.sets.polished import polish_costs
 
     run = Invocation(options, POINT_FORMATS)
     check_point_format(run.output, run.form, "--header" if header else None, options["dry_run"])
@@ -60,7 +62,7 @@ def command(header: bool, keep_values: bool, **options: Any) -> None:
     if not run.proceeds(subject.forecast, *polish_costs(problem.n, problem.weights, run.settings)):
         return
     design = Design(columns.values, columns.labels, subject.box)
-    points = polished_design(design, problem.weights, run.settings, run.store, keep_values)
+    points = polished_design(design, problem, run.settings, run.store, keep_values)
     names = columns.names
     if not (all(names) and has_names(names)):  # pandas' numbers would read back as a point.
         names = default_names(problem.dim)

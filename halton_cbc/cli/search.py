@@ -10,6 +10,7 @@ from halton_cbc.cli.report import REPORT_FORMATS, Table, figure, write_csv, writ
 from halton_cbc.runtime.costs import refusal
 from halton_cbc.runtime.errors import counted, format_duration
 from halton_cbc.sets.rule import Rule, report_costs
+from halton_cbc.sets.saved import check_readable
 from halton_cbc.sets.stripes import warn_of_stripes
 
 _COLUMNS = {
@@ -32,14 +33,15 @@ _LONG_WAIT_SECONDS = 10
     epilog="""\b
 Examples:
   halton-cbc search -n 1024 -d 10 --weights 'j^-2'
-  halton-cbc search -n 2^10 -d 40 --weights 0.1 --method cbc-leap
+  halton-cbc search -n 2^10 -d 40 --weights 1/s --method cbc-leap
   halton-cbc search -n 1000 --primes 7,2,13 -o rule.json""",
 )
 @set_options
 @flag(
     "Output",
     "--no-errors",
-    "Leave the errors out. For a set that is not searched, that saves up to O(s N^2) time.",
+    "Leave the errors out. For a random set or a large polished one, that saves up to O(s N^2) "
+    "time.",
 )
 @run_options(REPORT_FORMATS)
 def command(no_errors: bool, **options: Any) -> None:
@@ -59,14 +61,18 @@ def command(no_errors: bool, **options: Any) -> None:
         costs = []
     if not run.proceeds(job.forecast, *costs):
         return
+    if run.form == "json":
+        check_readable(problem)
     rule = job.run()
-    warn_of_stripes(rule, run.settings)
+    warn_of_stripes(rule, run.settings.warn)
     if reason:
         run.messages.warn(f"the errors are left out: {reason}")
     elif (seconds := sum(cost.seconds for cost in costs)) > _LONG_WAIT_SECONDS:
         run.messages.note(
             f"the errors take about {format_duration(seconds)}; --no-errors skips them"
         )
+    if costs:
+        job.squared_errors(rule)
     document = rule.to_dict(errors=not no_errors)
     if run.form == "json":
         write_json(run.output, document)

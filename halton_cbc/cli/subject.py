@@ -22,7 +22,8 @@ from halton_cbc.sets.construction import Problem
 from halton_cbc.sets.methods import OWN_SHIFT
 from halton_cbc.sets.point_files import Stated, read_points
 from halton_cbc.sets.request import problem_of_points
-from halton_cbc.sets.rule import with_seed
+from halton_cbc.sets.rule import Rule, with_seed
+from halton_cbc.sets.stripes import warn_of_stripes
 
 if TYPE_CHECKING:
     from halton_cbc.kernel.arrays import Floats
@@ -31,7 +32,8 @@ if TYPE_CHECKING:
 class Subject:
     """The points in FILE if there is one, and otherwise the set, planned but not yet built."""
 
-    def __init__(self, run: Invocation) -> None:
+    def __init__(self, run: Invocation, has_sound_default: bool = False) -> None:
+        """Without `has_sound_default`, the default method is the paper's at every size."""
         self._settings, options = run.settings, run.options
         self.job: Job | None = None
         """The building of a described set."""
@@ -40,6 +42,8 @@ class Subject:
         self.box: Box = ()
         if options["file"] is None:
             self.problem = _described(run)
+            if has_sound_default:
+                self.problem = run.made_sound(self.problem)
             self.job = run.job(self.problem)
             self.source = _as_options(self.problem, options["saved"])
         else:
@@ -55,12 +59,19 @@ class Subject:
         """What getting the points will take."""
         return self.job.forecast if self.job else Forecast()
 
+    def rule(self) -> Rule:
+        """Build the described set, and warn if its columns correlate."""
+        assert self.job
+        rule = self.job.run()
+        warn_of_stripes(rule, self._settings.warn)
+        return rule
+
     def built(self) -> tuple[Floats, Problem]:
         """Return the points, in the unit cube, and all that is known of how they were made."""
         from halton_cbc.paper.points import from_box
 
         if self.job:
-            rule = self.job.run()
+            rule = self.rule()
             return rule.points(), rule
         assert self.columns
         return from_box(self.columns.values, self.box), self.problem

@@ -20,7 +20,7 @@ from halton_cbc.files.records import Doubtful, Log, Refused, telling
 from halton_cbc.files.sniffing import layout_like, sniff
 from halton_cbc.files.source import decode, read_bytes
 from halton_cbc.runtime.errors import LimitError
-from halton_cbc.runtime.limits import MAX_DIM, MAX_SMALL_FILE_BYTES, MAX_STORED_BYTES
+from halton_cbc.runtime.limits import MAX_DIM, MAX_SMALL_FILE_BYTES
 from halton_cbc.runtime.settings import Settings
 
 MOST_LIST_LINES = MAX_DIM + 1000
@@ -113,12 +113,12 @@ def too_many(syntax: Syntax, log: Log) -> LimitError:
     )
 
 
-def read_document(path: str, settings: Settings) -> tuple[str, object]:
-    """Return a file's name for messages, and its one JSON value or else None."""
+def read_document(path: str, data: bytes, settings: Settings) -> object:
+    """Return the one JSON value in the bytes of a file, or else None."""
     with telling(settings) as records:
         log = records.about(path)
-        text = decode(read_bytes(path, MAX_STORED_BYTES), log)
+        text = decode(data, log)
         if not is_json(text):
-            return log.name, None
+            return None
         found = list(islice(documents(without_comments(text, log), log), 2))
-    return log.name, found[0].value if len(found) == 1 else None
+    return found[0].value if len(found) == 1 else None

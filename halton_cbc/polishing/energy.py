@@ -1,4 +1,4 @@
-"""The energy that the polish lowers, and its gradient.
+"""The energy that the polish over pairs lowers, and its gradient.
 
 With the Bernoulli polynomials B1, B2 and B4, and d = |x − y|,
 
@@ -11,7 +11,6 @@ Points x and gradients have the shape (s, N), and g holds the energy's weights.
 
 import math
 import threading
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +18,6 @@ from numpy.typing import NDArray
 
 from halton_cbc import kernel
 from halton_cbc.kernel.arrays import TILE, Floats, Shape, dot, ordered_sum, tiled
-from halton_cbc.runtime.ranks import Ranks
-from halton_cbc.runtime.settings import Settings, ignore
 from halton_cbc.runtime.threads import Pool
 
 LINEAR, QUADRATIC, SMOOTH = 5.0, 15.0, 60.0
@@ -46,9 +43,7 @@ class Energy(NamedTuple):
     reach: float
     """ε, within which that part's cusp is rounded."""
 
-    def __call__(
-        self, x: Floats, settings: Settings, progress: Callable[[float], None] = ignore
-    ) -> tuple[float, Floats]:
+    def __call__(self, x: Floats, pool: Pool) -> tuple[float, Floats]:
         """Return E and its gradient. Pairs are worked in single precision."""
         n, centred = x.shape[1], x - 0.5
         # With q = |x − y| − ½, B2 is q² − 1/12 and B4 is q⁴ − q²/2 + 7/240. So k is a constant plus
@@ -65,45 +60,33 @@ class Energy(NamedTuple):
         scales = self.weights * per_kappa
         weights = np.stack([1 + self.weights * constant, scales], axis=1).astype(np.float32)
         points = tiled(centred, centred * centred - 1 / 12, np.float32)
-        job = (points, weights, n, shape, settings.threads)
-        sums = settings.ranks.run(_pair_sums, *job, progress=progress)[:, :n]
+        sums = _pair_sums(points, weights, n, shape, pool)[:, :n]
         # The kernel gives half of each derivative, and a point is in each pair in two orders.
         return 2 * float(ordered_sum(sums[-1])) / n / n, sums[:-1] * (4 * scales / n / n)[:, None]
 
 
 def _pair_sums(
-    ranks: Ranks,
-    points: NDArray[np.float32],
-    weights: NDArray[np.float32],
-    n: int,
-    shape: Shape,
-    threads: int | None,
-    progress: Callable[[float], None] = ignore,
+    points: NDArray[np.float32], weights: NDArray[np.float32], n: int, shape: Shape, pool: Pool
 ) -> Floats:
-    """Return the sums of the kernel's `energy` over all tiles; a job for `Ranks.run`.
+    """Return the sums of the kernel's `energy` over all tiles.
 
     They lie on a grid on which doubles add exactly, so the way they are shared out is free.
     """
     tiles, dim = points.shape[:2]
     ceiling = 1.5 * 2.0 ** (n.bit_length() + _SUM_BITS + 1)
-    own_rows = range(ranks.rank, tiles, ranks.size)
+    batches = min(tiles, _BATCHES_PER_WORKER * pool.threads)
     by_thread: dict[int, Floats] = {}
-    with Pool(threads or ranks.allowed_threads()) as pool:
-        batches = own_rows[: _BATCHES_PER_WORKER * pool.threads]
 
-        def work(first_row: int) -> None:
-            if (thread := threading.get_ident()) not in by_thread:
-                by_thread[thread] = np.zeros((dim + 1, tiles * TILE))
-            rows = (first_row, len(batches) * ranks.size)
-            kernel.loops.energy(
-                points, weights, n, shape, *rows, ceiling, by_thread[thread], pool.stop
-            )
+    def work(first_row: int) -> None:
+        if (thread := threading.get_ident()) not in by_thread:
+            by_thread[thread] = np.zeros((dim + 1, tiles * TILE))
+        out = by_thread[thread]
+        kernel.loops.energy(points, weights, n, shape, first_row, batches, ceiling, out, pool.stop)
 
-        pool.map(work, batches, n * n * dim, lambda done: progress(done / len(batches)))
-    total, *others = list(by_thread.values()) or [np.zeros((dim + 1, tiles * TILE))]
+    pool.map(work, range(batches), n * n * dim)
+    total, *others = by_thread.values()
     for other in others:
         total += other
-    ranks.add_exact(total)
     return total
 
 

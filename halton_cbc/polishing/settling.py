@@ -1,4 +1,4 @@
-"""The last stage of the polish: small moves that cancel some second-order moments.
+"""The last stage of the polish over pairs: small moves that cancel some second-order moments.
 
 The descent leaves two faults. Centring disturbs the moments between the leading coordinates, by
 about as much as scrambled Sobol' points err in them. And the energy's pairs (n, n) favour points
@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from halton_cbc.kernel.arrays import Floats, Ints, dot, ordered_sum
+from halton_cbc.polishing.cells import cells_of
 
 _ROUNDS, _DAMPING = 16, 0.6
 """The share of a step that is taken falls from this to 0, or points would go on swapping cells."""
@@ -42,13 +43,6 @@ class Feature(NamedTuple):
         values = values - ordered_sum(values) / len(values)
         deviation = math.sqrt(dot(values, values) / len(values))
         return cls(values / deviation, slopes / deviation)
-
-
-def cells_of(x: Floats) -> Ints:
-    """Return each value's place in the order of its row, with ties in the order of the points."""
-    cells = np.empty(x.shape, dtype=np.int64)
-    np.put_along_axis(cells, np.argsort(x, axis=1, kind="stable"), np.arange(x.shape[1]), axis=1)
-    return cells
 
 
 def settled(x: Floats, weights: Floats) -> Floats:

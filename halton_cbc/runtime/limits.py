@@ -10,9 +10,9 @@ MAX_WORK = 10**13
 WORK_PER_SECOND = 5 * 10**9
 """The s·N² that one thread does in a second. It puts other kinds of work on that scale."""
 MAX_PAIR_POINTS = 2**28
-"""N of a search or an error, even then."""
-MAX_POLISHED_VALUES = 2**24
-"""s·N of a polish, so that its result can be stored and read back."""
+"""N of a search, a polish or an error, even then."""
+FINE_DIVISIONS = 2**32
+"""The values that a coordinate of a large polished set can take. It is part of the method."""
 MAX_TUNED_POINTS = 2**20
 """random-leap uses the leaps of this N for any larger one. It is part of the method."""
 MAX_REPLICATES = 10**6
@@ -36,4 +36,4 @@ MAX_FILE_BYTES = 2**30
 MAX_SMALL_FILE_BYTES = 2**26
 """A list of weights, primes or laws, after decompression."""
 MAX_STORED_BYTES = 2**28
-"""A saved construction or a cache entry, after decompression."""
+"""A saved construction, after decompression."""

@@ -105,11 +105,6 @@ class MpiRanks(Ranks):
             if (total := self._reduced(to_limbs(part))) is not None:
                 part[:] = from_limbs(total)
 
-    def add_exact(self, values: NDArray[np.float64]) -> None:
-        self._meet()
-        if (total := self._reduced(values)) is not None:
-            values[:] = total
-
     def _reduced(self, values: NDArray[Any]) -> NDArray[Any] | None:
         """Return the sum over the ranks on rank 0, and None elsewhere."""
         total = np.empty_like(values) if self.rank == 0 else None

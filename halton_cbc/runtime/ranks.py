@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from halton_cbc.runtime import allocation
 
 if TYPE_CHECKING:
-    from numpy import float64, int64
+    from numpy import int64
     from numpy.typing import NDArray
 
 
@@ -77,6 +77,3 @@ class Ranks:
 
     def add(self, values: NDArray[int64]) -> None:
         """Replace rank 0's array of 128-bit integers by the sum over the ranks."""
-
-    def add_exact(self, values: NDArray[float64]) -> None:
-        """Do the same for doubles that add without rounding, so that their order is free."""

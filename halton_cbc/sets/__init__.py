@@ -7,7 +7,8 @@ lists, point_files    users' files of weights or primes, and of points
 construction, rule    the answer, and the answer with its points and errors
 cache, entry, lock    stored searches
 saved                 a construction as JSON
-polish, stripes       a guarded polish; the warning of correlated columns
+polished, polish      the choice of a polish, and its checks; `polish`, for users' points
+stripes               where columns correlate: the sound default, and the warning
 addition              the points that are added to a study
 scoring, compare      a set's error and bounds; our methods beside their rivals
 

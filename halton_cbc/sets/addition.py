@@ -13,7 +13,7 @@ import numpy as np
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.runtime.settings import Settings
 from halton_cbc.sets.cache import Store
-from halton_cbc.sets.polish import polished
+from halton_cbc.sets.polished import polished
 from halton_cbc.sets.rule import Rule
 
 _FIRST_SEED = 2**127
@@ -43,11 +43,12 @@ class _Addition(Rule):
 
 def polished_addition(rule: Rule, settings: Settings, store: Store | None) -> Rule:
     """Return a random rule polished, or as it is if polishing would make it worse."""
-    if not (cells := polished(rule.points(), rule.weights, settings, store).cells):
+    result = polished(rule.points(), rule, settings, store)
+    if not result.cells:
         settings.warn(
             "polishing would raise the worst-case error here, so the added points are those of "
             "random-leap, and no Latin hypercube; try smaller weights"
         )
         return rule
-    moved = replace(rule, cells=cells)
+    moved = replace(rule, cells=result.cells, recipe=result.recipe)
     return _Addition(**{own.name: getattr(moved, own.name) for own in fields(moved)})

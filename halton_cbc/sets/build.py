@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-import os
 import sys
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -20,10 +20,10 @@ from halton_cbc.runtime.settings import Notify, Progress, Settings, make_setting
 from halton_cbc.sets.cache import SearchCheckpoint, Store
 from halton_cbc.sets.construction import Construction, Problem
 from halton_cbc.sets.entry import Entry
-from halton_cbc.sets.lock import turn
+from halton_cbc.sets.methods import MOMENTS, PAIRS, SEPARATED, recipe_for
 from halton_cbc.sets.request import make_problem
 from halton_cbc.sets.rule import Rule, make_rule, with_seed
-from halton_cbc.sets.stripes import warn_of_stripes
+from halton_cbc.sets.stripes import made_sound, warn_of_stripes
 from halton_cbc.sets.weights import PrimeSpec, WeightSpec
 
 if TYPE_CHECKING:
@@ -63,10 +63,11 @@ def construct(
         The dimension. It is not needed if `primes`, `shift` or a list of weights gives it.
     weights : str, float, array_like or path, optional
         How much each coordinate matters: a constant, one row or column of values, a formula in
-        the coordinate j and its prime p, or a file as a `pathlib.Path` or "@FILE".
+        the coordinate j, its prime p and the dimension s, or a file as a `pathlib.Path` or "@FILE".
     method : str, optional
-        "cbc" (the default, unless `shift` is given), "cbc-leap", "cbc-polish", "random-leap",
-        "random" or "plain". man/choosing.md explains them.
+        "cbc", "cbc-leap", "cbc-polish", "random-leap", "random" or "plain"; man/choosing.md
+        explains them. Without `shift`, the default is "cbc", or "cbc-polish" where the columns of
+        "cbc" could correlate strongly.
     primes : str, array_like or path, optional
         Distinct prime bases, given like a list of weights. By default the first `dim` primes.
     seed : int, optional
@@ -97,10 +98,15 @@ def construct(
     -------
     Rule
 
+    Warns
+    -----
+    UserWarning
+        If the named method's columns correlate strongly, and `notify` is not given.
+
     Notes
     -----
-    A search takes O(sN²) time, or far less for many points in up to four dimensions. No number of
-    threads or amount of memory changes its result.
+    A search takes O(sN²) time, or far less for many points in up to four dimensions. A large
+    polish takes seconds. No number of threads or amount of memory changes a result.
 
     References
     ----------
@@ -127,9 +133,11 @@ def construct(
         shift_kind=shift_kind,
         settings=settings,
     )
+    if method is None:
+        problem = made_sound(problem, settings)
     store = Store(cache_dir, settings.warn, refresh) if cache else None
     rule = Job(problem, settings, store).run()
-    warn_of_stripes(rule, settings)
+    warn_of_stripes(rule, notify or partial(warnings.warn, stacklevel=3))
     return rule
 
 
@@ -153,7 +161,8 @@ class Job:
             return
         # What is cached depends on no seed. Without starts, it depends on N only up to a cap.
         n = problem.n if problem.traits.finds_starts else min(problem.n, MAX_TUNED_POINTS)
-        empty = Entry(replace(problem, n=n, seed=None), recipe=problem.traits.recipe)
+        recipe = recipe_for(n, problem.dim) if problem.traits.polishes else None
+        empty = Entry(replace(problem, n=n, seed=None), recipe=recipe)
         self._entry = entry = self._stored(empty, repair=False)
         if not entry.is_complete:
             self.own_costs = self._plan(entry)
@@ -161,12 +170,46 @@ class Job:
         self.forecast = Forecast(costs, entry.is_complete, entry.found_dim)
 
     @property
-    def finds_errors(self) -> bool:
-        """Whether the rule will come with its errors."""
+    def keeps_errors(self) -> bool:
+        """Whether the rule's errors belong in its cache entry."""
         return self._entry is not None and self._problem.traits.finds_starts
 
+    @property
+    def finds_errors(self) -> bool:
+        """Whether the rule will come with its errors. A large polish does not work them out."""
+        if (entry := self._entry) and entry.recipe == MOMENTS:
+            return bool(entry.squared_errors)
+        return self.keeps_errors
+
+    def squared_errors(self, rule: Rule) -> tuple[float, ...]:
+        """Return the errors of the rule that `run` gave, and add them to a large polish's entry."""
+        if self._store and self._entry and self.keeps_errors and not self.finds_errors:
+            self._store.save(self._entry._replace(squared_errors=rule.squared_errors))
+        return rule.squared_errors
+
     def _stored(self, wanted: Entry, repair: bool) -> Entry:
-        return self._store.lookup(wanted, repair) if self._store else wanted
+        """Return what the cache has of the entry.
+
+        A small polished set has one of two recipes. Releases before 0.6 stored it under the first
+        even if its columns correlate. Such an entry is passed over, and left for --from.
+        """
+        if self._store is None:
+            return wanted
+        if wanted.recipe != PAIRS:
+            return self._store.lookup(wanted, repair)
+        if (found := self._store.lookup(wanted._replace(recipe=SEPARATED), repair)).is_complete:
+            return found
+        found = self._store.lookup(wanted, repair)
+        if found.is_complete and not found.is_checked:
+            from halton_cbc.polishing.separation import are_correlated
+
+            if are_correlated(self._rule(wanted.problem, found).points().T):
+                return wanted
+        return found
+
+    def _rule(self, problem: Problem, entry: Entry) -> Rule:
+        solved = problem.solved(entry.starts, entry.leaps, entry.cells, entry.recipe)
+        return make_rule(solved, self._settings, entry.squared_errors)
 
     def _plan(self, entry: Entry) -> tuple[Cost, ...]:
         """Decide how to finish the entry, and return what that will cost."""
@@ -179,18 +222,23 @@ class Job:
         if not traits.finds_starts:
             self._finish = self._choose_leaps
             return (leaps_cost(n, primes, done)._replace(instead="random"),)
-        _check_range(problem)
-        if traits.polishes:
-            from halton_cbc.sets.polish import polish_costs
+        if entry.recipe == MOMENTS:
+            from halton_cbc.sets.polished import large_set, large_set_costs
+
+            self._finish = partial(large_set, settings=settings)
+            costs = large_set_costs(problem, settings)
+        elif traits.polishes:
+            from halton_cbc.sets.polished import polish_costs
 
             start = Job(replace(problem, method=traits.polishes), settings, self._store)
             self._finish = partial(self._polish, start)
             self._start_costs = start.forecast.costs
-            costs = tuple(polish_costs(n, problem.weights, settings))
+            costs = polish_costs(n, problem.weights, settings)
         else:
+            _check_range(problem)
             plan = plan_search(n, primes, done, traits.finds_leaps, settings)
             self._finish = partial(self._search, plan)
-            costs = (plan.cost, error_cost(n, problem.weights, settings))
+            costs = [plan.cost, error_cost(n, problem.weights, settings)]
         leaps = leaps_cost(min(n, MAX_TUNED_POINTS), primes, 0)
         instead = "random" if refusal([leaps], settings) else "random-leap"
         return tuple(cost._replace(instead=instead) for cost in costs)
@@ -204,14 +252,13 @@ class Job:
         if self._entry is None:
             solved = problem if isinstance(problem, Construction) else problem.solved()
             return make_rule(solved, settings)
-        entry = self._completed(self._entry, hit_note)
+        self._entry = entry = self._completed(self._entry, hit_note)
         if entry.recipe and not entry.cells:
             settings.warn(
                 f"polishing would raise the worst-case error here, so these are the points of "
                 f"{problem.traits.polishes}, and no Latin hypercube; try smaller weights"
             )
-        solved = problem.solved(entry.starts, entry.leaps, entry.cells)
-        return make_rule(solved, settings, entry.squared_errors)
+        return self._rule(problem, entry)
 
     def _completed(self, entry: Entry, hit_note: str) -> Entry:
         """Return the whole entry: as it is, from another process that finds it, or found here."""
@@ -219,11 +266,7 @@ class Job:
         if not entry.is_complete:
             if store is None:
                 return self._finish(entry)
-
-            def is_done() -> bool:
-                return not store.refresh and os.path.isfile(store.path(f"{entry.key}.json"))
-
-            with turn(store.path(f"{entry.key}.lock"), is_done, self._settings.note):
+            with store.turn(entry, self._settings.note):
                 entry = self._stored(entry, repair=True)  # Another process may have got further.
                 if not entry.is_complete:
                     store.save(finished := self._finish(entry))
@@ -283,14 +326,12 @@ class Job:
         self._settings.note(f"{cost.task} adds about {format_duration(cost.seconds)}")
 
     def _polish(self, job: Job, entry: Entry) -> Entry:
-        from halton_cbc.sets.polish import polished
+        from halton_cbc.sets.polished import polished
 
         start = job.run(f"the points of {job._problem.method} to polish are in the cache")
-        before = start.squared_errors
-        result = polished(start.points(), start.weights, self._settings, self._store, before)
-        return entry._replace(
-            starts=start.starts, leaps=start.leaps, squared_errors=result.after, cells=result.cells
-        )
+        result = polished(start.points(), start, self._settings, None, start.squared_errors)
+        found = start.starts, start.leaps, result.after, result.cells, result.recipe
+        return Entry(entry.problem, *found, is_checked=True)
 
 
 def _check_range(problem: Problem) -> None:

@@ -1,33 +1,31 @@
-"""The cache folder, and the checkpoints of work that is under way. man/formats.md has the files.
+"""The cache folder, and the checkpoint of a search that is under way. man/formats.md has the files.
 
 Nothing that goes wrong here stops a search.
 """
 
-import hashlib
 import os
 import re
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from typing import NamedTuple
 
 from halton_cbc.files.writing import replacing
 from halton_cbc.runtime.errors import option, quoted
-from halton_cbc.runtime.limits import MAX_STORED_BYTES
 from halton_cbc.runtime.parsing import FilePath
-from halton_cbc.sets.entry import DamagedEntryError, Entry, NewerEntryError
-from halton_cbc.sets.methods import METHODS, POLISH_RECIPE
+from halton_cbc.sets.entry import CACHED_METHODS, DamagedEntryError, Entry, NewerEntryError
+from halton_cbc.sets.lock import turn
 
-_CACHED = "|".join(name for name, method in METHODS.items() if method.is_cached)
 _SIZE_AND_HASH = r"-n\d+-d\d+-[0-9a-f]{16}"
-_KEY = f"(?:{_CACHED}){_SIZE_AND_HASH}"
-_ENTRY = re.compile(rf"(?:{_KEY}(?:\.partial)?\.json|polish{_SIZE_AND_HASH}\.descent)")
-_OWN_FILE = re.compile(rf"{_ENTRY.pattern}|{_KEY}\.lock|\.{_ENTRY.pattern}\.[0-9a-f]+\.tmp")
+_KEY = f"(?:{'|'.join(CACHED_METHODS)}){_SIZE_AND_HASH}"
+_ENTRY = re.compile(rf"{_KEY}(?:\.partial\.json|\.json|\.bin)")
+_OWN_FILE = re.compile(
+    rf"{_ENTRY.pattern}|{_KEY}\.lock|\.{_ENTRY.pattern}\.[0-9a-f]+\.tmp"
+    rf"|polish{_SIZE_AND_HASH}\.descent"  # A killed polish of releases 0.2 to 0.5 left it.
+)
 _SHORTEST_INTERVAL, _LONGEST_INTERVAL = 0.05, 1.0
 """Seconds between checkpoints of a search. Within these, writing takes a fifth of the time."""
-DESCENT_INTERVAL = 30.0
-"""Seconds between checkpoints of a polish, which are far larger."""
 
 
 class Listed(NamedTuple):
@@ -70,14 +68,14 @@ class Store:
         if self.refresh:  # Only what an unfinished run of this same problem found.
             entry = self._read(f"{wanted.key}.partial.json").entry
             return wanted.extended_by(entry) if entry else wanted
-        own, problem = f"{wanted.key}.json", wanted.problem
+        own, problem = wanted.file_name, wanted.problem
         listed = self._read(own)
         if listed.status == "damaged" and repair:
             self._warn(f"ignoring the damaged cache entry {own}; its result is computed again")
-            self.remove(own)
+            self._remove(own)
         if listed.entry and (wanted := wanted.extended_by(listed.entry)).is_complete:
             return wanted
-        if not problem.traits.is_stepwise:
+        if wanted.recipe:
             return wanted
         with suppress(OSError):
             for other in self.entries(f"{problem.method}-n{problem.n}-"):
@@ -85,15 +83,25 @@ class Store:
                     break
         return wanted
 
+    @contextmanager
+    def turn(self, wanted: Entry, note: Callable[[str], None]) -> Iterator[None]:
+        """Enter once no other process is working on this entry."""
+
+        def is_done() -> bool:
+            return not self.refresh and os.path.isfile(self.path(wanted.file_name))
+
+        with turn(self.path(f"{wanted.key}.lock"), is_done, note):
+            yield
+
     def save(self, entry: Entry) -> None:
         """Store a result, or a checkpoint under a name that cannot displace a result."""
         partial = f"{entry.key}.partial.json"
         if not entry.is_complete:
-            self.write(partial, entry.encode())
-        elif self.write(f"{entry.key}.json", entry.encode()):
-            self.remove(partial)
+            self._write(partial, entry.encode())
+        elif self._write(entry.file_name, entry.encode()):
+            self._remove(partial)
 
-    def write(self, name: str, data: bytes) -> bool:
+    def _write(self, name: str, data: bytes) -> bool:
         """Write a file of the cache whole, and say whether that worked."""
         try:
             os.makedirs(self.folder, exist_ok=True)
@@ -109,14 +117,6 @@ class Store:
             self._warned = True
             return False
         return True
-
-    def read(self, name: str, limit: int) -> bytes | None:
-        """Return up to `limit` bytes of a file of the cache, or None if it cannot be read."""
-        with suppress(OSError):
-            if os.path.isfile(self.path(name)):
-                with open(self.path(name), "rb") as stream:
-                    return stream.read(min(limit, os.fstat(stream.fileno()).st_size))
-        return None
 
     def entries(self, prefix: str = "") -> Iterator[Listed]:
         """Yield the entries whose names start with `prefix`."""
@@ -141,19 +141,20 @@ class Store:
             return []
 
     def _read(self, name: str) -> Listed:
-        if name.endswith(".descent"):
-            return Listed(name, "partial", None)
-        if (data := self.read(name, MAX_STORED_BYTES)) is None:
+        if not os.path.isfile(self.path(name)):  # Reading a pipe could wait for ever.
             return Listed(name, "unreadable", None)
         try:
-            entry = Entry.decode(data)
+            with open(self.path(name), "rb") as stream:
+                entry = Entry.decode(stream.read())
+        except OSError:
+            return Listed(name, "unreadable", None)
         except DamagedEntryError:
             return Listed(name, "damaged", None)
         except NewerEntryError:
             return Listed(name, "newer", None)
         return Listed(name, "complete" if entry.is_complete else "partial", entry)
 
-    def remove(self, name: str) -> None:
+    def _remove(self, name: str) -> None:
         """Remove a file of the cache, if that is possible."""
         with suppress(OSError):
             os.unlink(self.path(name))
@@ -188,45 +189,3 @@ class SearchCheckpoint:
             self._store.save(self.entry())
             self._saved, now = len(self._found), time.monotonic()
             self._due = now + max(_SHORTEST_INTERVAL, min(_LONGEST_INTERVAL, 4 * (now - began)))
-
-
-class PolishCheckpoint:
-    """The state of a polish, in a file that is named after the points and weights it began with."""
-
-    def __init__(
-        self, points: memoryview, n: int, weights: Sequence[float], store: Store | None
-    ) -> None:
-        digest = hashlib.sha256(repr((POLISH_RECIPE, n, tuple(weights))).encode())
-        digest.update(points)
-        self._name = f"polish-n{n}-d{len(weights)}-{digest.hexdigest()[:16]}.descent"
-        self._store, self._identity = store, digest.digest()
-        self._unsaved: Callable[[], bytes] | None = None
-        self._due = time.monotonic() + DESCENT_INTERVAL
-
-    def _checksum(self, state: bytes) -> bytes:
-        return hashlib.sha256(self._identity + state).digest()
-
-    def load(self, limit: int) -> bytes | None:
-        """Return the stored state, if it is whole and has at most `limit` bytes."""
-        if not (self._store and (data := self._store.read(self._name, limit))):
-            return None
-        checksum, state = data[:32], data[32:]
-        return state if checksum == self._checksum(state) else None
-
-    def offer(self, encode: Callable[[], bytes]) -> None:
-        """Take the latest state, which is encoded only if it is written."""
-        self._unsaved = encode
-        if time.monotonic() >= self._due:
-            self.save()
-
-    def save(self) -> None:
-        """Store the latest state."""
-        if self._store and self._unsaved:
-            state = self._unsaved()
-            self._store.write(self._name, self._checksum(state) + state)
-        self._unsaved, self._due = None, time.monotonic() + DESCENT_INTERVAL
-
-    def discard(self) -> None:
-        """Remove the file, once the polish is over."""
-        if self._store:
-            self._store.remove(self._name)

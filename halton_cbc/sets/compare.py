@@ -19,7 +19,7 @@ from halton_cbc.measures.discrepancies import measure_cost, measure_squared, mon
 from halton_cbc.paper.precision import PRECISE, to_double
 from halton_cbc.paper.primes import first_primes
 from halton_cbc.runtime.costs import Cost, Forecast
-from halton_cbc.runtime.errors import MissingExtraError, import_extra, option
+from halton_cbc.runtime.errors import MissingExtraError, import_extra
 from halton_cbc.runtime.settings import Settings
 from halton_cbc.sets.build import Job
 from halton_cbc.sets.cache import Store
@@ -31,8 +31,6 @@ _COORDINATE_SECONDS, _RESIDUE_SECONDS, _LOADING_SECONDS = 4e-5, 8e-8, 1.0
 _RESIDUE_BYTES, _LOADED_BYTES = 34, 2**25
 """The costs of scrambling: for a coordinate, for a residue of a Halton base, and to load SciPy."""
 _SMALLEST_OF_CURVE = 8
-_QUICK_POLISH = 10**9
-"""s·N² up to which a polish takes under a minute, and so takes part without being asked for."""
 
 
 class Rival(NamedTuple):
@@ -92,22 +90,9 @@ def rivals(dim: int, settings: Settings) -> list[str]:
     return names
 
 
-def entrants(problem: Problem, asked: str | None, settings: Settings) -> list[Method]:
-    """Return our methods that take part: all, but for a long polish that was not `asked` for."""
-    is_quick = problem.dim * problem.n**2 <= _QUICK_POLISH
-    methods = []
-    for name, method in METHODS.items():
-        if is_quick or not method.is_slow or name == asked:
-            methods.append(method)
-        else:
-            settings.note(f"{name} takes long at this size; add {option('method', name)} for it")
-    return methods
-
-
 class Contest(NamedTuple):
     """Who is compared, and how."""
 
-    methods: Sequence[Method]
     rivals: Sequence[str]
     measure: Measure
     seeds: range
@@ -128,7 +113,7 @@ class Comparison:
         self._problem, self._contest = problem, contest
         self._settings, self._store, self._given = settings, store, given
         self._jobs: dict[Method, Job] = {}
-        for method in contest.methods:
+        for method in METHODS.values():
             seed = 0 if method.takes_seed else None
             own = Problem(method.name, problem.n, problem.primes, problem.weights, seed=seed)
             self._jobs[method] = Job(own, settings, store)
@@ -154,7 +139,7 @@ class Comparison:
             costs += [cost._replace(instead=None) for cost in job.own_costs]
             if method.takes_seed and is_sobolev:
                 costs.append(mean_cost(n, dim))
-            elif not (is_sobolev and method.finds_starts):
+            elif not (is_sobolev and job.finds_errors):
                 measurements += seeds if method.takes_seed else 1
         one = measure_cost(n, contest.measure, self._problem.weights, self._settings, False)
         costs.append(one._replace(seconds=one.seconds * measurements))
@@ -176,7 +161,7 @@ class Comparison:
             if contest.measure == SOBOLEV and method.takes_seed:
                 yield Result(method.name, mean_squared_error(rule), "exact mean")
             elif contest.measure == SOBOLEV:
-                yield Result(method.name, rule.squared_error, "exact")
+                yield Result(method.name, job.squared_errors(rule)[-1], "exact")
             elif method.takes_seed:
                 yield self._over_seeds(method.name, partial(_points_of_seed, rule))
             else:

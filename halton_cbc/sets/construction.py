@@ -36,7 +36,11 @@ class Problem:
         return method_named(self.method)
 
     def solved(
-        self, starts: Sequence[int] = (), leaps: Sequence[int] = (), cells: bytes = b""
+        self,
+        starts: Sequence[int] = (),
+        leaps: Sequence[int] = (),
+        cells: bytes = b"",
+        recipe: int | None = None,
     ) -> "Construction":
         """Return the set, given whatever its method has to find."""
         if self.seed is not None:
@@ -53,7 +57,7 @@ class Problem:
             self.traits.shift_kind,
             cells,
             seed=self.seed,
-            recipe=self.traits.recipe,
+            recipe=recipe,
         )
 
 
@@ -61,15 +65,15 @@ class Problem:
 class Construction(Problem):
     """N points; coordinate j of point n is φ_p(leap_j · n) ⊕ shift_j in base p = primes[j].
 
-    A polished set has `cells` too. Its coordinates are (cell + ½)/N instead, and its shifts and
-    leaps are those of the set that the polish began with.
+    A polished set has `cells` too. Its coordinates are (cell + ½)/`divisions` instead, and its
+    shifts and leaps are those of the set that the polish began with.
     """
 
     shifts: tuple[Fraction, ...]
     leaps: tuple[int, ...]
     shift_kind: str
     cells: bytes = field(default=b"", repr=False)
-    """A permutation of 0..N−1 for each coordinate in turn, as little-endian 32-bit integers."""
+    """The N cells of each coordinate in turn, as little-endian 32-bit integers."""
     recipe: int | None = field(default=None, repr=False, kw_only=True)
     """The recipe of the polish that was applied, if one was."""
 

@@ -3,7 +3,12 @@
 Version 1 has `format`, `version`, `method`, `n`, `primes`, `weights`, `starts`, `leaps`,
 `squared_errors` and `checksum`. That of random-leap has no starts or errors. Version 2 is that of
 cbc-polish. It adds `recipe`, which is part of its key, and `permutations`, as little-endian 32-bit
-integers in base64.
+integers in base64. From release 0.6 on, it also has `checked`.
+
+Version 3 is that of the polish by moments, whose errors may be missing. Its cells follow the JSON
+and a zero byte, as they are, and `cells_checksum` is their SHA-256.
+
+The polish of given points has the method "given", no starts, leaps or errors, and a `source`.
 
 The checksum is the SHA-256 of the other fields, as JSON with sorted keys and no spaces.
 """
@@ -17,12 +22,14 @@ import math
 from typing import Any, NamedTuple
 
 from halton_cbc.paper.digits import digit_count
-from halton_cbc.sets.construction import Problem, is_permutation, unpack_cells
-from halton_cbc.sets.methods import METHODS, POLISH_RECIPE
+from halton_cbc.sets.construction import CELL_BYTES, Problem, is_permutation, unpack_cells
+from halton_cbc.sets.methods import GIVEN, METHODS, MOMENTS, NEWEST_RECIPE, stored_version
 
 FORMAT = "halton-cbc-cache"
-NEWEST_VERSION = 2
-"""That of a polished set. Other entries are written as version 1, which more releases can read."""
+FIRST_BYTES = f'{{"format": "{FORMAT}"'.encode()
+NEWEST_VERSION = 3
+"""An entry is written in the oldest version that can hold it, which more releases can read."""
+CACHED_METHODS = (*(name for name, method in METHODS.items() if method.is_cached), GIVEN.name)
 
 
 class DamagedEntryError(Exception):
@@ -46,6 +53,10 @@ class Entry(NamedTuple):
     cells: bytes = b""
     recipe: int | None = None
     """The recipe of the polish, for a method that has one."""
+    source: str | None = None
+    """For the polish of given points, their SHA-256."""
+    is_checked: bool = False
+    """For a set that was polished over pairs, whether it was checked for correlated columns."""
 
     @property
     def found_dim(self) -> int:
@@ -56,21 +67,26 @@ class Entry(NamedTuple):
     def is_complete(self) -> bool:
         """Whether nothing is left to compute."""
         found = self.squared_errors if self.problem.traits.finds_starts else self.leaps
-        return len(found) == self.problem.dim
+        return bool(self.cells) or len(found) == self.problem.dim
 
     @property
     def key(self) -> str:
         """The name of the problem, whatever its progress."""
         problem = self.problem
-        recipe = [self.recipe] if self.recipe else []
-        digest = _digest([problem.method, problem.n, problem.primes, problem.weights, *recipe])
+        polish = filter(None, [self.recipe, self.source])
+        digest = _digest([problem.method, problem.n, problem.primes, problem.weights, *polish])
         return f"{problem.method}-n{problem.n}-d{problem.dim}-{digest[:16]}"
+
+    @property
+    def file_name(self) -> str:
+        """The name of the file that holds the finished entry."""
+        return f"{self.key}.bin" if self.recipe == MOMENTS else f"{self.key}.json"
 
     def extended_by(self, other: Entry) -> Entry:
         """Add what `other` knows about the first coordinates, as far as the two problems agree."""
         mine, theirs = self.problem, other.problem
-        if not mine.traits.is_stepwise:
-            return other if (mine, self.recipe) == (theirs, other.recipe) else self
+        if self.recipe:  # A polish moves all coordinates at once.
+            return other if self.key == other.key else self
         if (mine.method, mine.n) != (theirs.method, theirs.n):
             return self
         pairs = zip(mine.primes, mine.weights, theirs.primes, theirs.weights, strict=False)
@@ -86,9 +102,9 @@ class Entry(NamedTuple):
     def encode(self) -> bytes:
         """Return the file's content."""
         problem = self.problem
-        document = {
+        document: dict[str, Any] = {
             "format": FORMAT,
-            "version": problem.traits.stored_version,
+            "version": stored_version(self.recipe),
             "method": problem.method,
             "n": problem.n,
             "primes": problem.primes,
@@ -98,27 +114,41 @@ class Entry(NamedTuple):
             "squared_errors": self.squared_errors,
         }
         if self.recipe:
-            cells = binascii.b2a_base64(self.cells, newline=False).decode()
-            document |= {"recipe": self.recipe, "permutations": cells}
-        return json.dumps({**document, "checksum": _digest(document)}).encode() + b"\n"
+            document["recipe"] = self.recipe
+        if self.source:
+            document["source"] = self.source
+        if self.is_checked:
+            document["checked"] = True
+        ending = [b"\n"]
+        if self.recipe == MOMENTS:
+            document["cells_checksum"] = hashlib.sha256(self.cells).hexdigest()
+            ending += [b"\0", self.cells]
+        elif self.recipe:
+            document["permutations"] = binascii.b2a_base64(self.cells, newline=False).decode()
+        return b"".join([json.dumps(document | {"checksum": _digest(document)}).encode(), *ending])
 
     @classmethod
     def decode(cls, data: bytes) -> Entry:
         """Return the entry in a file, after checking it."""
         try:
-            document = json.loads(data)
+            text, _, cells = data.partition(b"\0")
+            document = json.loads(text)
             if document.pop("checksum") != _digest(document) or document["format"] != FORMAT:
                 raise DamagedEntryError
-            if document["version"] > NEWEST_VERSION or document.get("recipe", 0) > POLISH_RECIPE:
+            if document["version"] > NEWEST_VERSION or document.get("recipe", 0) > NEWEST_RECIPE:
                 raise NewerEntryError
+            if document.get("recipe") != MOMENTS:
+                cells = binascii.a2b_base64(document.get("permutations", ""))
+            elif document["cells_checksum"] != hashlib.sha256(cells).hexdigest():
+                raise DamagedEntryError
             primes, weights, starts, leaps, errors = (
                 tuple(document[name])
                 for name in ("primes", "weights", "starts", "leaps", "squared_errors")
             )
             problem = Problem(document["method"], document["n"], primes, weights)
-            cells = binascii.a2b_base64(document.get("permutations", ""))
-            entry = cls(problem, starts, leaps, errors, cells, document.get("recipe"))
-            if METHODS[problem.method].is_cached and entry._is_sound():
+            polish = document.get("recipe"), document.get("source"), "checked" in document
+            entry = cls(problem, starts, leaps, errors, cells, *polish)
+            if problem.method in CACHED_METHODS and entry._is_sound():
                 return entry
         except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
             pass
@@ -139,11 +169,13 @@ class Entry(NamedTuple):
                 0 <= start < p ** digit_count(n, p)
                 for p, start in zip(primes, self.starts, strict=False)
             )
-            and bool(self.recipe) == bool(traits.recipe)
-            and (not self.cells or self._has_permutations())
+            and bool(self.recipe) == bool(traits.polishes or self.source)
+            and (not self.cells or self._has_whole_cells())
         )
 
-    def _has_permutations(self) -> bool:
+    def _has_whole_cells(self) -> bool:
+        if self.recipe == MOMENTS:
+            return len(self.cells) == CELL_BYTES * self.problem.n * self.problem.dim
         n, permutations = self.problem.n, unpack_cells(self.cells, self.problem.n)
         return (
             bool(self.recipe)

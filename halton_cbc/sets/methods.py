@@ -2,9 +2,30 @@
 
 from typing import NamedTuple
 
-POLISH_RECIPE = 1
-"""The newest recipe of the polish. A released recipe never changes. A stored set carries its cells,
-so it opens whatever earlier recipe made it."""
+from halton_cbc.runtime.limits import FINE_DIVISIONS
+
+PAIRS, SEPARATED, MOMENTS = 1, 2, 3
+"""The recipes of a polished set: the polish over pairs, the same where columns had to be separated,
+and the polish by moments. A released recipe never changes. A stored set carries its cells, so it
+opens whatever recipe made it."""
+NEWEST_RECIPE = MOMENTS
+_MOST_FOR_PAIRS = 2**26
+"""s·N² up to which the polish over pairs takes only seconds."""
+
+
+def recipe_for(n: int, dim: int) -> int:
+    """Return the polish that a set of this size gets."""
+    return PAIRS if dim * n * n <= _MOST_FOR_PAIRS else MOMENTS
+
+
+def divisions(recipe: int | None, n: int) -> int:
+    """Return the number of cells in each coordinate. A value is (its cell + ½) over that number."""
+    return FINE_DIVISIONS if recipe == MOMENTS else n
+
+
+def stored_version(recipe: int | None) -> int:
+    """Return the oldest version of both stored formats that can hold a set with this recipe."""
+    return 1 if recipe is None else 3 if recipe == MOMENTS else 2
 
 
 class Method(NamedTuple):
@@ -16,45 +37,23 @@ class Method(NamedTuple):
     """It runs the O(sN²) search for the shifts."""
     finds_leaps: bool = False
     polishes: str | None = None
-    """The method whose points it polishes."""
+    """The method whose points it polishes, in a small set."""
     takes_seed: bool = False
     """Its shifts are random."""
     extends: bool = False
     """Its points may be taken past N."""
-    with_leaps: str | None = None
-    """The method to use when this one's columns would correlate."""
+    if_striped: str | None = None
+    """For a method without leaps, the one to use where its columns could correlate strongly."""
 
     @property
     def is_cached(self) -> bool:
         """Whether it finds anything that is worth storing."""
         return self.finds_starts or self.finds_leaps
 
-    # All that follows from polishing is stated by the next five properties.
-
-    @property
-    def is_stepwise(self) -> bool:
-        """Whether its set in d dimensions begins its set in more. A polish moves all at once."""
-        return not self.polishes
-
     @property
     def has_best_starts(self) -> bool:
         """Whether each coordinate of its points is the best of a step's candidates."""
-        return self.finds_starts and self.is_stepwise
-
-    @property
-    def is_slow(self) -> bool:
-        """Whether it takes many times as long as a search."""
-        return bool(self.polishes)
-
-    @property
-    def recipe(self) -> int | None:
-        """The recipe that makes its cells today, or None if its sets have no cells."""
-        return POLISH_RECIPE if self.polishes else None
-
-    @property
-    def stored_version(self) -> int:
-        """The oldest version of both stored formats that can hold its sets."""
-        return 2 if self.polishes else 1
+        return self.finds_starts and not self.polishes
 
     @property
     def shift_kind(self) -> str:
@@ -63,16 +62,16 @@ class Method(NamedTuple):
 
 
 _TABLE = (
-    Method("cbc", "the paper's search", finds_starts=True, with_leaps="cbc-leap"),
+    Method("cbc", "the paper's search", finds_starts=True, if_striped="cbc-polish"),
     Method(
         "cbc-leap",
-        "also searches leaps (strides through the sequence); better from about 10 dimensions",
+        "also searches leaps (strides through the sequence); for a low worst-case error",
         finds_starts=True,
         finds_leaps=True,
     ),
     Method(
         "cbc-polish",
-        "cbc-leap made a Latin hypercube; the best for most studies",
+        "a Latin hypercube moved to suit smooth models; the best for most studies, at any N",
         finds_starts=True,
         finds_leaps=True,
         polishes="cbc-leap",
@@ -84,8 +83,8 @@ _TABLE = (
         takes_seed=True,
         extends=True,
     ),
-    Method("random", "random shifts alone", takes_seed=True, with_leaps="random-leap"),
-    Method("plain", "Halton's own points", with_leaps="cbc-leap"),
+    Method("random", "random shifts alone", takes_seed=True, if_striped="random-leap"),
+    Method("plain", "Halton's own points", if_striped="cbc-polish"),
 )
 
 METHODS = {method.name: method for method in _TABLE}

@@ -1,4 +1,4 @@
-"""`polish`, with its checkpoint, and with the guard that it never raises the worst-case error."""
+"""`polish`, for a user's own points."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,17 +10,16 @@ from halton_cbc.files.arrays import as_points
 from halton_cbc.files.names import column_names
 from halton_cbc.kernel import warn_if_slow
 from halton_cbc.kernel.arrays import Floats
-from halton_cbc.measures import SOBOLEV
-from halton_cbc.measures.discrepancies import measure_squared
-from halton_cbc.paper.error import error_cost
 from halton_cbc.paper.points import from_box, to_box
-from halton_cbc.paper.precision import to_doubles
-from halton_cbc.polishing import centres, polish_cells, polish_cost, unpacked
-from halton_cbc.runtime.costs import Cost, admit
+from halton_cbc.polishing.cells import centres, unpacked
+from halton_cbc.runtime.costs import admit
 from halton_cbc.runtime.errors import listing, option
 from halton_cbc.runtime.parsing import Box, FilePath
 from halton_cbc.runtime.settings import Notify, Progress, Settings, make_settings
-from halton_cbc.sets.cache import PolishCheckpoint, Store
+from halton_cbc.sets.cache import Store
+from halton_cbc.sets.construction import Problem
+from halton_cbc.sets.methods import divisions
+from halton_cbc.sets.polished import polish_costs, polished, reordered
 from halton_cbc.sets.request import problem_of_points
 from halton_cbc.sets.weights import WeightSpec
 
@@ -46,22 +45,23 @@ def polish(
     weights : str, float, array_like or path, optional
         As for `construct`; by default "j^-2".
     cache : bool, optional
-        False keeps no checkpoint, from which a killed polish would resume.
+        False neither reads nor writes the cache.
     cache_dir, threads, allow_long, progress, notify : optional
-        As for `construct`. `notify` is told the worst-case error before and after.
+        As for `construct`. `notify` is told a small set's worst-case error before and after.
     keep_values : bool, optional
         Each column keeps its own values, in the polished order. That suits switches and counts.
 
     Returns
     -------
     numpy.ndarray
-        New points, with the rows in the same order. They are a copy of the old ones if polishing
-        would raise the worst-case error.
+        New points, with the rows in the same order. A column that correlates with a heavier one
+        more than by chance is shuffled. Otherwise, a small set comes back unchanged if polishing
+        would raise its worst-case error.
 
     Notes
     -----
-    It takes some hundreds of times as long as `worst_case_error`. The result is a fixed set, with
-    no error bar. man/method.md has the method.
+    A set is small up to dim·n² = 2^26. A larger one is polished in about linear time, which raises
+    its worst-case error. The result is a fixed set, with no error bar. See man/method.md.
 
     Examples
     --------
@@ -76,7 +76,7 @@ def polish(
     warn_if_slow(settings.warn)
     store = Store(cache_dir, settings.warn) if cache else None
     design = Design(values, [str(j) for j in range(problem.dim)])
-    return polished_design(design, problem.weights, settings, store, keep_values)
+    return polished_design(design, problem, settings, store, keep_values)
 
 
 class Design(NamedTuple):
@@ -87,72 +87,16 @@ class Design(NamedTuple):
     box: Box = ()
 
 
-class Polished(NamedTuple):
-    """The outcome of a polish."""
-
-    points: Floats
-    """Of shape (N, s), in the unit cube."""
-    cells: bytes
-    """As in a `Construction`. They are empty if the points are those that it began with."""
-    before: tuple[float, ...]
-    after: tuple[float, ...]
-    """e² of each prefix of the coordinates."""
-
-    def summary(self) -> str:
-        """Return the errors before and after, in words."""
-        before, after = (f"{errors[-1] ** 0.5:.6g}" for errors in (self.before, self.after))
-        return f"worst-case error {before} before, {after} after"
-
-
-def polish_costs(n: int, weights: Sequence[float], settings: Settings) -> list[Cost]:
-    """Estimate `polished`."""
-    return [polish_cost(n, len(weights), settings), error_cost(n, weights, settings)]
-
-
-def polished(
-    points: Floats,
-    weights: Sequence[float],
-    settings: Settings,
-    store: Store | None,
-    squared_errors: tuple[float, ...] = (),
-    keep_values: bool = False,
-) -> Polished:
-    """Polish points (N, s), or keep them if that is better. `squared_errors` are theirs, if known.
-
-    With `keep_values`, each column gets its own values in the order of its cells.
-    """
-
-    def errors_of(values: Floats) -> tuple[float, ...]:
-        return to_doubles(measure_squared(values, SOBOLEV, weights, settings, True))
-
-    n, before = len(points), squared_errors or errors_of(points)
-    checkpoint = PolishCheckpoint(points.ravel().data, n, weights, store)
-    try:
-        saved = checkpoint.load(polish_cost(n, len(weights), settings).needed)
-        if saved:
-            settings.note("resuming an unfinished polish")
-        cells = polish_cells(points, weights, settings, saved, checkpoint.offer)
-        moved = _reordered(points, cells) if keep_values else centres(cells, n, 0, n)
-        after = errors_of(moved)
-    except BaseException:
-        checkpoint.save()
-        raise
-    checkpoint.discard()
-    if after[-1] > before[-1]:
-        return Polished(points.copy(), b"", before, before)
-    return Polished(moved, cells, before, after)
-
-
 def polished_design(
     design: Design,
-    weights: Sequence[float],
+    problem: Problem,
     settings: Settings,
     store: Store | None,
     keep_values: bool,
 ) -> Floats:
     """Return a user's design polished, in its own box, and tell the user how it went."""
     points = from_box(design.values, design.box)
-    result = polished(points, weights, settings, store, keep_values=keep_values)
+    result = polished(points, problem, settings, store, keep_values=keep_values)
     if not result.cells:
         settings.warn(
             "polishing would raise the worst-case error, so the points are unchanged; "
@@ -164,17 +108,15 @@ def polished_design(
             f"{listing([design.labels[j] for j in discrete])}; add "
             f"{option('keep_values', True)} to keep each column's own values"
         )
-    settings.note(result.summary())
+    if result.before:
+        before, after = (errors[-1] ** 0.5 for errors in (result.before, result.after))
+        settings.note(f"worst-case error {before:.6g} before, {after:.6g} after")
     if not result.cells:
         return design.values.copy()
     if keep_values:
-        return _reordered(design.values, result.cells)
-    return to_box(result.points, design.box)
-
-
-def _reordered(points: Floats, cells: bytes) -> Floats:
-    """Return each column's own values in the order of `Construction.cells`."""
-    return np.take_along_axis(np.sort(points, axis=0), unpacked(cells, len(points)), axis=0)
+        return reordered(design.values, result.cells, result.recipe)
+    cells = unpacked(result.cells, problem.n)
+    return to_box(centres(cells, divisions(result.recipe, problem.n)), design.box)
 
 
 def whole_columns(points: Floats) -> list[int]:

@@ -14,6 +14,7 @@ from halton_cbc.runtime.limits import MAX_POINTS, MAX_REPLICATES
 from halton_cbc.runtime.parsing import FilePath, parse_count
 from halton_cbc.runtime.settings import Settings, make_settings
 from halton_cbc.sets.construction import CELL_BYTES, Construction, Problem, random_shift
+from halton_cbc.sets.methods import PAIRS, divisions
 from halton_cbc.sets.saved import read_saved, to_document
 
 if TYPE_CHECKING:
@@ -30,7 +31,8 @@ _KEPT_SETTINGS = ("threads", "memory", "allow_long")
 class Rule(Construction):
     """An immutable quasi-Monte Carlo rule, from `construct` or `load`.
 
-    A search comes with its errors. Other rules compute them on first use, in up to O(sN²).
+    A search comes with its errors. Other rules, and large polished ones, compute them
+    on first use, in up to O(sN²).
 
     Attributes
     ----------
@@ -97,10 +99,11 @@ class Rule(Construction):
     def _slices(self, first: int, counts: Iterable[int]) -> "Iterator[Floats]":
         """Yield consecutive slices of these lengths."""
         if self.cells:
-            from halton_cbc.polishing import centres
+            from halton_cbc.polishing.cells import centres, unpacked
 
+            cells = unpacked(self.cells, self.n)
             for count in counts:
-                yield centres(self.cells, self.n, first, count)
+                yield centres(cells[first : first + count], divisions(self.recipe, self.n))
                 first += count
         else:
             from halton_cbc.paper.points import ShiftedPoints
@@ -192,7 +195,7 @@ class Rule(Construction):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Also take older states: 0.1.0 had `Settings` and `_known_errors`; 0.2.0 had no recipe."""
-        state = {"recipe": 1 if state["method"] == "cbc-polish" else None} | state
+        state = {"recipe": PAIRS if state["method"] == "cbc-polish" else None} | state
         kept = state["_settings"]
         kept = kept if isinstance(kept, dict) else vars(kept)
         state["_settings"] = Settings(**{name: kept[name] for name in _KEPT_SETTINGS})
@@ -207,7 +210,7 @@ def load(path: FilePath, *, allow_long: bool = False) -> Rule:
     Parameters
     ----------
     path : str or path
-        The JSON file, perhaps gzipped.
+        The JSON file, perhaps gzipped; or the cache entry of a searched or polished set.
     allow_long : bool, optional
         Lift the limit on long runs for the rule's errors.
 

@@ -1,28 +1,43 @@
 """A construction as JSON: what `search --format json` writes and `--from` reads."""
 
+import binascii
+import json
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any
 
 from halton_cbc.paper.digits import digit_count
-from halton_cbc.runtime.errors import SAVED_FILE, InputError, on_command_line, quoted, speaking_to
+from halton_cbc.runtime.errors import (
+    SAVED_FILE,
+    InputError,
+    LimitError,
+    format_size,
+    on_command_line,
+    quoted,
+    speaking_to,
+)
+from halton_cbc.runtime.limits import FINE_DIVISIONS, MAX_STORED_BYTES
 from halton_cbc.runtime.parsing import parse_count
 from halton_cbc.runtime.settings import Settings, ignore
+from halton_cbc.sets import entry
 from halton_cbc.sets.construction import (
+    CELL_BYTES,
     Construction,
     Problem,
     is_permutation,
     pack_cells,
     unpack_cells,
 )
-from halton_cbc.sets.methods import METHODS, OWN_SHIFT
+from halton_cbc.sets.methods import METHODS, MOMENTS, NEWEST_RECIPE, OWN_SHIFT, stored_version
 from halton_cbc.sets.request import make_problem, parse_shift
 
 FORMAT = "halton-cbc"
-NEWEST_VERSION = 2
-"""That of a polished set. Other sets are written as version 1, which more releases can read."""
+NEWEST_VERSION = 3
+"""A set is written in the oldest version that can hold it, which more releases can read."""
+_BYTES_PER_COORDINATE = 200
+"""More than a coordinate's fields take, without its cells."""
 
 
 def _shift_texts(construction: Construction) -> list[str]:
@@ -41,7 +56,7 @@ def to_document(construction: Construction, errors: Sequence[float] | None) -> d
     traits = construction.traits
     document: dict[str, Any] = {
         "format": FORMAT,
-        "version": traits.stored_version,
+        "version": stored_version(construction.recipe),
         "method": construction.method,
         "n": construction.n,
         "dim": construction.dim,
@@ -57,17 +72,27 @@ def to_document(construction: Construction, errors: Sequence[float] | None) -> d
     }
     if not traits.finds_starts:
         document |= {"shift_kind": construction.shift_kind, "seed": construction.seed}
-    if construction.recipe:
+    if construction.recipe == MOMENTS:
+        cells = binascii.b2a_base64(construction.cells, newline=False).decode()
+        document |= {"recipe": MOMENTS, "cells": cells}
+    elif construction.recipe:
         permutations = unpack_cells(construction.cells, construction.n) or None
         document |= {"recipe": construction.recipe, "permutations": permutations}
     return document
 
 
 def read_saved(path: str, settings: Settings) -> Construction:
-    """Return the set in a saved construction. Its errors are not trusted, so not returned."""
+    """Return the set in a saved construction or a cache entry, without its untrusted errors."""
     from halton_cbc.files.reading import read_document
+    from halton_cbc.files.records import display_name
+    from halton_cbc.files.source import read_bytes
 
-    name, document = read_document(path, settings)
+    name, data = display_name(path), read_bytes(path, MAX_STORED_BYTES)
+    if data.startswith(entry.FIRST_BYTES):  # That of a large set is not text.
+        return _from_entry(name, data)
+    document = read_document(path, data, settings)
+    if isinstance(document, dict) and document.get("format") == entry.FORMAT:
+        return _from_entry(name, json.dumps(document).encode())
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         maker = "'search --format json'" if on_command_line() else "Rule.to_dict and json.dump"
         raise InputError(f"{name}: not a saved construction; make one with {maker}")
@@ -76,6 +101,30 @@ def read_saved(path: str, settings: Settings) -> Construction:
             return _from_document(document)
     except InputError as error:
         raise type(error)(f"{name}: {error}") from None
+
+
+def _from_entry(name: str, data: bytes) -> Construction:
+    try:
+        found = entry.Entry.decode(data)
+    except entry.DamagedEntryError:
+        raise InputError(f"{name}: this cache entry is damaged; build the set again") from None
+    except entry.NewerEntryError:
+        raise InputError(f"{name}: a later release wrote this entry; upgrade halton-cbc") from None
+    if not (found.is_complete and found.problem.traits.finds_starts):
+        raise InputError(
+            f"{name}: this cache entry is not a whole set; run the command that made it"
+        )
+    return found.problem.solved(found.starts, found.leaps, found.cells, found.recipe)
+
+
+def check_readable(problem: Problem) -> None:
+    """Refuse to save a polished set that would be too large to read back."""
+    size = problem.n * problem.dim * CELL_BYTES * 4 // 3 + _BYTES_PER_COORDINATE * problem.dim
+    if problem.traits.polishes and size > MAX_STORED_BYTES:
+        raise LimitError(
+            f"the saved set would take {format_size(size)}, more than --from reads; let the jobs "
+            "share a cache, or write the points with 'points -o FILE.npy'"
+        )
 
 
 def _from_document(document: dict[str, Any]) -> Construction:
@@ -117,16 +166,32 @@ def _solved(problem: Problem, document: dict[str, Any]) -> Construction:
         parse_count(start, f"start {j}", 0, p ** digit_count(n, p) - 1)
     for j, (p, leap) in enumerate(zip(problem.primes, leaps, strict=False), 1):
         parse_count(leap, f"leap {j}", 1, p - 1)
-    if traits.recipe is None:
-        if document.get("permutations") is not None:
-            raise InputError('only a polished set has "permutations"; correct "method"')
+    if not traits.polishes:
+        for name in ("permutations", "cells"):
+            if document.get(name) is not None:
+                raise InputError(f'only a polished set has "{name}"; correct "method"')
         return problem.solved(starts, leaps)
-    if not 1 <= (recipe := _field(document, "recipe", int)) <= traits.recipe:
+    if not 1 <= (recipe := _field(document, "recipe", int)) <= NEWEST_RECIPE:
         raise InputError(
             f'"recipe" is {quoted(recipe)}, and the newest that this halton-cbc knows is '
-            f"{traits.recipe}; correct it, or upgrade halton-cbc"
+            f"{NEWEST_RECIPE}; correct it, or upgrade halton-cbc"
         )
-    return replace(problem.solved(starts, leaps, _cells(document, n, dim)), recipe=recipe)
+    cells = _fine_cells(document, n, dim) if recipe == MOMENTS else _cells(document, n, dim)
+    return problem.solved(starts, leaps, cells, recipe)
+
+
+def _fine_cells(document: dict[str, Any], n: int, dim: int) -> bytes:
+    """Return the cells of a set that was polished by moments."""
+    from halton_cbc.polishing.cells import is_latin_hypercube
+
+    text = _field(document, "cells", str)
+    with suppress(ValueError):
+        cells = binascii.a2b_base64(text, strict_mode=True)
+        if len(cells) == CELL_BYTES * n * dim and is_latin_hypercube(cells, n, FINE_DIVISIONS):
+            return cells
+    raise InputError(
+        f'"cells" is not a Latin hypercube of {n} points in base64; save the construction again'
+    )
 
 
 def _cells(document: dict[str, Any], n: int, dim: int) -> bytes:

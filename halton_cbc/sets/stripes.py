@@ -1,31 +1,67 @@
-"""The warning that two columns of a set correlate, or run in stripes, and advice that avoids it."""
+"""Columns that correlate, or run in stripes: the default that avoids them, and the warning."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from halton_cbc.runtime.errors import option
 from halton_cbc.runtime.settings import Settings
+from halton_cbc.sets.construction import Construction, Problem
+from halton_cbc.sets.methods import OWN_SHIFT, PAIRS
 from halton_cbc.sets.rule import Rule, with_columns
 
 if TYPE_CHECKING:
     from halton_cbc.kernel.arrays import Floats
 
 
-_FEWEST_POINTS = 16
-"""With fewer points, columns of any method correlate by chance."""
+_FEWEST_POINTS, _FEW_DIMENSIONS = 16, 5
+"""With fewer points, columns of any method correlate by chance. In a few dimensions, such a set is
+a textbook's example, and counts as sound."""
 HALF_CORRELATED = 0.38
 """The drift L at which 1 − 3L/2 + L²/2 falls to ½."""
 _STRONG = 0.55
 """A little above ½, which is what a column has with one of twice its frequency."""
+_STRONG_DEVIATIONS = 4
+"""The sum of all correlations is strong past this many standard deviations of random points'."""
 _MOST_VALUES, _MOST_COLUMNS = 2**21, 512
-"""How much of a set is made in order to measure its correlations."""
-_LEVEL_WEIGHT = 0.1
-_POINTS_PER_COORDINATE, _RANDOM_POINTS_PER_COORDINATE = 2, 3
-"""With these, leaps and that weight, no two columns were found to correlate strongly. A random set
-needs more, since its shifts cannot help."""
+"""How much of a set is made in order to measure its largest correlation."""
+_RANDOM_POINTS_PER_COORDINATE = 3
+"""With these, and the weights 1/s, random-leap was never found to correlate strongly."""
+
+
+def flaw_of_bases(n: int, primes: Sequence[int], leaps: Sequence[int] = ()) -> str | None:
+    """Return why no shifts can be trusted to make n points in these bases sound, or None.
+
+    This is the one rule by which the paper's method is the default or is not.
+    """
+    if n == 1 or (n < _FEWEST_POINTS and len(primes) <= _FEW_DIMENSIONS):
+        return None
+    too_few = f"{n} points are too few for"
+    pairs = close_pairs(n, primes, leaps or [1] * len(primes))
+    if pairs and pairs[0][0] < HALF_CORRELATED:
+        _, j, k = pairs[0]
+        return (
+            f"{too_few} bases {primes[j]} and {primes[k]}, so columns such as {j + 1} and {k + 1} "
+            "can correlate strongly"
+        )
+    if not leaps and (base := max(primes)) >= 2 * n:
+        return f"{too_few} base {base}, so column {primes.index(base) + 1} misses most of its range"
+    return None
+
+
+def made_sound(problem: Problem, settings: Settings) -> Problem:
+    """Return a problem whose method nobody named, with a method that is sound for its size."""
+    better = problem.traits.if_striped
+    if isinstance(problem, Construction) or not better:
+        return problem
+    if not (flaw := flaw_of_bases(problem.n, problem.primes)):
+        return problem
+    settings.note(f"using {better}, since for {problem.method} {flaw}")
+    return replace(problem, method=better)
 
 
 def close_pairs(
@@ -38,8 +74,6 @@ def close_pairs(
     of their frequencies. With the worst shifts their correlation is 1 − 3L/2 + L²/2. If neither
     period ends within n points, both columns are plain ramps. The least drift comes first.
     """
-    if n < _FEWEST_POINTS:
-        return []
     frequencies = sorted(
         (min(a, p - a) / p, j) for j, (p, a) in enumerate(zip(primes, leaps, strict=True))
     )
@@ -51,44 +85,71 @@ def close_pairs(
     return sorted(pairs)
 
 
-def warn_of_stripes(rule: Rule, settings: Settings) -> None:
-    """Warn if two columns correlate strongly, or for a set without leaps, if they well may.
+def warn_of_stripes(rule: Rule, warn: Callable[[str], None]) -> None:
+    """Warn if the columns correlate strongly, or for a set without leaps, if they well may."""
+    if flaw := _flaw(rule):
+        warn(f"{flaw}; use {_advice(rule)}")
 
-    Most sets are cleared by their bases and leaps, without NumPy.
-    """
+
+def _flaw(rule: Rule) -> str | None:
+    """Return what is wrong with the set. Most are cleared by their bases, without NumPy."""
+    if rule.recipe:  # Only releases before 0.6 left this flaw in a polished set.
+        is_suspect = rule.recipe == PAIRS and rule.traits.polishes
+        if not (is_suspect and close_pairs(rule.n, rule.primes, rule.leaps)):
+            return None
+        from halton_cbc.polishing.separation import are_correlated
+
+        return "its columns correlate" if are_correlated(rule.points().T) else None
+    if rule.traits.if_striped:
+        return flaw_of_bases(rule.n, rule.primes)
+    if rule.n < _FEWEST_POINTS and (rule.traits.takes_seed or not _needs_leaps(rule)):
+        return None
+    return _strong_pair(rule) or _strong_total(rule)
+
+
+def _needs_leaps(rule: Rule) -> bool:
+    return flaw_of_bases(rule.n, rule.primes) is not None
+
+
+def _strong_pair(rule: Rule) -> str | None:
+    """Measure the columns whose frequencies are close."""
+    if 2 * rule.n > _MOST_VALUES:
+        return flaw_of_bases(rule.n, rule.primes, rule.leaps)
     if not (pairs := close_pairs(rule.n, rule.primes, rule.leaps)):
-        return
-    drift, first, second = pairs[0]
-    if rule.traits.with_leaps or 2 * rule.n > _MOST_VALUES:
-        if drift >= HALF_CORRELATED:
-            return
-        problem = (
-            f"{rule.n} points are too few for bases {rule.primes[first]} and "
-            f"{rule.primes[second]}, so columns such as {first + 1} and {second + 1} can correlate "
-            "strongly"
-        )
-    else:
-        suspects = list(dict.fromkeys(j for _, *pair in pairs for j in pair))
-        columns = sorted(suspects[: min(_MOST_COLUMNS, _MOST_VALUES // rule.n)])
-        first, second, correlation = strongest_correlation(with_columns(rule, columns).points())
-        if correlation < _STRONG:
-            return
-        problem = (
-            f"columns {columns[first] + 1} and {columns[second] + 1} correlate by {correlation:.2f}"
-        )
-    settings.warn(f"{problem}; {_advice(rule)}")
+        return None
+    suspects = list(dict.fromkeys(j for _, *pair in pairs for j in pair))
+    columns = sorted(suspects[: min(_MOST_COLUMNS, _MOST_VALUES // rule.n)])
+    first, second, correlation = strongest_correlation(with_columns(rule, columns).points())
+    if correlation < _STRONG:
+        return None
+    return f"columns {columns[first] + 1} and {columns[second] + 1} correlate by {correlation:.2f}"
+
+
+def _strong_total(rule: Rule) -> str | None:
+    """Measure the sum of a searched set's correlations. Heavy weights give them all one sign."""
+    if not (rule.traits.finds_starts and _needs_leaps(rule)):
+        return None
+    squares = sum(((block - 0.5).sum(axis=1) ** 2).sum() for block in rule.blocks())
+    ratio = 12 * squares / (rule.n * rule.dim)
+    if abs(ratio - 1) < _STRONG_DEVIATIONS * math.sqrt(2 / rule.n):
+        return None
+    return f"the columns correlate so that their sum has {ratio:.2g} times its right variance"
 
 
 def _advice(rule: Rule) -> str:
-    traits, changes = rule.traits, []
-    each = _RANDOM_POINTS_PER_COORDINATE if traits.takes_seed else _POINTS_PER_COORDINATE
-    if rule.n < (enough := each * rule.dim):
+    """Return the options that make a sound set of the same kind: fixed, or random."""
+    if rule.method == OWN_SHIFT.name:
+        return f"{option('method', 'cbc-polish')} in place of {option('shift')}"
+    if not rule.traits.takes_seed:
+        return option("method", "cbc-polish")
+    changes = []
+    if rule.n < (enough := _RANDOM_POINTS_PER_COORDINATE * rule.dim):
         changes.append(option("n", enough))
-    if set(rule.weights) != {_LEVEL_WEIGHT}:
-        changes.append(option("weights", _LEVEL_WEIGHT))
-    if not traits.finds_leaps:
-        changes.append(option("method", traits.with_leaps or "cbc-leap"))
-    return f"use {' and '.join(changes)}" if changes else "take more points"
+    if set(rule.weights) != {1 / rule.dim}:
+        changes.append(option("weights", "1/s"))
+    if rule.traits.if_striped:
+        changes.append(option("method", rule.traits.if_striped))
+    return " and ".join(changes) or option("n", 2 * rule.n)
 
 
 def strongest_correlation(points: Floats) -> tuple[int, int, float]:

@@ -61,7 +61,7 @@ class Weights:
         elif "," in text or text.startswith("["):
             self._list(text)
         else:
-            formula = Formula(text, option("weights"), ("j", "p"))
+            formula = Formula(text, option("weights"), ("j", "p", "s"))
             self._rest = _weight(text, option("weights")) if formula.is_constant else formula
 
     def _list(self, spec: object) -> None:
@@ -84,7 +84,7 @@ class Weights:
         values = self._listed[:dim]
         if isinstance(rest, Formula):
             for j, p in enumerate(primes, 1):
-                value = rest(j, p)
+                value = rest(j, p, dim)
                 is_positive = value > 0 or (value == 0 and rest.underflowed)
                 if j > 1 and is_positive and float(value) == 0:
                     values.append(math.ulp(0.0))  # 0.5^j stays positive, and stays negligible.

@@ -51,7 +51,10 @@ def against_chaos(_):
         "logistic",
     ):
         (f, dim), right = REPORTING[model], reference(model)[0].mean
-        sets = [mirrored(halton_cbc.construct(256, dim).points(), seed) for seed in range(6)]
+        sets = [
+            mirrored(halton_cbc.construct(256, dim, method="cbc").points(), seed)
+            for seed in range(6)
+        ]
         y, x = f(sets[0]), sets[0]
         with threadpoolctl.threadpool_limits(1):
             theirs, ours = side_by_side(

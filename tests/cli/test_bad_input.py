@@ -68,8 +68,9 @@ error -n 2^22 -d 6 --method plain                       | --mpi
 verify-bound -n 2^24 -d 5 --method plain                | would take about
 verify-bound -n 2^40 -d 5 --method plain                | 2^28
 compare -n 2^40 -d 5 -q                                 | take fewer points
-points -n 2^17 -d 20 --method cbc-polish                | the polish would take about
-points -n 1000 -d 20000 --method cbc-polish --allow-long | 2^24
+points -n 2^17 -d 20000 --method cbc-polish             | the polish would take about
+points -n 2^22 -d 20 --method cbc-polish                | of memory
+points -n 2^29 -d 2 --method cbc-polish --allow-long    | 2^28
 search -n 2^53 -d 1000 --allow-long                     | 2^28
 search -n 2^27 -d 5 --allow-long                        | of memory
 error /dev/zero                                         | holds more than

@@ -252,11 +252,10 @@ class TestCompare:
             assert errors[method] == pytest.approx(qmc.discrepancy(points, method=name), rel=1e-9)
         assert found["source"] == "mine.txt"
 
-    def test_a_long_polish_takes_part_only_if_asked(self, cli):
-        line = "compare -n 16384 -d 20 --dry-run --format json"
-        without, asked = cli(line), cli(line, "--method", "cbc-polish")
-        assert "add --method cbc-polish" in without.err
-        assert asked.json["seconds"] > 3 * without.json["seconds"]
+    def test_a_large_polished_set_takes_part(self, cli):
+        rows = cli("compare -n 4100 -d 4 --seeds 1 --format json").json["rows"]
+        (found,) = (row["error"] for row in rows if row["method"] == "cbc-polish")
+        assert found == worst_case_error(construct(4100, 4, method="cbc-polish").points())
 
     def test_the_title_names_only_a_given_set(self, cli):
         Path("x.csv").write_text("0.25\n0.75\n")

@@ -61,7 +61,7 @@ class TestForced:
     def test_the_step_means(self, n, weights, monkeypatch):
         if len(weights) < 5:
             monkeypatch.setattr(kernel.loops, "pair_sums", None)
-        rule, columns = construct(n, weights=weights), []
+        rule, columns = construct(n, None, weights, "cbc"), []
         for row, p, start in zip(verify_bound(rule).rows, rule.primes, rule.starts, strict=True):
             errors = exact.candidate_errors(columns, weights[: row.dim], n, p)
             assert row.step_mean == pytest.approx(float(sum(errors) / len(errors)), rel=1e-12)

@@ -5,10 +5,10 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from halton_cbc.polishing import descent
+from halton_cbc import kernel
+from halton_cbc.polishing import lbfgs
 from halton_cbc.polishing.energy import Energy, diagonal_terms, marginal_terms
-from halton_cbc.runtime.ranks import Ranks
-from halton_cbc.runtime.settings import Settings
+from halton_cbc.runtime.threads import Pool
 
 SIZES = [(1, 1), (2, 3), (7, 2), (63, 4), (64, 1), (65, 9), (130, 5)]
 SINGLE_ROUND_OFF = 2**-22
@@ -42,7 +42,7 @@ def drawn(n, dim):
 @pytest.mark.parametrize(("n", "dim"), SIZES)
 def test_the_value_and_the_gradient(n, dim):
     x, energy = drawn(n, dim)
-    value, gradient = energy(x, Settings())
+    value, gradient = energy(x, Pool(1))
     assert value == pytest.approx(plain_energy(x, energy), abs=dim * SINGLE_ROUND_OFF)
     right = differences(lambda y: plain_energy(y, energy), x)
     np.testing.assert_allclose(n * gradient, n * right, rtol=0, atol=4 * dim * SINGLE_ROUND_OFF)
@@ -54,26 +54,25 @@ def test_the_same_bits_on_any_kernel_and_threads(n, dim, use_kernel):
     found = set()
     for name, threads in (("native", 1), ("native", 5), ("portable", 2), ("numpy", 1)):
         use_kernel(name)
-        value, gradient = energy(x, Settings(threads=threads))
+        with Pool(threads) as pool:
+            value, gradient = energy(x, pool)
         found.add((value, gradient.tobytes()))
     assert len(found) == 1
 
 
-def test_the_sums_that_ranks_share_add_without_rounding():
-    shared = []
+def test_the_threads_sums_add_without_rounding(monkeypatch):
+    def sums_in_steps(x):
+        shares = []
+        monkeypatch.setattr(kernel.loops, "energy", lambda *a: shares.append(a[-2]) or real(*a))
+        energy(x, Pool(1))
+        return shares[0] * 2.0**35  # The grid for up to 255 points.
 
-    class Watching(Ranks):
-        def add_exact(self, values):
-            shared.append(values.copy())
-
-    x, energy = drawn(200, 3)
-    energy(x, Settings(ranks=Watching()))
-    steps = shared[0] * 2.0**35  # The grid for up to 255 points.
+    (x, energy), real = drawn(200, 3), kernel.loops.energy
+    steps = sums_in_steps(x)
     assert np.array_equal(steps, np.rint(steps))
     assert 0 < np.abs(steps).max() < 2**52
     x[:, 1:], x[:, 0] = 0.5, 0.5 + 2**-20  # Tiny slopes, which would fall between its steps.
-    energy(x, Settings(ranks=Watching()))
-    assert not (shared[1] * 2.0**35 % 1).any()
+    assert not (sums_in_steps(x) % 1).any()
 
 
 def test_each_coordinates_marginal_terms():
@@ -101,13 +100,13 @@ def test_the_diagonals_terms_in_three_or_more_coordinates():
     np.testing.assert_allclose(gradient, differences(plain, x), atol=1e-10)
 
 
-def test_the_descent_solves_a_stiff_quadratic_from_stored_states():
+def test_the_descent_solves_a_stiff_quadratic():
     stiffness = np.geomspace(1, 300, 12)
 
     def objective(u):
         return float(stiffness @ (u - 1) ** 2 / 2), stiffness * (u - 1)
 
-    state = descent.begin(objective, np.zeros(12))
+    state = lbfgs.begin(objective, np.zeros(12))
     for _ in range(120):
-        state = descent.advance(objective, descent.State.decode(state.encode()))
+        state = lbfgs.advance(objective, state)
     np.testing.assert_allclose(state.position, 1, atol=1e-5)

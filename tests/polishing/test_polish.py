@@ -1,9 +1,7 @@
 import hashlib
 import io
 import json
-import pickle
 import re
-import shutil
 import signal
 from pathlib import Path
 
@@ -12,9 +10,9 @@ import pytest
 from scipy import special, stats
 
 from halton_cbc import InputError, construct, polish, worst_case_error
-from halton_cbc.polishing.settling import cells_of, settled
-from halton_cbc.sets import entry, methods
-from tests.program import HANG_SECONDS, ROOT, output, patched, run, started, wait_for
+from halton_cbc.polishing.cells import cells_of
+from halton_cbc.polishing.settling import settled
+from tests.program import HANG_SECONDS, patched, started, wait_for
 
 
 def is_centred_hypercube(x):
@@ -102,7 +100,7 @@ def test_rows_keep_their_order():
 
 
 def test_the_start_is_kept_if_it_is_better(cli):
-    options = "-n 16 -d 30 --weights 1 --method"
+    options = "-n 64 -d 20 --weights 1 --method"
     start, kept = cli(f"points {options} cbc-leap"), cli(f"points {options} cbc-polish")
     assert kept.out == start.out
     assert "would raise" in kept.err
@@ -140,73 +138,46 @@ def test_bad_points(points):
         polish(points)
 
 
-def each_evaluation(statement, interval):
-    return patched(f"""
-import os
-from halton_cbc.sets import cache
-from halton_cbc.polishing import descent
-cache.DESCENT_INTERVAL = {interval}
-def advance(objective, state, real=descent.advance):
-    with open("evaluations", "a") as log: print(state.evaluations, file=log)
-    {statement}
-    return real(objective, state)
-descent.advance = advance""")
-
-
-@pytest.mark.parametrize(("number", "interval"), [(signal.SIGKILL, 0), (signal.SIGTERM, 1000)])
-@pytest.mark.parametrize("line", ["points -n 100 -d 3 --method cbc-polish", "polish start.csv"])
-def test_a_killed_polish_resumes_to_the_same_bytes(cli, cache, line, number, interval):
-    cli("points -n 100 -d 3 -o start.csv --no-cache")
-    dying = each_evaluation(f"state.evaluations == 50 and os.kill(os.getpid(), {number})", interval)
-    assert run(line, dying).returncode in (-signal.SIGKILL, 143)
-    assert ("polish", "partial") in [
-        (item["method"], item["status"]) for item in cli("cache list --format json").json
-    ]
-    assert output(line, each_evaluation("pass", 0)) == cli(f"{line} --no-cache").out
-    done = list(map(int, Path("evaluations").read_text().split()))
-    assert done == [*range(1, 51), *range(50, 120)]
-    assert not list(cache.glob("*.descent"))
-
-
-def test_a_damaged_checkpoint_is_not_used(cli, cache):
-    line = "points -n 100 -d 3 --method cbc-polish"
-    run(line, each_evaluation("state.evaluations == 9 and os.kill(os.getpid(), 9)", 0))
-    (path,) = cache.glob("*.descent")
-    path.write_bytes(path.read_bytes()[:-8] + bytes(8))
-    assert cli(line).out == cli(f"{line} --no-cache").out
-
-
-def test_a_checkpoint_for_other_weights_is_not_used(cli):
-    cli("points -n 100 -d 3 -o start.csv")
-    run(
-        "polish start.csv", each_evaluation("state.evaluations == 9 and os.kill(os.getpid(), 9)", 0)
-    )
-    line = "polish start.csv --weights 1"
-    assert cli(line).out == cli(f"{line} --no-cache").out
-
-
-def test_a_signal_ends_an_evaluation_that_is_under_way():
+@pytest.mark.parametrize(("shape", "function"), [((4096, 4), "energy"), ((2**15, 2), "term_sums")])
+def test_a_signal_ends_a_call_that_is_under_way(cache, shape, function):
     """The call lasts until its stop flag is set, and the real kernel must then do nothing."""
-    np.save("large.npy", np.random.default_rng(0).random((2**15, 2)))
-    waiting = patched("""
+    np.save("large.npy", np.random.default_rng(0).random(shape))
+    waiting = patched(f"""
 import time
 from pathlib import Path
-from halton_cbc.sets import polish
 from halton_cbc import kernel
-polish.measure_squared = lambda *_: [1]
-def energy(*job, real=kernel.loops.energy):
+def waiting(*job, real=kernel.loops.{function}):
     *_, out, stop = job
     Path("begun").touch()
     while not stop[0]:
         time.sleep(0.005)
     real(*job)
     Path("worked" if out.any() else "stopped").touch()
-kernel.loops.energy = energy""")
-    with started("polish large.npy --allow-long --threads 2", waiting) as process:
+kernel.loops.{function} = waiting
+from halton_cbc.runtime import threads
+threads._SHORT_ITEM = 0  # No call is left to the main thread.""")
+    with started("polish large.npy --threads 2", waiting) as process:
         wait_for(Path("begun").exists)
         process.send_signal(signal.SIGINT)
         assert process.wait(HANG_SECONDS) == 130
     assert (Path("stopped").exists(), Path("worked").exists()) == (True, False)
+    assert not list(cache.iterdir())
+
+
+def test_a_polished_file_is_cached_by_its_points_and_weights(cli, cache):
+    x = np.random.default_rng(0).random((30, 3))
+    np.save("a.npy", x), np.save("b.npy", x[::-1])
+    lines = "polish a.npy", "polish b.npy", "polish a.npy --weights 1"
+    fresh = [cli(line, "--no-cache").out for line in lines]
+    assert not cache.exists()
+    for is_cached in (False, True):
+        done = list(map(cli, lines))
+        assert [d.out for d in done] == fresh
+        assert {"in the cache" in d.err for d in done} == {is_cached}
+    assert "in the cache" not in cli("polish a.npy --refresh").err
+    assert [item["method"] for item in cli("cache list --format json").json] == ["given"] * 3
+    polish(x, cache=False, cache_dir="unused"), polish(x, cache_dir="used")
+    assert (Path("unused").exists(), len(list(Path("used").iterdir()))) == (False, 1)
 
 
 def test_progress_rises_to_the_end():
@@ -236,7 +207,7 @@ def test_switches_counts_and_constants(cli):
     cube = x / [1, 1, 1, 39]
     notes = []
     assert np.array_equal(kept / [1, 1, 1, 39], polish(cube, keep_values=True, notify=notes.append))
-    assert notes[0].endswith(f" {worst_case_error(kept / [1, 1, 1, 39]):.6g} after")
+    assert notes[-1].endswith(f" {worst_case_error(kept / [1, 1, 1, 39]):.6g} after")
     assert np.array_equal(kept[:, 0].argsort(), polish(cube)[:, 0].argsort())
     assert worst_case_error(kept / [1, 1, 1, 39]) < worst_case_error(cube)
 
@@ -245,17 +216,3 @@ def test_switches_counts_and_constants(cli):
 def test_the_header_keeps_the_users_names(cli, header, written):
     Path("mine.csv").write_text(f"{header}\n0.125,0.625\n0.375,0.25\n")
     assert cli("polish mine.csv --input-header --header").out.decode().startswith(f"{written}\n")
-
-
-def test_every_earlier_recipe_opens(cli, cache, monkeypatch):
-    monkeypatch.setattr(methods, "POLISH_RECIPE", 2)
-    monkeypatch.setattr(entry, "POLISH_RECIPE", 2)
-    saved = ROOT / "tests/fixtures/saved-v2/cbc-polish.json"
-    assert cli("points --from", saved).out == saved.with_suffix(".csv").read_bytes()
-    assert cli("search --format json --from", saved).json["recipe"] == 1
-    old = pickle.loads((ROOT / "tests/fixtures/release-0.2.0/cbc-polish.pickle").read_bytes())
-    assert old.to_dict()["recipe"] == 1
-    shutil.copytree(ROOT / "tests/fixtures/cache-v2", cache)
-    assert [item["status"] for item in cli("cache list --format json").json] == ["complete"]
-    assert construct(40, 3, method="cbc-polish").to_dict()["recipe"] == 2
-    assert len(list(cache.glob("cbc-polish-*"))) == 2

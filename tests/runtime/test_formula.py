@@ -130,3 +130,8 @@ def test_any_text_gives_weights_or_our_own_error():
         accepted += 1
         assert all(0 <= value < math.inf for value in values)
     assert accepted > 500
+
+
+def test_s_is_the_dimension():
+    assert construct(40, 4, "1/s").weights == (0.25,) * 4
+    assert construct(40, primes=[5, 2], weights="(s + 1 - j) / p").weights == (0.4, 0.5)

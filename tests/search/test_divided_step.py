@@ -65,7 +65,7 @@ class TestForced:
         ],
     )
     def test_each_start_is_the_smallest_exact_minimiser(self, n, primes, weights, passes):
-        rule, columns = construct(n, primes=primes, weights=weights), []
+        rule, columns = construct(n, None, weights, "cbc", primes=primes), []
         assert not passes
         for d, (p, start) in enumerate(zip(primes, rule.starts, strict=True), 1):
             errors = exact.candidate_errors(columns, [*weights[: d - 1], 1], n, p)

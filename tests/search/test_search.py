@@ -61,7 +61,7 @@ def test_the_plain_search_that_opens_the_module():
     [((2, 3, 5, 31), (1, 0.5, 0.25, 0.125)), ((37, 5, 2, 3), (3, 1e-3, 2, 1e-18))],
 )
 def test_each_start_is_the_smallest_exact_minimiser(n, primes, weights):
-    rule, columns = construct(n, primes=primes, weights=weights), []
+    rule, columns = construct(n, None, weights, "cbc", primes=primes), []
     for d, (p, start) in enumerate(zip(primes, rule.starts, strict=True), 1):
         errors = exact.candidate_errors(columns, weights[:d], n, p)
         assert start == errors.index(min(errors))

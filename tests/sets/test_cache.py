@@ -121,7 +121,7 @@ def test_version_1_opens_whole(cli, cache, steps):
 def test_version_2_opens_whole(cache, monkeypatch):
     shutil.copytree(ROOT / "tests/fixtures/cache-v2", cache)
     with monkeypatch.context() as cached:
-        cached.setattr("halton_cbc.sets.polish.polished", None)
+        cached.setattr("halton_cbc.sets.polished.polished", None)
         rule = construct(40, 3, method="cbc-polish")
     fresh = construct(40, 3, method="cbc-polish", cache=False)
     assert (rule, rule.squared_errors) == (fresh, pytest.approx(fresh.squared_errors, rel=1e-12))

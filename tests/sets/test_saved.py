@@ -62,6 +62,16 @@ def test_encodings(pack):
     assert load("rule") == rule
 
 
+def test_a_cache_entry_opens_as_a_saved_set(cli):
+    folder = ROOT / "tests/fixtures/cache-v1"
+    (whole,) = folder.glob("cbc-n8-*")
+    document = json.loads(whole.read_text())
+    Path("indented.json").write_text(json.dumps(document, indent=1, sort_keys=True), "utf-16")
+    assert load(whole) == load("indented.json") == construct(8, 3)
+    for path in (*folder.glob("*.partial.json"), *folder.glob("random-leap-*")):
+        assert cli("points --from", path).refused("not a whole set")
+
+
 def test_whole_numbers_written_with_a_point():
     assert load(changed("cbc", n=8.0, starts=[0.0, 2.0, 14.0])) == construct(8, 3)
 
@@ -73,7 +83,7 @@ def test_saved_errors_are_not_trusted():
 @pytest.mark.parametrize(
     ("name", "fields", "phrase"),
     [
-        ("cbc", {"version": 3}, "upgrade"),
+        ("cbc", {"version": 4}, "upgrade"),
         ("cbc", {"format": "other"}, "not a saved construction"),
         ("cbc", {"method": "sobol"}, "unknown method"),
         ("cbc", {"n": 0}, "at least 1"),
@@ -94,7 +104,12 @@ def test_saved_errors_are_not_trusted():
         ("cbc-polish", {"permutations": [list(range(39))] * 3}, "once in coordinate 1"),
         ("cbc-polish", {"permutations": [list(range(1, 41))] * 3}, "once in coordinate 1"),
         ("cbc-polish", {"permutations": "gone"}, "missing"),
-        ("cbc-polish", {"recipe": 2}, "upgrade"),
+        ("cbc-polish", {"recipe": 4}, "upgrade"),
+        ("cbc-polish", {"recipe": 3}, '"cells" is missing'),
+        ("cbc-polish", {"recipe": 3, "cells": "not base64"}, "not a Latin hypercube"),
+        ("cbc-polish", {"recipe": 3, "cells": "AAAA"}, "not a Latin hypercube"),
+        ("cbc-polish", {"recipe": 3, "cells": "AAAA" * 160}, "not a Latin hypercube"),
+        ("cbc-leap", {"cells": "AAAA"}, "only a polished set"),
         ("cbc-polish", {"method": "cbc-leap"}, "only a polished set"),
         ("random", {"seed": 2}, "other fields give"),
         ("shift", {"shifts": ["1", "0"]}, "outside"),

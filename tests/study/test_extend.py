@@ -8,7 +8,6 @@ import pytest
 from scipy import special
 
 from halton_cbc import construct, estimate, polish, transform
-from halton_cbc.sets.cache import PolishCheckpoint
 from tests.program import ROOT
 
 LAWS = "--dist a=normal(100,5) --dist b=uniform(1,2)"
@@ -51,7 +50,8 @@ def test_it_is_a_polished_random_set_whose_seed_is_the_count(cli):
 
 def test_a_polish_that_would_harm_is_left_out(cli, monkeypatch):
     save("x.csv", construct(10, 2).points())
-    monkeypatch.setattr("halton_cbc.sets.polish.polish_cells", lambda *_: bytes(4 * 8 * 2))
+    diagonal = np.tile(np.arange(8, dtype="<u4"), 2).tobytes()
+    monkeypatch.setattr("halton_cbc.polishing.pairs.polish", lambda *_: diagonal)
     done = cli("points -n 8 --extend x.csv")
     assert "warning: polishing would raise" in done.err
     assert done.out == cli("points -n 8 --extend x.csv --method random-leap").out
@@ -95,12 +95,16 @@ def test_ids_keep_a_replicate_that_counts_from_0(cli):
     assert rows(cli("points -n 2 --extend x.csv"), 1)[:, :2].tolist() == [[0, 4], [0, 5]]
 
 
-def test_the_polish_keeps_its_checkpoint_in_the_cache(cli, monkeypatch):
-    stores, checkpoint = [], "halton_cbc.sets.polish.PolishCheckpoint"
-    monkeypatch.setattr(checkpoint, lambda *a: stores.append(a[-1]) or PolishCheckpoint(*a))
-    save("x.csv", construct(4, 2).points())
-    cli("points -n 2 --extend x.csv"), cli("points -n 2 --extend x.csv --no-cache")
-    assert [store is None for store in stores] == [False, True]
+@pytest.mark.parametrize("n", [12, 4100])
+def test_the_shards_of_an_addition_share_one_polish(cli, cache, monkeypatch, n):
+    save("x.csv", construct(20, 4, cache=False).points())
+    line = f"points -n {n} --extend x.csv"
+    whole = cli(line, "--no-cache")
+    assert not cache.exists()
+    assert (np.arange(n) == np.sort(np.floor(n * rows(whole)), axis=0).T).all()
+    first = cli(line, "--shard", "0/2")
+    monkeypatch.setattr("halton_cbc.sets.polished._polish", None)
+    assert first.out + cli(line, "--shard", "1/2").out == whole.out
 
 
 def test_the_columns_follow_the_file(cli):
@@ -186,7 +190,7 @@ def test_replicates_are_pointed_to_first(cli, file):
         ("--format json", "have a header, and json has none"),
         ("-o x.csv", "which would be lost"),
         ("- -", "stdin can be read only once"),
-        ("-n 1e7", "or use --method random-leap"),
+        ("-n 1e7 --memory 100M", "or use --method random-leap"),
     ],
 )
 def test_options_that_cannot_go_with_it(cli, first, flags, phrase):
@@ -217,9 +221,11 @@ def test_the_same_points_are_not_added_twice(cli):
 
 
 def test_a_dry_run_counts_the_polish(cli, first):
-    line = f"points -n 3e4 {LAWS} --extend more.npy --dry-run --format json"
+    line = f"points -n 1e6 {LAWS} --extend more.npy --dry-run --format json"
     np.save("more.npy", first)
-    assert cli(line).json["seconds"] > 5 * cli(line, "--method", "random-leap").json["seconds"]
+    polished, plain = cli(line).json, cli(line, "--method", "random-leap").json
+    assert polished["needed_bytes"] > 5 * plain["needed_bytes"]
+    assert polished["seconds"] > plain["seconds"]
 
 
 @pytest.mark.parametrize(("replicates", "flag"), [(1, "--extend"), (4, "--first")])

@@ -1,16 +1,11 @@
 """L-BFGS, one evaluation at a time, in arithmetic that gives the same bits on every machine.
 
 The method is from J. Nocedal, "Updating quasi-Newton matrices with limited storage", Math. Comp. 35
-(1980). SciPy's own cannot serve: its sums come from BLAS, and it cannot be stopped and resumed.
+(1980). SciPy's own cannot serve: its sums come from BLAS.
 """
 
-from __future__ import annotations
-
-import io
 from collections.abc import Callable
 from typing import NamedTuple
-
-import numpy as np
 
 from halton_cbc.kernel.arrays import Floats, dot
 
@@ -38,7 +33,6 @@ class Move(NamedTuple):
 class State(NamedTuple):
     """All that the next evaluation depends on. No array in it is ever written to."""
 
-    evaluations: int
     position: Floats
     value: float
     gradient: Floats
@@ -46,31 +40,11 @@ class State(NamedTuple):
     """The next step to try."""
     moves: tuple[Move, ...]
 
-    def encode(self) -> bytes:
-        """Return the state as a series of .npy arrays."""
-        stream = io.BytesIO()
-        np.save(stream, [self.evaluations, self.value, *(move.curvature for move in self.moves)])
-        for array in (self.position, self.gradient, self.trial):
-            np.save(stream, array)
-        for move in self.moves:
-            np.save(stream, move.step)
-            np.save(stream, move.change)
-        return stream.getvalue()
-
-    @classmethod
-    def decode(cls, data: bytes) -> State:
-        """Return the state that `encode` was given."""
-        stream = io.BytesIO(data)
-        evaluations, value, *curvatures = np.load(stream).tolist()
-        position, gradient, trial = (np.load(stream) for _ in range(3))
-        moves = tuple(Move(np.load(stream), np.load(stream), c) for c in curvatures)
-        return cls(int(evaluations), position, value, gradient, trial, moves)
-
 
 def begin(objective: Objective, position: Floats) -> State:
     """Make the first evaluation."""
     value, gradient = objective(position)
-    return State(1, position, value, gradient, _step(gradient, ()), ())
+    return State(position, value, gradient, _step(gradient, ()), ())
 
 
 def advance(objective: Objective, state: State) -> State:
@@ -80,11 +54,11 @@ def advance(objective: Objective, state: State) -> State:
     slope, new_slope = dot(state.gradient, state.trial), dot(gradient, state.trial)
     rise = value - state.value
     if not (rise <= _ARMIJO * slope or (rise < _NOISE and new_slope < -_OVERSHOOT * slope)):
-        return state._replace(evaluations=state.evaluations + 1, trial=state.trial * _SHRINK)
+        return state._replace(trial=state.trial * _SHRINK)
     moves = state.moves
     if new_slope > slope:
         moves = (*moves, Move(state.trial, gradient - state.gradient, new_slope - slope))[-MEMORY:]
-    return State(state.evaluations + 1, position, value, gradient, _step(gradient, moves), moves)
+    return State(position, value, gradient, _step(gradient, moves), moves)
 
 
 def _step(gradient: Floats, moves: tuple[Move, ...]) -> Floats:
