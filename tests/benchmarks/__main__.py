@@ -7,6 +7,7 @@ import os
 import platform
 import sys
 import tempfile
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -24,10 +25,13 @@ from tests.benchmarks import (
     fit,
     fit_speed,
     integrals,
+    large,
     laws,
     levels,
     logit,
     memory,
+    models,
+    paths,
     simulated,
     speed,
     yields,
@@ -42,7 +46,7 @@ SECTIONS = {
     "ties": dividing.ties,
     "profile": cluster.profile,
     "mpi": cluster.ranks,
-    "polish": speed.polish,
+    "polish": large.times,
     "error": speed.error,
     "leaps": speed.leaps,
     "points": speed.points,
@@ -55,6 +59,10 @@ SECTIONS = {
     "accuracy": accuracy.round_off,
     "quality": integrals.worst_case,
     "integrals": integrals.integration,
+    "large-formulas": large.formulas,
+    "tuning-large-formulas": partial(large.formulas, table=models.TUNING),
+    "many-inputs": large.many_inputs,
+    "tuning-many-inputs": partial(large.many_inputs, table=paths.TUNING),
     "logit": logit.mixed_logit,
     "coverage": coverage.coverage,
     "designs": designs.designs,
@@ -91,6 +99,7 @@ def main(names):
     if unknown := set(names) - set(SECTIONS):
         sys.exit(f"unknown sections {sorted(unknown)}; choose from {', '.join(SECTIONS)}")
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
+    warnings.filterwarnings("ignore", ".* correlate ")  # Such sets are measured on purpose.
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
     models = [line.partition(": ")[2] for line in lines if line.startswith("model name")]

@@ -75,16 +75,6 @@ def error(_):
             row(measure, k, theirs, ours, theirs / ours)
 
 
-def polish(_):
-    n, dim = 4096, 20
-    x = np.random.default_rng(0).random((n, dim))
-    jobs = [(discrepancy(x, k), searching(n, dim, k, "--method", "cbc-polish")) for k in (1, 2)]
-    times = side_by_side(*jobs[0], *jobs[1], repeats=5)
-    head("threads", "T (s)", "cbc-polish (s)", "cbc-polish / T", "speed-up")
-    for threads, (t, own) in enumerate((times[:2], times[2:]), 1):
-        row(threads, t, own, own / t, times[1] / own)
-
-
 def plain_leaps(n, primes, weights):
     """The choice of random-leap's leaps as one would first write it in NumPy."""
     lags = np.arange(1, n)
