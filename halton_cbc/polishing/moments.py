@@ -63,7 +63,7 @@ miss the mean of log x by log(2)/2N, and this makes up for it. It mends a normal
 _INDEX_BITS, _VALUE_BITS = 28, 34
 """A value and its index are sorted as one int64, which is quick and leaves no ties."""
 
-_TERM_SECONDS = {"native": 1.9e-10, "numpy": 5e-9}
+_TERM_SECONDS = {"native": 1.9e-10, "numpy": 4e-8}
 _VALUE_SECONDS, _CHOICE_SECONDS, _PRODUCT_SECONDS = 5e-7, 6e-6, 1e-10
 """A term at a point in one step, all other work on a value, the choice of a term, and the product
 of two values in `separate`."""
@@ -82,7 +82,8 @@ def cost(n: int, dim: int, settings: Settings) -> Cost:
     )
     needed = n * (dim + threads + 1) * _BYTES_PER_VALUE
     needed += terms[0] * (_BYTES_PER_TERM + threads * _THREAD_BYTES_PER_TERM)
-    seconds, work_limit = serial + own / threads, (serial + native) * WORK_PER_SECOND
+    workers = threads if kernel_name() == "native" else 1  # The twin mostly holds the GIL.
+    seconds, work_limit = serial + own / workers, (serial + native) * WORK_PER_SECOND
     return Cost("the polish", work_limit, seconds, needed, barrier=pair_barrier(n))
 
 
