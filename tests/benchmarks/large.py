@@ -108,13 +108,14 @@ def times(folder):
     sizes = [
         (1000, 8),
         (1800, 20),
-        (256, 1000),
         (1024, 360),
         (16384, 20),
         (16384, 360),
         (65536, 20),
+        (300_000, 50),
+        (2**20, 20),
     ]
-    for n, dim in (*sizes, (300_000, 50), (2**20, 20)):
+    for n, dim in sizes:
         words = ["points", "-n", n, "-d", dim, "--method", "cbc-polish", "--threads", 2]
         words += ["-o", folder / "x.npy"]
         peak, _ = peak_and_seconds(*words)
