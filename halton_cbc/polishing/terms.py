@@ -32,10 +32,10 @@ class Terms:
     """The `count` most important terms, in that order, for weights g below 1."""
 
     def __init__(self, g: Floats, count: int) -> None:
-        self._dim, self._by_weight = len(g), heaviest_first(g.tolist())
-        table = g[self._by_weight[:count], None] / np.arange(1, HIGHEST_DEGREE + 1) ** 3
+        self._dim, by_weight = len(g), heaviest_first(g.tolist())
+        table = g[by_weight[:count], None] / np.arange(1, HIGHEST_DEGREE + 1) ** 3
         places = np.argsort(-table.ravel(), kind="stable")
-        self._coordinates = self._by_weight[places // HIGHEST_DEGREE]
+        self._coordinates = by_weight[places // HIGHEST_DEGREE]
         self._degrees = places % HIGHEST_DEGREE + 1
         """Those of each factor, the most important first."""
         found = _most_important(table.ravel()[places[:count]], self._coordinates[:count], count)
