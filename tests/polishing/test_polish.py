@@ -31,6 +31,10 @@ def is_centred_hypercube(x):
         (200, 6, "j/10", "30149cc89d0dc50a"),
         (1010, 9, "0.02*j", "1e4872f02571124e"),
         (120, 24, [0.05, 0.1] * 12, "b10971f9fc0381f3"),
+        # The columns of these are separated.
+        (12, 10, "j^-2", "272d9d4ecfe22e6f"),
+        (128, 60, "j^-2", "54c30970a1abcb24"),
+        (32, 20, "1", "1b3f862cb6c5c240"),
     ],
 )
 def test_the_released_recipe_never_changes(n, dim, weights, digest):

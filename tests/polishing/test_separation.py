@@ -78,6 +78,11 @@ def test_few_random_hypercubes_count_as_correlated(n, dim):
     assert 0 < np.mean([are_correlated(centred(rng.random((dim, n)))) for _ in range(300)]) < 0.1
 
 
+@pytest.mark.parametrize(("correlation", "is_unusual"), [(0.17, False), (0.18, True)])
+def test_the_released_limit_decides_which_small_sets_change(correlation, is_unusual):
+    assert (correlation > Limits.unusual(200, 4).largest) == is_unusual
+
+
 def test_the_sum_of_the_correlations():
     x = centred(np.random.default_rng(0).random((7, 40)))
     assert total_correlation(x) == pytest.approx(np.triu(np.corrcoef(x), 1).sum())
