@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from functools import partial
+import re
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -23,18 +22,17 @@ from halton_cbc.cli.options import (
     output_options,
     quiet_option,
 )
-from halton_cbc.cli.output import Output, check_apart, extension_of
+from halton_cbc.cli.output import Output
 from halton_cbc.cli.plots import Plot
 from halton_cbc.cli.report import REPORT_FORMATS, write_csv, write_json, write_table
+from halton_cbc.cli.rerun import RerunFile
 from halton_cbc.files.cells import cell_value
-from halton_cbc.files.writing import POINT_FORMATS, source_name
-from halton_cbc.runtime.errors import InputError, counted, option, quoted
+from halton_cbc.files.writing import source_name
+from halton_cbc.runtime.errors import InputError, option, quoted
 from halton_cbc.runtime.limits import MAX_DIM, MAX_REPLICATES
 from halton_cbc.runtime.parsing import optional_count, split_list
 
 if TYPE_CHECKING:
-    from halton_cbc.files.excerpts import Parts
-    from halton_cbc.study.runs.joining import Rerun
     from halton_cbc.study.runs.shards import Sources
 
 
@@ -113,15 +111,14 @@ def command(files: tuple[str, ...], **options: Any) -> None:
     points added later with --extend or --first.
     """
     paths = [*files, *options["points"], *files_in(*options["dist"])]
-    with _rerun_file(options["rerun"], options["points"], paths) as rerun:
-        _check_together(options, paths)
-        run = Invocation(options, reads=paths)
-        _estimate(files, options, run, partial(rerun.write, run.messages) if rerun else None)
+    _check_together(options, paths)
+    run = Invocation(options, reads=paths)
+    _check_not_results(files, options)
+    _estimate(files, options, run)
 
 
-def _estimate(
-    files: Sequence[str], options: dict[str, Any], run: Invocation, rerun: Rerun | None
-) -> None:
+def _estimate(files: Sequence[str], options: dict[str, Any], run: Invocation) -> None:
+    """Work everything out before any file is written, so that a refusal changes none."""
     from halton_cbc.cli.study_plots import StudyPlot
     from halton_cbc.study.figures.findings import findings_of
     from halton_cbc.study.figures.questions import Questions
@@ -139,8 +136,16 @@ def _estimate(
     questions = Questions.parse(options["level"], quantiles, above, below)
     named_specs = list(map(parse_named, options["spec"]))
     inputs = SpaceOptions(options["bounds"], options["dist"] or None, run.settings)
+    sources, rerun = _sources(files, options), None
+    if options["rerun"] is not None:
+        rerun = RerunFile(options["rerun"], options["points"], inputs.spellings)
 
-    runs = read_runs(_sources(files, options), inputs, run.settings, rerun)
+    try:
+        runs = read_runs(sources, inputs, run.settings, rerun.prepare if rerun else None)
+    except InputError:
+        if rerun and rerun.count:  # That list is the answer to failed or missing runs.
+            rerun.write(run.messages)
+        raise
     specs = specs_by_name(named_specs, runs.output_names)
     picture = StudyPlot(runs, specs) if plot else None
     questions = questions._replace(specs=specs, drawn=picture.distributions if picture else ())
@@ -148,13 +153,15 @@ def _estimate(
 
     rows = json_rows(findings, specs, run.messages)
     within_all = findings.yields.together._asdict() if findings.yields else None
+    if plot and picture:
+        plot.save(picture.figure(rows, within_all, findings.answers, run.messages.warn))
+    if rerun:
+        rerun.write(run.messages)
     if options["save_weights"]:
         tuned = zip(
             findings.input_names, findings.weights or (), findings.primes or (), strict=True
         )
         write_csv(weights, [{"input": name, "weight": w, "prime": p} for name, w, p in tuned])
-    if plot and picture:
-        plot.save(picture.figure(rows, within_all, findings.answers, run.messages.warn))
     document = {
         "replicates": findings.replicates,
         "n": findings.n,
@@ -190,45 +197,16 @@ def _check_together(options: dict[str, Any], paths: Sequence[str]) -> None:
         raise InputError(f"{writers[0]} and {writers[1]} cannot share stdout; name a file")
 
 
-class _RerunFile:
-    """The destination of --rerun. `points` is the first file that its rows come from."""
-
-    def __init__(self, path: str, points: str) -> None:
-        self.path, self.output, self.is_written = path, Output(path), False
-        self._form = self.output.format(None, POINT_FORMATS)
-        extension = extension_of(path)
-        self._keeps_separator = extension != self._form or extension == extension_of(points)
-
-    def write(self, messages: Messages, parts: Parts) -> None:
-        """Write these rows, and say how many."""
-        from halton_cbc.files.excerpts import excerpt
-
-        self.output.write(excerpt(parts, self._form, self._keeps_separator))
-        self.is_written = True
-        count = sum(len(rows) for _, rows in parts)
-        messages.note(f"wrote {counted(count, 'point')} to run again to {quoted(self.path, 300)}")
-
-
-@contextmanager
-def _rerun_file(
-    path: str | None, points: Sequence[str], reads: Sequence[str]
-) -> Iterator[_RerunFile | None]:
-    """Yield that destination, if there is one.
-
-    If the command ends without writing it, an earlier file is removed, as a script would run that.
-    """
-    if path is None:
-        yield None
-        return
-    if not points:
-        raise InputError("--rerun copies rows of the file of points; add --points")
-    check_apart(reads, {"--rerun": path})
-    file = _RerunFile(path, points[0])
-    try:
-        yield file
-    finally:
-        if not file.is_written:
-            file.output.remove()
+def _check_not_results(files: Sequence[str], options: dict[str, Any]) -> None:
+    """Refuse to write over one of a numbered series of files, as `-o out-*.csv` would."""
+    series = {re.sub(r"\d+", "0", path) for path in (*files, *options["points"])}
+    for name in ("output", "save_weights"):
+        path = options[name]
+        if path and re.sub(r"\d+", "0", path) in series and Output(path).replaces_content:
+            raise InputError(
+                f"{option(name)} would replace {quoted(path, 300)}, which is named like the "
+                "study's own files; give it a new name, or remove that file"
+            )
 
 
 def _marks(texts: Sequence[str]) -> list[float]:

@@ -108,6 +108,12 @@ class Output:
         return self._path is None
 
     @property
+    def replaces_content(self) -> bool:
+        """Whether writing would replace a file that is not empty."""
+        path = self._path or ""
+        return not self._is_stream() and os.path.isfile(path) and os.path.getsize(path) > 0
+
+    @property
     def is_terminal(self) -> bool:
         """Whether a person would see the bytes."""
         if self._path in (None, "/dev/stdout"):
@@ -143,12 +149,6 @@ class Output:
             else:
                 with replacing(os.path.realpath(self._path), keep_mode=True) as file:
                     file.writelines(chunks)
-
-    def remove(self) -> None:
-        """Remove the file, if there is one. A stream is left alone."""
-        if self._path is not None and not self._is_stream():
-            with _explaining(quoted(self._path, 300)), suppress(FileNotFoundError):
-                os.unlink(os.path.realpath(self._path))
 
     def write_text(self, text: str) -> None:
         """Write text for people: to stdout in its own encoding, and to a file in UTF-8."""

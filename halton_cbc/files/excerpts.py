@@ -37,6 +37,28 @@ def excerpt(parts: Parts, form: str, keeps_separator: bool) -> Iterable[bytes]:
     return [json.dumps(record).encode() + b"\n" for record in records]
 
 
+def is_excerpt(grid: Grid, parts: Parts) -> bool:
+    """Say whether a grid has rows, and each is a row of one of the files in `parts`."""
+    first = parts[0][0]
+    if not grid.rows or grid.width != first.width:
+        return False
+
+    def rows_of(files: Parts, read: Callable[[Grid, int], Sequence[object]]) -> set[object]:
+        whole = [(first, []), *((file, list(range(file.rows))) for file, _ in files)]
+        return {tuple(map(_comparable, row)) for row in _rows(whole, read)}
+
+    if grid.shape:  # An array has no names, and has places for labels.
+        grid = grid._replace(names=first.names)
+    read = _values if grid.shape else Grid.cells
+    return rows_of([(grid, [])], read) <= rows_of(parts, read)
+
+
+def _comparable(cell: object) -> object:
+    """Return what stays the same of a cell in any format that `excerpt` writes."""
+    text = _as_text(cell).strip()
+    return to_float(text) if is_number(text) else text
+
+
 def _text(parts: Parts, separator: str) -> bytes:
     lines = _own_lines(parts, separator)
     if lines is not None and all(_is_harmless(line, separator) for line in lines):

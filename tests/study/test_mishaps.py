@@ -418,7 +418,6 @@ class TestRepeatedInputs:
         Path("y").write_text(
             pd.read_csv("x.csv")[:6].assign(x1=X[:6, 0], y=1.5).to_csv(index=False)
         )
-        Path("again").write_text("earlier")
         assert cli("estimate y --points x.csv --rerun again").refused("its own x1 differ")
         assert not Path("again").exists()
 
@@ -493,24 +492,6 @@ class TestTheFileToRunAgain:
         assert cli("estimate y --points x --rerun again").refused("failed")
         rows = csv.reader(lines_of("again"), delimiter=separator.replace(" ", "\t"))
         assert list(rows) == [["a", right[0]], ["-0.5", right[1]]]
-
-    @pytest.mark.parametrize(
-        "options", ["missing", "y --level 2", "y y", "y -o no/folder", "- --points -"]
-    )
-    def test_a_refusal_leaves_no_earlier_one(self, cli, options):
-        save("x", "", ["0.5", "0.25"])
-        Path("again").write_text("earlier")
-        assert cli(f"estimate {options} --points x --rerun again").refused()
-        assert not Path("again").exists()
-
-    @pytest.mark.parametrize(
-        "options", ["--rerun x", "--points x --rerun x", "--points y --rerun x.xlsx"]
-    )
-    def test_nor_does_it_remove_what_it_would_not_have_written(self, cli, options):
-        for name in ("x", "x.xlsx"):
-            save(name, "", ["0.5", "0.25"])
-        assert cli(f"estimate y {options}").refused()
-        assert Path("x").exists() and Path("x.xlsx").exists()
 
 
 def test_advice_on_memory_names_only_options_that_the_command_has(cli, monkeypatch):

@@ -382,13 +382,13 @@ class TestRerun:
         assert records == list(map(json.loads, lines_of("again.jsonl")))
         assert records[0] == {"replicate": 1, "point": 3, "a": right[0][0], "b": right[0][1]}
         save("labelled", "replicate,point,a,b,host", IDS, X_ROWS, ["node"] * 24)
-        assert cli("estimate y --points labelled --rerun again.json").refused("failed")
-        assert json.loads(Path("again.json").read_text())[0] == records[0] | {"host": "node"}
+        assert cli("estimate y --points labelled --rerun other.json").refused("failed")
+        assert json.loads(Path("other.json").read_text())[0] == records[0] | {"host": "node"}
         np.save("x.npy", X.reshape(4, 6, 2))
-        for name in ("again.npy", "again.csv", "again.json"):
+        for name in ("bare.npy", "bare.csv", "bare.json"):
             assert cli(f"estimate y --points x.npy --rerun {name}").refused("failed")
-        assert np.load("again.npy").tolist() == json.loads(Path("again.json").read_text()) == right
-        assert lines_of("again.csv") == [X_ROWS[i] for i in self.FAILED]
+        assert np.load("bare.npy").tolist() == json.loads(Path("bare.json").read_text()) == right
+        assert lines_of("bare.csv") == [X_ROWS[i] for i in self.FAILED]
 
     @pytest.mark.parametrize(
         ("options", "phrase"),
