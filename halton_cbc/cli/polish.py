@@ -40,7 +40,7 @@ Examples:
 @flag(
     "Output",
     "--keep-values",
-    "Only reorder each column's own values, as switches, counts and constants need.",
+    "Only reorder each column's own values. Switches, counts and constants always keep theirs.",
 )
 @run_options(POINT_FORMATS)
 def command(header: bool, keep_values: bool, **options: Any) -> None:
@@ -66,7 +66,7 @@ def command(header: bool, keep_values: bool, **options: Any) -> None:
     names = columns.names
     if not (all(names) and has_names(names)):  # pandas' numbers would read back as a point.
         names = default_names(problem.dim)
-    integers = whole_columns(points) if keep_values else []
+    integers = whole_columns(columns.values)
     run.output.write(
         encode_points([points], points.shape, run.form, names if header else (), integers)
     )

@@ -1,5 +1,6 @@
 """`polish`, for a user's own points."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -13,13 +14,13 @@ from halton_cbc.kernel.arrays import Floats
 from halton_cbc.paper.points import from_box, to_box
 from halton_cbc.polishing.cells import centres, unpacked
 from halton_cbc.runtime.costs import admit
-from halton_cbc.runtime.errors import listing, option
+from halton_cbc.runtime.errors import listing
 from halton_cbc.runtime.parsing import Box, FilePath
 from halton_cbc.runtime.settings import Notify, Progress, Settings, make_settings
 from halton_cbc.sets.cache import Store
 from halton_cbc.sets.construction import Problem
 from halton_cbc.sets.methods import divisions
-from halton_cbc.sets.polished import polish_costs, polished, reordered
+from halton_cbc.sets.polished import polish_costs, polished, with_own_values
 from halton_cbc.sets.request import problem_of_points
 from halton_cbc.sets.weights import WeightSpec
 
@@ -49,7 +50,8 @@ def polish(
     cache_dir, threads, allow_long, progress, notify : optional
         As for `construct`. `notify` is told a small set's worst-case error before and after.
     keep_values : bool, optional
-        Each column keeps its own values, in the polished order. That suits switches and counts.
+        Every column keeps its own values, in the polished order. Switches, counts, constants and
+        other columns with repeated values always do.
 
     Returns
     -------
@@ -96,27 +98,24 @@ def polished_design(
 ) -> Floats:
     """Return a user's design polished, in its own box, and tell the user how it went."""
     points = from_box(design.values, design.box)
-    result = polished(points, problem, settings, store, keep_values=keep_values)
+    kept = range(problem.dim) if keep_values else _discrete_columns(design)
+    result = polished(points, problem, settings, store, kept=kept)
     if not result.cells:
         settings.warn(
             "polishing would raise the worst-case error, so the points are unchanged; "
             "smaller weights may allow it"
         )
-    elif not keep_values and (discrete := _discrete_columns(design.values)):
-        settings.warn(
-            "the polish turns switches, counts and constants into fractions, here in "
-            f"{listing([design.labels[j] for j in discrete])}; add "
-            f"{option('keep_values', True)} to keep each column's own values"
-        )
+    elif kept and not keep_values:
+        names = listing([design.labels[j] for j in kept])
+        settings.note(f"switches, counts and constants keep their values, here in {names}")
     if result.before:
         before, after = (errors[-1] ** 0.5 for errors in (result.before, result.after))
         settings.note(f"worst-case error {before:.6g} before, {after:.6g} after")
     if not result.cells:
         return design.values.copy()
-    if keep_values:
-        return reordered(design.values, result.cells, result.recipe)
     cells = unpacked(result.cells, problem.n)
-    return to_box(centres(cells, divisions(result.recipe, problem.n)), design.box)
+    moved = to_box(centres(cells, divisions(result.recipe, problem.n)), design.box)
+    return with_own_values(moved, design.values, kept)
 
 
 def whole_columns(points: Floats) -> list[int]:
@@ -125,7 +124,20 @@ def whole_columns(points: Floats) -> list[int]:
     return list(map(int, np.flatnonzero(is_whole.all(axis=0))))
 
 
-def _discrete_columns(points: Floats) -> list[int]:
-    """Return the columns of whole numbers, and those with two or more rows for each value."""
-    distinct = 1 + np.count_nonzero(np.diff(np.sort(points, axis=0), axis=0), axis=0)
-    return sorted({*whole_columns(points), *np.flatnonzero(2 * distinct <= len(points)).tolist()})
+def _discrete_columns(design: Design) -> Sequence[int]:
+    """Return the columns of whole numbers, and those whose values repeat by design."""
+    points = design.values
+    widths = np.broadcast_to([high - low for low, high in design.box or [(0, 1)]], points.shape[1])
+    repeating = [j for j, width in enumerate(widths) if _repeats_by_design(points[:, j], width)]
+    return sorted({*whole_columns(points), *repeating})
+
+
+def _repeats_by_design(column: Floats, width: float) -> bool:
+    """Say whether values repeat, other than by chance after a rounding finer than a cell."""
+    n = len(column)
+    if not (repeats := n - len(np.unique(column))):
+        return False
+    steps = (10.0**-digits for digits in range(1, 16) if (column.round(digits) == column).all())
+    step = next(steps, 0.0) / width
+    by_chance = n * n * step / 2
+    return n * step > 1 or repeats > math.ceil(by_chance + 4 * math.sqrt(by_chance))

@@ -30,7 +30,7 @@ from halton_cbc.search.leaps import choose_leaps, leaps_cost
 from halton_cbc.sets.cache import Store
 from halton_cbc.sets.construction import Problem, random_shift
 from halton_cbc.sets.entry import Entry
-from halton_cbc.sets.methods import GIVEN, MOMENTS, PAIRS, SEPARATED, divisions, recipe_for
+from halton_cbc.sets.methods import GIVEN, MOMENTS, PAIRS, SEPARATED, recipe_for
 from halton_cbc.sets.rule import make_rule
 
 _POLISHES = {PAIRS: pairs, MOMENTS: moments}
@@ -63,12 +63,12 @@ def polished(
     settings: Settings,
     store: Store | None,
     squared_errors: tuple[float, ...] = (),
-    keep_values: bool = False,
+    kept: Sequence[int] = (),
 ) -> Polished:
     """Polish points (N, s) for the problem's weights. `squared_errors` are theirs, if known.
 
-    A small set stays as it is if its error would rise, unless its columns correlate. With
-    `keep_values`, the error is that of each column's own values in the order of its cells.
+    A small set stays as it is if its error would rise, unless its columns correlate. The
+    `kept` columns count for that error with their own values, in the order of their cells.
     """
     n, weights, recipe = problem.n, problem.weights, recipe_for(problem.n, problem.dim)
     cells = _cells(points, problem, recipe, settings, store)
@@ -79,8 +79,7 @@ def polished(
         return to_doubles(measure_squared(values, SOBOLEV, weights, settings, True))
 
     def errors_with(cells: bytes) -> tuple[float, ...]:
-        own = unpacked(cells, n)
-        return errors_of(reordered(points, cells, recipe) if keep_values else centres(own, n))
+        return errors_of(with_own_values(centres(unpacked(cells, n), n), points, kept))
 
     before, after = squared_errors or errors_of(points), errors_with(cells)
     if after[-1] > before[-1]:
@@ -94,11 +93,11 @@ def polished(
     return Polished(cells, recipe, before, after)
 
 
-def reordered(points: Floats, cells: bytes, recipe: int) -> Floats:
-    """Return each column's own values, in the order of the cells."""
-    n = len(points)
-    places = (centres(unpacked(cells, n), divisions(recipe, n)) * n).astype(np.int64)
-    return np.take_along_axis(np.sort(points, axis=0), places, axis=0)
+def with_own_values(moved: Floats, points: Floats, kept: Sequence[int]) -> Floats:
+    """Return polished points, whose `kept` columns take those of `points` in the polished order."""
+    for j in kept:
+        moved[np.argsort(moved[:, j]), j] = np.sort(points[:, j])
+    return moved
 
 
 def _cells(

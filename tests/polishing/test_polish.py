@@ -80,8 +80,7 @@ DESIGNS = {
     "one point": ([[0.1, 0.9]], 1),
     "two points": ([[0.1, 0.9], [0.2, 0.3]], 1),
     "one coordinate": (RNG.random((40, 1)), 1),
-    "repeated points": (np.full((40, 3), 0.5), 1),
-    "corners": (RNG.integers(2, size=(40, 3)), 1),
+    "nearly equal points": (0.5 + 1e-9 * RNG.random((40, 3)), 1),
     "a zero weight": (RNG.random((40, 3)), [0, 1, 0]),
     "tiny weights": (RNG.random((40, 3)), [1e-200, 1e-300, 1e-200]),
     "huge weights": (RNG.random((40, 2)), 1e100),
@@ -96,6 +95,11 @@ def test_any_design_becomes_a_better_hypercube(name):
     assert is_centred_hypercube(polished)
     assert worst_case_error(polished, weights) < worst_case_error(x, weights)
     assert np.array_equal(x, copy)
+
+
+@pytest.mark.parametrize("x", [np.full((40, 3), 0.5), RNG.integers(2, size=(40, 3))])
+def test_a_design_of_only_constants_or_switches_keeps_them(x):
+    assert np.array_equal(np.sort(polish(x, 1), axis=0), np.sort(x, axis=0))
 
 
 def test_rows_keep_their_order():
@@ -203,7 +207,10 @@ def test_switches_counts_and_constants(cli):
     x = np.column_stack([rng.random(40), np.arange(40) % 2, np.full(40, 0.5), rng.permutation(40)])
     np.savetxt("mine.csv", x, delimiter=",", header="a,on,fixed,count", comments="")
     line = "polish mine.csv --bounds 0:1,0:1,0:1,0:39 --dim 4 -q"
-    assert re.search("in on, fixed, count; add --keep-values", cli(line).err)
+    usual = np.loadtxt(io.BytesIO(cli(line).out), delimiter=",")
+    assert np.array_equal(np.sort(usual[:, 1:], axis=0), np.sort(x[:, 1:], axis=0))
+    assert np.array_equal(np.sort(usual[:, 0]), (np.arange(40) + 0.5) / 40)
+    assert "keep their values, here in on, fixed, count" in cli(line.removesuffix("-q")).err
     done = cli(f"{line} --keep-values")
     kept = np.loadtxt(io.BytesIO(done.out), delimiter=",")
     assert np.array_equal(np.sort(kept, axis=0), np.sort(x, axis=0))
@@ -214,6 +221,25 @@ def test_switches_counts_and_constants(cli):
     assert notes[-1].endswith(f" {worst_case_error(kept / [1, 1, 1, 39]):.6g} after")
     assert np.array_equal(kept[:, 0].argsort(), polish(cube)[:, 0].argsort())
     assert worst_case_error(kept / [1, 1, 1, 39]) < worst_case_error(cube)
+
+
+@pytest.mark.parametrize(
+    ("change", "is_kept"),
+    [
+        (lambda u: u.round(1), True),
+        (lambda u: u.round(2), True),
+        (lambda u: np.floor(3 * u) / 3, True),
+        (lambda u: np.maximum(u - 0.1, 0), True),
+        (lambda u: np.maximum(u - 0.1, 0).round(6), True),
+        (lambda u: u.round(3), False),
+    ],
+)
+def test_repeated_values_stay_unless_a_fine_rounding_explains_them(change, is_kept):
+    x = np.random.default_rng(3).random((200, 2))
+    x[:, 1] = change(x[:, 1])
+    assert len(np.unique(x[:, 1])) < 200
+    right = np.sort(x[:, 1]) if is_kept else (np.arange(200) + 0.5) / 200
+    assert np.array_equal(np.sort(polish(x)[:, 1]), right)
 
 
 @pytest.mark.parametrize(("header", "written"), [("Δp,2theta", "Δp,2theta"), ("0,1", "x1,x2")])
