@@ -12,7 +12,6 @@ import click
 from halton_cbc.cli.estimate_report import csv_record, json_rows
 from halton_cbc.cli.estimate_tables import tables
 from halton_cbc.cli.invocation import Invocation, check_stdin_once, files_in
-from halton_cbc.cli.messages import Messages
 from halton_cbc.cli.options import (
     PATH,
     Command,

@@ -4,14 +4,20 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 from halton_cbc.files.writing import ID_NAMES
 from halton_cbc.runtime.errors import InputError, listing
+from halton_cbc.runtime.parsing import is_list
 
 _PUNCTUATION = re.compile(r"(?<=\d)(?P<between_digits>[\W_]+)(?=\d)|[\W_]+")
 _R_PREFIX = re.compile(r"^X(?=[\W\d_])")
 """R puts this before a name that does not begin with a letter."""
+_SIGN = re.compile(r"\+|(?<=[^\W_])-(?![^\W_])|(?<![^\W_])-(?=\.?\d)")
+"""A plus, or a minus that ends a word or begins a number. Between two words it is a hyphen."""
 _PLAIN_INDEX_NAME = re.compile(r"|unnamed: ?\d+|id|idx|index|#|row|run|sample|case|trial|point")
+_LOW_END = re.compile(r"lo|low\w*|min\w*|lsl|lb|from|start")
+_HIGH_END = re.compile(r"hi|high\w*|upper\w*|max\w*|usl|ub|to|end|stop")
 _INDEX_NAME = re.compile(r"unnamed: ?\d+|(?:.*[_ .-])?(?:id|idx|index)")
 _FIRST_INDEX_NAME = re.compile(rf"{_PLAIN_INDEX_NAME.pattern}|[ijkn]|n[or]\.?|dim")
 
@@ -51,6 +57,7 @@ def plain_name(name: str) -> str:
 _SPELLINGS: tuple[Callable[[str], str], ...] = (
     str,
     _without_punctuation,
+    str.casefold,
     plain_name,
     lambda name: plain_name(_R_PREFIX.sub("", name)),
 )
@@ -61,7 +68,8 @@ def match_names(wanted: Sequence[str], offered: Sequence[str]) -> list[int | Non
     """Return the place of each wanted name among those offered, or None.
 
     Closer matches go first, so T and t stay apart where both occur. An empty name matches nothing,
-    and nor does one that could be either of two. Equal lists match in order.
+    and nor does one that could be either of two. A sign is part of a name, so V- is not V+. Equal
+    lists match in order.
 
     >>> match_names(["load (kN)", "t", "T", "depth"], ["T", "Load..kN.", "t"])
     [1, 2, 0, None]
@@ -72,8 +80,18 @@ def match_names(wanted: Sequence[str], offered: Sequence[str]) -> list[int | Non
     for spelling in _SPELLINGS:
         ours = _unique(wanted, places, spelling)
         theirs = _unique(offered, places.values(), spelling)
-        places |= {ours[name]: theirs[name] for name in ours.keys() & theirs.keys()}
+        pairs = ((ours[name], theirs[name]) for name in ours.keys() & theirs.keys())
+        places |= {i: j for i, j in pairs if _have_same_signs(wanted[i], offered[j])}
     return [places.get(i) for i in range(len(wanted))]
+
+
+def _have_same_signs(one: str, other: str) -> bool:
+    """Say whether two names agree in their signs. R writes a point for either sign."""
+    signs = [_SIGN.findall(name.replace("\N{MINUS SIGN}", "-")) for name in (one, other)]
+    if all(signs) or not any(signs):
+        return signs[0] == signs[1]
+    as_in_r = {re.sub(r"\W", ".", _R_PREFIX.sub("", name)).casefold() for name in (one, other)}
+    return len(as_in_r) == 1
 
 
 def _unique(
@@ -134,3 +152,29 @@ def has_names(names: Iterable[str]) -> bool:
 def column_names(points: object) -> list[str]:
     """Return the names of a data frame's columns, or none for an array."""
     return [str(name) for name in getattr(points, "columns", ())]
+
+
+def named_limits(given: Any) -> list[tuple[str, Any]] | None:
+    """Return each name with its limits, for a mapping, a series or a data frame of limits.
+
+    A frame may have the names in its index or in its columns, and its low and high in either order.
+    """
+
+    def are_ends(labels: Iterable[object]) -> bool:
+        names = [plain_name(str(label)) for label in labels]
+        return len(names) == 2 and all(
+            _LOW_END.fullmatch(n) or _HIGH_END.fullmatch(n) for n in names
+        )
+
+    if hasattr(given, "columns") and hasattr(given, "index") and given.size:
+        names_in_index = has_names(map(str, given.index)) and not are_ends(given.index)
+        is_unnamed = not has_names(map(str, [*given.index, *given.columns]))
+        if len(given.columns) == 2 and (are_ends(given.columns) or names_in_index or is_unnamed):
+            given = given.T
+        if _HIGH_END.fullmatch(plain_name(str(given.index[0]))):
+            given = given[::-1]
+        return [(str(name), list(column)) for name, column in given.items()]
+    if not hasattr(given, "items"):
+        return None
+    pairs = [(str(name), limits) for name, limits in given.items()]
+    return pairs if any(is_list(limits) or isinstance(limits, str) for _, limits in pairs) else None

@@ -21,11 +21,11 @@ from halton_cbc.runtime.settings import Progress, make_settings
 from halton_cbc.study.figures.findings import Findings, findings_of
 from halton_cbc.study.figures.indices import Indices
 from halton_cbc.study.figures.questions import Questions, Statistic
-from halton_cbc.study.figures.specs import LimitsSpec, specs_in_turn
+from halton_cbc.study.figures.specs import LimitsSpec, specs_of
 from halton_cbc.study.figures.within import Share
 from halton_cbc.study.inputs.categories import places_of
 from halton_cbc.study.inputs.options import BoundsSpec, DistSpec, SpaceOptions
-from halton_cbc.study.predictor import Predictor, Record, record_of
+from halton_cbc.study.predictor import Predictor, Record, record_of, unpickled
 from halton_cbc.study.runs.failures import INFINITE
 from halton_cbc.study.runs.numbering import numbers_listed
 from halton_cbc.study.runs.record import Runs
@@ -158,7 +158,7 @@ class Estimate:
     def _predictor(self) -> Predictor:
         if isinstance(self._fits, str):
             raise InputError(self._fits)
-        return Predictor(pickle.loads(self._fits) if isinstance(self._fits, bytes) else self._fits)
+        return Predictor(unpickled(self._fits) if isinstance(self._fits, bytes) else self._fits)
 
     def __getstate__(self) -> dict[str, Any]:
         """Pickle the fits apart. The figures then open even where a law of the caller's cannot."""
@@ -215,9 +215,10 @@ def estimate(
         Shares q between 0 and 1, such as 0.95 or "95%". Each gets the least t with P(Y ≤ t) ≥ q.
     above, below : float, str or array_like, optional
         Thresholds T. Each gets P(Y > T), or P(Y < T).
-    spec : sequence, optional
+    spec : sequence or mapping, optional
         For each output, its specification (low, high), or None. Both ends are included, and either
-        may be None. With one output, the pair alone serves.
+        may be None. With one output, the pair alone serves. A mapping, a series or a data frame
+        finds the columns of a data frame of values by name.
 
     Returns
     -------
@@ -254,7 +255,9 @@ def estimate(
     if points is None and inputs.option:
         raise InputError(f"{inputs.option} is the space of the points; give those too")
     runs, are_several = _runs_of(values, points, replicates, inputs)
-    questions = questions._replace(specs=specs_in_turn(spec, len(runs.output_names)))
+    questions = questions._replace(
+        specs=specs_of(spec, column_names(values), len(runs.output_names))
+    )
     findings = findings_of(runs, inputs, questions, settings)
     found = _as_estimate(findings, shared, are_several)
     if findings.space:

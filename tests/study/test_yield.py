@@ -77,7 +77,7 @@ def test_one_output_has_one_share(spec):
         ((0, 1), "3 outputs; give a list with a pair"),
         ([(0, 1), None], "3 outputs; give a list with a pair"),
         ([(0, 1, 2), None, None], "3 outputs; give a list with a pair"),
-        ({0: (0, 1), 1: None, 2: None}, "3 outputs; give a list with a pair"),
+        ({"c": (0, 1), "a": None, "b": None}, "3 outputs; give a list with a pair"),
         ([None, (None, None), None], "has no limit"),
         ([(1, 0), None, None], "lower limit first"),
         ([(np.inf, None), None, None], "no value can meet"),

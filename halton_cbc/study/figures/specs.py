@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from halton_cbc.files.names import match_names
+from halton_cbc.files.names import has_names, match_names, named_limits
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.runtime.errors import InputError, counted, listing, option, quoted
 from halton_cbc.runtime.parsing import is_list, parse_real
@@ -31,7 +31,8 @@ class Spec(NamedTuple):
 
 NO_LIMITS = Spec(-math.inf, math.inf)
 
-LimitsSpec: TypeAlias = Sequence[Sequence[float | None] | float | None] | ArrayLike | None
+_Limits: TypeAlias = Sequence[float | None] | float | None
+LimitsSpec: TypeAlias = Sequence[_Limits] | Mapping[str, _Limits] | ArrayLike | None
 """What a caller may give as `spec`."""
 Specs: TypeAlias = Mapping[int, Spec]
 """By the outputs' numbers from 0, in rising order. An output without limits is not in it."""
@@ -83,37 +84,52 @@ def specs_by_name(named: Sequence[tuple[str, Spec]], outputs: Sequence[str]) -> 
             raise InputError(f"more than one output is called {quoted(name)}; rename one")
         if (place := match_names([name], outputs)[0] if name else 0) is None:
             raise InputError(
-                f"{quoted(name)} in --spec names no output; there are {listing(outputs)}"
+                f"{quoted(name)} in {option('spec')} names no output; there are {listing(outputs)}"
             )
         if place in specs:
             raise InputError(
-                f"--spec is given twice for {quoted(outputs[place])}; give both limits at once, "
-                "as NAME=LO:HI"
+                f"{option('spec')} is given twice for {quoted(outputs[place])}; give both limits "
+                "at once"
             )
         specs[place] = spec
     return dict(sorted(specs.items()))
 
 
-def specs_in_turn(given: LimitsSpec, outputs: int) -> Specs:
-    """Check a caller's pair or None for each output. One output may have its pair alone."""
+def specs_of(given: LimitsSpec, columns: Sequence[str], outputs: int) -> Specs:
+    """Check a caller's pair or None for each output. One output may have its pair alone.
 
-    def items_of(value: Any) -> list[Any] | None:
-        if not is_list(value) or isinstance(value, Set | Mapping | bytes):
-            return None
-        return list(value.__array__().tolist() if hasattr(value, "__array__") else value)
-
+    `columns` are the outputs' names, if they have any. Where `given` has names too, those decide.
+    """
     if given is None:
         return {}
-    items = items_of(given) or []
-    if outputs == 1 and len(items) == 2 and not any(map(is_list, items)):
-        items = [items]
-    pairs = [[None, None] if item is None else items_of(item) or [] for item in items]
-    if len(pairs) != outputs or any(len(pair) != 2 for pair in pairs):
+    if named := named_limits(given):
+        names, items = [name for name, _ in named], [limits for _, limits in named]
+    else:
+        names, items = [], _items_of(given) or []
+        if outputs == 1 and len(items) == 2 and not any(map(is_list, items)):
+            items = [items]
+    columns = columns or list(map(str, range(outputs)))
+    is_shared = bool(names) and set(names) <= set(columns)  # Names may be numbers, such as years.
+    by_name = is_shared or (has_names(names) and has_names(columns))
+    is_in_turn = len(items) == outputs and (outputs == 1 or not isinstance(given, Mapping))
+    pairs = [[None, None] if item is None else _items_of(item) or [] for item in items]
+    if hasattr(given, "isna"):  # In pandas, NaN stands for None.
+        pairs = [[None if end != end else end for end in pair] for pair in pairs]
+    if not (by_name or is_in_turn) or any(len(pair) != 2 for pair in pairs):
         raise InputError(
             f"spec is {quoted(given)}, and values has {counted(outputs, 'output')}; give a list "
-            "with a pair (low, high) or None for each"
+            "with a pair (low, high) or None for each, or name the outputs in a data frame"
         )
     every = [_spec_of(pair, quoted(tuple(pair))) for pair in pairs]
-    if not (specs := {i: spec for i, spec in enumerate(every) if spec != NO_LIMITS}):
+    placed = dict(enumerate(every))
+    if by_name:
+        placed = dict(specs_by_name(list(zip(names, every, strict=True)), columns))
+    if not (specs := {i: spec for i, spec in placed.items() if spec != NO_LIMITS}):
         raise InputError("spec has no limit; give one, or leave spec out")
     return specs
+
+
+def _items_of(value: Any) -> list[Any] | None:
+    if not is_list(value) or isinstance(value, Set | Mapping | bytes):
+        return None
+    return list(value.__array__().tolist() if hasattr(value, "__array__") else value)

@@ -9,7 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from halton_cbc.files.arrays import as_points, as_reals
-from halton_cbc.files.names import column_names, match_names, places_by_name
+from halton_cbc.files.names import (
+    column_names,
+    has_names,
+    match_names,
+    named_limits,
+    places_by_name,
+)
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.runtime.errors import InputError, counted, option
 from halton_cbc.runtime.parsing import Box, parse_box
@@ -26,7 +32,7 @@ from halton_cbc.study.inputs.variables import (
     parse_dist,
 )
 
-BoundsSpec: TypeAlias = str | ArrayLike | None
+BoundsSpec: TypeAlias = str | ArrayLike | Mapping[str, Any] | None
 DistSpec: TypeAlias = str | Iterable[Any] | Mapping[str, Any] | Any
 
 
@@ -46,6 +52,9 @@ class SpaceOptions:
         self.variables = stated.variables
         """The laws of `dist`."""
         self._bounds, self._is_normal, self._warn = bounds, normal, settings.warn
+        self._range_names: list[str] = []
+        if named := named_limits(bounds):
+            self._range_names, self._bounds = map(list, zip(*named, strict=True))
 
     @cached_property
     def _box(self) -> Box:
@@ -54,7 +63,8 @@ class SpaceOptions:
     @cached_property
     def names(self) -> list[str]:
         """A name, which may be empty, for each law or range that was given."""
-        return [variable.name for variable in self.variables] + [""] * len(self._box)
+        of_ranges = self._range_names if has_names(self._range_names) else [""] * len(self._box)
+        return [variable.name for variable in self.variables] + of_ranges
 
     @cached_property
     def labels(self) -> dict[Law, Categories]:
@@ -93,11 +103,16 @@ class SpaceOptions:
                 f"{self.option} gives {len(self._box)} ranges for {counted(dim, 'coordinate')}; "
                 "give one for all, or one for each"
             )
-        laws = [Law("uniform", side) for side in self._box or [(0.0, 1.0)]]
+        box = self._box
+        if len(box) == dim:
+            subjects = "the ranges are for", "the inputs are"
+            order = places_by_name(self.names, columns, subjects, self._warn, True) or range(dim)
+            box = tuple(box[k] for k in np.argsort(order).tolist())
+        laws = [Law("uniform", side) for side in box or [(0.0, 1.0)]]
         if len(laws) == 1:
             laws *= dim
         variables = list(map(Variable, columns or [""] * dim, laws))
-        return Space(coordinate_names(variables), laws, self._box, self.option)
+        return Space(coordinate_names(variables), laws, box, self.option)
 
     def _order(
         self, columns: Sequence[str], variables: list[Variable], warn: Callable[[str], None]
