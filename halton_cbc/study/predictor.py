@@ -5,6 +5,8 @@ so what it means must stay as it is: a family, for one, is stored by its name. A
 format number, and a reader for the old one.
 """
 
+import io
+import pickle
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
@@ -32,6 +34,7 @@ _COORDINATES_AT_ONCE = 2**18
 """Blocks of this size bound the memory."""
 _FARTHEST = 1e-14
 """A point that has less of a tail beyond it is refused. No sample of the laws would go so far."""
+_QUARTILES = np.array([[0.25], [0.75]])
 
 
 def record_of(space: Space, is_named: bool, outputs: Sequence[Sequence[Fit] | float]) -> Record:
@@ -47,10 +50,31 @@ def record_of(space: Space, is_named: bool, outputs: Sequence[Sequence[Fit] | fl
         "box": space.box,
         "correlations": list(map(tuple, space.correlations)),
         "order": list(space.order),
+        "quartiles": _quartiles_of(space),
         "outputs": [
             own if isinstance(own, float) else list(map(_record_of_fit, own)) for own in outputs
         ],
     }
+
+
+def _quartiles_of(space: Space) -> Floats:
+    """Return those of each law, by which a stored law can be recognised."""
+    return np.hstack([law.quantile(_QUARTILES) for law in space.distributions])
+
+
+class _Unpickler(pickle.Unpickler):
+    def find_class(self, module: str, name: str) -> Any:
+        """Go around SciPy's `Normal.__new__`, which makes a standard normal of any stored one."""
+        found = super().find_class(module, name)
+        if name == "Normal" and module.startswith("scipy.stats"):
+            return type(name, (), {"__new__": lambda _: object.__new__(found)})
+        return found
+
+
+def unpickled(data: bytes) -> Record:
+    """Return the record that these bytes were pickled from."""
+    record: Record = _Unpickler(io.BytesIO(data)).load()
+    return record
 
 
 def _record_of_fit(fit: Fit) -> Record:
@@ -96,6 +120,12 @@ class Predictor:
         self._is_named = record["is_named"]
         given = record["names"], laws, record["box"], "dist"
         self._space, self._apart = Space(*given, list(pairs), record["order"]), Space(*given)
+        found = _quartiles_of(self._space)
+        if not np.allclose(found, record.get("quartiles", found), atol=0):
+            raise InputError(
+                "a law has changed since this fit was made, as some do when they are pickled; call "
+                "estimate again, with the laws as text"
+            )
         choices = choices_for(self._space.distributions)
         self._outputs = [
             own if isinstance(own, float) else [_function_of(fit, choices) for fit in own]
@@ -160,14 +190,15 @@ class Predictor:
         if not len(rows):
             return rows
         marginal = self._apart.to_cube(rows, refusal=self._outside)
-        is_lost = self._has_tails & (np.minimum(marginal, 1 - marginal) < _FARTHEST)
-        if is_lost.any():
-            row, j = np.argwhere(is_lost)[0].tolist()
-            raise InputError(
-                f"{self._place(j, rows[:, j], row)}, which is at the very end of "
-                f"{self._space.laws[j]}, where the fit does not hold; move it further in"
-            )
-        return self._space.copula.unmixed(marginal)
+        cube = self._space.copula.unmixed(marginal)
+        for u, given in ((marginal, ""), (cube, " given the inputs that it correlates with")):
+            if (is_lost := self._has_tails & (np.minimum(u, 1 - u) < _FARTHEST)).any():
+                row, j = np.argwhere(is_lost)[0].tolist()
+                raise InputError(
+                    f"{self._place(j, rows[:, j], row)}, which is at the very end of "
+                    f"{self._space.laws[j]}{given}, where the fit does not hold; move it further in"
+                )
+        return cube
 
     def _outside(self, j: int, values: Floats, row: int) -> InputError:
         return InputError(

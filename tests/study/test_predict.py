@@ -172,3 +172,51 @@ def test_a_scipy_law_survives_too_and_one_that_cannot_loses_only_the_fit():
 def test_a_later_format_is_refused():
     with pytest.raises(InputError, match="upgrade"):
         predictor.Predictor({"format": 2})
+
+
+def test_a_point_that_the_correlation_rules_out():
+    laws = ["a=normal(0,1)", "b=normal(0,1)", "correlation(a,b)=0.95"]
+    x = transform(construct(64, 2).points(), laws)
+    found = estimate(x.sum(axis=1), x, dist=laws)
+    assert found.predict([[2, 1], [-1, 1]]) == pytest.approx([3, 0], abs=1e-6)
+    for far in ([2, -2], [-2, 2]):
+        with pytest.raises(InputError, match="given the inputs that it correlates with"):
+            found.predict([far])
+
+
+def test_floats_for_labels_that_look_like_numbers():
+    laws = ["a=uniform(0,1)", 'k=choice("1","2","3")']
+    x = transform(construct(64, 2).points(), laws)
+    found = estimate(10 * (x[:, 1] + 1), x, dist=laws)
+
+    def at(*k):
+        return found.predict(pd.DataFrame({"a": 0.5, "k": k})).round(9).tolist()
+
+    assert (
+        at(1.0, 2.0, 3.0) == at(1, 2, 3) == at("1", "2", "3") == at(0.0, 1.0, 2.0) == [10, 20, 30]
+    )
+    with pytest.raises(InputError, match="could be labels or their places"):
+        at(1.0, 2.0)
+    with pytest.raises(InputError, match=r"x\[1, 1\]: 4.0 is none of the labels"):
+        at(3.0, 4.0)
+
+
+@pytest.mark.parametrize(
+    "copied", [copy.copy, copy.deepcopy, lambda r: pickle.loads(pickle.dumps(r))]
+)
+@pytest.mark.parametrize("factor", [1, 2])
+def test_scipys_normal_keeps_its_parameters(copied, factor):
+    law = stats.Normal(mu=1, sigma=2)
+    laws = [law if factor == 1 else factor * law]
+    x = transform(construct(64, 1).points(), laws)
+    found = copied(estimate(x[:, 0] ** 2, x, dist=laws))
+    assert found.predict([[1], [2]]) == pytest.approx([1, 4])
+
+
+def test_a_law_that_has_changed_since_the_fit():
+    law = stats.norm(loc=1)
+    x = transform(construct(64, 1).points(), [law])
+    found = estimate(x[:, 0], x, dist=[law])
+    law.kwds["loc"] = 2
+    with pytest.raises(InputError, match="a law has changed"):
+        found.predict([[1]])

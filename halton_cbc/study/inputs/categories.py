@@ -108,6 +108,13 @@ class Categories:
             return self.place_of(key)
         return self._by_key.get(key, math.nan)
 
+    def readings(self, cells: Sequence[object]) -> list[list[float]]:
+        """Return the places in a caller's column; and others, if its floats may be labels."""
+        as_places = list(map(self.place_of, cells))
+        if self._takes_places or not all(isinstance(cell, float) for cell in cells):
+            return [as_places]
+        return [as_places, [self._by_key.get(cell, math.nan) for cell in cells]]
+
     def complaint(self, cell: object) -> str:
         """Say that a cell has none of them."""
         found = "an empty cell" if cell in ("", None) else quoted(cell)
@@ -140,8 +147,15 @@ def places_of(
         return points
     rows = cells.reshape(-1, cells.shape[-1])
     for j, labels in labels_of(rows.shape[1]).items():
-        places = np.array(list(map(labels.place_of, rows[:, j])), dtype=float)
-        if len(lost := np.flatnonzero(np.isnan(places))):
-            raise InputError(f"{name}[{lost[0]}, {j}]: {labels.complaint(rows[lost[0], j])}")
-        rows[:, j] = places
+        readings = np.array(labels.readings(rows[:, j].tolist()), dtype=float)
+        valid = readings[~np.isnan(readings).any(axis=1)]
+        if not len(valid):
+            row = int(np.isnan(readings[-1]).argmax())
+            raise InputError(f"{name}[{row}, {j}]: {labels.complaint(rows[row, j])}")
+        if (valid != valid[0]).any():
+            raise InputError(
+                f"column {j} of {name} has floats, which could be labels or their places from 0; "
+                "give the labels as text or as integers, or the places in an array of numbers"
+            )
+        rows[:, j] = valid[0]
     return rows.reshape(cells.shape)
