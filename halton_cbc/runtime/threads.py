@@ -4,7 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Self, TypeVar
 
 T = TypeVar("T")
@@ -99,9 +99,10 @@ def one_blas_thread() -> Iterator[None]:
     with _BLAS_LOCK:
         blas = ThreadpoolController().select(user_api="blas")
         threaded = [library["filepath"] for library in blas.info() if library["num_threads"] != 1]
-        limit = blas.select(filepath=threaded).limit(limits=1)
+        limit = ExitStack()
+        limit.enter_context(blas.select(filepath=threaded).limit(limits=1))
     try:
         yield
     finally:
         with _BLAS_LOCK:
-            limit.restore_original_limits()
+            limit.close()

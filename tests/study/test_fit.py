@@ -2,6 +2,8 @@
 
 import csv
 import io
+import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -237,8 +239,22 @@ def test_blas_keeps_to_one_thread():
         seen.update(pool["num_threads"] for pool in pools if pool["user_api"] == "blas")
 
     with threadpoolctl.threadpool_limits(2):
-        estimate(x[:, 0], x, replicates=2, progress=watch)
+        estimate(x[:, 0], x, replicates=2, progress=watch, quantiles=0.5, spec=(0, 0.5))
     assert seen == {1}
+
+
+def test_another_thread_may_limit_blas_afterwards():
+    """It needs a new process, since the tests run inside a limit of their own."""
+    code = """if True:
+        import concurrent.futures, numpy, threadpoolctl, halton_cbc
+        def limited():
+            with threadpoolctl.threadpool_limits(1, "blas"):
+                return {pool["num_threads"] for pool in threadpoolctl.threadpool_info()}
+        x = numpy.random.default_rng(0).random((16, 1))
+        halton_cbc.estimate(x[:, 0], x)
+        print(concurrent.futures.ThreadPoolExecutor().submit(limited).result())
+    """
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "{1}\n"
 
 
 def test_overlapping_calls_leave_blas_as_it_was():

@@ -19,6 +19,7 @@ from halton_cbc.runtime.errors import (
 )
 from halton_cbc.runtime.limits import MAX_FITTED_DIM
 from halton_cbc.runtime.settings import Settings
+from halton_cbc.runtime.threads import one_blas_thread
 from halton_cbc.study.advice import how_to_add
 from halton_cbc.study.figures.intervals import Tally
 from halton_cbc.study.figures.mean import (
@@ -34,6 +35,7 @@ from halton_cbc.study.figures.questions import Answers, Questions, answer
 from halton_cbc.study.figures.sample import Sample
 from halton_cbc.study.figures.specs import Specs
 from halton_cbc.study.figures.within import Yields, yields_of
+from halton_cbc.study.fit.families import check_can_fit
 from halton_cbc.study.fit.surrogate import CHEAP_SECONDS
 from halton_cbc.study.inputs.options import SpaceOptions
 from halton_cbc.study.inputs.space import Space
@@ -114,7 +116,9 @@ def findings_of(
     if n == 1 and outputs > 1:
         settings.warn("each replicate has one row, so each column is taken for another output")
     if runs.points is not None:
-        return _with_fit(runs, runs.points, inputs, questions, settings)
+        check_can_fit()  # This also loads SciPy's BLAS, so that the limit finds it.
+        with one_blas_thread():
+            return _with_fit(runs, runs.points, inputs, questions, settings)
     if pair := equal_replicates(runs.values):
         settings.warn(
             f"replicates {pair[0]} and {pair[1]}, counted from 0, have the same values, so they "
