@@ -227,9 +227,12 @@ def _select_rows(
     if replicates is not None:
         check_random(problem, "--replicates")
         sets = parse_count(replicates, "--replicates", 1, MAX_REPLICATES)
+    if shard is not None and (first is not None or count is not None):
+        raise InputError("--shard cannot go with --first or --count; leave one of them out")
+    if (shard, first) != (None, None) and problem.traits.takes_seed and problem.seed is None:
+        part = "slice" if shard is None else "shard"
+        raise InputError(f"each {part} would draw a seed of its own; give them all the same --seed")
     if shard is not None:
-        if first is not None or count is not None:
-            raise InputError("--shard cannot go with --first or --count; leave one of them out")
         return _shard(problem, shard, sets)
     begin = 0 if first is None else parse_count(first, "--first", 0, MAX_POINTS)
     wanted = optional_count(count, "--count", 0, MAX_POINTS)
@@ -242,8 +245,6 @@ def _shard(problem: Problem, text: str, replicates: int) -> Extent:
     match = re.fullmatch(r"\s*(\d{1,18})\s*/\s*(\d{1,18})\s*", text)
     if not match or (shard := int(match[1])) >= (shards := int(match[2])):
         raise InputError(f"--shard is {quoted(text)}; write I/K with I from 0 to K-1, like 0/8")
-    if problem.traits.takes_seed and problem.seed is None:
-        raise InputError("each shard would draw a seed of its own; give them all the same --seed")
     n = problem.n
     first, end = (replicates * n * i // shards for i in (shard, shard + 1))
     slices = []

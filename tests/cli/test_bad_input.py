@@ -143,3 +143,11 @@ def test_a_polish_as_json_has_no_header(cli):
 def test_a_weight_out_of_range_in_a_file(cli, cell, phrase):
     Path("w.txt").write_text(f"0.5\n{cell}\n")
     assert cli("search -n 4 --weights @w.txt").refused("line 2", phrase)
+
+
+@pytest.mark.parametrize("options", ["--method random-leap", "--method random", "--replicates 2"])
+def test_slices_of_a_random_set_need_its_seed(cli, options):
+    line = f"points -n 128 -d 2 {options} --count 64"
+    assert cli(f"{line} --first 64").refused("each slice would draw a seed", "--seed")
+    assert cli(f"{line} --first 0").refused("each slice")
+    assert cli(line).out and cli(f"{line} --first 64 --seed 1").out
