@@ -15,7 +15,7 @@ STATUSES = {
     "1": "verify-bound: a check fails. A launcher or an MPI library that fails may give 1 too.",
     "2": "Bad input, or past a limit.",
     "3": "The run failed: disk or memory.",
-    "130, 143": "Ended by SIGINT, SIGTERM.",
+    "129, 130, 143": "Ended by SIGHUP, SIGINT, SIGTERM.",
     "141": "Stdout was closed. Nothing is said.",
 }
 VARIABLES = {

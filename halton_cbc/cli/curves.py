@@ -84,7 +84,8 @@ def _curve_of(readings: list[_Reading]) -> Curve | None:
     in_order = sorted(zip(places, (reading.output for reading in readings), strict=True))
     places = [place for place, _ in in_order]
     steps = {later - earlier for earlier, later in pairwise(places)}
-    if 0 in steps or (steps == {1} and len(places) < _FEWEST_COUNTED):
+    are_counted = steps == {1} and places[0].is_integer() and not base
+    if 0 in steps or (are_counted and len(places) < _FEWEST_COUNTED):
         return None
     axis = f"{_QUANTITIES[base]} ({unit})" if base else "the number in each output's name"
     return Curve([output for _, output in in_order], places, axis)

@@ -35,6 +35,7 @@ _MEANT = {
     **dict.fromkeys(("-s", "-S", "-D", "--s"), "-d for the dimension"),
 }
 """The paper's letters, and the flags for them."""
+_ENDING_SIGNALS = [own for own in signal.Signals if own.name in ("SIGHUP", "SIGINT", "SIGTERM")]
 
 
 class Process:
@@ -168,14 +169,15 @@ def main() -> NoReturn:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     process = Process()
     try:
-        for number in (signal.SIGINT, signal.SIGTERM):
+        for number in _ENDING_SIGNALS:
             if signal.getsignal(number) != signal.SIG_IGN:
                 signal.signal(number, _on_signal)
         status = _run(process)
     except _Signalled as signalled:
         status = 128 + signalled.args[0]
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.SIG_DFL)
+    for number in _ENDING_SIGNALS:
+        if signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, signal.SIG_DFL)
     process.end(status)
     if status > BAD_INPUT:
         # Drop what is still buffered, or Python would complain as it tries to write it on exit.

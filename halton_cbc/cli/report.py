@@ -18,6 +18,20 @@ _GAP = "  "
 _FIGURE = re.compile(r"[-~<>\d][-+\d./e]*|unknown")
 
 
+def _width(text: str) -> int:
+    """Return the columns that a terminal gives to a text. A Chinese character takes two."""
+    if text.isascii():
+        return len(text)
+    from rich.cells import cell_len
+
+    return cell_len(text)
+
+
+def _padded(text: str, width: int, is_right: bool) -> str:
+    padding = " " * (width - _width(text))
+    return padding + text if is_right else text + padding
+
+
 class Table(NamedTuple):
     """The result for people: columns of text, and lines above and below them."""
 
@@ -29,7 +43,7 @@ class Table(NamedTuple):
     @property
     def widths(self) -> list[int]:
         """That of each column."""
-        return [max(map(len, column)) for column in zip(self.headers, *self.rows, strict=True)]
+        return [max(map(_width, column)) for column in zip(self.headers, *self.rows, strict=True)]
 
     @property
     def width(self) -> int:
@@ -118,8 +132,7 @@ def _plain(table: Table, are_figures: Sequence[bool]) -> Iterator[str]:
     if table.rows:
         yield ""
         for row in (table.headers, ["-" * width for width in widths], *table.rows):
-            cells = zip(row, widths, are_figures, strict=True)
-            yield _GAP.join(c.rjust(w) if right else c.ljust(w) for c, w, right in cells).rstrip()
+            yield _GAP.join(map(_padded, row, widths, are_figures)).rstrip()
     if table.notes:
         yield ""
         yield from table.notes

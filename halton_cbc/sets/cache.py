@@ -3,11 +3,12 @@
 Nothing that goes wrong here stops a search.
 """
 
+import errno
 import os
 import re
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cached_property
 from typing import NamedTuple
 
@@ -51,12 +52,18 @@ class Store:
 
     @cached_property
     def folder(self) -> str:
-        """The folder that was given, HALTON_CBC_CACHE_DIR, or the user's cache."""
+        """The folder that was given, HALTON_CBC_CACHE_DIR, or the user's cache.
+
+        It raises OSError for a user without a home directory, as in some containers.
+        """
         folder = self._given or os.environ.get("HALTON_CBC_CACHE_DIR")
         if not folder:
             import platformdirs
 
-            folder = platformdirs.user_cache_dir("halton-cbc", appauthor=False)
+            with suppress(RuntimeError):
+                folder = platformdirs.user_cache_dir("halton-cbc", appauthor=False)
+            if not (folder and os.path.isabs(folder)):
+                raise OSError(errno.ENOENT, "there is no home directory to hold the cache")
         return os.path.abspath(os.path.expanduser(folder))
 
     def path(self, name: str) -> str:
@@ -90,7 +97,9 @@ class Store:
         def is_done() -> bool:
             return not self.refresh and os.path.isfile(self.path(wanted.file_name))
 
-        with turn(self.path(f"{wanted.key}.lock"), is_done, note):
+        with ExitStack() as lock:
+            with suppress(OSError):
+                lock.enter_context(turn(self.path(f"{wanted.key}.lock"), is_done, note))
             yield
 
     def save(self, entry: Entry) -> None:
@@ -103,16 +112,17 @@ class Store:
 
     def _write(self, name: str, data: bytes) -> bool:
         """Write a file of the cache whole, and say whether that worked."""
+        where = "the cache"
         try:
+            where += f" {quoted(self.folder, 300)}"
             os.makedirs(self.folder, exist_ok=True)
             with replacing(self.path(name)) as stream:
                 stream.write(data)
         except OSError as error:
             if not self._warned:
                 self._warn(
-                    f"cannot write to the cache {quoted(self.folder, 300)} ({error.strerror}), so "
-                    f"this work is not stored; use {option('cache_dir')} or "
-                    f"{option('cache', False)}"
+                    f"cannot write to {where} ({error.strerror}), so this work is not stored; "
+                    f"use {option('cache_dir')} or {option('cache', False)}"
                 )
             self._warned = True
             return False
@@ -141,9 +151,9 @@ class Store:
             return []
 
     def _read(self, name: str) -> Listed:
-        if not os.path.isfile(self.path(name)):  # Reading a pipe could wait for ever.
-            return Listed(name, "unreadable", None)
         try:
+            if not os.path.isfile(self.path(name)):  # Reading a pipe could wait for ever.
+                return Listed(name, "unreadable", None)
             with open(self.path(name), "rb") as stream:
                 entry = Entry.decode(stream.read())
         except OSError:

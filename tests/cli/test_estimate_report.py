@@ -220,3 +220,13 @@ class TestManyOutputs:
         assert "will take about 40 s\n" in cli(self.line, "--columns", 1, "--spec", "0:1").err
         monkeypatch.setattr(findings, "TUNING", Tuning(most_outputs_apart=8))
         assert "3 min, or far less if they are alike; --columns" in cli(self.line).err
+
+
+def test_wide_characters_take_two_columns(cli):
+    np.savetxt("y", np.arange(16).reshape(8, 2) ** 2, header="応力 load", encoding="utf-8")
+    lines = cli("estimate y --replicates 4").out.decode().splitlines()
+    wide, narrow = (
+        next(line for line in lines if line.startswith(name)) for name in ("応力", "load")
+    )
+    assert len(wide) + 2 == len(narrow)
+    assert Table("", ["name"], [["応力応力"]]).width == 8

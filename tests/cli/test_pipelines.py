@@ -89,6 +89,7 @@ def test_input_that_an_option_reads_is_not_called_ignored():
         ("error -n 2^20 -d 5 --method plain", signal.SIGINT),
         ("error -n 2^20 -d 9 --method plain --measure CD", signal.SIGTERM),
         (f"{ENDLESS} -o out.csv", signal.SIGTERM),
+        (f"{ENDLESS} -o out.csv", signal.SIGHUP),
     ],
 )
 def test_a_signal_ends_long_work(line, number):

@@ -182,6 +182,9 @@ def test_each_output_has_its_own_limits_and_a_far_one_squashes_nothing(cli, draw
         ("t1s_v2 t20s_v2 t40s_v2 t60s_v2 t80s_v2", [1, 20, 40, 60, 80], "time (s)", False),
         ("10Hz 100Hz 1kHz 10kHz 1MHz", [10, 100, 1e3, 1e4, 1e6], "frequency (Hz)", True),
         ("1min 2min 4min 8min 16min", [1, 2, 4, 8, 16], "the number", False),
+        ("v_0.5ms v_1.5ms v_2.5ms v_3.5ms v_4.5ms", [0.5, 1.5, 2.5, 3.5, 4.5], "time (ms)", False),
+        ("v_1ms v_2ms v_3ms v_4ms v_5ms", [1, 2, 3, 4, 5], "time (ms)", False),
+        ("x0.5 x1.5 x2.5 x3.5 x4.5", [0.5, 1.5, 2.5, 3.5, 4.5], "the number", False),
         ("1 2 3 4 5 6 7 8 9", list(range(1, 10)), "the number", False),
     ],
 )
@@ -190,6 +193,13 @@ def test_names_give_an_axis(names, places, axis, is_logarithmic):
     assert curve.outputs == list(range(len(places), 0, -1))
     assert (curve.places, curve.is_logarithmic) == (places, is_logarithmic)
     assert curve.axis.startswith(axis)
+
+
+@pytest.mark.parametrize("unit", [5e-324, 1e-320, 1e-310])
+def test_subnormal_outputs(cli, unit):
+    np.savetxt("y", unit * np.arange(32))
+    assert cli("estimate y --replicates 4 --plot y.png").out
+    assert Path("y.png").read_bytes().startswith(MARKS["png"])
 
 
 def test_every_prefix_of_a_unit_has_its_power():

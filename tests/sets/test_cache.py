@@ -230,3 +230,20 @@ def test_the_list_tells_entries_apart(cli):
     assert len(set(cli("cache list").out.splitlines()[4:])) == 4
     listed = cli("cache list --format json").json
     assert len({str((item["primes"], item["weights"])) for item in listed}) == 4
+
+
+@pytest.mark.parametrize("is_raised", [True, False])
+def test_a_user_without_a_home_goes_on_without_the_cache(cli, monkeypatch, is_raised):
+    def no_home(*_, **__):
+        if is_raised:
+            raise RuntimeError("could not determine the home directory")
+        return "~/.cache/halton-cbc"  # As older releases of platformdirs do.
+
+    lines = [f"points -n 64 -d 3 --method {method}" for method in ("cbc", "cbc-polish")]
+    right = [cli(line).out for line in lines]
+    monkeypatch.delenv("HALTON_CBC_CACHE_DIR")
+    monkeypatch.setattr("platformdirs.user_cache_dir", no_home)
+    for line, points in zip(lines, right, strict=True):
+        done = cli(line)
+        assert (done.out, done.err.count("no home directory")) == (points, 1)
+    assert not os.listdir()

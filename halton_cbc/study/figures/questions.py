@@ -30,6 +30,8 @@ from halton_cbc.study.figures.sample import Sample
 from halton_cbc.study.figures.specs import Specs
 
 _DRAWN_STEPS = 512
+_NARROWEST_DRAWN = 1e-300
+"""Closer steps would fall among the subnormal numbers, and lose their order."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,10 +146,11 @@ def _statistic(band: Floats, at: Floats) -> Statistic:
 
 def _tabulated(function: DistributionFunction, sample: Sample) -> Floats:
     least, greatest = function.least, function.greatest
-    margin = max((greatest - least) / 50, 1e-12 * abs(least)) or 1
+    margin = max((greatest - least) / 50, 1e-12 * abs(least))
+    margin = max(margin, _NARROWEST_DRAWN) if margin else 1
     thresholds = np.linspace(least - margin, greatest + margin, _DRAWN_STEPS + 1)
-    runs, _ = np.histogram(sample.values, np.append(-np.inf, thresholds))
-    return np.vstack([thresholds, function.below(thresholds), np.cumsum(runs)])
+    runs = np.searchsorted(np.sort(sample.values), thresholds)
+    return np.vstack([thresholds, function.below(thresholds), runs])
 
 
 def _of_unseen_events(
