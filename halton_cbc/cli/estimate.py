@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -25,7 +24,6 @@ from halton_cbc.cli.output import Output
 from halton_cbc.cli.plots import Plot
 from halton_cbc.cli.report import REPORT_FORMATS, write_csv, write_json, write_table
 from halton_cbc.cli.rerun import RerunFile
-from halton_cbc.files.cells import cell_value
 from halton_cbc.files.writing import source_name
 from halton_cbc.runtime.errors import InputError, option, quoted
 from halton_cbc.runtime.limits import MAX_DIM, MAX_REPLICATES
@@ -52,7 +50,12 @@ Examples:
 @click.argument("files", metavar="FILE...", nargs=-1, required=True, type=PATH)
 @flag("The file", "--replicates R", "As was given to 'points'. Not needed after --ids.")
 @flag("The file", "-d --dim K", "The number of outputs, if the file is unclear.")
-@flag("The file", "--failed V,...", "Values that mark a failed run, such as -9999.", multiple=True)
+@flag(
+    "The file",
+    "--failed V,...",
+    "Numbers that mark a failed run, such as -9999; or none, if such a number is a result.",
+    multiple=True,
+)
 @flag(
     "The fit",
     "--points FILE",
@@ -63,6 +66,7 @@ Examples:
 @flag("The fit", "--inputs LIST", "The columns that are inputs: of --points, or else of FILE.")
 @flag("The fit", "--bounds LO:HI,...", "The inputs' box, as was given to 'points'.")
 @flag("The fit", "--dist [NAME=]LAW", "Or their laws, as were given to 'points'.", multiple=True)
+@flag("The fit", "--normal", "Or standard normals, as from 'points --normal'.")
 @flag(
     "The fit",
     "--save-weights FILE",
@@ -134,7 +138,9 @@ def _estimate(files: Sequence[str], options: dict[str, Any], run: Invocation) ->
     )
     questions = Questions.parse(options["level"], quantiles, above, below)
     named_specs = list(map(parse_named, options["spec"]))
-    inputs = SpaceOptions(options["bounds"], options["dist"] or None, run.settings)
+    inputs = SpaceOptions(
+        options["bounds"], options["dist"] or None, run.settings, options["normal"]
+    )
     sources, rerun = _sources(files, options), None
     if options["rerun"] is not None:
         rerun = RerunFile(options["rerun"], options["points"], inputs.spellings)
@@ -183,7 +189,7 @@ def _has_inputs(options: dict[str, Any]) -> bool:
 
 def _check_together(options: dict[str, Any], paths: Sequence[str]) -> None:
     """Refuse options that need the inputs if there are none, and a stream that is used twice."""
-    for name in ("bounds", "dist", "save_weights"):
+    for name in ("bounds", "dist", "normal", "save_weights"):
         if options[name] and not _has_inputs(options):
             raise InputError(
                 f"{option(name)} needs the inputs of the runs; add --points or --inputs"
@@ -208,20 +214,8 @@ def _check_not_results(files: Sequence[str], options: dict[str, Any]) -> None:
             )
 
 
-def _marks(texts: Sequence[str]) -> list[float]:
-    """Return the values of --failed."""
-    items = [item for text in texts for item in split_list(text, "--failed")]
-    marks = [cell_value(item, formulas=True, truths=False) for item in items]
-    for item, mark in zip(items, marks, strict=True):
-        if math.isnan(mark):
-            raise InputError(
-                f"--failed has {quoted(item)}; give numbers, such as -9999 or inf. NaN, words "
-                "and empty cells always mark a failed run"
-            )
-    return marks
-
-
 def _sources(files: Sequence[str], options: dict[str, Any]) -> Sources:
+    from halton_cbc.study.runs.fills import Marks
     from halton_cbc.study.runs.shards import Sources
 
     def listed(name: str) -> list[str]:
@@ -236,5 +230,5 @@ def _sources(files: Sequence[str], options: dict[str, Any]) -> Sources:
         header=options["has_header"],
         width=optional_count(options["dim"], "--dim", 1, MAX_DIM),
         replicates=optional_count(options["replicates"], "--replicates", fewest, MAX_REPLICATES),
-        failed=_marks(options["failed"]),
+        marks=Marks.parse(",".join(options["failed"]) or None),
     )

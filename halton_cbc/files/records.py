@@ -106,14 +106,6 @@ class Doubtful(Enum):
     EMPTY_ROW = "{lines} is empty; read as no {noun}, not as a missing one"
     CUT_OFF = "{first_line} is cut off, and is skipped{others}"
     STRAYS = "skipped what is no run, on {lines}"
-    OPEN_END = (
-        "its last line has no end, unlike in other files; if its job was killed, remove that "
-        "line, as the last number may be cut short"
-    )
-    SHORT_END = (
-        "its last line has no end, and its last number is shorter than those above; if its job "
-        "was killed, remove that line"
-    )
     # JSON and arrays.
     OTHER_KEYS = "read {key} as the rows, and skipped the numbers under {others}"
     KEY_OF_NAMES = "took {key} for the columns' names; call it 'columns' if that is right"
@@ -165,15 +157,10 @@ class Doubtful(Enum):
     )
     ORDER_OF_LABELS = "the rows are taken to be in the order of the outputs' labels"
     SORTED = "the rows are out of order; they are sorted by their index"
-    INDEX_GAPS = "the index lacks {count}: {runs}; add their file, or " + RUN_AGAIN
+    INDEX_GAPS = "the index leaves out {count}: {runs}; if those are runs, add their file"
     LATE_INDEX = "the index begins at {first}; if there are earlier runs, add their file"
-    OVERLAP = "the index has {count} in more than one file: {runs}; keep one row of each"
     FILE_GAPS = (
         "the numbers in the files' names leave out {numbers}; if a job was lost, run it again"
-    )
-    FILES_OUT_OF_STEP = (
-        "it meets the points of {points}, against the numbers in their names; give both lists of "
-        "files in the same order"
     )
     LATE_START = (
         "every replicate begins at point {first}, not 0; if there are earlier runs, add their file"

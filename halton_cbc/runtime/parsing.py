@@ -178,6 +178,12 @@ def parse_size(value: object, label: str) -> int:
     raise InputError(f"{label} is {quoted(value)}; give a positive size such as 512M or 4G")
 
 
+def optional_list(value: Any, label: str) -> list[Any]:
+    """Do as `split_list` does, but take None or an empty sequence for no items."""
+    is_empty = is_list(value) and hasattr(value, "__len__") and not len(value)
+    return [] if value is None or is_empty else split_list(value, label)
+
+
 def split_list(value: object, label: str) -> list[Any]:
     """Return the items of a comma-separated string, a sequence, one row or one column.
 

@@ -27,6 +27,7 @@ from halton_cbc.study.inputs.categories import places_of
 from halton_cbc.study.inputs.options import BoundsSpec, DistSpec, SpaceOptions
 from halton_cbc.study.predictor import Predictor, Record, record_of, unpickled
 from halton_cbc.study.runs.failures import INFINITE
+from halton_cbc.study.runs.fills import Marks
 from halton_cbc.study.runs.numbering import numbers_listed
 from halton_cbc.study.runs.record import Runs
 from halton_cbc.study.tuning import TUNING
@@ -187,6 +188,7 @@ def estimate(
     above: ArrayLike | None = None,
     below: ArrayLike | None = None,
     spec: LimitsSpec = None,
+    failed: ArrayLike | None = None,
 ) -> Estimate:
     """Estimate the mean and the distribution of a model's outputs, with confidence intervals.
 
@@ -219,6 +221,9 @@ def estimate(
         For each output, its specification (low, high), or None. Both ends are included, and either
         may be None. With one output, the pair alone serves. A mapping, a series or a data frame
         finds the columns of a data frame of values by name.
+    failed : float or array_like, optional
+        Numbers that mark a failed run, as NaN does. By default a number such as -9999, far from
+        all the others, is refused; ``()`` says that it is a result.
 
     Returns
     -------
@@ -228,7 +233,7 @@ def estimate(
     Raises
     ------
     InputError
-        If a value is NaN or infinite, or the points do not match the values or the stated space.
+        If a run failed or is infinite, or the points do not match the values or the stated laws.
 
     Notes
     -----
@@ -254,7 +259,7 @@ def estimate(
     inputs = SpaceOptions(bounds, dist, settings)
     if points is None and inputs.option:
         raise InputError(f"{inputs.option} is the space of the points; give those too")
-    runs, are_several = _runs_of(values, points, replicates, inputs)
+    runs, are_several = _runs_of(values, points, replicates, inputs, Marks.parse(failed))
     questions = questions._replace(
         specs=specs_of(spec, column_names(values), len(runs.output_names))
     )
@@ -269,7 +274,11 @@ def estimate(
 
 
 def _runs_of(
-    values: ArrayLike, points: ArrayLike | None, replicates: object, inputs: SpaceOptions
+    values: ArrayLike,
+    points: ArrayLike | None,
+    replicates: object,
+    inputs: SpaceOptions,
+    marks: Marks,
 ) -> tuple[Runs, bool]:
     """Check a caller's arrays. Also say whether the values have an axis for the outputs."""
     count = optional_count(replicates, "replicates", 1, MAX_REPLICATES)
@@ -286,7 +295,7 @@ def _runs_of(
         if y.shape[:2] == x.shape[:2]:
             y = y.reshape(-1, *y.shape[2:])
         count, x = len(x), x.reshape(-1, x.shape[2])
-    table = _by_replicate(y, count or 1)
+    table = _by_replicate(y, count or 1, marks)
     if x is not None:
         if x.ndim != 2 or len(x) != len(y) or not x.size:
             raise InputError(
@@ -295,17 +304,17 @@ def _runs_of(
             )
         x = x.reshape(len(table), -1, x.shape[1])
     output_names = [f"output {i}" for i in range(table.shape[2])]
-    return Runs(table, output_names, x, columns), y.ndim == 2
+    return Runs(table, output_names, x, columns, are_results=marks.are_all), y.ndim == 2
 
 
-def _by_replicate(values: Floats, count: int) -> Floats:
+def _by_replicate(values: Floats, count: int, marks: Marks) -> Floats:
     """Check a caller's values, and return them as (replicates, n, outputs)."""
     if values.ndim not in (1, 2) or not values.size:
         raise InputError(f"values must have shape (rows,) or (rows, outputs), not {values.shape}")
-    table = values.reshape(len(values), -1)
+    table = marks.blanked(values.reshape(len(values), -1))
     if len(failed := np.flatnonzero(np.isnan(table).any(axis=1))):
         raise InputError(
-            f"{counted(len(failed), 'run')} failed, with NaN: rows {numbers_listed(failed)}, "
+            f"{counted(len(failed), 'run')} failed: rows {numbers_listed(failed)}, "
             f"counted from 0; {RUN_AGAIN}"
         )
     if len(infinite := np.flatnonzero(np.isinf(table).any(axis=1))):

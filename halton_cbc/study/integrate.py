@@ -402,4 +402,6 @@ def _check_not_ranges(weights: Any, dim: Any) -> list[str]:
     advice = "the third argument is weights, and these look like ranges; pass ranges as bounds="
     if dim is not None and ends.size != parse_count(dim, "dim", 1, MAX_DIM):
         raise InputError(advice)
+    if ends.min() <= 0 or ends.max() > 1:
+        raise InputError(f"{advice}. If they are weights, add bounds=(0, 1)")
     return [advice]

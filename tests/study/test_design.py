@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from scipy import special, stats
 
-from halton_cbc import construct, estimate, transform
+from halton_cbc import InputError, construct, estimate, transform
 from halton_cbc.study.figures import mean
 from halton_cbc.study.runs import independence
 from halton_cbc.study.tuning import Tuning
@@ -87,7 +87,8 @@ class TestRepeats:
         y = random(6, 3)
         assert not estimate(y.ravel(), replicates=6).warnings
         y[4] = y[1]
-        assert estimate(y.ravel(), replicates=6).warnings[0].startswith("replicates 1 and 4,")
+        with pytest.raises(InputError, match="replicates 1 and 4,"):
+            estimate(y.ravel(), replicates=6)
 
     def test_discrete_outputs_may_be_equal_by_chance(self):
         y = np.ceil(3 * random(64, 3))

@@ -232,7 +232,10 @@ def test_ranges_in_the_place_of_weights(dim, ranges):
 
 
 def test_two_weights_that_may_be_a_range():
-    assert "bounds=" in integrate(lambda x: x[:, 0], 2, [1, 3]).warnings[0]
+    with pytest.raises(InputError, match=r"add bounds=\(0, 1\)"):
+        integrate(lambda x: x[:, 0], 2, [1, 3])
+    assert not integrate(lambda x: x[:, 0], 2, [1, 3], bounds=(0, 1)).warnings
+    assert "bounds=" in integrate(lambda x: x[:, 0], 2, [0.5, 1]).warnings[0]
     assert not integrate(lambda x: x[:, 0], 2, [3, 1]).warnings
 
 

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from halton_cbc import estimate
+from halton_cbc import InputError, estimate
 from halton_cbc.cli import estimate as command
 from halton_cbc.files import delimited, lines
-from halton_cbc.study.runs.fills import warnings_of_fills
+from halton_cbc.study.runs.fills import check_for_fills
 from tests.study.plain import figures
 from tests.study.test_shards import IDS, X_ROWS, Y_ROWS, X, Y, lines_of, only_row, save
 
@@ -89,45 +89,95 @@ class TestSummaries:
         assert (done.json["n"], "(Average)" in done.err) == (2, True)
 
 
+def verdict(values):
+    try:
+        return "doubted" if check_for_fills(values, "y") else "sound"
+    except InputError:
+        return "refused"
+
+
 class TestFills:
     @pytest.mark.parametrize(
-        "value", [-9999, 99999, -999.25, 1e20, -1e308, 9.96921e36, 65535, np.finfo("f4").max, -1]
-    )
-    def test_a_usual_one(self, value):
-        (warning,) = warnings_of_fills(np.append(Y + 20, value))
-        assert "of 1 run is far from all the others" in warning
-
-    @pytest.mark.parametrize(
-        ("others", "marks", "count"),
+        "value",
         [
-            (Y, [-500], 0),
-            (Y, [-500, -500], 1),
-            (Y + 20, [0, 0], 1),
-            (Y + 3, [0, 0], 0),
-            (Y, [-9999, 9999], 2),
-            (2000 * Y, [-999], 1),
-            (200 * Y, [99], 0),
-            (np.arange(24) % 4, [50, 50], 0),
-            (np.arange(24) % 4, [500, 500], 1),
-            (np.arange(24) % 2, [500, 500], 0),
-            (np.zeros(24), [-9999], 1),
+            -9999,
+            99999,
+            -999.25,
+            1e20,
+            -1e308,
+            9.96921e36,
+            65535,
+            np.finfo("f4").max,
+            3.40282e38,
+            -1,
         ],
     )
-    def test_what_is_far_enough(self, others, marks, count):
-        assert len(warnings_of_fills(np.append(others, marks))) == count
+    def test_a_usual_one(self, value):
+        with pytest.raises(InputError, match="of 1 run is far from all the others"):
+            estimate(np.append(Y[1:] + 20, value), replicates=2)
 
-    def test_it_is_doubted_and_not_dropped(self, cli):
+    @pytest.mark.parametrize(
+        ("others", "marks", "right"),
+        [
+            (Y, [-500], "sound"),
+            (Y, [-500, -500], "refused"),
+            (Y, [-20, -20], "doubted"),
+            (Y + 2000, [0, 0], "doubted"),
+            (Y + 3, [0, 0], "sound"),
+            (Y, [-9999, 9999], "refused"),
+            (2000 * Y, [-999], "refused"),
+            (200 * Y, [99], "sound"),
+            (np.arange(60.0), [99], "doubted"),
+            (np.arange(60.0), [999], "refused"),
+            (np.arange(60.0) + 0.5, [99], "refused"),
+            (np.arange(24) % 4, [50, 50], "sound"),
+            (np.arange(24) % 4, [500, 500], "refused"),
+            (np.arange(24) % 2, [500, 500], "sound"),
+            (np.zeros(24), [-9999], "refused"),
+        ],
+    )
+    def test_what_is_far_enough(self, others, marks, right):
+        assert verdict(np.append(others, marks)) == right
+
+    @pytest.mark.parametrize("options", ["--inputs a,b", "--columns y --replicates 4"])
+    def test_the_user_says_which_it_is(self, cli, options):
         y = np.where(np.isin(np.arange(24), [3, 7]), -9999, Y)
         np.savetxt("runs", np.column_stack([X, y]), header="a b y")
-        for options in ("--inputs a,b", "--columns y --replicates 4"):
-            row = only_row(cli(f"estimate runs {options} --format json"))
+        line = f"estimate runs {options} --format json"
+        for other in ("", "--failed 7"):
+            assert cli(f"{line} {other}").refused("in y,", "--failed -9999", "--failed none")
+        assert cli(f"{line} --failed 7,-9999").refused("2 runs failed: runs 4, 8")
+        for none in ("none", "7,None"):
+            row = only_row(cli(f"{line} --failed {none}"))
             assert row["mean"] == pytest.approx(y.mean())
-            assert row["warnings"][0].endswith("if it marks a failed run, add --failed -9999")
-            assert cli(f"estimate runs {options} --failed 7,-9999").refused(
-                "2 runs failed: runs 4, 8"
-            )
-        assert "-9999 of 2 runs" in estimate(y, replicates=4).warnings[0]
-        assert "--failed" not in estimate(y, X).warnings[0]
+            assert not any("far from" in text for text in row["warnings"])
+
+    def test_in_python(self):
+        y = np.where(np.arange(24) == 3, -9999, Y)
+        with pytest.raises(InputError, match=r"add failed=-9999, .* failed=\(\)"):
+            estimate(y, X)
+        for failed in (-9999, [1, -9999], np.array([-9999.0])):
+            with pytest.raises(InputError, match="1 run failed: rows 3,"):
+                estimate(y, X, failed=failed)
+        assert estimate(y, replicates=4, failed=()).mean == pytest.approx(y.mean())
+        assert y[3] == -9999
+
+    @pytest.mark.parametrize(
+        ("mark", "written"),
+        [
+            ("3.4028235e38", "3.40282e+38"),
+            ("-9999", "-1.00e+04"),
+            ("9.969209968386869e36", "9.97e36"),
+        ],
+    )
+    def test_a_mark_matches_to_the_digits_that_the_file_has(self, cli, mark, written):
+        save("a", "y", [written, *Y_ROWS[1:12]])
+        save("b", "y", Y_ROWS[12:])
+        assert cli(f"estimate a b --replicates 2 --failed {mark}").refused("1 run failed: run 1")
+
+    def test_a_rounded_mark_among_the_results_is_one_of_them(self):
+        y = np.array([-12000, -10000, -9000, -8000])
+        assert estimate(y, replicates=2, failed=-9999).mean == -9750
 
     def test_failed_runs_are_run_again(self, cli):
         save("x", "replicate,point,a,b", IDS, X_ROWS)
@@ -247,13 +297,13 @@ class TestCutLines:
     def test_in_a_column_of_text(self, heard):
         text = 'y,note\n1,3rd try failed\n2,"after 5seconds it ended"\n4,ok\n5,ok\n6,7Killed\n'
         mean, said = heard(text)
-        assert (mean, "line 6 is cut off" in said) == (3, True)
+        assert (mean, "line 6 is cut off, so" in said) == (None, True)
         assert "line 6 is cut off" in heard(text.replace('"after 5seconds it ended"', "ok"))[1]
 
     @pytest.mark.parametrize("rest", ["6", "6,-", "6,1e"])
     def test_without_ids(self, heard, rest):
         mean, said = heard(f"y,z\n1,1\n2,7\n4,3\n5,2\n{rest}")
-        assert (mean, "line 6 is cut off" in said) == (3, True)
+        assert (mean, "line 6 is cut off, so" in said) == (None, True)
 
     @pytest.mark.parametrize("rest", ['{"y": 4', '{"y": 4' + CANCELLED, CANCELLED, '{"\n{"y'])
     @pytest.mark.parametrize("place", [0, 2, 4])
@@ -262,40 +312,46 @@ class TestCutLines:
         if place or rest.startswith("{"):
             lines.insert(place, rest)
             mean, said = heard("\n".join(lines))
-            assert (mean, f"line {place + 1} is cut off" in said) == (3, True)
+            assert (mean, f"line {place + 1} is cut off, so" in said) == (None, True)
         assert "not valid JSON" in heard('[{"y": 1},\n{"y": 2},\n{"y": 4')[1]
 
     def test_a_lone_file_whose_last_number_is_short(self, heard):
         text = "y\n" + "".join(f"{y:.6f}\n" for y in Y - 2)
         assert not heard(text[:-1])[1]
-        assert "shorter than those above" in heard(text[:-2])[1]
+        assert heard(text[:-2])[0] is None and "last number is short" in heard(text[:-2])[1]
+
+    @pytest.mark.parametrize(("form", "is_refused"), [(".15f", False), (".15e", True)])
+    def test_lost_digits_do_harm_only_in_an_exponent(self, heard, form, is_refused):
+        text = "y\n" + "".join(f"{y:{form}}\n" for y in Y / 1e5)
+        assert (heard(text[:-5])[0] is None) == is_refused
 
 
 class TestAnIndexAcrossFiles:
     def said(self, cli, *jobs, names="abc", options=""):
         for name, runs in zip(names, jobs, strict=False):
             save(name, "run,a,y", [f"{i},{X[i % 24, 0]},{Y[(i + len(name)) % 24]}" for i in runs])
-        return cli(f"estimate --inputs a -q {options}", *names[: len(jobs)]).err
+        return cli(f"estimate --inputs a -q {options}", *names[: len(jobs)]).err.splitlines()
 
     @pytest.mark.parametrize(
         ("jobs", "phrase"),
         [
-            (([0, 1, 2, 3], [8, 9, 10, 11]), "lacks 4 runs: 4-7;"),
-            (([0, 3, 6], [1, 4, 7]), "lacks 2 runs: 2, 5;"),
-            (([0, 2, 4, 6],), "lacks 3 runs: 1, 3, 5;"),
-            (([4, 5], [6, 7]), "begins at 4"),
-            (([0, 1, 2], [2, 3, 4]), "1 run in more than one file: 2;"),
-            (([0, 1, 2], [0, 1, 3]), "'b': the index lacks 1 run: 2;"),
+            (([0, 1, 2, 3], [8, 9, 10, 11]), "error: the index lacks 4 runs: 4-7;"),
+            (([0, 3, 6], [1, 4, 7]), "error: the index lacks 2 runs: 2, 5;"),
+            (([0, 2, 4, 6],), "error: 'a': the index lacks 3 runs: 1, 3, 5;"),
+            (([0, 1, 2], [2, 3, 4]), "error: the index has 1 run in more than one file: 2;"),
+            (([0, 1, 2], [0, 1, 3]), "error: 'b': the index lacks 1 run: 2;"),
+            (([4, 5], [6, 7]), "warning: the index begins at 4"),
+            (([7001, 7002, 7004],), "warning: 'a': the index leaves out 1 number: 7003;"),
         ],
     )
     def test_losses(self, cli, jobs, phrase):
-        assert phrase in self.said(cli, *jobs)
+        assert any(phrase in line for line in self.said(cli, *jobs))
 
     @pytest.mark.parametrize(
         "jobs", [([1, 3, 5], [2, 4, 6]), ([3, 4], [2, 1]), ([10, 20, 30],), ([7001, 7002, 7003],)]
     )
     def test_none(self, cli, jobs):
-        assert "index" not in self.said(cli, *jobs)
+        assert "index" not in str(self.said(cli, *jobs))
 
     def test_the_numbers_in_the_files_names(self, cli):
         for i in (0, 1, 3, 64):
@@ -306,15 +362,27 @@ class TestAnIndexAcrossFiles:
             files = [f"v2-out{i}" for i in outputs] + [f"--points=v2-in{i}" for i in points]
             return cli("estimate -q", *files).err
 
-        assert "names leave out 2;" in said([0, 1, 3], [0, 1, 3])
+        assert "error: the numbers in the files' names leave out 2;" in said([0, 1, 3], [0, 1, 3])
         assert "their names" not in said([0, 64], [0, 64]) + said([0, 1], [3, 64])
-        assert "'v2-out0': it meets the points of 'v2-in1'" in said([0, 1], [1, 0])
+        assert "error: 'v2-out0': it meets the points of 'v2-in1'" in said([0, 1], [1, 0])
 
     def test_files_of_few_values_agree_by_chance(self, cli):
         for name, values in (("a", "0010"), ("b", "0010"), ("c", "0110" * 12), ("d", "0110" * 12)):
             save(name, "y", values)
         said = [cli(f"estimate {files} --replicates 2 -q").err for files in ("a b", "a a", "c d")]
         assert ["same values" in text for text in said] == [False, True, True]
+        assert ["error: " in text for text in said] == [False, True, False]
+
+    def test_a_copy_of_a_file(self, cli):
+        save("a", "y", Y_ROWS[:8])
+        save("b", "y", Y_ROWS[7::-1])
+        assert cli("estimate a b --replicates 2").refused("'b': it holds the same values as 'a'")
+
+    @pytest.mark.parametrize("options", ["--replicates 2", "--inputs a"])
+    def test_an_empty_file(self, cli, options):
+        save("a", "a,b,y", X_ROWS, Y_ROWS)
+        save("b", "a,b,y")
+        assert cli(f"estimate a b {options}").refused("'b': it has no runs")
 
     def test_pandas_count_against_rows_out_of_order(self, cli):
         pd.DataFrame(X, columns=["a", "b"])[::-1].to_csv("x")
@@ -533,3 +601,54 @@ def test_runs_to_repeat_from_files_of_points_with_other_labels(cli):
     save("y", "replicate,point,y", ["1,0,1.5", "2,0,2.5"])
     assert cli("estimate y --points x0 --points x1 --rerun again.csv").status == 2
     assert lines_of("again.csv") == ["replicate,point,a,note", "1,1,0.75,q", "2,1,0.625,"]
+
+
+class TestStepsOfARun:
+    """Twelve runs have five steps each. The mean of the last step is twice that of all."""
+
+    @pytest.fixture
+    def steps(self):
+        run, step = np.divmod(np.arange(60), 5)
+        columns = {"[run number]": run + 1, "a": X[run, 0], "b": X[run, 1], "[step]": step}
+        return pd.DataFrame(columns | {"y": step * Y[run]})
+
+    def run(self, cli, frame, options="--inputs a,b"):
+        frame.to_csv("runs", index=False)
+        return cli(f"estimate runs --columns y {options} --format json")
+
+    @pytest.mark.parametrize(
+        "options", ["--inputs a,b", "--replicates 4", "--points runs --inputs a,b"]
+    )
+    @pytest.mark.parametrize("name", ["[run number]", "run", "Sim_ID"])
+    def test_run_numbers_repeat_with_other_outputs(self, cli, steps, options, name):
+        steps = steps.drop(columns="[step]").rename(columns={"[run number]": name})
+        assert self.run(cli, steps, options).refused(f"{name!r} 1 is there more than once")
+
+    @pytest.mark.parametrize("name", ["[step]", "t", "Time (ms)", "day"])
+    @pytest.mark.parametrize("order", ["[run number]", "[step]"])
+    def test_a_clock_rises_within_each_run(self, cli, steps, name, order):
+        steps = steps.sort_values(order, kind="stable").rename(columns={"[step]": name})
+        assert self.run(cli, steps.drop(columns="[run number]")).refused("the rows are steps")
+        assert self.run(cli, steps, "--replicates 4").refused("the rows are steps")
+
+    def test_the_advice_works(self, cli, steps):
+        row = only_row(self.run(cli, steps[steps["[step]"] == 4]))
+        assert row["mean"] == pytest.approx(4 * Y[:12].mean())
+
+    def test_noisy_repeats_may_have_a_time_stamp_and_numbers_of_their_own(self, cli, steps):
+        steps = steps.rename(columns={"[step]": "seed"}).assign(time=1000 + np.arange(60))
+        steps["[run number]"] = steps["seed"] + 1
+        assert only_row(self.run(cli, steps))["mean"] == pytest.approx(steps.y.mean())
+
+    def test_the_numbers_may_be_those_of_replicates(self, cli, steps):
+        done = self.run(cli, steps.drop(columns="[step]"), "--replicates 12")
+        assert only_row(done)["mean"] == pytest.approx(steps.y.mean())
+
+
+def test_normal_means_what_it_does_for_points(cli):
+    cli("points -n 32 -d 2 --normal --method cbc-polish -o x.csv")
+    np.savetxt("y", np.square(np.loadtxt("x.csv", delimiter=",")).sum(axis=1))
+    line = "estimate y --points x.csv --format json"
+    assert only_row(cli(f"{line} --normal"))["mean"] == pytest.approx(2)
+    assert cli(line).refused("--dist")
+    assert cli("estimate y --replicates 2 --normal").refused("--normal needs the inputs")

@@ -141,10 +141,8 @@ def test_other_failures(cli, text, phrase):
         ("id,y\n1,1\n3,3\n2,1\n4,3\n", "", 2, 1, "out of order"),
         ("id,y\n1,1\n3,3\n2,1\n4,3\n", "--columns y", 2, 1, "out of order"),
         ("1,1.0\n3,3.0\n2,1.0\n4,3.0\n", "", 2, 1, "out of order"),
-        ("run,y\n1,1.5\n2,2.5\n4,3.5\n6,5.5\n", "", 3.25, 1.25, "lacks 2 runs: 3, 5;"),
         ("y,cell_index\n1,90\n3,10\n1,70\n5,30\n", "", 2.5, 0.5, "skipped the index column"),
         ("y,run\n1,1\n3,1\n1,2\n5,3\n", "--header", 2.5, 0.5, None),
-        ("run,y\n1,1\n1,3\n2,1\n3,5\n", "--columns y", 2.5, 0.5, "repeats values"),
         ("damage_index,y\n3,1.5\n7,2.5\n3,3.5\n9,4.5\n", "", 5.5, 0.5, None),
         (
             "stress,cost\nMPa,EUR\n1.5,10\n2.5,12\n3.5,11\n4.5,13\n",
@@ -169,6 +167,15 @@ def test_outputs_without_ids(cli, text, options, mean, error, phrase):
     row = first_row(done)
     assert (row["mean"], row["standard_error"]) == pytest.approx((mean, error))
     assert phrase in done.err and phrase in " ".join(row["warnings"]) if phrase else not done.err
+
+
+@pytest.mark.parametrize(
+    ("rows", "phrase"),
+    [("1,1 2,2 4,3 6,5", "lacks 2 runs: 3, 5;"), ("1,1 1,3 2,1 3,5", "'run' 1 is there more than")],
+)
+def test_an_index_that_shows_lost_or_doubled_runs(cli, rows, phrase):
+    save("y", rows.split(), "run,y")
+    assert cli("estimate y --replicates 2 --columns y").refused(phrase)
 
 
 def test_files_with_other_columns(cli):

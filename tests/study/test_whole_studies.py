@@ -13,7 +13,7 @@ from halton_cbc import InputError
 from halton_cbc.runtime.errors import COMMAND_LINE, speaking_to
 from halton_cbc.runtime.settings import Settings
 from halton_cbc.study.inputs.options import SpaceOptions
-from halton_cbc.study.runs.fills import warnings_of_fills
+from halton_cbc.study.runs.fills import check_for_fills
 from halton_cbc.study.runs.joining import read_runs
 from halton_cbc.study.runs.shards import Sources
 from tests.study.writers import DELIMITED, JSON_LINES, NAMELESS, OF_NUMBERS, WRITERS
@@ -83,10 +83,10 @@ class Study:
         with speaking_to(COMMAND_LINE):
             try:
                 runs = read_runs(self.write(), LAWS, Settings(warn=said.append))
+                for values in runs.values.reshape(-1, runs.values.shape[2]).T:
+                    said += check_for_fills(values, "y")
             except InputError as error:
                 return False, [*said, str(error)]
-            for values in runs.values.reshape(-1, runs.values.shape[2]).T:
-                said += warnings_of_fills(values)
         inputs = runs.input_names if set(runs.input_names) == set(INPUTS) else INPUTS
         outputs = runs.output_names if set(runs.output_names) == {*self.outputs} else self.outputs
         right = self.whole[[*inputs, *outputs]].to_numpy(float)

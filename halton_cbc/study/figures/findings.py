@@ -40,7 +40,7 @@ from halton_cbc.study.fit.surrogate import CHEAP_SECONDS
 from halton_cbc.study.inputs.options import SpaceOptions
 from halton_cbc.study.inputs.space import Space
 from halton_cbc.study.runs.evenness import Evenness
-from halton_cbc.study.runs.fills import warnings_of_fills
+from halton_cbc.study.runs.fills import check_for_fills
 from halton_cbc.study.runs.independence import IndependentRuns, equal_replicates, independent_runs
 from halton_cbc.study.runs.record import Runs
 from halton_cbc.study.tuning import TUNING
@@ -119,11 +119,11 @@ def findings_of(
         check_can_fit()  # This also loads SciPy's BLAS, so that the limit finds it.
         with one_blas_thread():
             return _with_fit(runs, runs.points, inputs, questions, settings)
+    fills = _of_fills(runs)
     if pair := equal_replicates(runs.values):
-        settings.warn(
+        raise InputError(
             f"replicates {pair[0]} and {pair[1]}, counted from 0, have the same values, so they "
-            "are not independent, and the interval is too narrow; make them with "
-            "'points --replicates'"
+            "are not independent; make them with 'points --replicates', or give the inputs too"
         )
     tally = Tally(replicates, outputs)
     tally.add(runs.values)
@@ -140,7 +140,7 @@ def findings_of(
         answers=answers,
         yields=_yields(samples, runs.output_names, questions, settings),
         warnings=[
-            _of_fills(runs, i) + _of_mean(mean) + own.warnings
+            fills[i] + _of_mean(mean) + own.warnings
             for i, (mean, own) in enumerate(zip(means, answers, strict=True))
         ],
         notes=[mean.final.notes() for mean in means],
@@ -156,6 +156,7 @@ def _with_fit(
     replicates, n, dim = points.shape
     space = inputs.space(dim, runs.input_names)
     check_fitted_dim(dim)
+    fills = _of_fills(runs)
     rows = points.reshape(-1, dim)
     cube = space.to_cube(rows, settings.note).reshape(points.shape)
     design = independent_runs(runs.values, cube, space.distributions, settings)
@@ -184,7 +185,7 @@ def _with_fit(
         is_lopsided = evenness.is_even_set and fit.lopsidedness > _MOST_LOPSIDED
         moved = [_MOVED] if (fit.moves_mean or is_lopsided) and not flaw else []
         of_fit = _of_unexplained(fit, len(design.values), runs.are_matched)
-        warnings.append(_of_fills(runs, i) + moved + _of_mean(mean) + of_fit + own.warnings)
+        warnings.append(fills[i] + moved + _of_mean(mean) + of_fit + own.warnings)
         unused = [] if mean.is_fitted else [_UNUSED]
         notes.append([*shared, *unused, *mean.final.notes()])
     weights, primes = _tuned_weights(fits)
@@ -279,8 +280,10 @@ def _harm(means: Sequence[Mean]) -> str:
     return f"so the fit{where} estimates the mean under the stated laws, and not under these points"
 
 
-def _of_fills(runs: Runs, output: int) -> list[str]:
-    return warnings_of_fills(runs.values[..., output].ravel())
+def _of_fills(runs: Runs) -> list[list[str]]:
+    """Refuse numbers that mark failures. Return each output's warnings of those that might."""
+    columns = zip(runs.values.reshape(-1, len(runs.output_names)).T, runs.output_names, strict=True)
+    return [[] if runs.are_results else check_for_fills(*column) for column in columns]
 
 
 def _of_mean(mean: Mean) -> list[str]:

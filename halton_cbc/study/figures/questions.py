@@ -21,7 +21,7 @@ from halton_cbc.runtime.errors import (
     quoted,
 )
 from halton_cbc.runtime.limits import MAX_LEVEL, MIN_LEVEL
-from halton_cbc.runtime.parsing import Formula, is_list, parse_real, split_list
+from halton_cbc.runtime.parsing import Formula, optional_list, parse_real
 from halton_cbc.study.advice import how_to_add
 from halton_cbc.study.figures.deviation import standard_deviation
 from halton_cbc.study.figures.mean import Mean
@@ -77,20 +77,15 @@ class Questions(NamedTuple):
         """Check a caller's options. Each of the lists may be None."""
         return cls(
             parse_real(level, option("level"), MIN_LEVEL, MAX_LEVEL),
-            np.array([_share(item) for item in _items(quantiles, "quantiles")]),
-            np.array([_number(item, "above") for item in _items(above, "above")]),
-            np.array([_number(item, "below") for item in _items(below, "below")]),
+            np.array([_share(item) for item in optional_list(quantiles, option("quantiles"))]),
+            np.array([_number(item, "above") for item in optional_list(above, option("above"))]),
+            np.array([_number(item, "below") for item in optional_list(below, option("below"))]),
         )
 
     @property
     def are_asked(self) -> bool:
         """Whether there is any quantile or threshold."""
         return bool(len(self.quantiles) or len(self.above) or len(self.below))
-
-
-def _items(spec: Any, name: str) -> list[Any]:
-    is_empty = is_list(spec) and hasattr(spec, "__len__") and not len(spec)
-    return [] if spec is None or is_empty else split_list(spec, option(name))
 
 
 def _number(item: object, name: str) -> float:

@@ -13,10 +13,11 @@ Where a fact is there twice, the two are compared:
 
 echoes         inputs that are repeated beside the outputs, against the points
 losses         an index across the files, and the numbers in their names
+steps          a run's number and its clock, against one row for each run
 
 And the record's values and points are checked, wherever they came from:
 
-fills          values that may mark a failure
+fills          numbers that mark a failure
 independence   which rows count as separate runs
 evenness       whether the points follow the laws
 """

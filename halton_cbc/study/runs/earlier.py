@@ -16,7 +16,7 @@ from halton_cbc.study.inputs.options import SpaceOptions
 from halton_cbc.study.inputs.space import Space
 from halton_cbc.study.runs.evenness import Evenness
 from halton_cbc.study.runs.independence import independent_runs
-from halton_cbc.study.runs.losses import warn_of_copies
+from halton_cbc.study.runs.losses import check_for_copies
 from halton_cbc.study.runs.numbering import Numbering
 from halton_cbc.study.runs.shards import Labels, Shard, read_points
 
@@ -48,7 +48,7 @@ def read_earlier(
     """Read and check the files. `dim`, if it is known, settles doubts about their columns."""
     with telling(settings) as log:
         files = read_points(paths, laws, dim, log)
-        warn_of_copies(files)
+        check_for_copies(files)
         values, replicate = _one_set(files, log)
     _check_columns(files[0], laws)
     names = files[0].columns.names

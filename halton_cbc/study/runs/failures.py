@@ -1,13 +1,11 @@
 """Runs that failed or are missing: how they are marked, refused and listed for a second try."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from halton_cbc.files.excerpts import Parts
 from halton_cbc.files.records import RUN_AGAIN
-from halton_cbc.kernel.arrays import Floats
 from halton_cbc.runtime.errors import counted, option, plain_number, plural, quoted
+from halton_cbc.study.runs.fills import Marks
 from halton_cbc.study.runs.numbering import numbers_listed
 from halton_cbc.study.runs.shards import Shard, run_keys
 
@@ -18,19 +16,13 @@ INFINITE = (
 _MOST_PLACES = 3
 
 
-def marked(outputs: list[Shard], failed: Sequence[float]) -> list[Shard]:
-    """Return the files with NaN for each value that marks a failed run, in either precision."""
-    if not failed:
+def marked(outputs: list[Shard], marks: Marks) -> list[Shard]:
+    """Return the files with NaN for each value that marks a failed run."""
+    if not (marks.values and (filled := [file.columns.values for file in outputs if file.rows])):
         return outputs
-    with np.errstate(over="ignore", under="ignore"):
-        doubles = np.array(failed)
-        singles = doubles.astype(np.float32).astype(float)
-    marks = np.concatenate([doubles, singles[np.isfinite(singles) & (singles != 0)]])
-
-    def with_gaps(values: Floats) -> Floats:
-        return np.where(np.isin(values, marks), np.nan, values)
-
-    return [file.with_columns(values=with_gaps(file.columns.values)) for file in outputs]
+    ends = np.cumsum([file.rows for file in outputs])
+    parts = zip(outputs, np.split(marks.blanked(np.concatenate(filled)), ends[:-1]), strict=True)
+    return [file.with_columns(values=own) if file.rows else file for file, own in parts]
 
 
 def check_every_column_serves(files: list[Shard]) -> None:

@@ -1,52 +1,119 @@
-"""Values such as −9999, which a program may write for a run that failed. They are only doubted."""
+"""Numbers such as −9999, which a program may write for a run that failed."""
 
+import math
 import re
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from halton_cbc.files.cells import cell_value
 from halton_cbc.kernel.arrays import Floats
-from halton_cbc.runtime.errors import counted, on_command_line, option, plain_number
+from halton_cbc.runtime.errors import (
+    InputError,
+    counted,
+    listing,
+    on_command_line,
+    option,
+    plain_number,
+    quoted,
+)
+from halton_cbc.runtime.parsing import optional_list
 
 _USUAL = re.compile(
     r"-?(?:9{2,}(?:\.9+|\.25)?|(?:1|9\.9+)e\+(?:[2-9]\d|\d{3})|10{9,}|3276[78]|65535|214748364[78]"
-    r"|4294967295|9\.96921e\+36|3\.402823e\+38|1\.797693e\+308|9\.223372e\+18)"
+    r"|4294967295|9\.9[67]\d*e\+36|3\.4(?:0\d*)?e\+38|1\.79\d*e\+308|9\.22\d*e\+18)"
 )
 """Nines, huge powers of ten, netCDF's fill value, and the ends of the types of number."""
-_FAR_IF_USUAL, _FAR_IF_REPEATED, _FAR_AMONG_LEVELS = 0.25, 2, 30
-"""A value is far from the others if it is so many times their range away from them. It must be
-further if it only repeats, and much further if they repeat too."""
+_APART, _FAR, _VERY_FAR = 0.25, 2, 30
+"""Distances of a value from all the others, in units of their range."""
+_LARGEST_COMMON = 1000
+"""Below this, a positive row of nines may well be the largest of some counts."""
 _SAMPLE = 1000
 
 
-def warnings_of_fills(values: Floats) -> list[str]:
-    """Return a warning for either extreme of one output, if it looks like the mark of a failure."""
+class Marks(NamedTuple):
+    """The numbers that a user says mark a failed run."""
+
+    values: tuple[float, ...] = ()
+    are_all: bool = False
+    """No other number does, however odd it looks."""
+
+    @classmethod
+    def parse(cls, given: Any) -> Self:
+        """Check a caller's numbers. An empty list, or the item "none", rules out any others."""
+        items = list(map(str, optional_list(given, option("failed"))))
+        numbers = [item for item in items if item.lower() != "none"]
+        values = tuple(cell_value(item, formulas=True, truths=False) for item in numbers)
+        for item, value in zip(numbers, values, strict=True):
+            if math.isnan(value):
+                raise InputError(
+                    f"{option('failed')} has {quoted(item)}; give numbers, such as -9999 or inf. "
+                    "NaN, words and empty cells always mark a failed run"
+                )
+        return cls(values, given is not None and (not items or len(numbers) < len(items)))
+
+    def blanked(self, values: Floats) -> Floats:
+        """Return outputs (runs, outputs) with NaN for each mark.
+
+        A mark may have been stored in single precision, or written with fewer digits. Such a
+        rounding counts if it stands apart from the other values, as −10000 may for −9999.
+        """
+        if not self.values:
+            return values
+        with np.errstate(over="ignore", under="ignore"):
+            singles = np.array(self.values).astype(np.float32).astype(float)
+        exact = [*self.values, *singles[np.isfinite(singles) & (singles != 0)].tolist()]
+        shorter = [float(f"{mark:.{digits}g}") for mark in exact for digits in range(2, 17)]
+        values = np.where(np.isin(values, exact), np.nan, values)
+        for column in values.T:
+            is_like = np.isin(column, shorter)
+            others = column[~is_like & np.isfinite(column)]
+            for value in np.unique(column[is_like]).tolist():
+                if not len(others) or _distance(value, others) > _APART:
+                    column[column == value] = np.nan
+        return values
+
+
+def check_for_fills(values: Floats, output: str) -> list[str]:
+    """Refuse an output whose least or greatest value plainly marks a failure.
+
+    Return a warning for one that repeats far from the others but could well be a result, as 0 is.
+    """
     warnings = []
-    for value in {float(values.min()), float(values.max())}:
+    for value in sorted({float(values.min()), float(values.max())}):
         others = values[values != value]
-        if len(others) and _could_be_fill(value, len(values) - len(others), others):
-            warnings.append(_warning(value, len(values) - len(others)))
-    return sorted(warnings)
+        if not len(others) or (distance := _distance(value, others)) <= _APART:
+            continue
+        count, shown = len(values) - len(others), plain_number(value)
+        doubted, refused = _suspect_distances(value, count, others[:_SAMPLE])
+        found = f"the value {shown} of {counted(count, 'run')} is far from all the others"
+        flag, none = ("--failed ", "none") if on_command_line() else ("failed=", "()")
+        advice = f"if it marks a failed run, add {flag}{shown}"
+        if distance > refused:
+            raise InputError(
+                f"in {listing([output])}, {found}; {advice}, and if it is a result, {flag}{none}"
+            )
+        if distance > doubted:
+            warnings.append(f"{found}, and is taken for a result; {advice}")
+    return warnings
 
 
-def _could_be_fill(value: float, count: int, others: Floats) -> bool:
+def _distance(value: float, others: Floats) -> float:
+    """Return how far a value is outside the range of the others, in units of that range."""
     low, high = float(others.min()), float(others.max())
-    gap, span = max(low - value, value - high), high - low
-    if gap <= _FAR_IF_USUAL * span:
-        return False
+    gap = max(low - value, value - high)
+    return gap / (high - low) if high > low else math.inf
+
+
+def _suspect_distances(value: float, count: int, others: Floats) -> tuple[float, float]:
+    """Return the distances beyond which `count` runs with this value are doubted, and refused."""
     if _USUAL.fullmatch(plain_number(value)) or _USUAL.fullmatch(f"{value:.7g}"):
-        return True
-    sample = others[:_SAMPLE]
-    distinct = len(np.unique(sample))
-    # Beside two other levels, it is just a third.
-    if (count == 1 and value != -1) or distinct < 3:
-        return False
-    return gap > (_FAR_IF_REPEATED if 2 * distinct > len(sample) else _FAR_AMONG_LEVELS) * span
-
-
-def _warning(value: float, count: int) -> str:
-    shown = plain_number(value)
-    fix = f"add {option('failed', shown)}" if on_command_line() else "run those again"
-    return (
-        f"the value {shown} of {counted(count, 'run')} is far from all the others, and is averaged "
-        f"in; if it marks a failed run, {fix}"
-    )
+        could_be_count = 0 < value < _LARGEST_COMMON and not (others % 1).any()
+        return _APART, _FAR if could_be_count else _APART
+    distinct = len(np.unique(others))
+    if (count == 1 and value != -1) or distinct < 3:  # Beside two other levels, it is a third.
+        return math.inf, math.inf
+    doubted = _FAR if 2 * distinct > len(others) else _VERY_FAR
+    if value == 0:  # Many models give it where nothing happens.
+        return doubted, math.inf
+    return doubted, doubted if value == -1 else _VERY_FAR

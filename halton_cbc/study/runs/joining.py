@@ -17,6 +17,7 @@ from halton_cbc.study.runs.numbering import Numbering
 from halton_cbc.study.runs.pairing import check_same_runs, paired
 from halton_cbc.study.runs.record import Runs
 from halton_cbc.study.runs.shards import Labels, Shard, Sources, check_ids_alike, read_shards
+from halton_cbc.study.runs.steps import check_one_row_each
 
 _FEWEST_FOR_COINCIDENCE = 5
 """From this many replicates on, as many columns are no coincidence."""
@@ -33,8 +34,8 @@ def read_runs(
         outputs, points = read_shards(sources, laws, log)
         labels = {file.labelled_by for file in (*outputs, *points) if file.rows}
         are_matched = not sources.points or labels in ({Labels.IDS}, {Labels.INDEX})
-        outputs = failures.marked(outputs, sources.failed)
-        losses.warn_of_copies(outputs)
+        outputs = failures.marked(outputs, sources.marks)
+        losses.check_for_copies(outputs)
         failures.check_every_column_serves(outputs)
         if points and not _have_ids(*outputs, *points):
             for i in range(len(outputs)):
@@ -44,6 +45,7 @@ def read_runs(
         if rerun:
             rerun(failures.left_to_run(outputs, points))
         outputs, points = _complete(outputs, points, log)
+        check_one_row_each(outputs, points, sources.replicates or 1)
         if outputs[0].labelled_by == Labels.IDS:
             advice = "" if rerun else ". --rerun FILE writes their rows of --points"
             values, x = _joined_by_ids(outputs, points, sources.replicates, log, advice)
@@ -52,7 +54,9 @@ def read_runs(
     held_points = {file.path for file in points} - {file.path for file in outputs}
     paths = [path for path in sources.outputs if path not in held_points]
     input_names = points[0].columns.names if points else ()
-    return Runs(values, outputs[0].columns.labels, x, input_names, paths, are_matched)
+    return Runs(
+        values, outputs[0].columns.labels, x, input_names, paths, are_matched, sources.marks.are_all
+    )
 
 
 def _have_ids(*files: Shard) -> bool:
@@ -70,7 +74,7 @@ def _complete(
             failures.refuse_failures(file)
             if points:
                 check_same_runs(file, points[i])
-        losses.warn_of_losses(outputs, points, log)
+        losses.check_for_losses(outputs, points, log)
     kept = [file for file in outputs if file.rows], [file for file in points if file.rows]
     for files in filter(None, kept):
         check_ids_alike(files)

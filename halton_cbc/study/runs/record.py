@@ -19,3 +19,5 @@ class Runs(NamedTuple):
     """The files of outputs that they came from."""
     are_matched: bool = False
     """Each value is known to belong to its point: by ids, an index or a common row."""
+    are_results: bool = False
+    """The user has said that no other number marks a failed run."""

@@ -18,6 +18,7 @@ from halton_cbc.kernel.arrays import Ints
 from halton_cbc.runtime.errors import InputError, counted, listing, option, quoted
 from halton_cbc.runtime.limits import MAX_POINTS
 from halton_cbc.study.inputs.options import SpaceOptions
+from halton_cbc.study.runs.fills import Marks
 from halton_cbc.study.runs.tables import (
     INPUTS,
     Stated,
@@ -29,6 +30,8 @@ from halton_cbc.study.runs.tables import (
 
 DIGITS = re.compile(r"\d{1,15}", re.ASCII)
 _COMPARED_ROWS, _FEWEST_COMPARED = 200, 8
+_HARMLESS_LENGTH = 9
+"""A fraction that still has so many characters has lost nothing that matters."""
 
 
 class Sources(NamedTuple):
@@ -44,8 +47,7 @@ class Sources(NamedTuple):
     width: int | None = None
     """The number of outputs."""
     replicates: int | None = None
-    failed: Sequence[float] = ()
-    """The values that mark a failed run."""
+    marks: Marks = Marks()
 
 
 class Labels(IntEnum):
@@ -126,7 +128,7 @@ def read_shards(
     if any(id_columns(file.grid) for file in outputs):
         outputs = [f._replace(grid=NO_ROWS) if _is_message(f.grid) else f for f in outputs]
     _check_for_rows(outputs, points)
-    _warn_of_open_ends(outputs)
+    _check_last_lines(outputs)
     outputs, points = _under_first_header(outputs), _under_first_header(points)
     if sources.points:
         outputs, points = _paired_off(outputs, points)
@@ -269,23 +271,29 @@ def _is_message(grid: Grid) -> bool:
     return not grid.names and 2 * int(np.isfinite(grid.values).sum()) < len(grid.values)
 
 
-def _warn_of_open_ends(files: list[Shard]) -> None:
-    """Warn of a file whose job may have been killed in the middle of a number."""
+def _check_last_lines(files: list[Shard]) -> None:
+    """Refuse a file whose job may have been killed in the middle of a number."""
     texts = [(file, file.grid.delimited.text) for file in files if file.grid.delimited]
     some_end = any(text.endswith("\n") for _, text in texts)
     for file, text in texts:
-        if text[-1] in "0123456789.":
-            if some_end:
-                file.log.add(Doubtful.OPEN_END)
-            elif _ends_short(file.grid):
-                file.log.add(Doubtful.SHORT_END)
+        if text[-1] in "0123456789." and (some_end or _ends_short(file.grid)):
+            sign = "unlike in other files" if some_end else "and its last number is short"
+            raise file.log.error(
+                f"its last line has no end, {sign}, as if its job was killed; remove that line "
+                "or, if it is whole, end it"
+            )
 
 
 def _ends_short(grid: Grid) -> bool:
     """Say whether the last number is shorter than those above it by more than they differ."""
     rows = range(max(0, grid.rows - _COMPARED_ROWS), grid.rows)
-    *above, last = (len(str(grid.cells(row)[-1]).lstrip("-")) for row in rows)
-    return len(above) >= _FEWEST_COMPARED and min(above) - last > max(above) - min(above)
+    *above, last = (str(grid.cells(row)[-1]).lstrip("-").lower() for row in rows)
+    if len(above) < _FEWEST_COMPARED:
+        return False
+    if "." in last and len(last) >= _HARMLESS_LENGTH and not any("e" in cell for cell in above):
+        return False
+    shortest, longest = min(map(len, above)), max(map(len, above))
+    return shortest - len(last) > longest - shortest
 
 
 def _are_one_header(ours: Sequence[str], theirs: Sequence[str]) -> bool:

@@ -1,0 +1,80 @@
+"""Files that have a row for each step of a run, where a study needs one for each run."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from halton_cbc.files.names import plain_name
+from halton_cbc.kernel.arrays import Floats, Ints
+from halton_cbc.runtime.errors import quoted
+from halton_cbc.study.runs.shards import Labels, Shard
+
+_RUN_NAME = re.compile(r"(?:run|sim|simulation)(?:number|num|no|nr|id|idx|index)?")
+_TIME_NAME = re.compile(
+    r"(?:time)?steps?|ticks?|(?:t|time)(?:[mnuμ]?s|sec|min|h|d)?|day|month|year"
+)
+_ADVICE = "keep one row of each run, such as its last, or give each time a column"
+
+
+def check_one_row_each(outputs: Sequence[Shard], points: Sequence[Shard], replicates: int) -> None:
+    """Refuse rows that are parts of one run. The files have rows, and without ids they pair off.
+
+    Runs that are only repeated, as for their noise, have other numbers or none, and no clock.
+    """
+    if outputs[0].labelled_by == Labels.IDS:
+        return
+    first = outputs[0]
+    pairs = zip(outputs, points, strict=False)
+    are_in_step = bool(points) and all(a.path == b.path or not a.labelled_by for a, b in pairs)
+    inputs = [np.concatenate([file.columns.values for file in points])] if are_in_step else []
+    taken = {plain_name(name) for file in points[:1] for name in file.columns.names}
+    later_outputs = set(first.columns.names).intersection((first.grid.names or ())[1:])
+    run_name, runs = _column(outputs, _RUN_NAME, taken | set(map(plain_name, later_outputs)))
+    time_name, times = _column(outputs, _TIME_NAME, taken)
+    if not (run_name or (time_name and inputs)):
+        return
+    files = np.repeat(np.arange(len(outputs)), [file.rows for file in outputs])
+    keys = np.column_stack([files, runs, *inputs])
+    owners = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+    order = np.argsort(owners, kind="stable")
+    goes_on = np.diff(owners[order]) == 0
+    if time_name and _is_clock(times[order], goes_on):
+        raise first.log.error(
+            f"column {quoted(time_name)} rises from one start within each run, so the rows are "
+            f"steps; {_ADVICE}"
+        )
+    if not inputs:  # The numbers may then begin again for other runs, or be those of replicates.
+        goes_on &= (np.diff(order) == 1) & (len(np.unique(runs)) != replicates)
+    values = np.concatenate([file.columns.values for file in outputs])[order]
+    if run_name and len(again := _changed(values, goes_on)):
+        raise first.log.error(
+            f"{quoted(run_name)} {runs[order[again[0]]]:.15g} is there more than once, with other "
+            f"outputs; {_ADVICE}. If each row is a run, remove that column"
+        )
+
+
+def _column(
+    files: Sequence[Shard], pattern: re.Pattern[str], taken: set[str]
+) -> tuple[str, Floats]:
+    """Return the name and the numbers of a column that all the files have; or "" and zeros."""
+    for name in files[0].grid.names or ():
+        is_shared = all(name in (file.grid.names or ()) for file in files)
+        if pattern.fullmatch(plain_name(name)) and plain_name(name) not in taken and is_shared:
+            parts = [f.grid.column(list(f.grid.names or ()).index(name)) for f in files]
+            if np.isfinite(values := np.concatenate(parts)).all():
+                return name, values
+    return "", np.zeros(sum(file.rows for file in files))
+
+
+def _is_clock(times: Floats, goes_on: np.ndarray) -> bool:
+    """`goes_on` says of each row but the first whether it is of the same run as the one before."""
+    starts = times[np.append(True, ~goes_on)]
+    rises = np.diff(times)[goes_on] > 0
+    return len(starts) > 1 and len(rises) >= len(starts) and rises.all() and not np.ptp(starts)
+
+
+def _changed(values: Floats, goes_on: np.ndarray) -> Ints:
+    """Return the rows whose run goes on in the next, with other outputs."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        return np.flatnonzero(goes_on & (np.abs(np.diff(values, axis=0)) > 0).any(axis=1))
