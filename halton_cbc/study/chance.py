@@ -2,6 +2,7 @@
 
 import math
 from functools import cache
+from statistics import NormalDist
 
 import numpy as np
 
@@ -32,6 +33,12 @@ def distance_from_uniform(rising: Floats) -> float:
 def is_quasi_random(rising: Floats) -> bool:
     """Say whether such values are spread far more evenly than random ones would be."""
     return distance_from_uniform(rising) * math.sqrt(len(rising)) < _QUASI_RANDOM
+
+
+def chi_square(share: float, freedom: int) -> float:
+    """Return about the value that χ² exceeds with this probability, by Wilson and Hilferty."""
+    variance = 2 / (9 * freedom)
+    return freedom * (1 - variance - NormalDist().inv_cdf(share) * math.sqrt(variance)) ** 3
 
 
 def student_for(level: float, parts: int) -> float:

@@ -190,19 +190,23 @@ def doubts_the_mean(found):
 
 
 def outcome(family, is_tuning, seed):
-    """Say whether a study's interval covers, and whether anything warns of it."""
+    """Say whether a study's interval covers, whether anything warns of it, and if it is refused."""
     usual, skewed = (TUNING, SKEWED_TUNING) if is_tuning else (REPORTING, SKEWED_REPORTING)
     models = usual if family in OF_THE_CUBE else skewed
     y, x, options, (low, high) = family(models, np.random.default_rng([1, seed]))
-    found = halton_cbc.estimate(y, x, **options)
-    return found.low <= high and low <= found.high, doubts_the_mean(found)
+    try:
+        found = halton_cbc.estimate(y, x, **options)
+    except halton_cbc.InputError:
+        return False, False, True
+    return found.low <= high and low <= found.high, doubts_the_mean(found), False
 
 
 def designs(_, studies=STUDIES, is_tuning=False):
-    head("study", "covers", "warns", "misleads")
+    head("study", "is refused", "covers", "misses, warned", "misses, unwarned")
     with ProcessPoolExecutor() as pool:
         for family in OF_THE_CUBE + OF_SKEWED_LAWS:
             outcomes = pool.map(partial(outcome, family, is_tuning), range(studies), chunksize=20)
-            covers, warns = np.array(list(outcomes)).T
-            shares = covers.mean(), warns.mean(), (~covers & ~warns).mean()
-            row(family.__name__.replace("_", " "), *(f"{share:.1%}" for share in shares))
+            covers, warns, is_refused = np.array(list(outcomes)).T
+            misses = ~covers & ~is_refused
+            kinds = is_refused, covers, misses & warns, misses & ~warns
+            row(family.__name__.replace("_", " "), *(f"{kind.mean():.1%}" for kind in kinds))

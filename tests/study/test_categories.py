@@ -270,21 +270,20 @@ def test_very_many_labels_get_fewer_contrasts():
         assert choices_for(laws)[0].flat.degree == count
 
 
-def test_labels_with_other_shares_get_a_warning(study):
-    y = settlement(study)
-    (warning,) = estimate(y, study, dist=[SOIL.replace("0.2", "0.9"), *LAWS[1:]]).warnings
-    assert (
-        "'soil' takes its values 26, 64 and 38 times, where its law has 67.8, 37.6 and" in warning
-    )
+def test_labels_with_other_shares_are_refused(study):
+    phrase = "'soil' takes its values 26, 64 and 38 times, where its law has 67.8, 37.6 and"
+    with pytest.raises(InputError, match=phrase):
+        estimate(settlement(study), study, dist=[SOIL.replace("0.2", "0.9"), *LAWS[1:]])
     both = np.random.default_rng(0).choice(2, (200, 2), p=[0.2, 0.8])
-    assert "and x2 likewise" in estimate(both @ [1, 2], both, dist="choice(a,b)").warnings[0]
+    with pytest.raises(InputError, match="and x2 likewise"):
+        estimate(both @ [1, 2], both, dist="choice(a,b)")
 
 
-def test_random_labels_seldom_get_one():
+def test_random_labels_are_seldom_doubted():
     law, rng = "choice(a=60,b=30,c=8,d=1.5,e=0.5)", np.random.default_rng(0)
     for shape in [(1, 100, 1), (8, 20, 1)] * 40:
         x = transform(rng.random(shape), law)
-        assert "not uniform" not in " ".join(estimate(np.ones(x.size), x, dist=law).warnings)
+        assert "the laws" not in " ".join(estimate(np.ones(x.size), x, dist=law).warnings)
 
 
 def test_a_label_without_a_run_gets_a_warning():

@@ -204,33 +204,32 @@ def test_the_report_names_the_group(cli):
 @pytest.mark.parametrize(
     ("made", "stated", "phrase"),
     [
-        (0, 0.6, "'a' and 'b' correlate by 0.00, where the laws say 0.6,"),
-        (0.9, 0.6, "'a' and 'b' correlate by 0.90, where the laws say 0.6,"),
-        (-0.6, 0, "'a' and 'b' correlate by -0.60, so"),
+        (0, 0.6, "'a' and 'b' correlate by -?0.00, where the laws say 0.6;"),
+        (0.9, 0.6, "'a' and 'b' correlate by 0.90, where the laws say 0.6;"),
+        (-0.6, 0, "'a' and 'b' correlate by -0.60; state"),
     ],
 )
 def test_the_check_expects_the_stated_correlation(made, stated, phrase):
     x = polished(laws=[*LAWS[:3], f"correlation(a,b)={made}"])
-    result = estimate(x[:, 1] ** 2, x, dist=[*LAWS[:3], f"correlation(a,b)={stated}"])
-    assert phrase in result.warnings[0].replace("-0.00", "0.00")
+    with pytest.raises(InputError, match=phrase):
+        estimate(x[:, 1] ** 2, x, dist=[*LAWS[:3], f"correlation(a,b)={stated}"])
 
 
 def test_the_check_sees_each_law_and_the_copula():
     x = polished()
-    for values, phrase in (
-        (x[:, 2] + 1, "not uniform in the stated space, in b"),
-        (x[:, 2].round(), "input 'b' has only"),
-    ):
-        moved = np.column_stack([x[:, :2], values])
-        assert phrase in estimate(x[:, 1], moved, dist=LAWS).warnings[0]
+    with pytest.raises(InputError, match=r"'b', from .* does not follow normal\(10,2\)"):
+        estimate(x[:, 1], x + np.array([0, 0, 1]), dist=LAWS)
+    rounded = np.column_stack([x[:, :2], x[:, 2].round()])
+    assert "input 'b' has only" in estimate(x[:, 1], rounded, dist=LAWS).warnings[0]
     rng = np.random.default_rng(0)
     a, other = rng.standard_normal((2, 1000))
     copies = np.column_stack(
         [a, rng.random(1000), 10 + 2 * np.where(rng.random(1000) < 0.6, a, other)]
     )
-    assert "as in a Gaussian copula" in estimate(copies[:, 1], copies, dist=LAWS).warnings[0]
     x[:, 2] = 10 + 2 * (0.6 * x[:, 0] + 0.8 * rng.choice([-1, 1], len(x)))  # Two straight lines.
-    assert "'b' does not depend on the others" in estimate(x[:, 1], x, dist=LAWS).warnings[0]
+    for points in (copies, x):
+        with pytest.raises(InputError, match="'b' does not depend on the others as in a Gauss"):
+            estimate(points[:, 1], points, dist=LAWS)
 
 
 @pytest.mark.sweep

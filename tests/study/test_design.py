@@ -1,4 +1,4 @@
-"""Other people's designs: which rows count as independent runs, and which points get a warning."""
+"""Other people's designs: which rows are independent runs, and which points are refused."""
 
 import csv
 import io
@@ -28,8 +28,11 @@ def kinked(x):
 
 
 def flaws(x, **options):
-    """Return the warnings about the points. Constant values take no time to fit."""
-    return estimate(np.zeros(x.shape[:-1]), x, **options).warnings[:-1]
+    """Return the warnings about the points, or their refusal. Constants take no time to fit."""
+    try:
+        return estimate(np.zeros(x.shape[:-1]), x, **options).warnings[:-1]
+    except InputError as error:
+        return (str(error),)
 
 
 class TestRepeats:
@@ -210,7 +213,7 @@ class TestFlaws:
         assert flaws(x)[0].startswith("input 'x1' has only 8 distinct values in 64 runs")
         assert not flaws(np.floor(8 * x), dist="integer(0,7)")
 
-    @pytest.mark.parametrize(("levels", "is_warned"), [(50, True), (51, False)])
+    @pytest.mark.parametrize(("levels", "is_warned"), [(48, True), (49, False)])
     def test_where_a_grid_begins(self, levels, is_warned):
         x = random(100, 2)
         x[:, 1] = (np.arange(100) % levels + 0.5) / levels
@@ -224,7 +227,7 @@ class TestFlaws:
         x[..., 2] = special.ndtr(mixed)
         (warning,) = flaws(x)
         assert "'x2' and 'x3' correlate" in warning
-        assert "that of the points as given; state each correlation" in warning
+        assert "; state each correlation" in warning
 
     @pytest.mark.sweep
     def test_one_sets_correlation_is_judged_by_pearsons_test(self):
@@ -260,16 +263,61 @@ class TestFlaws:
         assert "needs more points for 100 inputs" in warning
         assert "independent" not in warning
 
-    def test_it_says_which_mean_is_estimated(self):
-        x = random(256, 2) ** [1, 2]
-        assert "so the fit estimates the mean under the" in estimate(x[:, 1], x).warnings[0]
-        y = np.column_stack([x[:, 1], random(256, seed=1)])
-        assert "so the fit, where it is used, estimates" in estimate(y, x).warnings[0]
+    @pytest.mark.parametrize("method", ["cbc", "cbc-polish", "random-leap"])
+    @pytest.mark.parametrize(
+        ("n", "bounds"), [(16, "0:0.5"), (16, "0.3:1"), (64, "0:1,0:1,0.25:0.75"), (1000, "0:0.95")]
+    )
+    def test_a_forgotten_box(self, cli, n, method, bounds):
+        seed = "--seed 1" * (method == "random-leap")
+        cli(f"points -n {n} -d 3 --method {method} {seed} --bounds {bounds} -o x.csv")
+        np.savetxt("y", np.exp(np.loadtxt("x.csv", delimiter=",") @ [1, 1 / 2, 1 / 3]))
+        assert cli("estimate y --points x.csv").refused("contradict", "--bounds or --dist")
+        assert cli(f"estimate y --points x.csv --bounds {bounds}").status == 0
 
-    def test_a_flaw_that_explains_a_moved_mean_is_said_alone(self):
-        x = random(256, 2) ** [1, 2]
-        (warning,) = estimate(x[:, 1], x).warnings
-        assert "not uniform" in warning
+    def test_a_few_random_points_show_it_together(self):
+        assert not flaws(random(16, 1) * 0.6)
+        assert "contradict" in flaws(random(16, 4) * 0.6)[0]
+
+    @pytest.mark.parametrize("change", [lambda u: 0.98 * u, lambda u: u**1.05])
+    def test_a_polished_set_shows_a_small_misfit(self, change):
+        x = construct(256, 3, method="cbc-polish").points()
+        x[:, 1] = change(x[:, 1])
+        assert flaws(x)[0].startswith("the points contradict the laws: 'x2'")
+
+    def test_a_lopsided_grid(self):
+        wall = np.repeat(np.arange(1, 11), [20, 8, 2, 1, 1, 1, 2, 1, 2, 2])
+        x = np.column_stack([wall, random(40)])
+        assert "contradict the laws: 'x1'" in flaws(x, bounds="1:10,0:1")[0]
+
+    @pytest.mark.parametrize("count", [4, 5, 12, 30])
+    def test_the_intervals_allow_for_what_lies_between_a_grids_levels(self, count):
+        """At the levels, the model is x2 alone. Between them it is more."""
+        x = np.indices((count, count)).reshape(2, -1).T / (count - 1)
+        found = estimate(x[:, 1], x, below=0.5, spec=(0, 0.5))
+        bumps = 1 / (count - 1)
+        assert found.high - found.mean == pytest.approx(bumps, 1e-6)
+        assert found.below.high[0] - found.below.value[0] >= bumps
+        assert found.within_all.high - found.within_all.value >= bumps
+        assert found.standard_deviation.high - found.standard_deviation.value >= 0.99 * bumps
+        assert found.total_high[0] > bumps**2 and found.total_low[1] < 1 - bumps
+
+    def test_inputs_that_were_rounded_finely_are_no_grid(self):
+        x = random(1000, 2).round(2)
+        found = estimate(x[:, 0] * x[:, 1], x)
+        assert (found.low, found.high, found.warnings) == (
+            pytest.approx(0.25),
+            pytest.approx(0.25),
+            (),
+        )
+
+    def test_a_doubt_widens_the_interval_to_hold_both_means(self):
+        x = replicated(64, 4)
+        x[..., 2] = special.ndtr(special.ndtri(x[..., 1:3]) @ [0.1, np.sqrt(0.99)])
+        y = x[..., 1] * x[..., 2]
+        found, plain = estimate(y, x, above=0.5), estimate(y.ravel(), replicates=16, above=0.5)
+        assert found.warnings[0].startswith("the points may not follow the laws")
+        assert found.low < 0.25 < plain.low < 0.25 + np.arcsin(0.05) / 2 / np.pi < found.high
+        assert (found.above.low, found.above.high) == (plain.above.low, plain.above.high)
 
     def scenarios(self, counts, others):
         k = np.random.default_rng(0).permutation(np.repeat([1, 2, 3], counts))
@@ -282,7 +330,7 @@ class TestFlaws:
             ((79, 99, 78), True, False),
             ((77, 102, 77), False, False),
             ((70, 116, 70), False, False),
-            ((66, 124, 66), False, True),
+            ((65, 126, 65), False, True),
         ],
     )
     def test_an_integers_frequencies(self, counts, is_even, is_warned):
@@ -305,10 +353,10 @@ class TestFlaws:
 
     def test_an_even_set_whose_mean_the_fit_moves(self):
         """Random points would be off by as much, and so would get no warning."""
-        x = construct(256, 2).points()
+        x = construct(256, 2, method="cbc").points()
         assert not estimate(x[:, 1], x).warnings
         x[:, 1] **= 1.15
-        assert estimate(x[:, 1], x).warnings[0].startswith("the fit moves the mean")
+        assert "the fit moves the mean" in estimate(x[:, 1], x).warnings[0]
         x[:, 0] = random(256)
         assert not estimate(x[:, 1], x).warnings
 
@@ -318,8 +366,9 @@ class TestFlaws:
         allowed = x[np.prod(x - 0.5, axis=1) > 0]
         assert not flaws(allowed)
         assert not estimate(np.prod(x - 0.5, axis=1), x).warnings
-        (warning,) = estimate(np.prod(allowed - 0.5, axis=1), allowed).warnings
-        assert warning.startswith("the fit moves the mean further than chance would")
+        found = estimate(np.prod(allowed - 0.5, axis=1), allowed)
+        assert "the fit moves the mean further than chance would" in found.warnings[0]
+        assert found.low < 0 < 1 / 64 < found.high
 
 
 class TestCommand:

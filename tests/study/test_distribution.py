@@ -89,7 +89,8 @@ class TestPlain:
             assert (band(getattr(found, name)) == band(getattr(right, name))).all()
 
     def test_replicates_that_all_count_alike_still_get_an_interval(self):
-        found = estimate(np.tile(np.arange(50), 8), replicates=8, below=25).below
+        y = np.arange(50) + np.arange(8)[:, None] / 8
+        found = estimate(y.ravel(), replicates=8, below=25).below
         assert band(found)[:, 0] * 400 == pytest.approx([200, 199.5 - UNSEEN, 200.5 + UNSEEN], 1e-4)
 
     def test_a_quantiles_ends_are_where_the_probabilitys_ends_pass_it(self):

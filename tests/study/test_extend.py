@@ -130,9 +130,9 @@ def test_the_columns_follow_the_file(cli):
         ("a=normal(100,5) b=uniform(1.5,2)", "is outside uniform(1.5,2)"),
         ("a=normal(100,5) b=uniform(1,2) c=uniform(0,1)", "a, b, and there are laws for 3"),
         ("a=normal(100,5) c=uniform(1,2)", "with no match for c"),
-        ("a=normal(101,5) b=uniform(1,2)", "evenly over another law in a,"),
-        ("a=normal(100,5) b=uniform(1,2.1)", "evenly over another law in b,"),
-        ("a=normal(100,5) b=uniform(1,2) correlation(a,b)=-0.9", "not uniform in the stated space"),
+        ("a=normal(101,5) b=uniform(1,2)", "does not follow normal(101,5);"),
+        ("a=normal(100,5) b=uniform(1,2.1)", "does not follow uniform(1,2.1);"),
+        ("a=normal(100,5) b=uniform(1,2) correlation(a,b)=-0.9", "where the laws say -0.9"),
     ],
 )
 def test_other_laws_are_refused(cli, first, laws, phrase):
@@ -145,14 +145,16 @@ def test_other_laws_are_seen_in_shards_and_after_an_addition(cli, first):
     cli(f"points -n 8 {LAWS} --extend x.csv -o more.csv")
     for files in ("x1.csv x2.csv", "x.csv more.csv"):
         assert cli(f"points -n 2 {LAWS} --extend {files}").status == 0
-        assert cli(f"points -n 2 {LAWS.replace('100', '101')} --extend {files}").refused("in a,")
+        assert cli(f"points -n 2 {LAWS.replace('100', '101')} --extend {files}").refused(
+            "--dist that"
+        )
 
 
 def test_random_points_must_follow_the_laws_too(cli):
     u = np.random.default_rng(0).random((200, 2))
-    for x, phrase in ((u**3, "in x1, x2"), (np.sort(u, axis=0), "correlate by 1.00")):
+    for x, phrase in ((u**3, "and x2 likewise"), (np.sort(u, axis=0), "correlate by 1.00")):
         save("x.csv", x)
-        assert cli("points -n 2 --extend x.csv").refused("not uniform", phrase, "another study")
+        assert cli("points -n 2 --extend x.csv").refused("contradict the laws", phrase)
 
 
 @pytest.mark.parametrize(("n", "dim"), [(1, 1), (24, 12), (32, 10), (64, 20)])

@@ -348,9 +348,9 @@ def test_points_that_do_not_match(points, options, phrase):
 @pytest.mark.parametrize(
     ("points", "options", "phrase"),
     [
-        (X ** [1, 1.5], {}, "in x2,"),
-        (X * [0.96, 1], {}, "in x1,"),
-        (X, {"dist": "normal(0,1)"}, "in x1, x2,"),
+        (X ** [1, 1.5], {}, "'x2', from"),
+        (X * [0.96, 1], {}, "'x1', from"),
+        (X, {"dist": "normal(0,1)"}, "and x2 likewise"),
         (X < 0.3, {"dist": "integer(0,1)"}, "'x1' takes its values 717 and 307 times"),
         (
             np.column_stack([X[:, 0], np.where(X[:, 1] < 0.5, X[:, 0], X[::-1, 0])]),
@@ -360,7 +360,8 @@ def test_points_that_do_not_match(points, options, phrase):
     ],
 )
 def test_points_that_are_not_uniform(points, options, phrase):
-    assert phrase in estimate(np.zeros(1024), points, **options).warnings[0]
+    with pytest.raises(InputError, match=phrase):
+        estimate(np.zeros(1024), points, **options)
 
 
 @pytest.mark.parametrize("n", [20, 300, 20_000])
@@ -503,9 +504,9 @@ def test_progress_rises_in_small_steps_to_the_end():
     assert (steps.min() >= 0, steps.max() < 0.05, calls[-1]) == (True, True, 1)
 
 
-@pytest.mark.parametrize(("size", "is_warned"), [(0.069, False), (0.075, True)])
-def test_where_the_warning_of_uneven_points_begins(size, is_warned):
+def test_where_the_refusal_of_uneven_points_begins():
     """For 1000 rows, √(ln(2 / 1e-4) / 2000) is 0.0704."""
-    u = (np.arange(1000) + 0.5) / 1000
-    warnings = estimate(np.zeros(1000), (u + size * np.sin(np.pi * u))[:, None]).warnings
-    assert ("not uniform" in warnings[0]) == is_warned
+    u = (np.arange(1000) + np.random.default_rng(0).random(1000))[:, None] / 1000
+    assert estimate(np.ones(1000), u + 0.069 * np.sin(np.pi * u)).mean == 1
+    with pytest.raises(InputError, match="contradict"):
+        estimate(np.ones(1000), u + 0.075 * np.sin(np.pi * u))

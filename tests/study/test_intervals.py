@@ -72,7 +72,7 @@ class TestEstimate:
             ("0.5\n\n0.25\n0.5\n0.25\n", "--replicates 2", "line 2"),
             ("0.5\n" * 4, "--replicates 1", "at least 2"),
             ("0.5\n" * 4, "--replicates 2 --level 95", "--level"),
-            ("1e308\n-1e308\n", "--replicates 2", "range of a double"),
+            ("1e308\n-1e308\n", "--replicates 2 --failed none", "range of a double"),
         ],
     )
     def test_bad_input(self, cli, text, options, phrase):

@@ -145,7 +145,7 @@ class TestFills:
         np.savetxt("runs", np.column_stack([X, y]), header="a b y")
         line = f"estimate runs {options} --format json"
         for other in ("", "--failed 7"):
-            assert cli(f"{line} {other}").refused("in y,", "--failed -9999", "--failed none")
+            assert cli(f"{line} {other}").refused("in 'y';", "--failed -9999", "--failed none")
         assert cli(f"{line} --failed 7,-9999").refused("2 runs failed: runs 4, 8")
         for none in ("none", "7,None"):
             row = only_row(cli(f"{line} --failed {none}"))

@@ -293,7 +293,7 @@ class TestWithPoints:
     def test_laws_whose_names_are_in_other_places(self, cli):
         save("x", self.X_ROWS, "a,b")
         save("y", self.Y_ROWS, "y")
-        line = "estimate y --points x --dist {}=uniform(0,1) --dist {}=uniform(0,2)"
+        line = "estimate y --points x --dist {}=uniform(0,1) --dist {}=uniform(0,1.01)"
         assert cli(line.format("b", "c")).refused("the laws are for b, c")
         assert cli(line.format("a", "c")).status == 0
 

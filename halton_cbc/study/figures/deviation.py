@@ -69,6 +69,7 @@ def standard_deviation(sample: Sample, result: Mean, level: float) -> Deviation:
             rounding = surrogate.rounding + max(own.defect() for own in surrogate.fits)
             is_heavy = False
 
+    rounding += sample.slack
     gap = result.tail_gap / unit
     of_mean = (mean.half_width / unit) ** 2  # The squares are about a mean that is itself unsure.
     low = variance - half_width - of_mean

@@ -21,6 +21,7 @@ from halton_cbc.runtime.limits import MAX_FITTED_DIM
 from halton_cbc.runtime.settings import Settings
 from halton_cbc.runtime.threads import one_blas_thread
 from halton_cbc.study.advice import how_to_add
+from halton_cbc.study.figures.indices import blurred
 from halton_cbc.study.figures.intervals import Tally
 from halton_cbc.study.figures.mean import (
     Explanation,
@@ -39,7 +40,7 @@ from halton_cbc.study.fit.families import check_can_fit
 from halton_cbc.study.fit.surrogate import CHEAP_SECONDS
 from halton_cbc.study.inputs.options import SpaceOptions
 from halton_cbc.study.inputs.space import Space
-from halton_cbc.study.runs.evenness import Evenness
+from halton_cbc.study.runs.evenness import Evenness, Flaw
 from halton_cbc.study.runs.fills import check_for_fills
 from halton_cbc.study.runs.independence import IndependentRuns, equal_replicates, independent_runs
 from halton_cbc.study.runs.record import Runs
@@ -56,10 +57,10 @@ _WORTH_A_FORECAST = 20
 """A fit of so many seconds is announced."""
 _UNUSED = "the fit is not used, so the mean is that of the points as given"
 _JOINED = "inputs {} are correlated, so they have only one Sobol' index, as a group"
-_MOVED = (
-    "the fit moves the mean further than chance would, as when rows were filtered or inputs "
-    "correlate; it estimates the mean under the stated laws, so if those do not hold, take the "
-    "plain mean"
+_MOVED = Flaw(
+    "the fit moves the mean further than chance would",
+    "if rows were filtered or inputs correlate, give all the rows and state the correlations",
+    is_plain=False,
 )
 
 
@@ -160,20 +161,28 @@ def _with_fit(
     rows = points.reshape(-1, dim)
     cube = space.to_cube(rows, settings.note).reshape(points.shape)
     design = independent_runs(runs.values, cube, space.distributions, settings)
+    evenness = Evenness(design, space, rows)
+    flaw = evenness.check()
     _forecast(design, questions, settings)
     progress = partial(settings.progress, "fit")
     fitted = fit_runs(design.values, design.points, space, design.groups, progress=progress)
     means = fitted_means(fitted, questions.level)
     fits = [explanation_of(fitted, design.values, i, mean) for i, mean in enumerate(means)]
-    layout = len(design.values), design.equal, design.groups
-    samples = [
-        Sample(values, *layout, fits[i].surrogate)
-        for i, values in enumerate(runs.values.reshape(replicates * n, -1).T)
-    ]
+    samples, moved = [], []
+    for i, values in enumerate(runs.values.reshape(replicates * n, -1).T):
+        is_lopsided = evenness.is_even_set and fits[i].lopsidedness > _MOST_LOPSIDED
+        moved.append(not flaw and (fits[i].moves_mean or is_lopsided))
+        is_doubted, blur = bool(flaw or moved[i]), evenness.blur(means[i].is_fitted)
+        surrogate = None if is_doubted else fits[i].surrogate
+        samples.append(
+            Sample(values, len(design.values), design.equal, design.groups, surrogate, blur)
+        )
+        means[i] = means[i].allowing_for(is_doubted, samples[i].slack)
+        fits[i] = fits[i]._replace(indices=blurred(fits[i].indices, samples[i]))
     answers = _answers(samples, means, questions, settings)
-    evenness = Evenness(design, space, rows)
-    flaw = evenness.flaw(_harm(means))
-    for warning in filter(None, [flaw, evenness.unseen_labels()]):
+    if flaw:
+        settings.warn(_of_doubt(flaw))
+    for warning in evenness.warnings_of_blur():
         settings.warn(warning)
     groups = [sorted(group.members) for group in space.copula.groups]
     shared = [
@@ -182,10 +191,9 @@ def _with_fit(
     ]
     warnings, notes = [], []
     for i, (mean, fit, own) in enumerate(zip(means, fits, answers, strict=True)):
-        is_lopsided = evenness.is_even_set and fit.lopsidedness > _MOST_LOPSIDED
-        moved = [_MOVED] if (fit.moves_mean or is_lopsided) and not flaw else []
+        doubt = [_of_doubt(_MOVED)] if moved[i] else []
         of_fit = _of_unexplained(fit, len(design.values), runs.are_matched)
-        warnings.append(fills[i] + moved + _of_mean(mean) + of_fit + own.warnings)
+        warnings.append(fills[i] + doubt + _of_mean(mean) + of_fit + own.warnings)
         unused = [] if mean.is_fitted else [_UNUSED]
         notes.append([*shared, *unused, *mean.final.notes()])
     weights, primes = _tuned_weights(fits)
@@ -272,12 +280,11 @@ def _of_unseen_outcomes(samples: Sequence[Sample], names: Sequence[str], specs: 
     return []
 
 
-def _harm(means: Sequence[Mean]) -> str:
-    """Say what the means stand for, if the points do not follow the stated laws."""
-    if not any(mean.is_fitted for mean in means):
-        return f"and {_UNUSED}"
-    where = "" if all(mean.is_fitted for mean in means) else ", where it is used,"
-    return f"so the fit{where} estimates the mean under the stated laws, and not under these points"
+def _of_doubt(flaw: Flaw) -> str:
+    return (
+        f"the points may not follow the laws: {flaw.finding}, so the intervals allow for the "
+        f"points as they are; {flaw.advice}"
+    )
 
 
 def _of_fills(runs: Runs) -> list[list[str]]:

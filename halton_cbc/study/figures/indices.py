@@ -20,6 +20,7 @@ import numpy as np
 from halton_cbc.kernel.arrays import Floats, Ints
 from halton_cbc.study.chance import student_for
 from halton_cbc.study.figures.evidence import FIT_ROUND_OFF
+from halton_cbc.study.figures.sample import Sample
 from halton_cbc.study.fit.families import Basis
 from halton_cbc.study.fit.folds import Learnt
 
@@ -53,6 +54,17 @@ def indices_of(learnt: Learnt, output: int, unexplained: float, groups: Ints) ->
     least, most = _measured_bounds(learnt, output, groups)
     low, high = np.maximum(low, least).clip(max=indices), np.minimum(high, most).clip(indices)
     return Indices(indices[0], indices[1], low[0], high[0], low[1], high[1])
+
+
+def blurred(indices: Indices, sample: Sample) -> Indices:
+    """Return them with ranges that allow for the sample's blur, as for a residual of that size."""
+    if not sample.slack:
+        return indices
+    reach = sample.blur / float((sample.values / (sample.slack / sample.blur)).std())
+    first, total, first_low, first_high, total_low, total_high = indices
+    lows = np.maximum(np.sqrt([first_low, total_low]) - reach, 0) ** 2
+    highs = np.minimum(np.sqrt([first_high, total_high]) + reach, 1) ** 2
+    return Indices(first, total, lows[0], highs[0], lows[1], highs[1])
 
 
 def _measured_bounds(learnt: Learnt, output: int, groups: Ints) -> tuple[Floats, Floats]:

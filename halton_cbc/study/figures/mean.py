@@ -50,6 +50,15 @@ class Mean(NamedTuple):
     tail_gap: float = 0.0
     """What the laws' tails may add to it, beyond the runs."""
 
+    def allowing_for(self, is_doubted: bool, slack: float) -> "Mean":
+        """Return it widened by `slack`; and to hold the plain interval, if the laws are doubted."""
+        final, plain = self.final, self.plain.interval
+        if is_doubted:
+            both = abs(plain.mean - final.interval.mean) + plain.half_width
+            final = final.widened(both, "points that may not follow the laws")
+        final = final.widened(final.interval.half_width + slack, "inputs that no run has")
+        return self._replace(final=final)
+
 
 class Explanation(NamedTuple):
     """What the fits say of one output, beside its mean."""

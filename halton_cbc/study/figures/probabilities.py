@@ -156,6 +156,7 @@ class DistributionFunction:
         self._half_run = sample.points / sample.runs / 2
         """The correction for continuity."""
         self._student = student_for(level, sample.runs)
+        self._blur = sample.blur * sample.points * np.array([[0], [-1], [1]])
 
     def below(self, thresholds: Floats) -> Floats:
         """Return P(Y < T) for each T."""
@@ -207,6 +208,7 @@ class DistributionFunction:
             # No run judges the fit beyond them all, so there it may only loosen the bound.
             loosened = [band[0], np.minimum(band[1], fitted[1]), np.maximum(band[2], fitted[2])]
             band = np.where(is_under | is_over, loosened, fitted)
+        band += self._blur
         return band.clip(0, size)
 
 

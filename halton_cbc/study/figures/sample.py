@@ -23,6 +23,13 @@ class Sample(NamedTuple):
     groups: Ints | None = None
     surrogate: Surrogate | None = None
     """The fit, if it is used."""
+    blur: float = 0.0
+    """A share of the inputs' space that the runs cannot show, as between the levels of a grid."""
+
+    @property
+    def slack(self) -> float:
+        """How far that may move the mean or the standard deviation."""
+        return self.blur * float(self.values.max()) - self.blur * float(self.values.min())
 
     @property
     def points(self) -> int:

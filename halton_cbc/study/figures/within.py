@@ -117,7 +117,7 @@ def share_of(verdicts: Verdicts, sample: Sample, level: float) -> Share:
     if half_width >= NARROWER * (plain.high - plain.low) / 2:
         return plain
     # The runs that were seen to be misjudged, even if none, do not rule out other such places.
-    half_width = math.hypot(half_width, unseen_share(level, sample.runs))
+    half_width = math.hypot(half_width, unseen_share(level, sample.runs)) + sample.blur
     low, high = correction - half_width, correction + half_width
     if sample.replicates == 1 and not verdicts.is_biased:
         correction = float(shrunk(np.array(correction), NOISE * error**2))

@@ -20,4 +20,5 @@ And the record's values and points are checked, wherever they came from:
 fills          numbers that mark a failure
 independence   which rows count as separate runs
 evenness       whether the points follow the laws
+margins        the tests of one input, for that
 """

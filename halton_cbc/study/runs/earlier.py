@@ -8,26 +8,18 @@ import numpy as np
 from halton_cbc.files.names import has_names, match_names
 from halton_cbc.files.records import Log, telling
 from halton_cbc.kernel.arrays import Floats
-from halton_cbc.paper.primes import first_primes
 from halton_cbc.runtime.errors import InputError, counted, listing, option
 from halton_cbc.runtime.settings import Settings
-from halton_cbc.study.chance import distance_from_uniform
 from halton_cbc.study.inputs.options import SpaceOptions
 from halton_cbc.study.inputs.space import Space
 from halton_cbc.study.runs.evenness import Evenness
 from halton_cbc.study.runs.independence import independent_runs
 from halton_cbc.study.runs.losses import check_for_copies
+from halton_cbc.study.runs.margins import even_elsewhere, margins_of
 from halton_cbc.study.runs.numbering import Numbering
 from halton_cbc.study.runs.shards import Labels, Shard, read_points
 
 FOR_REPLICATES = "keep its -n, --seed and --replicates, and take the next slice with --first"
-
-_HARM = "so the added points would be of another study"
-_FEWEST_REGULAR = 16
-_MOST_RATIO_INSIDE, _MOST_RATIO = 1.5, 8
-"""Values are regular if neighbouring gaps are within the first factor of each other, or in the
-outer eighths within the second."""
-_MOST_CELLS_OFF = 1.5
 
 
 class Earlier(NamedTuple):
@@ -54,15 +46,11 @@ def read_earlier(
     names = files[0].columns.names
     space = laws.space(len(names), names)
     cube = space.to_cube(values)
-    _check_regular_inputs(cube, space.to_cube(files[0].columns.values), space)
     no_outputs = np.zeros((1, len(cube), 1))
     design = independent_runs(no_outputs, cube[None], space.distributions, settings)
-    evenness = Evenness(design, space, values)
-    if flaw := evenness.flaw_of_one_input(_HARM):
-        raise InputError(flaw)
-    # Stripes are no fault of the laws. `points` has warned of them, and more points are the cure.
-    if not evenness.has_stripes and (flaw := evenness.flaw_between_inputs(_HARM)):
-        raise InputError(flaw)
+    Evenness(design, space, values).check()
+    if len(files) > 1:
+        _check_first_file(cube, space.to_cube(files[0].columns.values), space)
     return Earlier(values, space, any(names), replicate)
 
 
@@ -102,32 +90,13 @@ def _check_columns(file: Shard, laws: SpaceOptions) -> None:
             )
 
 
-def _check_regular_inputs(cube: Floats, of_first_file: Floats, space: Space) -> None:
-    """Refuse an input that lies regularly, as in a polished set, but not one value to a cell.
-
-    At 128 points, that finds a law whose mean is off by a tenth of its standard deviation. A test
-    that random points must pass cannot. Additions hide the regularity, so the first file may show
-    it alone. Halton's column is a short ramp if its base is above the rows, so it is spared.
-    """
-    odd, bases = [], first_primes(len(space.names))
-    for j, law in enumerate(space.distributions):
-        parts = [np.sort(own[:, j]) for own in (cube, of_first_file) if len(own) >= bases[j]]
-        if not law.levels and any(map(_is_regular, parts)) and all(map(_is_off, parts)):
-            odd.append(space.names[j])
-    if odd:
+def _check_first_file(cube: Floats, of_first_file: Floats, space: Space) -> None:
+    """Refuse a polished set of other laws. Its additions hide how regular it is."""
+    whole, first = (
+        margins_of(u, space.distributions, len(u), len(u)) for u in (cube, of_first_file)
+    )
+    if odd := [space.names[j] for j in even_elsewhere(first) if not whole[j].fills_cells]:
         raise InputError(
-            f"the earlier points are spread evenly over another law in {listing(odd)}, {_HARM}; "
-            f"give the {option('bounds')} or {option('dist')} that they were made with"
+            f"the first file's points are spread evenly over another law in {listing(odd)}; give "
+            f"the {option('bounds')} or {option('dist')} that they were made with"
         )
-
-
-def _is_regular(rising: Floats) -> bool:
-    gaps, outer = np.diff(rising), len(rising) // 8
-    if len(rising) < _FEWEST_REGULAR or not gaps.all():
-        return False
-    ratios = np.maximum(gaps[1:], gaps[:-1]) / np.minimum(gaps[1:], gaps[:-1])
-    return bool(ratios[outer:-outer].max() < _MOST_RATIO_INSIDE and ratios.max() < _MOST_RATIO)
-
-
-def _is_off(rising: Floats) -> bool:
-    return distance_from_uniform(rising) * len(rising) > _MOST_CELLS_OFF

@@ -1,41 +1,51 @@
 """Whether a study's points follow the stated laws, which the fit trusts.
 
-The points may be anyone's. They lie in the unit cube.
+The points may be anyone's. They lie in the unit cube. Those that plainly contradict the laws are
+refused. Weaker signs are a doubt, which the intervals allow for.
 """
 
 import math
 from functools import cached_property
 from itertools import compress
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
-from halton_cbc.kernel.arrays import Floats, Ints
+from halton_cbc.kernel.arrays import Floats
 from halton_cbc.paper.primes import first_primes
-from halton_cbc.runtime.errors import counted, listing, option, quoted
+from halton_cbc.runtime.errors import InputError, counted, listing, option, quoted
 from halton_cbc.sets.stripes import strongest_correlation
 from halton_cbc.study.advice import how_to_add
-from halton_cbc.study.chance import distance_from_uniform, is_quasi_random, student_quantile
-from halton_cbc.study.inputs.laws import Distribution
+from halton_cbc.study.chance import student_quantile
 from halton_cbc.study.inputs.space import Space
 from halton_cbc.study.runs.independence import IndependentRuns
+from halton_cbc.study.runs.margins import (
+    FALSE_ALARM,
+    Frequencies,
+    Margin,
+    even_elsewhere,
+    margins_of,
+    too_narrow,
+)
 from halton_cbc.study.tuning import TUNING
 
-_FALSE_ALARM = 1e-4
-"""The chance that sound points are called uneven, by each of the tests."""
-_FALSE_CORRELATION = 3e-3
-"""The chance that random points, or replicates, are said to correlate. It is the larger, since the
-fit's narrow interval misses the mean of such points at a faint correlation already."""
+_FALSE_DOUBT = 3e-3
+"""The chance that random points, or replicates, are doubted for a correlation. It is far above
+that of a refusal, since the fit's narrow interval misses at a faint correlation already."""
 _STRONG_CORRELATION = 0.3
 """Quasi-random columns can correlate more than random ones do. Up to this, they may."""
 _CHANCE_GAP = 2
 """Within so many standard errors of the stated one, a correlation is not what is wrong."""
-_LEAST_EXPECTED = 5
-"""A discrete input's values are counted if each is expected so many times."""
-_EVEN_EXCESS = 2
-"""In one quasi-random set, a value's count may be off by so many standard deviations of a random
-one. Our sets, Sobol's and SciPy's Halton points stay within 1.9."""
+_FEWEST_RAMPS, _RISING_SHARE, _STEP_TOLERANCE, _STEPS_SEEN = 4, 0.6, 0.02, 256
+
+
+class Flaw(NamedTuple):
+    """A sign that the points do not follow the laws."""
+
+    finding: str
+    advice: str
+    is_plain: bool
+    """Neither chance nor a small quasi-random set explains it."""
 
 
 class Evenness:
@@ -46,160 +56,214 @@ class Evenness:
         self._design, self._space, self._values = design, space, values
         self._names, self._laws = space.names, space.distributions
         self._dim = dim = len(space.names)
-        u = design.points.reshape(-1, dim)
-        self._columns = [_Column.of(u[:, j], law) for j, law in enumerate(self._laws)]
-        self._unmixed = {j: self._columns[j] for own, _ in space.copula.groups for j in own[1:]}
-        """The coordinates that the copula has changed. `_columns` has their inputs' own values."""
+        self._bases = first_primes(dim)
+        u, runs = design.points.reshape(-1, dim), design.runs
+        n = design.points.shape[1]
+        self._margins = margins_of(u, self._laws, runs, n)
+        self._coordinates = self._margins.copy()
+        """Those of the cube, where the copula is undone. `_margins` has the inputs' own values."""
+        self._unmixed = {j for own, _ in space.copula.groups for j in own[1:]}
         for j in self._unmixed:
-            cdf = self._laws[j].cdf
-            assert cdf
+            law, cell = self._laws[j], self._margins[j].cell
+            assert law.cdf
             with np.errstate(all="ignore"):
-                own = cdf(np.clip(values[:, j], self._laws[j].low, self._laws[j].high))
-            self._columns[j] = _Column.of(own, self._laws[j])._replace(is_quasi_random=False)
-        is_even = any(column.is_quasi_random for column in self._columns)
+                own = law.cdf(values[:, j].clip(law.low, law.high))
+            self._margins[j] = Margin.of(own, law, runs, cell)
+        are_even = [own.is_quasi_random for own in self._coordinates]
+        is_even = any(even for j, even in enumerate(are_even) if j not in self._unmixed)
+        self._is_even = is_even
         self._is_crowded = is_even and _are_too_few(len(u), dim)
         # Others correlate a Latin hypercube by reordering it, which leaves those uneven.
-        is_even = is_even and all(column.is_quasi_random for column in self._unmixed.values())
+        is_even = is_even and all(are_even[j] for j in self._unmixed)
         self.is_even_set = is_even and not self._is_crowded and len(design.points) == 1
         """They are one quasi-random set, so each input should follow its law closely."""
-        self._more_points = f"a quasi-random set needs more points for {dim} inputs"
 
-    def flaw(self, harm: str) -> str | None:
-        """Return a warning of the first flaw that is found, if any is.
+    def check(self) -> Flaw | None:
+        """Refuse points that plainly contradict the laws. Return the first weaker sign, if any."""
+        found = [self._unequal(), self._uneven(), self._correlation(), self._other_dependence()]
+        flaws = [flaw for flaw in found if flaw]
+        for flaw in flaws:
+            if flaw.is_plain:
+                raise InputError(f"the points contradict the laws: {flaw.finding}; {flaw.advice}")
+        return flaws[0] if flaws else None
 
-        `harm` says what it means for the result if the points do not follow the laws.
+    def blur(self, is_fitted: bool) -> float:
+        """Return a share of the inputs' space that the runs cannot show, however many they are.
+
+        It lies between the levels of a grid, unless a fit bridges them, or has labels without runs.
         """
-        return self._grid() or self.flaw_of_one_input(harm) or self.flaw_between_inputs(harm)
+        grids = [own for own in self._margins if (own.is_coarse if is_fitted else own.is_grid)]
+        return min(
+            1, max((own.longest_gap for own in grids), default=0) + sum(self._unseen.values())
+        )
 
-    def flaw_of_one_input(self, harm: str) -> str | None:
-        """Do the same, but only for inputs that do not follow their own laws."""
-        return self._unequal(harm) or self._uneven(harm)
-
-    def flaw_between_inputs(self, harm: str) -> str | None:
-        """Do the same, but only for inputs that depend on each other otherwise than stated."""
-        return self._correlation(harm) or self._other_dependence(harm)
-
-    @property
-    def has_stripes(self) -> bool:
-        """Whether two inputs correlate as Halton's late columns do in a small set."""
-        if not (self._is_crowded and self._pair) or self._unmixed.keys() & self._pair:
-            return False
-        return _are_too_few(self._design.points[..., 0].size, max(self._pair) + 1)
+    def warnings_of_blur(self) -> list[str]:
+        """Say what causes that, and what would end it."""
+        warnings = []
+        if coarse := [j for j, own in enumerate(self._margins) if own.is_coarse]:
+            values = counted(self._margins[coarse[0]].distinct, "distinct value")
+            warnings.append(
+                f"input {quoted(self._names[coarse[0]])} has only {values} in "
+                f"{self._design.runs} runs, as on a grid, so the intervals are widened for what "
+                "lies between them; use points that all differ, with all their digits, or declare "
+                f"an integer or a choice with {option('dist')}"
+            )
+        if self._unseen:
+            warnings.append(
+                f"no run has {listing(list(self._unseen))}, so the intervals hold only if the "
+                "outputs are no more extreme there; add runs, or give a rare label a study of its "
+                f"own{how_to_add(len(self._design.points))}"
+            )
+        return warnings
 
     @cached_property
-    def _pair(self) -> tuple[int, int] | None:
-        return _correlated(self._design, self._is_crowded)
-
-    def unseen_labels(self) -> str | None:
-        """Return a warning if some value of a choice has no run, since the bar cannot know it."""
-        unseen = []
+    def _unseen(self) -> dict[str, float]:
+        """The share of each value of a choice that has no run."""
+        unseen: dict[str, float] = {}
         for j, law in enumerate(self._laws):
             if law.shares:
-                runs, labels = self._counts(j).sum(axis=0), self._space.laws[j].value_names
-                unseen += [f"{self._names[j]}={own}" for own in compress(labels, runs == 0)]
-        if not unseen:
-            return None
-        return (
-            f"no run has {listing(unseen)}, so no figure allows for what happens there; add runs, "
-            f"or give a rare label a study of its own{how_to_add(len(self._design.points))}"
-        )
+                levels = law.level_at(self._design.points[..., j]).ravel()
+                labels = (f"{self._names[j]}={own}" for own in self._space.laws[j].value_names)
+                has_none = np.bincount(levels, minlength=len(law.shares)) == 0
+                unseen.update(compress(zip(labels, law.shares, strict=True), has_none))
+        return unseen
 
-    def _grid(self) -> str | None:
-        """Held-out runs then share their levels with the others, and see nothing in between."""
-        runs = self._design.runs
-        for name, law, column in zip(self._names, self._laws, self._columns, strict=True):
-            if not law.levels and column.distinct <= runs / 2:
-                return (
-                    f"input {quoted(name)} has only {counted(column.distinct, 'distinct value')} "
-                    f"in {runs} runs, as on a grid, so the runs cannot show their error; use "
-                    "points that all differ, with all their digits, or declare an integer or a "
-                    f"constant with {option('dist')}"
-                )
-        return None
+    @cached_property
+    def _are_haltons(self) -> bool:
+        """Whether some input runs up ramps in steps of 1/p, as Halton's does for base p."""
+        steps = np.diff(self._design.points[:, :_STEPS_SEEN], axis=1).reshape(-1, self._dim)
+        rises = np.count_nonzero(steps >= 0, axis=0)
+        ramps = np.flatnonzero(rises > _RISING_SHARE * len(steps))
+        sizes = steps[:, ramps].clip(min=0).sum(axis=0) / rises[ramps]
+        return bool((np.abs(sizes[:, None] * self._bases - 1) < _STEP_TOLERANCE).any())
 
-    def _unequal(self, harm: str) -> str | None:
+    def _flaw(self, finding: str, haltons_need: int, is_plain: bool) -> Flaw:
+        """Halton's points are excused if they are fewer than they need to be even in that way."""
+        advice = f"give the {option('bounds')} or {option('dist')} that they were made with"
+        if self._design.points.shape[1] < haltons_need and self._are_haltons:
+            return Flaw(finding, f"{self._more_points()}; or else {advice}", False)
+        return Flaw(finding, f"{advice}, and leave no rows out", is_plain)
+
+    def _likewise(self, others: list[int]) -> str:
+        return f", and {listing([self._names[j] for j in others])} likewise" if others else ""
+
+    def _more_points(self) -> str:
+        return f"a quasi-random set needs more points for {self._dim} inputs"
+
+    def _unequal(self) -> Flaw | None:
         """An integer or a choice should take each of its values as often as its law says."""
-        unequal = [j for j, law in enumerate(self._laws) if law.levels and self._is_unequal(j)]
-        if not unequal:
+        points, runs = self._design.points, self._design.runs
+        every = (Frequencies.of(points[..., j], law, runs) for j, law in enumerate(self._laws))
+        found = {j: own for j, own in enumerate(every) if own}
+        plain = [j for j, own in found.items() if own.is_unequal(self._dim)]
+        odd = plain or [j for j, own in found.items() if own.is_odd(self._dim, self.is_even_set)]
+        if not odd:
             return None
-        (j, *others), due = unequal, "each equally often"
-        counts, shares = self._counts(j).sum(axis=0), self._laws[j].shares
+        (j, *others), due = odd, "each equally often"
+        counts, shares = found[j].counts.sum(axis=0), self._laws[j].shares
         if len(set(shares)) > 1:
             due = _in_words([f"{share * counts.sum():.1f}".removesuffix(".0") for share in shares])
-        more = f", and {listing([self._names[k] for k in others])} likewise" if others else ""
-        return (
-            f"the points are not uniform in the stated space: {quoted(self._names[j])} takes its "
-            f"values {_in_words(list(map(str, counts.tolist())))} times, where its law has "
-            f"{due}{more}, {harm}; {self._advice()}"
+        more = self._likewise(others)
+        return self._flaw(
+            f"{quoted(self._names[j])} takes its values {_in_words(list(map(str, counts)))} times, "
+            f"where its law has {due}{more}",
+            self._bases[j] ** 2,
+            bool(plain),
         )
 
-    def _counts(self, j: int) -> Ints:
-        """Return how often each replicate has each of an input's levels."""
-        law = self._laws[j]
-        cells = law.level_at(self._design.points[..., j])
-        return np.array([np.bincount(own, minlength=law.levels or 0) for own in cells])
-
-    def _is_unequal(self, j: int) -> bool:
-        law, runs = self._laws[j], self._design.runs
-        if not law.levels or not 1 < law.levels <= runs / _LEAST_EXPECTED:
-            return False
-        counts, due = self._counts(j), np.array(law.shares or [1 / law.levels] * law.levels)
-        if law.shares:
-            counts, due = _with_rare_ones_joined(counts, due, runs)
-        if (levels := len(due)) < 2:
-            return False
-        replicates, false_alarm = len(counts), _FALSE_ALARM / self._dim
-        # In standard deviations of random runs.
-        excess = (counts.sum(axis=0) / counts.sum() - due) * np.sqrt(runs / (due * (1 - due)))
-        if np.square(excess) @ (1 - due) > _chi_square(false_alarm, levels - 1):
-            return True
-        if replicates == 1:
-            return self.is_even_set and bool(np.abs(excess).max() > _EVEN_EXCESS)
-        # Replicates show how far chance goes. They may all round alike, by up to one run.
-        t = student_quantile(1 - false_alarm / levels, replicates - 1)
-        errors = counts.std(axis=0, ddof=1) / math.sqrt(replicates)
-        return bool((np.abs(counts.mean(axis=0) - due * counts[0].sum()) > t * errors + 1).any())
-
-    def _uneven(self, harm: str) -> str | None:
-        pairs = zip(self._names, self._columns, strict=True)
-        if names := [name for name, own in pairs if own.is_uneven(self._design.runs, self._dim)]:
-            where = f"the stated space, in {listing(names)}"
-            return f"the points are not uniform in {where}, {harm}; {self._advice()}"
-        return None
-
-    def _advice(self) -> str:
-        advice = f"give the {option('bounds')} or {option('dist')} that they were made with"
-        advice += ", and leave no rows out"
-        return f"{self._more_points}; or else {advice}" if self._is_crowded else advice
-
-    def _correlation(self, harm: str) -> str | None:
-        if not (pair := self._pair):
+    def _uneven(self) -> Flaw | None:
+        uneven = [j for j, own in enumerate(self._margins) if own.is_uneven(self._dim)]
+        uneven = uneven or too_narrow(self._margins) or even_elsewhere(self._coordinates)
+        if not uneven:
             return None
+        x, law = self._values[:, uneven[0]], self._space.laws[uneven[0]]
+        more = self._likewise(uneven[1:])
+        return self._flaw(
+            f"{quoted(self._names[uneven[0]])}, from {x.min():.4g} to {x.max():.4g} with the "
+            f"median {np.median(x):.4g}, does not follow {law}{more}",
+            _FEWEST_RAMPS * self._bases[uneven[0]],
+            True,
+        )
+
+    def _correlation(self) -> Flaw | None:
+        if not (found := self._correlated()):
+            return None
+        pair, is_plain = found
         x = self._values[:, pair]
         correlation = np.corrcoef((x / np.abs(x).max(axis=0)).T)[0, 1]
         both = " and ".join(quoted(self._names[j]) for j in pair)
-        found = f"inputs {both} correlate by {correlation:.2f}"
-        if self._unmixed.keys() & pair:
+        finding = f"inputs {both} correlate by {correlation:.2f}"
+        is_crowded = self._could_be_stripes(*pair)
+        is_plain &= not is_crowded
+        if self._unmixed.intersection(pair):
             pairs = self._space.correlations
             stated = next((p.value for p in pairs if {p.first, p.second} == set(pair)), 0)
             if abs(correlation - stated) * math.sqrt(len(x)) < _CHANCE_GAP * (1 - stated**2):
-                return self._not_gaussian(max(pair, key=self._unmixed.__contains__), harm)
-            found += f", where the laws say {stated:g}"
+                return self._not_gaussian(max(pair, key=self._unmixed.__contains__), is_plain)
+            finding += f", where the laws say {stated:g}"
+        elif is_crowded:
+            return Flaw(finding, self._more_points(), False)
         advice = f"state each correlation with {option('dist')}, and leave no rows out"
-        advice = self._more_points if self.has_stripes else advice
-        return f"the points are not uniform in the stated space: {found}, {harm}; {advice}"
+        return Flaw(finding, advice, is_plain)
 
-    def _other_dependence(self, harm: str) -> str | None:
+    def _could_be_stripes(self, first: int, second: int) -> bool:
+        """Say whether two columns of a quasi-random set may correlate, for want of points.
+
+        Halton's do a little until there are p² points, for base p. Those that fill their cells, as
+        Sobol's and polished ones do, need fewer.
+        """
+        n = self._design.points.shape[1]
+        if self._coordinates[first].fills_cells:
+            return self._is_even and _are_too_few(n, second + 1)
+        return self._is_even and n < self._bases[second] ** 2
+
+    def _correlated(self) -> tuple[tuple[int, int], bool] | None:
+        """Return the two coordinates that correlate most, if chance hardly explains it.
+
+        Also say whether it plainly does not.
+        """
+        points, dim = self._design.points, self._dim
+        u, runs = points.reshape(-1, dim), self._design.runs
+        if len(u) > (most := TUNING.learning_rows(dim)):
+            u, runs = (
+                u[np.random.default_rng(0).choice(len(u), most, replace=False)],
+                min(runs, most),
+            )
+        if dim < 2 or runs < 3:
+            return None
+        first, second, correlation = strongest_correlation(u)
+        if not correlation:
+            return None
+        pairs, replicates = math.comb(dim, 2), len(points)
+        if replicates == 1 and not self._is_crowded:
+            is_sure = is_found = correlation > _by_chance(_FALSE_DOUBT / pairs, runs)
+        else:
+            by_chance = math.sqrt(2 * math.log(dim * dim / FALSE_ALARM) / runs)
+            is_sure = is_found = correlation > max(_STRONG_CORRELATION, by_chance)
+        if replicates > 1:  # They show how far chance goes, which in a good set is not far.
+            means = ((points[..., first] - 0.5) * (points[..., second] - 0.5)).mean(axis=1)
+            t = student_quantile(1 - _FALSE_DOUBT / pairs, replicates - 1)
+            is_sure = abs(means.mean()) > t * means.std(ddof=1) / math.sqrt(replicates)
+        # Two rare labels may meet by chance, so a column counts with its spread beside a uniform's.
+        correlation *= min(1, 12 * u[:, first].std() * u[:, second].std())
+        runs = min(runs, self._coordinates[first].runs, self._coordinates[second].runs)
+        is_plain = is_sure and correlation > _by_chance(FALSE_ALARM / pairs, runs)
+        return ((first, second), bool(is_plain)) if is_found or is_sure else None
+
+    def _other_dependence(self) -> Flaw | None:
         """Each input follows its law. With the copula undone, each should still be uniform."""
-        runs = self._design.runs
-        uneven = [j for j, own in self._unmixed.items() if own.is_uneven(runs, self._dim)]
-        return self._not_gaussian(uneven[0], harm) if uneven else None
+        uneven = [j for j in sorted(self._unmixed) if self._coordinates[j].is_uneven(self._dim)]
+        return self._not_gaussian(uneven[0], True) if uneven else None
 
-    def _not_gaussian(self, j: int, harm: str) -> str:
-        return (
-            f"the points are not uniform in the stated space: {quoted(self._names[j])} does not "
-            f"depend on the others as in a Gaussian copula, {harm}; {self._advice()}"
-        )
+    def _not_gaussian(self, j: int, is_plain: bool) -> Flaw:
+        finding = f"{quoted(self._names[j])} does not depend on the others as in a Gaussian copula"
+        return self._flaw(finding, _FEWEST_RAMPS * self._bases[j], is_plain)
+
+
+def _by_chance(risk: float, runs: int) -> float:
+    """Return the correlation that random points exceed with this risk, by Pearson's test."""
+    t = student_quantile(1 - risk, runs - 2)
+    return t / math.sqrt(runs - 2 + t * t)
 
 
 def _are_too_few(rows: int, dim: int) -> bool:
@@ -209,71 +273,3 @@ def _are_too_few(rows: int, dim: int) -> bool:
 
 def _in_words(items: list[str]) -> str:
     return f"{listing(items[:-1])} and {items[-1]}"
-
-
-def _with_rare_ones_joined(counts: Ints, shares: Floats, runs: int) -> tuple[Ints, Floats]:
-    """Count the rarest values as one, until that is expected often enough to be judged."""
-    order = np.argsort(shares, kind="stable")
-    rare = np.searchsorted(shares[order] * runs, _LEAST_EXPECTED)
-    enough = 1 + np.searchsorted(np.cumsum(shares[order]) * runs, _LEAST_EXPECTED)
-    starts = [0, *range(max(rare, enough), len(shares))]
-    return np.add.reduceat(counts[:, order], starts, axis=1), np.add.reduceat(shares[order], starts)
-
-
-def _chi_square(share: float, freedom: int) -> float:
-    """Return about the value that χ² exceeds with this probability, by Wilson and Hilferty."""
-    variance = 2 / (9 * freedom)
-    return freedom * (1 - variance - NormalDist().inv_cdf(share) * math.sqrt(variance)) ** 3
-
-
-class _Column(NamedTuple):
-    """How evenly one input's values lie. A discrete one may be off by its largest step."""
-
-    distinct: int
-    distance: float
-    """The largest between their distribution function and the diagonal."""
-    gap: float
-    """The longest empty stretch."""
-    is_quasi_random: bool
-
-    @classmethod
-    def of(cls, values: Floats, law: Distribution) -> "_Column":
-        u, step = np.sort(values), max(law.shares, default=1 / law.levels if law.levels else 0)
-        gaps = np.diff(u, prepend=0, append=1)
-        return cls(
-            distinct=1 + int(np.count_nonzero(gaps[1:-1])),
-            distance=distance_from_uniform(u) - step / 2,
-            gap=gaps.max() - step,
-            is_quasi_random=not law.levels and is_quasi_random(u),
-        )
-
-    def is_uneven(self, runs: int, dim: int) -> bool:
-        """The distance is judged by the inequality of Dvoretzky, Kiefer and Wolfowitz."""
-        surprise = math.log(2 * dim / _FALSE_ALARM)
-        is_far = self.distance > math.sqrt(surprise / (2 * runs))
-        return is_far or self.gap > (surprise + math.log(runs)) / runs
-
-
-def _correlated(design: IndependentRuns, is_crowded: bool) -> tuple[int, int] | None:
-    """Return the two coordinates that correlate most, if chance does not explain it."""
-    replicates, _, dim = design.points.shape
-    u, runs = design.points.reshape(-1, dim), design.runs
-    if len(u) > (most := TUNING.learning_rows(dim)):
-        u, runs = u[np.random.default_rng(0).choice(len(u), most, replace=False)], min(runs, most)
-    if dim < 2 or runs < 3:
-        return None
-    first, second, correlation = strongest_correlation(u)
-    pairs = math.comb(dim, 2)
-    if replicates == 1 and not is_crowded:  # Pearson's test.
-        t = student_quantile(1 - _FALSE_CORRELATION / pairs, runs - 2)
-        is_found = correlation > t / math.sqrt(runs - 2 + t * t)
-    else:
-        by_chance = math.sqrt(2 * math.log(dim * dim / _FALSE_ALARM) / runs)
-        is_found = correlation > max(_STRONG_CORRELATION, by_chance)
-    if replicates > 1:  # They show how far chance goes, which in a good set is not far.
-        products = (design.points[..., first] - 0.5) * (design.points[..., second] - 0.5)
-        means = products.mean(axis=1)
-        error = means.std(ddof=1) / math.sqrt(replicates)
-        t = student_quantile(1 - _FALSE_CORRELATION / pairs, replicates - 1)
-        is_found |= abs(means.mean()) > t * error
-    return (first, second) if is_found else None

@@ -11,7 +11,6 @@ from halton_cbc.kernel.arrays import Floats
 from halton_cbc.runtime.errors import (
     InputError,
     counted,
-    listing,
     on_command_line,
     option,
     plain_number,
@@ -91,7 +90,7 @@ def check_for_fills(values: Floats, output: str) -> list[str]:
         advice = f"if it marks a failed run, add {flag}{shown}"
         if distance > refused:
             raise InputError(
-                f"in {listing([output])}, {found}; {advice}, and if it is a result, {flag}{none}"
+                f"{found} in {quoted(output)}; {advice}, and if it is a result, {flag}{none}"
             )
         if distance > doubted:
             warnings.append(f"{found}, and is taken for a result; {advice}")
