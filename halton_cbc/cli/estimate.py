@@ -57,6 +57,12 @@ Examples:
     multiple=True,
 )
 @flag(
+    "The file",
+    "--keep-failed",
+    "Take a failed run for an outcome. Gives the probability of failing, counts it against the "
+    "yield, and gives the other figures for the runs that work.",
+)
+@flag(
     "The fit",
     "--points FILE",
     "The inputs of the runs; without ids, once for each FILE. Turns the fit on, which needs the "
@@ -158,8 +164,9 @@ def _estimate(files: Sequence[str], options: dict[str, Any], run: Invocation) ->
 
     rows = json_rows(findings, specs, run.messages)
     within_all = findings.yields.together._asdict() if findings.yields else None
+    failed = findings.failed._asdict() if findings.failed else None
     if plot and picture:
-        plot.save(picture.figure(rows, within_all, findings.answers, run.messages.warn))
+        plot.save(picture.figure(rows, within_all, failed, findings.answers, run.messages.warn))
     if rerun:
         rerun.write(run.messages)
     if options["save_weights"]:
@@ -174,11 +181,12 @@ def _estimate(files: Sequence[str], options: dict[str, Any], run: Invocation) ->
         "rows": rows,
         "sources": list(map(source_name, findings.paths)),
         "within_all": within_all,
+        "failed": failed,
     }
     if run.form == "json":
         write_json(run.output, document)
     elif run.form == "csv":
-        write_csv(run.output, [csv_record(row, within_all) for row in rows])
+        write_csv(run.output, [csv_record(row, within_all, failed) for row in rows])
     else:
         write_table(run.output, *tables(document))
 
@@ -231,4 +239,5 @@ def _sources(files: Sequence[str], options: dict[str, Any]) -> Sources:
         width=optional_count(options["dim"], "--dim", 1, MAX_DIM),
         replicates=optional_count(options["replicates"], "--replicates", fewest, MAX_REPLICATES),
         marks=Marks.parse(",".join(options["failed"]) or None),
+        keeps_failed=options["keep_failed"],
     )

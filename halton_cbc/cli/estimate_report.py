@@ -39,7 +39,7 @@ def json_rows(findings: Findings, specs: Specs, messages: Messages) -> list[dict
         rows.append(
             {
                 "column": name,
-                **mean.final.interval._asdict(),
+                **_finite(mean.final.interval._asdict()),
                 "warnings": shared + findings.warnings[i],
                 "fit": _fit(findings, i) if findings.explanations else None,
                 "notes": findings.notes[i],
@@ -101,7 +101,9 @@ def _fit(findings: Findings, output: int) -> dict[str, Any]:
     }
 
 
-def csv_record(row: dict[str, Any], within_all: dict[str, float] | None) -> dict[str, Any]:
+def csv_record(
+    row: dict[str, Any], within_all: dict[str, float] | None, failed: dict[str, float] | None
+) -> dict[str, Any]:
     """Return a JSON row for CSV, with a column for each figure. Newer ones come last."""
     record = {name: row[name] for name in ("column", "mean", "standard_error", "low", "high")}
     record["warnings"] = " | ".join(row["warnings"])
@@ -116,6 +118,8 @@ def csv_record(row: dict[str, Any], within_all: dict[str, float] | None) -> dict
         figures += [(name, f":{plain_number(entry['at'])}", entry) for entry in row[kind]]
     if within_all:
         figures += [("within", "", row["within"]), ("within_all", "", within_all)]
+    if failed:
+        figures.append(("failed", "", failed))
     for name, at, entry in figures:
         for suffix, end in (("", "value"), ("_low", "low"), ("_high", "high")):
             record[name + suffix + at] = entry[end] if entry else None

@@ -50,8 +50,13 @@ def tables(document: dict[str, Any]) -> list[Table]:
         found = [Table(title, headers, list(map(_of_mean, rows)), notes)]
         found += _distributions(rows, interval)
         found += [_importance(row) for row in rows if row["fit"]]
+    if failed := document["failed"]:
+        cells = [["a run fails", *rounded(**failed, is_share=True)]]
+        note = "Means, deviations, quantiles and probabilities above are those given success."
+        headers = ["event", "probability", "low", "high"]
+        found.append(Table(f"failed runs, with a {interval}", headers, cells, [note]))
     if document["within_all"]:
-        found.append(_yields(rows, document["within_all"], interval))
+        found.append(_yields(rows, document["within_all"], interval, bool(failed)))
     return [part for table in found for part in table.narrowed(_WIDTH)]
 
 
@@ -61,7 +66,8 @@ def _name(row: dict[str, Any]) -> str:
 
 def _of_mean(row: dict[str, Any]) -> list[str]:
     mean, low, high = rounded(row["mean"], row["low"], row["high"])
-    return [_name(row), mean, f"{row['standard_error']:.2g}", low, high]
+    error = "unknown" if row["low"] is None else f"{row['standard_error']:.2g}"
+    return [_name(row), mean, error, low, high]
 
 
 class _Figure(NamedTuple):
@@ -107,10 +113,11 @@ def _one_row_each(rows: Sequence[dict[str, Any]], title: str, notes: Sequence[st
 
 def _in_one_row(row: dict[str, Any]) -> list[tuple[str, str]]:
     """Return (header, cell) for an output's chief figures."""
-    name, mean, _, low, high = _of_mean(row)
-    margin = max(Decimal(high) - Decimal(mean), Decimal(mean) - Decimal(low))
+    name, mean, margin, low, high = _of_mean(row)
+    if row["low"] is not None:
+        margin = f"{float(max(Decimal(high) - Decimal(mean), Decimal(mean) - Decimal(low))):.3g}"
     deviation, *others = _figures(row)
-    cells = [("column", name), ("mean", mean), ("+/-", f"{float(margin):.3g}")]
+    cells = [("column", name), ("mean", mean), ("+/-", margin)]
     cells.append(("std dev", deviation.cells[0]))
     cells += [(own.label, "~" * own.is_at_edge + own.cells[0]) for own in others]
     if fit := row["fit"]:
@@ -129,6 +136,8 @@ def _importance(row: dict[str, Any]) -> Table:
     if not ranks(fit):
         return Table(f"{_name(row)}: {NO_RANKING}; {unexplained}", [], [])
     use = "is used" if fit["used"] else "does not help, and is not used"
+    if fit["used"] and row["mean"] == fit["plain_mean"]:
+        use = "gives only the interval"
     # The plain mean is known no better than it agrees with the mean.
     farther = row["low"] if fit["plain_mean"] > row["mean"] else row["high"]
     plain_mean = rounded(fit["plain_mean"], farther, None)[0]
@@ -149,7 +158,9 @@ def _importance(row: dict[str, Any]) -> Table:
     return Table(title, headers, cells, notes)
 
 
-def _yields(rows: Sequence[dict[str, Any]], within_all: dict[str, float], interval: str) -> Table:
+def _yields(
+    rows: Sequence[dict[str, Any]], within_all: dict[str, float], interval: str, keeps_failed: bool
+) -> Table:
     limited = [row for row in rows if row["spec"]]
     cells = [
         [_name(row), limits_of(row["spec"]), *rounded(**row["within"], is_share=True)]
@@ -158,7 +169,8 @@ def _yields(rows: Sequence[dict[str, Any]], within_all: dict[str, float], interv
     cells.append(["yield", "all at once", *rounded(**within_all, is_share=True)])
     title = f"the share within each specification, with a {interval}"
     headers = ["column", "specification", "within", "low", "high"]
-    return Table(title, headers, cells, _of_losses(limited))
+    of_failures = ["A failed run is outside every specification."] * keeps_failed
+    return Table(title, headers, cells, of_failures + _of_losses(limited))
 
 
 def _of_losses(rows: Sequence[dict[str, Any]]) -> list[str]:

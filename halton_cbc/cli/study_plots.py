@@ -54,19 +54,20 @@ class StudyPlot:
     """Chooses what to draw before the figures are worked out, since a distribution takes time."""
 
     def __init__(self, runs: Runs, specs: Specs) -> None:
-        self._values = runs.values.reshape(-1, len(runs.output_names))
+        self._values = runs.results
         self._curves = curves_in(runs.output_names)[:_MOST_COLUMNS]
         limited_first = sorted(range(len(runs.output_names)), key=lambda i: i not in specs)
         self.distributions = [] if self._curves else sorted(limited_first[:_MOST_COLUMNS])
         """The outputs whose distribution functions are needed."""
         self._drawn = self.distributions or [i for own in self._curves for i in own.outputs]
-        if np.abs(self._values[:, self._drawn]).max() > _LARGEST_DRAWN:
+        if np.abs(self._values[:, self._drawn]).max(initial=0) > _LARGEST_DRAWN:
             raise RangeError(f"values past {_LARGEST_DRAWN:g} cannot be drawn; scale them down")
 
     def figure(
         self,
         rows: Sequence[Row],
         within_all: dict[str, float] | None,
+        failed: dict[str, float] | None,
         answers: Sequence[Answers],
         warn: Callable[[str], None],
     ) -> Figure:
@@ -77,6 +78,9 @@ class StudyPlot:
             lines[0] += f", for {len(self._drawn)} of {len(rows)} outputs"
             names = listing([rows[i]["column"] for i in left_out])
             warn(f"the plot leaves out {names}; --columns picks others")
+        if failed:
+            chance = "{} ({} to {})".format(*rounded(**failed, is_share=True))
+            lines.append(f"given success; the probability of failing is {chance}")
         if within_all:
             lines.append("yield {} ({} to {})".format(*rounded(**within_all, is_share=True)))
         if self._curves:

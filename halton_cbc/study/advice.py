@@ -1,6 +1,7 @@
-"""Advice that many of a study's warnings share."""
+"""Advice that many of a study's messages share."""
 
-from halton_cbc.runtime.errors import on_command_line
+from halton_cbc.files.records import RUN_AGAIN
+from halton_cbc.runtime.errors import on_command_line, option
 
 
 def how_to_add(replicates: int) -> str:
@@ -8,3 +9,8 @@ def how_to_add(replicates: int) -> str:
     if not on_command_line():
         return ""
     return f" ('points {'--first' if replicates > 1 else '--extend'}' writes more points)"
+
+
+def on_failures() -> str:
+    """Return the end of a refusal of failed runs."""
+    return f"{RUN_AGAIN}; if they fail for good, add {option('keep_failed', True)}"

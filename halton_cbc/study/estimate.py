@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike
 
 from halton_cbc.files.arrays import as_reals
 from halton_cbc.files.names import column_names, has_names
-from halton_cbc.files.records import RUN_AGAIN
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.runtime.errors import InputError, counted, plural
 from halton_cbc.runtime.limits import MAX_REPLICATES
 from halton_cbc.runtime.parsing import optional_count
 from halton_cbc.runtime.settings import Progress, make_settings
+from halton_cbc.study.advice import on_failures
 from halton_cbc.study.figures.findings import Findings, findings_of
 from halton_cbc.study.figures.indices import Indices
 from halton_cbc.study.figures.questions import Questions, Statistic
@@ -50,7 +50,8 @@ class Estimate:
     mean, standard_error : float
         The estimate of the mean output, and its standard error.
     low, high : float
-        The confidence interval of the mean. It is not the range of the output.
+        The confidence interval of the mean. It is not the range of the output. It is infinite
+        if an input's tail is so heavy that there may be no mean.
     warnings : tuple of str
         Reasons not to trust the result.
     cautious : bool
@@ -79,6 +80,8 @@ class Estimate:
     within, within_all : Statistic
         The share within each output's specification, which is 1 where it has none, and the share
         within all of them: the yield. Both are None without `spec`.
+    failed : Statistic
+        The probability that a run fails. It is None without `keep_failed`.
     """
 
     __module__ = "halton_cbc"
@@ -108,6 +111,7 @@ class Estimate:
     groups: tuple[tuple[int, ...], ...] = ()
     within: Statistic | MaybeNone = None
     within_all: Statistic | MaybeNone = None
+    failed: Statistic | MaybeNone = None
 
     _fits: ClassVar[Record | bytes | str] = (
         "this result has no fit; call estimate again, and give it the points"
@@ -189,6 +193,7 @@ def estimate(
     below: ArrayLike | None = None,
     spec: LimitsSpec = None,
     failed: ArrayLike | None = None,
+    keep_failed: bool = False,
 ) -> Estimate:
     """Estimate the mean and the distribution of a model's outputs, with confidence intervals.
 
@@ -224,6 +229,9 @@ def estimate(
     failed : float or array_like, optional
         Numbers that mark a failed run, as NaN does. By default a number such as -9999, far from
         all the others, is refused; ``()`` says that it is a result.
+    keep_failed : bool, optional
+        Take a failed run for an outcome, and no reason to refuse. It is outside every `spec`. The
+        mean, the standard deviation, `quantiles`, `above` and `below` are those given success.
 
     Returns
     -------
@@ -260,6 +268,8 @@ def estimate(
     if points is None and inputs.option:
         raise InputError(f"{inputs.option} is the space of the points; give those too")
     runs, are_several = _runs_of(values, points, replicates, inputs, Marks.parse(failed))
+    _check_values(runs.values.reshape(-1, len(runs.output_names)), keep_failed)
+    runs = runs._replace(keeps_failed=keep_failed)
     questions = questions._replace(
         specs=specs_of(spec, column_names(values), len(runs.output_names))
     )
@@ -312,20 +322,25 @@ def _by_replicate(values: Floats, count: int, marks: Marks) -> Floats:
     if values.ndim not in (1, 2) or not values.size:
         raise InputError(f"values must have shape (rows,) or (rows, outputs), not {values.shape}")
     table = marks.blanked(values.reshape(len(values), -1))
-    if len(failed := np.flatnonzero(np.isnan(table).any(axis=1))):
-        raise InputError(
-            f"{counted(len(failed), 'run')} failed: rows {numbers_listed(failed)}, "
-            f"counted from 0; {RUN_AGAIN}"
-        )
-    if len(infinite := np.flatnonzero(np.isinf(table).any(axis=1))):
-        rows = f"{plural(len(infinite), 'row')} {numbers_listed(infinite)}"
-        raise InputError(f"the values are infinite in {rows}, counted from 0, {INFINITE}")
     if len(table) % count:
         raise InputError(
             f"{counted(len(table), 'row')} do not divide into {count} replicates; give one row "
             "for each point"
         )
     return table.reshape(count, -1, table.shape[1])
+
+
+def _check_values(table: Floats, keep_failed: bool) -> None:
+    """Refuse rows that failed, unless they are to be kept, and other rows that are infinite."""
+    has_failed = np.isnan(table).any(axis=1)
+    if len(failed := np.flatnonzero(has_failed)) and not keep_failed:
+        raise InputError(
+            f"{counted(len(failed), 'run')} failed: rows {numbers_listed(failed)}, counted from 0; "
+            + on_failures()
+        )
+    if len(infinite := np.flatnonzero(np.isinf(table).any(axis=1) & ~has_failed)):
+        rows = f"{plural(len(infinite), 'row')} {numbers_listed(infinite)}"
+        raise InputError(f"the values are infinite in {rows}, counted from 0, {INFINITE}")
 
 
 def _as_estimate(findings: Findings, shared: list[str], are_several: bool) -> Estimate:
@@ -356,6 +371,7 @@ def _as_estimate(findings: Findings, shared: list[str], are_several: bool) -> Es
         quantiles=joined("quantiles"),
         above=joined("above"),
         below=joined("below"),
+        failed=Statistic(*findings.failed) if findings.failed else None,
     )
     if yields := findings.yields:
         each = [yields.each.get(i, Share(1.0, 1.0, 1.0)) for i in range(len(intervals))]

@@ -11,7 +11,7 @@ from halton_cbc import construct, estimate
 from halton_cbc.cli.estimate_report import cells_of
 from halton_cbc.cli.report import Table
 from halton_cbc.cli.rounding import rounded
-from halton_cbc.study.figures import findings
+from halton_cbc.study.figures import outputs
 from halton_cbc.study.tuning import Tuning
 
 Y = np.random.default_rng(0).normal(size=(64, 2)) * [1, 10]
@@ -211,14 +211,14 @@ class TestManyOutputs:
 
     def test_a_long_fit_is_announced_before_it_starts(self, cli, monkeypatch):
         assert "will take" not in cli(self.line, "--columns", 1).err
-        monkeypatch.setattr(findings, "fit_seconds", lambda replicates, rows, dim: rows * dim / 2)
-        monkeypatch.setattr(findings, "CHEAP_SECONDS", 20)
-        monkeypatch.setattr(findings, "fit_runs", None)
+        monkeypatch.setattr(outputs, "fit_seconds", lambda replicates, rows, dim: rows * dim / 2)
+        monkeypatch.setattr(outputs, "CHEAP_SECONDS", 20)
+        monkeypatch.setattr(outputs, "fit_runs", None)
         assert "fitting 9 outputs will take about 3 min; --columns" in cli(self.line).err
         assert "fitting 9 outputs will take about 6 min" in cli(self.line, "--below", 1).err
         assert "fitting 1 output will take about 20 s\n" in cli(self.line, "--columns", 1).err
         assert "will take about 40 s\n" in cli(self.line, "--columns", 1, "--spec", "0:1").err
-        monkeypatch.setattr(findings, "TUNING", Tuning(most_outputs_apart=8))
+        monkeypatch.setattr(outputs, "TUNING", Tuning(most_outputs_apart=8))
         assert "3 min, or far less if they are alike; --columns" in cli(self.line).err
 
 

@@ -78,7 +78,7 @@ def test_a_constant_has_none():
 
 def test_two_runs_say_little_of_it():
     low, _, high = ends(estimate([1, 2], replicates=2))
-    assert (low, high > 5) == (0, True)
+    assert 0 < low < 0.3 and high > 5
 
 
 @pytest.mark.parametrize(

@@ -128,7 +128,10 @@ def test_running_counts_are_the_plain_sums(seed):
 
 
 class TestAGivenSurrogate:
-    """400 evenly spread runs of a uniform output, and fits that err in known ways."""
+    """400 evenly spread runs of a uniform output, and fits that err in known ways.
+
+    These read the band before it is rearranged.
+    """
 
     y = (np.arange(400) + 0.5) / 400
     cheap = np.tile((np.arange(10000) + 0.5) / 10000, (4, 1))
@@ -136,7 +139,8 @@ class TestAGivenSurrogate:
     def below(self, held_out, threshold, level=0.95, groups=None, replicates=1):
         fit = SimpleNamespace(held_out=held_out, at_cheap_points=lambda: self.cheap, rounding=0)
         sample = Sample(self.y, replicates, groups=groups, surrogate=fit)
-        return DistributionFunction(sample, level).below(np.array([threshold]))[:, 0]
+        counts = probabilities._Plain(sample, level), probabilities._Controlled(sample, fit, level)
+        return probabilities._band(*counts, np.array([threshold]))[:, 0] / 400
 
     def test_an_exact_one_leaves_the_doubt_of_the_cheap_points(self):
         doubt = UNSEEN / 40000
@@ -430,3 +434,32 @@ class TestArguments:
     def test_bad_ones(self, options, phrase):
         with pytest.raises(InputError, match=phrase):
             estimate(self.y, replicates=4, **options)
+
+
+class TestFarInATail:
+    x = np.random.default_rng(4).random((256, 3))
+    y = np.abs(x[:, 0] - 0.4) + x[:, 1] * x[:, 2] ** 0.5
+    thresholds = np.linspace(-0.05, 0.15, 41)
+
+    @pytest.mark.parametrize("options", [{"points": x}, {"replicates": 8}], ids=["fit", "plain"])
+    def test_a_figure_does_not_depend_on_what_else_is_asked(self, few_cheap_points, options):
+        together = band(estimate(self.y, below=self.thresholds[::-1], **options).below)[:, ::-1]
+        assert (np.diff(together) >= 0).all() and (np.diff(together[[1, 0, 2]], axis=0) >= 0).all()
+        for i in (0, 14, 15, 30):
+            alone = estimate(self.y, below=self.thresholds[i], **options).below
+            assert band(alone)[:, 0].tolist() == together[:, i].tolist()
+
+    def test_an_event_that_runs_have_hit_is_possible(self, few_cheap_points):
+        y, hit = self.y + 0.05 * np.sin(300 * self.x[:, 0]), np.arange(1, 12)
+        rising = np.sort(y)
+        found = estimate(y, self.x, below=rising[hit], above=rising[-1 - hit], spec=rising[[0, 5]])
+        assert min(*found.below.low, *found.above.low, found.within.low) > 0
+
+    @pytest.mark.parametrize("options", [{"points": x}, {"replicates": 8}], ids=["fit", "plain"])
+    def test_one_event_has_one_interval(self, few_cheap_points, options):
+        y = np.column_stack([self.y, self.y])
+        found = estimate(y, above=1, below=0.2, spec=[(None, 1), (0.2, None)], **options)
+        others = [band(found.above)[:, 0, 0], band(found.below)[:, 1, 0]]
+        assert pytest.approx(1 - np.array(others)[:, [0, 2, 1]], 1e-14) == band(found.within).T
+        alone = estimate(self.y, spec=(None, 1), **options)
+        assert band(alone.within_all).tolist() == band(found.within)[:, 0].tolist()

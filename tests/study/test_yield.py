@@ -140,8 +140,10 @@ class TestTheCorrection:
         assert share_of(own, self.one_set, 0.95) == self.plain(390)
 
     def test_an_interval_stays_between_0_and_1(self):
-        assert share_of(verdicts(1, share=0.002), self.one_set, 0.95)[:2] == (0.002, 0)
-        assert share_of(verdicts(399, share=0.998), self.one_set, 0.95)[::2] == (0.998, 1)
+        least = self.plain(1).low / 2
+        assert share_of(verdicts(1, share=0.002), self.one_set, 0.95)[:2] == (0.002, least)
+        most = share_of(verdicts(399, share=0.998), self.one_set, 0.95)[::2]
+        assert least > 0 and most == pytest.approx((0.998, 1 - least), 1e-12)
 
     def test_fits_cannot_rule_out_what_every_run_shows(self):
         found = share_of(verdicts(400, share=0.98), self.one_set, 0.95)
@@ -153,7 +155,7 @@ class TestTheCorrection:
     ("together", "right"),
     [
         ((0.82, 0.81, 0.9), (0.8, 0.8, 0.85)),
-        ((0.6, 0.5, 0.65), (0.7, 0.5, 0.7)),
+        ((0.6, 0.5, 0.65), (0.7, 0.6, 0.7)),
         ((0.75, 0.7, 0.8), (0.75, 0.7, 0.8)),
     ],
 )

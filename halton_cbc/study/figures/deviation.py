@@ -11,6 +11,7 @@ import numpy as np
 
 from halton_cbc.study.advice import how_to_add
 from halton_cbc.study.chance import student_for
+from halton_cbc.study.figures.failing import given_success
 from halton_cbc.study.figures.intervals import checked_interval
 from halton_cbc.study.figures.mean import Mean
 from halton_cbc.study.figures.sample import Sample
@@ -42,7 +43,7 @@ class Deviation(NamedTuple):
 def standard_deviation(sample: Sample, result: Mean, level: float) -> Deviation:
     """Return that of an output whose mean is in `result`."""
     mean = result.final.interval
-    if sample.values.min() == sample.values.max():
+    if sample.results.min() == sample.results.max():
         return Deviation(0.0, 0.0, 0.0)
     # In this unit the squares stay in the range of a double. A power of 2 adds no rounding.
     unit = math.ldexp(0.5, math.frexp(np.abs(sample.values).max())[1])
@@ -60,10 +61,13 @@ def standard_deviation(sample: Sample, result: Mean, level: float) -> Deviation:
     if surrogate := sample.surrogate:
         exact, over_runs = surrogate.mean_squares(mean.mean, unit)
         fitted = np.square(sample.by_row(surrogate.held_out) / unit - mean.mean / unit)
-        left = sample.tally(squares - fitted)
+        left = sample.whole.tally(squares - fitted)
         between_folds = student_for(level, sample.runs) * float(exact.std(ddof=1))
         narrower = math.hypot(checked_interval(left, 0, level).interval.half_width, between_folds)
         corrected = plain.mean + float(surrogate.shares @ (exact - over_runs))
+        if sample.worked is not None:
+            corrected += float(sample.whole.tally(squares).centre[0]) - plain.mean
+            corrected, narrower = given_success(sample, squares, corrected, narrower, level)
         if narrower < half_width and corrected > 0:
             variance, half_width, share = corrected, narrower, max(share, left.extreme_share(0))
             rounding = surrogate.rounding + max(own.defect() for own in surrogate.fits)
@@ -72,13 +76,15 @@ def standard_deviation(sample: Sample, result: Mean, level: float) -> Deviation:
     rounding += sample.slack
     gap = result.tail_gap / unit
     of_mean = (mean.half_width / unit) ** 2  # The squares are about a mean that is itself unsure.
-    low = variance - half_width - of_mean
+    value, reach = unit * math.sqrt(variance), half_width + of_mean
+    # Runs that differ rule out 0, so a long reach divides where it cannot subtract.
+    least = value / (1 + reach / variance + 2 * rounding / value) ** 2 if value else 0.0
     high = variance + half_width * (1 + _LEAN * share) + of_mean
     high += _TAIL_MARGIN * gap * math.sqrt(squares.max())
     warning = _HEAVY_TAIL + how_to_add(sample.replicates)
     return Deviation(
-        unit * math.sqrt(variance),
-        max(0.0, unit * math.sqrt(max(0, low)) - rounding),
+        value,
+        max(least, unit * math.sqrt(max(0, variance - reach)) - rounding),
         unit * math.sqrt(high) + rounding,
         warning if is_heavy and not result.final.is_dominated else None,
     )

@@ -23,6 +23,7 @@ from halton_cbc.study.figures.evidence import FIT_ROUND_OFF
 from halton_cbc.study.figures.sample import Sample
 from halton_cbc.study.fit.families import Basis
 from halton_cbc.study.fit.folds import Learnt
+from halton_cbc.study.runs.independence import group_means
 
 _RISK = 0.025
 """That of any lower end's being too high. It is shared out among the inputs' two indices."""
@@ -65,6 +66,27 @@ def blurred(indices: Indices, sample: Sample) -> Indices:
     lows = np.maximum(np.sqrt([first_low, total_low]) - reach, 0) ** 2
     highs = np.minimum(np.sqrt([first_high, total_high]) + reach, 1) ** 2
     return Indices(first, total, lows[0], highs[0], lows[1], highs[1])
+
+
+def with_noise(indices: Indices, unexplained: float, sample: Sample) -> tuple[Indices, float]:
+    """Return both as shares of the runs' variance, if the fit had only each repeated point's mean.
+
+    The noise between a point's runs is unexplained. It may depend on any input, so the totals'
+    ranges allow for it.
+    """
+    if sample.equal is None or not (span := float(np.ptp(sample.values))):
+        return indices, unexplained
+    y = (sample.values - sample.values.min())[:, None] / span
+    means = group_means(y, sample.equal)
+    between = np.square(means - means.mean())
+    whole = between + group_means(np.square(y - means[sample.equal]), sample.equal)
+    share = float(between.sum() / whole.sum())
+    error = float((between - share * whole).std() / whole.mean()) / math.sqrt(sample.runs - 1)
+    reach = student_for(1 - _RISK, sample.runs) * error
+    least, most = max(0, share - reach), min(1, share + reach)
+    first, total, first_low, first_high, total_low, total_high = indices
+    ranges = least * first_low, most * first_high, least * total_low, 1 - least * (1 - total_high)
+    return Indices(share * first, share * total, *ranges), 1 - share * (1 - unexplained)
 
 
 def _measured_bounds(learnt: Learnt, output: int, groups: Ints) -> tuple[Floats, Floats]:

@@ -158,6 +158,10 @@ class CheckedInterval(NamedTuple):
         interval = Interval.around(old.mean, old.standard_error, half_width)
         return self._replace(interval=interval, widening=widening)
 
+    def unbounded(self) -> CheckedInterval:
+        """Return it for a mean that may not exist."""
+        return self._replace(interval=Interval(self.interval.mean, math.inf, -math.inf, math.inf))
+
     def notes(self) -> list[str]:
         """Say why it was widened, if it was."""
         _, reason = self.widening

@@ -8,6 +8,8 @@ A good fit has less bias than that part has noise. So a single set's value shrin
 does. The band keeps the whole of it.
 """
 
+from typing import Literal
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -70,25 +72,79 @@ def _running(values: Floats | Ints) -> Floats:
     return np.concatenate([[0.0], np.cumsum(values)])
 
 
-def levels_of(y: Floats, fitted: Floats, cheap: Floats, rounding: float) -> Levels | None:
+class _Plain:
+    """The count of the runs up to a threshold, from the runs alone."""
+
+    def __init__(self, sample: Sample, level: float) -> None:
+        weights, runs = sample.weights(), sample.runs_with_results
+        self._count = _Count(sample.values, weights, sample.clusters(), sample.sizes(), level)
+        self.least, self.greatest = float(sample.results.min()), float(sample.results.max())
+        self.size = sample.points * sample.success
+        self._unseen = unseen_share(level, runs) * self.size
+        """The runs that might be expected where there are none."""
+        self._half_run = self.size / runs / 2
+        """The correction for continuity."""
+        self._student = student_for(level, runs)
+
+    def at(self, thresholds: Floats) -> Floats:
+        """Return rows: the count at each threshold, and the ends of its interval."""
+        size, (count, half_width) = self.size, self._count.at(thresholds)
+        # Replicates of good points may all have the same count, and so err alike.
+        binomial = np.sqrt(np.maximum(count * (size - count) / size, _LEAST_VARIANCE))
+        half_width = np.maximum(half_width, np.minimum(self._unseen, self._student * binomial))
+        z2 = (half_width / binomial) ** 2
+        fewer = count - np.minimum(self._half_run, count / 2)
+        more = count + np.minimum(self._half_run, (size - count) / 2)
+        band = np.array([count, _wilson(fewer, z2, size, -1), _wilson(more, z2, size, 1)])
+        band[:, thresholds < self.least] = [[0], [0], [self._unseen]]
+        band[:, thresholds >= self.greatest] = [[size], [size - self._unseen], [size]]
+        return band
+
+
+def levels_of(sample: Sample, fitted: Floats, cheap: Floats, rounding: float) -> Levels | None:
     """Return an output's levels, if its fit stands for any. `fitted` is that fit at the runs."""
-    levels = Levels.of(y, _REACH * float(np.abs(y - fitted).max()) + rounding)
+    levels = Levels.of(
+        sample.results, _REACH * float(np.abs(sample.values - fitted).max()) + rounding
+    )
     return levels if levels and levels.are_reached(cheap[0]) else None
+
+
+class _Failures:
+    """The failed runs, whose stand-in values the fit counts with the others."""
+
+    def __init__(self, sample: Sample, level: float) -> None:
+        weights = sample.whole.weights() - sample.weights()
+        self._count = _Count(sample.values, weights, sample.clusters(), sample.whole.sizes(), level)
+        self._total, self._results = float(weights.sum()), sample.points * sample.success
+        self._variance = student_for(level, sample.runs) ** 2 * sample.points / sample.runs
+        self._unseen = unseen_share(level, sample.runs) * sample.points
+
+    def at(self, thresholds: Floats, count: Floats) -> tuple[Floats, Floats]:
+        """Return how many of the `count` up to each threshold are theirs, and a half-width.
+
+        It takes them for random points, and allows for failures on either side that no run has hit.
+        """
+        failed = self._count.at(thresholds)[0]
+        share = ((count - failed) / self._results).clip(0, 1)
+        squares = failed * (1 - share) ** 2 + (self._total - failed).clip(0) * share**2
+        unseen = self._unseen * np.maximum(share, 1 - share)
+        return failed, np.sqrt(self._variance * squares + unseen**2)
 
 
 class _Controlled:
     """The count of the runs up to a threshold, as the fit corrects it."""
 
     def __init__(self, sample: Sample, surrogate: Surrogate, level: float) -> None:
-        y, weights = sample.values, sample.weights()
+        whole = sample.whole
+        y, weights = sample.values, whole.weights()
         fitted, cheap = sample.by_row(surrogate.held_out), surrogate.at_cheap_points()
         errors = np.abs(y - fitted)
-        self._levels = levels_of(y, fitted, cheap, surrogate.rounding)
+        self._levels = levels_of(sample, fitted, cheap, surrogate.rounding)
         self._differences = _Count(
             np.concatenate([y, fitted]),
             np.concatenate([weights, -weights]),
             np.tile(sample.clusters(), 2),
-            sample.sizes(),
+            whole.sizes(),
             level,
         )
         # A polynomial rounds off every step alike, so with levels the correction is no noise.
@@ -111,6 +167,7 @@ class _Controlled:
         windows = sliding_window_view(errors[order], near)
         self._errors = np.pad(windows.max(axis=1), (near // 2, near - near // 2), mode="edge")
         """The fit's largest error at the runs around each gap of `_fitted`."""
+        self._failures = None if sample.worked is None else _Failures(sample, level)
 
     def steps(self) -> Floats:
         """Return the values that the cheap points stand for."""
@@ -136,90 +193,92 @@ class _Controlled:
         of_runs = np.hypot(of_runs, unseen) if self._levels else np.maximum(of_runs, unseen)
         of_cheap = np.maximum(of_cheap, self._least_cheap) * self._runs_per_cheap
         half_width = np.hypot(of_runs, of_cheap)
+        count = cheap * self._runs_per_cheap
+        if self._failures:
+            failed, of_failed = self._failures.at(thresholds, count + difference)
+            count, half_width = count - failed, np.hypot(half_width, of_failed)
         low, high = difference - half_width, difference + half_width
-        band: Floats = cheap * self._runs_per_cheap + np.array([kept.clip(low, high), low, high])
+        band: Floats = count + np.array([kept.clip(low, high), low, high])
         return band
 
 
 class DistributionFunction:
-    """The estimate of P(Y ≤ t) for one output Y. Its methods return rows: value, low and high."""
+    """The estimate of P(Y ≤ t) for one output Y. Its methods return rows: value, low and high.
+
+    Its three curves are worked out at every value where they may step. They need not rise, so each
+    is then sorted: see V. Chernozhukov, I. Fernández-Val and A. Galichon, "Improving point and
+    interval estimators of monotone functions by rearrangement" (2009).
+    """
 
     def __init__(self, sample: Sample, level: float) -> None:
-        self._plain = _Count(
-            sample.values, sample.weights(), sample.clusters(), sample.sizes(), level
+        plain = _Plain(sample, level)
+        self.least, self.greatest, self._size = plain.least, plain.greatest, plain.size
+        controlled = sample.surrogate and _Controlled(sample, sample.surrogate, level)
+        steps = np.concatenate(
+            [[-np.inf], sample.results, controlled.steps() if controlled else []]
         )
-        self.least, self.greatest = map(float, self._plain.values[[0, -1]])
-        self._controlled = sample.surrogate and _Controlled(sample, sample.surrogate, level)
-        self._size = sample.points
-        self._unseen = unseen_share(level, sample.runs) * sample.points
-        """The runs that might be expected where there are none."""
-        self._half_run = sample.points / sample.runs / 2
-        """The correction for continuity."""
-        self._student = student_for(level, sample.runs)
-        self._blur = sample.blur * sample.points * np.array([[0], [-1], [1]])
+        self._steps = steps = np.unique(steps)
+        blocks = np.array_split(steps, 1 + len(steps) // _THRESHOLDS_AT_ONCE)
+        counts = np.hstack([_band(plain, controlled, block) for block in blocks])
+        counts = (counts + sample.blur * plain.size * np.array([[0], [-1], [1]])).clip(
+            0, plain.size
+        )
+        is_inner = (plain.least <= steps) & (steps < plain.greatest)
+        counts[:, is_inner] = np.sort(counts[:, is_inner])
+        is_kept = is_inner | (steps == plain.greatest) | (steps == -np.inf)
+        self._for_quantiles = np.append(steps[is_kept], np.inf), np.sort(counts[:, is_kept])
+        # What may lie beyond all the runs lies beyond any threshold among them too.
+        counts[1] = np.minimum.accumulate(counts[1, ::-1])[::-1]
+        counts[2] = np.maximum.accumulate(counts[2])
+        self._counts = counts
+        """How many of the runs should be at or below each step."""
+
+    def up_to(self, thresholds: Floats) -> Floats:
+        """Return P(Y ≤ T) for each T."""
+        return self._at(thresholds, "right") / self._size
 
     def below(self, thresholds: Floats) -> Floats:
         """Return P(Y < T) for each T."""
-        with np.errstate(over="ignore"):
-            just_below = np.nextafter(thresholds, -np.inf)
-        return _rising(self._counts(just_below), thresholds) / self._size
+        return self._at(thresholds, "left") / self._size
 
     def above(self, thresholds: Floats) -> Floats:
         """Return P(Y > T) for each T."""
-        return (self._size - _rising(self._counts(thresholds), thresholds)[[0, 2, 1]]) / self._size
+        return (self._size - self._at(thresholds, "right")[[0, 2, 1]]) / self._size
+
+    def at_least(self, thresholds: Floats) -> Floats:
+        """Return P(Y ≥ T) for each T."""
+        return (self._size - self._at(thresholds, "left")[[0, 2, 1]]) / self._size
 
     def quantiles(self, probabilities: Floats) -> Floats:
-        """Return the least t with P(Y ≤ t) ≥ q, for each q. An unknown end is infinite.
+        """Return the least t with P(Y ≤ t) ≥ q, for each q. An end beyond the runs is infinite."""
+        steps, counts = self._for_quantiles
+        places = np.array([np.searchsorted(curve / self._size, probabilities) for curve in counts])
+        found: Floats = steps[places[[0, 2, 1]]]
+        return found
 
-        The band's three curves are read at every value where they may step. They need not rise, so
-        each is rearranged: its quantile comes after as many of those steps as are below q.
-        """
-        if not len(probabilities):
-            return np.empty((3, 0))
-        steps = self._plain.values
-        if self._controlled:
-            cheap = self._controlled.steps()
-            steps = np.concatenate([steps, cheap[(self.least < cheap) & (cheap < self.greatest)]])
-        steps = np.concatenate([[-np.inf], np.unique(steps)])
-        places = np.zeros((3, len(probabilities)), dtype=np.int64)
-        for start in range(0, len(steps), _THRESHOLDS_AT_ONCE):
-            curves = self._counts(steps[start : start + _THRESHOLDS_AT_ONCE]) / self._size
-            places += [np.searchsorted(np.sort(curve), probabilities) for curve in curves]
-        return np.append(steps, np.inf)[places[[0, 2, 1]]]
-
-    def _counts(self, thresholds: Floats) -> Floats:
-        """Return how many of the runs should be at or below each threshold."""
-        size = self._size
-        count, half_width = self._plain.at(thresholds)
-        # Replicates of good points may all have the same count, and so err alike.
-        binomial = np.sqrt(np.maximum(count * (size - count) / size, _LEAST_VARIANCE))
-        half_width = np.maximum(half_width, np.minimum(self._unseen, self._student * binomial))
-        z2 = (half_width / binomial) ** 2
-        ends = (_wilson(count + side * self._half_run, z2, size, side) for side in (-1, 1))
-        band = np.array([count, *ends])
-        is_under, is_over = thresholds < self.least, thresholds >= self.greatest
-        band[:, is_under] = [[0], [0], [self._unseen]]
-        band[:, is_over] = [[size], [size - self._unseen], [size]]
-        if self._controlled:
-            count, low, high = controlled = self._controlled.at(thresholds)
-            is_narrower = high - low < NARROWER * (band[2] - band[1])
-            is_used = is_narrower & (count > 0) & (count < size)
-            fitted = np.where(is_used, controlled, band)
-            # No run judges the fit beyond them all, so there it may only loosen the bound.
-            loosened = [band[0], np.minimum(band[1], fitted[1]), np.maximum(band[2], fitted[2])]
-            band = np.where(is_under | is_over, loosened, fitted)
-        band += self._blur
-        return band.clip(0, size)
+    def _at(self, thresholds: Floats, side: Literal["left", "right"]) -> Floats:
+        return self._counts[:, np.searchsorted(self._steps, thresholds, side) - 1]
 
 
-def _wilson(count: Floats, z2: Floats, size: int, side: int) -> Floats:
+def _band(plain: _Plain, controlled: _Controlled | None, thresholds: Floats) -> Floats:
+    """Return the count at each threshold and its interval: by the fit, where that is narrower."""
+    band, size = plain.at(thresholds), plain.size
+    if not controlled:
+        return band
+    count, low, high = controlled.at(thresholds)
+    is_used = (high - low < NARROWER * (band[2] - band[1])) & (count > 0) & (count < size)
+    # What some run has shown is possible.
+    low = np.maximum(low, np.minimum(band[1], count) / 2)
+    high = np.minimum(high, size - (size - np.maximum(band[2], count)) / 2)
+    fitted = np.where(is_used, [count, low, high], band)
+    # No run judges the fit beyond them all, so there it may only loosen the bound.
+    loosened = [band[0], np.minimum(band[1], fitted[1]), np.maximum(band[2], fitted[2])]
+    return np.where((thresholds < plain.least) | (thresholds >= plain.greatest), loosened, fitted)
+
+
+def _wilson(count: Floats, z2: Floats, size: float, side: int) -> Floats:
     """Return the end on `side` −1 or 1 of Wilson's interval. `z2` is its z, squared."""
     count = count.clip(0, size)
     reach = np.sqrt(z2 * count * (size - count) / size + z2**2 / 4)
     end: Floats = (count + z2 / 2 + side * reach) / (1 + z2 / size)
     return end
-
-
-def _rising(band: Floats, thresholds: Floats) -> Floats:
-    """Return the band with each row rearranged to rise with the thresholds."""
-    return np.sort(band, axis=1)[:, np.argsort(np.argsort(thresholds))]

@@ -144,7 +144,7 @@ def _tabulated(function: DistributionFunction, sample: Sample) -> Floats:
     margin = max((greatest - least) / 50, 1e-12 * abs(least))
     margin = max(margin, _NARROWEST_DRAWN) if margin else 1
     thresholds = np.linspace(least - margin, greatest + margin, _DRAWN_STEPS + 1)
-    runs = np.searchsorted(np.sort(sample.values), thresholds)
+    runs = np.searchsorted(np.sort(sample.results), thresholds)
     return np.vstack([thresholds, function.below(thresholds), runs])
 
 
@@ -173,7 +173,7 @@ def _of_unseen_events(
 
 def _of_unknown_ends(quantiles: Statistic, sample: Sample, level: float) -> list[str]:
     """Return a warning for each side on which some quantile may lie beyond all the runs."""
-    warnings, runs = [], sample.runs
+    warnings, runs = [], sample.runs_with_results
     for side, ends, beyond in (
         ("below", quantiles.low, quantiles.at),
         ("above", quantiles.high, 1 - quantiles.at),

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from halton_cbc.kernel.arrays import Floats, Ints
 from halton_cbc.study.figures.intervals import Tally, by_group
@@ -25,11 +26,33 @@ class Sample(NamedTuple):
     """The fit, if it is used."""
     blur: float = 0.0
     """A share of the inputs' space that the runs cannot show, as between the levels of a grid."""
+    worked: NDArray[np.bool_] | None = None
+    """Which rows did not fail, if some did. Those have stand-in values, and count for nothing."""
+
+    @property
+    def results(self) -> Floats:
+        """The values of the rows that did not fail."""
+        return self.values if self.worked is None else self.values[self.worked]
+
+    @property
+    def whole(self) -> "Sample":
+        """The same, with the stand-in values taken for results."""
+        return self._replace(worked=None)
+
+    @property
+    def success(self) -> float:
+        """The share of the runs that did not fail."""
+        return 1.0 if self.worked is None else float(self.weights().sum()) / self.points
+
+    @property
+    def runs_with_results(self) -> int:
+        """That share of `runs`."""
+        return max(2, round(self.success * self.runs))
 
     @property
     def slack(self) -> float:
         """How far that may move the mean or the standard deviation."""
-        return self.blur * float(self.values.max()) - self.blur * float(self.values.min())
+        return self.blur * float(self.results.max()) - self.blur * float(self.results.min())
 
     @property
     def points(self) -> int:
@@ -47,9 +70,9 @@ class Sample(NamedTuple):
 
     def weights(self) -> Floats:
         """Return what each row counts for. Those at one point count for 1 together."""
-        if self.equal is None:
-            return np.ones(len(self.values))
-        return self.by_row(1 / np.bincount(self.equal))
+        counts = np.ones(len(self.values)) if self.equal is None else np.bincount(self.equal)
+        weights = self.by_row(1 / counts)
+        return weights if self.worked is None else weights * self.worked
 
     def clusters(self) -> Ints:
         """Return the number 0, 1, … of each row's replicate, group or point."""
@@ -63,7 +86,14 @@ class Sample(NamedTuple):
         return np.bincount(self.clusters(), self.weights()).astype(float)
 
     def tally(self, figures: Floats) -> Tally:
-        """Return the tally of a figure of each row, from which its mean gets an interval."""
+        """Return the tally of a figure of each row, from which its mean gets an interval.
+
+        With failed runs that mean is a ratio, and the tally is that of its linear approximation.
+        """
+        if self.worked is not None:
+            ratio = float(figures @ (self.weights() / (self.success * self.points)))
+            ratio = min(max(ratio, figures[self.worked].min()), figures[self.worked].max())
+            figures = ratio + self.worked * (figures - ratio) / self.success
         rows = figures[:, None]
         if self.equal is not None:
             rows = group_means(rows, self.equal)

@@ -69,23 +69,46 @@ def yields_of(
     each: dict[int, Share] = {}
     together = Verdicts(_ALWAYS, _ALWAYS, _ALWAYS)
     for i, spec in specs.items():
-        own = verdicts_of(samples[i], spec, inputs)
-        each[i], together = share_of(own, samples[i], level), together.both(own)
+        each[i] = _share_within(samples[i], spec, level)
+        if len(specs) == 1:
+            return Yields(each, each[i])
+        together = together.both(verdicts_of(samples[i], spec, inputs))
         progress(len(each) / len(specs))
     return Yields(each, _consistent(share_of(together, samples[0], level), list(each.values())))
 
 
-def verdicts_of(sample: Sample, spec: Spec, inputs: list[int]) -> Verdicts:
+def _share_within(sample: Sample, spec: Spec, level: float) -> Share:
+    """Return one output's. With one limit and no failed run, it is a probability like any other."""
+    if sample.worked is not None or (math.isfinite(spec.low) and math.isfinite(spec.high)):
+        return share_of(verdicts_of(sample, spec), sample, level)
+    function = DistributionFunction(sample, level)
+    if math.isfinite(spec.low):
+        return Share(*function.at_least(np.array([spec.low]))[:, 0].tolist())
+    return Share(*function.up_to(np.array([spec.high]))[:, 0].tolist())
+
+
+def plain_share(holds: NDArray[np.bool_], sample: Sample, level: float) -> Share:
+    """Return the share of the runs, failed or not, of which something holds."""
+    others = sample.whole._replace(values=np.where(holds, 0.0, 1.0), surrogate=None)
+    return Share(*DistributionFunction(others, level).below(np.array([0.5]))[:, 0].tolist())
+
+
+def passes_of(sample: Sample, spec: Spec) -> NDArray[np.bool_]:
+    """Say of each run whether it meets a specification. One that failed does not."""
+    return spec.holds(sample.values) & (_ALWAYS if sample.worked is None else sample.worked)
+
+
+def verdicts_of(sample: Sample, spec: Spec, inputs: list[int] | None = None) -> Verdicts:
     """Return one output's. Without a fit, the fits' verdict is that it always passes.
 
-    `inputs` are the `cheap_inputs` of all the outputs that have a specification.
+    For a yield, `inputs` are the `cheap_inputs` of all the outputs that have a specification.
     """
-    y, passes = sample.values, spec.holds(sample.values)
+    y, passes = sample.values, passes_of(sample, spec)
     if not (surrogate := sample.surrogate):
         return Verdicts(passes, _ALWAYS, _ALWAYS, is_biased=not passes.all())
     fitted, cheap = sample.by_row(surrogate.held_out), surrogate.at_cheap_points(inputs)
     low, high = spec
-    if levels := levels_of(y, fitted, cheap, surrogate.rounding):
+    if levels := levels_of(sample, fitted, cheap, surrogate.rounding):
         if math.isfinite(low):
             low = math.nextafter(levels.borders(np.nextafter([low], -np.inf))[0], math.inf)
         if math.isfinite(high):
@@ -97,14 +120,14 @@ def verdicts_of(sample: Sample, spec: Spec, inputs: list[int]) -> Verdicts:
     if fitted.max() > high and y.max() <= spec.high:
         high = math.inf
     for_fit = Spec(low, high)
-    # A polynomial rounds off every step between levels alike.
-    return Verdicts(passes, for_fit.holds(fitted), for_fit.holds(cheap), levels is not None)
+    # A polynomial rounds off every step between levels alike, and knows of no failure.
+    is_biased = levels is not None or sample.worked is not None
+    return Verdicts(passes, for_fit.holds(fitted), for_fit.holds(cheap), is_biased)
 
 
 def share_of(verdicts: Verdicts, sample: Sample, level: float) -> Share:
     """Return the share that passes: by the fits, unless they misjudge too many of these runs."""
-    fails = sample._replace(values=np.where(verdicts.runs, 0.0, 1.0), surrogate=None)
-    plain = Share(*DistributionFunction(fails, level).below(np.array([0.5]))[:, 0].tolist())
+    sample, plain = sample.whole, plain_share(verdicts.runs, sample, level)
     if verdicts.cheap.all():
         return plain
     misjudged = sample.tally(1.0 * verdicts.runs - verdicts.held_out)
@@ -126,6 +149,8 @@ def share_of(verdicts: Verdicts, sample: Sample, level: float) -> Share:
         low, high = min(low, plain.low), max(high, plain.high)
     elif not 0 < value < 1:
         return plain
+    else:  # What some run has shown is possible.
+        low, high = max(low, min(plain.low, value) / 2), min(high, (1 + max(plain.high, value)) / 2)
     return Share(min(max(value, low, 0), high, 1), max(low, 0), min(high, 1))
 
 
@@ -134,4 +159,5 @@ def _consistent(together: Share, each: Sequence[Share]) -> Share:
     values = [share.value for share in each]
     value = min(max(together.value, 1 - sum(1 - own for own in values)), *values)
     high = min(together.high, *(share.high for share in each))
-    return Share(value, min(together.low, value), max(high, value))
+    low = max(together.low, 1 - sum(1 - share.low for share in each))
+    return Share(value, min(low, value), max(high, value))

@@ -3,8 +3,8 @@
 import numpy as np
 
 from halton_cbc.files.excerpts import Parts
-from halton_cbc.files.records import RUN_AGAIN
 from halton_cbc.runtime.errors import counted, option, plain_number, plural, quoted
+from halton_cbc.study.advice import on_failures
 from halton_cbc.study.runs.fills import Marks
 from halton_cbc.study.runs.numbering import numbers_listed
 from halton_cbc.study.runs.shards import Shard, run_keys
@@ -84,4 +84,4 @@ def refuse_failures(file: Shard) -> None:
         places.append("...")
     count = "every run" if len(rows) == file.rows > 1 else counted(len(rows), "run")
     runs = f"{plural(len(rows), 'run')} {numbers_listed(file.run_numbers()[rows])}"
-    raise file.log.error(f"{count} failed: {runs} ({', '.join(places)}); {RUN_AGAIN}")
+    raise file.log.error(f"{count} failed: {runs} ({', '.join(places)}); {on_failures()}")

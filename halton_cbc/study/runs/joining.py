@@ -44,18 +44,25 @@ def read_runs(
         failures.check_finite(outputs)
         if rerun:
             rerun(failures.left_to_run(outputs, points))
-        outputs, points = _complete(outputs, points, log)
+        outputs, points = _complete(outputs, points, sources.keeps_failed, log)
         check_one_row_each(outputs, points, sources.replicates or 1)
         if outputs[0].labelled_by == Labels.IDS:
             advice = "" if rerun else ". --rerun FILE writes their rows of --points"
-            values, x = _joined_by_ids(outputs, points, sources.replicates, log, advice)
+            values, x = _joined_by_ids(outputs, points, sources, log, advice)
         else:
             values, x = _joined_in_turn(outputs, points, sources.replicates, log)
     held_points = {file.path for file in points} - {file.path for file in outputs}
     paths = [path for path in sources.outputs if path not in held_points]
     input_names = points[0].columns.names if points else ()
     return Runs(
-        values, outputs[0].columns.labels, x, input_names, paths, are_matched, sources.marks.are_all
+        values,
+        outputs[0].columns.labels,
+        x,
+        input_names,
+        paths,
+        are_matched,
+        sources.marks.are_all,
+        sources.keeps_failed,
     )
 
 
@@ -64,14 +71,15 @@ def _have_ids(*files: Shard) -> bool:
 
 
 def _complete(
-    outputs: list[Shard], points: list[Shard], log: Log
+    outputs: list[Shard], points: list[Shard], keeps_failed: bool, log: Log
 ) -> tuple[list[Shard], list[Shard]]:
     """Return the files that have runs, labelled alike. Only ids may still show runs to be wrong."""
     if not any(file.rows for file in outputs):
         raise InputError("no outputs found; every file of them is empty, so run the model")
     if not _have_ids(*outputs, *points):
         for i, file in enumerate(outputs):
-            failures.refuse_failures(file)
+            if not keeps_failed:
+                failures.refuse_failures(file)
             if points:
                 check_same_runs(file, points[i])
         losses.check_for_losses(outputs, points, log)
@@ -82,20 +90,20 @@ def _complete(
 
 
 def _joined_by_ids(
-    outputs: list[Shard], points: list[Shard], replicates: int | None, log: Log, advice: str
+    outputs: list[Shard], points: list[Shard], sources: Sources, log: Log, advice: str
 ) -> tuple[Floats, Floats | None]:
     """Return the values, and the points if there are any, each as (replicates, n, columns).
 
     `advice` ends the refusal of outputs that failed or are missing.
     """
     numbering = Numbering.of(
-        np.concatenate([file.columns.order for file in (*outputs, *points)]), replicates
+        np.concatenate([file.columns.order for file in (*outputs, *points)]), sources.replicates
     )
 
     def arranged(files: list[Shard], what: str, advice: str = "") -> Floats:
         ids = np.concatenate([file.columns.order for file in files])
         values = np.concatenate([file.columns.values for file in files])
-        return numbering.arranged(ids, values, what, advice, log)
+        return numbering.arranged(ids, values, what, advice, log, sources.keeps_failed)
 
     values = arranged(outputs, "outputs", advice)
     if numbering.first_point:

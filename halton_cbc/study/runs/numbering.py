@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halton_cbc.files.records import RUN_AGAIN, Certain, Log
+from halton_cbc.files.records import Certain, Log
 from halton_cbc.kernel.arrays import Floats, Ints
 from halton_cbc.runtime.errors import InputError, counted, option
 from halton_cbc.runtime.limits import MAX_POINTS, MAX_REPLICATES
+from halton_cbc.study.advice import on_failures
 
 _MOST_LISTED = 30
 _MOST_RUNS = 2**60
@@ -96,12 +97,20 @@ class Numbering(NamedTuple):
             return f"replicate {r} point {p} to replicate {s} point {q}"
         return f"replicate {r} " + (f"point {p}" if p == q else f"points {p}-{q}")
 
-    def arranged(self, ids: Floats, values: Floats, what: str, advice: str, log: Log) -> Floats:
+    def arranged(
+        self,
+        ids: Floats,
+        values: Floats,
+        what: str,
+        advice: str,
+        log: Log,
+        keeps_failed: bool = False,
+    ) -> Floats:
         """Return the rows as (replicates, n, columns), or refuse gaps, repeats and failed runs.
 
         A run that is not finite gives way to another try, and one may be there twice with the same
         values. `what` names the values in messages, and `advice` ends one about failed or missing
-        runs.
+        runs. With `keeps_failed`, a run that has no better try stays as it is.
         """
         numbers, has_failed = self.numbers(ids), np.asarray(~np.isfinite(values).all(axis=1))
         # By number, and among the tries of one run, those that failed last.
@@ -120,10 +129,10 @@ class Numbering(NamedTuple):
         elif len(same := np.unique(numbers[repeats])):
             runs = numbers_listed(same, self.describe)
             log.add(Certain.SAME_RUN, count=counted(len(same), "run"), what=what, runs=runs)
-        if len(failed := numbers[is_first & has_failed]):
+        if len(failed := numbers[is_first & has_failed & (not keeps_failed)]):
             problems.append(
                 f"{counted(len(failed), 'run')} failed: {numbers_listed(failed, self.describe)}; "
-                + RUN_AGAIN
+                + on_failures()
             )
         ends = np.concatenate([[-1], numbers, [self.replicates * self.n]])
         missing, which = gaps_in(ends, self.describe)

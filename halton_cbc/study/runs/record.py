@@ -3,6 +3,9 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from halton_cbc.kernel.arrays import Floats
 
 
@@ -10,7 +13,7 @@ class Runs(NamedTuple):
     """A study's runs, in order. A single set is one replicate."""
 
     values: Floats
-    """Of shape (replicates, n, outputs)."""
+    """Of shape (replicates, n, outputs). A run that has failed, and is kept, has a NaN."""
     output_names: list[str]
     points: Floats | None = None
     """Of shape (replicates, n, inputs)."""
@@ -21,3 +24,16 @@ class Runs(NamedTuple):
     """Each value is known to belong to its point: by ids, an index or a common row."""
     are_results: bool = False
     """The user has said that no other number marks a failed run."""
+    keeps_failed: bool = False
+
+    @property
+    def worked(self) -> NDArray[np.bool_] | None:
+        """Which runs did not fail, one replicate after another; or None if none did."""
+        has_failed = np.isnan(self.values).any(axis=2).ravel()
+        return ~has_failed if has_failed.any() else None
+
+    @property
+    def results(self) -> Floats:
+        """The values of those runs, of shape (runs, outputs)."""
+        rows, worked = self.values.reshape(-1, self.values.shape[2]), self.worked
+        return rows if worked is None else rows[worked]

@@ -48,6 +48,7 @@ class Sources(NamedTuple):
     """The number of outputs."""
     replicates: int | None = None
     marks: Marks = Marks()
+    keeps_failed: bool = False
 
 
 class Labels(IntEnum):
