@@ -29,6 +29,7 @@ from halton_cbc.sets.weights import WeightSpec
 from halton_cbc.study.figures.findings import check_fitted_dim
 from halton_cbc.study.figures.intervals import CheckedInterval, Tally
 from halton_cbc.study.figures.mean import Mean, fit_runs, fitted_means, plain_means
+from halton_cbc.study.figures.moments import MeanWatch
 from halton_cbc.study.fit.families import check_can_fit
 from halton_cbc.study.inputs.laws import CHOICE
 from halton_cbc.study.inputs.options import BoundsSpec, DistSpec, SpaceOptions
@@ -153,7 +154,8 @@ def integrate(
     Raises
     ------
     InputError
-        If `f` returns NaN or an infinity. The message gives the point.
+        If `f` returns NaN or an infinity. The message gives the point. Also if it grows with an
+        input whose tail is so heavy that there may be no mean.
 
     Notes
     -----
@@ -345,8 +347,11 @@ def _rounds(
     def replicates() -> Iterator[Rule]:
         return (replicate(rule, i) for i in range(count))
 
+    watch = MeanWatch(space)
+
     def values_at(points: Floats) -> Floats:
         values = integrand(space.from_cube(points))
+        watch.add(values, points)
         with np.errstate(over="ignore"):
             values *= volume
             if not np.isfinite(values.sum()):

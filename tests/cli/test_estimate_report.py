@@ -11,7 +11,7 @@ from halton_cbc import construct, estimate
 from halton_cbc.cli.estimate_report import cells_of
 from halton_cbc.cli.report import Table
 from halton_cbc.cli.rounding import rounded
-from halton_cbc.study.figures import outputs
+from halton_cbc.study.figures import outputs as fitting
 from halton_cbc.study.tuning import Tuning
 
 Y = np.random.default_rng(0).normal(size=(64, 2)) * [1, 10]
@@ -211,14 +211,14 @@ class TestManyOutputs:
 
     def test_a_long_fit_is_announced_before_it_starts(self, cli, monkeypatch):
         assert "will take" not in cli(self.line, "--columns", 1).err
-        monkeypatch.setattr(outputs, "fit_seconds", lambda replicates, rows, dim: rows * dim / 2)
-        monkeypatch.setattr(outputs, "CHEAP_SECONDS", 20)
-        monkeypatch.setattr(outputs, "fit_runs", None)
+        monkeypatch.setattr(fitting, "fit_seconds", lambda replicates, rows, dim: rows * dim / 2)
+        monkeypatch.setattr(fitting, "CHEAP_SECONDS", 20)
+        monkeypatch.setattr(fitting, "fit_runs", None)
         assert "fitting 9 outputs will take about 3 min; --columns" in cli(self.line).err
         assert "fitting 9 outputs will take about 6 min" in cli(self.line, "--below", 1).err
         assert "fitting 1 output will take about 20 s\n" in cli(self.line, "--columns", 1).err
         assert "will take about 40 s\n" in cli(self.line, "--columns", 1, "--spec", "0:1").err
-        monkeypatch.setattr(outputs, "TUNING", Tuning(most_outputs_apart=8))
+        monkeypatch.setattr(fitting, "TUNING", Tuning(most_outputs_apart=8))
         assert "3 min, or far less if they are alike; --columns" in cli(self.line).err
 
 
@@ -230,3 +230,14 @@ def test_wide_characters_take_two_columns(cli):
     )
     assert len(wide) + 2 == len(narrow)
     assert Table("", ["name"], [["応力応力"]]).width == 8
+
+
+def test_the_table_says_whether_the_fit_moved_the_mean(cli):
+    x = np.random.default_rng(0).random((2, 64, 2))
+    for points, phrase in (
+        (x[0], "is used"),
+        (np.vstack([x[1], 1 - x[1]]), "gives only the interval"),
+    ):
+        y = points[:, 0] + 0.1 * np.sin(99 * np.abs(points[:, 1] - 0.5))
+        np.savetxt("runs", np.column_stack([points, y]))
+        assert f"the fit {phrase};" in cli("estimate runs --inputs 1,2").out.decode()

@@ -73,6 +73,22 @@ class TestRepeats:
         assert found.standard_error == pytest.approx(stats.sem(noise))
         assert len(found.notes) == 1
 
+    @pytest.mark.parametrize("copies", [2, 6])
+    def test_the_noise_between_repeats_is_unexplained(self, copies):
+        """The variance of √12·a is 1, and that of the noise is 4."""
+        x = construct(32, 2, method="cbc-polish").points().repeat(copies, axis=0)
+        found = estimate(12**0.5 * x[:, 0] + np.resize([-2, 2], len(x)), x)
+        assert (found.first_order[0], found.total[0]) == pytest.approx((0.2, 0.2), abs=1e-3)
+        assert found.unexplained == pytest.approx(0.8, abs=1e-3)
+        assert 0.1 < found.first_order_low[0] < 0.2 < found.first_order_high[0] < 0.3
+        assert found.standard_deviation.value == pytest.approx(5**0.5, 1e-3)
+
+    def test_the_ranges_hold_the_shares_under_random_noise(self):
+        x = random(100, 2).repeat(3, axis=0)
+        found = estimate(12**0.5 * x[:, 0] + 2 * special.ndtri(random(300, seed=1)), x)
+        assert found.first_order_low[0] < 0.2 < found.first_order_high[0]
+        assert found.unexplained == pytest.approx(0.8, abs=0.1)
+
     def test_repeats_inside_replicates_leave_them_independent(self):
         x = replicated(16, 3, 8).repeat(4, axis=1)
         found = estimate(kinked(x), x)
@@ -143,6 +159,13 @@ class TestGroups:
         found = estimate(np.exp(x[:, 0]), x, dist=laws)
         assert found.mean == pytest.approx(np.e - 1, abs=1e-7)
         assert not any("mirror" in note for note in found.notes)
+
+    @pytest.mark.parametrize("dim", [2, 3])
+    def test_sixteen_polished_points_get_a_fit(self, dim):
+        x = construct(16, dim, method="cbc-polish").points()
+        found = estimate(np.square(x[:, 0]), x)
+        assert (found.used, found.mean, found.warnings) == (True, pytest.approx(1 / 3, 1e-4), ())
+        assert estimate(x[1:, 0], x[1:]).warnings[0].startswith("a fit needs 16 independent runs")
 
     def test_one_random_input_may_be(self):
         x = np.vstack([random(50, 1), 1 - random(50, 1)])

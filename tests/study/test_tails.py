@@ -118,3 +118,16 @@ def test_a_skewed_output_without_a_pole_keeps_a_narrow_interval(laws):
     y = np.exp(2 * transform(u.reshape(-1, 2), laws).sum(axis=1)) - 5
     interval = mean_of(y, u, laws, tail_margin=0).final.interval
     assert interval.half_width < 40 * interval.standard_error
+
+
+@pytest.mark.sweep
+@pytest.mark.parametrize("n", [4, 8])
+def test_a_nearly_exact_fit_still_errs_beyond_the_runs(n):
+    """The mean of 1/b is the series of the normal law's moments, 1 + 0.01 + 3e-4 + 15e-6 + …."""
+    laws, misses, widths = ["normal(1,0.1)", "normal(1,0.1)", "uniform(0,1)"], 0, []
+    for seed in range(100, 160):
+        x = transform(construct(n, 3, method="random-leap", seed=seed).replicates(16), laws)
+        found = estimate(x[..., 0] / x[..., 1], x, dist=laws)
+        misses += not found.low < 1.0103161565 < found.high
+        widths.append(found.high - found.low)
+    assert misses <= 5 and np.median(widths) < 1e-4

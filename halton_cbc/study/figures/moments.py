@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from halton_cbc.kernel.arrays import Floats
-from halton_cbc.runtime.errors import quoted
+from halton_cbc.runtime.errors import InputError, quoted
 from halton_cbc.study.fit.families import Basis
 from halton_cbc.study.fit.surrogate import Fit
 from halton_cbc.study.inputs.laws import SOLVER_ERRORS, Distribution
@@ -30,6 +30,7 @@ _OUTER_SHARE, _FEWEST_RUNS, _LEAST_STRETCH = 1 / 16, 16, 1.5
 others. Otherwise it is taken to be linear."""
 _CLEARLY_SLOW = 0.6
 """A power that seems larger than this is rounded, and to at least 1."""
+_WATCHED_RUNS = 512
 _SLACK, _ROUNDING = 0.98, 1e-9
 
 
@@ -84,6 +85,31 @@ class PowerTails:
             growth = max(_growth(outward, np.abs(effect), float(np.ptp(y))) for effect in effects)
             tails.append(Tail(growth * power, self._names[j]))
         return max(tails)
+
+
+class MeanWatch:
+    """Keeps an integrand's first runs, and refuses it if they show that it may have no mean."""
+
+    def __init__(self, space: Space) -> None:
+        self._space, self._tails = space, PowerTails(space)
+        self._blocks: list[tuple[Floats, Floats]] = []
+        self._wanted = _WATCHED_RUNS if self._tails.ends else 0
+
+    def add(self, values: Floats, cube: Floats) -> None:
+        """Take values (rows, components) at points of the unit cube."""
+        if self._wanted <= 0:
+            return
+        self._blocks.append((values.copy(), cube.copy()))
+        self._wanted -= len(values)
+        if self._wanted <= 0:
+            values, cube = map(np.vstack, zip(*self._blocks, strict=True))
+            x = self._space.from_cube(cube)
+            tail = max(self._tails.heaviest(y, x, cube) for y in values.T)
+            if not tail.has_moment(1):
+                raise InputError(
+                    f"f grows with input {quoted(tail.input)}, whose tail is so heavy that there "
+                    "may be no mean; integrate a bounded figure, or give a law with a lighter tail"
+                )
 
 
 def _power(law: Distribution, side: int) -> float:

@@ -22,6 +22,7 @@ from halton_cbc.study.figures.mean import (
 from halton_cbc.study.figures.moments import PowerTails, Tail
 from halton_cbc.study.figures.questions import Questions
 from halton_cbc.study.figures.sample import Sample
+from halton_cbc.study.fit.folds import FEWEST_RUNS
 from halton_cbc.study.fit.surrogate import CHEAP_SECONDS
 from halton_cbc.study.inputs.space import Space
 from halton_cbc.study.runs.evenness import Evenness, Flaw
@@ -148,6 +149,11 @@ def _of_doubt(flaw: Flaw) -> str:
 def _of_unexplained(fit: Explanation, sample: Sample, are_matched: bool) -> list[str]:
     if fit.unexplained <= _DOUBTFUL_UNEXPLAINED:
         return []
+    if sample.runs < FEWEST_RUNS or sample.points <= len(fit.totals):
+        return [
+            f"a fit needs {FEWEST_RUNS} independent runs, and more runs than inputs, so no input is "
+            f"ranked; add runs{how_to_add(sample.replicates)}"
+        ]
     order = "" if are_matched else ", and check that the points are in the order of the outputs"
     has_ranking = fit.indices.total_low.any()
     cost = "go by the indices' ranges and not their values" if has_ranking else "no input is ranked"

@@ -257,7 +257,8 @@ class DistributionFunction:
         return found
 
     def _at(self, thresholds: Floats, side: Literal["left", "right"]) -> Floats:
-        return self._counts[:, np.searchsorted(self._steps, thresholds, side) - 1]
+        counts: Floats = self._counts[:, np.searchsorted(self._steps, thresholds, side) - 1]
+        return counts
 
 
 def _band(plain: _Plain, controlled: _Controlled | None, thresholds: Floats) -> Floats:

@@ -20,6 +20,9 @@ _ANCHOR = 7
 _WITNESSES, _CLEARLY_BETTER = 4, 0.5
 """The fit is trusted if its errors at so many outermost runs are below this share of what a
 line would miss the last one by. Without that, a mild lognormal's bar is twice as wide."""
+_KEPT_SHARE, _KEPT_POWER = 0.5, 0.75
+"""A trusted fit still errs there by the first, times the gap, times this power of the ratio of
+those errors. It is below 1, since a polynomial's error grows faster than a line's."""
 _NODES, _WEIGHTS = np.polynomial.laguerre.laggauss(4)
 """A tail of probability p is integrated at the probabilities p·exp(−node)."""
 
@@ -40,7 +43,9 @@ def tail_gaps(
     for j in set().union(*(fit.main_inputs() for fit in fits)):
         if laws[j].is_unbounded:
             tails = [_Tail(fits, j, laws[j], is_upper) for is_upper in (False, True)]
-            gaps[j] = abs(sum(tail.gap(points[:, j], residuals, runs) for tail in tails))
+            found = [tail.gap(points[:, j], residuals, runs) for tail in tails]
+            of_line, of_fit = np.sum(found, axis=0)
+            gaps[j] = abs(of_line) + of_fit
     return gaps
 
 
@@ -68,8 +73,11 @@ class _Tail:
             return np.asarray(law.quantile(1 - beyond if is_from_top else beyond), dtype=float)
         return np.full_like(beyond, np.nan)
 
-    def gap(self, u: Floats, residuals: Floats, runs: int) -> float:
-        """Return the integral of the line less the fit, or 0 if the runs refute the line."""
+    def gap(self, u: Floats, residuals: Floats, runs: int) -> tuple[float, float]:
+        """Return the integral of the line less the fit, and 0.
+
+        If the runs refute the line, return 0, and the size of the fit's own error there.
+        """
         places = 1 - u if self._is_upper else u
         outermost = np.argsort(places)[: _ANCHOR + 1]
         seen = places[outermost[[0, 1, _ANCHOR]]]
@@ -86,5 +94,8 @@ class _Tail:
             missed_by_line = abs(line_less_effect(start=1)[0])
             gap = float(unseen * _WEIGHTS @ line_less_effect(start=0)[3:])
         missed_by_fit = np.abs(residuals[outermost[:_WITNESSES]]).max()
-        is_refuted = missed_by_fit < _CLEARLY_BETTER * missed_by_line
-        return 0.0 if is_refuted or not math.isfinite(gap) else gap
+        if not math.isfinite(gap):
+            return 0.0, 0.0
+        if missed_by_fit < _CLEARLY_BETTER * missed_by_line:
+            return 0.0, _KEPT_SHARE * abs(gap) * (missed_by_fit / missed_by_line) ** _KEPT_POWER
+        return gap, 0.0

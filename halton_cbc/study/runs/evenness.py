@@ -16,7 +16,7 @@ from halton_cbc.paper.primes import first_primes
 from halton_cbc.runtime.errors import InputError, counted, listing, option, quoted
 from halton_cbc.sets.stripes import strongest_correlation
 from halton_cbc.study.advice import how_to_add
-from halton_cbc.study.chance import student_quantile
+from halton_cbc.study.chance import student_for
 from halton_cbc.study.inputs.space import Space
 from halton_cbc.study.runs.independence import IndependentRuns
 from halton_cbc.study.runs.margins import (
@@ -236,19 +236,20 @@ class Evenness:
             return None
         pairs, replicates = math.comb(dim, 2), len(points)
         if replicates == 1 and not self._is_crowded:
-            is_sure = is_found = correlation > _by_chance(_FALSE_DOUBT / pairs, runs)
+            is_found = correlation > _by_chance(_FALSE_DOUBT / pairs, runs)
         else:
             by_chance = math.sqrt(2 * math.log(dim * dim / FALSE_ALARM) / runs)
-            is_sure = is_found = correlation > max(_STRONG_CORRELATION, by_chance)
-        if replicates > 1:  # They show how far chance goes, which in a good set is not far.
-            means = ((points[..., first] - 0.5) * (points[..., second] - 0.5)).mean(axis=1)
-            t = student_quantile(1 - _FALSE_DOUBT / pairs, replicates - 1)
-            is_sure = abs(means.mean()) > t * means.std(ddof=1) / math.sqrt(replicates)
+            is_found = correlation > max(_STRONG_CORRELATION, by_chance)
         # Two rare labels may meet by chance, so a column counts with its spread beside a uniform's.
         correlation *= min(1, 12 * u[:, first].std() * u[:, second].std())
         runs = min(runs, self._coordinates[first].runs, self._coordinates[second].runs)
-        is_plain = is_sure and correlation > _by_chance(FALSE_ALARM / pairs, runs)
-        return ((first, second), bool(is_plain)) if is_found or is_sure else None
+        is_plain = correlation > _by_chance(FALSE_ALARM / pairs, runs)
+        if replicates > 1:  # They show how far chance goes, which in a good set is not far.
+            means = ((points[..., first] - 0.5) * (points[..., second] - 0.5)).mean(axis=1)
+            size, error = abs(means.mean()), means.std(ddof=1) / math.sqrt(replicates)
+            is_found |= size > student_for(1 - _FALSE_DOUBT / pairs, replicates) * error
+            is_plain &= size > student_for(1 - FALSE_ALARM / pairs, replicates) * error
+        return ((first, second), bool(is_plain)) if is_found else None
 
     def _other_dependence(self) -> Flaw | None:
         """Each input follows its law. With the copula undone, each should still be uniform."""
@@ -262,7 +263,7 @@ class Evenness:
 
 def _by_chance(risk: float, runs: int) -> float:
     """Return the correlation that random points exceed with this risk, by Pearson's test."""
-    t = student_quantile(1 - risk, runs - 2)
+    t = student_for(1 - risk, runs - 1)
     return t / math.sqrt(runs - 2 + t * t)
 
 

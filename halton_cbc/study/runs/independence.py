@@ -19,6 +19,9 @@ _ROUNDING, _ACCIDENT = 1e-3, 1e-6
 less, so that a row has such a neighbour by accident with about this probability."""
 _SURE = 4
 """Rows are alike by design if their number is so many standard deviations above that by chance."""
+_FEWEST_MIRRORED = 32
+"""Evenly spread points may mirror each other by their nature, and be no pairs: in one input, or if
+they are fewer than this."""
 _OWN_VALUES = 3
 """Two equal replicates are no coincidence if they have so many values that no other has."""
 
@@ -61,8 +64,8 @@ def independent_runs(
         y, u, owners = group_means(y, equal), u[firsts], owners[firsts]
 
     folded = np.abs(u[:, continuous or inputs] - 0.5)
-    # Evenly spread values of one input mirror each other by their nature, and are not pairs.
-    if replicates == len(continuous) == 1 and is_quasi_random(np.unique(u[:, continuous])):
+    is_small = replicates == 1 and (len(continuous) == 1 or len(u) < _FEWEST_MIRRORED)
+    if is_small and continuous and all(is_quasi_random(np.unique(u[:, j])) for j in continuous):
         folded = u[:, continuous]
     tolerance = min(_ROUNDING, (_ACCIDENT / len(u)) ** (1 / max(1, folded.shape[1])))
     if (groups := _alike_by_design(folded, tolerance, len(continuous) == 1)) is not None:
