@@ -139,16 +139,17 @@ def test_the_table_of_warnings_has_the_programs_words():
     rng = np.random.default_rng(0)
     x, grid = rng.random((256, 2)), np.indices((16, 16)).reshape(2, -1).T / 15
     ring = x[np.abs(x - 0.5).max(axis=1) > 0.2]
+    cauchy = np.tan(np.pi * (x[:, :1] - 0.5))
     studies = [
-        estimate(np.where(np.arange(256) == 3, -9999, x[:, 0]), replicates=16),
+        estimate(np.where(np.arange(256) % 99, 9 + x[:, 0], 0), replicates=16),
         estimate(np.arange(256) == 3, replicates=16),
         estimate(np.exp(special.ndtri(x[:, 0])), replicates=16),
+        estimate(cauchy[:, 0], cauchy, dist="scipy.cauchy()"),
         estimate(np.ones(256), replicates=16),
         estimate(np.arange(256) % 2, replicates=16),
         estimate(rng.random(256), x, above=2, quantiles=0.999),
-        estimate(np.tile(x[:, 0], 2), replicates=2),
+        estimate(np.tile(x[:, 0], 2), np.tile(x, (2, 1)), replicates=2),
         estimate(grid.sum(axis=1), grid),
-        estimate(x.sum(axis=1), x / 2),
         estimate(x[:, 0], x * [1, 0], dist=["uniform(0,1)", "choice(usual=999,rare=1)"]),
         estimate(np.prod(1 - 4 * np.square(ring - 0.5), axis=1), ring),
         integrate(lambda x: x[:, 0], 1, n=16, max_points=256, atol=1e-9, seed=1),

@@ -63,11 +63,27 @@ def unpickled(path):
     return pickle.loads(path.with_suffix(".pickle").read_bytes())
 
 
+def assert_agrees(new, old):
+    """Probabilities are put in order across thresholds. Each stays within the other's interval."""
+    if isinstance(old, halton_cbc.Statistic):
+        new, old = [vars(new)], [vars(old)]
+    for ours, theirs in zip(new, old, strict=True):
+        assert np.array_equal(ours["at"], theirs["at"])
+        for one, other in ((ours, theirs), (theirs, ours)):
+            assert np.all((other["low"] <= one["value"]) & (one["value"] <= other["high"]))
+
+
 def assert_keeps(new, old, slack=0):
     """Fields may be added. An error's last digits may change, and nothing else."""
     if isinstance(old, dict):
         for name, value in old.items():
-            assert_keeps(new[name], value, slack)
+            if name in ("above", "below") and value:
+                assert_agrees(new[name], value)
+            elif name == "standard_deviation" and isinstance(value, dict) and value["low"] == 0:
+                assert new[name]["low"] > 0  # The changelog has this, and the probabilities.
+                assert_keeps(new[name] | {"low": 0.0}, value, slack)
+            else:
+                assert_keeps(new[name], value, slack)
     elif isinstance(old, list):
         for pair in zip(new, old, strict=True):
             assert_keeps(*pair, slack)

@@ -167,7 +167,7 @@ class Doubtful(Enum):
     )
     SLICES = (
         "each of the {files} files is taken to hold a later slice of every replicate, as from "
-        "--first. If they are shards, or if each is one replicate, the error bar is wrong; then "
+        "--first. If they are shards, or if each is one replicate, the error bar is too wide; then "
         "join them in their order, or label the runs with 'points --ids'"
     )
     # Laws.

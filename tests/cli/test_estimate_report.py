@@ -233,11 +233,7 @@ def test_wide_characters_take_two_columns(cli):
 
 
 def test_the_table_says_whether_the_fit_moved_the_mean(cli):
-    x = np.random.default_rng(0).random((2, 64, 2))
-    for points, phrase in (
-        (x[0], "is used"),
-        (np.vstack([x[1], 1 - x[1]]), "gives only the interval"),
-    ):
-        y = points[:, 0] + 0.1 * np.sin(99 * np.abs(points[:, 1] - 0.5))
-        np.savetxt("runs", np.column_stack([points, y]))
-        assert f"the fit {phrase};" in cli("estimate runs --inputs 1,2").out.decode()
+    x = construct(256, 5, method="cbc-polish").points()
+    for y, phrase in ((np.exp(x[:, 0]), "is used"), (x[:, 0] < 0.5, "gives only the interval")):
+        np.savetxt("runs", np.column_stack([x, y]))
+        assert f"the fit {phrase};" in cli("estimate runs --inputs 1-5").out.decode()

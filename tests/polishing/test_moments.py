@@ -261,9 +261,8 @@ def test_progress_rises_to_the_end():
 RNG = np.random.default_rng(1)
 DESIGNS = {
     "random": RNG.random((4100, 4)),
-    "repeated points": np.full((4100, 4), 0.5),
-    "corners": RNG.integers(2, size=(4100, 4)),
-    "a grid": np.indices((17, 17, 17)).reshape(3, -1).T / 16,
+    "nearly equal points": 0.5 + 1e-6 * RNG.random((4100, 4)),
+    "near corners": np.abs(RNG.integers(2, size=(4100, 4)) - 1e-6 * RNG.random((4100, 4))),
     "columns first": np.asfortranarray(RNG.random((4100, 4))),
 }
 
@@ -275,6 +274,11 @@ def test_any_large_design_becomes_an_even_hypercube(name):
     assert is_hypercube(polished)
     assert np.exp(polished.sum(axis=1)).mean() == pytest.approx(np.expm1(1) ** x.shape[1], 1e-5)
     assert np.array_equal(x, copy)
+
+
+def test_a_large_grid_keeps_its_levels():
+    x = np.indices((17, 17, 17)).reshape(3, -1).T / 16
+    assert np.array_equal(np.sort(polish(x, 1), axis=0), np.sort(x, axis=0))
 
 
 def test_a_large_design_keeps_its_rows_and_its_values(cli):

@@ -130,8 +130,8 @@ def test_the_columns_follow_the_file(cli):
         ("a=normal(100,5) b=uniform(1.5,2)", "is outside uniform(1.5,2)"),
         ("a=normal(100,5) b=uniform(1,2) c=uniform(0,1)", "a, b, and there are laws for 3"),
         ("a=normal(100,5) c=uniform(1,2)", "with no match for c"),
-        ("a=normal(101,5) b=uniform(1,2)", "does not follow normal(101,5);"),
-        ("a=normal(100,5) b=uniform(1,2.1)", "does not follow uniform(1,2.1);"),
+        ("a=normal(101,5) b=uniform(1,2)", "evenly over another law in a;"),
+        ("a=normal(100,5) b=uniform(1,2.1)", "--dist that they were made with"),
         ("a=normal(100,5) b=uniform(1,2) correlation(a,b)=-0.9", "where the laws say -0.9"),
     ],
 )
@@ -268,3 +268,10 @@ def test_only_stripes_are_blamed_on_too_few_points():
 def test_advice_on_columns_names_an_option_that_points_has(cli):
     save("x.csv", np.column_stack([np.arange(8), construct(8, 2).points()]), "run,a,b")
     assert "; --dist picks others" in cli("points -n 2 --extend x.csv").err
+
+
+@pytest.mark.parametrize("method", ["cbc-polish", "cbc", "cbc-leap"])
+def test_our_own_integers_can_be_extended(cli, method):
+    laws = "-d 30 --dist integer(1,3)"
+    cli(f"points -n 128 {laws} --method {method} -o x.csv")
+    assert rows(cli(f"points -n 4 {laws} --extend x.csv")).shape == (4, 30)

@@ -151,8 +151,8 @@ def _of_unexplained(fit: Explanation, sample: Sample, are_matched: bool) -> list
         return []
     if sample.runs < FEWEST_RUNS or sample.points <= len(fit.totals):
         return [
-            f"a fit needs {FEWEST_RUNS} independent runs, and more runs than inputs, so no input is "
-            f"ranked; add runs{how_to_add(sample.replicates)}"
+            f"a fit needs {FEWEST_RUNS} independent runs, and more runs than inputs, so all the "
+            f"variance is unexplained; add runs{how_to_add(sample.replicates)}"
         ]
     order = "" if are_matched else ", and check that the points are in the order of the outputs"
     has_ranking = fit.indices.total_low.any()

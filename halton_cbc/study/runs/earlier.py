@@ -49,8 +49,7 @@ def read_earlier(
     no_outputs = np.zeros((1, len(cube), 1))
     design = independent_runs(no_outputs, cube[None], space.distributions, settings)
     Evenness(design, space, values).check()
-    if len(files) > 1:
-        _check_first_file(cube, space.to_cube(files[0].columns.values), space)
+    _check_even_inputs(cube, space.to_cube(files[0].columns.values), space)
     return Earlier(values, space, any(names), replicate)
 
 
@@ -90,13 +89,14 @@ def _check_columns(file: Shard, laws: SpaceOptions) -> None:
             )
 
 
-def _check_first_file(cube: Floats, of_first_file: Floats, space: Space) -> None:
-    """Refuse a polished set of other laws. Its additions hide how regular it is."""
+def _check_even_inputs(cube: Floats, of_first_file: Floats, space: Space) -> None:
+    """Refuse a polished set of slightly other laws. After additions, only its own file shows it."""
     whole, first = (
         margins_of(u, space.distributions, len(u), len(u)) for u in (cube, of_first_file)
     )
-    if odd := [space.names[j] for j in even_elsewhere(first) if not whole[j].fills_cells]:
+    found = sorted({*even_elsewhere(whole), *even_elsewhere(first)})
+    if odd := [space.names[j] for j in found if not whole[j].fills_cells]:
         raise InputError(
-            f"the first file's points are spread evenly over another law in {listing(odd)}; give "
+            f"the earlier points are spread evenly over another law in {listing(odd)}; give "
             f"the {option('bounds')} or {option('dist')} that they were made with"
         )

@@ -36,7 +36,12 @@ _STRONG_CORRELATION = 0.3
 """Quasi-random columns can correlate more than random ones do. Up to this, they may."""
 _CHANCE_GAP = 2
 """Within so many standard errors of the stated one, a correlation is not what is wrong."""
-_FEWEST_RAMPS, _RISING_SHARE, _STEP_TOLERANCE, _STEPS_SEEN = 4, 0.6, 0.02, 256
+_PLAINLY_OFF = 3
+"""Values that are even over another law are refused from so many cells off."""
+_FEWEST_RAMPS = 4
+"""Halton's column for base p runs up ramps of p points, and needs so many of them to be even."""
+_STEPS_SEEN, _RISING_SHARE, _STEP_TOLERANCE = 256, 0.6, 0.02
+"""A column has ramps if, of its first steps, this share rises, by 1/p to within this share."""
 
 
 class Flaw(NamedTuple):
@@ -71,7 +76,7 @@ class Evenness:
             self._margins[j] = Margin.of(own, law, runs, cell)
         are_even = [own.is_quasi_random for own in self._coordinates]
         is_even = any(even for j, even in enumerate(are_even) if j not in self._unmixed)
-        self._is_even = is_even
+        self._may_be_even = is_even or not any(own.is_continuous for own in self._margins)
         self._is_crowded = is_even and _are_too_few(len(u), dim)
         # Others correlate a Latin hypercube by reordering it, which leaves those uneven.
         is_even = is_even and all(are_even[j] for j in self._unmixed)
@@ -140,7 +145,8 @@ class Evenness:
     def _flaw(self, finding: str, haltons_need: int, is_plain: bool) -> Flaw:
         """Halton's points are excused if they are fewer than they need to be even in that way."""
         advice = f"give the {option('bounds')} or {option('dist')} that they were made with"
-        if self._design.points.shape[1] < haltons_need and self._are_haltons:
+        is_few = self._design.points.shape[1] < haltons_need
+        if is_few and (self._are_haltons or not any(own.is_continuous for own in self._margins)):
             return Flaw(finding, f"{self._more_points()}; or else {advice}", False)
         return Flaw(finding, f"{advice}, and leave no rows out", is_plain)
 
@@ -173,16 +179,17 @@ class Evenness:
 
     def _uneven(self) -> Flaw | None:
         uneven = [j for j, own in enumerate(self._margins) if own.is_uneven(self._dim)]
-        uneven = uneven or too_narrow(self._margins) or even_elsewhere(self._coordinates)
-        if not uneven:
+        is_plain = bool(uneven := uneven or too_narrow(self._margins))
+        if not (uneven := uneven or even_elsewhere(self._coordinates)):
             return None
+        is_plain |= any(self._coordinates[j].cells_off > _PLAINLY_OFF for j in uneven)
         x, law = self._values[:, uneven[0]], self._space.laws[uneven[0]]
         more = self._likewise(uneven[1:])
         return self._flaw(
             f"{quoted(self._names[uneven[0]])}, from {x.min():.4g} to {x.max():.4g} with the "
             f"median {np.median(x):.4g}, does not follow {law}{more}",
             _FEWEST_RAMPS * self._bases[uneven[0]],
-            True,
+            is_plain,
         )
 
     def _correlation(self) -> Flaw | None:
@@ -214,8 +221,8 @@ class Evenness:
         """
         n = self._design.points.shape[1]
         if self._coordinates[first].fills_cells:
-            return self._is_even and _are_too_few(n, second + 1)
-        return self._is_even and n < self._bases[second] ** 2
+            return self._may_be_even and _are_too_few(n, second + 1)
+        return self._may_be_even and n < self._bases[second] ** 2
 
     def _correlated(self) -> tuple[tuple[int, int], bool] | None:
         """Return the two coordinates that correlate most, if chance hardly explains it.

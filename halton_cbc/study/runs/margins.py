@@ -78,9 +78,14 @@ class Margin(NamedTuple):
         return self.is_continuous and is_quasi_random(self.rising)
 
     @property
+    def cells_off(self) -> float:
+        """How far a value is, at most, from the middle of its own one of as many cells."""
+        return distance_from_uniform(self.rising) * len(self.rising)
+
+    @property
     def fills_cells(self) -> bool:
-        """Whether it has about one value in each of as many cells, as a Latin hypercube has."""
-        return distance_from_uniform(self.rising) * len(self.rising) <= _MOST_CELLS_OFF
+        """Whether it has about one value in each of those, as a Latin hypercube has."""
+        return self.cells_off <= _MOST_CELLS_OFF
 
     @property
     def longest_gap(self) -> float:
