@@ -48,7 +48,7 @@ def test_each_figure(way):
         low, high = ends(figure)
         assert right - 0.1 < low < right < high < right + 0.1
     assert (
-        found.notes[0] == f"{np.isnan(Y).sum()} runs failed, so its figures are those given success"
+        found.notes[0] == f"{np.isnan(Y).sum()} runs failed, so the figures are those given success"
     )
 
 

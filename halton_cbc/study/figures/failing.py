@@ -73,8 +73,9 @@ def mean_given_success(sample: Sample, of_all: Mean, level: float) -> Mean:
     # That interval counts the failed runs among its degrees of freedom.
     runs = sample.runs_with_results
     factor = student_for(level, runs) / student_for(level, sample.runs) / math.sqrt(1 - 1 / runs)
-    half_width = factor * plain.interval.half_width + TUNING.tail_margin * of_all.tail_gap
-    plain = plain.widened(half_width, "how few the results are")
+    plain = plain.widened(factor * plain.interval.half_width, "how few the results are")
+    with_tails = plain.interval.half_width + TUNING.tail_margin * of_all.tail_gap
+    plain = plain.widened(with_tails, "the inputs' tails beyond the runs")
     found = Mean(plain, plain, False, of_all.tail_gap)
     if not of_all.is_fitted or plain.is_flat:
         return found

@@ -85,9 +85,8 @@ def findings_of(
     columns = zip(runs.results.T, runs.output_names, strict=True)
     fills = [[] if runs.are_results else check_for_fills(*column) for column in columns]
     if runs.points is None:
-        return _findings(
-            runs, plain_outputs(runs, questions.level), fills, None, questions, settings
-        )
+        outputs = plain_outputs(runs, questions.level)
+        return _findings(runs, outputs, fills, None, questions, settings)
     space = inputs.space(runs.points.shape[2], runs.input_names)
     check_fitted_dim(len(space.names))
     check_can_fit()  # This also loads SciPy's BLAS, so that the limit finds it.
@@ -129,22 +128,24 @@ def _findings(
         own = answer(questions, output.sample, output.mean, is_drawn=i in questions.drawn)
         if questions.are_asked:
             settings.progress("distribution", (i + 1) / len(outputs))
+        mean, of_tail = output.mean, output.tail.warnings()
+        if not output.tail.has_moment(1):
+            mean = mean._replace(final=mean.final.unbounded())
         if not output.tail.has_moment(2):
             own = own._replace(standard_deviation=replace(own.standard_deviation, high=math.inf))
-        mean, of_tail = output.mean, output.tail.warnings()
         of_mean = [mean.final.warning] if mean.final.warning else []
-        means.append(
-            mean if output.tail.has_moment(1) else mean._replace(final=mean.final.unbounded())
-        )
+        means.append(mean)
         answers.append(own)
         warnings.append([*fills[i], *of_tail, *of_mean, *output.warnings, *own.warnings])
     samples = [output.sample for output in outputs]
     fits = [output.explanation for output in outputs if output.explanation]
     weights, primes = _tuned_weights(fits) if fits else (None, None)
     has_failed = np.isnan(runs.values).any(axis=2).ravel()
-    given = (
-        f"{counted(int(has_failed.sum()), 'run')} failed, so its figures are those given success"
-    )
+    failed, of_failures = None, []
+    if runs.keeps_failed:
+        failed = plain_share(has_failed, samples[0], questions.level)
+    if count := int(has_failed.sum()):
+        of_failures = [f"{counted(count, 'run')} failed, so the figures are those given success"]
     return Findings(
         replicates=len(runs.values),
         n=runs.values.shape[1],
@@ -155,17 +156,14 @@ def _findings(
         answers=answers,
         yields=_yields(samples, runs.output_names, questions, settings),
         warnings=warnings,
-        notes=[
-            [*[given] * bool(has_failed.any()), *own.notes, *own.mean.final.notes()]
-            for own in outputs
-        ],
+        notes=[[*of_failures, *own.notes, *own.mean.final.notes()] for own in outputs],
         weights=weights,
         primes=primes,
         paths=runs.paths,
         groups=[sorted(group.members) for group in space.copula.groups] if space else (),
         explanations=fits,
         space=space,
-        failed=plain_share(has_failed, samples[0], questions.level) if runs.keeps_failed else None,
+        failed=failed,
     )
 
 

@@ -68,14 +68,14 @@ def blurred(indices: Indices, sample: Sample) -> Indices:
     return Indices(first, total, lows[0], highs[0], lows[1], highs[1])
 
 
-def with_noise(indices: Indices, unexplained: float, sample: Sample) -> tuple[Indices, float]:
-    """Return both as shares of the runs' variance, if the fit had only each repeated point's mean.
+def with_noise(indices: Indices, sample: Sample) -> tuple[Indices, float]:
+    """Return them as shares of the runs' variance, and the share that the points' means have.
 
-    The noise between a point's runs is unexplained. It may depend on any input, so the totals'
-    ranges allow for it.
+    The fit has only the mean of a repeated point. The noise between its runs may depend on any
+    input, so the totals' ranges allow for it.
     """
     if sample.equal is None or not (span := float(np.ptp(sample.values))):
-        return indices, unexplained
+        return indices, 1.0
     y = (sample.values - sample.values.min())[:, None] / span
     means = group_means(y, sample.equal)
     between = np.square(means - means.mean())
@@ -86,7 +86,7 @@ def with_noise(indices: Indices, unexplained: float, sample: Sample) -> tuple[In
     least, most = max(0, share - reach), min(1, share + reach)
     first, total, first_low, first_high, total_low, total_high = indices
     ranges = least * first_low, most * first_high, least * total_low, 1 - least * (1 - total_high)
-    return Indices(share * first, share * total, *ranges), 1 - share * (1 - unexplained)
+    return Indices(share * first, share * total, *ranges), share
 
 
 def _measured_bounds(learnt: Learnt, output: int, groups: Ints) -> tuple[Floats, Floats]:

@@ -17,7 +17,7 @@ from halton_cbc.kernel.arrays import Floats
 from halton_cbc.runtime.errors import InputError, quoted
 from halton_cbc.study.fit.families import Basis
 from halton_cbc.study.fit.surrogate import Fit
-from halton_cbc.study.inputs.laws import SOLVER_ERRORS, Distribution
+from halton_cbc.study.inputs.laws import KINDS, SOLVER_ERRORS, Distribution
 from halton_cbc.study.inputs.space import Space
 
 _STEP = 100
@@ -30,8 +30,11 @@ _OUTER_SHARE, _FEWEST_RUNS, _LEAST_STRETCH = 1 / 16, 16, 1.5
 others. Otherwise it is taken to be linear."""
 _CLEARLY_SLOW = 0.6
 """A power that seems larger than this is rounded, and to at least 1."""
+_ROUNDING = 1e-9
+"""An effect within this share of the output's range is none."""
+_NEARLY_1 = 0.98
+"""At k·g·ξ = 1 the moment is infinite, and ξ is not exact."""
 _WATCHED_RUNS = 512
-_SLACK, _ROUNDING = 0.98, 1e-9
 
 
 class Tail(NamedTuple):
@@ -43,7 +46,7 @@ class Tail(NamedTuple):
 
     def has_moment(self, order: int) -> bool:
         """Say whether the mean of the output's power of this order exists."""
-        return order * self.power < _SLACK
+        return order * self.power < _NEARLY_1
 
     def warnings(self) -> list[str]:
         """Say which figures may not exist."""
@@ -61,9 +64,11 @@ class PowerTails:
 
     def __init__(self, space: Space) -> None:
         power_of, self._names = cache(_power), space.names
+        laws = enumerate(space.laws)  # None of our own kinds has such a tail.
+        scipys = {j: space.distribution(law) for j, law in laws if law.kind not in KINDS}
         self.ends = [
             (j, side, power)
-            for j, law in enumerate(space.distributions)
+            for j, law in scipys.items()
             for side, end in ((-1, law.low), (1, law.high))
             if math.isinf(end) and (power := power_of(law, side))
         ]

@@ -112,8 +112,9 @@ def fitted_outputs(
             worked,
         )
         mean = mean_given_success(sample, mean, level).allowing_for(is_doubted, sample.slack)
-        indices, unexplained = with_noise(blurred(fit.indices, sample), fit.unexplained, sample)
-        fit = fit._replace(indices=indices, unexplained=unexplained)
+        indices, share = with_noise(blurred(fit.indices, sample), sample)
+        unexplained = share * fit.unexplained + (1 - share)
+        fit = fit._replace(indices=indices, unexplained=unexplained, totals=share * fit.totals)
         warnings = [_of_doubt(_MOVED)] * is_moved + _of_unexplained(fit, sample, runs.are_matched)
         tail = tails.heaviest(values[real, i], x[real], cube[real], fit.fits)
         own_notes = notes + (_UNUSED,) * (not mean.is_fitted)

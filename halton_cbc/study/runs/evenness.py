@@ -42,6 +42,7 @@ _FEWEST_RAMPS = 4
 """Halton's column for base p runs up ramps of p points, and needs so many of them to be even."""
 _STEPS_SEEN, _RISING_SHARE, _STEP_TOLERANCE = 256, 0.6, 0.02
 """A column has ramps if, of its first steps, this share rises, by 1/p to within this share."""
+_ALL_ROWS = "leave no rows out, not even those of failed runs"
 
 
 class Flaw(NamedTuple):
@@ -63,8 +64,7 @@ class Evenness:
         self._dim = dim = len(space.names)
         self._bases = first_primes(dim)
         u, runs = design.points.reshape(-1, dim), design.runs
-        n = design.points.shape[1]
-        self._margins = margins_of(u, self._laws, runs, n)
+        self._margins = margins_of(u, self._laws, runs, design.points.shape[1])
         self._coordinates = self._margins.copy()
         """Those of the cube, where the copula is undone. `_margins` has the inputs' own values."""
         self._unmixed = {j for own, _ in space.copula.groups for j in own[1:]}
@@ -98,9 +98,8 @@ class Evenness:
         It lies between the levels of a grid, unless a fit bridges them, or has labels without runs.
         """
         grids = [own for own in self._margins if (own.is_coarse if is_fitted else own.is_grid)]
-        return min(
-            1, max((own.longest_gap for own in grids), default=0) + sum(self._unseen.values())
-        )
+        gap = max((own.longest_gap for own in grids), default=0)
+        return min(1, gap + sum(self._unseen.values()))
 
     def warnings_of_blur(self) -> list[str]:
         """Say what causes that, and what would end it."""
@@ -148,7 +147,7 @@ class Evenness:
         is_few = self._design.points.shape[1] < haltons_need
         if is_few and (self._are_haltons or not any(own.is_continuous for own in self._margins)):
             return Flaw(finding, f"{self._more_points()}; or else {advice}", False)
-        return Flaw(finding, f"{advice}, and leave no rows out", is_plain)
+        return Flaw(finding, f"{advice}, and {_ALL_ROWS}", is_plain)
 
     def _likewise(self, others: list[int]) -> str:
         return f", and {listing([self._names[j] for j in others])} likewise" if others else ""
@@ -179,10 +178,10 @@ class Evenness:
 
     def _uneven(self) -> Flaw | None:
         uneven = [j for j, own in enumerate(self._margins) if own.is_uneven(self._dim)]
-        is_plain = bool(uneven := uneven or too_narrow(self._margins))
-        if not (uneven := uneven or even_elsewhere(self._coordinates)):
+        plain = uneven or too_narrow(self._margins)
+        if not (uneven := plain or even_elsewhere(self._coordinates)):
             return None
-        is_plain |= any(self._coordinates[j].cells_off > _PLAINLY_OFF for j in uneven)
+        is_plain = bool(plain) or any(self._coordinates[j].cells_off > _PLAINLY_OFF for j in uneven)
         x, law = self._values[:, uneven[0]], self._space.laws[uneven[0]]
         more = self._likewise(uneven[1:])
         return self._flaw(
@@ -210,7 +209,7 @@ class Evenness:
             finding += f", where the laws say {stated:g}"
         elif is_crowded:
             return Flaw(finding, self._more_points(), False)
-        advice = f"state each correlation with {option('dist')}, and leave no rows out"
+        advice = f"state each correlation with {option('dist')}, and {_ALL_ROWS}"
         return Flaw(finding, advice, is_plain)
 
     def _could_be_stripes(self, first: int, second: int) -> bool:
@@ -232,10 +231,8 @@ class Evenness:
         points, dim = self._design.points, self._dim
         u, runs = points.reshape(-1, dim), self._design.runs
         if len(u) > (most := TUNING.learning_rows(dim)):
-            u, runs = (
-                u[np.random.default_rng(0).choice(len(u), most, replace=False)],
-                min(runs, most),
-            )
+            rows = np.random.default_rng(0).choice(len(u), most, replace=False)
+            u, runs = u[rows], min(runs, most)
         if dim < 2 or runs < 3:
             return None
         first, second, correlation = strongest_correlation(u)

@@ -59,8 +59,8 @@ def _column(
 ) -> tuple[str, Floats]:
     """Return the name and the numbers of a column that all the files have; or "" and zeros."""
     for name in files[0].grid.names or ():
-        is_shared = all(name in (file.grid.names or ()) for file in files)
-        if pattern.fullmatch(plain_name(name)) and plain_name(name) not in taken and is_shared:
+        is_wanted = pattern.fullmatch(plain_name(name)) and plain_name(name) not in taken
+        if is_wanted and all(name in (file.grid.names or ()) for file in files):
             parts = [f.grid.column(list(f.grid.names or ()).index(name)) for f in files]
             if np.isfinite(values := np.concatenate(parts)).all():
                 return name, values
