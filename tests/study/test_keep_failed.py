@@ -82,17 +82,20 @@ def test_a_run_fails_as_a_whole_and_is_outside_every_specification():
     )
 
 
-@pytest.mark.parametrize("way", WAYS)
-def test_it_changes_nothing_if_no_run_fails(way):
-    usual, kept = (
-        estimate(X[:, 0] ** 0.5, keep_failed=flag, **WAYS[way]) for flag in (False, True)
-    )
-    assert (usual.failed, ends(usual).tolist(), usual.notes) == (
-        None,
-        ends(kept).tolist(),
-        kept.notes,
-    )
+def test_without_a_fit_it_changes_nothing_if_no_run_fails():
+    usual, kept = (estimate(X[:, 0], replicates=16, keep_failed=flag) for flag in (False, True))
+    assert (usual.failed, usual.notes) == (None, kept.notes)
+    assert ends(kept) == pytest.approx(ends(usual), 1e-14)
     assert (kept.failed.value, *ends(kept.failed)) == pytest.approx((0, 0, np.log(20) / 256))
+
+
+def test_an_exact_fit_allows_for_a_corner_that_no_run_has_hit():
+    x = np.random.default_rng(0).random((64, 2))
+    y, side = x.sum(axis=1), 2 - x.sum(axis=1).max()
+    corner = side**2 / 2
+    found = estimate(y, x, keep_failed=True)
+    assert (found.used, found.mean) == (True, pytest.approx(1))
+    assert 0.9 < found.low < (1 - corner * (2 - 2 * side / 3)) / (1 - corner)
 
 
 def test_noisy_repeats_of_which_some_fail():

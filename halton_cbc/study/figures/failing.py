@@ -39,7 +39,7 @@ def with_stand_ins(
     """Return values (rows, outputs) with one for each failed run. `cube` has the rows' points."""
     results, values = values[worked], values.copy()
     values[~worked] = np.quantile(results, 0.5, axis=0, method="lower")
-    if cube is None or space is None:
+    if cube is None or space is None or worked.all():
         return values
     one_set, basis = Folds(1, None, TUNING), Basis(cube[~worked])
     learnt = cross_fit(results[None], cube[worked][None], space.distributions, one_set, ignore)
@@ -60,7 +60,7 @@ def given_success(
     whole, has_failed = sample.whole, ~sample.worked
     mean -= float(whole.tally(has_failed * (figures - mean)).centre[0]) / sample.success
     of_failed = checked_interval(whole.tally(has_failed * (figures - mean)), 0, level).interval
-    # The failures that were seen do not rule out others, anywhere in the figure's range.
+    # The failures that were seen, even if none, do not rule out others, anywhere in the figure's range.
     unseen = unseen_share(level, sample.runs) * float(np.abs(figures - mean).max())
     return mean, math.hypot(half_width, of_failed.half_width, unseen) / sample.success
 
@@ -72,7 +72,8 @@ def mean_given_success(sample: Sample, of_all: Mean, level: float) -> Mean:
     plain = checked_interval(sample.tally(sample.values), 0, level)
     # That interval counts the failed runs among its degrees of freedom.
     runs = sample.runs_with_results
-    factor = student_for(level, runs) / student_for(level, sample.runs) / math.sqrt(1 - 1 / runs)
+    factor = student_for(level, runs) / student_for(level, sample.runs)
+    factor *= math.sqrt((1 - 1 / sample.runs) / (1 - 1 / runs))
     plain = plain.widened(factor * plain.interval.half_width, "how few the results are")
     with_tails = plain.interval.half_width + TUNING.tail_margin * of_all.tail_gap
     plain = plain.widened(with_tails, "the inputs' tails beyond the runs")

@@ -125,7 +125,7 @@ def fitted_outputs(
 def _forecast(runs: Runs, dim: int, questions: Questions, settings: Settings) -> None:
     """Say how long the fit will take, if that is long."""
     replicates, n, outputs = runs.values.shape
-    fits = outputs if runs.worked is None else 2 * outputs
+    fits = outputs if len(runs.results) == replicates * n else 2 * outputs
     seconds = fits * fit_seconds(replicates, replicates * n, dim)
     if questions.are_asked:
         seconds += outputs * CHEAP_SECONDS

@@ -27,7 +27,7 @@ class Sample(NamedTuple):
     blur: float = 0.0
     """A share of the inputs' space that the runs cannot show, as between the levels of a grid."""
     worked: NDArray[np.bool_] | None = None
-    """Which rows did not fail, if some did. Those have stand-in values, and count for nothing."""
+    """Which rows did not fail, if any might have. The others have stand-in values."""
 
     @property
     def results(self) -> Floats:

@@ -78,7 +78,7 @@ def yields_of(
 
 
 def _share_within(sample: Sample, spec: Spec, level: float) -> Share:
-    """Return one output's. With one limit and no failed run, it is a probability like any other."""
+    """Return one output's. With one limit, and if no run may fail, it is a probability like any other."""
     if sample.worked is not None or (math.isfinite(spec.low) and math.isfinite(spec.high)):
         return share_of(verdicts_of(sample, spec), sample, level)
     function = DistributionFunction(sample, level)
@@ -121,7 +121,7 @@ def verdicts_of(sample: Sample, spec: Spec, inputs: list[int] | None = None) -> 
         high = math.inf
     for_fit = Spec(low, high)
     # A polynomial rounds off every step between levels alike, and knows of no failure.
-    is_biased = levels is not None or sample.worked is not None
+    is_biased = levels is not None or sample.success < 1
     return Verdicts(passes, for_fit.holds(fitted), for_fit.holds(cheap), is_biased)
 
 

@@ -28,9 +28,8 @@ class Runs(NamedTuple):
 
     @property
     def worked(self) -> NDArray[np.bool_] | None:
-        """Which runs did not fail, one replicate after another; or None if none did."""
-        has_failed = np.isnan(self.values).any(axis=2).ravel()
-        return ~has_failed if has_failed.any() else None
+        """Which runs did not fail, one replicate after another, if any might have."""
+        return ~np.isnan(self.values).any(axis=2).ravel() if self.keeps_failed else None
 
     @property
     def results(self) -> Floats:
