@@ -60,7 +60,7 @@ def given_success(
     whole, has_failed = sample.whole, ~sample.worked
     mean -= float(whole.tally(has_failed * (figures - mean)).centre[0]) / sample.success
     of_failed = checked_interval(whole.tally(has_failed * (figures - mean)), 0, level).interval
-    # The failures that were seen, even if none, do not rule out others, anywhere in the figure's range.
+    # The failures that were seen, even if none, do not rule out others anywhere in the range.
     unseen = unseen_share(level, sample.runs) * float(np.abs(figures - mean).max())
     return mean, math.hypot(half_width, of_failed.half_width, unseen) / sample.success
 

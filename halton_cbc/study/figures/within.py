@@ -78,7 +78,7 @@ def yields_of(
 
 
 def _share_within(sample: Sample, spec: Spec, level: float) -> Share:
-    """Return one output's. With one limit, and if no run may fail, it is a probability like any other."""
+    """Return one output's. With one limit, unless runs may fail, it is a usual probability."""
     if sample.worked is not None or (math.isfinite(spec.low) and math.isfinite(spec.high)):
         return share_of(verdicts_of(sample, spec), sample, level)
     function = DistributionFunction(sample, level)
