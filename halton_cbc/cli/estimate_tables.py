@@ -80,7 +80,7 @@ class _Figure(NamedTuple):
 
 
 def _figures(row: dict[str, Any]) -> Iterator[_Figure]:
-    yield _Figure("standard deviation", rounded(**row["standard_deviation"]))
+    yield _Figure("standard deviation", rounded(**row["standard_deviation"], is_size=True))
     for kind in LISTS:
         for entry in row[kind]:
             yield _Figure(

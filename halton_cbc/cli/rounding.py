@@ -8,12 +8,17 @@ _PLAIN_POWERS = range(-4, 7)
 
 
 def rounded(
-    value: float, low: float | None, high: float | None, is_share: bool = False
+    value: float,
+    low: float | None,
+    high: float | None,
+    is_share: bool = False,
+    is_size: bool = False,
 ) -> list[str]:
     """Return the three as text, all to the place of the half-width's second digit.
 
     The ends are rounded outward, so the interval does not narrow. None is an unknown end. A
-    share that would round to a certainty is shown as "<0.001" or ">0.999".
+    share that would round to a certainty is shown as "<0.001" or ">0.999". The lower end of a share
+    or of a size keeps a digit if it is above 0.
 
     >>> rounded(7.29984983, 7.299125413, 7.300574248)
     ['7.29985', '7.29912', '7.30058']
@@ -31,6 +36,8 @@ def rounded(
             texts.append("unknown")
         elif min(known) == max(known):
             texts.append(texts[0])
+        elif way == ROUND_FLOOR and (is_share or is_size) and 0 < end < unit:
+            texts.append(_text(end.quantize(Decimal(1).scaleb(end.adjusted()), way), has_exponent))
         else:
             end = end.quantize(unit, way)
             looks_exact = end == shown and max(known) - min(known) < unit

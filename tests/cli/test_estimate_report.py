@@ -237,3 +237,8 @@ def test_the_table_says_whether_the_fit_moved_the_mean(cli):
     for y, phrase in ((np.exp(x[:, 0]), "is used"), (x[:, 0] < 0.5, "gives only the interval")):
         np.savetxt("runs", np.column_stack([x, y]))
         assert f"the fit {phrase};" in cli("estimate runs --inputs 1-5").out.decode()
+
+
+def test_a_lower_end_above_0_is_not_rounded_to_it():
+    assert rounded(0.00083, 0.0000272, 0.00605, is_share=True) == ["0.0008", "0.00002", "0.0061"]
+    assert rounded(1, 0.5, 300, is_size=True)[1] == "0.5"

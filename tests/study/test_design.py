@@ -275,6 +275,10 @@ class TestFlaws:
             seed = 1 if method == "random" else None
             assert not flaws(construct(n, dim, method=method, seed=seed).points())
 
+    def test_small_replicates_whose_stripes_all_lean_one_way(self):
+        (warning,) = flaws(replicated(16, 4, seed=15))
+        assert warning.startswith("the points may not follow the laws: inputs 'x3' and 'x4'")
+
     def test_a_few_random_replicates_may_correlate_by_chance(self):
         x = random(4, 8, 10)
         assert np.abs(np.corrcoef(x.reshape(-1, 10).T) - np.eye(10)).max() > 0.4

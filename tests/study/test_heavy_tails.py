@@ -44,6 +44,7 @@ def test_only_a_figure_that_exists_has_a_finite_interval(name, kind):
     found = estimate(model(x[..., 0], x[..., 1]), x, dist=[law, "uniform(0,1)"])
     ends = found.low, found.high, found.standard_deviation.high
     assert np.isfinite(ends).tolist() == [moments > 0, moments > 0, moments > 1]
+    assert (found.total_low.any(), found.total_high.min() < 1) == (moments > 1, moments > 1)
     assert any("whose tail is so heavy" in text for text in found.warnings) == (moments < 2)
 
 

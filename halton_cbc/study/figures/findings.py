@@ -156,7 +156,10 @@ def _findings(
         answers=answers,
         yields=_yields(samples, runs.output_names, questions, settings),
         warnings=warnings,
-        notes=[[*of_failures, *own.notes, *own.mean.final.notes()] for own in outputs],
+        notes=[
+            [*of_failures, *own.notes, *mean.final.notes()]
+            for own, mean in zip(outputs, means, strict=True)
+        ],
         weights=weights,
         primes=primes,
         paths=runs.paths,

@@ -41,6 +41,11 @@ class Indices(NamedTuple):
     total_low: Floats
     total_high: Floats
 
+    def without_ranges(self) -> "Indices":
+        """Return them with ranges from 0 to 1, for a variance that may not exist."""
+        zeros, ones = np.zeros_like(self.total), np.ones_like(self.total)
+        return Indices(self.first_order, self.total, zeros, ones, zeros, ones)
+
 
 def indices_of(learnt: Learnt, output: int, unexplained: float, groups: Ints) -> Indices:
     """`groups` has a number below s for each input. Those with the same one count as one input."""

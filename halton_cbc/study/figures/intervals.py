@@ -160,7 +160,8 @@ class CheckedInterval(NamedTuple):
 
     def unbounded(self) -> CheckedInterval:
         """Return it for a mean that may not exist."""
-        return self._replace(interval=Interval(self.interval.mean, math.inf, -math.inf, math.inf))
+        interval = Interval(self.interval.mean, math.inf, -math.inf, math.inf)
+        return CheckedInterval(interval, self.warning)
 
     def notes(self) -> list[str]:
         """Say why it was widened, if it was."""

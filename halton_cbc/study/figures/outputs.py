@@ -115,8 +115,10 @@ def fitted_outputs(
         indices, share = with_noise(blurred(fit.indices, sample), sample)
         unexplained = share * fit.unexplained + (1 - share)
         fit = fit._replace(indices=indices, unexplained=unexplained, totals=share * fit.totals)
-        warnings = [_of_doubt(_MOVED)] * is_moved + _of_unexplained(fit, sample, runs.are_matched)
         tail = tails.heaviest(values[real, i], x[real], cube[real], fit.fits)
+        if not tail.has_moment(2):
+            fit = fit._replace(indices=fit.indices.without_ranges())
+        warnings = [_of_doubt(_MOVED)] * is_moved + _of_unexplained(fit, sample, runs.are_matched)
         own_notes = notes + (_UNUSED,) * (not mean.is_fitted)
         outputs.append(Output(sample, mean, tuple(warnings), own_notes, fit, tail))
     return outputs

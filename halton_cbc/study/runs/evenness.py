@@ -76,7 +76,8 @@ class Evenness:
             self._margins[j] = Margin.of(own, law, runs, cell)
         are_even = [own.is_quasi_random for own in self._coordinates]
         is_even = any(even for j, even in enumerate(are_even) if j not in self._unmixed)
-        self._may_be_even = is_even or not any(own.is_continuous for own in self._margins)
+        self._are_discrete = not any(own.is_continuous for own in self._margins)
+        self._may_be_even = is_even or self._are_discrete or len(design.points) > 1
         self._is_crowded = is_even and _are_too_few(len(u), dim)
         # Others correlate a Latin hypercube by reordering it, which leaves those uneven.
         is_even = is_even and all(are_even[j] for j in self._unmixed)
@@ -145,7 +146,7 @@ class Evenness:
         """Halton's points are excused if they are fewer than they need to be even in that way."""
         advice = f"give the {option('bounds')} or {option('dist')} that they were made with"
         is_few = self._design.points.shape[1] < haltons_need
-        if is_few and (self._are_haltons or not any(own.is_continuous for own in self._margins)):
+        if is_few and (self._are_haltons or self._are_discrete):
             return Flaw(finding, f"{self._more_points()}; or else {advice}", False)
         return Flaw(finding, f"{advice}, and {_ALL_ROWS}", is_plain)
 
@@ -252,7 +253,6 @@ class Evenness:
             means = ((points[..., first] - 0.5) * (points[..., second] - 0.5)).mean(axis=1)
             size, error = abs(means.mean()), means.std(ddof=1) / math.sqrt(replicates)
             is_found |= size > student_for(1 - _FALSE_DOUBT / pairs, replicates) * error
-            is_plain &= size > student_for(1 - FALSE_ALARM / pairs, replicates) * error
         return ((first, second), bool(is_plain)) if is_found else None
 
     def _other_dependence(self) -> Flaw | None:
