@@ -159,7 +159,7 @@ def _importance(row: dict[str, Any]) -> Table:
 
 
 def _yields(
-    rows: Sequence[dict[str, Any]], within_all: dict[str, float], interval: str, keeps_failed: bool
+    rows: Sequence[dict[str, Any]], within_all: dict[str, Any], interval: str, keeps_failed: bool
 ) -> Table:
     limited = [row for row in rows if row["spec"]]
     cells = [

@@ -66,8 +66,8 @@ class StudyPlot:
     def figure(
         self,
         rows: Sequence[Row],
-        within_all: dict[str, float] | None,
-        failed: dict[str, float] | None,
+        within_all: dict[str, Any] | None,
+        failed: dict[str, Any] | None,
         answers: Sequence[Answers],
         warn: Callable[[str], None],
     ) -> Figure:

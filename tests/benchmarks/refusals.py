@@ -14,7 +14,7 @@ from halton_cbc.study.runs.evenness import Evenness
 from halton_cbc.study.runs.independence import independent_runs
 from tests.benchmarks.timing import head, row
 
-STUDIES = 5000
+STUDIES = 3000
 LAWS = [
     *["uniform(0,1)"] * 3,
     *["normal(10,2)"] * 2,
