@@ -32,13 +32,12 @@ def check_one_row_each(outputs: Sequence[Shard], points: Sequence[Shard], replic
     later_outputs = set(first.columns.names).intersection((first.grid.names or ())[1:])
     run_name, runs = _column(outputs, _RUN_NAME, taken | set(map(plain_name, later_outputs)))
     time_name, times = _column(outputs, _TIME_NAME, taken)
-    if not (run_name or (time_name and inputs)):
+    if not (run_name or (time_name and inputs)) or np.diff(np.sort(runs)).all():
         return
     files = np.repeat(np.arange(len(outputs)), [file.rows for file in outputs])
     keys = np.column_stack([files, runs, *inputs])
-    owners = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
-    order = np.argsort(owners, kind="stable")
-    goes_on = np.diff(owners[order]) == 0
+    order = np.lexsort(keys.T)
+    goes_on = (keys[order[1:]] == keys[order[:-1]]).all(axis=1)
     if time_name and _is_clock(times[order], goes_on):
         raise first.log.error(
             f"column {quoted(time_name)} rises from one start within each run, so the rows are "
