@@ -36,7 +36,7 @@ def check_one_row_each(outputs: Sequence[Shard], points: Sequence[Shard], replic
         return
     files = np.repeat(np.arange(len(outputs)), [file.rows for file in outputs])
     keys = np.column_stack([files, runs, *inputs])
-    order = np.lexsort(keys.T)
+    order = np.lexsort(keys.T[::-1])
     goes_on = (keys[order[1:]] == keys[order[:-1]]).all(axis=1)
     if time_name and _is_clock(times[order], goes_on):
         raise first.log.error(
