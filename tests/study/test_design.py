@@ -341,10 +341,15 @@ class TestFlaws:
         x = replicated(64, 4)
         x[..., 2] = special.ndtr(special.ndtri(x[..., 1:3]) @ [0.1, np.sqrt(0.99)])
         y = x[..., 1] * x[..., 2]
-        found, plain = estimate(y, x, above=0.5), estimate(y.ravel(), replicates=16, above=0.5)
+        asked = {"above": 0.5, "spec": (0.1, 0.5), "replicates": 16}
+        found, plain = estimate(y, x, **asked), estimate(y.ravel(), **asked)
         assert found.warnings[0].startswith("the points may not follow the laws")
         assert found.low < 0.25 < plain.low < 0.25 + np.arcsin(0.05) / 2 / np.pi < found.high
-        assert (found.above.low, found.above.high) == (plain.above.low, plain.above.high)
+        assert found.above.value == pytest.approx(0.5 + np.log(0.5) / 2, abs=1e-3)
+        for name in ("above", "within", "standard_deviation"):
+            ours, theirs = getattr(found, name), getattr(plain, name)
+            assert ours.low <= theirs.value <= ours.high
+            assert ours.high - ours.low > 0.9 * (theirs.high - theirs.low)
 
     def scenarios(self, counts, others):
         k = np.random.default_rng(0).permutation(np.repeat([1, 2, 3], counts))

@@ -463,3 +463,12 @@ class TestFarInATail:
         assert pytest.approx(1 - np.array(others)[:, [0, 2, 1]], 1e-14) == band(found.within).T
         alone = estimate(self.y, spec=(None, 1), **options)
         assert band(alone.within_all).tolist() == band(found.within)[:, 0].tolist()
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_putting_them_in_order_does_not_move_a_jump(sign):
+    """The output is 0 with the probability 0.3, and a fit ripples around that."""
+    x = construct(256, 4, method="cbc-polish").points()
+    y = sign * np.where(x[:, 0] > 0.3, np.exp(x.sum(axis=1) / 2), 0)
+    found = estimate(y, x, above=0, below=0)
+    assert found.above.value + found.below.value == pytest.approx(0.7, abs=0.004)

@@ -69,6 +69,8 @@ def standard_deviation(sample: Sample, result: Mean, level: float) -> Deviation:
             corrected += float(sample.whole.tally(squares).centre[0]) - plain.mean
             corrected, narrower = given_success(sample, squares, corrected, narrower, level)
         if narrower < half_width and corrected > 0:
+            if sample.is_doubted:
+                narrower = half_width + abs(corrected - variance)
             variance, half_width, share = corrected, narrower, max(share, left.extreme_share(0))
             rounding = surrogate.rounding + max(own.defect() for own in surrogate.fits)
             is_heavy = False

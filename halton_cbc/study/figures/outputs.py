@@ -107,9 +107,10 @@ def fitted_outputs(
             len(design.values),
             design.equal,
             design.groups,
-            None if is_doubted else fit.surrogate,
+            fit.surrogate,
             evenness.blur(mean.is_fitted),
             worked,
+            is_doubted,
         )
         mean = mean_given_success(sample, mean, level).allowing_for(is_doubted, sample.slack)
         indices, share = with_noise(blurred(fit.indices, sample), sample)

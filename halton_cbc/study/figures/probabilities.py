@@ -12,6 +12,7 @@ from typing import Literal
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from halton_cbc.kernel.arrays import Floats, Ints
 from halton_cbc.study.chance import student_for
@@ -31,6 +32,8 @@ NOISE = 2
 _LEAST_VARIANCE = 1e-6
 """It keeps a count of 0 from being divided by."""
 _THRESHOLDS_AT_ONCE = 2**16
+_TIES = 8
+"""A value that more runs than this share is a jump. Fewer may tie by the points' design."""
 
 
 class _Count:
@@ -78,7 +81,9 @@ class _Plain:
     def __init__(self, sample: Sample, level: float) -> None:
         weights, runs = sample.weights(), sample.runs_with_results
         self._count = _Count(sample.values, weights, sample.clusters(), sample.sizes(), level)
-        self.least, self.greatest = float(sample.results.min()), float(sample.results.max())
+        rising = np.sort(sample.results)
+        self.least, self.greatest = float(rising[0]), float(rising[-1])
+        self.jumps = rising[_TIES:][rising[_TIES:] == rising[:-_TIES]]
         self.size = sample.points * sample.success
         self._unseen = unseen_share(level, runs) * self.size
         """The runs that might be expected where there are none."""
@@ -167,6 +172,7 @@ class _Controlled:
         windows = sliding_window_view(errors[order], near)
         self._errors = np.pad(windows.max(axis=1), (near // 2, near - near // 2), mode="edge")
         """The fit's largest error at the runs around each gap of `_fitted`."""
+        self.is_doubted = sample.is_doubted
         self._failures = None if sample.worked is None else _Failures(sample, level)
 
     def steps(self) -> Floats:
@@ -224,7 +230,10 @@ class DistributionFunction:
             0, plain.size
         )
         is_inner = (plain.least <= steps) & (steps < plain.greatest)
-        counts[:, is_inner] = np.sort(counts[:, is_inner])
+        is_edge = np.zeros(len(steps), dtype=bool)
+        is_edge[np.searchsorted(steps, plain.jumps)] = True
+        is_edge[:-1] |= is_edge[1:]
+        counts[:, is_inner] = _rearranged(counts[:, is_inner], is_edge[is_inner])
         is_kept = is_inner | (steps == plain.greatest) | (steps == -np.inf)
         self._for_quantiles = np.append(steps[is_kept], np.inf), np.sort(counts[:, is_kept])
         # What may lie beyond all the runs lies beyond any threshold among them too.
@@ -261,6 +270,18 @@ class DistributionFunction:
         return counts
 
 
+def _rearranged(curves: Floats, is_edge: NDArray[np.bool_]) -> Floats:
+    """Return each row sorted, but held at the edges of its jumps.
+
+    A fit ripples around a value that many runs share, and sorting that alone would move the jump.
+    """
+    edges, rising = np.sort(curves[:, is_edge]), np.sort(curves)
+    rising[:, is_edge] = edges
+    limits = np.pad(edges, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
+    passed = np.cumsum(is_edge)
+    return rising.clip(limits[:, passed], limits[:, passed + 1])
+
+
 def _band(plain: _Plain, controlled: _Controlled | None, thresholds: Floats) -> Floats:
     """Return the count at each threshold and its interval: by the fit, where that is narrower."""
     band, size = plain.at(thresholds), plain.size
@@ -272,9 +293,12 @@ def _band(plain: _Plain, controlled: _Controlled | None, thresholds: Floats) -> 
     low = np.maximum(low, np.minimum(band[1], count) / 2)
     high = np.minimum(high, size - (size - np.maximum(band[2], count)) / 2)
     fitted = np.where(is_used, [count, low, high], band)
+    both = np.minimum(band[1], fitted[1]), np.maximum(band[2], fitted[2])
+    if controlled.is_doubted:
+        fitted[1:] = both
     # No run judges the fit beyond them all, so there it may only loosen the bound.
-    loosened = [band[0], np.minimum(band[1], fitted[1]), np.maximum(band[2], fitted[2])]
-    return np.where((thresholds < plain.least) | (thresholds >= plain.greatest), loosened, fitted)
+    is_outer = (thresholds < plain.least) | (thresholds >= plain.greatest)
+    return np.where(is_outer, [band[0], *both], fitted)
 
 
 def _wilson(count: Floats, z2: Floats, size: float, side: int) -> Floats:

@@ -28,6 +28,8 @@ class Sample(NamedTuple):
     """A share of the inputs' space that the runs cannot show, as between the levels of a grid."""
     worked: NDArray[np.bool_] | None = None
     """Which rows did not fail, if any might have. The others have stand-in values."""
+    is_doubted: bool = False
+    """The points may not follow the laws, so a fit's interval must hold the plain one too."""
 
     @property
     def results(self) -> Floats:

@@ -145,7 +145,8 @@ def share_of(verdicts: Verdicts, sample: Sample, level: float) -> Share:
     if sample.replicates == 1 and not verdicts.is_biased:
         correction = float(shrunk(np.array(correction), NOISE * error**2))
     value, low, high = (by_replicate.mean() + np.array([correction, low, high])).tolist()
-    if plain.value in (0, 1):  # No run judges the fits beyond the limits.
+    # No run judges the fits beyond the limits.
+    if plain.value in (0, 1) or (sample.is_doubted and 0 < value < 1):
         low, high = min(low, plain.low), max(high, plain.high)
     elif not 0 < value < 1:
         return plain
