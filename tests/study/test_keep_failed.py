@@ -12,7 +12,11 @@ import pytest
 from scipy import stats
 
 from halton_cbc import InputError, construct, estimate
+from halton_cbc.study.figures.failing import given_success, mean_given_success, with_stand_ins
+from halton_cbc.study.figures.mean import Mean
+from halton_cbc.study.figures.sample import Sample
 from tests.benchmarks import failing
+from tests.study.fitting import space_of
 
 FAILED = 0.08
 MEAN = (1 - FAILED * (2 - 0.8 / 3)) / (1 - FAILED)
@@ -96,6 +100,33 @@ def test_an_exact_fit_allows_for_a_corner_that_no_run_has_hit():
     found = estimate(y, x, keep_failed=True)
     assert (found.used, found.mean) == (True, pytest.approx(1))
     assert 0.9 < found.low < (1 - corner * (2 - 2 * side / 3)) / (1 - corner)
+
+
+def test_the_correction_for_failed_runs_by_its_formula():
+    rng = np.random.default_rng(1)
+    y, worked = 10 * rng.random(200), rng.random(200) < 0.8
+    mean, half_width = given_success(Sample(y, 1, worked=worked), y, y.mean(), 0.3, 0.95)
+    of_failed = stats.t.ppf(0.975, 199) * stats.sem(~worked * (y - mean))
+    unseen = np.log(20) / 200 * np.abs(y - mean).max()
+    assert mean == pytest.approx(y[worked].mean())
+    assert half_width == pytest.approx(np.linalg.norm([0.3, of_failed, unseen]) / worked.mean())
+
+
+def test_stand_ins_follow_the_results_for_half_their_range_beyond_it():
+    u = np.random.default_rng(0).random((200, 2))
+    y, worked = 5 + u[:, :1], np.abs(u[:, 0] - 0.5) < 0.2
+    found = with_stand_ins(np.where(worked[:, None], y, np.nan), worked, u, space_of(2))
+    reach = np.ptp(y[worked]) / 2
+    assert found == pytest.approx(y.clip(y[worked].min() - reach, y[worked].max() + reach))
+
+
+def test_the_plain_interval_allows_for_the_inputs_tails():
+    sample = Sample(np.nan_to_num(Y), 16, worked=~np.isnan(Y))
+    widths = [
+        mean_given_success(sample, Mean(None, None, tail_gap=gap), 0.95).final.interval.half_width
+        for gap in (0, 1)
+    ]
+    assert widths[1] - widths[0] == pytest.approx(2)
 
 
 def test_noisy_repeats_of_which_some_fail():
