@@ -53,7 +53,7 @@ class Sample(NamedTuple):
 
     @property
     def slack(self) -> float:
-        """How far that may move the mean or the standard deviation."""
+        """How far the blur may move the mean or the standard deviation."""
         return self.blur * float(self.results.max()) - self.blur * float(self.results.min())
 
     @property
