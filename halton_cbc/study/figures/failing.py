@@ -23,6 +23,7 @@ from halton_cbc.study.figures.mean import Mean
 from halton_cbc.study.figures.sample import Sample
 from halton_cbc.study.fit.families import Basis
 from halton_cbc.study.fit.folds import Folds, cross_fit
+from halton_cbc.study.fit.surrogate import mean_of_fits
 from halton_cbc.study.inputs.space import Space
 from halton_cbc.study.tuning import TUNING
 
@@ -46,7 +47,7 @@ def with_stand_ins(
     for column, fits, own in zip(values.T, learnt.fits, results.T, strict=True):
         if fits:
             with np.errstate(over="ignore", invalid="ignore"):
-                guess = np.nan_to_num(np.mean([fit.constant + fit(basis) for fit in fits], axis=0))
+                guess = np.nan_to_num(mean_of_fits(fits, basis))
             reach = _REACH * own.max() - _REACH * own.min()
             column[~worked] = guess.clip(own.min() - reach, own.max() + reach)
     return values

@@ -36,6 +36,7 @@ from halton_cbc.study.runs.record import Runs
 _LIGHTEST_WEIGHT = 1e-4
 _WEIGHT_DIGITS = 3
 """Weights are rounded, so that the fit's last digits seldom change the key of a cached set."""
+_GIVEN_SUCCESS = "so the figures are those given success"
 
 
 class Findings(NamedTuple):
@@ -140,12 +141,11 @@ def _findings(
     samples = [output.sample for output in outputs]
     fits = [output.explanation for output in outputs if output.explanation]
     weights, primes = _tuned_weights(fits) if fits else (None, None)
-    has_failed = np.isnan(runs.values).any(axis=2).ravel()
     failed, of_failures = None, []
-    if runs.keeps_failed:
-        failed = plain_share(has_failed, samples[0], questions.level)
-    if count := int(has_failed.sum()):
-        of_failures = [f"{counted(count, 'run')} failed, so the figures are those given success"]
+    if (worked := samples[0].worked) is not None:
+        failed = plain_share(~worked, samples[0], questions.level)
+        if count := np.count_nonzero(~worked):
+            of_failures = [f"{counted(int(count), 'run')} failed, {_GIVEN_SUCCESS}"]
     return Findings(
         replicates=len(runs.values),
         n=runs.values.shape[1],

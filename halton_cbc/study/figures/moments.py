@@ -16,7 +16,7 @@ import numpy as np
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.runtime.errors import InputError, quoted
 from halton_cbc.study.fit.families import Basis
-from halton_cbc.study.fit.surrogate import Fit
+from halton_cbc.study.fit.surrogate import Fit, mean_of_fits
 from halton_cbc.study.inputs.laws import KINDS, SOLVER_ERRORS, Distribution
 from halton_cbc.study.inputs.space import Space
 
@@ -85,7 +85,7 @@ class PowerTails:
             effects = [y - np.median(y)]
             if fits:
                 basis = Basis(np.where(np.arange(cube.shape[1]) == j, 0.5, cube))
-                effects.append(y - np.mean([fit.constant + fit(basis) for fit in fits], axis=0))
+                effects.append(y - mean_of_fits(fits, basis))
             outward = side * (x[:, j] - np.median(x[:, j]))
             growth = max(_growth(outward, np.abs(effect), float(np.ptp(y))) for effect in effects)
             tails.append(Tail(growth * power, self._names[j]))

@@ -96,7 +96,8 @@ def fitted_outputs(
     fitted = fit_runs(design.values, design.points, space, design.groups, progress=progress)
     groups = ([space.names[j] for j in sorted(own.members)] for own in space.copula.groups)
     notes = (*design.notes, *(_JOINED.format(listing(names)) for names in groups))
-    tails, real, outputs = PowerTails(space), slice(None) if worked is None else worked, []
+    points_of_results = (x, cube) if worked is None else (x[worked], cube[worked])
+    tails, outputs = PowerTails(space), []
     for i, mean in enumerate(fitted_means(fitted, level)):
         fit = explanation_of(fitted, design.values, i, mean)
         is_lopsided = evenness.is_even_set and fit.lopsidedness > _MOST_LOPSIDED
@@ -116,7 +117,7 @@ def fitted_outputs(
         indices, share = with_noise(blurred(fit.indices, sample), sample)
         unexplained = share * fit.unexplained + (1 - share)
         fit = fit._replace(indices=indices, unexplained=unexplained, totals=share * fit.totals)
-        tail = tails.heaviest(values[real, i], x[real], cube[real], fit.fits)
+        tail = tails.heaviest(sample.results, *points_of_results, fit.fits)
         if not tail.has_moment(2):
             fit = fit._replace(indices=fit.indices.without_ranges())
         warnings = [_of_doubt(_MOVED)] * is_moved + _of_unexplained(fit, sample, runs.are_matched)

@@ -8,6 +8,7 @@ single set's value shrinks that correction, and its interval keeps the whole of 
 
 import math
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -65,15 +66,14 @@ def yields_of(
     samples: Sequence[Sample], specs: Specs, level: float, progress: Callable[[float], None]
 ) -> Yields:
     """Return the shares of a study. There is a sample for each output, and at least one spec."""
-    inputs = cheap_inputs([surrogate for i in specs if (surrogate := samples[i].surrogate)])
     each: dict[int, Share] = {}
-    together = Verdicts(_ALWAYS, _ALWAYS, _ALWAYS)
     for i, spec in specs.items():
         each[i] = _share_within(samples[i], spec, level)
-        if len(specs) == 1:
-            return Yields(each, each[i])
-        together = together.both(verdicts_of(samples[i], spec, inputs))
         progress(len(each) / len(specs))
+    if len(each) == 1:
+        return Yields(each, *each.values())
+    inputs = cheap_inputs([surrogate for i in specs if (surrogate := samples[i].surrogate)])
+    together = reduce(Verdicts.both, (verdicts_of(samples[i], specs[i], inputs) for i in specs))
     return Yields(each, _consistent(share_of(together, samples[0], level), list(each.values())))
 
 

@@ -115,6 +115,12 @@ class Surrogate(NamedTuple):
         return values
 
 
+def mean_of_fits(fits: Sequence[Fit], basis: Basis) -> Floats:
+    """Return the mean of the folds' fits, each with its constant, at the basis's points."""
+    values: Floats = np.mean([fit.constant + fit(basis) for fit in fits], axis=0)
+    return values
+
+
 def cheap_inputs(surrogates: Sequence[Surrogate]) -> list[int]:
     """Return the inputs that these read. The most important come first, for the smallest bases."""
     read = set().union(*(fit.inputs() for own in surrogates for fit in own.fits))
