@@ -242,3 +242,10 @@ def test_the_table_says_whether_the_fit_moved_the_mean(cli):
 def test_a_lower_end_above_0_is_not_rounded_to_it():
     assert rounded(0.00083, 0.0000272, 0.00605, is_share=True) == ["0.0008", "0.00002", "0.0061"]
     assert rounded(1, 0.5, 300, is_size=True)[1] == "0.5"
+
+
+def test_the_table_shows_that_a_deviation_is_above_0(cli):
+    np.savetxt("y", [1, 2])
+    lines = cli("estimate y --replicates 2").out.decode().splitlines()
+    *_, low, _ = next(line for line in lines if "standard deviation" in line).split()
+    assert float(low) > 0

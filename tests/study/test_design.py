@@ -82,6 +82,7 @@ class TestRepeats:
         assert found.unexplained == pytest.approx(0.8, abs=1e-3)
         assert 0.1 < found.first_order_low[0] < 0.2 < found.first_order_high[0] < 0.3
         assert found.standard_deviation.value == pytest.approx(5**0.5, 1e-3)
+        assert found.weights == pytest.approx((1, 0.4 / 0.6), abs=2e-3)
 
     def test_the_ranges_hold_the_shares_under_random_noise(self):
         x = random(100, 2).repeat(3, axis=0)
@@ -327,6 +328,11 @@ class TestFlaws:
         assert found.within_all.high - found.within_all.value >= bumps
         assert found.standard_deviation.high - found.standard_deviation.value >= 0.99 * bumps
         assert found.total_high[0] > bumps**2 and found.total_low[1] < 1 - bumps
+
+    def test_a_label_without_a_run_widens_the_interval_by_its_share(self):
+        x = np.column_stack([random(64), np.zeros(64)])
+        found = estimate(x[:, 0], x, dist=["uniform(0,1)", "choice(usual=99,rare=1)"])
+        assert found.high - found.mean == pytest.approx(0.01 * np.ptp(x[:, 0]))
 
     def test_inputs_that_were_rounded_finely_are_no_grid(self):
         x = random(1000, 2).round(2)

@@ -129,6 +129,20 @@ def test_the_plain_interval_allows_for_the_inputs_tails():
     assert widths[1] - widths[0] == pytest.approx(2)
 
 
+def test_one_sets_yield_keeps_the_whole_correction_for_one_failure():
+    x = np.random.default_rng(0).random((256, 2))
+    y = np.where(x[:, 1] == x[x[:, 0] < 0.5, 1].max(), np.nan, x[:, 0])
+    found = estimate(y, x, keep_failed=True, spec=(None, 0.5))
+    assert found.within.value == pytest.approx(0.5 - 1 / 256, abs=1e-3)
+
+
+def test_the_forecast_counts_the_fit_for_the_stand_ins(cli, monkeypatch):
+    monkeypatch.setattr("halton_cbc.study.figures.outputs.fit_seconds", lambda *_: 15)
+    for y, is_announced in ((X[:, 0], False), (Y, True)):
+        np.savetxt("runs", np.column_stack([X, y]), header="a b y")
+        assert ("about 30 s" in cli("estimate runs --inputs a,b --keep-failed").err) == is_announced
+
+
 def test_noisy_repeats_of_which_some_fail():
     x = X[:64].repeat(4, axis=0)
     y = np.where((np.arange(256) % 4 == 0) & (x[:, 0] > 0.5), np.nan, x[:, 1] + np.arange(256) % 2)
