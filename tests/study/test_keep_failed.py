@@ -5,6 +5,7 @@ import io
 import pickle
 import re
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from scipy import stats
 from halton_cbc import InputError, construct, estimate
 from halton_cbc.study.figures.failing import given_success, mean_given_success, with_stand_ins
 from halton_cbc.study.figures.mean import Mean
+from halton_cbc.study.figures.probabilities import DistributionFunction
 from halton_cbc.study.figures.sample import Sample
 from tests.benchmarks import failing
 from tests.study.fitting import space_of
@@ -110,6 +112,20 @@ def test_the_correction_for_failed_runs_by_its_formula():
     unseen = np.log(20) / 200 * np.abs(y - mean).max()
     assert mean == pytest.approx(y[worked].mean())
     assert half_width == pytest.approx(np.linalg.norm([0.3, of_failed, unseen]) / worked.mean())
+
+
+def test_a_probability_by_an_exact_fit_leaves_the_failed_runs_out():
+    """Of 400 even runs, 8 fail below the threshold 0.3, and 4 above it."""
+    y, cheap = (np.arange(400) + 0.5) / 400, np.tile((np.arange(10**5) + 0.5) / 10**5, (4, 1))
+    fit = SimpleNamespace(held_out=y, at_cheap_points=lambda: cheap, rounding=0)
+    sample = Sample(
+        y, 1, surrogate=fit, worked=~np.isin(np.arange(400), [*range(50, 58), 300, 301, 302, 303])
+    )
+    value, low, high = DistributionFunction(sample, 0.95).below(np.array([0.3]))[:, 0]
+    share = 112 / 388
+    of_failed = stats.t.ppf(0.975, 399) * np.sqrt(8 * (1 - share) ** 2 + 4 * share**2)
+    half_width = np.hypot(of_failed, np.log(20) * (1 - share)) / 388
+    assert (value, (high - low) / 2) == pytest.approx((share, half_width), 1e-3)
 
 
 def test_stand_ins_follow_the_results_for_half_their_range_beyond_it():
