@@ -14,20 +14,21 @@ from halton_cbc.cli.invocation import Invocation, check_stdin_once, files_in
 from halton_cbc.cli.options import (
     PATH,
     Command,
-    columns_option,
     flag,
     header_option,
     output_options,
     quiet_option,
+    table_options,
 )
 from halton_cbc.cli.output import Output
 from halton_cbc.cli.plots import Plot
 from halton_cbc.cli.report import REPORT_FORMATS, write_csv, write_json, write_table
 from halton_cbc.cli.rerun import RerunFile
-from halton_cbc.files.writing import source_name
 from halton_cbc.runtime.errors import InputError, option, quoted
-from halton_cbc.runtime.limits import MAX_DIM, MAX_REPLICATES
+from halton_cbc.runtime.limits import MAX_DIM, MAX_FILE_BYTES, MAX_REPLICATES
 from halton_cbc.runtime.parsing import optional_count, split_list
+from halton_cbc.tables.reading import parse_delimiter
+from halton_cbc.tables.writing import source_name
 
 if TYPE_CHECKING:
     from halton_cbc.study.runs.shards import Sources
@@ -83,7 +84,7 @@ Examples:
     "--rerun FILE",
     "Write the rows of --points whose runs failed or are missing, under their header.",
 )
-@columns_option
+@table_options
 @header_option()
 @flag(
     "Output",
@@ -147,9 +148,9 @@ def _estimate(files: Sequence[str], options: dict[str, Any], run: Invocation) ->
     inputs = SpaceOptions(
         options["bounds"], options["dist"] or None, run.settings, options["normal"]
     )
-    sources, rerun = _sources(files, options), None
+    sources, rerun = _sources(files, options, [name for name, _ in named_specs]), None
     if options["rerun"] is not None:
-        rerun = RerunFile(options["rerun"], options["points"], inputs.spellings)
+        rerun = RerunFile(options["rerun"], options["points"], inputs)
 
     try:
         runs = read_runs(sources, inputs, run.settings, rerun.prepare if rerun else None)
@@ -222,7 +223,7 @@ def _check_not_results(files: Sequence[str], options: dict[str, Any]) -> None:
             )
 
 
-def _sources(files: Sequence[str], options: dict[str, Any]) -> Sources:
+def _sources(files: Sequence[str], options: dict[str, Any], known_outputs: list[str]) -> Sources:
     from halton_cbc.study.runs.fills import Marks
     from halton_cbc.study.runs.shards import Sources
 
@@ -240,4 +241,7 @@ def _sources(files: Sequence[str], options: dict[str, Any]) -> Sources:
         replicates=optional_count(options["replicates"], "--replicates", fewest, MAX_REPLICATES),
         marks=Marks.parse(",".join(options["failed"]) or None),
         keeps_failed=options["keep_failed"],
+        delimiter=parse_delimiter(options["delimiter"]),
+        skip_rows=optional_count(options["skip_rows"], "--skip-rows", 0, MAX_FILE_BYTES) or 0,
+        known_outputs=known_outputs,
     )

@@ -35,7 +35,7 @@ class Extension:
                 f"or for a study of random-leap, {FOR_REPLICATES}"
             )
         dim = optional_count(options["dim"], "--dim", 1, MAX_DIM)
-        with speaking_to(COMMAND_LINE, columns="dist"):  # Only the laws say what the inputs are.
+        with speaking_to(COMMAND_LINE, inputs="dist"):  # Only the laws say what the inputs are.
             self._earlier = earlier = read_earlier(paths, inputs, dim, run.settings)
         self.space, (self._count, self._dim) = earlier.space, earlier.values.shape
         self.first_ids = None if earlier.replicate is None else (earlier.replicate, self._count)

@@ -109,7 +109,7 @@ class Invocation:
         """Return the set that the options describe. The arguments are `make_problem`'s."""
         if self.options["saved"] is not None:
             self.forbid(SET_OPTIONS, "--from, which fixes the set")
-            return read_saved(self.options["saved"], self.settings)
+            return read_saved(self.options["saved"])
         if self.options["n"] is None:
             raise InputError("the number of points is missing; give -n, as in -n 1024 -d 10")
         given = {name: self.options[name] for name in SET_OPTIONS}

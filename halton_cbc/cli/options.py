@@ -145,10 +145,19 @@ def header_option(flags: str = "--header/--no-header") -> Decorator:
     return flag("The file", flags, text, name="has_header", default=None)
 
 
-columns_option = flag(
-    "The file",
-    "--columns LIST",
-    "The columns to take, by name or from 1: a,b,c or 3-9. [default: all but text and an index]",
+table_options = together(
+    flag(
+        "The file",
+        "--columns LIST",
+        "The columns to take, by name or from 1: a,b,c or 3-9. "
+        "[default: all but text and an index]",
+    ),
+    flag(
+        "The file",
+        "--delimiter D",
+        "What separates FILE's cells: one character, tab or space. [default: detected]",
+    ),
+    flag("The file", "--skip-rows N", "Leave out FILE's first N lines, unread."),
 )
 bounds_option = flag(
     "The file",
@@ -157,7 +166,7 @@ bounds_option = flag(
 )
 file_options = together(
     click.argument("file", type=PATH, required=False),
-    columns_option,
+    table_options,
     bounds_option,
     header_option(),
 )

@@ -10,8 +10,8 @@ from contextlib import contextmanager, suppress
 from typing import TextIO
 
 from halton_cbc.cli.messages import is_terminal, write_encoded
-from halton_cbc.files.writing import replacing
 from halton_cbc.runtime.errors import InputError, quoted
+from halton_cbc.tables.writing import replacing
 
 _DESCRIPTOR = re.compile(r"/dev/(stdout|stderr|fd/\d+)|/proc/[^/]+/fd/\d+")
 _EXTENSIONS = {"ndjson": "jsonl", "tab": "tsv"}

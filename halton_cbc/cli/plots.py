@@ -11,11 +11,11 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from halton_cbc.cli.output import Output
-from halton_cbc.files.cells import is_text_anywhere
 from halton_cbc.runtime.errors import InputError, counted, import_extra, listing, quoted
 from halton_cbc.runtime.parsing import parse_count, split_list
 from halton_cbc.sets.construction import Construction
 from halton_cbc.sets.methods import GIVEN, METHODS
+from halton_cbc.tables.cells import is_text_anywhere
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

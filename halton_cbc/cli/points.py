@@ -13,7 +13,6 @@ from halton_cbc.cli.invocation import Invocation, check_stdin_once, files_in
 from halton_cbc.cli.options import Command, flag, run_options, set_options
 from halton_cbc.cli.output import check_point_format
 from halton_cbc.cli.plots import MAX_PLOTTED_POINTS, Plot, plot_coordinates
-from halton_cbc.files.writing import ID_NAMES, POINT_FORMATS, encode_points
 from halton_cbc.runtime.costs import Cost
 from halton_cbc.runtime.errors import InputError, plural, printable, quoted
 from halton_cbc.runtime.limits import MAX_POINTS, MAX_REPLICATES
@@ -22,6 +21,8 @@ from halton_cbc.sets.construction import Problem
 from halton_cbc.sets.rule import Rule, check_random, replicate, slice_length
 from halton_cbc.sets.stripes import warn_of_stripes
 from halton_cbc.study.inputs.laws import kind_names
+from halton_cbc.tables.cells import READ_AS_MISSING
+from halton_cbc.tables.writing import ID_NAMES, POINT_FORMATS, encode_points
 
 if TYPE_CHECKING:
     from halton_cbc.kernel.arrays import Floats
@@ -188,6 +189,12 @@ def command(
     integers = list(range(len(labels)))
     integers += [j for j, law in enumerate(space.laws, len(labels)) if law.is_whole]
     texts = {j: law.labels for j, law in enumerate(space.laws, len(labels)) if law.labels}
+    lost = [label for own in texts.values() for label in own if label in READ_AS_MISSING]
+    if lost and run.form in ("csv", "tsv"):
+        raise InputError(
+            f"pandas would read the label {quoted(lost[0])} as a missing value; give it another "
+            "name, such as 'none', or use --format json"
+        )
     # Each shard with ids goes to a run of the model and then to 'estimate', so each has a header.
     has_header = ids or (header and rows.come_first)
     first_ids = extension.first_ids if extension else (1, 0)

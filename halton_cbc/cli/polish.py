@@ -9,17 +9,17 @@ from halton_cbc.cli.options import (
     PATH,
     Command,
     bounds_option,
-    columns_option,
     flag,
     header_option,
     run_options,
+    table_options,
     weights_option,
 )
 from halton_cbc.cli.output import check_point_format
 from halton_cbc.cli.subject import Subject
-from halton_cbc.files.names import has_names
-from halton_cbc.files.writing import POINT_FORMATS, default_names, encode_points
 from halton_cbc.runtime.errors import COMMAND_LINE, speaking_to
+from halton_cbc.tables.names import has_names
+from halton_cbc.tables.writing import POINT_FORMATS, default_names, encode_points
 
 
 @click.command(
@@ -33,7 +33,7 @@ Examples:
 @weights_option("The file")
 @flag("The file", "-d --dim S", "The dimension, if the file is unclear.")
 @click.argument("file", type=PATH)
-@columns_option
+@table_options
 @bounds_option
 @header_option("--input-header/--no-input-header")
 @flag("Output", "--header", "Start CSV or TSV with the columns' names.")

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from halton_cbc.cli.messages import fitted, is_lively, wrapped
 from halton_cbc.cli.output import Output
-from halton_cbc.files.writing import as_cell, delimited
+from halton_cbc.tables.writing import as_cell, delimited
 
 REPORT_FORMATS = ("table", "json", "csv")
 

@@ -8,21 +8,21 @@ from typing import TYPE_CHECKING
 
 from halton_cbc.cli.messages import Messages
 from halton_cbc.cli.output import Output, extension_of
-from halton_cbc.files.writing import POINT_FORMATS
 from halton_cbc.runtime.errors import InputError, counted, quoted
+from halton_cbc.tables.writing import POINT_FORMATS
 
 if TYPE_CHECKING:
-    from halton_cbc.files.excerpts import Parts
+    from halton_cbc.study.inputs.options import SpaceOptions
+    from halton_cbc.tables.excerpts import Parts
 
 
 class RerunFile:
     """The destination of --rerun. `points` are the files that its rows come from."""
 
-    def __init__(self, path: str, points: Sequence[str], labels: frozenset[str]) -> None:
-        """`labels` are the text that inputs may have as their values."""
+    def __init__(self, path: str, points: Sequence[str], laws: SpaceOptions) -> None:
         if not points:
             raise InputError("--rerun copies rows of the file of points; add --points")
-        self._path, self._output, self._labels = path, Output(path), labels
+        self._path, self._output, self._laws = path, Output(path), laws
         self._form = self._output.format(None, POINT_FORMATS)
         extension = extension_of(path)
         self._keeps_separator = extension != self._form or extension == extension_of(points[0])
@@ -49,24 +49,24 @@ class RerunFile:
         messages.note(f"wrote {counted(self.count, 'point')} to run again to {name}")
 
     def _encoded(self, parts: Parts) -> bytes:
-        from halton_cbc.files.excerpts import excerpt
+        from halton_cbc.tables.excerpts import excerpt
 
         return b"".join(excerpt(parts, self._form, self._keeps_separator))
 
     def _lists_points_of(self, parts: Parts) -> bool:
-        from halton_cbc.files.excerpts import is_excerpt
-        from halton_cbc.files.reading import load
-        from halton_cbc.files.records import Log
         from halton_cbc.runtime.limits import MAX_FILE_BYTES
-        from halton_cbc.study.runs.tables import Stated, read_inputs
+        from halton_cbc.study.runs.shards import Sources, readings_in
+        from halton_cbc.tables.excerpts import is_excerpt
+        from halton_cbc.tables.log import Log
+        from halton_cbc.tables.reading import load
 
-        path, log = os.path.realpath(self._path), Log("", [])
+        path, log = os.path.realpath(self._path), Log()
         try:
             content = load(path, MAX_FILE_BYTES, log)
             content = content.encode() if isinstance(content, str) else content
             if content.strip() in (b"", self._encoded([(parts[0][0], [])]).strip()):
                 return True
-            header = bool(parts[0][0].header_line)
-            return is_excerpt(read_inputs(path, Stated(header, labels=self._labels), log), parts)
+            readings = readings_in(path, False, Sources(()), self._laws, log)
+            return any(is_excerpt(table, parts) for table in readings.tables)
         except InputError:
             return False

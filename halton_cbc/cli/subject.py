@@ -10,20 +10,21 @@ import click
 
 from halton_cbc.cli.invocation import Invocation
 from halton_cbc.cli.report import abridged
-from halton_cbc.files.columns import Columns
-from halton_cbc.files.writing import OwnText, source_name
 from halton_cbc.runtime.costs import Forecast
 from halton_cbc.runtime.errors import InputError, counted, listing, quoted
-from halton_cbc.runtime.limits import MAX_DIM, MAX_POINTS
+from halton_cbc.runtime.limits import MAX_DIM, MAX_FILE_BYTES, MAX_POINTS
 from halton_cbc.runtime.parsing import Box, optional_count, parse_box, split_list
 from halton_cbc.runtime.ranks import launched
 from halton_cbc.sets.build import Job
 from halton_cbc.sets.construction import Problem
 from halton_cbc.sets.methods import OWN_SHIFT
-from halton_cbc.sets.point_files import Stated, read_points
+from halton_cbc.sets.point_files import PointFile, read_points
 from halton_cbc.sets.request import problem_of_points
 from halton_cbc.sets.rule import Rule, with_seed
 from halton_cbc.sets.stripes import warn_of_stripes
+from halton_cbc.tables.columns import Columns
+from halton_cbc.tables.reading import parse_delimiter
+from halton_cbc.tables.writing import OwnText, source_name
 
 if TYPE_CHECKING:
     from halton_cbc.kernel.arrays import Floats
@@ -118,6 +119,8 @@ def _described(run: Invocation) -> Problem:
     for name, flag in (
         ("has_header", "--header"),
         ("columns", "--columns"),
+        ("delimiter", "--delimiter"),
+        ("skip_rows", "--skip-rows"),
         ("bounds", "--bounds"),
     ):
         if run.options[name] is not None:
@@ -148,12 +151,14 @@ def _read_points(run: Invocation) -> tuple[Columns, Box]:
     options = run.options
     n = optional_count(options["n"], "-n", 1, MAX_POINTS)
     dim = optional_count(options["dim"], "--dim", 1, MAX_DIM)
-    stated = Stated(
+    stated = PointFile(
         n=n,
         dim=dim,
         header=options["has_header"],
         columns=() if options["columns"] is None else split_list(options["columns"], "--columns"),
         box=() if options["bounds"] is None else parse_box(options["bounds"]),
+        delimiter=parse_delimiter(options["delimiter"]),
+        skip_rows=optional_count(options["skip_rows"], "--skip-rows", 0, MAX_FILE_BYTES) or 0,
     )
     columns = read_points(options["file"], stated, run.settings)
     rows, width = columns.values.shape

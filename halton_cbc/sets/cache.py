@@ -12,11 +12,11 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import cached_property
 from typing import NamedTuple
 
-from halton_cbc.files.writing import replacing
 from halton_cbc.runtime.errors import option, quoted
 from halton_cbc.runtime.parsing import FilePath
 from halton_cbc.sets.entry import CACHED_METHODS, DamagedEntryError, Entry, NewerEntryError
 from halton_cbc.sets.lock import turn
+from halton_cbc.tables.writing import replacing
 
 _SIZE_AND_HASH = r"-n\d+-d\d+-[0-9a-f]{16}"
 _KEY = f"(?:{'|'.join(CACHED_METHODS)}){_SIZE_AND_HASH}"

@@ -7,8 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from halton_cbc.files.arrays import as_points
-from halton_cbc.files.names import column_names
 from halton_cbc.kernel import warn_if_slow
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.paper.points import from_box, to_box
@@ -23,6 +21,8 @@ from halton_cbc.sets.methods import divisions
 from halton_cbc.sets.polished import polish_costs, polished, with_own_values
 from halton_cbc.sets.request import problem_of_points
 from halton_cbc.sets.weights import WeightSpec
+from halton_cbc.tables.arrays import as_points
+from halton_cbc.tables.names import column_names
 
 
 def polish(

@@ -228,7 +228,7 @@ def load(path: FilePath, *, allow_long: bool = False) -> Rule:
     True
     """
     settings = make_settings(allow_long=allow_long)
-    return make_rule(read_saved(os.fspath(path), settings), settings)
+    return make_rule(read_saved(os.fspath(path)), settings)
 
 
 def make_rule(found: Construction, settings: Settings, errors: Sequence[float] = ()) -> Rule:

@@ -81,16 +81,16 @@ def to_document(construction: Construction, errors: Sequence[float] | None) -> d
     return document
 
 
-def read_saved(path: str, settings: Settings) -> Construction:
+def read_saved(path: str) -> Construction:
     """Return the set in a saved construction or a cache entry, without its untrusted errors."""
-    from halton_cbc.files.reading import read_document
-    from halton_cbc.files.records import display_name
-    from halton_cbc.files.source import read_bytes
+    from halton_cbc.tables.log import Log, display_name
+    from halton_cbc.tables.reading import read_document
+    from halton_cbc.tables.source import read_bytes
 
     name, data = display_name(path), read_bytes(path, MAX_STORED_BYTES)
     if data.startswith(entry.FIRST_BYTES):  # That of a large set is not text.
         return _from_entry(name, data)
-    document = read_document(path, data, settings)
+    document = read_document(data, Log(name))
     if isinstance(document, dict) and document.get("format") == entry.FORMAT:
         return _from_entry(name, json.dumps(document).encode())
     if not isinstance(document, dict) or document.get("format") != FORMAT:

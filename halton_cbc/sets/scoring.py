@@ -2,8 +2,6 @@
 
 from numpy.typing import ArrayLike
 
-from halton_cbc.files.arrays import as_points
-from halton_cbc.files.names import column_names
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.measures import SOBOLEV, measure_named
 from halton_cbc.measures.averages import mean_cost
@@ -17,6 +15,8 @@ from halton_cbc.sets.construction import Construction, Problem
 from halton_cbc.sets.request import check_unweighted, make_problem, problem_of_points
 from halton_cbc.sets.rule import Rule, mean_squared_error
 from halton_cbc.sets.weights import PrimeSpec, WeightSpec
+from halton_cbc.tables.arrays import as_points
+from halton_cbc.tables.names import column_names
 
 
 def worst_case_error(

@@ -1,7 +1,8 @@
 """Advice that many of a study's messages share."""
 
-from halton_cbc.files.records import RUN_AGAIN
 from halton_cbc.runtime.errors import on_command_line, option
+
+RUN_AGAIN = "run them again, since leaving them out would bias the mean"
 
 
 def how_to_add(replicates: int) -> str:

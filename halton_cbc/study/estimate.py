@@ -10,8 +10,6 @@ from typing import Any, ClassVar, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from halton_cbc.files.arrays import as_reals
-from halton_cbc.files.names import column_names, has_names
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.runtime.errors import InputError, counted, plural
 from halton_cbc.runtime.limits import MAX_REPLICATES
@@ -31,6 +29,8 @@ from halton_cbc.study.runs.fills import Marks
 from halton_cbc.study.runs.numbering import numbers_listed
 from halton_cbc.study.runs.record import Runs
 from halton_cbc.study.tuning import TUNING
+from halton_cbc.tables.arrays import as_reals
+from halton_cbc.tables.names import column_names, has_names
 
 PerOutput: TypeAlias = Any
 """A number, or with several outputs an array. A union would make callers test which it is."""
@@ -324,8 +324,8 @@ def _by_replicate(values: Floats, count: int, marks: Marks) -> Floats:
     table = marks.blanked(values.reshape(len(values), -1))
     if len(table) % count:
         raise InputError(
-            f"{counted(len(table), 'row')} do not divide into {count} replicates; give one row "
-            "for each point"
+            f"{count} replicates cannot share {counted(len(table), 'row')}; give one row for each "
+            "point"
         )
     return table.reshape(count, -1, table.shape[1])
 

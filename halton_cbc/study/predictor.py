@@ -8,13 +8,12 @@ format number, and a reader for the old one.
 import io
 import pickle
 from collections.abc import Sequence
+from itertools import starmap
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from halton_cbc.files.arrays import as_reals
-from halton_cbc.files.names import column_names, has_names, match_names
 from halton_cbc.kernel.arrays import Floats, Ints
 from halton_cbc.runtime.errors import InputError, RangeError, counted, listing, quoted
 from halton_cbc.runtime.threads import one_blas_thread
@@ -26,6 +25,8 @@ from halton_cbc.study.inputs.categories import Categories, places_of
 from halton_cbc.study.inputs.correlations import Pair
 from halton_cbc.study.inputs.laws import Law
 from halton_cbc.study.inputs.space import Space
+from halton_cbc.tables.arrays import as_reals
+from halton_cbc.tables.names import column_names, has_names, match_names
 
 Record: TypeAlias = dict[str, Any]
 
@@ -116,7 +117,8 @@ class Predictor:
     def __init__(self, record: Record) -> None:
         if record["format"] != _FORMAT:
             raise InputError("a later release stored this fit; upgrade halton-cbc")
-        laws, pairs = list(map(Law._make, record["laws"])), map(Pair._make, record["correlations"])
+        # A record may lack the last fields of a law or a pair, which then have their defaults.
+        laws, pairs = list(starmap(Law, record["laws"])), starmap(Pair, record["correlations"])
         self._is_named = record["is_named"]
         given = record["names"], laws, record["box"], "dist"
         self._space, self._apart = Space(*given, list(pairs), record["order"]), Space(*given)

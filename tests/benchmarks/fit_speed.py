@@ -8,8 +8,8 @@ import openturns as ot
 import threadpoolctl
 
 import halton_cbc
-from halton_cbc.files.writing import encode_points
 from halton_cbc.study.figures.mean import fit_seconds
+from halton_cbc.tables.writing import encode_points
 from tests.benchmarks.fit import mirrored, reference, rms
 from tests.benchmarks.models import REPORTING
 from tests.benchmarks.timing import head, peak_and_seconds, row, side_by_side

@@ -139,7 +139,7 @@ def test_a_polish_as_json_has_no_header(cli):
     assert cli("polish x.csv --header --format json").refused("json has no header")
 
 
-@pytest.mark.parametrize(("cell", "phrase"), [("-2", "is negative"), ("1e999", "is too large")])
+@pytest.mark.parametrize(("cell", "phrase"), [("-2", "is negative"), ("1e999", "is not a finite")])
 def test_a_weight_out_of_range_in_a_file(cli, cell, phrase):
     Path("w.txt").write_text(f"0.5\n{cell}\n")
     assert cli("search -n 4 --weights @w.txt").refused("line 2", phrase)

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from halton_cbc import InputError, construct, load
-from tests.files.test_point_files import mutated
 from tests.program import ROOT
+from tests.tables.test_point_files import mutated
 
 SETS = {
     "cbc": "-n 8 -d 3",

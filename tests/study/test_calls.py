@@ -108,7 +108,7 @@ def test_spellings_of_one_law(text, same):
         ("normal(p0=1, p90=2)", "above p0 and below p100"),
         ("uniform(p1=1, p100=2)", "above p0 and below p100"),
         ("normal(p-5=1, p90=2)", "has no 'p-5'"),
-        ("normal(mean=5, p90=4)", "with mean=5, its p90 must be above 5"),
+        ("normal(mean=5, p60=4)", "with mean=5, its p60 must be above 5"),
         ("normal(mean=5, p10=5)", "with mean=5, its p10 must be below 5"),
         ("normal(mean=5, median=6)", "the same however wide"),
         ("beta(mean=0.5, median=0.5)", "the same however wide"),
@@ -193,3 +193,47 @@ def test_the_forms_serve_the_option_transform_and_integrate(cli):
     means, squares = found.mean.reshape(2, 3)
     np.testing.assert_allclose(means, [50, (1 + 4 * 2 + 9) / 6, 3], rtol=3e-5)
     np.testing.assert_allclose(np.sqrt(squares - means**2)[::2], [10, 0.75], rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("text", "phrase"),
+    [
+        ("lognormal(mean=50,p90=30)", "p90 on the wrong side of the mean"),
+        ("gamma(p10=70,mean=50)", "p10 on the wrong side of the mean"),
+        ("scipy.gumbel_r(mean=50,p95=30)", "wrong side"),
+        ("normal(p025=1,median=2)", "write p2.5"),
+        ("scipy.logistic(p975=3,median=2)", "write p97.5"),
+        ("choice(clay:0.2,sand:0.8)", "'clay:0.2'; .* in quotes"),
+        ("choice([1,2,3])", r"'\[1'"),
+        ("choice({a,b})", "in quotes"),
+        ("choice(1 2 5)", "'1 2 5'"),
+        ("choice(clay;sand)", "in quotes"),
+        ("choice(a=20%,b=30%)", "add up to 50"),
+    ],
+)
+def test_what_may_mean_another_law_is_refused(text, phrase):
+    with pytest.raises(InputError, match=phrase):
+        parse_dist(text, Settings())
+
+
+@pytest.mark.parametrize(
+    ("text", "labels"),
+    [
+        ('choice("clay:0.2","1 2")', ("clay:0.2", "1 2")),
+        ("choice(a=33%,b=33%,c=33%)", ("a", "b", "c")),
+        ("choice(soft clay, x[1])", ("soft clay", "x[1]")),
+    ],
+)
+def test_labels_that_are_meant(text, labels):
+    assert parse_dist(text, Settings()).variables[0].law.labels == labels
+
+
+def test_two_roots_between_the_spreads_that_are_tried():
+    warnings = []
+    (variable,) = parse_dist(
+        "beta(p99=0.1178,sd=0.02571)", Settings(warn=warnings.append)
+    ).variables
+    found = stats.beta(*variable.law.parameters)
+    assert (found.ppf(0.99), found.std()) == pytest.approx((0.1178, 0.02571))
+    assert variable.law.parameters == pytest.approx((1.36, 42.81), rel=0.01)
+    assert "more than one law" in warnings[0]

@@ -50,13 +50,13 @@ def test_a_polished_set_gives_each_label_its_share(cli, n):
 
 def test_text_formats_have_labels_and_arrays_have_places(cli):
     line = (
-        "points -n 4 --method plain --dist choice(null,b%b) --dist choice(7,3) --dist choice(0.5,2)"
+        "points -n 4 --method plain --dist choice(none,b%b) --dist choice(7,3) --dist choice(0.5,2)"
     )
-    assert cli(line).out == b"null,7,0.5\nb%b,7,0.5\nnull,3,0.5\nb%b,7,2.0\n"
+    assert cli(line).out == b"none,7,0.5\nb%b,7,0.5\nnone,3,0.5\nb%b,7,2.0\n"
     assert cli(f"{line} --format tsv").out == cli(line).out.replace(b",", b"\t")
     rows = cli(f"{line} --format json").json
     assert rows == [json.loads(row) for row in cli(f"{line} --format jsonl").out.splitlines()]
-    assert rows[:2] == [["null", 7, 0.5], ["b%b", 7, 0.5]]
+    assert rows[:2] == [["none", 7, 0.5], ["b%b", 7, 0.5]]
     array = np.load(io.BytesIO(cli(f"{line} --format npy").out))
     assert array.tolist() == [[0, 7, 0.5], [1, 7, 0.5], [0, 3, 0.5], [1, 7, 2]]
     assert np.load(io.BytesIO(cli(f"points -n 4 --dist {SOIL} --format npy").out)).dtype == "i8"
@@ -73,7 +73,7 @@ def test_text_formats_have_labels_and_arrays_have_places(cli):
         ('choice("1", 2)', ["1", "2"]),
         ("choice(10-20, 20-30)", ["10-20", "20-30"]),
         ("choice(-1, 2^3)", ["-1", "8"]),
-        ("choice(1/4=20%, pi-pi=20%,)", ["0.25", "0.0"]),
+        ("choice(1/4=50%, pi-pi=50%,)", ["0.25", "0.0"]),
     ],
 )
 def test_labels_in_csv(cli, law, cells):
@@ -147,6 +147,7 @@ def test_any_labels_come_back_from_any_format(cli):
         laws += rng.sample(["uniform(0,1)", "integer(1,3)"], rng.randint(0, 2))
         rng.shuffle(laws)
         form = rng.choice(["csv", "csv --header", "csv --ids", "tsv", "json", "jsonl", "npy"])
+        form = "json" if '"NA"' in "".join(laws) else form  # CSV is refused for such a label.
         options = [word for law in laws for word in ("--dist", law)]
         cli(f"points -n 12 --method random-leap --seed 1 -o x --format {form}", *options)
         Path("y").write_text("y\n" + "".join(f"{i}.5\n" for i in range(12)))
@@ -342,3 +343,24 @@ def test_any_label_may_act_with_another_input():
     for label in (3, 7):  # Their own effects stand out least.
         y = SIZES[x[:, 0].astype(int)] + (x[:, 0] == label) * (x[:, 1] - 0.5)
         assert estimate(y, x, dist=TWELVE).unexplained < 1e-20
+
+
+@pytest.mark.parametrize("header", ["", "--header", "--ids"])
+@pytest.mark.parametrize("more", [[], ["load=uniform(0,1)"]])
+@pytest.mark.parametrize("law", ["soil=choice(soil,load)", "c=choice(a|b,c|d,e)", "c=choice(T,F)"])
+def test_labels_like_names_or_delimiters_come_back(cli, law, more, header):
+    laws = [law, *more]
+    cli(
+        f"points -n 12 --method random-leap --seed 1 -o x {header}",
+        *(f"--dist={own}" for own in laws),
+    )
+    Path("y").write_text("y\n" + "".join(f"{i}.5\n" for i in range(12)))
+    right = transform(construct(12, len(laws), method="random-leap", seed=1).points(), laws)
+    runs = read_runs(Sources(["y"], ["x"]), SpaceOptions(None, laws, Settings()), Settings())
+    assert runs.points[0].tolist() == right.tolist()
+
+
+def test_a_label_that_pandas_would_lose_is_not_written_as_csv(cli):
+    line = "points -n 4 --dist choice(None,low)"
+    assert cli(line).refused("'None' as a missing value", "--format json")
+    assert ["None"] in cli(f"{line} --format json").json

@@ -1,6 +1,7 @@
 """Correlated inputs: the points have the stated correlations, and the fit undoes them."""
 
 import math
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -289,3 +290,24 @@ def test_a_large_group_is_named_by_its_first_inputs(cli):
     np.save("y.npy", x.sum(axis=1))
     report = cli("estimate y.npy --points x.npy " + " ".join(f"--dist {law}" for law in laws)).out
     assert report.splitlines()[-1].startswith(b"correlated: x1, x2, x3, x4, ... ")
+
+
+@pytest.mark.parametrize("value", [-0.9, 0.3, 0.6])
+def test_a_rank_correlation_holds_for_any_laws(value):
+    laws = ["a=scipy.cauchy()", "b=lognormal(0,3)", "c=uniform(0,1)", "d=normal(0,1)"]
+    laws += [f"rank_correlation(a, b) = {value}", "correlation(c, d) = 0.5"]
+    x = transform(stats.qmc.Sobol(4, rng=0).random(2**14), laws)
+    assert stats.spearmanr(x[:, 0], x[:, 1])[0] == pytest.approx(value, abs=2e-3)
+    assert np.corrcoef(x[:, 2], x[:, 3])[0, 1] == pytest.approx(0.5, abs=2e-3)
+
+
+def test_a_study_with_a_rank_correlation():
+    laws = [*LAWS[:3], "rank_correlation(a,b)=0.6"]
+    x = polished(laws=laws)
+    result = pickle.loads(pickle.dumps(estimate(x[:, 0] * x[:, 2], x, dist=laws)))
+    assert result.mean == pytest.approx(4 * math.sin(math.pi * 0.6 / 6), abs=1e-6)
+    assert result.predict([[1, 0.5, 11]]) == pytest.approx(11)
+    with pytest.raises(InputError, match="another correlation above"):
+        transform([[0.5] * 3], [*LAWS, laws[-1]])
+    with pytest.raises(InputError, match="only continuous inputs"):
+        transform([[0.5] * 2], ["a=normal(0,1)", "b=integer(1,3)", laws[-1]])

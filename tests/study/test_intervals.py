@@ -67,7 +67,7 @@ class TestEstimate:
     @pytest.mark.parametrize(
         ("text", "options", "phrase"),
         [
-            ("0.5\n" * 7, "--replicates 2", "7 rows do not divide into 2"),
+            ("0.5\n" * 7, "--replicates 2", "2 replicates cannot share 7 rows"),
             ("0.5\nnan\n", "--replicates 2", "line 2"),
             ("0.5\n\n0.25\n0.5\n0.25\n", "--replicates 2", "line 2"),
             ("0.5\n" * 4, "--replicates 1", "at least 2"),
@@ -193,14 +193,13 @@ def test_several_outputs_and_data_frames():
     assert found.mean.tolist() == [2.625, 1]
     assert [text[:9] for text in found.warnings] == ["output 1:"]
     assert (found.total, found.weights, found.cautious) == (None, None, False)
-    assert "one row" in estimate([[1, 2], [3, 5]], replicates=2).warnings[0]
 
 
 @pytest.mark.parametrize(
     ("values", "options", "phrase"),
     [
         ([1, 2, 3, 4], {}, "needs replicates"),
-        ([1, 2, 3], {"replicates": 2}, "3 rows do not divide"),
+        ([1, 2, 3], {"replicates": 2}, "cannot share 3 rows"),
         (
             [1, math.nan, None, 4, 5, math.nan],
             {"replicates": 2},

@@ -1,6 +1,5 @@
 """Files of laws, as people and programs write them."""
 
-import gc
 import random
 from pathlib import Path
 
@@ -11,9 +10,9 @@ from scipy import stats
 
 from halton_cbc import InputError, LimitError, integrate, transform
 from halton_cbc.runtime.settings import Settings
-from halton_cbc.study.inputs import law_tables
+from halton_cbc.study.inputs import law_rows
 from halton_cbc.study.inputs.variables import parse_dist
-from tests.files.test_point_files import mutated
+from tests.tables.texts import arbitrary_text, mutated, with_csv
 
 
 def read(text):
@@ -32,8 +31,7 @@ CERTAIN = {
     '"low" "high"\n"rate" 0.1 0.5\n"depth" 2 9\n': RANGES,
     '"","V1","V2"\n"rate",0.1,0.5\n"depth",2,9\n': RANGES,
     "0,rate,0.1,0.5\n1,depth,2,9\n": RANGES,
-    "# inputs\nrate 0.1 0.5 NA unif # 1/s\n\ndepth,2,9,depth\n": RANGES,
-    "rate;0,1;0,5\ndepth,2,9,,unif\n": RANGES,
+    "# inputs\nrate 0.1 0.5 NA unif # 1/s\n\ndepth 2 9 depth\n": RANGES,
     "symbol|lb|ub|notes\nrate|0.1|0.5|see #3\ndepth|2|9|\n": RANGES,
     '"","law","name","unit"\n"1","normal(100,5)","load","N"\n"2","uniform(1,2)","width",\n': MIXED,
     '"name" "law"\n"1" "load" "normal(100,5)"\n"2" "width" "uniform(1,2)"\n': MIXED,
@@ -52,7 +50,6 @@ CERTAIN = {
     "name,low,high\ninput,0,1\nk,2,9\n": "input=uniform(0,1) k=uniform(2,9)",
     "a;b,0,1\nrate,0.1,0.5\ndepth,2,9\n": f"a;b=uniform(0,1) {RANGES}",
     "% name high low\nrate 0.5 0.1\n#1 2 3\ndepth 9 2\n": RANGES,
-    "name law\nrate 0.1 0.5\ndepth 2 9\n": RANGES,
     "n 0 1\nk 2 9\n": "n=uniform(0,1) k=uniform(2,9)",
     'name law unit\nload normal(100, 5) "kN, max"\nwidth uniform(1, 2) m\n': MIXED,
     "low,high\n0.1,0.5\n": "=uniform(0.1,0.5)",
@@ -65,9 +62,7 @@ CERTAIN = {
     "name,dist,p2,p1\nk,normal,5,100\n": "k=normal(100,5)",
     "name,dist,p0,p1\nk,normal,100,5\n": "k=normal(100,5)",
     "name,dist,param2,param1\nk,normal,5,100\n": "k=normal(100,5)",
-    "name,dist,value,value\nk,normal,100,5\n": "k=normal(100,5)",
     "name,dist,p1,p2,p3\nk,uniform,1,,2\n": "k=uniform(1,2)",
-    "name,dist,lower,upper,p3\nk,triang,1,3,0.25\n": "k=triangular(1,1.5,3)",
     "name,dist,mean,std\nk,gamma,6,3\nn,lognormal,1,1\n": (
         "k=gamma(4,1.5) n=lognormal(-0.346574,0.832555)"
     ),
@@ -75,7 +70,6 @@ CERTAIN = {
         "R1=normal(15800,158) R2=normal(-50,1)"
     ),
     "name,dist,mean,sd （%）\nR1,normal,15800,1\n": "R1=normal(15800,158)",
-    'name,law\n"correlation(a,b)","uniform(0,1)"\n': "correlation(a,b)=uniform(0,1)",
     "name dist mean sd %\nR1 normal 15800 1\n": "R1=normal(15800,158)",
     "name,dist,nominal (ohm),sd_pct\nR1,normal,15800,1\n": "R1=normal(15800,158)",
     "name;dist;mean;sd\nR1;normal;15800;0,5%\n": "R1=normal(15800,79)",
@@ -98,6 +92,21 @@ CERTAIN = {
     '[{"name": "load", "dist": "normal", "mean": 100, "sd": 5},'
     '{"name": "width", "dist": "uniform", "min": 1, "max": 2}]': MIXED,
     '{"name": "load", "law": "normal(100,5)"}\n{"min": 1, "max": 2, "name": "width"}\n': MIXED,
+    "load 100 5 normal\nwidth 1 2 uniform\n": MIXED,
+    "name,dist,sd,mean\n,,kg,kg\nk,normal,1,9\n": "k=normal(9,1)",
+    "name,Max..m.,Min..m.\nk,9,2\n": "k=uniform(2,9)",
+    "# name,dist,p10,p90\nk,normal,0.12,0.22\n": "k=normal(0.17,0.0390152)",
+    "# name lower upper\nk 10 20 NA norm\n": "k=normal(10,20)",
+    "# name lower upper group dist\nk 10 20 NA norm\n": "k=normal(10,20)",
+    "name,dist,mean,sd,min,max\nk,gamma,6,3,1,9\nn,gamma,6,3,,9\n": (
+        "k=gamma(4,1.5,lo=1,hi=9) n=gamma(4,1.5,hi=9)"
+    ),
+    'name,min,max\n"wind\nspeed",1,2\n': "wind speed=uniform(1,2)",
+    "Na,0,1\nInf,2,3,NA,norm\n": "Na=uniform(0,1) Inf=normal(2,3)",
+    "k triang 1 3 0.25\n": "k=triangular(1,1.5,3)",
+    "k lognorm -1 2\n": "k=lognormal(-1,2)",
+    "rate 0,1 0,5\ndepth 2 9\n": RANGES,
+    "wind 2\t1\t2\n": "wind 2=uniform(1,2)",
     "k = normal(sqrt(exp(log((4)))), 1)\n": "k=normal(2,1)",
 }
 
@@ -137,54 +146,12 @@ def test_what_pandas_writes_with_names_for_an_index_or_as_json():
         ("rate 0.1 0.5 soil\ndepth 2 9 rock\n", RANGES, "the groups are ignored (soil, rock)"),
         ("load 100 5 1 norm\nwidth 1 2 2 unif\n", MIXED, "the groups are ignored (1, 2)"),
         ("name,group,min,max\nrate,normal,0.1,0.5\ndepth,,2,9\n", RANGES, "ignored (normal)"),
-        ("load 100 5 normal\nwidth 1 2 uniform\n", MIXED, "'normal' is read as a law"),
-        ("name,min,max,mode\nrate,0.1,0.5,0.2\ndepth,2,9,3\n", RANGES, "stands under mode;"),
-        ("name,min,max,spacing\nrate,0.1,0.5,log\ndepth,2,9,\n", RANGES, "stands under spacing;"),
-        ("name,min,max,minutes\nrate,0.1,0.5,3\ndepth,2,9,4\n", RANGES, "stands under minutes;"),
-        ('name,law,best\nload,"normal(100,5)",99\nwidth,"uniform(1,2)"\n', MIXED, "under best;"),
+        ("rate,0.1,0.5,1\ndepth,2,9,2\n", RANGES, "the groups are ignored (1, 2)"),
         ("My inputs\n\nname,low,high\nrate,0.1,0.5\ndepth,2,9\n", RANGES, "skipped line 1"),
         ("wind gusty\nrate 0.1 0.5\ndepth 2 9\n", RANGES, "skipped line 1"),
-        ("x1,,\nrate,0.1,0.5\ndepth,2,9\n", RANGES, "skipped line 1"),
-        ("normal(0,1),soil\n", "=normal(0,1)", "the groups are ignored (soil)"),
-        ("%\nrate 0.1 0.5 # 1/s\ndepth 2 9\n", RANGES, "skipped line 1"),
-        ("input 0 1\nrate 0.1 0.5\ndepth 2 9\n", RANGES, "skipped line 1"),
-        ("name;low;high\na;1.000;2\nb;1,5;2\n", "a=uniform(1,2) b=uniform(1.5,2)", "thousands"),
-        ("name,dist,sd,mean\n,,kg,kg\nk,normal,1,9\n", "k=normal(9,1)", "skipped line 2"),
-        (
-            "name,min,max,by\nk,2,9\ncorrelation(a,b)=0.5,,,me\n",
-            "k=uniform(2,9)",
-            "stands under by;",
-        ),
-        ("name,min,updated,max\nk,2,2024,9\n", "k=uniform(2,9)", "stands under updated;"),
-        ("name,min,max,dist\nk,10,20,norm\n", "k=normal(10,20)", "min, max say ends"),
-        ("# name lower upper\nk 10 20 NA norm\n", "k=normal(10,20)", "comment above the laws has"),
-        ("name,dist,mean,sd,max\nk,gamma,6,3,9\n", "k=gamma(4,1.5)", "stands under max;"),
-        ("name,dist,mean,sd,p90\nk,normal,6,3,9\n", "k=normal(6,3)", "stands under p90;"),
-        ("name,dist,value,mean,sd\nk,normal,7,6,3\n", "k=normal(6,3)", "stands under value;"),
-        ("name,dist,mean (km),sd (m)\nk,normal,6,3\n", "k=normal(6,3)", "different units"),
-        ("name,dist,mean,sd (rel)\nk,normal,6,0.1\n", "k=normal(6,0.1)", "different units"),
-        ("name,dist,mu (km),sigma (m)\nk,normal,6,3\n", "k=normal(6,3)", "different units"),
-        ("name,dist,mu,sigma (%)\nk,lognormal,6,3\n", "k=lognormal(6,3)", "different units"),
-        ("name,dist,input,min,max\nk,,n,2,9\n", "k=uniform(2,9)", "stands under input;"),
-        ("name,Max..m.,Min..m.\nk,9,2\n", "k=uniform(2,9)", "are read as the ends"),
-        ("name,dist,lo,hi,peak\nk,triang,0,2,0.25\n", "k=triangular(0,0.5,2)", "as a share"),
-        ("name,dist,lo,peak,hi\nk,triang,1,0.25,3\n", "k=triangular(1,1.5,3)", "as a share"),
-        (
-            "item,min,max\nrate,0.1,0.5\ndepth,2,9\nTotal,2.1,9.5\n",
-            RANGES,
-            "skipped line 4 (Total)",
-        ),
-        ("item,min,max\nrate,0.1,0.5\ndepth,2,9\nAverage,1.05,4.75\n", RANGES, "skipped line 4"),
-        ("item,min,max,note\nrate,0.1,0.5\ndepth,2,9\nTotal,,,x\n", RANGES, "skipped line 4"),
-        (
-            "item,min,max\nrate,0.1,0.5\ndepth,2,9\nsum,2.1,9.6\n",
-            f"{RANGES} sum=uniform(2.1,9.6)",
-            "sum: read as an input",
-        ),
-        ("a 1 2 #b 3\n", "a=uniform(1,2)", "after #"),
     ],
 )
-def test_what_is_ignored_or_uncertain_is_a_warning(text, laws, phrase):
+def test_groups_and_titles_are_a_warning(text, laws, phrase):
     found, warnings = read(text)
     assert (found, phrase in warnings) == (laws, True), warnings
 
@@ -195,48 +162,60 @@ def test_what_is_ignored_or_uncertain_is_a_warning(text, laws, phrase):
         ("", "no laws found"),
         ("name,law\n# none\n", "no laws found"),
         ("name,mean,sd\nload,1,2\n", "line 2: only two ends, .* the row has mean, sd"),
-        ("Größe;Mittel;Streuung\nk;1;2\n", "the row has Mittel, Streuung, by the header on line 1"),
-        ("name,min,max,law\nload,1,2,normal\n", "normal takes mean,sd"),
-        ("name,mean,sd,law\nload,1,2,lognorm\n", "lognorm takes mu,sigma.* name it lognormal"),
-        ("name,low,high,mean,dist\nk,1,4,2,triang\n", "triang takes lo,hi,peak or hi,peak"),
-        ("a 0 1 NA truncnorm\n", "line 1: truncnorm takes lo,hi,mean,sd"),
-        ("a 1 2 NA triang\n", r"line 1 \(triang\)"),
-        ("a 0 1 NA gauss\n", "'gauss' is no distribution"),
-        ("name low high\na 0 1 2\n", "no use for 2"),
-        ('a,"normal(0,1)",5\n', "no use for 5"),
-        ("name,low,high\na,0,O.5\n", "'O.5' under 'high' is not a number"),
-        ('a,"normal(0,1)","uniform(0,1)"\n', "more than one law"),
-        ("a,0,1,x,y,z\n", "too many words"),
-        ("a = cauchy(0,1)\nb 0 1\n", "line 1"),
-        ("a = normal(0,1\nb 0 1\n", r"line 1: .* is not \[NAME=\]LAW"),
-        ("name,low,high\na,about 0,1\n", "under 'low' is not a number"),
-        ("cauchy(0,1)\nb 0 1\n", "line 1"),
-        ("a normal\nb 0 1\n", "line 1"),
-        ("0,1\n2,3\n", "line 1"),
-        ('name,min,max\nk,0,1\n"correlation(a,b)=0.5",1,2\n', "line 3: .* write it like"),
-        ("k: gauss(mean=0, sd=1)\nb 0 1\n", "line 1"),
+        ("# name,mean,sd\nk,5,20\n", "line 2: only two ends"),
         ("name,P5,P95\nk,80,120\n", "only two ends.* name the distribution"),
         ("name,value,max\nk,3,8\n", "only two ends"),
-        ("name,V,max\nk,5,5.5\n", "only two ends"),
+        ("name,min,max,mode\nk,1,4,2\n", "only two ends"),
         ("name,p1,max\nk,5,5.5\n", "only two ends"),
-        ("name,X5.,X95.\nk,80,120\n", "only two ends"),
-        ("name,lower_ci,upper_ci\nk,80,120\n", "only two ends"),
-        ("name,lower_95,upper_95\nk,80,120\n", "only two ends"),
-        ("name,min_log,max_log\nk,1,2\n", "only two ends"),
-        ("name,min_kg,max_lb\nk,1,2\n", "only two ends"),
-        ("name,dist,value,max\nk,uniform,3,8\n", "uniform takes lo,hi or two of mean"),
-        ("name,dist,alpha,beta\nk,gamma,2,5\n", "gamma takes shape,scale"),
-        ("name,dist,mean (log),sd (log)\nk,lognormal,2,1\n", "lognormal takes mu,sigma"),
-        ("name,dist,mean,sigma\nk,lognormal,2,1\n", "lognormal takes mu,sigma"),
-        ("name,dist,p1,p2,p10,p90\nk,normal,0,1,,\n", "normal takes mean,sd"),
-        ("name,dist,p10,p50,p90\nk,normal,1,2,3\n", "name two of mean"),
+        ("Größe;Mittel;Streuung\nk;1;2\n", "the heading 'Mittel' is not known"),
+        ("name,min,max,spacing\nk,1,9,log\n", "the heading 'spacing' is not known"),
+        ('name,law,best\nload,"normal(100,5)",99\n', "the heading 'best' is not known"),
+        ("name,X5.,X95.\nk,80,120\n", "'X95.' is not known"),
+        ("name,lower_ci,upper_ci\nk,80,120\n", "'lower_ci' is not known"),
+        ("name,dist,mean (log),sd (log)\nk,lognormal,2,1\n", "is not known"),
+        ("name,dist,p1,p2,p10,p90\nk,normal,0,1,,\n", "'p2' is not known"),
+        ("name,dist,p025,p975\nk,normal,0,1\n", "'p025' is not known"),
+        ("name,min,max,dist\nk,10,20,norm\n", r"write normal\(mean,sd\)"),
+        ("name,mean,sd,law\nload,1,2,lognorm\n", "lognorm takes mu,sigma.* name it lognormal"),
+        ("name,low,high,mean,dist\nk,1,4,2,triang\n", "triang has no 'mean'"),
+        ("name,dist,mean,sd,min,max\nk,beta,0.5,0.1,0,9\n", "beta has no 'lo'"),
+        ("name,dist,mean,sd,p90\nk,normal,6,3,9\n", "name two of mean"),
+        ("name,dist,alpha,beta\nk,gamma,2,5\n", r"write gamma\(shape,scale\)"),
+        ("name,dist,mean,sigma\nk,lognormal,2,1\n", r"write lognormal\(mu,sigma\)"),
         ("name,dist,p10,p90\nk,normal,3,1\n", "p10 must be below p90"),
-        ("name,dist,mean,sd\nk,triangular,3,1\n", "triangular takes lo,mode,hi, and"),
+        ("name,dist,A,B\nwind,Weibull,8,2\n", "head them shape and scale"),
         ("name,dist,p1,p2\nk,choice,1,2\n", "write a whole law"),
-        ("# name,mean,sd\nk,5,20\n", "comment above has mean, sd.* name the distribution"),
-        ("# name,dist,p10,p90\nk,normal,1,2\n", "comment above has p10, p90.* remove its #"),
-        ("#,name,mean,sd\n0,k,5,20\n", "comment above has mean, sd"),
+        ("name,dist,mean (km),sd (m)\nk,normal,6,3\n", "different units"),
+        ("name,dist,mean,sd\n,,km,m\nk,normal,6,3\n", "different units"),
+        ("name,dist,mean,sd (rel)\nk,normal,6,0.1\n", "different units"),
+        ("name,dist,mu,sigma (%)\nk,lognormal,6,3\n", "different units"),
+        ("name,dist,mean,sd\nk,normal,(500),100\n", r"'\(500\)' under 'mean' is not a number"),
+        ("name,dist,mean,sd\nk,normal,10-20,1\n", "'10-20' under 'mean' is not a number"),
+        ("name,low,high\na,0,O.5\n", "'O.5' under 'high' is not a number"),
         ('name,low,high\na,"1,000","2,000"\n', "thousands"),
+        ("name;low;high\na;1.000;2\nb;1,5;2\n", "thousands"),
+        ("poro Triang 0.1 0.2 0.3\n", "could take lo,hi,peak, as in SALib, or lo,mode,hi"),
+        ("poro 0.1 0.2 0.3 triang\n", "as in SALib, or"),
+        ("a Lognorm 50 10\n", "could take mu,sigma, as in SALib, or mean,sd"),
+        ("name,dist,p1,p2\na,lognorm,50,10\n", "as in SALib, or"),
+        ("a truncnorm 0 1 2 3\n", "as in SALib, or"),
+        ("a 0 1 NA truncnorm\n", "line 1: truncnorm takes lo,hi,mean,sd"),
+        ("a 1 2 NA triang\n", "line 1: triang is not valid"),
+        ("a 0 1 NA gauss\n", "'gauss' is no distribution"),
+        ("item,min,max\na,1,2\nb,2,9\nTotal,3,11\n", "line 4: 'Total' may sum up other rows"),
+        ("name low high\na 0 1 2\n", "'2' has no heading"),
+        ("name,low,high\na,,\nb,0,1\n", "line 2: the row has no law"),
+        ('a,"normal(0,1)",5\n', "no use for 5"),
+        ('a,"normal(0,1)","uniform(0,1)"\n', "no use for uniform"),
+        ("a,0,1,x,y,z\n", "no use for x, y"),
+        ("a 0.1 0.5 NA unif\nb,2,9,b\nc,2,9,c\n", "line 1: .* is no law"),
+        ("a = cauchy(0,1)\nb 0 1\n", "line 1"),
+        ("a = normal(0,1\nb 0 1\n", "line 1"),
+        ("cauchy(0,1)\nb 0 1\n", "line 1"),
+        ("a normal\nb 0 1\n", "line 1"),
+        ("k: gauss(mean=0, sd=1)\nb 0 1\n", "line 1"),
+        ("0,1\n2,3\n", "line 2"),
+        ('name,min,max\nk,0,1\n"correlation(a,b)=0.5",1,2\n', "line 3: .* write it like"),
     ],
 )
 def test_tables_that_are_refused(text, phrase):
@@ -249,6 +228,7 @@ def test_tables_that_are_refused(text, phrase):
     [
         ("k 3 0.25 NA triang", stats.triang(0.25, 0, 3)),
         ("k 1 3 0.25 NA triang", stats.triang(0.25, 1, 2)),
+        ("k 3 0.25 1 triang", stats.triang(0.25, 0, 3)),
         ("k 1 3 0.25 triang", stats.triang(0.25, 1, 2)),
         ("k 0 10 4 2 NA truncnorm", stats.truncnorm(-2, 3, 4, 2)),
         ("k 1.5 2 NA weibull", stats.weibull_min(1.5, 0, 2)),
@@ -285,11 +265,10 @@ def test_a_correlation_beside_any_table(text):
 
 
 def test_too_many_laws_are_refused_before_any_is_parsed(monkeypatch):
-    monkeypatch.setattr(law_tables, "MAX_DIM", 2)
+    monkeypatch.setattr(law_rows, "MAX_DIM", 2)
     assert read("a 0 1\nb 0 1\ncorrelation(a,b)=0.5\n")[0] == "a=uniform(0,1) b=uniform(0,1)"
     with pytest.raises(LimitError, match="the limit on the dimension"):
-        read("a 0 1\nb 0 1\nc 0 x\n")
-    assert gc.isenabled()
+        read("a 0 1\nb 0 1\nc 0 1\nd 0 x\n")
 
 
 def test_an_integral_carries_the_warnings_of_its_laws():
@@ -306,3 +285,40 @@ def test_any_bytes_give_laws_or_our_own_error():
         except InputError:
             continue
     assert accepted > 200
+
+
+@pytest.mark.parametrize(
+    ("text", "mended", "right"),
+    [
+        ("name,min,max,by\nk,2,9,me\n", "name,min,max,note\nk,2,9,me\n", "k=uniform(2,9)"),
+        (
+            "name,dist,A,B\nk,weibull,8,2\n",
+            "name,dist,scale,shape\nk,weibull,8,2\n",
+            "k=weibull(2,8)",
+        ),
+        (
+            "k triang 0 0.2 1\n",
+            "name dist lo mode hi\nk triangular 0 0.2 1\n",
+            "k=triangular(0,0.2,1)",
+        ),
+        ("name,min,max\nsum,2,9\n", "name,min,max,dist\nsum,2,9,uniform\n", "sum=uniform(2,9)"),
+    ],
+)
+def test_the_advice_works(text, mended, right):
+    with pytest.raises(InputError):
+        read(text)
+    assert read(mended) == (right, "")
+
+
+def test_a_note_changes_no_law_whatever_it_says():
+    rng = random.Random(2)
+    for _ in range(400):
+        rows = [
+            ["name", "dist", "p1", "p2"],
+            ["load", "normal", 100, 5],
+            ["width", "uniform", 1, 2],
+        ]
+        place = rng.randrange(1, 5)
+        for row, note in zip(rows, ["note", arbitrary_text(rng), arbitrary_text(rng)], strict=True):
+            row.insert(place, note)
+        assert read(text := with_csv(rng, rows)) == (MIXED, ""), text

@@ -9,10 +9,10 @@ import pytest
 from scipy import stats
 
 from halton_cbc import InputError, construct, transform
-from halton_cbc.files import reading
 from halton_cbc.paper.points import to_box
 from halton_cbc.runtime.settings import Settings
 from halton_cbc.sets import lists
+from halton_cbc.study.inputs import law_rows
 from halton_cbc.study.inputs.laws import KINDS
 from halton_cbc.study.inputs.options import SpaceOptions
 
@@ -219,7 +219,7 @@ def test_bad_transforms(points, dist, phrase):
         '"name";"distribution"\r\n"width";"uniform(1,3)"\r\n"load (kN)";"normal(9,2)"\r\n',
         "width\tuniform(1, 3)\nload (kN)\tscipy.norm(9, scale=2)\n",
         "width 1 3\nload (kN) = normal(9,2)\n",
-        "name,low,high\nwidth,1,3\nload (kN),9,2,NA,norm\n",
+        "width,1,3\nload (kN),9,2,NA,norm\n",
         "width;1,0;3;sizes\nload (kN);normal(9,2)\n",
     ],
 )
@@ -229,9 +229,7 @@ def test_tables_of_laws(cli, text):
     assert cli("points -n 4 --header --dist @laws")[:2] == (0, right.out)
 
 
-@pytest.mark.parametrize(
-    "text", ["name,mean,sd\nload,1,2\n", "a 1 2 3\n", "a 1 2 g triang\n", "a 2 1\n"]
-)
+@pytest.mark.parametrize("text", ["a 1 2 2.5\n", "a 1 2 g triang\n", "a 2 1\n"])
 def test_a_table_that_may_mean_another_law(cli, text):
     Path("laws").write_text(text)
     assert cli("points -n 4 --dist @laws").refused("line 1")
@@ -242,15 +240,15 @@ def test_a_table_that_may_mean_another_law(cli, text):
     [("dist", "normal(0,1)\n"), ("weights", "0.5\n"), ("weights", "0.5,"), ("primes", "2\n")],
 )
 def test_reading_stops_at_the_limit_on_the_dimension(cli, monkeypatch, flag, item):
-    for module in (lists, reading):
-        monkeypatch.setattr(module, "MOST_LIST_LINES", 5)
+    monkeypatch.setattr(lists, "_MOST_LINES", 5)
+    monkeypatch.setattr(law_rows, "_MOST_ROWS", 5)
     monkeypatch.setattr(lists, "_MOST_NUMBERS", 8)
     Path("list").write_text(item * 9 + "never read")
     assert cli(f"points -n 4 --{flag} @list").refused("the limit on the dimension")
 
 
 def test_the_first_primes_of_a_list_past_that_limit(cli, monkeypatch):
-    monkeypatch.setattr(lists, "MOST_LIST_LINES", 3)
+    monkeypatch.setattr(lists, "_MOST_LINES", 3)
     Path("list").write_text("7\n2\n13\n5\n3\n0.5x\n")
     assert cli("search -n 4 -d 2 --primes @list --format json").json["primes"] == [7, 2]
 

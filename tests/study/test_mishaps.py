@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,6 @@ import pytest
 
 from halton_cbc import InputError, estimate
 from halton_cbc.cli import estimate as command
-from halton_cbc.files import delimited, lines
 from halton_cbc.study.runs.fills import check_for_fills
 from tests.study.plain import figures
 from tests.study.test_shards import IDS, X_ROWS, Y_ROWS, X, Y, lines_of, only_row, save
@@ -36,18 +36,12 @@ class TestSummaries:
     @pytest.mark.parametrize(
         ("text", "phrase"),
         [
-            (f"case,y\n{ROWS}Total,12\n", "line 6 (Total)"),
-            (f"case,y\nGrand total:,7\n{ROWS}", "line 2 (Grand total:)"),
-            (
-                f"case,y\n{ROWS}\nmean,3\nStd. Dev.,2\nmax,6\n",
-                "line 7 (mean), line 8 (Std. Dev.), line 9",
-            ),
-            ("run,y\n1,1\n2,2\n3,3\n4,6\nmean,3\n", "line 6 (mean)"),
-            ("g,y\na,1\na,2\nSubtotal,3\nb,3\nb,6\nSubtotal,9\n", "line 4 (Subtotal), line 7"),
-            (
-                "replicate,point,y,z\n1,0,1,0\n1,1,2,0\n2,0,3,0\n2,1,6,1\nSum,,12,1\n",
-                "line 6 (Sum)",
-            ),
+            (f"case,y\n{ROWS}Total,12\n", "line 6"),
+            (f"case,y\n{ROWS}\nmean,3\nStd. Dev.,2\nmax,6\n", "line 7, line 8, line 9"),
+            (f"case,y\n{ROWS}count,4\n25%,1.75\n50%,2.5\n75%,3.75\nvar,4.67\nmin,1\n", "line 6,"),
+            ("run,y\n1,1\n2,2\n3,3\n4,6\nmean,3\n", "line 6"),
+            ("case,y\na,1\nb,2\nc,3\nmax,6\nGrand total:,12\n", "line 6"),
+            ("replicate,point,y,z\n1,0,1,0\n1,1,2,0\n2,0,3,0\n2,1,6,1\nSum,,12,1\n", "line 6"),
         ],
     )
     def test_a_label_gives_one_away(self, heard, text, phrase):
@@ -58,35 +52,37 @@ class TestSummaries:
         "text",
         [
             "load,y\nmin,1\nmax,2\nmin,3\nmax,6\n",
-            "load,y\npart,1\ntotal,2\npart,3\ntotal,6\n",
             "replicate,point,load,y\n1,0,a,1\n1,1,b,2\n2,0,c,3\n2,1,max,6\n",
             "load,y\nmin,1\nmean,2\nmedian,3\nmax,6\n",
+            "load,y,k\na,1,7\nb,2,7\nc,3,7\nmean,6,7\n",
         ],
     )
-    def test_a_category_is_none(self, heard, text):
-        assert "skipped" not in heard(text)[1]
+    def test_a_label_alone_makes_none(self, heard, text):
+        assert heard(text, "--replicates 2 --columns y") == (3, "")
 
-    @pytest.mark.parametrize(("what", "digits"), [("sum", 3), ("sum", 17), ("mean", 8)])
-    def test_so_do_its_values(self, heard, what, digits):
-        table = np.column_stack([Y, X])[:-1]
-        rows = [*table, getattr(table, what)(axis=0)]
-        text = "".join(",".join(f"{v:.{digits}g}" for v in row) + "\n" for row in rows)
-        assert f"line 24 is the {what} of the rows above" in heard(text)[1]
+    def test_a_total_that_is_not_the_sum_is_a_run(self, heard):
+        mean, said = heard("case,y\na,1\nb,2\nc,4\nTotal,5\n")
+        assert (mean, "line 5 is labelled 'total', but is not the sum" in said) == (3, True)
+
+    def test_the_rows_above_may_have_been_rounded(self, heard):
+        rows = "".join(f"r,{y:.2f}\n" for y in Y)
+        mean, _ = heard(f"case,y\n{rows}Total,{Y.round(2).sum() + 0.03:.2f}\n")
+        assert mean == pytest.approx(Y.round(2).mean())
 
     @pytest.mark.parametrize(
-        "values", ["0 0 1 0 0 1", "1 2 3 4 5 3", "1 2 1 3 2 12", "1.5 2.5 0.5 3.5"]
+        ("text", "line"),
+        [
+            (f"case,y\nTotal,12\n{ROWS}", 2),
+            ("g,y\na,1\na,2\nSubtotal,3\nb,3\nb,6\nSubtotal,9\n", 4),
+        ],
     )
-    def test_a_coincidence_is_none(self, heard, values):
-        assert "rows above" not in heard("y\n" + values.replace(" ", "\n") + "\n")[1]
-
-    def test_one_column_of_many_is_a_coincidence(self, heard):
-        table = np.column_stack([X, X**2, np.append(Y[:-1], Y[:-1].sum())])
-        assert not heard("\n".join(",".join(map(str, row)) for row in table))[1].count("above")
+    def test_one_that_is_not_at_the_end_is_refused(self, heard, text, line):
+        assert f"line {line}: it sums up other rows" in heard(text)[1]
 
     def test_among_points(self, cli):
         Path("x").write_text("name,a,b\np,0.5,0.25\nq,0.25,0.5\nAverage,0.375,0.375\n")
         done = cli("error x -q --format json")
-        assert (done.json["n"], "(Average)" in done.err) == (2, True)
+        assert (done.json["n"], "line 4, as a summary" in done.err) == (2, True)
 
 
 def verdict(values):
@@ -146,7 +142,7 @@ class TestFills:
         line = f"estimate runs {options} --format json"
         for other in ("", "--failed 7"):
             assert cli(f"{line} {other}").refused("in 'y';", "--failed -9999", "--failed none")
-        assert cli(f"{line} --failed 7,-9999").refused("2 runs failed: runs 4, 8")
+        assert cli(f"{line} --failed 7,-9999").refused("2 runs failed: run 4, run 8")
         for none in ("none", "7,None"):
             row = only_row(cli(f"{line} --failed {none}"))
             assert row["mean"] == pytest.approx(y.mean())
@@ -173,7 +169,7 @@ class TestFills:
     def test_a_mark_matches_to_the_digits_that_the_file_has(self, cli, mark, written):
         save("a", "y", [written, *Y_ROWS[1:12]])
         save("b", "y", Y_ROWS[12:])
-        assert cli(f"estimate a b --replicates 2 --failed {mark}").refused("1 run failed: run 1")
+        assert cli(f"estimate a b --replicates 2 --failed {mark}").refused("failed: 'a' run 1")
 
     def test_a_rounded_mark_among_the_results_is_one_of_them(self):
         y = np.array([-12000, -10000, -9000, -8000])
@@ -223,7 +219,7 @@ class TestCells:
         assert "1 run failed" in heard(f"y\n1\n{form.format('nan')}\n")[1]
 
     @pytest.mark.parametrize(
-        "form", ["[{}]", "array({})", "tensor([{}.5])", "{} ms", "y={}", "{}%", "({}+0j)"]
+        "form", ["[{}]", "array({})", "tensor([{}.5])", "{} ms", "y={}", "{}%"]
     )
     def test_a_column_that_may_hide_numbers(self, heard, form):
         text = "y,z\n" + "".join(f"{form.format(y)},{y}.5\n" for y in (1, 2, 4, 5))
@@ -242,21 +238,16 @@ class TestCells:
             '"y\n(m)",note,more\n1,"slow\n\nstep ""7""","a\nb"\n2,5" pipe,\n4,ok,\n5,ok,"the\nend"'
         )
         assert heard(text, "--replicates 2 --columns 1") == (3, "")
-        assert "run 3 (line 8)" in heard(text.replace("4,ok", "NA,ok"))[1]
+        assert "line 8 has no result" in heard(text.replace("4,ok", "NA,ok"))[1]
 
-    def test_quotes_that_may_swallow_a_run(self, heard):
-        mean, said = heard('y,note\n1,"a\nb"\n2,"c\n3,d"\n4,ok\n5,ok\n')
-        assert (mean, "line 4: a quoted cell goes on over lines" in said) == (3, True)
-
-    def test_quotes_inside_quotes_between_blanks(self, heard):
-        assert heard('y note\n1 "a \\"b\\" c"\n2 "a ""b"" c"\n4 "C:\\"\n5 ok\n') == (3, "")
+    def test_a_quote_that_is_never_closed(self, heard):
+        assert "line 3: a quote is never closed" in heard('y,note\n1,a\n2,"c\n3,d\n4,ok\n')[1]
 
     def test_a_european_column_with_a_failed_run(self, heard):
         assert "1 run failed: run 2" in heard("y\n1,5\nNA\n2,5\n3,5\n")[1]
         assert "'y'" in heard("y\n1,5\ninf\n2,5\n3,5\n")[1].partition("output")[2]
 
-    def test_failures_above_the_first_number(self, heard):
-        assert "line 1 ('error: no mesh') as text, though" in heard("error: no mesh\n1\n2\n")[1]
+    def test_a_name_like_a_failure(self, heard):
         assert heard("error\n1\n2\n4\n5\n") == (3, "")
 
 
@@ -266,8 +257,7 @@ class TestEveryRunFailed:
     def test_beside_an_index(self, heard, separator, head, cell):
         rows = [(head, "y"), *((i, cell) for i in range(4))]
         assert (
-            "every run failed: runs 0-3"
-            in heard("".join(f"{a}{separator}{b}\n" for a, b in rows))[1]
+            "4 runs failed: runs 0-3" in heard("".join(f"{a}{separator}{b}\n" for a, b in rows))[1]
         )
 
     def test_to_give_one_of_its_outputs(self, heard):
@@ -276,7 +266,7 @@ class TestEveryRunFailed:
         assert heard(f"y,Error text\n{rows}") == (3, "")
 
     def test_beside_the_inputs(self, heard):
-        assert "every run failed" in heard("a,y\n0.5,\n0.25,\n", "--inputs a")[1]
+        assert "2 runs failed" in heard("a,y\n0.5,\n0.25,\n", "--inputs a")[1]
 
     @pytest.mark.parametrize("cell", ["", "crashed"])
     def test_without_a_header(self, heard, cell):
@@ -291,29 +281,25 @@ class TestCutLines:
         "message", [CANCELLED, "Killed", "=>> PBS: job killed: walltime 9, limit 8"]
     )
     def test_by_a_message(self, heard, rest, message):
-        said = heard(f"replicate,point,y\n1,0,1\n1,1,2\n{rest}{message}\n2,0,3\n", "")[1]
-        assert "line 4 is cut off" in said and "lack 1 run: replicate 2 point 1;" in said
+        text = f"replicate,point,y\n1,0,1\n1,1,2\n2,0,3\n{rest}{message}\n"
+        for ending in ("", "srun: error: n1: task 0\n"):
+            assert re.search("1 run( failed)?: replicate 2 point 1;", heard(text + ending, "")[1])
+        mean, said = heard(text + "2,1,5\n", "")
+        assert (mean, "line 5" in said) == (None, True)
 
-    def test_in_a_column_of_text(self, heard):
-        text = 'y,note\n1,3rd try failed\n2,"after 5seconds it ended"\n4,ok\n5,ok\n6,7Killed\n'
-        mean, said = heard(text)
-        assert (mean, "line 6 is cut off, so" in said) == (None, True)
-        assert "line 6 is cut off" in heard(text.replace('"after 5seconds it ended"', "ok"))[1]
-
-    @pytest.mark.parametrize("rest", ["6", "6,-", "6,1e"])
+    @pytest.mark.parametrize("rest", ["6", "6,-", "6,1e", "6,7Killed"])
     def test_without_ids(self, heard, rest):
-        mean, said = heard(f"y,z\n1,1\n2,7\n4,3\n5,2\n{rest}")
-        assert (mean, "line 6 is cut off, so" in said) == (None, True)
+        mean, said = heard(f"y,z\n1,1\n2,7\n4,3\n5,2\n7,1\n{rest}")
+        assert (mean, "line 7" in said) == (None, True)
 
-    @pytest.mark.parametrize("rest", ['{"y": 4', '{"y": 4' + CANCELLED, CANCELLED, '{"\n{"y'])
-    @pytest.mark.parametrize("place", [0, 2, 4])
-    def test_json_lines(self, heard, rest, place):
-        lines = [json.dumps({"y": y}) for y in (1, 2, 4, 5)]
-        if place or rest.startswith("{"):
-            lines.insert(place, rest)
-            mean, said = heard("\n".join(lines))
-            assert (mean, f"line {place + 1} is cut off, so" in said) == (None, True)
-        assert "not valid JSON" in heard('[{"y": 1},\n{"y": 2},\n{"y": 4')[1]
+    @pytest.mark.parametrize("rest", ['{"y": 4', '{"y": 4' + CANCELLED, CANCELLED])
+    def test_json_lines(self, heard, rest):
+        lines = [json.dumps({"replicate": 1 + i // 2, "point": i % 2, "y": i}) for i in range(4)]
+        said = heard("\n".join([*lines[:3], rest]))[1]
+        assert "line 4 is cut off" in said and "lack 1 run: replicate 2 point 1;" in said
+        assert "line 3: it is cut off" in heard('{"y": 1}\n{"y": 2}\n' + rest)[1]
+        assert "not valid JSON" in heard("\n".join([*lines[:2], rest, *lines[2:]]))[1]
+        assert "not valid JSON" in heard('[{"y": 1},\n{"y": 2},\n' + rest)[1]
 
     def test_a_lone_file_whose_last_number_is_short(self, heard):
         text = "y\n" + "".join(f"{y:.6f}\n" for y in Y - 2)
@@ -329,7 +315,7 @@ class TestCutLines:
 class TestAnIndexAcrossFiles:
     def said(self, cli, *jobs, names="abc", options=""):
         for name, runs in zip(names, jobs, strict=False):
-            save(name, "run,a,y", [f"{i},{X[i % 24, 0]},{Y[(i + len(name)) % 24]}" for i in runs])
+            save(name, "run,a,y", [f"{i},{X[i % 24, 0]},{Y[(i + ord(name)) % 24]}" for i in runs])
         return cli(f"estimate --inputs a -q {options}", *names[: len(jobs)]).err.splitlines()
 
     @pytest.mark.parametrize(
@@ -338,7 +324,7 @@ class TestAnIndexAcrossFiles:
             (([0, 1, 2, 3], [8, 9, 10, 11]), "error: the index lacks 4 runs: 4-7;"),
             (([0, 3, 6], [1, 4, 7]), "error: the index lacks 2 runs: 2, 5;"),
             (([0, 2, 4, 6],), "error: 'a': the index lacks 3 runs: 1, 3, 5;"),
-            (([0, 1, 2], [2, 3, 4]), "error: the index has 1 run in more than one file: 2;"),
+            (([0, 1, 2], [2, 3, 4]), "error: the outputs repeat 1 run: run 2;"),
             (([0, 1, 2], [0, 1, 3]), "error: 'b': the index lacks 1 run: 2;"),
             (([4, 5], [6, 7]), "warning: the index begins at 4"),
             (([7001, 7002, 7004],), "warning: 'a': the index leaves out 1 number: 7003;"),
@@ -392,7 +378,7 @@ class TestAnIndexAcrossFiles:
     def test_runs_by_name(self, cli):
         save("x", "case,a,b", [f"c{i}" for i in range(24)], X_ROWS)
         save("y", "case,y", [f"c{i}" for i in range(23, 0, -1)], Y_ROWS[:0:-1])
-        assert cli("estimate y --points x --rerun again").refused("differ in runs 1;")
+        assert cli("estimate y --points x --rerun again").refused("lack 1 run: run 1;")
         assert lines_of("again") == lines_of("x")[:2]
         save("y", "", [*lines_of("y"), "d7,1.5"])
         assert cli("estimate y --points x").refused("no run named d7")
@@ -403,7 +389,7 @@ class TestTwice:
         "text",
         [
             "replicate,point,y\n1,0,1\n1,1,2\n2,0,3\n2,1,4\n2,1,4\n",
-            "run,y\n1,1\n2,2\n3,3\n2,2\n4,4\n",
+            "run,y\n1,1\n2,2\n2,2\n3,3\n4,4\n",
         ],
     )
     def test_the_same_row_counts_once(self, cli, heard, text):
@@ -412,8 +398,12 @@ class TestTwice:
 
     def test_frames_that_were_joined(self, heard):
         assert heard(",y\n0,1\n1,2\n0,1\n1,8\n") == (3, "")
-        assert "line 4 is the same as an earlier row" in heard(",y\n0,1.5\n1,2\n0,1.5\n1,8\n")[1]
-        assert "the index repeats values" in heard(",y\n0,1\n5,2\n5,1\n1,8\n", "--replicates 2")[1]
+        assert heard(",y\n0,1\n1,2\n2,1\n0,8\n") == (3, "")
+
+    def test_a_second_try_by_an_index(self, cli):
+        save("a", "run,y", ["1,1", "2,2", "3,NaN", "4,6"])
+        save("b", "run,y", ["3,3"])
+        assert only_row(cli("estimate a b --replicates 2 --format json"))["mean"] == 3
 
 
 class TestRepeatedInputs:
@@ -571,20 +561,6 @@ def test_advice_on_memory_names_only_options_that_the_command_has(cli, monkeypat
     done = cli("estimate y --replicates 2")
     assert (done.status, "out of memory" in done.err, "--" in done.err) == (3, True, False)
     assert "lower --memory" in cli("search -n 8 -d 2").err
-
-
-@pytest.mark.parametrize(
-    ("separator", "label"),
-    [(",", "#x"), (",", "x # y"), (",", "'x'"), (" ", '"x y"'), (" ", "x\u00a0y"), (" ", "'x y'")],
-)
-def test_the_fast_parser_reads_labels_as_the_plain_one_does(heard, monkeypatch, separator, label):
-    rows = [["case", "y"], *(["ab"[i % 2], str(i * i / 8)] for i in range(400))]
-    text = "".join(separator.join(row) + "\n" for row in rows)
-    odd = text.replace(f"a{separator}11250.0", f"{label}{separator}11250.0")
-    monkeypatch.setattr(lines, "_CHUNK", 8)
-    fast = heard(odd)
-    monkeypatch.setattr(delimited._Parser, "_add_regular", lambda *_: False)
-    assert (heard(odd), odd != text, heard(text)) == (fast, True, (6641.6875, ""))
 
 
 def test_a_quoted_comma_after_a_blank(heard):

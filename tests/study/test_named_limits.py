@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from halton_cbc import InputError, construct, estimate
-from halton_cbc.files.names import match_names
+from halton_cbc.tables.names import match_names
 
 Y = pd.DataFrame({"a": np.arange(40.0), "b": np.arange(40.0) + 100})
 LIMITS = {"b": (100, 129.5), "a": (None, 9.5)}

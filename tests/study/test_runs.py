@@ -83,7 +83,7 @@ def test_replicates_from_0_and_a_later_slice(cli):
         (ROWS, "--replicates 5", "lack 6 runs: replicate 5 points 0-5;"),
         (ROWS, "--replicates 3", "4 replicates, not 3"),
         ([*ROWS, ROWS[7], "2,1,7.5"], "", "repeat 1 run: replicate 2 point 1;"),
-        ([*ROWS[2:], "1,0,FAILED", "1,1"], "", "2 values, where other rows have 3"),
+        (["1,1", *ROWS[2:], "1,0,FAILED"], "", "line 2, column 3: 2 values"),
         ([*ROWS[2:], "1,0,FAILED", "1,1,"], "", "2 runs failed: replicate 1 points 0-1; run"),
         ([*ROWS, "2,1000000000000,1"], "", "lack 3999999999979 runs"),
         ([f"{r},{p},1" for r in (1, 2) for p in range(0, 99, 2)], "", "point 59 and 68 more"),
@@ -109,7 +109,7 @@ def test_failed_runs_are_counted_and_named(cli, mark, form):
     cells = ["1.5", mark, "2.5", mark, "3.5", "4.5"]
     save("y", map(form.format, cells), ",".join("yz"[: 1 + ("," in form)]))
     done = cli("estimate y --replicates 2")
-    assert done.refused("2 runs failed: runs 2, 4 (line 3, line 5); run them again")
+    assert done.refused("2 runs failed: run 2, run 4; run them again", "line 3 has no result")
     assert "remove" not in done.err
 
 
@@ -117,16 +117,18 @@ def test_failed_runs_are_counted_and_named(cli, mark, form):
 @pytest.mark.parametrize("mark", ["FAILED", "diverged"])
 def test_the_first_runs_fail(cli, options, mark):
     save("y", [mark, mark, "1.5", "2.5", "3.5", "4.5"], "y")
-    assert cli(f"estimate y --replicates 2 {options}").refused("2 runs failed: runs 1, 2")
+    assert cli(f"estimate y --replicates 2 {options}").refused("2 runs failed: runs 1-2")
 
 
 @pytest.mark.parametrize(
     ("text", "phrase"),
     [
-        ("run,y\n7,1.5\n8,NA\n9,2\n10,3\n", "1 run failed: run 8 (line 3)"),
-        ("y,z\n1.5,2\nFAILED\n2,3\n3,4\n", "1 run failed: run 2 (line 3)"),
+        ("run,y\n7,1.5\n8,NA\n9,2\n10,3\n", "1 run failed: run 8;"),
+        ("y,z\n1.5,2\nFAILED\n2,3\n3,4\n", "1 run failed: run 2;"),
         ('y,z\n1.5,2\n2.5,"1,200.25"\n', "line 3, column 2 ('z'): '1,200.25' is not a number"),
-        ("FAILED,FAILED\n1.5,2\n", "1 run failed: run 1 (line 1)"),
+        ("FAILED,FAILED\n1.5,2\n", "1 run failed: run 1;"),
+        ('y\n1\n2\n3\n""\n', "1 run failed: run 4;"),
+        ("y,z\n1,2\n3,\n", "line 3 has no result in column 'z'; if that is no output, name"),
         ("y,z\n1.5,NA\n2.5,NA\n", "column 'z' has no number in any run"),
     ],
 )
@@ -141,8 +143,7 @@ def test_other_failures(cli, text, phrase):
         ("id,y\n1,1\n3,3\n2,1\n4,3\n", "", 2, 1, "out of order"),
         ("id,y\n1,1\n3,3\n2,1\n4,3\n", "--columns y", 2, 1, "out of order"),
         ("1,1.0\n3,3.0\n2,1.0\n4,3.0\n", "", 2, 1, "out of order"),
-        ("y,cell_index\n1,90\n3,10\n1,70\n5,30\n", "", 2.5, 0.5, "skipped the index column"),
-        ("y,run\n1,1\n3,1\n1,2\n5,3\n", "--header", 2.5, 0.5, None),
+        ("y,cell_id\n1,10\n3,20\n1,30\n5,40\n", "", 2.5, 0.5, None),
         ("damage_index,y\n3,1.5\n7,2.5\n3,3.5\n9,4.5\n", "", 5.5, 0.5, None),
         (
             "stress,cost\nMPa,EUR\n1.5,10\n2.5,12\n3.5,11\n4.5,13\n",
@@ -155,8 +156,8 @@ def test_other_failures(cli, text, phrase):
         ("FAILED,y\nFalse,1\nTRUE,2\ntrue,3\nTrue,4\n", "", 0.75, 0.25, None),
         ("False\nTrue\nTrue\nTrue\n", "", 0.75, 0.25, None),
         ("[false, true, true, true]", "", 0.75, 0.25, None),
-        ("y\n1\n\n2\n\n3\n\n4\n", "", 2.5, 1, "every second line"),
-        ('y\n1\n2\n3\n4\n""\n', "", 2.5, 1, "line 6 is empty"),
+        ("y\n1\n\n2\n\n3\n\n4\n", "", 2.5, 1, None),
+        ("y,z\n1,1\n2,5\n3,1\n4,2\n,\n", "--columns y", 2.5, 1, "line 6 is empty"),
         ("y\n\n1\n2\n3\n4\n", "", 2.5, 1, "line 2 is empty"),
         ("y\n1\n2\n3\n4\n\n", "", 2.5, 1, None),
     ],
@@ -201,20 +202,15 @@ def test_a_file_for_each_replicate_without_ids(cli):
     assert not cli("estimate r0 --replicates 5").err
 
 
-@pytest.mark.parametrize(
-    ("shape", "count", "is_warned"),
-    [
-        ((8, 12, 1), 4, True),
-        ((8, 12), 4, True),
-        ((16, 8), 8, True),
-        ((8, 12, 1), 8, False),
-        ((8, 2), 2, False),
-    ],
-)
-def test_the_shape_of_an_array(cli, shape, count, is_warned):
-    np.save("y.npy", np.random.default_rng(0).random(shape))
-    done = cli(f"estimate y.npy --replicates {count} -q --format json")
-    assert (done.json["replicates"], f"its shape {shape}" in done.err) == (count, is_warned)
+def test_an_array_of_other_replicates(cli):
+    np.save("y.npy", np.random.default_rng(0).random((8, 12, 1)))
+    assert cli("estimate y.npy --replicates 4").refused("(8, 12, 1) has 8 replicates, not 4")
+    assert not cli("estimate y.npy --replicates 8").err
+
+
+def test_plain_monte_carlo_runs_are_replicates_of_one_run(cli):
+    np.savetxt("y", X.reshape(-1, 2))
+    assert not cli("estimate y --replicates 24").err
 
 
 def test_an_array_gives_its_replicates_and_may_hold_truths(cli):
@@ -307,7 +303,7 @@ class TestWithPoints:
     def test_indices_that_differ(self, cli):
         save("x", ["1,0.5", "2,0.25", "3,0.75"], "run,a")
         save("y", ["1,0.5", "2,0.25", "4,0.75"], "run,y")
-        assert cli("estimate y --points x").refused("differ in runs 3, 4")
+        assert cli("estimate y --points x").refused("the outputs lack 1 run: run 3")
 
 
 def test_an_array_with_an_index_column(cli):
@@ -321,5 +317,5 @@ def test_the_replicates_show_that_a_row_of_points_is_pandas_header(cli):
     np.savetxt("x.csv", X.reshape(-1, 2), delimiter=",", header="0,1", comments="")
     np.savetxt("y.txt", Y.ravel())
     done = cli("estimate y.txt --points x.csv --replicates 4 --format json")
-    assert "skipped, as the rows then add up" in done.err
+    assert "skipped line 1 as a header" in done.err
     assert first_row(done)["mean"] == pytest.approx(estimate(Y, X).mean)

@@ -104,7 +104,7 @@ class TestEmptyShards:
             == FITTED
         )
         done = cli("estimate y empty --points x --points x --replicates 4 --rerun again")
-        assert done.refused("'empty': it lacks 24 runs of 'x': 1-24")
+        assert done.refused("lack 24 runs: 'x' runs 1-24")
         assert lines_of("again") == lines_of("x")
 
     def test_with_an_index(self, cli):
@@ -115,7 +115,7 @@ class TestEmptyShards:
         save("x", "run,u", ["3,0.5", "4,0.25"])
         assert cli("estimate empty --points x").refused("no outputs")
         save("xa", "run,u", ["1,0.5", "2,0.25"])
-        assert cli("estimate a empty --points xa --points x").refused("2 runs of 'x': 3, 4;")
+        assert cli("estimate a empty --points xa --points x").refused("lack 2 runs: runs 3-4;")
 
 
 class TestKilledWhileWriting:
@@ -128,13 +128,13 @@ class TestKilledWhileWriting:
         assert "line 25 is cut off" in done.err
 
     @pytest.mark.parametrize("line", [1, 9, 24])
-    def test_the_schedulers_message(self, cli, line):
+    def test_the_schedulers_message_is_skipped_only_at_the_end(self, cli, line):
         save("y", "replicate,point,y", IDS[:23], Y_ROWS[:23])
         lines = lines_of("y")
         lines.insert(line, "slurmstepd: error: *** JOB 12 CANCELLED DUE TO TIME LIMIT ***")
         save("y", "", lines)
         done = cli("estimate y -q")
-        assert done.refused("lack 1 run: replicate 4 point 5")
+        assert done.refused("lack 1 run: replicate 4 point 5" if line == 24 else "remove a line")
         assert f"line {line + 1}" in done.err
 
     @pytest.mark.parametrize(
@@ -166,7 +166,7 @@ def test_equal_values_under_other_labels_are_no_copies(cli):
 
 def test_joined_files_whose_columns_differ(cli):
     Path("y").write_text("replicate,point,a,b\n1,0,1,2\nreplicate,point,b,a\n2,0,2,1\n")
-    assert cli("estimate y").refused("line 3: this header differs")
+    assert cli("estimate y").refused("line 3 has a header")
     Path("y").write_text("replicate,point,a,b\nreplicate,point,b,a\n1,0,2,1\n2,0,2,1\n")
     assert cli("estimate y --format json").json["rows"][0]["column"] == "b"
 
@@ -181,8 +181,8 @@ def test_a_file_without_names_is_not_matched_with_one_that_has_them(cli):
     ("errors", "phrase"), [(["NA"] * 4, "in any run"), (["", "", "", "137"], "in most runs")]
 )
 def test_a_column_that_would_fail_every_run(cli, errors, phrase):
-    save("y", "replicate,point,y,error", IDS[::6], ["1", "2", "3", ""], errors)
-    assert cli("estimate y").refused(f"column 'error' has no number {phrase}", "--columns")
+    save("y", "replicate,point,y,code", IDS[::6], ["1", "2", "3", ""], errors)
+    assert cli("estimate y").refused(f"column 'code' has no number {phrase}", "--columns")
 
 
 def test_a_short_row_for_each_failed_run(cli):
@@ -192,11 +192,9 @@ def test_a_short_row_for_each_failed_run(cli):
     assert cli("estimate y --replicates 2").refused("1 run failed: run 5")
 
 
-def test_a_last_cell_that_only_failed_runs_have(cli):
+def test_rows_that_are_shorter_than_the_header(cli):
     save("y", "replicate,point,y,error", IDS, Y_ROWS)
-    assert figures(only_row(cli("estimate y --format json"))) == PLAIN
-    save("y", "replicate,point,y,error", IDS, [",no mesh", *Y_ROWS[1:]])
-    assert cli("estimate y").refused("1 run failed: replicate 1 point 0")
+    assert cli("estimate y").refused("line 2, column 4: 3 values, where the table has 4 columns")
 
 
 def test_a_name_of_two_words_between_blanks(cli):
@@ -205,8 +203,7 @@ def test_a_name_of_two_words_between_blanks(cli):
         "replicate point max stress",
         [f"{i} {y}".replace(",", " ") for i, y in zip(IDS, Y_ROWS, strict=True)],
     )
-    row = only_row(cli("estimate y --columns 3 --replicates 4 --format json"))
-    assert (figures(row), "as one word" in row["warnings"][0]) == (PLAIN, True)
+    assert cli("estimate y").refused("3 values, where the table has 4 columns")
     save("y", "replicate point y z", ["1 0 crashed", "2 0 crashed", "3 0 1.5 2.5"])
     assert cli("estimate y").refused("2 runs failed")
 
@@ -305,17 +302,17 @@ class TestTheHeaderOption:
         save("y", "7", Y_ROWS)
         assert cli("estimate y --replicates 4").refused("add --header")
         save("y", "y", Y_ROWS)
-        save("x", "0,1", X_ROWS)
         assert cli("estimate y --points x").refused("add --header")
+        assert cli("estimate y --points x --header --format json").json["n"] == 24
 
-    def test_is_not_needed_for_years_if_the_rows_add_up(self, cli):
+    def test_is_needed_for_years(self, cli):
         save("y", "2030,2040", Y_ROWS, Y_ROWS)
-        done = cli("estimate y --replicates 4 --format json")
+        assert cli("estimate y --replicates 4").refused("add --header")
+        done = cli("estimate y --replicates 4 --header --format json")
         assert [(row["column"], figures(row)) for row in done.json["rows"]] == [
             ("2030", PLAIN),
             ("2040", PLAIN),
         ]
-        assert "skipped, as the rows then add up" in done.err
 
 
 class TestRerun:
@@ -342,7 +339,7 @@ class TestRerun:
     def test_without_labels(self, cli, header):
         save("x", header, X_ROWS)
         save("y", "", self.y)
-        assert cli("estimate y --points x --rerun again").refused("runs 4, 8, 24")
+        assert cli("estimate y --points x --rerun again").refused("run 4, run 8, run 24")
         assert lines_of("again") == [header] * bool(header) + [X_ROWS[i] for i in self.FAILED]
 
     def test_by_an_index_in_each_pair_of_files(self, cli):

@@ -123,12 +123,6 @@ class Study:
             return "as a summary"
         return None
 
-    def sum_without_a_label(self):
-        if self.labels == "none" and "holds" not in self.outputs:
-            self.append(self.files[self.job].agg(["sum"]))
-            return "is the sum of the rows above"
-        return None
-
     def fill_value(self):
         value = self.rng.choice([-9999, -999.9, 99999, 1e20, -1e30])
         rows = self.rng.choice([[2], [2, 5]])
@@ -155,7 +149,7 @@ class Study:
         middle = file.sort_values(LABELS[self.labels]).index[2] if self.labels != "none" else 2
         self.files[self.job] = file.drop(middle).reset_index(drop=True)
         can_show = self.inputs_are != "in" or self.labels in ("index", "ids") or self.replicates > 1
-        return can_show and r"lacks? 1 run|differ in runs|rows of outputs, but|do not divide"
+        return can_show and r"lacks? 1 run|rows of outputs, but|cannot share"
 
     def old_outputs(self):
         self.files = self.dealt(self.frame())
@@ -168,7 +162,7 @@ class Study:
     def run_twice(self):
         self.append(self.files[self.job].loc[[4]])
         can_show = self.inputs_are != "in" or self.labels in ("index", "ids") or self.replicates > 1
-        return can_show and "repeats values|repeats the runs|rows of outputs, but|do not divide"
+        return can_show and "repeat 1 run|rows of outputs, but|cannot share"
 
     def killed_job(self):
         # A number that is cut with no message may show only beside files that end their lines.
@@ -189,7 +183,6 @@ class Study:
 
 DAMAGES = [
     Study.total_row,
-    Study.sum_without_a_label,
     Study.fill_value,
     Study.failed_run,
     Study.infinite_output,

@@ -82,7 +82,7 @@ def findings_of(
     runs: Runs, inputs: SpaceOptions, questions: Questions, settings: Settings
 ) -> Findings:
     """Estimate each output's figures. The runs' points turn the fit on."""
-    _check_size(runs, settings)
+    _check_size(runs)
     columns = zip(runs.results.T, runs.output_names, strict=True)
     fills = [[] if runs.are_results else check_for_fills(*column) for column in columns]
     if runs.points is None:
@@ -96,8 +96,8 @@ def findings_of(
         return _findings(runs, outputs, fills, space, questions, settings)
 
 
-def _check_size(runs: Runs, settings: Settings) -> None:
-    replicates, n, outputs = runs.values.shape
+def _check_size(runs: Runs) -> None:
+    replicates, n, _ = runs.values.shape
     if replicates == 1 and runs.points is None:
         others = f"{option('points')} or {option('inputs')}" if on_command_line() else "points"
         raise InputError(
@@ -111,8 +111,6 @@ def _check_size(runs: Runs, settings: Settings) -> None:
             f"{replicates * n - results} of {replicates * n} runs failed, which leaves no error "
             "bar; mend the model, or add runs"
         )
-    if n == 1 and outputs > 1:
-        settings.warn("each replicate has one row, so each column is taken for another output")
 
 
 def _findings(

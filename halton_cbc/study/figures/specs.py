@@ -4,16 +4,17 @@ import math
 import numbers
 import re
 import sys
+from collections import Counter
 from collections.abc import Mapping, Sequence, Set
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from halton_cbc.files.names import has_names, match_names, named_limits
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.runtime.errors import InputError, counted, listing, option, quoted
 from halton_cbc.runtime.parsing import is_list, parse_real
+from halton_cbc.tables.names import has_names, match_names, named_limits
 
 _INFINITY = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
 
@@ -75,14 +76,17 @@ def parse_named(text: str) -> tuple[str, Spec]:
 def specs_by_name(named: Sequence[tuple[str, Spec]], outputs: Sequence[str]) -> Specs:
     """Give each of those to the output that has its name."""
     specs: dict[int, Spec] = {}
-    for name, spec in named:
+    places, uses = match_names([name for name, _ in named], outputs), Counter(outputs)
+    for (name, spec), place in zip(named, places, strict=True):
         if not name and len(outputs) > 1:
             raise InputError(
                 f"--spec needs a name, as in NAME=LO:HI, since the outputs are {listing(outputs)}"
             )
-        if outputs.count(name) > 1:
+        if uses[name] > 1:
             raise InputError(f"more than one output is called {quoted(name)}; rename one")
-        if (place := match_names([name], outputs)[0] if name else 0) is None:
+        if place is None:  # Its output may have gone to another of the names.
+            place = match_names([name], outputs)[0] if name else 0
+        if place is None:
             raise InputError(
                 f"{quoted(name)} in {option('spec')} names no output; there are {listing(outputs)}"
             )

@@ -5,7 +5,7 @@ variables      all that users state, as names and laws. It has a module for each
     calls          a law's call: its `keywords`, its `numerals` and a choice's `categories`
     solving        from two figures to the parameters
     correlations   those lines
-    law_tables     files of laws; `headings` and `table_calls` turn a row into a call
+    law_tables     files of laws, from their `law_rows`, `law_header` and `headings`; and `salib`
 distributions  a law's functions
 space          the map; `copula` is its part for correlations
 options        from the options, and the names of a user's columns, to a space

@@ -1,6 +1,7 @@
 """The one parser of a law's call, such as normal(100, sd=5%). Text is parsed, never evaluated."""
 
 import math
+import re
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -11,6 +12,9 @@ from halton_cbc.study.inputs.laws import CHOICE, KINDS, SCIPY, Invalid, Law
 from halton_cbc.study.inputs.numerals import number_in, percent_of
 
 _FIGURES = "mean, sd, median and percentiles such as p90"
+_PERCENTILE_WITHOUT_POINT = re.compile(r"[pP](?!100$)(\d{3,4})", re.ASCII)
+_FAR_SHARE = 0.25
+"""A percentile this far from the median is on its own side of the mean, in all but wild laws."""
 
 
 def law_of(kind: str, inside: str) -> Law:
@@ -24,15 +28,40 @@ def law_of(kind: str, inside: str) -> Law:
     if kind == CHOICE:
         return _checked(choice_of(inside))
     arguments = [part.rpartition("=") for part in inside.split(",")] if inside.strip() else []
-    words = tuple([word.strip() if equals else None for word, equals, _ in arguments])
+    words = [word.strip() if equals else None for word, equals, _ in arguments]
     texts = [text for _, _, text in arguments]
-    if kind.startswith(SCIPY):
-        return _scipy_law(SCIPY + kind.rpartition(".")[2], words, texts)
-    names, order = _keywords(kind, words)
-    values = _values(names, texts)
-    if order is None:
-        return _by_figures(kind, names, values)
-    return _checked(Law(kind, tuple([values[i] for i in order])))
+    return law_from(kind, words, texts)
+
+
+def law_from(kind: str, words: Sequence[str | None], texts: Sequence[str]) -> Law:
+    """Return the law that has these numbers. Each has a word, such as "sd", or else None."""
+    is_scipys = kind.startswith(SCIPY)
+    ends: tuple[float, ...] = ()
+    if any(words) and (is_scipys or KINDS[kind].can_be_cut):
+        words, texts, ends = _without_ends(words, texts)
+    if is_scipys:
+        law = _scipy_law(SCIPY + kind.rpartition(".")[2], words, texts)
+    else:
+        names, order = _keywords(kind, tuple(words))
+        values = _values(names, texts)
+        if order is None:
+            law = _by_figures(kind, names, values)
+        else:
+            law = _checked(Law(kind, tuple([values[i] for i in order])))
+    return law._replace(ends=ends) if ends else law
+
+
+def _without_ends(
+    words: Sequence[str | None], texts: Sequence[str]
+) -> tuple[list[str | None], list[str], tuple[float, ...]]:
+    """Take lo and hi from a law's numbers. Return the others, and those two if either is given."""
+    keywords = [keyword_of(word or "") for word in words]
+    kept = [i for i, keyword in enumerate(keywords) if keyword not in ("lo", "hi")]
+    ends = {keywords[i]: number_in(texts[i]) for i in range(len(words)) if i not in kept}
+    low, high = ends.get("lo", -math.inf), ends.get("hi", math.inf)
+    if len(ends) + len(kept) < len(words) or not low < high:
+        raise Invalid("is not valid; give each of its ends once, with lo < hi")
+    return [words[i] for i in kept], [texts[i] for i in kept], (low, high) if ends else ()
 
 
 def _signature(kind: str) -> str:
@@ -49,7 +78,7 @@ def _keywords(kind: str, words: Sequence[str | None]) -> tuple[list[str], list[i
     names = parameters[: words.count(None)]
     _check_names_come_last(words)
     for word in words[words.count(None) :]:
-        name = in_law(keyword_of(word or "") or "", parameters)
+        name = in_law(_keyword(word), parameters)
         if name not in parameters and not (is_figure(name) and KINDS[kind].spreads):
             raise Invalid(f"has no {quoted(word)}; {fix}")
         if name in names:
@@ -62,6 +91,16 @@ def _keywords(kind: str, words: Sequence[str | None]) -> tuple[list[str], list[i
     if own := [name for name in names if not is_figure(name)]:
         raise Invalid(f"mixes its parameter {own[0]} with a figure of the value; {fix}")
     return names, None
+
+
+def _keyword(word: str | None) -> str:
+    """Return the keyword that a word stands for, or nothing. Refuse p025, which may mean 2.5%."""
+    if digits := _PERCENTILE_WITHOUT_POINT.fullmatch(word or ""):
+        meant = float(f"{digits[1][:2]}.{digits[1][2:]}")
+        raise Invalid(
+            f"has {word}, which is unclear; write p{meant:g} for the percentile {meant:g}"
+        )
+    return keyword_of(word or "") or ""
 
 
 def _check_names_come_last(words: Sequence[str | None]) -> None:
@@ -109,6 +148,11 @@ def _by_figures(kind: str, names: Sequence[str], values: Sequence[float]) -> Law
             f"is not valid; {first} must be below {second}, as p10 has 10% of the values below it. "
             "If yours count from above, write p90 for p10"
         )
+    if first == "mean" and high and abs(high - 0.5) >= _FAR_SHARE and (y - x) * (high - 0.5) < 0:
+        raise Invalid(
+            f"has {second} on the wrong side of the mean, as p10 has 10% of the values below it. "
+            "If yours count from above, write p90 for p10; or else give two percentiles"
+        )
     return Law(kind, (), figures=tuple(figures))
 
 
@@ -121,7 +165,7 @@ def _rank(figure: tuple[str, float]) -> float:
 def _scipy_law(kind: str, words: Sequence[str | None], texts: Sequence[str]) -> Law:
     """Parse the parameters. `distribution_of`, which loads SciPy, checks them and the name."""
     _check_names_come_last(words)
-    names = [keyword_of(word or "") or "" for word in words]
+    names = list(map(_keyword, words))
     if len(set(names)) == len(names) == 2 and all(map(is_figure, names)):
         return _by_figures(kind, names, _values(names, texts))
     values, unnamed = list(map(number_in, texts)), words.count(None)

@@ -4,23 +4,26 @@ import math
 import re
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from contextlib import suppress
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from halton_cbc.files.cells import TRUTHS, cell_value
-from halton_cbc.files.lines import FORTRAN_TRUTHS
-from halton_cbc.files.writing import as_cell
 from halton_cbc.runtime.errors import InputError, listing, quoted
 from halton_cbc.study.inputs.laws import CHOICE, Invalid, Law
 from halton_cbc.study.inputs.numerals import number_in
+from halton_cbc.tables.cells import FORTRAN_TRUTHS, TRUTHS, number_of, number_or_formula
+from halton_cbc.tables.writing import as_cell
 
 _ITEM = re.compile(
     r"""\s*(?:"+(?P<double>[^"]*)"+|'(?P<single>[^']*)'|(?P<bare>[^,="]*+))\s*"""
     r"(?:=(?P<weight>[^,=]*))?(?:,|\Z)"
 )
 """A label and its weight. A cell of CSV has the quotes around a label doubled."""
+_OTHER_SYNTAX = re.compile(
+    r"^[\[{][^\]}]*$|^[^\[{]*[\]}]$|:\s*[\d.]+%?$|^[-+.\d]+(?:[\s;]+[-+.\d]+)+$"
+)
+"""A label without quotes that is rather part of a list, or has its weight, or is many numbers."""
+_SEVERAL_LABELS = re.compile(rf"[\s;|]|^[\[{{]|{_OTHER_SYNTAX.pattern}")
 _LEADING_ZERO = re.compile(r"0\d+")
 _LEAST_SHARE = 1e-12
 """A smaller share of the unit interval would be lost to rounding."""
@@ -35,7 +38,14 @@ def choice_of(inside: str) -> Law:
     labels = [(item["double"] or item["single"] or item["bare"] or "").strip() for item in items]
     if not all(label and label.isprintable() for label in labels):
         raise Invalid("has a label that is empty or cannot be printed; write choice(clay, sand)")
-    numbers = [_number_of((item["bare"] or "").strip()) for item in items]
+    bare = [(item["bare"] or "").strip() for item in items]
+    unclear = _SEVERAL_LABELS if len(items) == 1 else _OTHER_SYNTAX
+    if label := next(filter(unclear.search, bare), None):
+        raise Invalid(
+            f"has {quoted(label)}; write choice(a, b) or choice(a=0.2, b=0.8), or put the label in "
+            "quotes if it is one"
+        )
+    numbers = list(map(_number_of, bare))
     is_text = not all(map(math.isfinite, numbers))
     values = list(map(float, range(len(labels)))) if is_text else numbers
     keys: Sequence[Hashable] = labels if is_text else numbers
@@ -60,10 +70,7 @@ def _number_of(label: str) -> float:
     """Return a label's number, or NaN. A difference such as 10-20 is text, as in a table."""
     if _LEADING_ZERO.fullmatch(label):
         return math.nan
-    if re.search(r"\bpi\b", label):
-        with suppress(InputError):
-            return number_in(label)
-    return cell_value(label, formulas=True, truths=False) + 0.0
+    return number_or_formula(label) + 0.0
 
 
 def _weights(texts: Sequence[str | None]) -> list[float]:
@@ -73,6 +80,10 @@ def _weights(texts: Sequence[str | None]) -> list[float]:
     if len(given) < len(texts) or len({text.endswith("%") for text in given}) > 1:
         raise Invalid("is not valid; give every label a weight or none, and all in % or none")
     weights = [number_in(text.removesuffix("%")) for text in given]
+    if (
+        given[0].endswith("%") and abs(sum(weights) - 100) > len(weights) / 2
+    ):  # They may be rounded.
+        raise Invalid(f"is not valid; its per cents add up to {sum(weights):g}, and must to 100")
     if 0 < min(weights) < _LEAST_SHARE * sum(weights):
         raise Invalid(
             f"is not valid; each weight must be at least {_LEAST_SHARE:g} of a finite sum"
@@ -126,9 +137,9 @@ class Categories:
 
 def _as_rewritten(text: str) -> Hashable:
     """Return what is left of a label once pandas, R or a spreadsheet has read it and written it."""
-    if (truth := TRUTHS.get(FORTRAN_TRUTHS.get(text, text))) is not None:
+    if (truth := TRUTHS.get(text, FORTRAN_TRUTHS.get(text))) is not None:
         return str(bool(truth))
-    number = cell_value(text, formulas=False, truths=False)
+    number = number_of(text)
     return text if math.isnan(number) else number
 
 

@@ -1,4 +1,4 @@
-"""Nataf's model: inputs with given laws and Pearson correlations, through a Gaussian copula.
+"""Nataf's model: inputs with given laws and correlations, through a Gaussian copula.
 
 Input j is g_j(z_j), where g_j maps a standard normal to its law, and the z_j are jointly normal.
 If two of those correlate by r, Mehler's formula gives the inputs the correlation Σ a_k·b_k·r^k over
@@ -111,21 +111,19 @@ def copula_of(
     if not pairs:
         return Copula()
     graphs = import_extra("scipy.sparse.csgraph", "scipy", option("dist"))
-    ranks = np.argsort(order)[np.array([(pair.first, pair.second) for pair in pairs])]
-    used, ends = np.unique(ranks, return_inverse=True)
-    inputs, (first, second) = np.array(order)[used], ends.reshape(-1, 2).T
-    maps = np.array([_standardised(quantiles, j, names[j]) for j in inputs.tolist()])
+    inputs, first, second = _inputs_of(pairs, order)
+    values = np.array([pair.value for pair in pairs])
     stated, normal = np.eye(len(inputs)), np.eye(len(inputs))
-    stated[first, second] = stated[second, first] = [pair.value for pair in pairs]
+    stated[first, second] = stated[second, first] = values
+    of_normals = 2 * np.sin(np.pi / 6 * values)  # This gives Spearman's coefficient, for any laws.
+    is_pearsons = np.array([not pair.is_rank for pair in pairs])
     with one_blas_thread():
-        highest, lowest = (maps * _weights()) @ maps.T, (maps * _weights()) @ maps[:, ::-1].T
-        ranges = np.array([lowest[first, second], highest[first, second]])
-        _check_ranges(pairs, ranges, names)
-        coefficients = maps @ _hermite().T
-        for start in range(0, len(pairs), _AT_ONCE):
-            i, j = first[start : start + _AT_ONCE], second[start : start + _AT_ONCE]
-            terms, own = coefficients[i] * coefficients[j], ranges[:, start : start + _AT_ONCE]
-            normal[i, j] = normal[j, i] = _normal_correlations(terms, own, stated[i, j])
+        if is_pearsons.any():
+            pearsons = [pair for pair in pairs if not pair.is_rank]
+            of_normals[is_pearsons] = _for_pearsons(pearsons, names, order, quantiles)
+        for j in inputs.tolist():
+            quantiles(j, np.array([0.5]))  # It refuses a law that is not continuous.
+        normal[first, second] = normal[second, first] = of_normals
         count, parts = graphs.connected_components(stated != 0, directed=False)
         groups = []
         for part in range(count):
@@ -134,6 +132,33 @@ def copula_of(
                 raise _contradiction(stated[block], normal[block], [names[j] for j in members])
             groups.append(Group(members, factor))
     return Copula(groups)
+
+
+def _inputs_of(pairs: Sequence[Pair], order: Sequence[int]) -> tuple[Ints, Ints, Ints]:
+    """Return the pairs' inputs in the order of their laws, and each pair's two places in those."""
+    ranks = np.argsort(order)[np.array([(pair.first, pair.second) for pair in pairs])]
+    used, ends = np.unique(ranks, return_inverse=True)
+    first, second = ends.reshape(-1, 2).T
+    return np.array(order)[used], first, second
+
+
+def _for_pearsons(
+    pairs: Sequence[Pair],
+    names: Sequence[str],
+    order: Sequence[int],
+    quantiles: Callable[[int, Floats], Floats],
+) -> Floats:
+    """Return the correlation of the normals that gives each pair its Pearson's coefficient."""
+    inputs, first, second = _inputs_of(pairs, order)
+    maps = np.array([_standardised(quantiles, j, names[j]) for j in inputs.tolist()])
+    highest, lowest = (maps * _weights()) @ maps.T, (maps * _weights()) @ maps[:, ::-1].T
+    ranges = np.array([lowest[first, second], highest[first, second]])
+    _check_ranges(pairs, ranges, names)
+    coefficients, found = maps @ _hermite().T, np.array([pair.value for pair in pairs])
+    for some in (slice(start, start + _AT_ONCE) for start in range(0, len(pairs), _AT_ONCE)):
+        terms = coefficients[first[some]] * coefficients[second[some]]
+        found[some] = _normal_correlations(terms, ranges[:, some], found[some])
+    return found
 
 
 @cache
@@ -164,7 +189,7 @@ def _standardised(quantiles: Callable[[int, Floats], Floats], j: int, name: str)
     if not squares[np.abs(_NODES) > _FAR].sum() < _MOST_FAR * squares.sum():
         raise InputError(
             f"input {quoted(name)} can have no correlation, as its variance is infinite or lies "
-            "too far out in its tail; correlate its logarithm, or give it a law with ends"
+            "too far out in its tail; give a rank_correlation, or a law with ends"
         )
     standard: Floats = x / math.sqrt(squares.sum())
     return standard

@@ -5,24 +5,26 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
 
-from halton_cbc.files.names import match_names
 from halton_cbc.runtime.errors import InputError, LimitError, listing, quoted
 from halton_cbc.runtime.limits import MAX_CORRELATED
 from halton_cbc.study.inputs.laws import Invalid
 from halton_cbc.study.inputs.numerals import number_in
+from halton_cbc.tables.names import match_names
 
-CORRELATION = re.compile(r"\s*correlation\s*\(", re.IGNORECASE)
+CORRELATION = re.compile(r"\s*(?:rank[_ ])?correlation\s*\(", re.IGNORECASE)
 """How such a line begins."""
 _LINE = re.compile(CORRELATION.pattern + r"([^=]*)\)\s*=([^=]+)", re.IGNORECASE)
 
 
 class Correlation(NamedTuple):
-    """Pearson's correlation of two inputs, before they are looked up."""
+    """The correlation of two inputs, before they are looked up."""
 
     place: str
     pair: str
     """Their names, with a comma between. A name may have commas too."""
     value: float
+    is_rank: bool
+    """It is Spearman's coefficient, and not Pearson's."""
 
 
 class Pair(NamedTuple):
@@ -32,6 +34,7 @@ class Pair(NamedTuple):
     first: int
     second: int
     value: float
+    is_rank: bool = False
 
 
 def correlation_of(place: str, text: str) -> Correlation:
@@ -44,7 +47,7 @@ def correlation_of(place: str, text: str) -> Correlation:
             "is not valid; a correlation is above -1 and below 1. If one input fixes the other, "
             "give only the first a law"
         )
-    return Correlation(place, line[1], value)
+    return Correlation(place, line[1], value, text.lstrip().lower().startswith("rank"))
 
 
 def pairs_of(
@@ -62,7 +65,7 @@ def pairs_of(
 
     pairs: dict[tuple[int, int], Pair] = {}
     inputs: set[int] = set()
-    for place, text, value in correlations:
+    for place, text, value, is_rank in correlations:
         found = [(a, b) for a, b in _readings(text, number_of) if a is not None and b is not None]
         if len(found) != 1 or found[0][0] == found[0][1]:
             raise InputError(
@@ -70,8 +73,9 @@ def pairs_of(
                 f"are {listing(names)}"
             )
         first, second = sorted(found[0])
-        pair = Pair(place, columns[first], columns[second], value)
-        if pairs.setdefault((first, second), pair).value != value:
+        pair = Pair(place, columns[first], columns[second], value, is_rank)
+        earlier = pairs.setdefault((first, second), pair)
+        if (earlier.value, earlier.is_rank) != (value, is_rank):
             both = listing([names[first], names[second]])
             raise InputError(f"{place}: {both} have another correlation above; keep one")
         inputs.update(found[0])

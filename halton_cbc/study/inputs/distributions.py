@@ -11,14 +11,56 @@ from halton_cbc.runtime.errors import InputError, needing_extra, quoted
 from halton_cbc.study.inputs import spreads
 from halton_cbc.study.inputs.laws import KINDS, SCIPY, SOLVER_ERRORS, Distribution, Kind, Law, Map
 
+_LEAST_SHARE, _LEAST_MASS = 1e-7, 1e-200
+"""The probability between a cut law's ends must keep its digits beside that of the nearer tail."""
+
 
 def distribution_of(law: Law, purpose: str) -> Distribution:
     """Return a law's functions. `purpose` is the option to name if SciPy is missing."""
     with needing_extra("scipy", "scipy", purpose):
-        if law.kind in KINDS:
+        if law.kind in KINDS and not law.ends:
             return KINDS[law.kind].distribution(*law.parameters)
         stats = import_module("scipy.stats")
+    if law.ends:
+        return _cut(law, stats)
     return _of_object(law.scipy_object or _frozen(law, stats), law, stats)
+
+
+def _cut(law: Law, stats: Any) -> Distribution:
+    """Return the functions of a law between its `ends`. Each tail is worked from its own side."""
+    if law.kind == "normal":
+        return KINDS["truncnormal"].distribution(*law.parameters, *law.ends)
+    if law.kind == "lognormal":
+        whole = stats.lognorm(law.parameters[1], scale=np.exp(law.parameters[0]))
+    elif law.kind in KINDS:
+        family = stats.gamma if law.kind == "gamma" else stats.weibull_min
+        whole = family(law.parameters[0], scale=law.parameters[1])
+    else:
+        whole = _frozen(law, stats)
+    own = _of_object(whole, law, stats)
+    if not own.is_unbounded:
+        raise InputError(f"{law} has ends of its own; leave lo and hi out")
+    low, high = max(own.low, law.ends[0]), min(own.high, law.ends[1])
+    with np.errstate(all="ignore"):
+        below, above = float(whole.cdf(low)), float(whole.sf(high))
+        is_in_upper_tail = below > 0.5
+        start = float(whole.sf(low)) if is_in_upper_tail else below
+        mass = start - above if is_in_upper_tail else float(whole.cdf(high)) - start
+    if not mass > max(_LEAST_SHARE * start, _LEAST_MASS):
+        raise InputError(f"{law} has almost no values between its ends; move them apart, or nearer")
+
+    def quantile(u: Floats) -> Any:
+        x, is_low = np.empty_like(u), below + mass * u < 0.5
+        x[is_low] = own.quantile(below + mass * u[is_low])
+        x[~is_low] = whole.isf(above + mass * (1 - u[~is_low]))
+        return x
+
+    def cdf(x: Floats) -> Any:
+        return np.clip(
+            (start - whole.sf(x) if is_in_upper_tail else whole.cdf(x) - start) / mass, 0, 1
+        )
+
+    return Distribution(quantile, cdf, low, high)
 
 
 def joint_distribution(laws: Sequence[Law], purpose: str) -> Distribution:

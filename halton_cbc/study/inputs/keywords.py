@@ -4,7 +4,7 @@ import re
 from collections.abc import Container
 from functools import lru_cache
 
-from halton_cbc.files.names import plain_name
+from halton_cbc.tables.names import plain_name
 
 _ENDINGS = (
     "",
@@ -45,7 +45,7 @@ _STAND_INS = {
     "value": ("v", "mean", "mode"),
 }
 """These stand for a parameter only in a law that has it: a lognormal's mu is not its mean."""
-_PERCENTILE = re.compile(r"p(\d{1,3}(?:\.\d{1,12})?)", re.ASCII)
+_PERCENTILE = re.compile(r"p((?:\d{1,2}|100)(?:\.\d{1,12})?)", re.ASCII)
 
 
 @lru_cache(1024)

@@ -59,12 +59,16 @@ class Law(NamedTuple):
     """Two such as mean and p90, which stand in place of the parameters until those are found."""
     labels: tuple[str, ...] = ()
     """Those of a choice, if they are text. Its values are then their places."""
+    ends: tuple[float, ...] = ()
+    """The two values between which the law is cut, if it is. The other fields are before that."""
 
     def __str__(self) -> str:
         if self.kind == CHOICE:
             return f"{CHOICE}({listing(self.value_names)})"
         values = [f"{value:g}" for value in self.parameters]
         values += [f"{name}={value:g}" for name, value in (*self.keywords, *self.figures)]
+        cuts = zip(("lo", "hi"), self.ends, strict=False)
+        values += [f"{name}={value:g}" for name, value in cuts if math.isfinite(value)]
         return self.kind if self.scipy_object else f"{self.kind}({','.join(values)})"
 
     @property
@@ -252,6 +256,11 @@ class Kind(NamedTuple):
     """`distribution` also takes an array for each parameter, to map many laws at once."""
     spreads: Spreads | None = None
     """For a continuous law of two parameters: what it takes to find them from two figures."""
+
+    @property
+    def can_be_cut(self) -> bool:
+        """Whether it is continuous and has no upper end of its own."""
+        return bool(self.spreads and self.spreads.high == math.inf and "hi" not in self.parameters)
 
 
 KINDS = {

@@ -8,14 +8,6 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from halton_cbc.files.arrays import as_points, as_reals
-from halton_cbc.files.names import (
-    column_names,
-    has_names,
-    match_names,
-    named_limits,
-    places_by_name,
-)
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.runtime.errors import InputError, counted, option
 from halton_cbc.runtime.parsing import Box, parse_box
@@ -30,6 +22,14 @@ from halton_cbc.study.inputs.variables import (
     coordinate_names,
     for_each_coordinate,
     parse_dist,
+)
+from halton_cbc.tables.arrays import as_points, as_reals
+from halton_cbc.tables.names import (
+    column_names,
+    has_names,
+    match_names,
+    named_limits,
+    places_by_name,
 )
 
 BoundsSpec: TypeAlias = str | ArrayLike | Mapping[str, Any] | None
@@ -73,9 +73,8 @@ class SpaceOptions:
 
     @cached_property
     def spellings(self) -> frozenset[str]:
-        """All those labels as files have them, but for any that is an input's name too."""
-        found = frozenset(text for own in self.labels.values() for text in own.spellings())
-        return found.difference(coordinate_names(self.variables)) if found else found
+        """All those labels as files have them."""
+        return frozenset(text for own in self.labels.values() for text in own.spellings())
 
     def labels_of(self, dim: int, columns: Sequence[str]) -> dict[int, Categories]:
         """Return those of each column to which `space` gives such a choice."""

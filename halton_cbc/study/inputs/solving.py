@@ -23,9 +23,6 @@ from halton_cbc.study.inputs.spreads import Pair
 _SCAN = np.linspace(-14, 4, 73)
 """The logarithms of the spreads that are tried. In a narrower law, rounding would hide the gap
 between the mean and the median."""
-_ZOOMS = 3
-"""Two roots may lie between neighbours in a scan. So one that finds none is repeated so many times
-around its closest spread."""
 _FARTHEST_PLACE = 40.0
 _TOLERANCE = 1e-8
 """The law must have its figures to this share of their size."""
@@ -59,8 +56,9 @@ def solved(places: Mapping[Law, str], warn: Callable[[str], None]) -> dict[Law, 
                 some = laws[start : start + _AT_ONCE]
                 for law, (own, roots) in zip(some, solver.solve(some), strict=True):
                     if not roots:
-                        own, roots = solver.solve_closely(law, places[law])
-                    found[law] = Law(name, own)
+                        reason = solver.why_none(law)
+                        raise InputError(f"{places[law]}: {law} cannot be met; {reason}")
+                    found[law] = Law(name, own, ends=law.ends)
                     if roots > 1:
                         doubtful.append(law)
             if doubtful:
@@ -96,39 +94,57 @@ class _Solver:
         assert kind.spreads
         self._kind, self._spreads, self._first, self._second = kind, kind.spreads, first, second
 
-    def solve(self, laws: Sequence[Law], scan: Floats = _SCAN) -> list[tuple[Pair, int]]:
+    def solve(self, laws: Sequence[Law]) -> list[tuple[Pair, int]]:
         """Return the narrowest parameters for each, and the number of roots, which may be 0."""
         from scipy.optimize.elementwise import find_root
 
         x, y = np.array([[value for _, value in law.figures] for law in laws]).T
-        misses = self._miss(scan, x[:, None], y[:, None])
+        scan, misses = self._scanned(x, y)
         is_above, is_known = misses > 0, np.isfinite(misses)
         crosses = (is_above[:, :-1] != is_above[:, 1:]) & is_known[:, :-1] & is_known[:, 1:]
-        at = crosses.argmax(axis=1)
-        root = find_root(self._miss, (scan[at], scan[at + 1]), args=(x, y), tolerances=_EXACTLY).x
+        rows, at = np.arange(len(laws)), crosses.argmax(axis=1)
+        bracket = scan[rows, at], scan[rows, at + 1]
+        root = find_root(self._miss, bracket, args=(x, y), tolerances=_EXACTLY).x
         one, other = parameters = self._parameters(root, x, y)
         is_met = self._has(self._first, x, parameters) & self._has(self._second, y, parameters)
-        if scan is _SCAN:
-            is_met &= ~self._are_one(misses, x, y)
+        is_met &= ~self._are_one(misses, x, y)
         roots = crosses.sum(axis=1) * is_met
         pairs = zip(one.tolist(), other.tolist(), strict=True)
         return list(zip(pairs, roots.tolist(), strict=True))
 
-    def solve_closely(self, law: Law, place: str) -> tuple[Pair, int]:
-        """Do the same for a law that the scan has not found, or say why there is none."""
+    def _scanned(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """Return the logarithms of the spreads that are tried for each law, and the misses there.
+
+        Two roots may lie between neighbours. So a spread at which the miss turns back just short of
+        0 is moved to where it comes closest, or goes furthest past.
+        """
+        from scipy.optimize.elementwise import find_minimum
+
+        scan, misses = np.tile(_SCAN, (len(x), 1)), self._miss(_SCAN, x[:, None], y[:, None])
+        middle = np.abs(misses[:, 1:-1])
+        signs = np.sign(misses[:, 1:-1])
+        left, right = signs * misses[:, :-2], signs * misses[:, 2:]
+        rows, at = np.nonzero(
+            (middle < np.minimum(left, right)) & (2 * middle < np.maximum(left, right))
+        )
+
+        def distance(log_spread: Floats, x: Floats, y: Floats, sign: Floats) -> Any:
+            return sign * self._miss(log_spread, x, y)
+
+        if len(rows):
+            turn = find_minimum(
+                distance,
+                (_SCAN[at], _SCAN[at + 1], _SCAN[at + 2]),
+                args=(x[rows], y[rows], signs[rows, at]),
+            )
+            scan[rows, at + 1], misses[rows, at + 1] = turn.x, signs[rows, at] * turn.f_x
+        return scan, misses
+
+    def why_none(self, law: Law) -> str:
+        """Say why `solve` has found no law that has these figures."""
         x, y = (np.array([value]) for _, value in law.figures)
-        scan, misses = _SCAN, self._miss(_SCAN, x, y)
-        if not (reason := self._plain_reason(law, misses)):
-            for _ in range(_ZOOMS):
-                at = int(np.nanargmin(np.abs(misses)))
-                scan = np.linspace(
-                    scan[max(at - 1, 0)], scan[min(at + 1, len(scan) - 1)], len(scan)
-                )
-                if (found := self.solve([law], scan)[0])[1]:
-                    return found
-                misses = self._miss(scan, x, y)
-            reason = self._out_of_reach(float(x[0]), float(y[0]), misses)
-        raise InputError(f"{place}: {law} cannot be met; {reason}")
+        misses = self._scanned(x, y)[1][0]
+        return self._plain_reason(law, misses) or self._out_of_reach(x.item(), y.item(), misses)
 
     def _plain_reason(self, law: Law, misses: Floats) -> str | None:
         low, high = self._spreads.low, self._spreads.high

@@ -9,8 +9,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from halton_cbc.files.arrays import unrounded
-from halton_cbc.files.records import Certain
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.paper.points import to_box
 from halton_cbc.runtime.errors import InputError, RangeError, option, quoted
@@ -18,6 +16,7 @@ from halton_cbc.runtime.parsing import Box
 from halton_cbc.runtime.settings import ignore
 from halton_cbc.sets.construction import Construction, Problem
 from halton_cbc.sets.methods import METHODS
+from halton_cbc.sets.point_files import ROUNDED
 from halton_cbc.study.inputs.copula import copula_of
 from halton_cbc.study.inputs.correlations import Pair
 from halton_cbc.study.inputs.distributions import distribution_of, joint_distribution
@@ -30,6 +29,7 @@ from halton_cbc.study.inputs.laws import (
     Distribution,
     Law,
 )
+from halton_cbc.tables.arrays import unrounded
 
 _EXTREMES = np.array([LOWEST, 0.5, 1 - LAST_BIT])
 """Where our own laws are tried."""
@@ -195,7 +195,7 @@ class Space:
                 if not is_possible.all():
                     raise (refusal or self._outside)(j, x, int(is_possible.argmin()))
                 if (x != points[:, j]).any():
-                    note(Certain.ROUNDED.value)
+                    note(ROUNDED)
         return self.copula.unmixed(out)
 
     def _outside(self, j: int, values: Floats, row: int) -> InputError:
@@ -235,4 +235,4 @@ class Space:
 
 
 def _takes_arrays(law: Law) -> bool:
-    return law.kind in KINDS and KINDS[law.kind].takes_arrays
+    return law.kind in KINDS and KINDS[law.kind].takes_arrays and not law.ends

@@ -1,17 +1,12 @@
 """Distributions as users give them: [NAME=]LAW, correlations, files of those, SciPy's objects."""
 
-import gc
 import numbers
 import os
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-from halton_cbc.files.cells import is_text_anywhere
-from halton_cbc.files.names import has_names, unmatched
-from halton_cbc.files.writing import default_names
 from halton_cbc.runtime.errors import InputError, counted, listing, option, quoted
 from halton_cbc.runtime.limits import MAX_LAW_LENGTH
 from halton_cbc.runtime.parsing import BRACKETS, is_list, path_in, split_list
@@ -21,6 +16,9 @@ from halton_cbc.study.inputs.correlations import CORRELATION, Correlation, corre
 from halton_cbc.study.inputs.law_tables import laws_in
 from halton_cbc.study.inputs.laws import KINDS, Invalid, Law, is_kind, kind_names
 from halton_cbc.study.inputs.solving import solved
+from halton_cbc.tables.cells import is_text_anywhere
+from halton_cbc.tables.names import has_names, unmatched
+from halton_cbc.tables.writing import default_names
 
 _LONGEST_NAME = 1000
 _BEFORE_BRACKET = re.compile(r"""(?:(.*?)["']?\s*[=,;\t]\s*["']?)??([\w.]+)\s*""")
@@ -50,9 +48,7 @@ def parse_dist(spec: Any, settings: Settings) -> Stated:
     A law is text, the path of a file of laws, or one of SciPy's distributions.
     """
     stated, unsolved = Stated([], []), dict[Law, str]()
-    with _without_collection():
-        items = list(_parsed(spec, settings))
-    for place, item in items:
+    for place, item in _parsed(spec, settings):
         if isinstance(item, Correlation):
             stated.correlations.append(item)
         else:
@@ -66,18 +62,6 @@ def parse_dist(spec: Any, settings: Settings) -> Stated:
     laws = solved(unsolved, settings.warn)
     variables = [Variable(name, laws.get(law, law)) for name, law in stated.variables]
     return Stated(variables, stated.correlations)
-
-
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """Pause the garbage collector. On a long file it takes a third of the time, for nothing."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def _parsed(spec: Any, settings: Settings) -> Iterator[tuple[str, Variable | Correlation]]:
@@ -108,8 +92,18 @@ def _of_item(item: object, settings: Settings) -> Iterator[tuple[str, Variable |
     elif (path := path_in(item, "dist")) is None:
         yield option("dist"), _line_at(option("dist"), str(item).strip())
     else:
-        for place, text in laws_in(path, settings):
-            yield place, _line_at(place, text.strip(',;\t" '))
+        for stated in laws_in(path, settings):
+            yield stated.place, _of_row(*stated)
+
+
+def _of_row(place: str, name: str, law: Law | str) -> Variable | Correlation:
+    found = Variable("", law) if isinstance(law, Law) else _line_at(place, law.strip(',;\t" '))
+    if not name or isinstance(found, Correlation):
+        return found
+    try:
+        return Variable(_name_of(name), found.law)
+    except Invalid as error:
+        raise InputError(f"{place}: {quoted(name)} {error}") from None
 
 
 def for_each_coordinate(

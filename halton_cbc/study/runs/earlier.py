@@ -5,8 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halton_cbc.files.names import has_names, match_names
-from halton_cbc.files.records import Log, telling
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.runtime.errors import InputError, counted, listing, option
 from halton_cbc.runtime.settings import Settings
@@ -16,8 +14,10 @@ from halton_cbc.study.runs.evenness import Evenness
 from halton_cbc.study.runs.independence import independent_runs
 from halton_cbc.study.runs.losses import check_for_copies
 from halton_cbc.study.runs.margins import even_elsewhere, margins_of
-from halton_cbc.study.runs.numbering import Numbering
-from halton_cbc.study.runs.shards import Labels, Shard, read_points
+from halton_cbc.study.runs.numbering import by_ids
+from halton_cbc.study.runs.shards import Labels, Shard, read_points, values_of
+from halton_cbc.tables.log import Log, telling
+from halton_cbc.tables.names import has_names, match_names
 
 FOR_REPLICATES = "keep its -n, --seed and --replicates, and take the next slice with --first"
 
@@ -55,15 +55,13 @@ def read_earlier(
 
 def _one_set(files: Sequence[Shard], log: Log) -> tuple[Floats, int | None]:
     """Return all the points, and the replicate of their ids. Refuse several replicates."""
-    values = np.concatenate([file.columns.values for file in files])
     if files[0].labelled_by != Labels.IDS:
-        _check_one(max(file.grid.shape[0] if len(file.grid.shape) == 3 else 1 for file in files))
-        return values, None
-    ids = np.concatenate([file.columns.order for file in files])
-    numbering = Numbering.of(ids, None)
+        _check_one(max(file.table.shape[0] if len(file.table.shape) == 3 else 1 for file in files))
+        return values_of(files), None
+    numbering = by_ids([], files, None, Log())
     _check_one(numbering.replicates)
     advice = f". Give {option('extend')} once for each earlier file"
-    return numbering.arranged(ids, values, "points", advice, log)[0], numbering.first_replicate
+    return numbering.joined(files, "points", log, advice)[0], int(files[0].columns.order[0, 0])
 
 
 def _check_one(replicates: int) -> None:

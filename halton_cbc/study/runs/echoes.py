@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halton_cbc.files.names import has_names, match_names
-from halton_cbc.files.records import Certain, Doubtful, Refused
 from halton_cbc.kernel.arrays import Floats, Ints
-from halton_cbc.runtime.errors import listing, quoted
+from halton_cbc.runtime.errors import listing, option, quoted
 from halton_cbc.study.inputs.categories import Categories
 from halton_cbc.study.inputs.options import SpaceOptions
-from halton_cbc.study.runs.shards import Shard, Sources, run_keys
-from halton_cbc.study.runs.tables import with_places
+from halton_cbc.study.runs.numbering import Numbering
+from halton_cbc.study.runs.shards import Shard, Sources, file_at, values_of
+from halton_cbc.study.runs.tables import converted
+from halton_cbc.tables.names import has_names, match_names
 
 _SINGLE_PRECISION, _SHARE_OF_RANGE = 1e-6, 1e-3
 """A model may move an input by so much of its size, or of its range, before it writes it again."""
@@ -35,7 +35,11 @@ class _Echo(NamedTuple):
 
 
 def without_echoes(
-    outputs: list[Shard], points: list[Shard], sources: Sources, laws: SpaceOptions
+    outputs: list[Shard],
+    points: list[Shard],
+    numbering: Numbering,
+    sources: Sources,
+    laws: SpaceOptions,
 ) -> list[Shard]:
     """Compare the repeated inputs with the points. Return the files without them as outputs."""
     first = next((file for file in outputs if file.rows), None)
@@ -44,7 +48,9 @@ def without_echoes(
     own_names = next(file.columns.names for file in points if file.rows)
     names = own_names if has_names(own_names) or len(laws.names) != len(own_names) else laws.names
     asked_for = first.columns.labels if sources.columns or sources.width else []
-    echoes = _echoes(outputs, points, names, own_names, laws.labels_of(len(names), own_names))
+    echoes = _echoes(
+        outputs, points, numbering, names, own_names, laws.labels_of(len(names), own_names)
+    )
     echoes = [echo for echo in echoes if echo.name not in asked_for]
     _judge(echoes, len(names), outputs, points)
 
@@ -52,13 +58,16 @@ def without_echoes(
     kept = [j for j, label in enumerate(first.columns.labels) if label not in copies]
     if asked_for or not (copies and kept and has_names(own_names)):
         return outputs
-    first.log.about_all().add(Certain.INPUTS_BESIDE, names=listing(copies))
+    first.log.about(None).note(
+        f"skipped {listing(copies)}, as inputs; {option('columns')} picks the outputs"
+    )
     return [file.with_only(kept) if file.rows else file for file in outputs]
 
 
 def _echoes(
     outputs: list[Shard],
     points: list[Shard],
+    numbering: Numbering,
     names: Sequence[str],
     own_names: Sequence[str],
     labels: Mapping[int, Categories],
@@ -71,17 +80,19 @@ def _echoes(
         return {k: j for k, j in places if j is not None and has_names([names[k]])}
 
     files = []
-    for grid in (file.grid for file in outputs if file.rows):
-        own = columns_in(tuple(grid.names or ()))
-        files.append((with_places(grid, {own[k]: labels[k] for k in labels if k in own}), own))
-    headings = {k: grid.name(j) for grid, found in reversed(files) for k, j in found.items()}
+    for table in (file.table for file in outputs if file.rows):
+        own = columns_in(tuple(table.names))
+        files.append(
+            (converted(table, {own[k]: labels[k].place_of for k in labels if k in own}), own)
+        )
+    headings = {k: table.name(j) for table, found in reversed(files) for k, j in found.items()}
     if not headings:
         return []
-    keys, wanted = run_keys(points), run_keys(outputs)
+    keys, wanted = numbering.points, numbering.outputs
     order = np.argsort(keys, kind="stable")
     partners = order[np.searchsorted(keys, wanted, sorter=order).clip(0, len(keys) - 1)]
     has_partner = keys[partners] == wanted
-    x = np.concatenate([file.columns.values for file in points if file.rows])
+    x = values_of(points)
     echoes = []
     for k, heading in sorted(headings.items()):
         parts = [g.column(own[k]) if k in own else np.full(g.rows, np.nan) for g, own in files]
@@ -135,21 +146,24 @@ def _judge(echoes: list[_Echo], inputs: int, outputs: list[Shard], points: list[
     source = points[0].log.name if len(points) == 1 else "--points"
     if wrong := list(filter(is_of_other_runs, differing)):
         rows = np.unique(np.concatenate([echo.differs_at for echo in wrong]))
-        file, row = _file_at(outputs, int(rows[0]))
+        file, row = file_at(outputs, int(rows[0]))
         names = listing([echo.name for echo in wrong])
-        raise file.log.refusal(
-            Refused.OTHER_INPUTS, file.grid.place(row), names=names, points=source, runs=len(rows)
+        raise file.log.error(
+            f"its own {names} differ from those of {source} in {len(rows)} of the study's rows, so "
+            "the outputs are of other points; give the points that the model ran, or name such a "
+            f"column in {option('columns')} if it is an output",
+            file.table.place(row),
         )
     for echo in differing:
-        log = _file_at(outputs, int(echo.differs_at[0]))[0].log
+        log = file_at(outputs, int(echo.differs_at[0]))[0].log
         if echo.is_exact:
-            log.add(Doubtful.INPUT_DIFFERS, name=listing([echo.name]), points=source)
+            log.warn(
+                f"skipped {listing([echo.name])}, as inputs, though {source} has other values; "
+                "check that these are the points that the model ran, or pick the outputs with "
+                + option("columns")
+            )
         elif echo.is_like:
-            log.add(Doubtful.OUTPUT_LIKE_INPUT, name=quoted(echo.name), points=source)
-
-
-def _file_at(files: list[Shard], row: int) -> tuple[Shard, int]:
-    """Return the file of a row that is counted through all the files, and its row there."""
-    ends = np.cumsum([file.rows for file in files])
-    i = int(np.searchsorted(ends, row, side="right"))
-    return files[i], row - int(ends[i]) + files[i].rows
+            log.warn(
+                f"column {quoted(echo.name)} is read as an output, since {source} has other values "
+                "under that name; if it is the input, these are not the points that the model ran"
+            )

@@ -196,15 +196,16 @@ class Evenness:
         if not (found := self._correlated()):
             return None
         pair, is_plain = found
+        found_pairs = (p for p in self._space.correlations if {p.first, p.second} == set(pair))
+        stated, is_rank = next(((p.value, p.is_rank) for p in found_pairs), (0, False))
         x = self._values[:, pair]
+        x = x.argsort(axis=0).argsort(axis=0).astype(float) if is_rank else x
         correlation = np.corrcoef((x / np.abs(x).max(axis=0)).T)[0, 1]
         both = " and ".join(quoted(self._names[j]) for j in pair)
         finding = f"inputs {both} correlate by {correlation:.2f}"
         is_crowded = self._could_be_stripes(*pair)
         is_plain &= not is_crowded
         if self._unmixed.intersection(pair):
-            pairs = self._space.correlations
-            stated = next((p.value for p in pairs if {p.first, p.second} == set(pair)), 0)
             if abs(correlation - stated) * math.sqrt(len(x)) < _CHANCE_GAP * (1 - stated**2):
                 return self._not_gaussian(max(pair, key=self._unmixed.__contains__), is_plain)
             finding += f", where the laws say {stated:g}"

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from halton_cbc.files.cells import cell_value
 from halton_cbc.kernel.arrays import Floats
 from halton_cbc.runtime.errors import (
     InputError,
@@ -17,6 +16,7 @@ from halton_cbc.runtime.errors import (
     quoted,
 )
 from halton_cbc.runtime.parsing import optional_list
+from halton_cbc.tables.cells import number_or_formula
 
 _USUAL = re.compile(
     r"-?(?:9{2,}(?:\.9+|\.25)?|(?:1|9\.9+)e\+(?:[2-9]\d|\d{3})|10{9,}|3276[78]|65535|214748364[78]"
@@ -42,7 +42,7 @@ class Marks(NamedTuple):
         """Check a caller's numbers. An empty list, or the item "none", rules out any others."""
         items = list(map(str, optional_list(given, option("failed"))))
         numbers = [item for item in items if item.lower() != "none"]
-        values = tuple(cell_value(item, formulas=True, truths=False) for item in numbers)
+        values = tuple(map(number_or_formula, numbers))
         for item, value in zip(numbers, values, strict=True):
             if math.isnan(value):
                 raise InputError(

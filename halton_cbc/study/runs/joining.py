@@ -3,27 +3,23 @@
 from collections.abc import Callable
 from typing import TypeAlias
 
-import numpy as np
-
-from halton_cbc.files.excerpts import Parts
-from halton_cbc.files.records import Certain, Doubtful, Log, telling
-from halton_cbc.kernel.arrays import Floats
 from halton_cbc.runtime.errors import InputError, counted, option
 from halton_cbc.runtime.settings import Settings
 from halton_cbc.study.inputs.options import SpaceOptions
 from halton_cbc.study.runs import failures, losses
 from halton_cbc.study.runs.echoes import without_echoes
-from halton_cbc.study.runs.numbering import Numbering
-from halton_cbc.study.runs.pairing import check_same_runs, paired
+from halton_cbc.study.runs.numbering import Numbering, by_ids, in_turn
+from halton_cbc.study.runs.pairing import paired
 from halton_cbc.study.runs.record import Runs
 from halton_cbc.study.runs.shards import Labels, Shard, Sources, check_ids_alike, read_shards
 from halton_cbc.study.runs.steps import check_one_row_each
-
-_FEWEST_FOR_COINCIDENCE = 5
-"""From this many replicates on, as many columns are no coincidence."""
+from halton_cbc.tables.excerpts import Parts
+from halton_cbc.tables.log import Log, telling
 
 Rerun: TypeAlias = Callable[[Parts], None]
 """Is told of each file of points, and of its rows whose runs failed or are missing."""
+
+_NO_OUTPUTS = "no outputs found; every file of them is empty, so run the model"
 
 
 def read_runs(
@@ -32,142 +28,81 @@ def read_runs(
     """Read the files, and join their runs. Refuse runs that are missing, repeated or failed."""
     with telling(settings) as log:
         outputs, points = read_shards(sources, laws, log)
-        labels = {file.labelled_by for file in (*outputs, *points) if file.rows}
+        if not (labels := _labels_in(*outputs, *points)) or not outputs:
+            raise InputError(_NO_OUTPUTS)
         are_matched = not sources.points or labels in ({Labels.IDS}, {Labels.INDEX})
         outputs = failures.marked(outputs, sources.marks)
         losses.check_for_copies(outputs)
-        failures.check_every_column_serves(outputs)
-        if points and not _have_ids(*outputs, *points):
+        failures.check_every_column_serves(outputs, are_named=bool(sources.columns))
+        if points and labels != {Labels.IDS}:
             for i in range(len(outputs)):
                 outputs[i], points[i] = paired(outputs[i], points[i], sources.header)
-        outputs = without_echoes(outputs, points, sources, laws)
-        failures.check_finite(outputs)
-        if rerun:
-            rerun(failures.left_to_run(outputs, points))
-        outputs, points = _complete(outputs, points, sources.keeps_failed, log)
-        check_one_row_each(outputs, points, sources.replicates or 1)
-        if outputs[0].labelled_by == Labels.IDS:
-            advice = "" if rerun else ". --rerun FILE writes their rows of --points"
-            values, x = _joined_by_ids(outputs, points, sources, log, advice)
+        check_ids_alike([*outputs, *points])
+        if has_ids := _labels_in(*outputs, *points) == {Labels.IDS}:
+            numbering = by_ids(outputs, points, sources.replicates, log)
         else:
-            values, x = _joined_in_turn(outputs, points, sources.replicates, log)
+            numbering = in_turn(outputs, points, _replicates_of(outputs + points, sources, log))
+        outputs = without_echoes(outputs, points, numbering, sources, laws)
+        failures.check_finite(outputs, numbering)
+        if rerun:
+            rerun(failures.left_to_run(outputs, points, numbering))
+        if not (filled := [file for file in outputs if file.rows]):
+            raise InputError(_NO_OUTPUTS)
+        if not has_ids:
+            check_one_row_each(outputs, points, numbering.replicates)
+            losses.check_for_losses(outputs, points, log)
+            _tell_of_order(outputs, points, numbering, log)
+        advice = ". --rerun FILE writes their rows of --points" if has_ids and not rerun else ""
+        values = numbering.joined(outputs, "outputs", log, advice, sources.keeps_failed)
+        x = numbering.joined(points, "points", log) if points else None
     held_points = {file.path for file in points} - {file.path for file in outputs}
-    paths = [path for path in sources.outputs if path not in held_points]
-    input_names = points[0].columns.names if points else ()
     return Runs(
         values,
-        outputs[0].columns.labels,
+        filled[0].columns.labels,
         x,
-        input_names,
-        paths,
+        next((file.columns.names for file in points if file.rows), ()),
+        [path for path in sources.outputs if path not in held_points],
         are_matched,
         sources.marks.are_all,
         sources.keeps_failed,
     )
 
 
-def _have_ids(*files: Shard) -> bool:
-    return all(file.labelled_by == Labels.IDS for file in files if file.rows)
+def _labels_in(*files: Shard) -> set[Labels]:
+    return {file.labelled_by for file in files if file.rows}
 
 
-def _complete(
-    outputs: list[Shard], points: list[Shard], keeps_failed: bool, log: Log
-) -> tuple[list[Shard], list[Shard]]:
-    """Return the files that have runs, labelled alike. Only ids may still show runs to be wrong."""
-    if not any(file.rows for file in outputs):
-        raise InputError("no outputs found; every file of them is empty, so run the model")
-    if not _have_ids(*outputs, *points):
-        for i, file in enumerate(outputs):
-            if not keeps_failed:
-                failures.refuse_failures(file)
-            if points:
-                check_same_runs(file, points[i])
-        losses.check_for_losses(outputs, points, log)
-    kept = [file for file in outputs if file.rows], [file for file in points if file.rows]
-    for files in filter(None, kept):
-        check_ids_alike(files)
-    return kept
+def _replicates_of(files: list[Shard], sources: Sources, log: Log) -> int:
+    """Return the number of replicates: as the user or an array of three axes says, or else 1."""
+    shapes = {file.table.shape[0]: file for file in files if len(file.table.shape) == 3}
+    count = sources.replicates or next(iter(shapes), 1)
+    if other := next((file for replicates, file in shapes.items() if replicates != count), None):
+        raise other.log.error(
+            f"its shape {other.table.shape} has {counted(other.table.shape[0], 'replicate')}, not "
+            f"{count}; save it as (replicates, n, columns), or leave {option('replicates')} out"
+        )
+    return count
 
 
-def _joined_by_ids(
-    outputs: list[Shard], points: list[Shard], sources: Sources, log: Log, advice: str
-) -> tuple[Floats, Floats | None]:
-    """Return the values, and the points if there are any, each as (replicates, n, columns).
-
-    `advice` ends the refusal of outputs that failed or are missing.
-    """
-    numbering = Numbering.of(
-        np.concatenate([file.columns.order for file in (*outputs, *points)]), sources.replicates
-    )
-
-    def arranged(files: list[Shard], what: str, advice: str = "") -> Floats:
-        ids = np.concatenate([file.columns.order for file in files])
-        values = np.concatenate([file.columns.values for file in files])
-        return numbering.arranged(ids, values, what, advice, log, sources.keeps_failed)
-
-    values = arranged(outputs, "outputs", advice)
-    if numbering.first_point:
-        log.add(Doubtful.LATE_START, first=numbering.first_point)
-    return values, arranged(points, "points") if points else None
-
-
-def _joined_in_turn(
-    outputs: list[Shard], points: list[Shard], replicates: int | None, log: Log
-) -> tuple[Floats, Floats | None]:
-    """Do the same for files that each have a slice of every replicate, one after another."""
-    stated = [f.grid.shape[0] for f in (*outputs, *points) if len(f.grid.shape) == 3]
-    count = replicates or (stated[0] if stated else 1)
-    if count > 1 and len(outputs) > 1 and len(stated) < len(outputs):
-        kind = Doubtful.SLICES if _could_be_shards(outputs) else Certain.SLICES
-        log.add(kind, files=len(outputs))
+def _tell_of_order(
+    outputs: list[Shard], points: list[Shard], numbering: Numbering, log: Log
+) -> None:
+    """Say how the rows of files without ids are arranged."""
+    count = numbering.replicates
     for i, file in enumerate(outputs):
-        _check_shape(file, count, could_be_outputs=True)
-        if points:
-            _check_shape(points[i], count, could_be_outputs=False)
         if not file.is_in_order():
             is_certain = count == 1 or (bool(points) and points[i].is_in_order())
-            file.log.add(Certain.SORTED if is_certain else Doubtful.SORTED)
-    # One set does not depend on how its runs were dealt out to the files.
-    index = losses.one_index(outputs) if count == 1 else None
-
-    def in_turn(files: list[Shard]) -> Floats:
-        if index is not None:
-            values = np.concatenate([file.columns.values for file in files])
-            return values[None, np.argsort(np.concatenate([f.run_numbers() for f in files]))]
-        parts = [_by_replicate(file, count) for file in files]
-        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
-
-    return in_turn(outputs), in_turn(points) if points else None
-
-
-def _could_be_shards(files: list[Shard]) -> bool:
-    """Say whether the files are as even as `points --shard` or `split` would leave them."""
-    sizes = sorted(file.rows for file in files)
-    is_split = len(sizes) > 2 and sizes[1] == sizes[-1]
-    return is_split or sizes[-1] - sizes[0] <= 1
-
-
-def _check_shape(file: Shard, count: int, could_be_outputs: bool) -> None:
-    """Doubt an array whose shape speaks of other replicates, or has them for columns."""
-    shape = file.grid.shape
-    if len(shape) == 3 and shape[0] != count:
-        file.log.add(Doubtful.OTHER_REPLICATES, shape=shape, stated=shape[0], count=count)
-    elif len(shape) == 2 and could_be_outputs and count > 1:
-        rows, columns = shape
-        if columns > rows > count or columns == count >= _FEWEST_FOR_COINCIDENCE:
-            file.log.add(Doubtful.SHAPE_OF_OUTPUTS, shape=shape, outputs=columns, count=count)
-
-
-def _by_replicate(file: Shard, count: int) -> Floats:
-    """Return a file's rows in the order of its index, as (replicates, rows, columns)."""
-    grid, values = file.grid, file.columns.values
-    if not file.is_in_order():
-        values = values[np.argsort(file.columns.order[:, 0])]
-    if len(values) % count:
-        could_be_header = len(values) % count == 1 and grid.delimited and not grid.header_line
-        hint = f", or add {option('header')} if the first row is one" if could_be_header else ""
-        raise file.log.error(
-            f"{counted(len(values), 'row')} do not divide into {count} replicates; give one row "
-            f"for each point, and the same {option('replicates')} as to 'points'{hint}"
-        )
-    return values.reshape(count, -1, values.shape[1])
+            tell = file.log.note if is_certain else file.log.warn
+            tell("the rows are out of order; they are sorted by their index")
+    sizes = sorted(filter(None, numbering.sizes))
+    if count > 1 and len(sizes) > 1 and not all(len(file.table.shape) == 3 for file in outputs):
+        text = f"each of the {len(sizes)} files is taken to hold a later slice of every replicate"
+        # `points --shard` and `split` leave files of even sizes.
+        if sizes[-1] - sizes[0] <= 1 or (len(sizes) > 2 and sizes[1] == sizes[-1]):
+            log.warn(
+                f"{text}, as from --first. If they are shards, or if each is one replicate, the "
+                "error bar is too wide; then join them in their order, or label the runs with "
+                "'points --ids'"
+            )
+        else:
+            log.note(text)

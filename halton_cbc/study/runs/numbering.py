@@ -1,17 +1,20 @@
-"""Runs that came back late, twice or never: put them in order, or say which are wrong."""
+"""The one join of a study: each row gets the number of its run, and each run one row.
 
-from __future__ import annotations
+That shows the runs that came back late, twice or never. A run is known by its ids, or else by an
+index, or else by its row.
+"""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from halton_cbc.files.records import Certain, Log
 from halton_cbc.kernel.arrays import Floats, Ints
-from halton_cbc.runtime.errors import InputError, counted, option
+from halton_cbc.runtime.errors import InputError, counted, option, quoted
 from halton_cbc.runtime.limits import MAX_POINTS, MAX_REPLICATES
 from halton_cbc.study.advice import on_failures
+from halton_cbc.study.runs.shards import Labels, Shard, file_at, values_of
+from halton_cbc.tables.log import Log
 
 _MOST_LISTED = 30
 _MOST_RUNS = 2**60
@@ -47,100 +50,185 @@ def gaps_in(numbers: Ints, describe: Callable[[int, int], str] = _stretch) -> tu
 
 
 class Numbering(NamedTuple):
-    """All the runs that a study should have. They are numbered from 0, replicate by replicate."""
+    """All the runs that a study should have. They are numbered from 0, part after part."""
 
-    first_replicate: int
+    outputs: Ints
+    """The run in each row, through all the files of outputs."""
+    points: Ints
+    """The same for the files of points."""
+    sizes: list[int]
+    """The number of runs in each part. A part has a slice of each replicate, one after another."""
     replicates: int
-    first_point: int
-    n: int
-
-    @classmethod
-    def of(cls, ids: Floats, replicates: int | None) -> Numbering:
-        """Return the least study that has these ids (rows, 2), and that many replicates."""
-        (low_replicate, low_point), (high_replicate, high_point) = ids.min(axis=0), ids.max(axis=0)
-        if (
-            ids.min() < 0
-            or high_replicate > MAX_REPLICATES
-            or high_replicate * high_point > _MOST_RUNS
-            or high_point > MAX_POINTS
-        ):
-            raise InputError(
-                "a replicate or a point is negative or far too large; keep the numbers that "
-                "'points --ids' gave"
-            )
-        first_replicate = min(1, int(low_replicate))
-        found = int(high_replicate) - first_replicate + 1
-        if replicates and replicates < found:
-            raise InputError(
-                f"the runs have {found} replicates, not {replicates}; "
-                f"leave {option('replicates')} out"
-            )
-        # Any slice of every replicate is a study of its own, but a single set is good only whole.
-        first_point = int(low_point) if found > 1 else 0
-        return cls(
-            first_replicate, replicates or found, first_point, int(high_point) - first_point + 1
-        )
-
-    def numbers(self, ids: Floats) -> Ints:
-        """Return the number of each (replicate, point)."""
-        replicate, point = ids.astype(np.int64).T
-        numbers: Ints = (replicate - self.first_replicate) * self.n + (point - self.first_point)
-        return numbers
+    name_of: Callable[[int], tuple[str, int]]
+    """Gives what a message calls a run, such as ("replicate 2 point", 7)."""
 
     def describe(self, first: int, last: int) -> str:
         """Return a stretch of runs in words."""
-        (r, p), (s, q) = (
-            (self.first_replicate + number // self.n, self.first_point + number % self.n)
-            for number in (first, last)
-        )
-        if r != s:
-            return f"replicate {r} point {p} to replicate {s} point {q}"
-        return f"replicate {r} " + (f"point {p}" if p == q else f"points {p}-{q}")
+        (kind, p), (other_kind, q) = self.name_of(first), self.name_of(last)
+        if kind != other_kind:
+            return f"{kind} {p} to {other_kind} {q}"
+        return f"{kind} {p}" if p == q else f"{kind}s {p}-{q}"
 
-    def arranged(
+    def listed(self, numbers: Ints) -> str:
+        """Return runs for a message. There is at least one."""
+        return numbers_listed(numbers, self.describe)
+
+    def joined(
         self,
-        ids: Floats,
-        values: Floats,
+        files: Sequence[Shard],
         what: str,
-        advice: str,
         log: Log,
+        advice: str = "",
         keeps_failed: bool = False,
     ) -> Floats:
-        """Return the rows as (replicates, n, columns), or refuse gaps, repeats and failed runs.
+        """Return the "outputs" or the "points" as (replicates, n, columns).
 
-        A run that is not finite gives way to another try, and one may be there twice with the same
-        values. `what` names the values in messages, and `advice` ends one about failed or missing
-        runs. With `keeps_failed`, a run that has no better try stays as it is.
+        Refuse runs that are missing, have failed, or are repeated with other values. A run that is
+        not finite gives way to another try; with `keeps_failed`, one without a better try stays.
+        `advice` ends a refusal of failed or missing runs.
         """
-        numbers, has_failed = self.numbers(ids), np.asarray(~np.isfinite(values).all(axis=1))
-        # By number, and among the tries of one run, those that failed last.
-        order = np.argsort(np.where(has_failed, 2 * numbers + 1, 2 * numbers), kind="stable")
-        numbers, has_failed = numbers[order], has_failed[order]
-        is_first = np.diff(numbers, prepend=-1) > 0
-        repeats = np.flatnonzero(~is_first & ~has_failed)
-        differ = (values[order[repeats]] != values[order[repeats - 1]]).any(axis=1)
-        problems = []
-        if len(repeated := np.unique(numbers[repeats[differ]])):
-            problems.append(
-                f"the {what} repeat {counted(len(repeated), 'run')}: "
-                f"{numbers_listed(repeated, self.describe)}; the values differ, so keep one row "
-                "of each"
+        numbers, values = self.outputs if what == "outputs" else self.points, values_of(files)
+        has_failed = np.asarray(~np.isfinite(values).all(axis=1))
+        is_in_order = len(numbers) == sum(self.sizes) and (numbers[1:] > numbers[:-1]).all()
+        if not is_in_order or has_failed.any():
+            # By run, and among the tries of one run, those that failed last.
+            order = np.argsort(2 * numbers + has_failed, kind="stable")
+            is_first = np.diff(numbers[order], prepend=-1) > 0
+            again = np.flatnonzero(~is_first & ~has_failed[order])
+            problems = self._repeats(numbers, values, order[again], order[again - 1], what, log)
+            order = order[is_first]
+            failed = order[has_failed[order] & (not keeps_failed)]
+            losses = self._failures(files, numbers, failed) + self._missing(numbers[order], what)
+            if problems or losses:
+                raise InputError(". Also, ".join(problems + losses) + advice * bool(losses))
+            values = values[order]
+        for file, size in zip(files, self.sizes, strict=False):
+            if size % self.replicates:
+                raise self._uneven(file, size)
+        parts = np.split(values, np.cumsum(self.sizes)[:-1])
+        parts = [own.reshape(self.replicates, -1, values.shape[1]) for own in parts if len(own)]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+
+    def _uneven(self, file: Shard, size: int) -> InputError:
+        table = file.table
+        could_be_header = size % self.replicates == 1 and table.text.content and not table.names
+        hint = f", or add {option('header')} if the first row is one" if could_be_header else ""
+        return file.log.error(
+            f"{self.replicates} replicates cannot share {counted(size, 'row')}; give one row for "
+            f"each point, and the same {option('replicates')} as to 'points'{hint}"
+        )
+
+    def _repeats(
+        self, numbers: Ints, values: Floats, rows: Ints, earlier: Ints, what: str, log: Log
+    ) -> list[str]:
+        """Note the `rows` that repeat `earlier` ones. Return the problem if any differs."""
+        if len(runs := np.unique(numbers[rows[(values[rows] != values[earlier]).any(axis=1)]])):
+            return [
+                f"the {what} repeat {counted(len(runs), 'run')}: {self.listed(runs)}; the values "
+                "differ, so keep one row of each or, if they are other runs, number them so"
+            ]
+        if len(runs := np.unique(numbers[rows])):
+            log.note(
+                f"{counted(len(runs), 'run')} came more than once with the same {what}, and each "
+                f"counts once: {self.listed(runs)}"
             )
-        elif len(same := np.unique(numbers[repeats])):
-            runs = numbers_listed(same, self.describe)
-            log.add(Certain.SAME_RUN, count=counted(len(same), "run"), what=what, runs=runs)
-        if len(failed := numbers[is_first & has_failed & (not keeps_failed)]):
-            problems.append(
-                f"{counted(len(failed), 'run')} failed: {numbers_listed(failed, self.describe)}; "
-                + on_failures()
-            )
-        ends = np.concatenate([[-1], numbers, [self.replicates * self.n]])
-        missing, which = gaps_in(ends, self.describe)
-        if missing:
-            problems.append(
-                f"the {what} lack {counted(missing, 'run')}: {which}; "
-                "add their file, or run them again"
-            )
-        if problems:
-            raise InputError(". Also, ".join(problems) + (advice if len(failed) or missing else ""))
-        return values[order[is_first]].reshape(self.replicates, self.n, -1)
+        return []
+
+    def _failures(self, files: Sequence[Shard], numbers: Ints, rows: Ints) -> list[str]:
+        if not len(rows):
+            return []
+        file, row = file_at(files, int(rows[0]))
+        is_lost = ~np.isfinite(file.columns.values[row])
+        column = quoted(file.columns.labels[int(is_lost.argmax())])
+        problem = (
+            f"{counted(len(rows), 'run')} failed: {self.listed(numbers[rows])}; {on_failures()}. "
+            f"{file.log.name}, {file.table.place(row)} has no result in column {column}"
+        )
+        if not is_lost.all():
+            problem += f"; if that is no output, name those that are with {option('columns')}"
+        return [problem]
+
+    def _missing(self, numbers: Ints, what: str) -> list[str]:
+        missing, which = gaps_in(np.concatenate([[-1], numbers, [sum(self.sizes)]]), self.describe)
+        fix = "add their file, or run them again" if what == "outputs" else "add their file"
+        return [f"the {what} lack {counted(missing, 'run')}: {which}; {fix}"] if missing else []
+
+
+def by_ids(
+    outputs: Sequence[Shard], points: Sequence[Shard], replicates: int | None, log: Log
+) -> Numbering:
+    """Return the numbering of the least study that has these files' ids, and these replicates."""
+    ids = np.concatenate([file.columns.order for file in (*outputs, *points) if file.rows])
+    (low_replicate, low_point), (high_replicate, high_point) = ids.min(axis=0), ids.max(axis=0)
+    if (
+        ids.min() < 0
+        or high_replicate > MAX_REPLICATES
+        or high_point > MAX_POINTS
+        or high_replicate * high_point > _MOST_RUNS
+    ):
+        raise InputError(
+            "a replicate or a point is negative or far too large; keep the numbers that "
+            "'points --ids' gave"
+        )
+    first_replicate = min(1, int(low_replicate))
+    found = int(high_replicate) - first_replicate + 1
+    if replicates and replicates < found:
+        raise InputError(
+            f"the runs have {found} replicates, not {replicates}; leave {option('replicates')} out"
+        )
+    # Any slice of every replicate is a study of its own, but a single set is good only whole.
+    if first_point := int(low_point) if found > 1 else 0:
+        log.warn(
+            f"every replicate begins at point {first_point}, not 0; if there are earlier runs, add "
+            "their file"
+        )
+    n, count = int(high_point) - first_point + 1, replicates or found
+    replicate, point = ids.astype(np.int64).T
+    numbers = (replicate - first_replicate) * n + (point - first_point)
+
+    def name_of(number: int) -> tuple[str, int]:
+        return f"replicate {first_replicate + number // n} point", first_point + number % n
+
+    of_outputs, of_points = np.split(numbers, [sum(file.rows for file in outputs)])
+    return Numbering(of_outputs, of_points, [count * n], count, name_of)
+
+
+def has_one_index(files: Sequence[Shard]) -> bool:
+    """Say whether one index runs through all the files, and does not begin again in each."""
+    files = [file for file in files if file.rows]
+    if not files or any(file.labelled_by != Labels.INDEX for file in files):
+        return False
+    firsts = [file.run_numbers().min() for file in files]
+    return max(firsts) > 1 or len(set(firsts)) == len(files)
+
+
+def in_turn(outputs: Sequence[Shard], points: Sequence[Shard], replicates: int) -> Numbering:
+    """Return the numbering of files without ids. Those of outputs and of points pair off.
+
+    Each pair is a part. But one set with one index does not depend on how it was dealt out.
+    """
+    files, is_one = [*outputs, *points], has_one_index(points or outputs)
+    places = np.arange(len(files)) % len(outputs)
+    if any(file.labelled_by for file in files):
+        index = np.concatenate([file.run_numbers() for file in files])
+        _, first_rows, ranks = np.unique(index, return_index=True, return_inverse=True)
+        parts = np.repeat(places, [file.rows for file in files])
+        if is_one:
+            parts = parts[first_rows][ranks] * (replicates > 1)
+        keys, numbers = np.unique(parts * len(index) + ranks, return_inverse=True)
+        sizes = np.bincount(keys // len(index), minlength=len(outputs))
+    else:
+        sizes = np.reshape([file.rows for file in files], (-1, len(outputs))).max(axis=0)
+        starts = (np.cumsum(sizes) - sizes)[places].tolist()
+        numbers = np.concatenate(
+            [np.arange(a, a + f.rows) for a, f in zip(starts, files, strict=True)]
+        )
+
+    def name_of(number: int) -> tuple[str, int]:
+        file, row = file_at(files, int((numbers == number).argmax()))
+        return "run" if is_one or len(outputs) == 1 else f"{file.log.name} run", file.run_numbers()[
+            row
+        ]
+
+    of_outputs, of_points = np.split(numbers, [sum(file.rows for file in outputs)])
+    return Numbering(of_outputs, of_points, sizes.tolist(), replicates, name_of)

@@ -1,15 +1,12 @@
 """A file of outputs and its file of points, where ids do not label the runs of both."""
 
-from collections import Counter
+import math
 
 import numpy as np
 
-from halton_cbc.files.cells import is_label
-from halton_cbc.files.grid import Grid
-from halton_cbc.files.records import RUN_AGAIN, Certain, Doubtful
 from halton_cbc.runtime.errors import counted, listing, option
-from halton_cbc.study.runs.numbering import numbers_listed
 from halton_cbc.study.runs.shards import Labels, Shard
+from halton_cbc.tables.table import Table
 
 
 def paired(outputs: Shard, points: Shard, header: bool | None) -> tuple[Shard, Shard]:
@@ -41,7 +38,7 @@ def paired(outputs: Shard, points: Shard, header: bool | None) -> tuple[Shard, S
     rising = np.lexsort(labels.T[::-1])  # By replicate and then by point, or by index.
     if better is outputs and (np.diff(rising) < 0).any():
         labels = labels[rising]
-        points.log.add(Doubtful.ORDER_OF_LABELS)
+        points.log.warn("the rows are taken to be in the order of the outputs' labels")
     if other.labelled_by:
         places = np.argsort(np.argsort(other.columns.order[:, 0]))  # Each row's place by its index.
         labels = labels[places]
@@ -62,7 +59,10 @@ def _with_one_index(outputs: Shard, points: Shard) -> tuple[Shard, Shard]:
 
     if np.array_equal(np.sort(outputs.run_numbers()), np.sort(points.run_numbers())):
         if only_counts(outputs) and not points.is_in_order():
-            outputs.log.add(Doubtful.BY_COUNT, points=points.log.name)
+            outputs.log.warn(
+                f"its index only counts its rows, and is paired with that of {points.log.name}, "
+                "which is out of order; if the rows of both are in the same order, remove one index"
+            )
         return outputs, points
     if only_counts(outputs):
         return unlabelled(outputs), points
@@ -75,10 +75,10 @@ def _by_names(outputs: Shard, points: Shard) -> tuple[Shard, Shard] | None:
     """Pair the runs by their names, such as case_7, if both files have them in a column."""
     if outputs.path == points.path or outputs.labelled_by == Labels.IDS or not points.rows:
         return None
-    for theirs in _names_of_rows(points.grid):
+    for theirs in _names_of_rows(points.table):
         if len(rows := {name: row for row, name in enumerate(theirs)}) < points.rows:
             continue
-        for ours in _names_of_rows(outputs.grid):
+        for ours in _names_of_rows(outputs.table):
             unknown = [name for name in ours if name not in rows]
             if 2 * len(unknown) > len(ours):
                 continue
@@ -87,40 +87,20 @@ def _by_names(outputs: Shard, points: Shard) -> tuple[Shard, Shard] | None:
                     f"{points.log.name} has no run named {listing(unknown)}; give both files the "
                     "same runs"
                 )
-            if twice := [name for name, uses in Counter(ours).items() if uses > 1]:
-                raise outputs.log.error(
-                    f"it repeats the runs {listing(twice)}; keep one row of each"
-                )
             if not points.labelled_by:
                 points = points.with_columns(order=points.run_numbers()[:, None].astype(float))
-            outputs.log.add(Certain.BY_LABELS)
+            outputs.log.note("the runs meet their points by name")
             order = points.columns.order[[rows[name] for name in ours]]
             return outputs.with_columns(order=order), points
     return None
 
 
-def _names_of_rows(grid: Grid) -> list[list[str]]:
+def _names_of_rows(table: Table) -> list[list[str]]:
     """Return the columns of text in which most cells differ."""
-    ends = [grid.cells(0), grid.cells(min(1, grid.rows - 1))]
-    could_name = [
-        j
-        for j, (first, second) in enumerate(zip(*ends, strict=True))
-        if np.isnan(grid.values[j]) and is_label(first) and (first != second or grid.rows == 1)
-    ]
-    rows = list(map(grid.cells, range(grid.rows))) if could_name else []
+    could_name = [j for j, value in enumerate(table.row(0)) if math.isnan(value)]
+    if could_name and table.rows > 1:
+        first, second = table.cells(0), table.cells(1)
+        could_name = [j for j in could_name if first[j] and first[j] != second[j]]
+    rows = list(map(table.cells, range(table.rows))) if could_name else []
     columns = [[str(cells[j]) for cells in rows] for j in could_name]
     return [names for names in columns if 2 * len(set(names)) > len(names)]
-
-
-def check_same_runs(outputs: Shard, points: Shard) -> None:
-    """Refuse a pair of which one has runs that the other lacks."""
-    if points.rows and not outputs.rows:
-        raise outputs.log.error(
-            f"it lacks {counted(points.rows, 'run')} of {points.log.name}: "
-            f"{numbers_listed(points.run_numbers())}; {RUN_AGAIN}"
-        )
-    if len(odd := np.setxor1d(outputs.columns.order, points.columns.order)):
-        raise outputs.log.error(
-            f"its index and that of {points.log.name} differ in runs "
-            f"{numbers_listed(odd.astype(np.int64))}; give both files the same runs"
-        )

@@ -3,30 +3,29 @@
 import re
 from collections.abc import Sequence
 from enum import IntEnum
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from halton_cbc.files.columns import Columns, Wanted
-from halton_cbc.files.grid import NO_ROWS, Grid, no_rows
-from halton_cbc.files.indices import comes_first, id_columns
-from halton_cbc.files.names import has_names, is_index_name, match_names, plain_name, unmatched
-from halton_cbc.files.records import Certain, Doubtful, Log
-from halton_cbc.kernel.arrays import Ints
+from halton_cbc.kernel.arrays import Floats, Ints
 from halton_cbc.runtime.errors import InputError, counted, listing, option, quoted
-from halton_cbc.runtime.limits import MAX_POINTS
+from halton_cbc.runtime.limits import MAX_FILE_BYTES
 from halton_cbc.study.inputs.options import SpaceOptions
 from halton_cbc.study.runs.fills import Marks
 from halton_cbc.study.runs.tables import (
-    INPUTS,
-    Stated,
-    read_inputs,
-    read_outputs,
+    as_array,
+    doubt_first_output,
+    runs_in,
+    select_inputs,
     take_inputs,
     take_outputs,
 )
+from halton_cbc.tables.cells import FORTRAN_TRUTHS, number_or_truth
+from halton_cbc.tables.columns import Columns, named_columns, select
+from halton_cbc.tables.log import Log
+from halton_cbc.tables.names import has_names, id_columns, match_names, plain_name, unmatched
+from halton_cbc.tables.reading import load, readings_of
+from halton_cbc.tables.table import NO_ROWS, Readings, ReadOptions, Table, no_rows
 
 DIGITS = re.compile(r"\d{1,15}", re.ASCII)
 _COMPARED_ROWS, _FEWEST_COMPARED = 200, 8
@@ -49,6 +48,11 @@ class Sources(NamedTuple):
     replicates: int | None = None
     marks: Marks = Marks()
     keeps_failed: bool = False
+    delimiter: str | None = None
+    skip_rows: int = 0
+    """This and `delimiter` describe the files of outputs."""
+    known_outputs: Sequence[str] = ()
+    """Names that other options give to outputs. Such a column is never taken for an index."""
 
 
 class Labels(IntEnum):
@@ -67,13 +71,13 @@ class Shard(NamedTuple):
 
     path: str
     log: Log
-    grid: Grid
+    table: Table
     columns: Columns = _NO_COLUMNS
 
     @property
     def rows(self) -> int:
         """The number of runs."""
-        return self.grid.rows
+        return self.table.rows
 
     @property
     def labelled_by(self) -> Labels:
@@ -83,12 +87,12 @@ class Shard(NamedTuple):
     def run_numbers(self) -> Ints:
         """Return what messages call the rows of a file without ids: their index, or 1, 2, …."""
         if self.labelled_by == Labels.INDEX:
-            return self.columns.order[:, 0].clip(-MAX_POINTS, MAX_POINTS).astype(np.int64)
+            return self.columns.order[:, 0].astype(np.int64)
         return np.arange(1, self.rows + 1)
 
     def is_in_order(self) -> bool:
         """Say whether a file without ids has its rows in the order of its index, if it has one."""
-        return not self.labelled_by or bool((np.diff(self.columns.order[:, 0]) > 0).all())
+        return not self.labelled_by or bool((np.diff(self.columns.order[:, 0]) >= 0).all())
 
     def with_columns(self, **changes: Any) -> "Shard":
         """Return the file with these changes to its `columns`."""
@@ -102,72 +106,69 @@ class Shard(NamedTuple):
         )
 
 
-def run_keys(files: Sequence[Shard]) -> NDArray[np.complex128]:
-    """Return a key for each row of these files in turn, which it shares with the same run's rows.
-
-    Ids name a run wherever it stands, and an index or a row only in the files at one place of
-    their lists. A complex number serves as a pair, since NumPy sorts and searches those.
-    """
-    keys = [np.empty(0, dtype=complex)]
-    for i, file in enumerate(files):
-        if file.labelled_by == Labels.IDS:
-            keys.append(file.columns.order @ np.array([1, 1j]))
-        else:
-            keys.append(-1 - i + 1j * file.run_numbers())
-    return np.concatenate(keys)
+def values_of(files: Sequence[Shard]) -> Floats:
+    """Return the values of all the files' rows, in turn."""
+    parts = [file.columns.values for file in files if file.rows] or [_NO_COLUMNS.values]
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
-def read_shards(
-    sources: Sources, laws: SpaceOptions, records: Log
-) -> tuple[list[Shard], list[Shard]]:
+def split_by_file(rows: np.ndarray, files: Sequence[Shard]) -> list[np.ndarray]:
+    """Return each file's part of an array that has the rows of all."""
+    return np.split(rows, np.cumsum([file.rows for file in files])[:-1])
+
+
+def file_at(files: Sequence[Shard], row: int) -> tuple[Shard, int]:
+    """Return the file of a row that is counted through all the files, and its row there."""
+    ends = np.cumsum([file.rows for file in files])
+    i = int(np.searchsorted(ends, row, side="right"))
+    return files[i], row - int(ends[i]) + files[i].rows
+
+
+def read_shards(sources: Sources, laws: SpaceOptions, log: Log) -> tuple[list[Shard], list[Shard]]:
     """Return the files of outputs, and those of points. Each kind has its columns in one order.
 
     Unless ids label all their runs, the two lists pair off, or there are no points.
     """
-    inputs = Wanted(sources.inputs, _number_of(laws))
-    outputs, points = _sorted_by_header(*_opened(sources, inputs, laws.spellings, records))
-    if any(id_columns(file.grid) for file in outputs):
-        outputs = [f._replace(grid=NO_ROWS) if _is_message(f.grid) else f for f in outputs]
+    outputs, points = _sorted_by_header(*_opened(sources, laws, _number_of(laws), log))
     _check_for_rows(outputs, points)
     _check_last_lines(outputs)
     outputs, points = _under_first_header(outputs), _under_first_header(points)
     if sources.points:
         outputs, points = _paired_off(outputs, points)
-        headers = {tuple(file.grid.names or ()) for file in outputs}
-        points = [_inputs_of(file, inputs, laws, headers) for file in points]
-    elif sources.inputs:
-        points = [_with_inputs(file, Wanted(sources.inputs), laws) for file in outputs]
+    points = points if sources.points else outputs * bool(sources.inputs)
+    names = () if sources.inputs else laws.names
+    points = [
+        _with_inputs(file, sources.inputs, names, laws, _number_of(laws), outputs)
+        for file in points
+    ]
     points = _alike(points)
     input_names = next((file.columns.names for file in points if file.rows), [])
     # A column of outputs is one even in a file where every run has failed.
-    filled = [{plain_name(f.grid.label(j)) for j in _with_numbers(f.grid)} for f in outputs]
+    filled = [{plain_name(f.table.label(j)) for j in _with_numbers(f.table)} for f in outputs]
     anywhere = set[str]().union(*filled)
     pairs = zip(outputs, filled, strict=True)
-    outputs = [_outputs_of(file, sources, input_names, anywhere - own) for file, own in pairs]
+    outputs = [_with_outputs(file, sources, input_names, anywhere - own) for file, own in pairs]
     return _alike(outputs), points
 
 
-def read_points(
-    paths: Sequence[str], laws: SpaceOptions, dim: int | None, records: Log
-) -> list[Shard]:
+def read_points(paths: Sequence[str], laws: SpaceOptions, dim: int | None, log: Log) -> list[Shard]:
     """Return those files of points that have rows, with their columns in one order."""
-    inputs = Wanted((), dim or _number_of(laws))
-    _, points = _opened(Sources((), paths), inputs, laws.spellings, records)
+    dim = dim or _number_of(laws)
+    _, points = _opened(Sources((), paths), laws, dim, log)
     _check_for_rows([], points)
     points = _under_first_header([file for file in points if file.rows])
-    points = _alike([_with_inputs(file, inputs, laws) for file in points])
+    points = _alike([_with_inputs(file, (), (), laws, dim, []) for file in points])
     check_ids_alike(points)
     return points
 
 
 def check_ids_alike(files: Sequence[Shard]) -> None:
-    """Refuse files of which only some have ids. Each has rows."""
-    first, *others = files
-    has_ids = first.labelled_by == Labels.IDS
-    if odd := next((file for file in others if (file.labelled_by == Labels.IDS) != has_ids), None):
+    """Refuse files of which only some have ids."""
+    kinds = {file.labelled_by == Labels.IDS: file.log.name for file in files[::-1] if file.rows}
+    if len(kinds) > 1:
         raise InputError(
-            f"only one of {first.log.name} and {odd.log.name} has the columns replicate and "
-            "point; keep them in every file"
+            f"only one of {kinds[True]} and {kinds[False]} has the columns replicate and point; "
+            "keep them in every file"
         )
 
 
@@ -179,43 +180,87 @@ def _number_of(laws: SpaceOptions) -> int | None:
 def _check_for_rows(outputs: list[Shard], points: list[Shard]) -> None:
     """Refuse points that have no rows at all, and warn of any file that has none."""
     if points and not any(file.rows for file in points):
-        raise no_rows(INPUTS, points[0].log)
+        raise no_rows("input", points[0].log)
     for file in (*outputs, *points):
         if not file.rows:
-            file.log.add(Doubtful.NO_RUNS)
+            file.log.warn("skipped, as there are no runs in it")
+
+
+def readings_in(
+    path: str, are_outputs: bool, sources: Sources, laws: SpaceOptions, log: Log
+) -> Readings:
+    """Return the tables that one of a study's files could hold."""
+    is_described = are_outputs or path in sources.outputs
+    names = sources.inputs or (() if are_outputs else laws.names)
+    options = ReadOptions(
+        delimiter=sources.delimiter if is_described else None,
+        header=sources.header if is_described else None,
+        names=[*sources.columns, *(() if sources.points else names)] if are_outputs else names,
+        noun="output" if are_outputs else "input",
+        number=number_or_truth,
+        labels=laws.spellings.union(FORTRAN_TRUTHS),
+        keeps_ragged=are_outputs,
+        has_flags=is_described,
+    )
+    content = load(path, MAX_FILE_BYTES, log, sources.skip_rows * is_described)
+    readings = readings_of(content, options, log)
+    first = readings.tables[0]
+    if not (are_outputs or laws.names[1:]) and first.row_labels:
+        # JSON may leave open which keys are rows, but a study has more runs than inputs.
+        tables = [table for table in readings.tables if table.rows >= table.width - 1]
+        return readings._replace(tables=tables or readings.tables)
+    if is_described or sources.header is None or first.names or not first.text.content:
+        return readings
+    # The option is given for the outputs. Their points may differ, so the rows' number goes first.
+    tables = readings.tables if len(readings.tables) > 1 else [first, first.under_first_row()]
+    return Readings(tables[::-1] if sources.header and readings.refusal else tables)
 
 
 def _opened(
-    sources: Sources, inputs: Wanted, labels: frozenset[str], records: Log
+    sources: Sources, laws: SpaceOptions, dim: int | None, log: Log
 ) -> tuple[list[Shard], list[Shard]]:
-    """Read every file. Where a first row may be a header, the number of rows can settle it."""
+    """Read every file. Where one has two readings, the sizes and the user's names settle it."""
 
-    def read(are_outputs: bool, partners: list[Shard]) -> list[Shard]:
-        paths, wanted, reader = sources.points, inputs, read_inputs
-        if are_outputs:
-            paths, wanted = sources.outputs, Wanted(sources.columns, sources.width)
-            reader = read_outputs
-        files: list[Shard] = []
-        like = None
-        for i, path in enumerate(paths):
-            rows = partners[i].rows if len(partners) == len(paths) else None
-            fits = partial(_is_expected, rows, sources.replicates or 1)
-            stated = Stated(sources.header, wanted.columns, wanted.width, fits, like, labels)
-            log = records.about(path)
-            files.append(Shard(path, log, reader(path, stated, log)))
-            if text := files[-1].grid.delimited:
-                like = text.layout
-        return files
+    def settled(
+        path: str, readings: Readings, are_outputs: bool, partners: Sequence[Table]
+    ) -> Shard:
+        names, width = (sources.columns, sources.width) if are_outputs else (sources.inputs, dim)
+        beside = sources.inputs if are_outputs and not sources.points else ()
+        sizes = {table.rows for table in partners if table.rows}
 
-    if sources.header is None:
-        points = read(False, [])
-        return read(True, points), points
-    outputs = read(True, [])  # The option makes their rows certain.
-    return outputs, read(False, outputs)
+        def fits(table: Table) -> bool:
+            try:
+                named, besides = (named_columns(own, table, "", Log()) for own in (names, beside))
+            except InputError:
+                return False
+            has_rows = table.rows in sizes if sizes else not table.rows % (sources.replicates or 1)
+            return has_rows and width in (None, len(select(table, named, besides, (), width).taken))
 
+        own = log.about(path)
+        table = readings.settled(fits, own)
+        if has_ids and _is_message(table):
+            table = NO_ROWS
+        if id_columns(re.split(r"[\s,;|]+", table.text.title)):
+            raise own.error(
+                f"the header has not one name for each of the {table.width} columns; write "
+                "each as one word"
+            )
+        return Shard(path, own, runs_in(table, are_outputs, laws.spellings, own))
 
-def _is_expected(partners_rows: int | None, replicates: int, rows: int) -> bool:
-    return rows == partners_rows if partners_rows else rows % replicates == 0
+    of_outputs, of_points = (
+        [readings_in(path, are_outputs, sources, laws, log.about(path)) for path in paths]
+        for are_outputs, paths in ((True, sources.outputs), (False, sources.points))
+    )
+    has_ids = any(id_columns(readings.tables[0].names) for readings in of_outputs + of_points)
+    are_paired = len(of_outputs) == len(of_points)
+    outputs = [
+        settled(path, of_outputs[i], True, of_points[i].tables if are_paired else ())
+        for i, path in enumerate(sources.outputs)
+    ]
+    return outputs, [
+        settled(path, of_points[i], False, [outputs[i].table] if are_paired else ())
+        for i, path in enumerate(sources.points)
+    ]
 
 
 def _sorted_by_header(outputs: list[Shard], points: list[Shard]) -> tuple[list[Shard], list[Shard]]:
@@ -226,34 +271,30 @@ def _sorted_by_header(outputs: list[Shard], points: list[Shard]) -> tuple[list[S
     if not points or len(points) == len(outputs):
         return outputs, points
     first = points[0]
-    reasons = [_likeness(file, first) for file in outputs]
-    if all(reasons):  # Then the outputs stand beside the inputs.
+    kept = [file for file in outputs if not _is_like(file, first)]
+    if not kept:  # Then the outputs stand beside the inputs.
         return outputs, points
-    kept, moved = [], []
-    for file, reason in zip(outputs, reasons, strict=True):
-        if reason:
-            file.log.add(reason, first=first.log.name)
-            moved.append(file)
-        else:
-            kept.append(file)
+    moved = [file for file in outputs if _is_like(file, first)]
+    for file in moved:
+        file.log.note(f"read as points, since they continue {first.log.name}")
     return kept, points + moved
 
 
-def _likeness(file: Shard, first: Shard) -> Certain | None:
-    """Return what shows that a file is of the same kind as the first, if anything does."""
-    if file.path == first.path:
-        return None
-    if _are_one_header(file.grid.names or (), first.grid.names or ()):
-        return Certain.FURTHER_POINTS
+def _is_like(file: Shard, first: Shard) -> bool:
+    """Say whether a file has the first one's header, or continues it under a like name."""
     are_named_alike = DIGITS.sub("0", file.path) == DIGITS.sub("0", first.path)
-    return Certain.FURTHER_SHARDS if are_named_alike and _continues(file, first) else None
+    is_shard = are_named_alike and _continues(file, first)
+    return file.path != first.path and (
+        is_shard or _are_one_header(file.table.names, first.table.names)
+    )
 
 
 def _continues(file: Shard, first: Shard) -> bool:
     """Say whether a file could be a later shard of `points --header`, which has no names."""
-    ours, theirs = file.grid, first.grid
-    is_bare = bool(ours.delimited) and not ours.header_line and ours.width == theirs.width
-    return is_bare and bool(theirs.delimited and theirs.names) and not id_columns(theirs)
+    ours, theirs = file.table, first.table
+    is_bare = bool(ours.text.content) and not (ours.names or ours.text.title)
+    is_named = bool(theirs.text.content and theirs.names) and not id_columns(theirs.names)
+    return is_bare and is_named and ours.width == theirs.width
 
 
 def _under_first_header(files: list[Shard]) -> list[Shard]:
@@ -262,22 +303,24 @@ def _under_first_header(files: list[Shard]) -> list[Shard]:
         return files
     for i, file in enumerate(files[1:], 1):
         if file.rows:
-            file.log.add(Certain.FIRST_HEADER, first=files[0].log.name)
-            files[i] = file._replace(grid=file.grid._replace(names=files[0].grid.names))
+            first = files[0]
+            file.log.note(f"the columns are named as in {first.log.name}")
+            table = file.table._replace(names=first.table.names, row_labels=first.table.row_labels)
+            files[i] = file._replace(table=table)
     return files
 
 
-def _is_message(grid: Grid) -> bool:
+def _is_message(table: Table) -> bool:
     """Say whether a file has no header and mostly words, as a scheduler leaves for a killed job."""
-    return not grid.names and 2 * int(np.isfinite(grid.values).sum()) < len(grid.values)
+    return not table.names and 2 * int(np.isfinite(table.values).sum()) < len(table.values)
 
 
 def _check_last_lines(files: list[Shard]) -> None:
     """Refuse a file whose job may have been killed in the middle of a number."""
-    texts = [(file, file.grid.delimited.text) for file in files if file.grid.delimited]
+    texts = [(file, file.table.text.content) for file in files if file.table.text.content]
     some_end = any(text.endswith("\n") for _, text in texts)
     for file, text in texts:
-        if text[-1] in "0123456789." and (some_end or _ends_short(file.grid)):
+        if text[-1] in "0123456789." and (some_end or _ends_short(file.table)):
             sign = "unlike in other files" if some_end else "and its last number is short"
             raise file.log.error(
                 f"its last line has no end, {sign}, as if its job was killed; remove that line "
@@ -285,10 +328,10 @@ def _check_last_lines(files: list[Shard]) -> None:
             )
 
 
-def _ends_short(grid: Grid) -> bool:
+def _ends_short(table: Table) -> bool:
     """Say whether the last number is shorter than those above it by more than they differ."""
-    rows = range(max(0, grid.rows - _COMPARED_ROWS), grid.rows)
-    *above, last = (str(grid.cells(row)[-1]).lstrip("-").lower() for row in rows)
+    rows = range(max(0, table.rows - _COMPARED_ROWS), table.rows)
+    *above, last = (str(table.cells(row)[-1]).lstrip("-").lower() for row in rows)
     if len(above) < _FEWEST_COMPARED:
         return False
     if "." in last and len(last) >= _HARMLESS_LENGTH and not any("e" in cell for cell in above):
@@ -306,7 +349,9 @@ def _paired_off(outputs: list[Shard], points: list[Shard]) -> tuple[list[Shard],
     if len(outputs) == len(points):
         return outputs, points
     outputs, points = ([file for file in files if file.rows] for files in (outputs, points))
-    if len(outputs) != len(points) and not all(id_columns(f.grid) for f in (*outputs, *points)):
+    if len(outputs) != len(points) and not all(
+        id_columns(f.table.names) for f in (*outputs, *points)
+    ):
         raise InputError(
             f"there are {counted(len(outputs), 'file')} of outputs and {len(points)} of points; "
             "give --points once for each, as $(printf ' --points %s' in-*.csv) does in a shell, "
@@ -315,60 +360,70 @@ def _paired_off(outputs: list[Shard], points: list[Shard]) -> tuple[list[Shard],
     return outputs, points
 
 
-def _with_numbers(grid: Grid) -> list[int]:
-    """Return the columns that hold any number."""
-    has_numbers = np.isfinite(grid.values).reshape(grid.rows, grid.width).any(axis=0)
-    return list(map(int, np.flatnonzero(has_numbers)))
+def _with_numbers(table: Table) -> list[int]:
+    """Return the columns that have a number in at least half of the rows."""
+    counts = np.isfinite(as_array(table)).sum(axis=0)
+    return list(map(int, np.flatnonzero(2 * counts >= max(1, table.rows))))
 
 
-def _with_inputs(file: Shard, wanted: Wanted, laws: SpaceOptions) -> Shard:
+def _with_inputs(
+    file: Shard,
+    items: Sequence[str],
+    law_names: Sequence[str],
+    laws: SpaceOptions,
+    dim: int | None,
+    outputs: Sequence[Shard],
+) -> Shard:
+    """Take the inputs that `items` list, or else those of `law_names` if each has a column.
+
+    Other columns then get a warning, unless the file's header is that of the first `outputs`.
+    """
+    table, log = file.table, file.log
     if not file.rows:
         return file
-    return Shard(file.path, file.log, *take_inputs(file.grid, wanted, laws, file.log))
+    if table.text.title and any(law_names):
+        log.warn(
+            f"{quoted(table.text.title)} does not name its {counted(table.width, 'column')}, so "
+            "the laws go by position; correct the header"
+        )
+    selection = select_inputs(table, named_columns(items, table, "inputs", log), laws, dim)
+    places = [j for j in match_names(law_names, table.names) if j is not None]
+    if has_names(law_names) and len(places) == len(law_names):
+        left = sorted(set(selection.taken).difference(places))
+        if left and not _are_one_header(table.names, outputs[0].table.names if outputs else ()):
+            log.warn(
+                f"left out {listing(list(map(table.label, left)))}, for want of a law; give one "
+                f"for each input, or name the inputs with {option('inputs')}"
+            )
+        selection = select(table, sorted(places))
+    return Shard(file.path, log, *take_inputs(table, selection, laws, log))
 
 
-def _inputs_of(
-    file: Shard, wanted: Wanted, laws: SpaceOptions, headers: set[tuple[str, ...]]
+def _with_outputs(
+    file: Shard, sources: Sources, input_names: list[str], expected: set[str]
 ) -> Shard:
-    """Take a file's inputs. If it has a column for each named law, those are they.
-
-    Its other columns get a warning, unless its header is among those of the files of outputs.
-    """
-    grid, log, law_names = file.grid, file.log, laws.names
-    if grid.header_line and not grid.names and any(law_names):
-        columns = counted(grid.width, "column")
-        log.add(Doubtful.NAMELESS_INPUTS, header=quoted(grid.header_line), columns=columns)
-    names = grid.names or ()
-    places = [j for j in match_names(law_names, names) if j is not None]
-    if wanted.columns or not has_names(law_names) or len(places) < len(law_names):
-        return _with_inputs(file, wanted, laws)
-    taken = [names[j] for j in sorted(places)]
-    numeric, known = _with_numbers(grid), {*places, *id_columns(grid)}
-    left = [
-        grid.label(j)
-        for j in numeric
-        if j not in known and not is_index_name(names[j], comes_first(grid, j, numeric))
-    ]
-    if left and not any(_are_one_header(names, header) for header in headers):
-        log.add(Doubtful.WITHOUT_LAW, names=listing(left))
-    return _with_inputs(file, wanted._replace(columns=taken), laws)
-
-
-def _outputs_of(file: Shard, sources: Sources, input_names: list[str], expected: set[str]) -> Shard:
     """Take a file's outputs, and not the inputs that may stand beside them.
 
-    `expected` is as in `Wanted`.
+    The `expected` columns, by `plain_name`, have numbers in other files, and so are outputs here.
     """
+    table, log = file.table, file.log
     if not file.rows:
         return file
-    inputs = sources.inputs
     if sources.points:
-        names = set(file.grid.names or ())
-        inputs = [name for name in input_names if name in names and has_names([name])]
-    wanted = Wanted(sources.columns, sources.width, besides=inputs, expected=expected)
-    columns = take_outputs(file.grid, wanted, file.log)
+        shared = set(input_names).intersection(table.names)
+        besides = {j for j, name in enumerate(table.names) if name in shared and has_names([name])}
+    else:
+        besides = set(named_columns(sources.inputs, table, "inputs", log))
+    known = {j for j in match_names(sources.known_outputs, table.names) if j is not None}
+    if expected:
+        known |= {j for j in range(table.width) if plain_name(table.label(j)) in expected}
+    named = named_columns(sources.columns, table, "columns", log)
+    selection = select(table, named, besides, known, sources.width)
+    if not (named or sources.width or 0 in known):
+        doubt_first_output(table, selection, log)
+    columns = take_outputs(table, selection, bool(besides), log)
     if sources.width not in (None, found := len(columns.labels)):
-        raise file.log.error(
+        raise log.error(
             f"{counted(found, 'column')}, not {sources.width}; pick them with {option('columns')}"
         )
     return file._replace(columns=columns)

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from halton_cbc.files.names import plain_name
 from halton_cbc.kernel.arrays import Floats, Ints
 from halton_cbc.runtime.errors import quoted
-from halton_cbc.study.runs.shards import Labels, Shard
+from halton_cbc.study.runs.shards import Shard, values_of
+from halton_cbc.tables.names import plain_name
 
 _RUN_NAME = re.compile(r"(?:run|sim|simulation)(?:number|num|no|nr|id|idx|index)?")
 _TIME_NAME = re.compile(
@@ -18,18 +18,18 @@ _ADVICE = "keep one row of each run, such as its last, or give each time a colum
 
 
 def check_one_row_each(outputs: Sequence[Shard], points: Sequence[Shard], replicates: int) -> None:
-    """Refuse rows that are parts of one run. The files have rows, and without ids they pair off.
+    """Refuse rows that are parts of one run. The files have no ids, so they pair off.
 
     Runs that are only repeated, as for their noise, have other numbers or none, and no clock.
     """
-    if outputs[0].labelled_by == Labels.IDS:
-        return
+    points = [file for file, own in zip(points, outputs, strict=False) if own.rows]
+    outputs = [file for file in outputs if file.rows]
     first = outputs[0]
     pairs = zip(outputs, points, strict=False)
     are_in_step = bool(points) and all(a.path == b.path or not a.labelled_by for a, b in pairs)
-    inputs = [np.concatenate([file.columns.values for file in points])] if are_in_step else []
+    inputs = [values_of(points)] if are_in_step else []
     taken = {plain_name(name) for file in points[:1] for name in file.columns.names}
-    later_outputs = set(first.columns.names).intersection((first.grid.names or ())[1:])
+    later_outputs = set(first.columns.names).intersection(first.table.names[1:])
     run_name, runs = _column(outputs, _RUN_NAME, taken | set(map(plain_name, later_outputs)))
     time_name, times = _column(outputs, _TIME_NAME, taken)
     if not (run_name or (time_name and inputs)) or np.diff(np.sort(runs)).all():
@@ -45,7 +45,7 @@ def check_one_row_each(outputs: Sequence[Shard], points: Sequence[Shard], replic
         )
     if not inputs:  # The numbers may then begin again for other runs, or be those of replicates.
         goes_on &= (np.diff(order) == 1) & (len(np.unique(runs)) != replicates)
-    values = np.concatenate([file.columns.values for file in outputs])[order]
+    values = values_of(outputs)[order]
     if run_name and len(again := _changed(values, goes_on)):
         raise first.log.error(
             f"{quoted(run_name)} {runs[order[again[0]]]:.15g} is there more than once, with other "
@@ -57,10 +57,10 @@ def _column(
     files: Sequence[Shard], pattern: re.Pattern[str], taken: set[str]
 ) -> tuple[str, Floats]:
     """Return the name and the numbers of a column that all the files have; or "" and zeros."""
-    for name in files[0].grid.names or ():
+    for name in files[0].table.names:
         is_wanted = pattern.fullmatch(plain_name(name)) and plain_name(name) not in taken
-        if is_wanted and all(name in (file.grid.names or ()) for file in files):
-            parts = [f.grid.column(list(f.grid.names or ()).index(name)) for f in files]
+        if is_wanted and all(name in file.table.names for file in files):
+            parts = [f.table.column(f.table.names.index(name)) for f in files]
             if np.isfinite(values := np.concatenate(parts)).all():
                 return name, values
     return "", np.zeros(sum(file.rows for file in files))

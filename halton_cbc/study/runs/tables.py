@@ -3,263 +3,222 @@
 import math
 import re
 from array import array
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
-from typing import NamedTuple
+from collections.abc import Callable, Container, Mapping, Sequence
 
 import numpy as np
 
-from halton_cbc.files import doubts
-from halton_cbc.files.cells import is_missing
-from halton_cbc.files.columns import (
-    BadCell,
+from halton_cbc.runtime.errors import option, quoted
+from halton_cbc.runtime.limits import MAX_POINTS
+from halton_cbc.study.inputs.options import SpaceOptions
+from halton_cbc.tables.cells import FORTRAN_TRUTHS, is_missing, is_number, number_of
+from halton_cbc.tables.columns import (
     Columns,
     Selection,
-    Wanted,
-    record_skipped,
+    counts_rows,
+    is_pandas_index,
+    is_whole,
+    report,
     select,
     take,
 )
-from halton_cbc.files.commas import check_commas
-from halton_cbc.files.grid import Grid
-from halton_cbc.files.indices import Rules, Sign, Verdict, id_columns, is_whole
-from halton_cbc.files.layout import CommaDoubt, Doubt, Layout, Role, RowDoubt, Syntax
-from halton_cbc.files.names import is_index_name, is_plain_index_name
-from halton_cbc.files.reading import grid_of, load
-from halton_cbc.files.records import Certain, Doubtful, Log, Refused
-from halton_cbc.files.summaries import without_summaries
-from halton_cbc.runtime.errors import InputError, counted, quoted
-from halton_cbc.runtime.limits import MAX_FILE_BYTES, MAX_POINTS
-from halton_cbc.study.inputs.categories import Categories
-from halton_cbc.study.inputs.options import SpaceOptions
-from halton_cbc.study.runs.numbering import numbers_listed
+from halton_cbc.tables.log import Log
+from halton_cbc.tables.names import id_columns, is_index_name
+from halton_cbc.tables.summaries import without_summaries
+from halton_cbc.tables.table import NO_ROWS, Table, bad_cell, ragged_row
 
-INPUTS = Syntax("input", has_truths=True, has_numbers_as_names=True, axes=3)
-OUTPUTS = INPUTS._replace(noun="output", has_gaps=True)
-
-_FIRST_RULES: Rules = (
-    (Sign.PANDAS | Sign.RESTARTS | Sign.BARE, Verdict.INDEX),
-    (Sign.PANDAS | Sign.FIRST | Sign.BARE | Sign.BESIDE_IDS, Verdict.INDEX),
-    (Sign.ALONE | Sign.FIRST | Sign.PLAIN | Sign.BARE, Verdict.INDEX),
-    (Sign.ALONE | Sign.PANDAS | Sign.COUNTS, Verdict.INDEX),
-    (Sign.ALONE, Verdict.VALUES),
-    (Sign.PANDAS | Sign.REPEATS | Sign.FIRST | Sign.BARE, Verdict.REPEATED_LABELS),
-)
-_LATER_RULES: Rules = (
-    (Sign.REPEATS, Verdict.VALUES),
-    (Sign.NEEDED, Verdict.VALUES),
-    (Sign.PLAIN | Sign.COUNTS, Verdict.INDEX),
-    (Sign.PLAIN | Sign.BARE, Verdict.INDEX),
-    (Sign.NAMED | Sign.COUNTS, Verdict.LIKELY_INDEX),
-    (Sign.NAMED | Sign.BARE, Verdict.LIKELY_INDEX),
-    (Sign.NAMED, Verdict.VALUES),
-    (Sign.FEW_ROWS, Verdict.VALUES),
-    (Sign.FIRST | Sign.COUNTS, Verdict.LIKELY_INDEX),
-)
-_INPUT_RULES: Rules = (*_FIRST_RULES, *_LATER_RULES)
-_OUTPUT_RULES: Rules = (
-    *_FIRST_RULES,
-    (Sign.REPEATS | Sign.PLAIN, Verdict.REPEATED_INDEX),
-    (Sign.REPEATS | Sign.REPLICATE, Verdict.REPEATED_INDEX),
-    *_LATER_RULES,
-)
+_SAMPLED_ROWS = 20
 _BEGINS_WITH_DIGIT = re.compile(r"[-+ ]*\d")
+_HAS_WORD = re.compile(r"[^\W\d_]{3}")
 
 
-class Stated(NamedTuple):
-    """What the user, and the other files, say about a file."""
-
-    header: bool | None = None
-    """Whether the outputs' first row is a header. For inputs, this only settles a doubt."""
-    columns: Sequence[str] = ()
-    width: int | None = None
-    fits: Callable[[int], bool] = lambda _: True
-    """Says whether it could have so many rows."""
-    like: Layout | None = None
-    """The layout of another such file."""
-    labels: frozenset[str] = frozenset()
-    """The text that inputs may have as their values."""
-
-    @property
-    def wanted(self) -> Wanted:
-        """The same, for the choice of columns."""
-        return Wanted(self.columns, self.width)
+def as_array(table: Table) -> np.ndarray:
+    """Return a table's values, of shape (rows, columns)."""
+    return np.asarray(table.values).reshape(table.rows, table.width)
 
 
-def read_inputs(path: str, stated: Stated, log: Log) -> Grid:
-    """Return the grid of a file of points, with a run in each row."""
-    grid = _read(path, INPUTS._replace(names=stated.columns, labels=stated.labels), stated, log)
-    if grid.rows:
-        doubts.check_none_moves_up(grid, INPUTS, log)
-    return grid
+def runs_in(table: Table, are_outputs: bool, labels: Container[str], log: Log) -> Table:
+    """Return a table with a run in each row. `labels` are text that inputs have as their values."""
+    table = without_summaries(table, log, labels)
+    if are_outputs:
+        table = _without_cut_lines(table, log)
+    if not table.rows:
+        return NO_ROWS
+    for j in id_columns(table.names):
+        if not (is_id := as_array(table)[:, j] == np.rint(as_array(table)[:, j])).all():
+            row = int(is_id.argmin())
+            problem = f"{quoted(table.cells(row)[j])} is no id; keep those of 'points --ids'"
+            raise log.error(f"{problem}, and remove a line that is no run", table.place(row, j))
+    return _with_blank_runs(_with_fortran_truths(table, labels), are_outputs, log)
 
 
-def read_outputs(path: str, stated: Stated, log: Log) -> Grid:
-    """Return the grid of a file of outputs, with a run in each row."""
-    grid = _read(path, OUTPUTS._replace(names=stated.columns, header=stated.header), stated, log)
-    return _with_empty_runs(grid, log) if grid.rows else grid
+def _without_cut_lines(table: Table, log: Log) -> Table:
+    """Skip what a killed job left at the end of a file with ids. Refuse other ragged rows.
 
-
-def _read(path: str, syntax: Syntax, stated: Stated, log: Log) -> Grid:
-    settle = partial(_settle, syntax, stated, log)
-    grid = grid_of(load(path, MAX_FILE_BYTES, log), syntax, settle, log, stated.like)
-    doubts.check_thousands(grid, stated.width, log)
-    grid = without_summaries(_with_runs_in_rows(grid, syntax, stated, log), log, stated.labels)
-    return _without_repeats(grid, log)
-
-
-def _with_runs_in_rows(grid: Grid, syntax: Syntax, stated: Stated, log: Log) -> Grid:
-    """Turn a grid that could have its runs in its columns, if the sizes call for that."""
-    if not grid.turned:
-        return grid
-    if grid.shape:  # A flat array, or several that were joined.
-        is_one_run = stated.fits(1) and not stated.fits(grid.rows)
-        return grid.turned() if is_one_run or grid.shape == (stated.width,) else grid
-    if found := doubts.oriented(grid, stated.fits, stated.width):
-        return found
-    if grid.rows == grid.width - 1:
-        raise log.refusal(Refused.ROWS_OR_COLUMNS)
-    longer = grid if grid.rows >= grid.width else grid.turned()
-    kind = Doubtful.LONGER_AXIS if syntax.has_gaps else Certain.LONGER_AXIS
-    log.add(kind, rows=counted(longer.rows, "run"))
-    return longer
-
-
-def _without_repeats(grid: Grid, log: Log) -> Grid:
-    """Skip the rows that repeat an earlier one, if an index shows that they are the same run."""
-    if grid.width < 2 or not is_plain_index_name(grid.name(0), True) or not grid.names:
-        return grid
-    if id_columns(grid) or not is_whole(grid, 0):
-        return grid
-    table = np.asarray(grid.values).reshape(grid.rows, grid.width)
-    if (labels := 1 + np.count_nonzero(np.diff(np.sort(table[:, 0])))) == grid.rows:
-        return grid
-    firsts = np.unique(np.nan_to_num(table), axis=0, return_index=True)[1]
-    again = np.setdiff1d(np.arange(grid.rows), firsts)
-    if len(firsts) == labels > len(again):
-        runs = np.unique(table[again, 0].clip(-MAX_POINTS, MAX_POINTS)).astype(np.int64)
-        details = {"count": counted(len(runs), "run"), "runs": numbers_listed(runs)}
-        log.add(Certain.SAME_RUN, [grid.keys[row] for row in again], what="values", **details)
-        return grid.with_keys(grid.keys[row] for row in firsts)
-    # An index that begins again labels other runs, and those may have the same whole numbers.
-    if len(telling := again[(np.nan_to_num(table[again]) % 1).any(axis=1)]):
-        log.add(Doubtful.SAME_ROWS, place=grid.place(telling[0]))
-    return grid
-
-
-def _settle(syntax: Syntax, stated: Stated, log: Log, doubt: Doubt) -> bool:
-    if isinstance(doubt, CommaDoubt):
-        return doubts.has_decimal_commas(doubt, stated.wanted, log)
-    if doubt.role == Role.WORD_AND_TIMES:
-        if stated.header is None:
-            log.add(Doubtful.HEADER_OR_FAILURE, [doubt.row.number], text=doubt.row.shown)
-        return True
-    if doubt.is_under_header:
-        return False
-    if stated.header is None:
-        return _is_no_run(doubt, syntax, stated, log)
-    # The option is given for the outputs, and their inputs may differ.
-    is_extra = None if syntax.has_gaps else doubts.is_one_too_many(doubt, stated.fits)
-    return stated.header if is_extra is None else is_extra
-
-
-def _is_no_run(doubt: RowDoubt, syntax: Syntax, stated: Stated, log: Log) -> bool:
-    """Settle a first row of numbers by the number of rows, if that can."""
-    lines, details = [doubt.row.number], doubts.details_of(doubt, syntax)
-    is_extra = doubts.is_one_too_many(doubt, stated.fits)
-    if is_extra:
-        log.add(Doubtful.ROW_SKIPPED, lines, **details)
-    elif is_extra is None:
-        if syntax.has_gaps and doubt.role != Role.TIMES:
-            raise log.refusal(Refused.ROW, f"line {doubt.row.number}", **details)
-        log.add(Doubtful.ROW_KEPT, lines, **details)
-    return bool(is_extra)
-
-
-def _with_empty_runs(grid: Grid, log: Log) -> Grid:
-    """Take a blank row between unlabelled runs for one that failed, and doubt any others."""
-    if grid.width > 1 and any(is_index_name(name, True) for name in grid.names or ()):
-        return grid
-    blanks = doubts.Blanks.of(grid)
-    if blanks.are_spacing:
-        log.add(Doubtful.SPACING)
-    elif blanks.between:
-        return grid.with_keys([*grid.keys, *blanks.between])
-    elif blanks.follow_header or ((blanks.before or blanks.after) and not blanks.is_stray):
-        log.add(Doubtful.EMPTY_ROW, [*blanks.before, *blanks.after][:1], noun=OUTPUTS.noun)
-    return grid
-
-
-def take_inputs(grid: Grid, wanted: Wanted, laws: SpaceOptions, log: Log) -> tuple[Grid, Columns]:
-    """Return a grid that has rows with the place of each label as its value, and its inputs.
-
-    Every input is finite.
+    A short row that ends in a word is no such row: it is a run that failed.
     """
-    selection = select(grid, INPUTS._replace(labels=laws.spellings), wanted, _INPUT_RULES, log)
+    ids, content = id_columns(table.names), table.text.content
+
+    def is_failed_run(row: int) -> bool:
+        cells = table.ragged[table.keys[row]]
+        return 0 < cells < table.width and not is_number(table.cells(row)[cells - 1])
+
+    def is_cut(row: int) -> bool:
+        if not is_whole([table.row(row)[j] for j in ids]):
+            return True
+        is_ended = row < table.rows - 1 or content.endswith("\n")
+        return table.keys[row] in table.ragged and not (is_ended and is_failed_run(row))
+
+    end = table.rows
+    while end and is_cut(end - 1):
+        end -= 1
+        if not math.isnan(table.row(end)[0]):  # Only the job's messages may follow its last row.
+            break
+    for row in np.searchsorted(table.keys, list(table.ragged)) if table.ragged else ():
+        if row < end and not is_failed_run(row):
+            raise ragged_row(table.ragged[table.keys[row]], table.width, table.place(row), log)
+    if end == table.rows:
+        return table
+    if not ids and (end or table.names or content):
+        raise log.error(
+            "it is cut off, or is no row of the table; put its whole row there, or remove it",
+            table.place(end),
+        )
+    log.warn(f"{table.place(end)} is cut off, and is skipped with any lines after it")
+    return table.part(0, end)
+
+
+def _with_blank_runs(table: Table, are_outputs: bool, log: Log) -> Table:
+    """Take a blank row between outputs that nothing labels for a run that failed."""
+    if table.row_labels is not None or (table.width > 1 and any(map(is_index_name, table.names))):
+        return table
+    gaps, blanks = table.gaps(), table.text.blanks
+    if gaps and are_outputs:
+        return table.with_empty_rows(gaps)
+    if gaps and table.width == 1:
+        problem = "the row is empty, and later inputs would move up; fill it in, or remove it"
+        raise log.error(problem, f"line {gaps[0]}")
+    first, last = table.keys[0], table.keys[-1]
+    at_ends = [n for n in blanks if (blanks[n] and n > last) or (n < first and table.width == 1)]
+    if at_ends and are_outputs:
+        log.warn(f"line {at_ends[0]} is empty; read as no run, not as one that failed")
+    return table
+
+
+def _sample_of(table: Table, columns: Sequence[int]) -> dict[int, set[str]]:
+    """Return the first cells in each of these columns that does not begin with a number."""
+    columns = [j for j in columns if not math.isfinite(table.values[j])]
+    rows = list(map(table.cells, range(min(table.rows, _SAMPLED_ROWS)))) if columns else []
+    return {j: {str(cells[j]) for cells in rows} for j in columns}
+
+
+def _with_fortran_truths(table: Table, labels: Container[str]) -> Table:
+    """Give 1 and 0 to a column of T and F that has no number or other letter, such as a grade."""
+    converters = {}
+    for j, cells in _sample_of(table, range(table.width)).items():
+        truths = {cell for cell in cells if cell in FORTRAN_TRUTHS and cell not in labels}
+        others = [cell for cell in cells - truths if cell and not is_missing(cell)]
+        is_logical = len(others) < len(truths) and all(len(cell) > 1 for cell in others)
+        if is_logical and not np.isfinite(table.column(j)).any():
+            converters[j] = lambda cell: FORTRAN_TRUTHS.get(str(cell), number_of(cell))
+    return converted(table, converters)
+
+
+def converted(table: Table, converters: Mapping[int, Callable[[object], float]]) -> Table:
+    """Return the table with new values in some columns, each from a function of the cell."""
+    if not converters:
+        return table
+    values, width = array("d", table.values), table.width
+    for row in range(table.rows):
+        cells = table.cells(row)
+        for j, convert in converters.items():
+            values[row * width + j] = convert(cells[j])
+    return table._replace(values=values)
+
+
+def select_inputs(
+    table: Table, named: Sequence[int], laws: SpaceOptions, dim: int | None
+) -> Selection:
+    """Choose the inputs' columns. The laws know those that have labels, or whole numbers."""
+    sample = _sample_of(table, range(table.width)) if laws.spellings else {}
+    values = {j for j, cells in sample.items() if not laws.spellings.isdisjoint(cells)}
+    if len(laws.variables) == 1 and laws.variables[0].law.is_whole:
+        values |= {j for j in range(table.width) if not is_index_name(table.name(j))}
+    return select(table, named, values=values, width=dim)
+
+
+def take_inputs(
+    table: Table, selection: Selection, laws: SpaceOptions, log: Log
+) -> tuple[Table, Columns]:
+    """Return a table with the place of each label as its value, and its inputs. All are finite."""
     taken = selection.taken
-    labels = laws.labels_of(len(taken), list(map(grid.name, taken))) if taken else {}
-    grid = with_places(grid, {taken[k]: own for k, own in labels.items()})
-    columns = _taken(grid, selection, INPUTS, log)
+    report(table, selection, "input", log, "inputs")
+    labels = laws.labels_of(len(taken), list(map(table.name, taken)))
+    table = converted(table, {taken[k]: own.place_of for k, own in labels.items()})
+    columns = take(table, _with_key(table, selection), log)
     if not (is_finite := np.isfinite(columns.values)).all():
-        cell = _first_bad(grid, selection, is_finite)
-        if own := labels.get(int(is_finite.argmin()) % len(taken)):
-            raise log.error(own.complaint(cell.written), cell.place)
-        raise _not_finite(cell, INPUTS, log)
-    return grid, columns
+        row, k = divmod(int(is_finite.argmin()), len(taken))
+        if k in labels:
+            raise log.error(
+                labels[k].complaint(table.cells(row)[taken[k]]), table.place(row, taken[k])
+            )
+        raise bad_cell(table, row, taken[k], log, f", or name the inputs with {option('inputs')}")
+    return table, columns
 
 
-def with_places(grid: Grid, labels: Mapping[int, Categories]) -> Grid:
-    """Return the grid with each label's place as its value, or NaN, in these columns."""
-    if not labels:
-        return grid
-    values, width = array("d", grid.values), grid.width
-    for row in range(grid.rows):
-        cells = grid.cells(row)
-        for j, own in labels.items():
-            values[row * width + j] = own.place_of(cells[j])
-    return grid._replace(values=values)
-
-
-def take_outputs(grid: Grid, wanted: Wanted, log: Log) -> Columns:
-    """Return the outputs in a grid that has rows. Those of a run that failed are NaN."""
-    selection = select(grid, OUTPUTS, wanted, _OUTPUT_RULES, log)
+def take_outputs(table: Table, selection: Selection, has_inputs: bool, log: Log) -> Columns:
+    """Return the outputs in a table that has rows. Those of a run that failed are NaN."""
     if not selection.taken:  # Every run has failed, if any column could have had its outputs.
-        lost = [j for j, reason in sorted(selection.skipped.items()) if reason.role != "index"]
-        if lost and (selection.order or wanted.besides):
+        lost = [j for j, role in sorted(selection.skipped.items()) if role != "index"]
+        if lost and (selection.order or has_inputs):
             selection = Selection(lost, selection.order, {})
-        elif wanted.besides:
+        elif has_inputs:
             raise log.error("it has only the inputs' columns; add the model's outputs")
-    if not wanted.columns and _has_only_a_count(grid, selection):
-        log.add(Doubtful.ONLY_INDEX, name=quoted(grid.label(selection.taken[0])))
-    columns = _taken(grid, selection, OUTPUTS, log)
-    if not (is_number := ~np.isnan(columns.values)).all():
-        # An output that begins like a number is badly written, and no sign of a failed run.
-        cell = _first_bad(grid, selection, is_number)
-        if _BEGINS_WITH_DIGIT.match(str(cell.written)) and not is_missing(str(cell.written)):
-            raise _not_finite(cell, OUTPUTS, log)
+    report(table, selection, "output", log, "columns", may_be_empty=True)
+    columns = take(table, _with_key(table, selection), log)
+    for row, k in np.argwhere(np.isnan(columns.values))[:_SAMPLED_ROWS].tolist():
+        # A number that is badly written is no sign of a failed run, unless a last word cuts it.
+        cell = str(table.cells(row)[selection.taken[k]])
+        is_cut = row == table.rows - 1 and _HAS_WORD.search(cell)
+        if _BEGINS_WITH_DIGIT.match(cell) and not (is_cut or is_missing(cell)):
+            fix = f", or name the outputs with {option('columns')}"
+            raise bad_cell(table, row, selection.taken[k], log, fix)
     return columns
 
 
-def _has_only_a_count(grid: Grid, selection: Selection) -> bool:
-    """Say whether the one output could be an index, beside cells that have lost their values."""
-    if selection.taken != [0] or (grid.names and not is_index_name(grid.name(0), True)):
-        return False
-    first = grid.delimited and grid.delimited.layout.first
-    has_other_cells = grid.width > 1 or bool(first and first.room > 1)
-    counts = grid.values[0] in (0, 1) and bool((np.diff(grid.column(0)) == 1).all())
-    return has_other_cells and counts and grid.rows > 2
+def doubt_first_output(table: Table, selection: Selection, log: Log) -> None:
+    """Warn of a first column that is taken for an output, though it could number the runs."""
+    if selection.taken[:1] != [0] or table.width == 1 or not table.values[0].is_integer():
+        return
+    column, name = np.asarray(table.column(0)), quoted(table.label(0))
+    if len(selection.taken) == 1 and not table.names and counts_rows(table.column(0)):
+        log.warn(
+            f"column {name} counts the rows, and nothing beside it is a number; read as the "
+            "output, though every run may have failed"
+        )
+    elif (
+        table.rows > _SAMPLED_ROWS // 2
+        and is_whole(table.column(0))
+        and (np.diff(column) > 0).all()
+    ):
+        log.warn(
+            f"column {name} may be an index with gaps; read as an output. If it numbers the runs, "
+            f"head it 'run', or name the outputs with {option('columns')}"
+        )
 
 
-def _taken(grid: Grid, selection: Selection, syntax: Syntax, log: Log) -> Columns:
-    record_skipped(grid, selection, syntax, log)
-    check_commas(grid, set(selection.taken), math.isfinite, log)
-    return take(grid, selection, log)
+def _with_key(table: Table, selection: Selection) -> Selection:
+    """Drop an index that does not say which run a row is.
 
-
-def _first_bad(grid: Grid, selection: Selection, is_good: np.ndarray) -> BadCell:
-    row, position = divmod(int(is_good.argmin()), len(selection.taken))
-    return BadCell.at(grid, row, selection.taken[position], INPUTS)
-
-
-def _not_finite(cell: BadCell, syntax: Syntax, log: Log) -> InputError:
-    return cell.error(f"the {syntax.noun} {cell.shown} is too large; correct it", log)
+    It repeats with other values where frames were joined, or where it numbers the replicates.
+    """
+    if len(selection.order) != 1:
+        return selection
+    index = np.asarray(table.column(selection.order[0]))
+    distinct = 1 + np.count_nonzero(np.diff(np.sort(index)))
+    rows = table.rows
+    if distinct < rows:
+        rows = len(np.unique(np.nan_to_num(as_array(table)), axis=0))
+    is_key = distinct == rows if is_pandas_index(table, selection.order[0]) else 2 * distinct > rows
+    return (
+        selection if is_key and np.abs(index).max() <= MAX_POINTS else selection._replace(order=[])
+    )

@@ -18,7 +18,7 @@ from halton_cbc import (
     verify_bound,
     worst_case_error,
 )
-from halton_cbc.files.names import match_names
+from halton_cbc.tables.names import match_names
 
 NAMES = ["load (kN)", "yield-stress", "t1.5", "t15", "x1_11", "x11_1", "2030", "_k", "Größe"]
 CHANGES = {

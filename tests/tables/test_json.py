@@ -8,9 +8,8 @@ import pandas as pd
 import pytest
 
 from halton_cbc import InputError, construct, estimate
-from tests.files.readers import INPUTS, OUTPUTS, POINTS
-from tests.files.test_the_rule import read
 from tests.study.plain import figures
+from tests.tables.readers import INPUTS, OUTPUTS, POINTS, read
 
 ROWS = [[0.5, 0.25], [0.125, 0.75], [0.375, 0.0625]]
 FRAME = pd.DataFrame(ROWS, columns=["b", "a"])
@@ -47,39 +46,41 @@ def test_keys_that_leave_the_rows_open(cli, orient):
         "",
     )
     assert not cli("estimate y --replicates 4 -q").err
-    assert (
-        "leaves open which keys are rows; read as 20 runs"
-        in cli("estimate y --replicates 2 -q").err
-    )
-    for line in ("estimate square --replicates 2", "error x", "points -n 4 --dist @x"):
+    assert cli("estimate y --replicates 2").refused("cannot tell rows from columns")
+    assert cli("estimate y --replicates 2 -d 2 --format json").json["n"] == 10
+    for line in ("estimate square --replicates 2", "error x"):
         assert cli(line).refused("cannot tell rows from columns")
     for option in ("-n 20", "-d 2"):
         assert cli(f"error x {option} --format json").json["n"] == 20
 
 
 @pytest.mark.parametrize(
-    ("value", "labels", "rows", "phrase"),
+    ("value", "labels", "rows"),
     [
-        ({"b": [0.5, 0.125, 0.375], "a": [0.25, 0.75, 0.0625]}, "ba", ROWS, ""),
-        ({"names": ["b", "a"], "outputs": ROWS, "inputs": [[1]]}, "ba", ROWS, ""),
-        ({"variables": ["b", "a"], "outputs": ROWS}, "ba", ROWS, "took 'variables' for"),
-        ({"meta": {"names": "ba"}, "data": ROWS}, "12", ROWS, "numbers under meta"),
-        ({"seed": 1, "rows": ROWS}, "12", ROWS, ""),
-        ({"seed": 1, "data": [{"y": 0.5}], "meta": {}}, "y", [[0.5]], ""),
-        ({"n": 2, "y": [0.5, 0.25]}, "1", [[0.5], [0.25]], ""),
-        ({"point": 7, "y": [0.5, 0.25]}, "1", [[0.5], [0.25]], "numbers under point"),
-        ({"name": "y", "index": ["r", "s"], "data": [0.5, 0.25]}, "y", [[0.5], [0.25]], ""),
-        ({"0": 0.5, "1": 0.25}, "1", [[0.5], [0.25]], ""),
-        ({"y": 0.5, "z": 0.25}, "yz", [[0.5, 0.25]], ""),
-        ({"7": {"y": 0.5}, "8": {"y": 0.25}}, "y", [[0.5], [0.25]], ""),
-        ({"2030": {"0": 0.5}, "2040": {"0": 0.25}}, ["2030", "2040"], [[0.5, 0.25]], ""),
-        ({"r": [0.5, 0.25], "s": [0.125, 0.75], "t": [0.375, 0.0625]}, "01", ROWS, "leaves open"),
+        ({"b": [0.5, 0.125, 0.375], "a": [0.25, 0.75, 0.0625]}, "ba", ROWS),
+        ({"names": ["b", "a"], "outputs": ROWS, "inputs": [[1]]}, "ba", ROWS),
+        ({"meta": {"names": "ba"}, "data": ROWS}, "12", ROWS),
+        ({"seed": 1, "rows": ROWS}, "12", ROWS),
+        ({"seed": 1, "data": [{"y": 0.5}], "meta": {}}, "y", [[0.5]]),
+        ({"name": "y", "index": ["r", "s"], "data": [0.5, 0.25]}, "y", [[0.5], [0.25]]),
+        ({"0": 0.5, "1": 0.25}, "1", [[0.5], [0.25]]),
+        ({"y": 0.5, "z": 0.25}, "yz", [[0.5, 0.25]]),
+        ({"7": {"y": 0.5}, "8": {"y": 0.25}}, "y", [[0.5], [0.25]]),
+        ({"2030": {"0": 0.5}, "2040": {"0": 0.25}}, ["2030", "2040"], [[0.5, 0.25]]),
+        (
+            {
+                "r": [0.5, 0.25],
+                "s": [0.125, 0.75],
+            },
+            "rs",
+            [[0.5, 0.125], [0.25, 0.75]],
+        ),
     ],
 )
-def test_other_objects(value, labels, rows, phrase):
+def test_other_objects(value, labels, rows):
     found, warnings = read(json.dumps(value))
     assert (found.labels, found.values.tolist()) == (list(labels), rows)
-    assert phrase in warnings if phrase else not warnings
+    assert not warnings
 
 
 @pytest.mark.parametrize(
@@ -87,6 +88,7 @@ def test_other_objects(value, labels, rows, phrase):
     [
         ({"columns": ["a"], "data": ROWS}, "1 name for 2 columns"),
         ({"index": [0, 1], "data": ROWS}, "2 labels for 3 rows"),
+        ({"point": 7, "y": [0.5, 0.25]}, "cannot tell"),
         ({"a": [1, 2], "b": [1]}, "cannot tell"),
         ({"a": {"0": 1}, "b": {"1": 1}}, "cannot tell"),
         ({"a": [[1]], "b": [[1]]}, "cannot tell"),

@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 
 from halton_cbc import InputError, construct
-from tests.files.test_point_files import mutated, npy
+from tests.tables.test_point_files import npy
+from tests.tables.texts import mutated
 
 WEIGHTS = [
     "1\n0.5\n0.25\n",
@@ -33,6 +34,7 @@ PRIMES = [
     "p\n7\n2\n13\n",
     "\ufeff7 2 13",
     "[7, 2, 13]",
+    "prime\n７\n2\n13\n",
     "j,p\n1,7\n2,2\n3,13\n",
     "0\n7\n2\n13\n",
     "[1]  7  2 13",
@@ -80,12 +82,13 @@ def test_whole_weights_beside_an_index(content, dim):
         ("weight\n1\n\n0.25\n0.125\n", "line 3"),
         ('weight\n1\n""\n0.25\n0.125\n', "line 3"),
         ("j,weight\n1,1\n2,\n3,0.25\n4,0.1\n", "line 3"),
-        ("1,4\n2,2\n5,1\n", "add the header"),
-        (",4\n2,2\n3,1\n", "add the header"),
-        ("1,\n2,2\n3,1\n", "add the header"),
+        ("1,\n2,2\n3,1\n", "line 1"),
         ("name,weight\na,about 1\nb,0.5\nc,0.25\nd,0.1\n", "line 2"),
+        ("name,weight\na,one\nb,4\nc,2\nd,1\n", "line 2"),
+        ("a,b,c,d\n1,x,0.25,0.125\n", "column 2"),
+        ("(500)\n1\n2\n", "line 1"),
         ("1,,0.25,0.125", "column 2"),
-        ("1,4\n2,2\n3,1\n", "add the header"),
+        ("1,4\n2,2\n3,1\n", "add a header"),
     ],
 )
 def test_no_weight_moves_to_another_coordinate(content, phrase):
@@ -101,9 +104,8 @@ def test_no_weight_moves_to_another_coordinate(content, phrase):
         ("weights", "nan\n1\n", "line 1, column 1"),
         ("weights", "0.1,0.2\n0.3,0.4\n", "one row or one column"),
         ("weights", "0,5", "decimal comma"),
-        ("weights", "0\n1.0\n0.5\n", "column names"),
+        ("weights", "0\n1.0\n0.5\n", "or the header"),
         ("weights", "weight\nabout 1\n0.5\n", "line 2, column 1"),
-        ("primes", "prime\n７\n2\n", "line 2, column 1"),
         ("primes", "2\n9\n", "not prime"),
         ("primes", "2\n3.5\n", "whole number"),
         ("primes", "2 3 2", "repeated"),
@@ -127,9 +129,8 @@ def test_any_bytes_give_a_list_or_our_own_error(name, samples):
     assert accepted > 100
 
 
-@pytest.mark.parametrize("content", ["weight\n\n4\n2\n1\n", "name,weight\na,one\nb,4\nc,2\nd,1\n"])
-def test_a_row_that_may_have_lost_its_weight_is_a_warning(cli, content):
-    Path("list").write_text(content)
+def test_a_row_that_may_have_lost_its_weight_is_a_warning(cli):
+    Path("list").write_text("weight\n\n4\n2\n1\n")
     done = cli("search -n 4 -d 3 --weights @list -q --format json")
     assert (done.json["weights"], "warning" in done.err) == ([4, 2, 1], True)
 

@@ -12,11 +12,10 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 from numpy.lib import format as npy
 
-from halton_cbc.files.grid import NO_ROWS, Grid
-from halton_cbc.files.layout import Syntax
-from halton_cbc.files.records import Log
 from halton_cbc.runtime.errors import InputError, LimitError, quoted
 from halton_cbc.runtime.limits import MAX_DIM
+from halton_cbc.tables.log import Log
+from halton_cbc.tables.table import NO_ROWS, Readings, ReadOptions, Table
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -77,26 +76,25 @@ def unrounded(values: Floats, low: float, high: float) -> Floats:
     return values
 
 
-def read_npy(data: bytes, syntax: Syntax, log: Log) -> Grid:
+def read_npy(data: bytes, options: ReadOptions, log: Log) -> Readings:
     """Return the rows of one array, or of several that were joined end to end.
 
-    An array of shape (R, N, s) has R·N rows. One of a single axis is a column, until it is turned.
+    An array of shape (R, N, s) has R·N rows. One of a single axis is a column, or else a row.
     """
     stream = io.BytesIO(data)
     arrays = []
     while stream.tell() < len(data):
-        arrays.append(_next_array(stream, data, syntax, log))
+        arrays.append(_next_array(stream, data, options, log))
     shape = arrays[0].shape if len(arrays) == 1 else ()
-    if all(array.shape == (arrays[0].size,) for array in arrays):
-        column = _grid([array[:, None] for array in arrays], arrays[0].shape, log)
-        return column._replace(turned=lambda: _grid(arrays, arrays[0].shape, log))
-    is_table = any(array.ndim > 1 and array.shape[-1] > 1 for array in arrays)
-    if not is_table:
-        arrays = [array[:, None] if array.ndim == 1 else array for array in arrays]
-    return _grid(arrays, shape, log)
+    if any(array.ndim > 1 and array.shape[-1] > 1 for array in arrays):
+        return Readings([_table(arrays, shape, log)])
+    tables = [_table([array.reshape(-1, 1) for array in arrays], shape, log)]
+    if all(array.shape == (arrays[0].size,) for array in arrays) and arrays[0].size > 1:
+        tables.append(_table(arrays, shape, log))
+    return Readings(tables)
 
 
-def _grid(arrays: list[Floats], shape: tuple[int, ...], log: Log) -> Grid:
+def _table(arrays: list[Floats], shape: tuple[int, ...], log: Log) -> Table:
     """Return arrays one under another. The last axis of each gives the columns."""
     parts = [part.reshape(math.prod(part.shape[:-1]), part.shape[-1]) for part in arrays]
     if len({part.shape[1] for part in parts}) > 1:
@@ -104,10 +102,10 @@ def _grid(arrays: list[Floats], shape: tuple[int, ...], log: Log) -> Grid:
     values = parts[0] if len(parts) == 1 else np.concatenate(parts)
     if not values.size:
         return NO_ROWS
-    return Grid(
-        values=cast("Sequence[float]", values.ravel()),
+    return Table(
+        names=(),
+        values=cast("Sequence[float]", values.ravel().data.cast("B").cast("d")),
         width=values.shape[1],
-        names=None,
         keys=range(len(values)),
         cells_of=lambda row: values[row].tolist(),
         place_of=lambda row: f"row {row + 1}",
@@ -115,7 +113,7 @@ def _grid(arrays: list[Floats], shape: tuple[int, ...], log: Log) -> Grid:
     )
 
 
-def _next_array(stream: io.BytesIO, data: bytes, syntax: Syntax, log: Log) -> Floats:
+def _next_array(stream: io.BytesIO, data: bytes, options: ReadOptions, log: Log) -> Floats:
     """Return the array at the stream's place, after checking its header against the data."""
     damaged = log.error("a damaged or cut-off .npy file; save it again")
     try:
@@ -125,11 +123,11 @@ def _next_array(stream: io.BytesIO, data: bytes, syntax: Syntax, log: Log) -> Fl
             shape, fortran_order, dtype = read_header(stream)
     except Exception:  # NumPy parses it as Python, and each version of that fails in its own ways.
         raise damaged from None
-    if dtype.kind not in ("fiub" if syntax.has_truths else "fiu"):
+    if dtype.kind not in ("fiub" if options.number(True) == 1 else "fiu"):
         kind = "pickled objects, which are never loaded" if dtype.hasobject else f"{dtype} values"
         raise log.error(f"the array holds {kind}; save it as float64")
-    if not 1 <= len(shape) <= syntax.axes:
-        raise log.error(f"the array has {len(shape)} axes; save a row for each {syntax.noun}")
+    if not 1 <= len(shape) <= 3:
+        raise log.error(f"the array has {len(shape)} axes; save a row for each {options.noun}")
     count, start = math.prod(shape), stream.tell()
     if min(shape) < 0 or max(shape) >= 2**53 or start + count * dtype.itemsize > len(data):
         raise damaged

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from halton_cbc import InputError, LimitError, construct, worst_case_error
-from halton_cbc.files import delimited, lines
-from halton_cbc.files.writing import POINT_FORMATS, default_names, encode_points
 from halton_cbc.runtime.errors import COMMAND_LINE, speaking_to
 from halton_cbc.runtime.settings import Settings
 from halton_cbc.sets import point_files
+from halton_cbc.tables.writing import POINT_FORMATS, default_names, encode_points
+from tests.tables.texts import mutated
 
 ROWS = [[0.0, 0.25, 0.5], [0.125, 1e-05, 0.75], [1.0, 0.3, 0.0625]]
 CSV = "0.0,0.25,0.5\n0.125,1e-05,0.75\n1.0,0.3,0.0625\n"
@@ -34,7 +34,7 @@ def read(content, **options):
     notes = []
     settings = Settings(note=notes.append, warn=lambda text: notes.append(f"warning: {text}"))
     with speaking_to(COMMAND_LINE):
-        found = point_files.read_points("points", point_files.Stated(**options), settings)
+        found = point_files.read_points("points", point_files.PointFile(**options), settings)
     return found.values.tolist(), " ".join(notes)
 
 
@@ -43,27 +43,26 @@ SAME = {
     "no last line end": (CSV.strip(), ""),
     "tabs": (CSV.replace(",", "\t"), ""),
     "semicolons": (CSV.replace(",", ";"), ""),
-    "spaces": ("  " + CSV.replace(",", "   ").replace("\n", " \n "), "blank"),
+    "spaces": ("  " + CSV.replace(",", "   ").replace("\n", " \n "), ""),
     "commas and spaces": (CSV.replace(",", " , "), ""),
-    "decimal commas": (CSV.replace(",", ";").replace(".", ","), "decimal"),
-    "decimal commas and tabs": (CSV.replace(",", "\t").replace(".", ","), "decimal"),
-    "decimal commas and spaces": (CSV.replace(",", " ").replace(".", ","), "decimal"),
+    "decimal commas": (CSV.replace(",", ";").replace(".", ","), ""),
+    "decimal commas and tabs": (CSV.replace(",", "\t").replace(".", ","), ""),
+    "decimal commas and spaces": (CSV.replace(",", " ").replace(".", ","), ""),
     "quoted decimal commas": (
         "".join(",".join(f'"{x}"'.replace(".", ",") for x in row) + "\n" for row in ROWS),
-        "decimal",
+        "",
     ),
     "byte-order mark": (CSV.encode("utf-8-sig"), ""),
     "utf-16": (CSV.encode("utf-16"), ""),
-    "utf-16 unmarked": (CSV.encode("utf-16-be"), ""),
-    "code page": (("größe,höhe,é\n" + CSV).encode("cp1252"), "Windows-1252"),
+    "code page": (("größe,höhe,é\n" + CSV).encode("cp1252"), ""),
     "crlf": (CSV.replace("\n", "\r\n"), ""),
     "cr": (CSV.replace("\n", "\r"), ""),
-    "blank rows": ("\n" + CSV.replace("\n", "\n,,\n"), "4 blank rows"),
-    "trailing separators": (CSV.replace("\n", ",,\n"), "trailing separators"),
-    "comments": ("# made by hand\n" + CSV.replace("\n", " # ok\n", 1), "2 comments"),
+    "blank rows": ("\n" + CSV.replace("\n", "\n,,\n"), ""),
+    "trailing separators": (CSV.replace("\n", ",,\n"), ""),
+    "comments": ("# made by hand\n" + CSV.replace("\n", " # ok\n", 1), "comments on line 1"),
     "header": ("x,y,z\n" + CSV, ""),
-    "a header that could be a failure": ("error,error,error\n" + CSV, "header on line 1"),
-    "title": ("Run 7; final, 3 points\n\nx1,x2,x3\n" + CSV, "Run 7"),
+    "a header that could be a failure": ("error,error,error\n" + CSV, ""),
+    "title": ("Run 7; final, 3 points\n\nx1,x2,x3\n" + CSV, "titles and comments on line 1"),
     "pandas": (",0,1,2\n" + indexed("{},"), "index column"),
     "an index without a header": (indexed("{},"), "index column"),
     "an index from 101": ("run,a,b,c\n" + indexed("{},", 101), "index column run"),
@@ -71,18 +70,14 @@ SAME = {
     "an index of decimals": ("i,a,b,c\n" + indexed("{}.0,", 1), "index column i"),
     "an index of text": ("id,a,b,c\n" + indexed("P{},"), "using columns a, b, c"),
     "dates": ("day,a,b,c\n" + indexed("2024-01-0{},", 1), "text column day"),
-    "an index at the end": (
-        "".join(f"{line.strip()},{i}\n" for i, line in enumerate(LINES, 101)),
-        "warning: 'points': skipped the index column 4",
-    ),
     "prices": (CSV.replace("\n", ",$2.50\n"), "warning: 'points': skipped the text column 4"),
     "text at the end": (CSV.replace("\n", ",ok\n"), "text column 4"),
-    "the size first": ("3 3\n" + CSV.replace(",", " "), "the size on line 1"),
-    "the size above commas": ("3 3\n" + CSV, "the size on line 1"),
-    "the count first": ("3\n" + CSV, "the size on line 1"),
+    "the size first": ("3 3\n" + CSV.replace(",", " "), "line 1"),
+    "the size above commas": ("3 3\n" + CSV, "line 1"),
+    "the count first": ("3\n" + CSV, "line 1"),
     "R print": (
         "     [,1] [,2] [,3]\n" + indexed("[{}X] ", 1).replace(",", " ").replace("X", ","),
-        "R's",
+        "",
     ),
     "pandas without index": ("0,1,2\n" + CSV, "header"),
     "pandas named": (",a,b,c\n" + indexed("{},"), "index column"),
@@ -93,8 +88,8 @@ SAME = {
         "",
     ),
     "json": (json.dumps(ROWS, indent=2), ""),
-    "json records": (json.dumps([dict(zip("zyx", r, strict=True)) for r in ROWS]), "z, y, x"),
-    "json wrapped": (json.dumps({"n": 3, "points": ROWS}), "skipped 1 other key"),
+    "json records": (json.dumps([dict(zip("zyx", r, strict=True)) for r in ROWS]), ""),
+    "json wrapped": (json.dumps({"n": 3, "points": ROWS}), ""),
     "json lines": ("\n".join(map(json.dumps, ROWS)), ""),
     "npy": (npy(ROWS), ""),
     "npy fortran big-endian": (npy(np.asfortranarray(ROWS, ">f8")), ""),
@@ -141,25 +136,22 @@ def test_other_programs_read_what_is_written():
         ("[]", "empty"),
         (CSV + "0.5,0.5\n", "line 4, column 3"),
         (CSV + "0.5,0.5,0.5,0.5\n", "line 4, column 4"),
-        ("0.5,0.5\n" + CSV, "line 1, column 3"),
+        ("0.5,0.5\n" + CSV, "line 1: .* could be a row"),
         ("0.5,,0.5\n" + CSV, "line 1, column 2: the cell is empty"),
         (",0.5,0.5\n" + CSV, "line 1, column 1: the cell is empty"),
         ("x,y,z\n0.5,0.5,\n" + CSV, "line 2, column 3 .'z'.: the cell is empty"),
         ("nan,nan,nan\n" + CSV, "line 1, column 1"),
         ("NA,0.5,0.5\n" + CSV, "line 1, column 1"),
         ("#N/A,0.5,0.5\n" + CSV, "line 1, column 1"),
-        ("0.5,O.5,0.5\n" + CSV, "line 1, column 2"),
+        ("0.5,O.5,0.5\n" + CSV, "line 1: .* could be data"),
         ("0.5,oops\n" + CSV, "line 1"),
-        ("0.5x\n0.25\n", "line 1, column 1"),
+        ("0.5x\n0.25\n", "line 1: .* could be data"),
         ("x,y,z\n0.1 0.2,0.3\n" + CSV, "line"),
-        (CSV + "x,y,z\n" + CSV, "line 4, column 1"),
+        (CSV + "x,y,z\n" + CSV, "line 4 has a header"),
         (CSV + "0.5,inf,0.5\n", "line 4, column 2"),
         (CSV + "0.5,0.5,1.5\n", "line 4, column 3: 1.5 is outside"),
         (CSV + "0.5,-0.1,0.5\n", "line 4, column 2: -0.1 is outside"),
         (CSV + "0.5,0.1_0,0.5\n", "not a number"),
-        ("# lattice\n3 # dimensions\n16 # points\n1\n7\n5\n", "generating vector"),
-        ("1\n182667\n469891\n", "generating vector"),
-        ("1 1\n2 433461\n3 315689\n", "generating vector"),
         ("a,cost\n0.5,7.5\n0.25,3\n", "column 2 .'cost'.: 7.5 .*--bounds.*--columns"),
         ("0,1\n0,0\n", "decimal comma"),
         ("0,1\n0.5,0.5\n", "--header"),
@@ -177,9 +169,9 @@ def test_other_programs_read_what_is_written():
         (npy(np.zeros((2, 2, 2))), "3 axes"),
         (npy(ROWS)[:-1], "cut-off"),
         (gzip.compress(CSV.encode(), mtime=0)[:-5], "damaged gzip"),
-        (b"PK\x03\x04sheet", "xlsx"),
-        (b"PAR1\x15\x04\x15 PAR1", "Parquet"),
-        (b"0.5\n\x01\x02", "binary"),
+        (b"PK\x03\x04\0sheet", "xlsx"),
+        (b"PAR1\x15\x04\x15\0PAR1", "Parquet"),
+        (CSV.encode("utf-16-be"), "without its byte-order mark"),
     ],
     ids=lambda value: repr(value)[:30],
 )
@@ -232,28 +224,10 @@ def test_what_is_written_in_a_box_can_be_scored(cli, command):
     assert (box.status, box.out.replace(b"box", b"cube")) == (0, cube.out)
 
 
-def test_a_guess_is_a_warning_that_quiet_does_not_hide(cli):
+def test_whole_numbers_that_count_nothing_are_no_index(cli):
     Path("a.csv").write_text("17,0.5\n4,0.25\n9,0.75\n")
-    done = cli("error a.csv -q --format json")
-    assert (done.json["columns"], "warning" in done.err) == (["2"], True)
+    assert cli("error a.csv").refused("line 1, column 1", "--columns")
     assert not cli("error a.csv -q --columns 2").err
-
-
-def test_the_fast_parser_changes_no_value_and_no_message(monkeypatch):
-    def outcome(content):
-        try:
-            return read(content)
-        except InputError as error:
-            return str(error)
-
-    rng, texts = random.Random(1), [text for text, _ in SAME.values() if isinstance(text, str)]
-    contents = [mutated(rng, rng.choice(texts)) for _ in range(1500)]
-    monkeypatch.setattr(lines, "_CHUNK", 8)
-    fast = list(map(outcome, contents))
-    monkeypatch.setattr(delimited._Parser, "_add_regular", lambda *_: False)
-    monkeypatch.setattr(lines, "_CHUNK", 10**6)
-    for content, found in zip(contents, fast, strict=True):
-        assert outcome(content) == found, content
 
 
 def test_only_rounding_is_noted_as_such():
@@ -278,15 +252,6 @@ def test_the_size_limit_applies_after_decompression(pack, monkeypatch):
     assert len(read(pack(b"0.5\n" * 1000))[0]) == 1000
     with pytest.raises(LimitError, match="more than"):
         read(pack(b"0.5\n" * 1001))
-
-
-def mutated(rng, data):
-    data = bytearray(data if isinstance(data, bytes) else data.encode())
-    for _ in range(rng.randrange(1, 4)):
-        at = rng.randrange(len(data) + 1)
-        inserted = rng.choices(b"\0\t\n\r \"#'(),-./0129:;D[]e{}\xa0\xff", k=rng.randrange(3))
-        data[at : at + rng.choice([0, 1, 1, 5, 200])] = inserted
-    return bytes(data)
 
 
 def test_any_bytes_give_points_or_our_own_error():

@@ -1,18 +1,20 @@
 """Bytes and text from a path or stdin: the one place that unzips, decodes and limits size."""
 
-import codecs
 import contextlib
 import gzip
 import io
+import math
 import os
 import sys
 import zlib
 from collections.abc import Iterator
 from functools import cache
 
-from halton_cbc.files.records import Certain, Log, display_name
+import charset_normalizer
+
 from halton_cbc.runtime.allocation import allowed_memory
 from halton_cbc.runtime.errors import InputError, LimitError, format_size
+from halton_cbc.tables.log import Log, display_name
 
 _CHUNK = 2**20
 _SMALL = 2**18
@@ -20,12 +22,8 @@ _TRUSTED_BYTES = 2**25
 """Past this, gzip data is measured before any more of it is held."""
 _MEMORY_PER_BYTE = 6
 """Reading holds the bytes, their text and their numbers."""
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
+"""Numbers are ASCII in every code page, so the choice of one affects only names and labels."""
 _CONTAINERS = {
     b"PK\x03\x04": "a zip archive (.xlsx or .npz); save it as CSV or .npy",
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
@@ -35,8 +33,6 @@ _CONTAINERS = {
     b"\xfd7zXZ": "xz data; unpack it, or use gzip",
     b"\x28\xb5\x2f\xfd": "zstd data; unpack it, or use gzip",
 }
-_CONTROL = [chr(code) for code in (*range(0x09), *range(0x0E, 0x1B))]
-"""Characters that no text file has."""
 
 
 def read_bytes(path: str, limit: int) -> bytes:
@@ -88,37 +84,26 @@ def _open(path: str) -> contextlib.AbstractContextManager[io.BufferedIOBase]:
     return open(os.path.expanduser(path), "rb")
 
 
-def decode(data: bytes, log: Log) -> str:
-    """Return text with "\\n" as its line end."""
-    name = log.name
-    for magic, kind in _CONTAINERS.items():
-        # Text may begin with the same letters, as under a header PAR1,PAR2.
-        if data.startswith(magic) and any(ord(control) in data for control in _CONTROL):
-            raise InputError(f"{name} is {kind}")
-    encoding = _encoding(data)
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        if encoding != "utf-8":
-            raise InputError(f"{name} is not valid {encoding} text; save it as UTF-8") from None
-        # Numbers are ASCII in every code page, so the choice affects only names and comments.
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-        log.add(Certain.CODE_PAGE)
-    text = text.replace("\ufeff", "").removesuffix("\x1a")
+def decode(data: bytes, log: Log, skip_rows: int = 0) -> str:
+    """Return text with "\\n" as its line end. The first `skip_rows` lines are left blank."""
+    # A sample of one byte takes the first encoding that fits. With a larger one, the library
+    # scores the text as prose, and takes some short headers in UTF-8 for Windows-1252.
+    found = charset_normalizer.from_bytes(
+        data,
+        steps=1,
+        chunk_size=1,
+        threshold=math.inf,
+        cp_isolation=_ENCODINGS,
+        preemptive_behaviour=False,
+    )
+    text = str(found.best() or "\0").replace("\ufeff", "").removesuffix("\x1a")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    if found := [at for at in map(text.find, _CONTROL) if at >= 0]:  # Faster than one pattern.
-        line = text.count("\n", 0, min(found)) + 1
-        raise InputError(f"{name}, line {line}: binary data; give text, JSON or .npy")
+    if skip_rows:
+        lines = text.split("\n", skip_rows)
+        text = "\n" * skip_rows + lines[-1] if len(lines) > skip_rows else ""
+    if "\0" in text:
+        kinds = (kind for magic, kind in _CONTAINERS.items() if data.startswith(magic))
+        other = "binary data, or UTF-16 without its byte-order mark; save it as CSV in UTF-8"
+        raise InputError(f"{log.name} is {next(kinds, other)}")
     return text
-
-
-def _encoding(data: bytes) -> str:
-    """Go by a byte-order mark, or else by the zero bytes that UTF-16 gives ASCII characters."""
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    even, odd = data[0:400:2].count(0), data[1:400:2].count(0)
-    if abs(even - odd) > min(len(data), 400) // 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8"

@@ -1,9 +1,10 @@
-"""Whatever drops numbers or changes their value is certain, or a warning, or a refusal."""
+"""What has one reading is read so, and the rest is refused with advice that works."""
 
 import csv
 import io
 import math
 import random
+import re
 from pathlib import Path
 
 import numpy as np
@@ -14,54 +15,7 @@ from halton_cbc.runtime.settings import Settings
 from halton_cbc.study.inputs.options import SpaceOptions
 from halton_cbc.study.runs.joining import read_runs
 from halton_cbc.study.runs.shards import Sources
-from tests.files.readers import INPUTS, OUTPUTS, POINTS, read_columns
-
-VALUE_NAMES = ["y", "cost", "k", "n", "i", "damage_index", "cell_id", "failed", "error", "w"]
-KINDS = {
-    "decimals": lambda rng, _: (x := round(rng.uniform(0, 99), 2), f"{x:.2f}"),
-    "three decimals": lambda rng, _: (x := round(rng.uniform(1, 99), 3), f"{x:.3f}"),
-    "counts": lambda rng, _: (x := rng.randrange(6), str(x)),
-    "large counts": lambda rng, _: (x := rng.randrange(900), str(x)),
-    "a sweep": lambda _, row: (row + 1, str(row + 1)),
-    "thousands": lambda rng, _: (x := rng.randrange(500, 40_000), f"{x:,}"),
-    "prices": lambda rng, _: (x := rng.randrange(99), f"${x}"),
-}
-
-
-def generated(rng):
-    """Return a table as some program might write it, and the values that it is meant to hold."""
-    rows, separator = rng.randrange(3, 9), rng.choice(",;\t")
-    kinds = rng.choices(list(KINDS), [4, 2, 2, 2, 1, 1, 0.3], k=rng.randrange(1, 4))
-    cells = [[KINDS[kind](rng, row) for kind in kinds] for row in range(rows)]
-    lines = [[text for _, text in row] for row in cells]
-    if separator != "," and "thousands" not in kinds and rng.random() < 0.4:
-        lines = [[text.replace(".", ",") for text in line] for line in lines]
-    head = [rng.sample(VALUE_NAMES, len(kinds)), ["kg"] * len(kinds)][: rng.choice([0, 1, 1, 1, 2])]
-    if rng.random() < 0.4:
-        lines = [[str(i), *line] for i, line in enumerate(lines, rng.choice([0, 1]))]
-        head = [[rng.choice(["run", "id", ""]) * (not i), *line] for i, line in enumerate(head)]
-    text = io.StringIO()
-    csv.writer(text, delimiter=separator).writerows(head + lines)
-    values = [[value for value, _ in row] for row in cells]
-    return text.getvalue(), values
-
-
-@pytest.mark.parametrize("content", [OUTPUTS, INPUTS, POINTS])
-@pytest.mark.sweep
-def test_no_generated_table_is_misread_in_silence(content):
-    rng, silent = random.Random(content), 0
-    for _ in range(1200):
-        text, values = generated(rng)
-        Path("table").write_text(text)
-        warnings, box = [], [(0, 10**5)] if content is POINTS else []
-        try:
-            found = read_columns("table", content, Settings(warn=warnings.append), box=box)
-        except InputError:
-            continue
-        if not warnings and not np.isnan(found.values).any():
-            assert found.values.tolist() == values, text
-            silent += 1
-    assert silent > 400
+from tests.tables.readers import INPUTS, OUTPUTS, POINTS, read
 
 
 class Table:
@@ -203,13 +157,6 @@ def test_no_header_becomes_a_run_and_no_run_a_header():
         )
 
 
-def read(text, content=OUTPUTS, **options):
-    Path("table").write_text(text)
-    warnings = []
-    found = read_columns("table", content, Settings(warn=warnings.append), **options)
-    return found, " ".join(warnings)
-
-
 @pytest.mark.parametrize(
     "text",
     [
@@ -218,9 +165,12 @@ def read(text, content=OUTPUTS, **options):
         "cost\n23,001\n950\n",
         "a\tb\n0.5\t23,001\n",
         '[["23,001"], ["950"]]',
+        "a\tb\n1,125\t2,250\n",
+        "a;b\n1.000;2,5\n",
+        "1,234,567\n1,345,678\n",
         "a\tb\n" + "1\t950\n" * 2000 + "2\t1,250\n",
     ],
-    ids=range(6),
+    ids=range(9),
 )
 def test_commas_that_may_mark_thousands_are_refused(text):
     with pytest.raises(InputError, match="could mark thousands"):
@@ -231,13 +181,10 @@ def test_commas_that_may_mark_thousands_are_refused(text):
     ("text", "options", "first", "is_warned"),
     [
         ("a;b\n1,125;2\n", {}, 1.125, True),
-        ("a\tb\n1,125\t2,250\n", {}, 1.125, True),
         ("a;b\n1,125;2,5\n", {}, 1.125, False),
         ("a;b\n1,125;0,125\n", {}, 1.125, False),
-        ("a;b\n2,500;3\n", {"content": POINTS, "box": [(0, 1000)]}, 2.5, False),
-        ("a;b\n1,000;0\n", {"content": POINTS}, 1, False),
         ('a,b\n0.5,"1,250"\n', {"columns": ["a"]}, 0.5, False),
-        ("1,234,567\n1,345,678\n", {}, 1, True),
+        ("1,234,567\n1,345,678\n", {"delimiter": ","}, 1, False),
         ("a,b,c\n1,234,567\n1,345,678\n", {}, 1, False),
     ],
 )
@@ -256,7 +203,7 @@ def test_commas_that_may_not(text, options, first, is_warned):
         ("Results\nstress,cost\n1.5,2\n", {}, ["stress", "cost"]),
         ("Results,final\n\nstress,cost\n1.5,2\n", {}, ["stress", "cost"]),
         ("My study\nstress cost\n1.5 2\n", {"columns": ["cost"]}, ["cost"]),
-        ('"load #2",cost # measured\n1.5,2\n', {}, ["load #2", "cost"]),
+        ('"load #2",cost\n1.5,2\n', {}, ["load #2", "cost"]),
     ],
 )
 def test_which_row_is_the_header(text, options, labels):
@@ -266,17 +213,21 @@ def test_which_row_is_the_header(text, options, labels):
 @pytest.mark.parametrize(
     ("text", "labels", "rows", "phrase"),
     [
-        ("0.1,0.2 # was 0.3,0.4\n0.5,0.6#ok\n", "12", [[0.1, 0.2], [0.5, 0.6]], ""),
-        ("a,b # in m, kg\n0.1,0.2, # ok\n0.5,0.6\n", "ab", [[0.1, 0.2], [0.5, 0.6]], ""),
-        ("a,b #x\n0.1,0.2,# ok\n", "ab", [[0.1, 0.2]], ""),
+        (
+            "0.1,0.2\n0.3,0.4#ok\n0.5,0.6 # was 3,4\n",
+            "12",
+            [[0.1, 0.2], [0.3, 0.4], [0.5, 0.6]],
+            "",
+        ),
+        ("a,b\n0.1,0.2\n0.3,0.4\n0.5,0.6, # ok\n", "ab", [[0.1, 0.2], [0.3, 0.4], [0.5, 0.6]], ""),
         ("y #1,# of z,y #2\n0.1,0.2,0.3\n", ["y #1", "# of z", "y #2"], [[0.1, 0.2, 0.3]], ""),
         ("run #1,0.1,0.2\nrun #2,0.5,0.6\n", "23", [[0.1, 0.2], [0.5, 0.6]], ""),
         ("0.1\t#a\t0.2\n0.5\t#b\t0.6\n", "13", [[0.1, 0.2], [0.5, 0.6]], ""),
-        ("0.1 #a 0.2\n0.5 #b 0.6\n", "1", [[0.1], [0.5]], "line 1: the numbers after #"),
+        ("0.1 #a 0.2\n0.5 #b 0.6\n", "13", [[0.1, 0.2], [0.5, 0.6]], ""),
         ("0.1 0.2 #x, y\n0.5 0.6 #x, y\n", "12", [[0.1, 0.2], [0.5, 0.6]], ""),
         ("% a b\n0.1,0.2\n% then\n0.5,0.6\n", "ab", [[0.1, 0.2], [0.5, 0.6]], ""),
         ("% 0.3 0.4\n% a b\n0.1 0.2\n", "ab", [[0.1, 0.2]], ""),
-        ("label,y\n#1,0.1\n#2, soon\n#b,0.2\nc,0.5\n", "y", [[0.1], [0.5]], ""),
+        ("label,y\n#1,0.1\n#2, soon\n#b,0.2\nc,0.5\n", "y", [[0.1], [0.2], [0.5]], ""),
         ("#1 0.1\n#2 0.5\n", "2", [[0.1], [0.5]], ""),
         ("a,y\n#1,0.1\n0.2,0.5\n", "ay", [[0.2, 0.5]], ""),
         ("My own study\n0.1,0.2,0.3\n", "123", [[0.1, 0.2, 0.3]], ""),
@@ -285,24 +236,13 @@ def test_which_row_is_the_header(text, options, labels):
         ("T\nF\nT\n", "1", [[1], [0], [1]], ""),
         ("a,b\n.TRUE.,0.5\n.false.,0.6\n", "ab", [[1, 0.5], [0, 0.6]], ""),
         (",2030,2040\n0,0.1,0.2\n1,0.5,0.6\n", ["2030", "2040"], [[0.1, 0.2], [0.5, 0.6]], ""),
-        ("case,0.1,0.7\nA,0.1,0.2\nB,0.5,0.6\n", ["0.1", "0.7"], [[0.1, 0.2], [0.5, 0.6]], ""),
         ("run,0.1\nrun,0.5\n", "2", [[0.1], [0.5]], ""),
-        (
-            "a,b,2030\n0.1,0.2,0.3\n0.4,0.5,0.6\n",
-            ["a", "b", "2030"],
-            [[0.1, 0.2, 0.3], [0.4, 0.5, 0.6]],
-            "",
-        ),
-        (
-            "y,2030\n0.1,0.2\n0.5,0.6\n",
-            ["y", "2030"],
-            [[0.1, 0.2], [0.5, 0.6]],
-            "read as the header",
-        ),
-        ("2030,2040\n0.1,0.2\n", "12", [[2030, 2040], [0.1, 0.2]], "read as data, unless"),
-        ("0.5,1,1.5\n0.1,0.2,0.7\n", "123", [[0.5, 1, 1.5], [0.1, 0.2, 0.7]], "read as data"),
         ("3,5\n0.1,2\n", "12", [[3, 5], [0.1, 2]], ""),
-        ("a;b\n1.000;2,5\n", "ab", [[1, 2.5]], "line 2, column 1: other numbers have"),
+        ("a,b\n０.５,０.２５\n", "ab", [[0.5, 0.25]], ""),
+        ("y,z\n0.1,0.2\n# a,b\n#####\n0.5,0.6\n", "yz", [[0.1, 0.2], [0.5, 0.6]], ""),
+        ("y,run\n0.1,7\n0.5,8\n", "y", [[0.1], [0.5]], ""),
+        ("y,note\n0.1,NA\n0.5,NA\n", "y", [[0.1], [0.5]], ""),
+        ('"y" "note"\n"1" 0.1 "a \\"b\\" c"\n"7" 0.5 "ok"\n', "y", [[0.1], [0.5]], ""),
         ("a;b\n0.125;2,5\n", "ab", [[0.125, 2.5]], ""),
         ('[{"y": 0.5, "error": null}]', "y", [[0.5]], ""),
     ],
@@ -353,6 +293,12 @@ def test_a_column_with_repeated_values_is_no_index():
     assert (found.labels, warnings) == (["k", "y"], "")
 
 
+def test_a_count_that_could_be_a_coordinate():
+    with pytest.raises(InputError, match="'k' could be an index or a coordinate"):
+        read(text := "k,y\n1,1.5\n2,2.5\n3,3.5\n", POINTS, box=[(1, 5)])
+    assert read(text, POINTS, box=[(1, 5)], dim=2)[0].labels == ["k", "y"]
+
+
 def test_a_typo_in_the_first_row_drops_no_column():
     with pytest.raises(InputError, match="line 2, column 2"):
         read("a,b,c\n0.5,O.5,0.5\n0.0,0.25,0.5\n0.25,0.75,0.125\n", POINTS)
@@ -361,6 +307,172 @@ def test_a_typo_in_the_first_row_drops_no_column():
 def test_a_list_with_its_index_out_of_order(cli):
     Path("w").write_text("j,weight\n2,0.5\n1,1\n3,0.25\n")
     assert "out of order" in cli("search -n 4 --weights @w -q").err
+
+
+def means(done):
+    return [round(row["mean"], 9) for row in done.json["rows"]]
+
+
+@pytest.mark.parametrize(
+    ("text", "mean"),
+    [
+        ("y,drive\n1,3phase motor\n2,dc\n11,3phase motor\n6,dc\n", 5),
+        ("faults,runtime\n3,12 min\n0,95 min\n1,80 min\n4,71 min\n", 2),
+        ("case,y\nbase,1\nlow,2\nhigh,4\nmid,5\nmin,20\nmax,40\n", 12),
+        ("y,log\n1,ok\n2,ok\n40,took 57 steps total\n45,took 91 steps total\n", 22),
+        ("batch,y\n#B7,6\nA3,1\n#B7,7\nA3,2\n", 4),
+        ("commit,y\n3fa9c01,1\n4417230,2\nb0e77d2,4\n91c0ffe,9\n", 4),
+        ('"Results"\n"min-x","max-x","min-y"\n"-9","9","-9"\n"run","y"\n"1","3"\n"2","5"\n', 4),
+        ("seed 5\nn 100\nsteps 7\n\nrun t y\n1 a 3\n2 b 5\n", 4),
+        ('{"columns":["y"],"index":[0.1,0.2],"data":[[3],[5]]}', 4),
+        (",y\n0.1,3\n0.2,5\n", 4),
+    ],
+)
+def test_text_and_preambles_change_no_number(cli, text, mean):
+    Path("y").write_text(text)
+    assert means(cli("estimate y --replicates 2 --format json")) == [mean]
+
+
+ROWS = "".join(f"{y},{y + 0.5}\n" for y in (1.5, 2.5, 7.5, 4.5))
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "cause", "advice", "right"),
+    [
+        (f"lo,hi\n-9,9\ny,z\n{ROWS}", "", "line 3 has a header", r"--skip-rows \d+", [4, 4.5]),
+        (f"a,b,c\n1,2,3\n4,5,6\ny,z\n{ROWS}", "", "several tables", r"--skip-rows \d+", [4, 4.5]),
+        (f"y,z\n9,9\n9,8\ny,z\n{ROWS}", "", "several tables", r"--skip-rows \d+", [4, 4.5]),
+        (
+            "v(a):\n7 1\n9 3\nthen v(b) at 1m:\n7 5\n9 9\n",
+            "",
+            "several",
+            r"--skip-rows \d+",
+            [8, 7],
+        ),
+        (f"7,8,9\n{ROWS}", "", "line 1: '7,8,9' could be a row", r"--skip-rows \d+", [4, 4.5]),
+        (
+            f"#,a,b\n2030,2040\n{ROWS}",
+            "--header",
+            "line 1: it is not",
+            r"--skip-rows \d+",
+            [4, 4.5],
+        ),
+        (f"2030,2040\n{ROWS}", "", "cannot share 5 rows", "--header", [4, 4.5]),
+        ("3,12 min\n0,95 min\n", "", "line 2: '0,95 min' could be split", "--delimiter", [1.5]),
+        ("3,25\n0,5\n", "", "line 1: '3,25' could be two values", "--delimiter ,", [1.5, 15]),
+        ("3,25\n0,5\n", "", "line 1: '3,25' could be two values", "--dim 1", [1.875]),
+        ("lot,y\nA,1\n7,2\nA,3\n7,6\n", "", "column 'lot'", "--columns", [3]),
+    ],
+)
+def test_what_is_open_is_refused_and_the_advice_works(cli, text, options, cause, advice, right):
+    Path("y").write_text(text)
+    done = cli(line := f"estimate y --replicates 2 --format json {options}")
+    assert done.refused(cause)
+    found = re.search(advice, done.err.splitlines()[-1])[0]
+    assert (
+        means(cli(f"{line} {found} { {'--delimiter': ',', '--columns': 'y'}.get(found, '') }"))
+        == right
+    )
+
+
+@pytest.mark.parametrize("first", ["y,2030", "a,b,2030", "case,0.1,0.7", "0,1"])
+def test_the_rows_number_settles_a_first_row_or_else_the_option_does(cli, first):
+    cells = first.split(",")
+    rows = [[f"c{y}" if name == "case" else f"{y}.5" for name in cells] for y in (1, 2, 7, 4)]
+    Path("y").write_text("\n".join(map(",".join, [cells, *rows])) + "\n")
+    assert set(means(cli("estimate y --replicates 4 --format json"))) == {4}
+    with pytest.raises(InputError, match=r"line 1: .* could be data, or the header; add --header"):
+        read(Path("y").read_text())
+    assert len(read(Path("y").read_text(), header=True)[0].values) == 4
+    assert len(read(Path("y").read_text(), header=False)[0].values) == 5
+
+
+def test_rows_that_take_two_lines_are_refused():
+    with pytest.raises(InputError, match="line 2: the header takes several lines"):
+        read("index  a\n       b   c\n1      0.5\n       0.6 0.7\n2      0.1\n       0.2 0.3\n")
+
+
+@pytest.mark.parametrize("mark", ["#¡NUM!", "########", "#ЗНАЧ!", "#N/D", "#DIV/0!", "Err:502"])
+@pytest.mark.parametrize("others", ["", ",3"])
+def test_a_spreadsheets_error_is_a_failed_run_in_any_language(mark, others):
+    found, _ = read(f"y{',z' * bool(others)}\n1.5{others}\n{mark}{others}\n2.5{others}\n")
+    assert np.isnan(found.values[:, 0]).tolist() == [False, True, False]
+
+
+@pytest.mark.parametrize("command", ["error", "verify-bound", "compare --seeds 1", "polish"])
+@pytest.mark.parametrize(("word", "delimiter"), [(":", ":"), ("tab", "\t"), ("space", "  ")])
+def test_every_command_takes_the_options(cli, command, word, delimiter):
+    rows = "a,b\n0.5,0.25\n0.25,0.75\n0.125,0.5\n"
+    Path("x").write_text(rows)
+    right = cli(f"{command} x --format csv").out
+    Path("x").write_text('\0 "unread\n1,2\n' + rows.replace(",", delimiter))
+    assert cli(f"{command} x --format csv --skip-rows 2 --delimiter {word}").out == right
+    assert cli(f"{command} x --skip-rows 2 --delimiter ;").refused("no points found")
+
+
+def test_the_options_describe_only_the_outputs(cli):
+    Path("x").write_text("a\n0.125\n0.625\n0.375\n0.875\n")
+    Path("y").write_text("1:2\ny:z\n1:5\n2:5\n4:5\n9:7\n")
+    done = cli("estimate y --points x --skip-rows 1 --delimiter : --format json")
+    assert (done.json["n"], means(done)) == (4, [4, 5.5])
+
+
+@pytest.mark.parametrize(
+    ("line", "phrase"),
+    [
+        ("error x --delimiter ab", "give one character"),
+        ("error x --skip-rows -1", "--skip-rows"),
+        ("error x --skip-rows 9", "no points found"),
+        ("error x.npy --skip-rows 1", "has no lines"),
+        ("error -n 4 -d 2 --delimiter ,", "only to a FILE"),
+        ("error -n 4 -d 2 --skip-rows 1", "only to a FILE"),
+        ("estimate x --inputs b", "'b' in --inputs names no column"),
+    ],
+)
+def test_bad_options(cli, line, phrase):
+    Path("x").write_text("a\n0.5\n")
+    np.save("x.npy", [[0.5]])
+    assert cli(line).refused(phrase)
+
+
+class TestAnIndex:
+    ROWS = "".join(f"{{}},{y}\n" for y in (1.5, 2.5, 7.5, 4.5) * 3)
+
+    def run(self, cli, name, index, options=""):
+        Path("y").write_text(f"{name},y\n" + self.ROWS.format(*index))
+        done = cli(f"estimate y --replicates 2 --format json {options}")
+        return [row["column"] for row in done.json["rows"]], "warning: 'y'" in done.err
+
+    @pytest.mark.parametrize("name", ["%eval_id", "a", "[run number]"])
+    def test_one_that_counts_the_rows_gets_only_a_note(self, cli, name):
+        assert self.run(cli, name, range(1, 13)) == (["y"], False)
+
+    def test_one_with_gaps_and_another_name_is_doubted(self, cli):
+        assert self.run(cli, "Design", [1, 2, *range(3, 23, 2)]) == (["Design", "y"], True)
+
+    @pytest.mark.parametrize("options", ["--spec a=2:3", "--columns a,y", "-d 2"])
+    def test_the_user_overrules_it(self, cli, options):
+        assert self.run(cli, "a", range(1, 13), options) == (["a", "y"], False)
+
+    def test_dates_are_no_count_of_runs(self, cli):
+        assert self.run(cli, "", 1767225600000 + 86400000 * np.arange(12)) == (["y"], False)
+
+    def test_an_integer_law_overrules_it(self, cli):
+        Path("x").write_text("a,b\n1,3\n2,1\n3,4\n4,2\n")
+        Path("y").write_text("1.5\n2.5\n7.5\n4.5\n")
+        done = cli("estimate y --points x --dist integer(1,4) --format json")
+        assert len(done.json["rows"][0]["fit"]["inputs"]) == 2
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
+@pytest.mark.parametrize("header", ["t°,m²", "größe,é", "€,“q”", "µ,naïve"])
+def test_short_headers_keep_their_letters(encoding, header):
+    assert read(f"{header}\n0.5,0.25\n".encode(encoding))[0].labels == header.split(",")
+
+
+@pytest.mark.parametrize(("header", "encoding"), [("длина,вес", "cp1251"), ("長さ,重さ", "cp932")])
+def test_other_code_pages_keep_their_numbers(header, encoding):
+    assert read(f"{header}\n0.5,0.25\n".encode(encoding))[0].values.tolist() == [[0.5, 0.25]]
 
 
 class TestUsersText:

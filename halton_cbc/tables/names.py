@@ -6,41 +6,33 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from halton_cbc.files.writing import ID_NAMES
 from halton_cbc.runtime.errors import InputError, listing
 from halton_cbc.runtime.parsing import is_list
+from halton_cbc.tables.writing import ID_NAMES
 
 _PUNCTUATION = re.compile(r"(?<=\d)(?P<between_digits>[\W_]+)(?=\d)|[\W_]+")
 _R_PREFIX = re.compile(r"^X(?=[\W\d_])")
 """R puts this before a name that does not begin with a letter."""
 _SIGN = re.compile(r"\+|(?<=[^\W_])-(?![^\W_])|(?<![^\W_])-(?=\.?\d)")
 """A plus, or a minus that ends a word or begins a number. Between two words it is a hyphen."""
-_PLAIN_INDEX_NAME = re.compile(r"|unnamed: ?\d+|id|idx|index|#|row|run|sample|case|trial|point")
+_INDEX_NAME = re.compile(
+    r"#|id|idx|index|n[or]\.?|row|run|sample|case|trial|point|replicate|unnamed: ?\d+|.*[_ .-]idx?"
+    r"|\W?(?:run|sample|case|trial|job|task|sim)[_ .-]?(?:n[or]\.?|num|number|id|idx|index)\W?",
+    re.IGNORECASE,
+)
 _LOW_END = re.compile(r"lo|low\w*|min\w*|lsl|lb|from|start")
 _HIGH_END = re.compile(r"hi|high\w*|upper\w*|max\w*|usl|ub|to|end|stop")
-_INDEX_NAME = re.compile(r"unnamed: ?\d+|(?:.*[_ .-])?(?:id|idx|index)")
-_FIRST_INDEX_NAME = re.compile(rf"{_PLAIN_INDEX_NAME.pattern}|[ijkn]|n[or]\.?|dim")
 
 
-def is_index_name(name: str, first: bool) -> bool:
-    """Say whether a column of this name may number the rows. More names do in the first column."""
-    name = name.lower()
-    return bool(_INDEX_NAME.fullmatch(name) or (first and _FIRST_INDEX_NAME.fullmatch(name)))
+def is_index_name(name: str) -> bool:
+    """Say whether a column of whole numbers under this name labels the rows."""
+    return bool(_INDEX_NAME.fullmatch(name))
 
 
-def is_plain_index_name(name: str, first: bool) -> bool:
-    """Say whether the name says "index" and nothing else."""
-    return is_index_name(name, first) and bool(_PLAIN_INDEX_NAME.fullmatch(name.lower()))
-
-
-def is_pandas_name(name: str) -> bool:
-    """Say whether pandas or R gives this heading to the labels that it keeps for the rows."""
-    return name in ("", "index") or name.startswith("Unnamed: ")
-
-
-def has_ids(names: Iterable[str]) -> bool:
-    """Say whether these names include those of the two columns that `points --ids` writes."""
-    return {name.lower().lstrip("%# ") for name in names}.issuperset(ID_NAMES)
+def id_columns(names: Iterable[str]) -> list[int]:
+    """Return the places of the two columns that `points --ids` writes, if both are named."""
+    names = [name.lower().lstrip("%# ") for name in names]
+    return list(map(names.index, ID_NAMES)) if set(ID_NAMES).issubset(names) else []
 
 
 def _without_punctuation(name: str) -> str:
@@ -78,6 +70,8 @@ def match_names(wanted: Sequence[str], offered: Sequence[str]) -> list[int | Non
         return list(range(len(wanted)))
     places: dict[int, int] = {}
     for spelling in _SPELLINGS:
+        if len(places) == len(wanted):
+            break
         ours = _unique(wanted, places, spelling)
         theirs = _unique(offered, places.values(), spelling)
         pairs = ((ours[name], theirs[name]) for name in ours.keys() & theirs.keys())

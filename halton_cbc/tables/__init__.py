@@ -1,0 +1,22 @@
+"""Users' tables: reading them, and writing points and reports. man/input.md has the rule.
+
+Reading knows nothing of points, runs or laws. It gives a `Table`, and each caller turns that into
+what it needs: `sets.point_files`, `sets.lists`, `study.runs.tables` and `study.inputs.law_tables`.
+
+reading      where to start: from a path to the tables that it could hold
+source       bytes and text, unzipped and decoded
+splitting    lines of text, split into cells
+layout       the delimiter, the header and the first row, from the first lines
+delimited    all the rows of a text table
+json_tables  JSON and JSON Lines
+arrays       .npy files, and a caller's arrays
+table        the result, and the options for reading
+cells        the number in a cell
+columns      which columns are values, and which are an index
+summaries    rows such as Total
+names        the one matching of names
+log          notes and warnings about files
+
+writing      points as bytes, names as cells, and files that appear whole
+excerpts     some rows of users' files, written out again
+"""
