@@ -85,9 +85,9 @@ def _table_in(path: str, kind: ListKind, dim: int | None, log: Log) -> Table:
     if not (table := readings.settled(fits, log)).rows:
         raise no_rows(kind.noun, log)
     table = without_summaries(table, log)
-    if lines := [*table.text.units, *(table.gaps() if table.width == 1 else ())]:
+    if table.width == 1 and (lines := table.gaps()):
         raise log.error(
-            f"the row has no number, and later {kind.noun}s would move up; fill it in or remove it",
+            f"the row is empty, and later {kind.noun}s would move up; fill it in or remove it",
             f"line {lines[0]}",
         )
     if table.width == 1 and (line := min(table.text.blanks, default=math.inf)) < table.keys[0]:

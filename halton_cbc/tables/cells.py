@@ -50,6 +50,13 @@ _NUMBER = re.compile(
     r"(?:(?:[eEdD]|(?<=\d)(?=[-+][1-3]\d\d\b))(?P<exponent>[-+]?\d++))?(?:/(?P<divisor>\d++))?)"
     r"['\)]?"
 )
+_SPELLINGS = str.maketrans(
+    "\N{MINUS SIGN}－＋．，\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}", "--+.,__"
+)
+GROUPED = re.compile(
+    r"[-+]?[1-9]\d{0,2}(?:(?:,\d{3})+\.\d+|(?:,\d{3}){2,}|(?:\.\d{3})+,\d+|(?:_\d{3})+(?:[.,]\d+)?)"
+)
+"""A number whose marks for thousands cannot be anything else. _ stands for a no-break space."""
 _COMMENTED = re.compile(r"(\S+?)(?: +|(?<=\d))#(?!.*[,;|\t] *[-+.]?\d)(?: .*|\D*)")
 _WHOLE = re.compile(r"[-+]?\d{1,18}", re.ASCII)
 _FORMULA = re.compile(r"[\^*]|\w\(|\bpi\b|\)\s*[-+/]|/\s*[(\d]")
@@ -67,9 +74,10 @@ def number_of(cell: object) -> float:
     try:
         return math.nan if "_" in text else float(text)
     except ValueError:
-        match = _NUMBER.fullmatch(
-            (text := text.strip()).replace(",", ".").replace("\N{MINUS SIGN}", "-")
-        )
+        text = text.strip().translate(_SPELLINGS)
+    if GROUPED.fullmatch(text):
+        text = re.sub(r"[,.](?=\d{3}[,.])|(?<=,\d{3}),|_", "", text)
+    match = _NUMBER.fullmatch(text.replace(",", "."))
     if not match or text.endswith(",") or text.count("(") < text.count(")"):
         return math.nan
     digits, exponent, divisor = match.group("digits", "exponent", "divisor")

@@ -252,13 +252,13 @@ def check_thousands(
     comma = point = None
     has_decimal_comma = has_point = False
     for place, cell in (pair for pair in cells if is_number(pair[1])):
-        if THOUSANDS.fullmatch(cell):
+        if THOUSANDS.fullmatch(cell) and cell.count(",") == 1:
             comma = comma or (place, cell)
-        elif "," in cell:
+        elif "," in cell and cell.rfind(",") > cell.rfind(".") and cell.count(",") == 1:
             has_decimal_comma = True
             if not may_have_points:
                 return
-        elif "." in cell:
+        elif "." in cell or "," in cell:  # Several commas show that none is a decimal mark.
             has_point = True
             point = point or (_POINT_THOUSANDS.fullmatch(cell.lstrip("+-−")) and (place, cell))
     doubt = point if has_decimal_comma else comma

@@ -5,7 +5,7 @@ import re
 import sys
 from array import array
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import chain, islice, pairwise
 
 from halton_cbc.runtime.errors import InputError, counted, listing, option, plural, quoted
@@ -26,7 +26,7 @@ from halton_cbc.tables.splitting import SPACE, Lines, Row, split_rows
 from halton_cbc.tables.table import NO_ROWS, Readings, ReadOptions, Table, TableText, ragged_row
 
 THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}(?:,\d{3})+")
-QUOTED_COMMA = re.compile(r'" *[-+−]?\d+,\d')
+_QUOTED_COMMA = re.compile(r'" *[-+−]?\d+,\d')
 _BATCH_CELLS = 2**14
 _WORTH_LOADING_NUMPY = 2**19
 """A text with fewer characters is read in less time than that takes."""
@@ -112,6 +112,10 @@ def _could_be_header(row: Row, layout: Layout, options: ReadOptions) -> bool:
     return is_expected or heads_labels or is_numbering
 
 
+def _padded(cells: list[str], width: int) -> list[str]:
+    return cells[:width] + [""] * (width - len(cells))
+
+
 def _ends_in_comment(row: Row, width: int) -> bool:
     """Say whether the cells after the table's last are a comment that has delimiters."""
     before, mark, _ = row.text.partition("#")
@@ -149,17 +153,19 @@ class _Reader:
             )
         if not self._keys:
             return NO_ROWS
+        width, row_at = self._width, partial(self._lines.row_at, layout.delimiter)
+        self._lines.forget()
         is_titled = layout.above and not layout.header and not layout.above[-1].is_marked
         return Table(
             names=layout.names,
             values=self._values,
             width=self._width,
             keys=self._keys,
-            cells_of=lambda line: self._padded(self._row_at(line).cells),
+            cells_of=lambda line: _padded(row_at(line).cells, width),
             row_labels=0 if layout.names and not layout.names[0] else None,
             ragged=self._ragged,
             has_commas=bool(
-                '"' in text and QUOTED_COMMA.search(text)
+                '"' in text and _QUOTED_COMMA.search(text)
                 if layout.delimiter == ","
                 else "," in text
             ),
@@ -168,19 +174,10 @@ class _Reader:
                 delimiter=layout.delimiter,
                 header_line=layout.header.text if layout.header else "",
                 title=layout.above[-1].text if is_titled else "",
-                units=units,
                 blanks=self._blanks,
-                line_at=lambda line: self._row_at(line).text,
+                line_at=lambda line: row_at(line).text,
             ),
         )
-
-    def _row_at(self, line: int) -> Row:
-        return next(
-            split_rows(self._lines.starting_at(line), line, self._layout.delimiter, self._log)
-        )
-
-    def _padded(self, cells: list[str]) -> list[str]:
-        return cells[: self._width] + [""] * (self._width - len(cells))
 
     def _read_rows(self) -> None:
         line, converters = self._layout.rows[0].line, self._converters()
@@ -208,7 +205,7 @@ class _Reader:
         ):
             self._skipped.append(row.line)
             return
-        values = list(map(self._options.number, self._padded(cells)))
+        values = list(map(self._options.number, _padded(cells, width)))
         if all(map(math.isnan, values)) and self._is_another_header(row):
             return
         is_long = any(cells[width:]) and not _ends_in_comment(row, width)
@@ -292,7 +289,7 @@ class _Reader:
     def _converters(self) -> _Converters | None:
         """Return what NumPy's parser needs for the columns that it cannot read, or None if it
         cannot serve."""
-        cells = self._padded(self._layout.rows[-1].cells)
+        cells = _padded(self._layout.rows[-1].cells, self._width)
         columns = [j for j, cell in enumerate(cells) if not _PLAIN_NUMBER.fullmatch(cell)]
         is_quicker = sys.modules.get("numpy") or len(self._lines.text) > _WORTH_LOADING_NUMPY
         if len(columns) == self._width or not is_quicker:
@@ -313,6 +310,8 @@ class _Reader:
             return False
         if delimiter != "," and "," in text:
             if f",{delimiter}" in text or ",\n" in text or text.endswith(","):
+                return False
+            if converters and re.search(r"[.,]\d{3}[.,]", text):  # Marks for thousands.
                 return False
             lines = text.replace(",", ".").split("\n")
         try:

@@ -8,7 +8,7 @@ from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from halton_cbc.runtime.errors import InputError, option, quoted
-from halton_cbc.tables.cells import FAILURE, counts_from, is_missing, is_number
+from halton_cbc.tables.cells import FAILURE, counts_from, is_bare_integer, is_missing, is_number
 from halton_cbc.tables.log import Log
 from halton_cbc.tables.names import has_names, id_columns, is_index_name
 from halton_cbc.tables.splitting import DELIMITERS, ONE_COLUMN, SPACE, Lines, Row, split_rows
@@ -103,7 +103,7 @@ def layouts_of(lines: Lines, options: ReadOptions, log: Log) -> list[Layout]:
         lambda sample, layout: sample.has_only_values(layout),
     ]
     ranked = [(sample, sample.layout()) for sample in samples]
-    if any(sample.room > 1 and sample.has_header(layout) for sample, layout in ranked):
+    if any(sample.rules_out_one_column(layout) for sample, layout in ranked):
         ranked = [pair for pair in ranked if pair[0].room > 1]
     scores = [[score(*pair) for score in preferences] for pair in ranked]
     found = [pair for pair, score in zip(ranked, scores, strict=True) if score == max(scores)]
@@ -129,7 +129,8 @@ def _samples_of(lines: Lines, options: ReadOptions, log: Log) -> list["_Sample"]
             continue
         if sample.full and (sample.room > 1 or delimiter == ONE_COLUMN):
             samples.append(sample)
-            if sample.is_plain and (delimiter != "," or "." in sample.full[-1].text):
+            is_clear = delimiter != "," or "." in sample.full[-1].text
+            if sample.is_plain and is_clear:
                 break  # No later delimiter can do better.
     if errors and not samples:
         raise errors[0]
@@ -240,6 +241,12 @@ class _Sample:
         if self._delimiter == ONE_COLUMN:
             return self.has_only_values(layout)
         return all(len(row.cells) == self.room for row in layout.rows)
+
+    def rules_out_one_column(self, layout: Layout) -> bool:
+        """Say whether there are several names, or commas that separate numbers with points."""
+        has_points = all(re.search(r"\d\.\d", row.text) for row in layout.rows)
+        is_csv = self._delimiter == "," and has_points and self.is_regular(layout)
+        return self.room > 1 and (is_csv or self.has_header(layout))
 
     def has_header(self, layout: Layout) -> bool:
         """Say whether a header speaks for this delimiter.
@@ -359,6 +366,7 @@ class _Sample:
         """Say whether the first column is like the row names that R's header leaves out."""
         labels = [row.cells[0] for row in self.full]
         is_counted = counts_from(labels, 0) or counts_from(labels, 1)
+        is_counted |= len(header.cells) > 1 and all(map(is_bare_integer, labels))
         is_quoted = self.full[0].text.startswith('"') and header.text.startswith('"')
         has_numbers = NUMBER in self.kinds[header.line] and not counts_from(header.cells, 0)
         is_like = is_counted or is_quoted or self._columns[0] == WORD
@@ -367,9 +375,10 @@ class _Sample:
     def _could_be_units(self, row: Row) -> bool:
         """Say whether a row under the header shows nothing of a run, not even of a failed one."""
         cells = [cell for cell, kind in zip(row.cells, self._columns, strict=False) if kind != WORD]
+        cells = cells or row.cells  # It is short, or the table has only text.
         tokens = [token for cell in cells for token in cell.split()]
         has_value = any(is_number(token) or is_missing(token) for token in tokens)
-        return any(row.cells) and not has_value and not is_failure(row, self._columns)
+        return any(cells) and not has_value and not is_failure(row, self._columns)
 
 
 def _kind_of_column(kinds: Sequence[str]) -> str:

@@ -10,8 +10,6 @@ import zlib
 from collections.abc import Iterator
 from functools import cache
 
-import charset_normalizer
-
 from halton_cbc.runtime.allocation import allowed_memory
 from halton_cbc.runtime.errors import InputError, LimitError, format_size
 from halton_cbc.tables.log import Log, display_name
@@ -86,6 +84,8 @@ def _open(path: str) -> contextlib.AbstractContextManager[io.BufferedIOBase]:
 
 def decode(data: bytes, log: Log, skip_rows: int = 0) -> str:
     """Return text with "\\n" as its line end. The first `skip_rows` lines are left blank."""
+    import charset_normalizer  # Most runs read no file.
+
     # A sample of one byte takes the first encoding that fits. With a larger one, the library
     # scores the text as prose, and takes some short headers in UTF-8 for Windows-1252.
     found = charset_normalizer.from_bytes(

@@ -63,6 +63,10 @@ class Lines:
             self._first_lines.append(self._first_lines[-1] + lines)
             self._offsets.append(end)
         self._offsets.append(len(text))
+        self.forget()
+
+    def forget(self) -> None:
+        """Free the lines that were last asked for."""
         self._last_chunk: tuple[int, list[str]] = -1, []
 
     def _chunk(self, i: int) -> list[str]:
@@ -77,6 +81,10 @@ class Lines:
         chunk, later = self._chunk(i), map(self._chunk, range(i + 1, len(self._first_lines)))
         rest = map(chunk.__getitem__, range(line - self._first_lines[i], len(chunk)))
         return chain(rest, chain.from_iterable(later))
+
+    def row_at(self, delimiter: str, line: int) -> Row:
+        """Return the row that begins on a line."""
+        return next(split_rows(self.starting_at(line), line, delimiter, Log()))
 
 
 def split_rows(lines: Iterable[str], first_line: int, delimiter: str, log: Log) -> Iterator[Row]:

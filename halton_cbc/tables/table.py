@@ -40,8 +40,6 @@ class TableText(NamedTuple):
     """The header as it was written."""
     title: str = ""
     """The line above a table without a header. It may be a header of the wrong width."""
-    units: Sequence[int] = ()
-    """The lines of words between the header and the first row."""
     blanks: Mapping[int, bool] = {}
     """The lines under the header that hold nothing, and whether each has delimiters."""
     line_at: Callable[[int], str] = str

@@ -125,7 +125,7 @@ def test_the_first_runs_fail(cli, options, mark):
     [
         ("run,y\n7,1.5\n8,NA\n9,2\n10,3\n", "1 run failed: run 8;"),
         ("y,z\n1.5,2\nFAILED\n2,3\n3,4\n", "1 run failed: run 2;"),
-        ('y,z\n1.5,2\n2.5,"1,200.25"\n', "line 3, column 2 ('z'): '1,200.25' is not a number"),
+        ('y,z\n1.5,2\n2.5,"1,20.25"\n', "line 3, column 2 ('z'): '1,20.25' is not a number"),
         ("FAILED,FAILED\n1.5,2\n", "1 run failed: run 1;"),
         ('y\n1\n2\n3\n""\n', "1 run failed: run 4;"),
         ("y,z\n1,2\n3,\n", "line 3 has no result in column 'z'; if that is no output, name"),

@@ -238,7 +238,16 @@ def test_which_row_is_the_header(text, options, labels):
         (",2030,2040\n0,0.1,0.2\n1,0.5,0.6\n", ["2030", "2040"], [[0.1, 0.2], [0.5, 0.6]], ""),
         ("run,0.1\nrun,0.5\n", "2", [[0.1], [0.5]], ""),
         ("3,5\n0.1,2\n", "12", [[3, 5], [0.1, 2]], ""),
-        ("a,b\n０.５,０.２５\n", "ab", [[0.5, 0.25]], ""),
+        ("a,b\n０．５,－２\n", "ab", [[0.5, -2]], ""),
+        ('a,b\n"1,200.25",950.5\n7,"1,234,567"\n', "ab", [[1200.25, 950.5], [7, 1234567]], ""),
+        (
+            "a;b\n1.200,25;1\xa0200,5\n1.234.567,5;12\u202f000\n",
+            "ab",
+            [[1200.25, 1200.5], [1234567.5, 12000]],
+            "",
+        ),
+        ("Results\n1,350.5\n2,410.25\n", ["Results"], [[350.5], [410.25]], ""),
+        ("a,b\n1_000,2\n", "b", [[2]], ""),
         ("y,z\n0.1,0.2\n# a,b\n#####\n0.5,0.6\n", "yz", [[0.1, 0.2], [0.5, 0.6]], ""),
         ("y,run\n0.1,7\n0.5,8\n", "y", [[0.1], [0.5]], ""),
         ("y,note\n0.1,NA\n0.5,NA\n", "y", [[0.1], [0.5]], ""),
@@ -254,7 +263,8 @@ def test_hashes_percents_letters_and_years(text, labels, rows, phrase):
 
 
 @pytest.mark.parametrize(
-    "text", ["y\n1.5\nF\n2.5\n", "y\n1.5\n2.5\nT\n", "y;z\n1,5;1\n-1,#IND;2\n"]
+    "text",
+    ["y\n1.5\nF\n2.5\n", "y\n1.5\n2.5\nT\n", "y;z\n1,5;1\n-1,#IND;2\n", "case,y\nc1,\nc2,2\n"],
 )
 def test_a_letter_among_numbers_is_a_failed_run(text):
     assert np.isnan(read(text)[0].values).sum() == 1

@@ -37,7 +37,7 @@ def law_from(kind: str, words: Sequence[str | None], texts: Sequence[str]) -> La
     """Return the law that has these numbers. Each has a word, such as "sd", or else None."""
     is_scipys = kind.startswith(SCIPY)
     ends: tuple[float, ...] = ()
-    if any(words) and (is_scipys or KINDS[kind].can_be_cut):
+    if _has_an_end(words := tuple(words)) and (is_scipys or KINDS[kind].can_be_cut):
         words, texts, ends = _without_ends(words, texts)
     if is_scipys:
         law = _scipy_law(SCIPY + kind.rpartition(".")[2], words, texts)
@@ -51,17 +51,22 @@ def law_from(kind: str, words: Sequence[str | None], texts: Sequence[str]) -> La
     return law._replace(ends=ends) if ends else law
 
 
+@lru_cache(1024)
+def _has_an_end(words: Sequence[str | None]) -> bool:
+    return any(keyword_of(word or "") in ("lo", "hi") for word in words)
+
+
 def _without_ends(
     words: Sequence[str | None], texts: Sequence[str]
 ) -> tuple[list[str | None], list[str], tuple[float, ...]]:
-    """Take lo and hi from a law's numbers. Return the others, and those two if either is given."""
+    """Take lo and hi from a law's numbers. Return the others, and those two."""
     keywords = [keyword_of(word or "") for word in words]
     kept = [i for i, keyword in enumerate(keywords) if keyword not in ("lo", "hi")]
     ends = {keywords[i]: number_in(texts[i]) for i in range(len(words)) if i not in kept}
     low, high = ends.get("lo", -math.inf), ends.get("hi", math.inf)
     if len(ends) + len(kept) < len(words) or not low < high:
         raise Invalid("is not valid; give each of its ends once, with lo < hi")
-    return [words[i] for i in kept], [texts[i] for i in kept], (low, high) if ends else ()
+    return [words[i] for i in kept], [texts[i] for i in kept], (low, high)
 
 
 def _signature(kind: str) -> str:

@@ -29,7 +29,7 @@ _LINE = re.compile(
 )
 """A line that is [NAME=]LAW or a correlation, whatever the delimiter of the others is."""
 _COMMENT = re.compile(r"(?:\s+|(?<=[\d)]))#")
-_MOST_ROWS, _MOST_KEYS = MAX_DIM + 1000, 40
+_MOST_ROWS, _MOST_KEYS, _MOST_HASHES = MAX_DIM + 1000, 40, 5
 _SAMPLED_LINES, _HEADER_LINES = 50, 10
 
 
@@ -87,7 +87,7 @@ def _text_rows(lines: Lines, delimiter: str, log: Log) -> Iterator[LawRow]:
             comment = next(split_rows([text.replace('"', "")], row.line, delimiter, log)), place
         elif "(" in row.text and (line := _line_in(row.text)):
             yield LawRow(place, [line])
-        elif any(cell.strip(",;") for cell in row.cells):
+        elif any(cell.strip(",;") for cell in row.cells) and row.text[:-1] != "sep=":  # Excel's.
             if comment and is_first:
                 cells = comment[0].cells[: comment[0].filled]
                 yield LawRow(comment[1], _joined(cells, delimiter), is_comment=True)
@@ -97,10 +97,9 @@ def _text_rows(lines: Lines, delimiter: str, log: Log) -> Iterator[LawRow]:
 
 def _line_in(text: str) -> str:
     """Return the law or the correlation that a line is, without its comment, or else nothing."""
-    ends = [*(comment.start() for comment in _COMMENT.finditer(text)), len(text)]
-    return next(
-        (text[:end].strip(" \t,;") for end in ends[:3] if _LINE.fullmatch(text, 0, end)), ""
-    )
+    ends = [comment.start() for comment in _COMMENT.finditer(text)] if "#" in text else []
+    ends = [*ends[:_MOST_HASHES], len(text)]
+    return next((text[:end].strip(" \t,;") for end in ends if _LINE.fullmatch(text, 0, end)), "")
 
 
 def _joined(cells: list[str], delimiter: str) -> list[str]:

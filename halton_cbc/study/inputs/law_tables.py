@@ -28,9 +28,11 @@ from halton_cbc.study.inputs.law_rows import CALL, LawRow, law_rows
 from halton_cbc.study.inputs.laws import Invalid, Law, kind_names
 from halton_cbc.study.inputs.salib import SALIB, distribution_in, law_by_keywords, salibs_law
 from halton_cbc.tables.cells import (
+    READ_AS_MISSING,
     is_bare_integer,
     is_missing,
     is_number,
+    number_of,
 )
 from halton_cbc.tables.columns import check_thousands
 from halton_cbc.tables.log import Log, telling
@@ -80,8 +82,8 @@ def _check_commas(
     rows: Sequence[LawRow], headings: Sequence[Heading], delimiter: str, log: Log
 ) -> None:
     remarks = {j for j, heading in enumerate(headings) if heading.role in (NAME, GROUP, REMARK)}
-    cells = [(row.place, c) for row in rows for j, c in enumerate(row.cells) if j not in remarks]
-    if any("," in cell and is_number(cell) for _, cell in cells):
+    cells = ((row.place, c) for row in rows for j, c in enumerate(row.cells) if j not in remarks)
+    if any("," in c and "(" not in c for row in rows for c in row.cells):
         check_thousands(cells, delimiter, log)
 
 
@@ -133,7 +135,7 @@ def _by_headings(cells: list[str], headings: Sequence[Heading]) -> _Row:
     for cell, heading in zip(cells, headings, strict=False):
         if heading.role in (NAME, GROUP, REMARK):
             given[heading.role] = cell
-        elif cell in ("", "-") or (is_missing(cell) and not is_value(cell)):
+        elif cell in ("", "-") or cell in READ_AS_MISSING:
             continue
         elif heading.role == LAW or (heading.role in (IN_TURN, "value") and CALL.match(cell)):
             given[LAW] = cell
@@ -221,7 +223,7 @@ def _law_of(row: _Row) -> Law:
 
 def _with_units_checked(numbers: list[tuple[Heading, str]]) -> list[tuple[Heading, str]]:
     """Refuse units that differ, since none is converted. Give the % of "sd (%)" to its number."""
-    numbers = [(own, text.replace(",", ".")) for own, text in numbers]
+    numbers = [(own, _with_a_point(text)) for own, text in numbers]
     units = {own.role: own.unit for own, _ in numbers if own.unit and own.role not in _PURE_NUMBERS}
     # It is no share of the mean if % is the unit of the others too.
     if [role for role, unit in units.items() if unit == "%"] == ["sd"]:
@@ -233,3 +235,10 @@ def _with_units_checked(numbers: list[tuple[Heading, str]]) -> list[tuple[Headin
             "converted; give them the same one, or head a share of the mean 'sd (%)'"
         )
     return numbers
+
+
+def _with_a_point(text: str) -> str:
+    """Return a number as a law's call has it, if it has a comma or is in other characters."""
+    digits = text.removesuffix("%")
+    is_foreign = ("," in digits or not digits.isascii()) and is_number(digits)
+    return repr(number_of(digits)) + text[len(digits) :] if is_foreign else text

@@ -202,6 +202,13 @@ def has_one_index(files: Sequence[Shard]) -> bool:
     return max(firsts) > 1 or len(set(firsts)) == len(files)
 
 
+def _ranked(keys: Ints) -> tuple[Ints, Ints]:
+    """Return the first row that has each distinct key, in their order, and each row's rank."""
+    if (keys[1:] > keys[:-1]).all():
+        return (rows := np.arange(len(keys))), rows
+    return np.unique(keys, return_index=True, return_inverse=True)[1:]
+
+
 def in_turn(outputs: Sequence[Shard], points: Sequence[Shard], replicates: int) -> Numbering:
     """Return the numbering of files without ids. Those of outputs and of points pair off.
 
@@ -211,12 +218,12 @@ def in_turn(outputs: Sequence[Shard], points: Sequence[Shard], replicates: int) 
     places = np.arange(len(files)) % len(outputs)
     if any(file.labelled_by for file in files):
         index = np.concatenate([file.run_numbers() for file in files])
-        _, first_rows, ranks = np.unique(index, return_index=True, return_inverse=True)
+        first_rows, ranks = _ranked(index)
         parts = np.repeat(places, [file.rows for file in files])
         if is_one:
             parts = parts[first_rows][ranks] * (replicates > 1)
-        keys, numbers = np.unique(parts * len(index) + ranks, return_inverse=True)
-        sizes = np.bincount(keys // len(index), minlength=len(outputs))
+        first_rows, numbers = _ranked(parts * len(index) + ranks)
+        sizes = np.bincount(parts[first_rows], minlength=len(outputs))
     else:
         sizes = np.reshape([file.rows for file in files], (-1, len(outputs))).max(axis=0)
         starts = (np.cumsum(sizes) - sizes)[places].tolist()

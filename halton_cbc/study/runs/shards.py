@@ -207,8 +207,8 @@ def readings_in(
     first = readings.tables[0]
     if not (are_outputs or laws.names[1:]) and first.row_labels:
         # JSON may leave open which keys are rows, but a study has more runs than inputs.
-        tables = [table for table in readings.tables if table.rows >= table.width - 1]
-        return readings._replace(tables=tables or readings.tables)
+        tall = [table for table in readings.tables if table.rows >= table.width - 1]
+        return readings._replace(tables=tall or readings.tables)
     if is_described or sources.header is None or first.names or not first.text.content:
         return readings
     # The option is given for the outputs. Their points may differ, so the rows' number goes first.
