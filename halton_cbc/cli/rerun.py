@@ -55,7 +55,8 @@ class RerunFile:
 
     def _lists_points_of(self, parts: Parts) -> bool:
         from halton_cbc.runtime.limits import MAX_FILE_BYTES
-        from halton_cbc.study.runs.shards import Sources, readings_in
+        from halton_cbc.study.runs.opening import readings_in
+        from halton_cbc.study.runs.shards import Sources
         from halton_cbc.tables.excerpts import is_excerpt
         from halton_cbc.tables.log import Log
         from halton_cbc.tables.reading import load

@@ -6,7 +6,9 @@ what it needs: `sets.point_files`, `sets.lists`, `study.runs.tables` and `study.
 reading      where to start: from a path to the tables that it could hold
 source       bytes and text, unzipped and decoded
 splitting    lines of text, split into cells
-layout       the delimiter, the header and the first row, from the first lines
+sample       the first rows under one delimiter, and the kinds of their columns
+layout       the first row and the header, in a sample
+delimiters   the choice between the delimiters
 delimited    all the rows of a text table
 json_tables  JSON and JSON Lines
 arrays       .npy files, and a caller's arrays

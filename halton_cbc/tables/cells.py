@@ -53,7 +53,7 @@ _NUMBER = re.compile(
 _SPELLINGS = str.maketrans(
     "\N{MINUS SIGN}－＋．，\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}", "--+.,__"
 )
-GROUPED = re.compile(
+_GROUPED = re.compile(
     r"[-+]?[1-9]\d{0,2}(?:(?:,\d{3})+\.\d+|(?:,\d{3}){2,}|(?:\.\d{3})+,\d+|(?:_\d{3})+(?:[.,]\d+)?)"
 )
 """A number whose marks for thousands cannot be anything else. _ stands for a no-break space."""
@@ -75,7 +75,7 @@ def number_of(cell: object) -> float:
         return math.nan if "_" in text else float(text)
     except ValueError:
         text = text.strip().translate(_SPELLINGS)
-    if GROUPED.fullmatch(text):
+    if _GROUPED.fullmatch(text):
         text = re.sub(r"[,.](?=\d{3}[,.])|(?<=,\d{3}),|_", "", text)
     match = _NUMBER.fullmatch(text.replace(",", "."))
     if not match or text.endswith(",") or text.count("(") < text.count(")"):

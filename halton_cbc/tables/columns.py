@@ -12,9 +12,8 @@ from typing import TYPE_CHECKING, NamedTuple
 from halton_cbc.runtime.errors import LimitError, listing, option, plural, quoted
 from halton_cbc.runtime.limits import MAX_DIM
 from halton_cbc.tables.cells import FAILURE, is_missing, is_number
-from halton_cbc.tables.delimited import THOUSANDS
 from halton_cbc.tables.log import Log
-from halton_cbc.tables.names import id_columns, is_index_name, match_names
+from halton_cbc.tables.names import id_columns, is_index_name, is_name_of_runs, match_names
 from halton_cbc.tables.table import Table, bad_cell
 
 if TYPE_CHECKING:
@@ -29,6 +28,7 @@ _OFTEN_EMPTY = re.compile(
 _NUMBER_WITH_UNIT = re.compile(
     r"(?:\w+\(|\w=)?[(\[$€£ ]*[-+]?\d[\d,]*+(?:\.\d*+)?[ \xa0]?[^\d\s.]{0,5}"
 )
+_COMMA_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2},\d{3}")
 _POINT_THOUSANDS = re.compile(r"(?<![\d.])[1-9]\d{0,2}\.\d{3}(?!\d)")
 
 
@@ -125,7 +125,8 @@ def select(
             taken.remove(j)
     indices = [j for j, role in skipped.items() if role == "index" and is_whole(table.column(j))]
     # A user's own index says more than the one that pandas adds.
-    order = ids or sorted(indices, key=lambda j: (is_pandas_index(table, j), j))[:1]
+    indices.sort(key=lambda j: (is_pandas_index(table, j), not is_name_of_runs(table.name(j)), j))
+    order = ids or indices[:1]
     skipped = {j: role for j, role in skipped.items() if j not in besides}
     return Selection(list(named), order, {}) if named else Selection(taken, order, skipped)
 
@@ -252,7 +253,7 @@ def check_thousands(
     comma = point = None
     has_decimal_comma = has_point = False
     for place, cell in (pair for pair in cells if is_number(pair[1])):
-        if THOUSANDS.fullmatch(cell) and cell.count(",") == 1:
+        if _COMMA_THOUSANDS.fullmatch(cell):
             comma = comma or (place, cell)
         elif "," in cell and cell.rfind(",") > cell.rfind(".") and cell.count(",") == 1:
             has_decimal_comma = True

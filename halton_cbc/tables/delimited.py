@@ -10,22 +10,21 @@ from itertools import chain, islice, pairwise
 
 from halton_cbc.runtime.errors import InputError, counted, listing, option, plural, quoted
 from halton_cbc.tables.cells import counts_from, is_bare_integer, is_missing, is_number
-from halton_cbc.tables.layout import (
-    DECIMAL,
+from halton_cbc.tables.delimiters import best_layouts
+from halton_cbc.tables.layout import LIKE_A_NUMBER, Layout
+from halton_cbc.tables.log import Log
+from halton_cbc.tables.names import has_names, id_columns, is_index_name, match_names
+from halton_cbc.tables.sample import (
     NUMBER,
     WORD,
-    Layout,
+    in_number_columns,
     is_comment,
     is_failure,
     kinds_of,
-    layouts_of,
 )
-from halton_cbc.tables.log import Log
-from halton_cbc.tables.names import has_names, id_columns, is_index_name, match_names
 from halton_cbc.tables.splitting import SPACE, Lines, Row, split_rows
 from halton_cbc.tables.table import NO_ROWS, Readings, ReadOptions, Table, TableText, ragged_row
 
-THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}(?:,\d{3})+")
 _QUOTED_COMMA = re.compile(r'" *[-+−]?\d+,\d')
 _BATCH_CELLS = 2**14
 _WORTH_LOADING_NUMPY = 2**19
@@ -37,24 +36,24 @@ _Converters = dict[int | str, Callable[[str], float]]
 def read_delimited(text: str, options: ReadOptions, log: Log) -> Readings:
     """Return the tables that a text could hold."""
     lines = Lines(text)
-    if not (layouts := layouts_of(lines, options, log)):
+    if not (layouts := best_layouts(lines, options, log)):
         return Readings([NO_ROWS])
     if len(layouts) == 1:
-        table = _Reader(lines, layouts[0], options, log).table()
+        table = _Reader(lines, layouts[0], log).table()
         return _with_first_row_in_doubt(table, layouts[0], options, log)
-    one_column = _Reader(lines, layouts[1], options, log).table()
+    one_column = _Reader(lines, layouts[1], log).table()
     try:
-        two_columns = _Reader(lines, layouts[0], options, Log()).table()
+        columns = _Reader(lines, layouts[0], Log()).table()
     except InputError:  # Some later row has no comma.
         return Readings([one_column])
     fix = "add a header, or write decimal points"
     if options.has_flags:
-        fix = f"add {option('delimiter', ',')} for two, or {option('dim', 1)} for one"
+        fix = f"add {option('delimiter', ',')} for several, or {option('dim', 1)} for one"
     first = layouts[0].rows[0]
-    problem = f"{quoted(first.text)} could be two values, or one with a decimal comma; {fix}"
+    problem = f"{quoted(first.text)} could be several values, or one with a decimal comma; {fix}"
     if options.header:
-        two_columns, one_column = two_columns.under_first_row(), one_column.under_first_row()
-    return Readings([two_columns, one_column], log.error(problem, f"line {first.line}"))
+        columns, one_column = columns.under_first_row(), one_column.under_first_row()
+    return Readings([columns, one_column], log.error(problem, f"line {first.line}"))
 
 
 def _with_first_row_in_doubt(
@@ -100,14 +99,13 @@ def _is_size(row: Row, rows: int, width: int) -> bool:
 
 def _could_be_header(row: Row, layout: Layout, options: ReadOptions) -> bool:
     """Say whether a row has words among its numbers, or numbers the columns as pandas does."""
-    kinds = kinds_of(row.cells, options)
-    cells = [cell for cell, kind in zip(row.cells, layout.kinds, strict=False) if kind == NUMBER]
-    if (WORD, NUMBER) in zip(kinds, layout.kinds, strict=False):
-        return not is_failure(row, layout.kinds)
+    cells = in_number_columns(row.cells, layout.columns)
+    if WORD in kinds_of(cells, options):
+        return not is_failure(row, layout.columns)
     is_expected = has_names(options.names) and set(options.names) <= set(row.cells)
     labels = [other.cells[0] for other in layout.rows[1:]]
     heads_labels = (not row.cells[0] or is_index_name(row.cells[0])) and row.cells[0] not in labels
-    heads_labels &= layout.kinds[0] == WORD or all(map(is_bare_integer, labels))
+    heads_labels &= layout.columns[0] == WORD or all(map(is_bare_integer, labels))
     is_numbering = counts_from(cells, 0) or (len(cells) > 2 and counts_from(cells, 1))
     return is_expected or heads_labels or is_numbering
 
@@ -128,9 +126,10 @@ def _ends_in_comment(row: Row, width: int) -> bool:
 class _Reader:
     """Reads all the rows of a text in one layout."""
 
-    def __init__(self, lines: Lines, layout: Layout, options: ReadOptions, log: Log) -> None:
-        self._lines, self._layout, self._options, self._log = lines, layout, options, log
-        self._width = len(layout.kinds)
+    def __init__(self, lines: Lines, layout: Layout, log: Log) -> None:
+        self._lines, self._layout, self._log = lines, layout, log
+        self._delimiter, self._options = layout.sample.delimiter, layout.sample.options
+        self._width = len(layout.columns)
         self._values, self._keys = array("d"), array("I")
         self._ragged: dict[int, int] = {}
         self._skipped = [row.line for row in layout.above if row is not layout.header]
@@ -140,7 +139,7 @@ class _Reader:
     def table(self) -> Table:
         """Return the table, and note the lines that are not in it."""
         layout, text = self._layout, self._lines.text
-        self._check_first_rows()
+        self._check_rows_take_one_line()
         self._read_rows()
         self._check_preamble()
         if units := [row.line for row in layout.units]:
@@ -153,7 +152,7 @@ class _Reader:
             )
         if not self._keys:
             return NO_ROWS
-        width, row_at = self._width, partial(self._lines.row_at, layout.delimiter)
+        width, row_at = self._width, partial(self._lines.row_at, self._delimiter)
         self._lines.forget()
         is_titled = layout.above and not layout.header and not layout.above[-1].is_marked
         return Table(
@@ -166,12 +165,12 @@ class _Reader:
             ragged=self._ragged,
             has_commas=bool(
                 '"' in text and _QUOTED_COMMA.search(text)
-                if layout.delimiter == ","
+                if self._delimiter == ","
                 else "," in text
             ),
             text=TableText(
                 content=text,
-                delimiter=layout.delimiter,
+                delimiter=self._delimiter,
                 header_line=layout.header.text if layout.header else "",
                 title=layout.above[-1].text if is_titled else "",
                 blanks=self._blanks,
@@ -188,7 +187,7 @@ class _Reader:
                 line = end
                 continue
             # A quoted cell may go on past the end of the batch.
-            for row in split_rows(chain(batch, lines), line, self._layout.delimiter, self._log):
+            for row in split_rows(chain(batch, lines), line, self._delimiter, self._log):
                 self._add(row)
                 if (line := row.last_line + 1) >= end:
                     break
@@ -200,7 +199,7 @@ class _Reader:
             self._blanks[row.line] = len(cells) > 1
             return
         if (
-            is_comment(row, layout.kinds, self._options, is_among_rows=True)
+            is_comment(row, layout.columns, self._options, is_among_rows=True)
             and "\n" not in row.text
         ):
             self._skipped.append(row.line)
@@ -209,7 +208,7 @@ class _Reader:
         if all(map(math.isnan, values)) and self._is_another_header(row):
             return
         is_long = any(cells[width:]) and not _ends_in_comment(row, width)
-        if is_long or len(cells) < layout.least_cells:
+        if is_long or len(cells) < layout.sample.least_cells:
             self._ragged[row.line] = row.filled if is_long else len(cells)
             if not self._options.keeps_ragged:
                 raise ragged_row(self._ragged[row.line], width, f"line {row.line}", self._log)
@@ -224,21 +223,20 @@ class _Reader:
         layout, names, words = self._layout, list(self._layout.names), row.cells[: row.filled]
         if id_columns(names) and match_names(names, words) == list(range(len(names))):
             return True
-        if not (self._keys and words and self._has_rows_below(row)):
+        if not (self._keys and words):
             return False
         # Under one column of numbers, a word may as well be a failed run.
-        is_wide = len(words) > self._width or layout.kinds.count(NUMBER) > 1
+        is_wide = len(words) > self._width or layout.columns.count(NUMBER) > 1
         are_names = is_wide and set(kinds_of(words, self._options)) == {WORD}
         are_names = are_names and len(set(words)) == len(words) > 1
-        if (are_names and not is_failure(row, layout.kinds)) or words[0] in names[:1]:
+        is_header = (are_names and not is_failure(row, layout.columns)) or words[0] in names[:1]
+        if is_header and self._has_rows_below(row):
             raise self._several_tables(row.line, "has a header or a title")
         return False
 
     def _has_rows_below(self, row: Row) -> bool:
         """A job's last words may look like a header, but no row of numbers follows them."""
-        below = split_rows(
-            self._lines.starting_at(row.line), row.line, self._layout.delimiter, Log()
-        )
+        below = split_rows(self._lines.starting_at(row.line), row.line, self._delimiter, Log())
         return any(2 * sum(map(is_number, r.cells)) >= r.filled > 0 for r in islice(below, 1, 5))
 
     def _several_tables(self, line: int, problem: str) -> InputError:
@@ -248,22 +246,14 @@ class _Reader:
             + skip * self._options.has_flags
         )
 
-    def _check_first_rows(self) -> None:
-        """Refuse rows that go on over indented lines, and rows that may each be one number."""
+    def _check_rows_take_one_line(self) -> None:
+        """Refuse rows that go on over indented lines, as their header does."""
         layout, rows = self._layout, self._layout.rows
-        if layout.delimiter == SPACE and layout.units and len(rows) > 1:
+        if self._delimiter == SPACE and layout.units and len(rows) > 1:
             indents = [len(row.text) - len(row.text.lstrip()) for row in rows[:2]]
             if indents[1] > indents[0] + len(rows[0].cells[0]):
                 problem = "the header takes several lines, and so does each row; write each on one"
                 raise self._log.error(problem, f"line {layout.units[0].line}")
-        could_be_one = layout.delimiter == "," and not (layout.names or self._options.delimiter)
-        could_be_one = could_be_one and len(rows) > 1 and self._width > 2
-        if could_be_one and all(THOUSANDS.fullmatch(row.text) for row in rows):
-            raise self._log.error(
-                f"the commas in {quoted(rows[0].text)} could mark thousands; remove them, or "
-                "add a header with a name for each column",
-                f"line {rows[0].line}",
-            )
 
     def _check_preamble(self) -> None:
         """Refuse lines above the table that are another table, or could be damaged rows of this."""
@@ -273,7 +263,9 @@ class _Reader:
             row
             for row in layout.above
             if row.line < top.line and not row.is_marked
-            if is_number(row.cells[0]) or is_missing(row.cells[0]) or DECIMAL.match(row.cells[0])
+            if is_number(row.cells[0])
+            or is_missing(row.cells[0])
+            or LIKE_A_NUMBER.match(row.cells[0])
             if not _is_size(row, len(self._keys), self._width)
         ]
         if numeric and not layout.header:
@@ -287,8 +279,7 @@ class _Reader:
             raise self._several_tables(top.line, "has a header")
 
     def _converters(self) -> _Converters | None:
-        """Return what NumPy's parser needs for the columns that it cannot read, or None if it
-        cannot serve."""
+        """Return a function for each column that NumPy cannot parse, or None to do without it."""
         cells = _padded(self._layout.rows[-1].cells, self._width)
         columns = [j for j, cell in enumerate(cells) if not _PLAIN_NUMBER.fullmatch(cell)]
         is_quicker = sys.modules.get("numpy") or len(self._lines.text) > _WORTH_LOADING_NUMPY
@@ -302,7 +293,7 @@ class _Reader:
         """Append rows with NumPy's parser, if it is sure to read them as `_add` would."""
         import numpy as np
 
-        delimiter, text = self._layout.delimiter, "\n".join(lines)
+        delimiter, text = self._delimiter, "\n".join(lines)
         has_quotes = '"' in text
         if "#" in text or not lines[0].strip() or (delimiter == SPACE and not text.isascii()):
             return False

@@ -15,9 +15,13 @@ _R_PREFIX = re.compile(r"^X(?=[\W\d_])")
 """R puts this before a name that does not begin with a letter."""
 _SIGN = re.compile(r"\+|(?<=[^\W_])-(?![^\W_])|(?<![^\W_])-(?=\.?\d)")
 """A plus, or a minus that ends a word or begins a number. Between two words it is a hyphen."""
+_NAME_OF_RUNS = re.compile(
+    r"#|id|idx|index|n[or]\.?|row|point|\W?(?:run|sample|case|trial)"
+    r"(?:[_ .-]?(?:n[or]\.?|num|number|id|idx|index))?\W?",
+    re.IGNORECASE,
+)
 _INDEX_NAME = re.compile(
-    r"#|id|idx|index|n[or]\.?|row|run|sample|case|trial|point|replicate|unnamed: ?\d+|.*[_ .-]idx?"
-    r"|\W?(?:run|sample|case|trial|job|task|sim)[_ .-]?(?:n[or]\.?|num|number|id|idx|index)\W?",
+    rf"{_NAME_OF_RUNS.pattern}|replicate|unnamed: ?\d+|.*[_ .-]idx?|(?:job|task|sim)[_ .-]?index",
     re.IGNORECASE,
 )
 _LOW_END = re.compile(r"lo|low\w*|min\w*|lsl|lb|from|start")
@@ -27,6 +31,11 @@ _HIGH_END = re.compile(r"hi|high\w*|upper\w*|max\w*|usl|ub|to|end|stop")
 def is_index_name(name: str) -> bool:
     """Say whether a column of whole numbers under this name labels the rows."""
     return bool(_INDEX_NAME.fullmatch(name))
+
+
+def is_name_of_runs(name: str) -> bool:
+    """Say whether an index of this name numbers the rows, as "run" does and "node_id" need not."""
+    return bool(_NAME_OF_RUNS.fullmatch(name))
 
 
 def id_columns(names: Iterable[str]) -> list[int]:

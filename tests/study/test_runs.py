@@ -144,6 +144,9 @@ def test_other_failures(cli, text, phrase):
         ("id,y\n1,1\n3,3\n2,1\n4,3\n", "--columns y", 2, 1, "out of order"),
         ("1,1.0\n3,3.0\n2,1.0\n4,3.0\n", "", 2, 1, "out of order"),
         ("y,cell_id\n1,10\n3,20\n1,30\n5,40\n", "", 2.5, 0.5, None),
+        ("y,job_id\n1,90\n3,10\n1,70\n5,30\n", "", 2.5, 0.5, None),
+        ("node_id,y\n2,1\n1,3\n2,1.5\n3,4.5\n", "", 2.5, 0.5, None),
+        ("node_id,run,y\n1,1,1\n2,3,3\n3,2,1\n4,4,3\n", "", 2, 1, "out of order"),
         ("damage_index,y\n3,1.5\n7,2.5\n3,3.5\n9,4.5\n", "", 5.5, 0.5, None),
         (
             "stress,cost\nMPa,EUR\n1.5,10\n2.5,12\n3.5,11\n4.5,13\n",

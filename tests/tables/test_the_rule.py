@@ -167,10 +167,9 @@ def test_no_header_becomes_a_run_and_no_run_a_header():
         '[["23,001"], ["950"]]',
         "a\tb\n1,125\t2,250\n",
         "a;b\n1.000;2,5\n",
-        "1,234,567\n1,345,678\n",
         "a\tb\n" + "1\t950\n" * 2000 + "2\t1,250\n",
     ],
-    ids=range(9),
+    ids=range(8),
 )
 def test_commas_that_may_mark_thousands_are_refused(text):
     with pytest.raises(InputError, match="could mark thousands"):
@@ -333,6 +332,7 @@ def means(done):
         ("batch,y\n#B7,6\nA3,1\n#B7,7\nA3,2\n", 4),
         ("commit,y\n3fa9c01,1\n4417230,2\nb0e77d2,4\n91c0ffe,9\n", 4),
         ('"Results"\n"min-x","max-x","min-y"\n"-9","9","-9"\n"run","y"\n"1","3"\n"2","5"\n', 4),
+        ("Run 7\ny\tcase\n3\ta\n5\tb\n", 4),
         ("seed 5\nn 100\nsteps 7\n\nrun t y\n1 a 3\n2 b 5\n", 4),
         ('{"columns":["y"],"index":[0.1,0.2],"data":[[3],[5]]}', 4),
         (",y\n0.1,3\n0.2,5\n", 4),
@@ -369,8 +369,10 @@ ROWS = "".join(f"{y},{y + 0.5}\n" for y in (1.5, 2.5, 7.5, 4.5))
         ),
         (f"2030,2040\n{ROWS}", "", "cannot share 5 rows", "--header", [4, 4.5]),
         ("3,12 min\n0,95 min\n", "", "line 2: '0,95 min' could be split", "--delimiter", [1.5]),
-        ("3,25\n0,5\n", "", "line 1: '3,25' could be two values", "--delimiter ,", [1.5, 15]),
-        ("3,25\n0,5\n", "", "line 1: '3,25' could be two values", "--dim 1", [1.875]),
+        ("3,25\n0,5\n", "", "line 1: '3,25' could be several values", "--delimiter ,", [1.5, 15]),
+        ("3,25\n0,5\n", "", "line 1: '3,25' could be several values", "--dim 1", [1.875]),
+        ("1,234,567\n3,234,569\n", "", "could be several values", "--delimiter ,", [2, 234, 568]),
+        ("c1,oops\nc2,2\nc3,3\nc4,7\n", "--keep-failed", "'c1,oops' is a run", "--no-header", [4]),
         ("lot,y\nA,1\n7,2\nA,3\n7,6\n", "", "column 'lot'", "--columns", [3]),
     ],
 )

@@ -2,9 +2,11 @@
 
 record         that record
 joining        where to start: the steps from the files to it
-tables         one file, as outputs or as inputs
-shards         all the files, each with the same columns
-numbering      runs put in order by their ids
+shards         where the files are, and one of them as it was read
+opening        the files as tables, sorted into outputs and points
+tables         one table's rows as runs, and its outputs or inputs
+selecting      the same columns from every file
+numbering      the join of rows to runs, by their ids, an index or their order
 pairing        outputs and points without ids
 failures       runs that failed, are infinite or are missing
 earlier        the points alone, of a study that is to get more

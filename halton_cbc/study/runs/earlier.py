@@ -15,7 +15,8 @@ from halton_cbc.study.runs.independence import independent_runs
 from halton_cbc.study.runs.losses import check_for_copies
 from halton_cbc.study.runs.margins import even_elsewhere, margins_of
 from halton_cbc.study.runs.numbering import by_ids
-from halton_cbc.study.runs.shards import Labels, Shard, read_points, values_of
+from halton_cbc.study.runs.selecting import read_points
+from halton_cbc.study.runs.shards import Labels, Shard, values_of
 from halton_cbc.tables.log import Log, telling
 from halton_cbc.tables.names import has_names, match_names
 

@@ -11,7 +11,8 @@ from halton_cbc.study.runs.echoes import without_echoes
 from halton_cbc.study.runs.numbering import Numbering, by_ids, in_turn
 from halton_cbc.study.runs.pairing import paired
 from halton_cbc.study.runs.record import Runs
-from halton_cbc.study.runs.shards import Labels, Shard, Sources, check_ids_alike, read_shards
+from halton_cbc.study.runs.selecting import read_shards
+from halton_cbc.study.runs.shards import Labels, Shard, Sources, check_ids_alike
 from halton_cbc.study.runs.steps import check_one_row_each
 from halton_cbc.tables.excerpts import Parts
 from halton_cbc.tables.log import Log, telling

@@ -111,8 +111,13 @@ class Numbering(NamedTuple):
 
     def _uneven(self, file: Shard, size: int) -> InputError:
         table = file.table
-        could_be_header = size % self.replicates == 1 and table.text.content and not table.names
-        hint = f", or add {option('header')} if the first row is one" if could_be_header else ""
+        hint = ""
+        if table.text.content and not table.names and size % self.replicates == 1:
+            hint = f", or add {option('header')} if the first row is one"
+        elif table.text.header_line and (size + 1) % self.replicates == 0:
+            hint = (
+                f", or add {option('header', False)} if {quoted(table.text.header_line)} is a run"
+            )
         return file.log.error(
             f"{self.replicates} replicates cannot share {counted(size, 'row')}; give one row for "
             f"each point, and the same {option('replicates')} as to 'points'{hint}"

@@ -22,7 +22,7 @@ from halton_cbc.tables.columns import (
     take,
 )
 from halton_cbc.tables.log import Log
-from halton_cbc.tables.names import id_columns, is_index_name
+from halton_cbc.tables.names import id_columns, is_index_name, is_name_of_runs
 from halton_cbc.tables.summaries import without_summaries
 from halton_cbc.tables.table import NO_ROWS, Table, bad_cell, ragged_row
 
@@ -38,6 +38,11 @@ def as_array(table: Table) -> np.ndarray:
 
 def runs_in(table: Table, are_outputs: bool, labels: Container[str], log: Log) -> Table:
     """Return a table with a run in each row. `labels` are text that inputs have as their values."""
+    if id_columns(re.split(r"[\s,;|]+", table.text.title)):
+        raise log.error(
+            f"the header has not one name for each of the {table.width} columns; write each name "
+            "as one word"
+        )
     table = without_summaries(table, log, labels)
     if are_outputs:
         table = _without_cut_lines(table, log)
@@ -209,16 +214,22 @@ def doubt_first_output(table: Table, selection: Selection, log: Log) -> None:
 def _with_key(table: Table, selection: Selection) -> Selection:
     """Drop an index that does not say which run a row is.
 
-    It repeats with other values where frames were joined, or where it numbers the replicates.
+    One such as `run` does, unless most of its numbers repeat with other values. pandas' repeats in
+    frames that were joined, and one such as `node_id` must nearly count the rows.
     """
     if len(selection.order) != 1:
         return selection
-    index = np.asarray(table.column(selection.order[0]))
+    j, rows = selection.order[0], table.rows
+    index = np.asarray(table.column(j))
     distinct = 1 + np.count_nonzero(np.diff(np.sort(index)))
-    rows = table.rows
     if distinct < rows:
         rows = len(np.unique(np.nan_to_num(as_array(table)), axis=0))
-    is_key = distinct == rows if is_pandas_index(table, selection.order[0]) else 2 * distinct > rows
+    if is_pandas_index(table, j):
+        is_key = distinct == rows
+    elif is_name_of_runs(table.name(j)):
+        is_key = 2 * distinct > rows
+    else:
+        is_key = distinct == rows and np.ptp(index) < 2 * rows
     return (
         selection if is_key and np.abs(index).max() <= MAX_POINTS else selection._replace(order=[])
     )

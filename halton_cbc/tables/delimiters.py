@@ -1,0 +1,140 @@
+"""The delimiter of a text: the one that gives the best table, by one order of preference."""
+
+import math
+import re
+
+from halton_cbc.runtime.errors import InputError, option, quoted
+from halton_cbc.tables.cells import is_number
+from halton_cbc.tables.layout import Layout, layout_of
+from halton_cbc.tables.log import Log
+from halton_cbc.tables.sample import NUMBER, WORD, Sample
+from halton_cbc.tables.splitting import DELIMITERS, ONE_COLUMN, SPACE, Lines
+from halton_cbc.tables.table import ReadOptions
+
+_SEARCHED_CHARACTERS = 2**16
+
+
+def best_layouts(lines: Lines, options: ReadOptions, log: Log) -> list[Layout]:
+    """Return the layout under the best delimiter, or none if the text has no table.
+
+    There are two if each row is like 1,25: several columns, or one whose numbers have commas.
+    """
+    if not (layouts := list(map(layout_of, _samples_of(lines, options, log)))):
+        return []
+    if any(map(_rules_out_one_column, layouts)):
+        layouts = [layout for layout in layouts if layout.sample.cell_count > 1]
+    most_lines = max(map(_lines_with_values, layouts))
+    top = min((own.rows[0].last_line for own in layouts if _is_regular(own)), default=math.inf)
+    merits = [_merits_of(layout, most_lines, top) for layout in layouts]
+    first, *rivals = (own for own, m in zip(layouts, merits, strict=True) if m == max(merits))
+    if first.sample.delimiter == "," and rivals and rivals[-1].sample.delimiter == ONE_COLUMN:
+        return _with_commas_settled(first, rivals[-1])
+    for rival in rivals:
+        _check_hides_nothing(first, rival.sample.delimiter, log)
+    return [first]
+
+
+def _samples_of(lines: Lines, options: ReadOptions, log: Log) -> list[Sample]:
+    """Return the first rows under each delimiter that gives some values, in order of preference."""
+    if options.delimiter:
+        return [sample] if (sample := Sample(lines, options.delimiter, options, log)).full else []
+    beginning = lines.text[:_SEARCHED_CHARACTERS]
+    samples, errors = [], []
+    for delimiter in [*filter(beginning.__contains__, DELIMITERS), ONE_COLUMN]:
+        try:
+            sample = Sample(lines, delimiter, options, log)
+        except InputError as error:  # Under the wrong delimiter, quotes need not pair off.
+            errors.append(error)
+            continue
+        if sample.full and (sample.cell_count > 1 or delimiter == ONE_COLUMN):
+            samples.append(sample)
+            if sample.is_plain and (delimiter != "," or "." in sample.full[-1].text):
+                break  # No later delimiter can do better.
+    if errors and not samples:
+        raise errors[0]
+    return samples
+
+
+def _merits_of(layout: Layout, most_lines: int, top: float) -> tuple[bool, ...]:
+    """Return what speaks for a delimiter, the weightiest first. Among equals, the first wins.
+
+    Under some delimiter, `most_lines` have values, and a regular table has a row on line `top`.
+    """
+    return (
+        bool(layout.sample.ids),
+        layout.sample.is_plain or 2 * _lines_with_values(layout) > most_lines,
+        _is_regular(layout),
+        layout.rows[0].line <= top,
+        _has_header(layout),
+        _has_no_text(layout),
+    )
+
+
+def _lines_with_values(layout: Layout) -> int:
+    """Count the sample's lines that are in rows of the table's width with values."""
+    sample = layout.sample
+    rows = [r for r in sample.rows if len(r.cells) == sample.cell_count and sample.has_values(r)]
+    return sum(1 + row.last_line - row.line for row in rows)
+
+
+def _is_regular(layout: Layout) -> bool:
+    """Say whether the rows are equally wide, with no header among them.
+
+    A single column always is equally wide, so it must have no text.
+    """
+    sample = layout.sample
+    if sample.delimiter == ONE_COLUMN:
+        return _has_no_text(layout)
+    are_even = all(len(row.cells) == sample.cell_count for row in layout.rows)
+    return are_even and layout.rows[0].line > sample.last_header
+
+
+def _has_header(layout: Layout) -> bool:
+    """A header of one cell may be a title, and a comment with numbers may be anything."""
+    sample, header = layout.sample, layout.header
+    if not header or len(header.cells) < min(2, sample.cell_count):
+        return False
+    return not (header.is_marked and NUMBER in sample.kinds[header.line])
+
+
+def _has_no_text(layout: Layout) -> bool:
+    """Say whether no line from the first row on has text, even as what looks like a comment."""
+    sample = layout.sample
+    rows = [row for row in sample.rows if row.line >= layout.rows[0].line]
+    hides_text = sample.delimiter in (SPACE, ONE_COLUMN) and any("\t#" in row.text for row in rows)
+    return not hides_text and not any(WORD in sample.kinds[row.line] for row in rows)
+
+
+def _rules_out_one_column(layout: Layout) -> bool:
+    """Say whether a layout has several names, or commas between numbers that have points."""
+    has_points = all(re.search(r"\d\.\d", row.text) for row in layout.rows)
+    is_csv = layout.sample.delimiter == "," and has_points and _is_regular(layout)
+    return layout.sample.cell_count > 1 and (is_csv or _has_header(layout))
+
+
+def _with_commas_settled(columns: Layout, one_column: Layout) -> list[Layout]:
+    """Return those layouts of rows like 1,25 that the text leaves open. No count begins with 0."""
+    text = "\n".join(row.text for row in columns.rows)
+    if columns.names or not re.search(r"\d,\d", text):
+        return [columns]
+    return [one_column] if re.search(r",0\d", text) else [columns, one_column]
+
+
+def _check_hides_nothing(layout: Layout, rival: str, log: Log) -> None:
+    """Refuse a table whose text holds numbers that an equally good delimiter would read.
+
+    Text often has spaces, so a header or a tab overrules those. Quotes show their delimiter.
+    """
+    row, delimiter = layout.rows[-1], layout.sample.delimiter
+    is_overruled = rival == ONE_COLUMN or (rival == SPACE and (layout.names or delimiter == "\t"))
+    if is_overruled or f'"{delimiter}' in row.text or f'{delimiter}"' in row.text:
+        return
+    texts = [cell for cell, kind in zip(row.cells, layout.columns, strict=False) if kind == WORD]
+    if any(is_number(part) for text in texts for part in text.split(rival)):
+        one, other = ({SPACE: "space", "\t": "tab"}.get(d, f"'{d}'") for d in (delimiter, rival))
+        fix = f"say which with {option('delimiter')}"
+        raise log.error(
+            f"{quoted(row.text)} could be split at {one} or at {other}; "
+            + (fix if layout.sample.options.has_flags else "add a header"),
+            f"line {row.line}",
+        )
