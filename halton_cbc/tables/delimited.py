@@ -14,14 +14,7 @@ from halton_cbc.tables.delimiters import best_layouts
 from halton_cbc.tables.layout import LIKE_A_NUMBER, Layout
 from halton_cbc.tables.log import Log
 from halton_cbc.tables.names import has_names, id_columns, is_index_name, match_names
-from halton_cbc.tables.sample import (
-    NUMBER,
-    WORD,
-    in_number_columns,
-    is_comment,
-    is_failure,
-    kinds_of,
-)
+from halton_cbc.tables.sample import NUMBER, WORD, in_number_columns, is_failure, kinds_of
 from halton_cbc.tables.splitting import SPACE, Lines, Row, split_rows
 from halton_cbc.tables.table import NO_ROWS, Readings, ReadOptions, Table, TableText, ragged_row
 
@@ -107,6 +100,7 @@ def _could_be_header(row: Row, layout: Layout, options: ReadOptions) -> bool:
     heads_labels = (not row.cells[0] or is_index_name(row.cells[0])) and row.cells[0] not in labels
     heads_labels &= layout.columns[0] == WORD or all(map(is_bare_integer, labels))
     is_numbering = counts_from(cells, 0) or (len(cells) > 2 and counts_from(cells, 1))
+    is_numbering &= len(cells) > 1 or row.filled == 1  # Beside a label, one 0 is no sign.
     return is_expected or heads_labels or is_numbering
 
 
@@ -199,7 +193,7 @@ class _Reader:
             self._blanks[row.line] = len(cells) > 1
             return
         if (
-            is_comment(row, layout.columns, self._options, is_among_rows=True)
+            layout.sample.is_comment(row, layout.columns, is_among_rows=True)
             and "\n" not in row.text
         ):
             self._skipped.append(row.line)

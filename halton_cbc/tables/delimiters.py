@@ -12,6 +12,7 @@ from halton_cbc.tables.splitting import DELIMITERS, ONE_COLUMN, SPACE, Lines
 from halton_cbc.tables.table import ReadOptions
 
 _SEARCHED_CHARACTERS = 2**16
+_JOINED_NUMBERS = re.compile(r"[-+]?[\d.]++(?:[ \t;|]++[-+]?[\d.]++)++")
 
 
 def best_layouts(lines: Lines, options: ReadOptions, log: Log) -> list[Layout]:
@@ -27,8 +28,9 @@ def best_layouts(lines: Lines, options: ReadOptions, log: Log) -> list[Layout]:
     top = min((own.rows[0].last_line for own in layouts if _is_regular(own)), default=math.inf)
     merits = [_merits_of(layout, most_lines, top) for layout in layouts]
     first, *rivals = (own for own, m in zip(layouts, merits, strict=True) if m == max(merits))
-    if first.sample.delimiter == "," and rivals and rivals[-1].sample.delimiter == ONE_COLUMN:
-        return _with_commas_settled(first, rivals[-1])
+    last = layouts[-1]
+    if (first.sample.delimiter, last.sample.delimiter) == (",", ONE_COLUMN):
+        return _with_commas_settled(first, last)
     for rival in rivals:
         _check_hides_nothing(first, rival.sample.delimiter, log)
     return [first]
@@ -63,6 +65,7 @@ def _merits_of(layout: Layout, most_lines: int, top: float) -> tuple[bool, ...]:
     return (
         bool(layout.sample.ids),
         layout.sample.is_plain or 2 * _lines_with_values(layout) > most_lines,
+        _has_header(layout) or not _has_joined_numbers(layout),
         _is_regular(layout),
         layout.rows[0].line <= top,
         _has_header(layout),
@@ -84,9 +87,14 @@ def _is_regular(layout: Layout) -> bool:
     """
     sample = layout.sample
     if sample.delimiter == ONE_COLUMN:
-        return _has_no_text(layout)
+        return not any(WORD in sample.kinds[row.line] for row in layout.rows)
     are_even = all(len(row.cells) == sample.cell_count for row in layout.rows)
     return are_even and layout.rows[0].line > sample.last_header
+
+
+def _has_joined_numbers(layout: Layout) -> bool:
+    """Say whether a cell is only numbers with another delimiter between them, as in 0,5 0,25."""
+    return any(map(_JOINED_NUMBERS.fullmatch, layout.rows[-1].cells))
 
 
 def _has_header(layout: Layout) -> bool:
@@ -115,7 +123,9 @@ def _rules_out_one_column(layout: Layout) -> bool:
 def _with_commas_settled(columns: Layout, one_column: Layout) -> list[Layout]:
     """Return those layouts of rows like 1,25 that the text leaves open. No count begins with 0."""
     text = "\n".join(row.text for row in columns.rows)
-    if columns.names or not re.search(r"\d,\d", text):
+    if _lines_with_values(one_column) < _lines_with_values(columns) or not re.search(
+        r"\d,\d", text
+    ):
         return [columns]
     return [one_column] if re.search(r",0\d", text) else [columns, one_column]
 
@@ -126,8 +136,13 @@ def _check_hides_nothing(layout: Layout, rival: str, log: Log) -> None:
     Text often has spaces, so a header or a tab overrules those. Quotes show their delimiter.
     """
     row, delimiter = layout.rows[-1], layout.sample.delimiter
-    is_overruled = rival == ONE_COLUMN or (rival == SPACE and (layout.names or delimiter == "\t"))
-    if is_overruled or f'"{delimiter}' in row.text or f'{delimiter}"' in row.text:
+    is_overruled = rival == SPACE and (_has_header(layout) or delimiter == "\t")
+    if (
+        rival == ONE_COLUMN
+        or is_overruled
+        or f'"{delimiter}' in row.text
+        or f'{delimiter}"' in row.text
+    ):
         return
     texts = [cell for cell, kind in zip(row.cells, layout.columns, strict=False) if kind == WORD]
     if any(is_number(part) for text in texts for part in text.split(rival)):

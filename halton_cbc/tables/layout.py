@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from halton_cbc.tables.cells import counts_from, is_bare_integer, is_missing, is_number
 from halton_cbc.tables.names import has_names, id_columns, is_index_name
-from halton_cbc.tables.sample import LABEL, MISSING, NUMBER, WORD, Sample, is_comment, is_failure
+from halton_cbc.tables.sample import LABEL, MISSING, NUMBER, WORD, Sample, is_failure
 from halton_cbc.tables.splitting import SPACE, Row
 
 LIKE_A_NUMBER = re.compile(r"[-+(]?\d*[.,]\d|\(\d+\)$")
@@ -34,14 +34,15 @@ def layout_of(sample: Sample) -> Layout:
     rows = [
         row
         for row in sample.rows
-        if not is_comment(row, sample.columns, sample.options, 0 < sample.last_header < row.line)
+        if not sample.is_comment(row, sample.columns, 0 < sample.last_header < row.line)
+        and not (row.is_marked and row.line < sample.last_header)
     ]
     first = next((row for row in rows if _begins_the_table(row, sample)), sample.full[0])
     words = [row for row in rows if row.line < first.line]
     header, names = _header_among(words, sample) or _commented_header(first, sample)
     under = [row for row in words if header and row.line > header.line]
     units = list(takewhile(lambda row: _could_be_units(row, sample.columns), under))
-    if header and sample.options.header is False and not header.is_marked:
+    if header and sample.options.header is False and not (header.is_marked or sample.ids):
         first, header, names, units = header, None, [], []
     elif len(units) < len(under):
         first = under[len(units)]
@@ -90,7 +91,7 @@ def _is_surely_the_header(row: Row, has_words: bool, sample: Sample) -> bool:
     `has_words` says whether it has words in the columns of values.
     """
     if sample.options.header is False:
-        return False
+        return row is sample.ids
     if not row.cells[0]:  # pandas and R give their row labels no heading.
         labels = [other.cells[0] for other in sample.full if other.line > row.line]
         return _count_rows(labels) or (counts_from(row.cells[1:], 0) and all(labels or [""]))
@@ -111,12 +112,13 @@ def _header_among(words: Sequence[Row], sample: Sample) -> tuple[Row, list[str]]
     that is no title is the header, unless another has the names that are expected.
     """
     group: list[Row] = []
-    for row in (row for row in words if _has_the_width(row, sample)):
+    fitting = [row for row in words if _has_the_width(row, sample)]
+    for row in fitting:
         if not (group and is_failure(row, sample.columns)):
             group = [*group, row] if group and row.line == group[-1].line + 1 else [row]
     if group := [row for row in group if sample.kinds[row.line] not in (NUMBER, MISSING)]:
         expected = set(sample.options.names)
-        candidates = [row for row in group if id_columns(row.cells)][-1:]
+        candidates = [row for row in fitting if id_columns(row.cells)][-1:]
         candidates += [row for row in group if expected & set(row.cells)]
         candidates += [row for row in group if not _is_title(row, sample)] + group[-1:]
         return candidates[0], _without_mark(candidates[0].cells[: candidates[0].filled])

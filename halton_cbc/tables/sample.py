@@ -8,7 +8,7 @@ from itertools import pairwise, zip_longest
 from halton_cbc.tables.cells import FAILURE, is_missing, is_number
 from halton_cbc.tables.log import Log
 from halton_cbc.tables.names import id_columns
-from halton_cbc.tables.splitting import Lines, Row, split_rows
+from halton_cbc.tables.splitting import SPACE, Lines, Row, split_rows
 from halton_cbc.tables.table import ReadOptions
 
 NUMBER, LABEL, MISSING, WORD, EMPTY = "nlmw-"
@@ -39,26 +39,6 @@ def is_failure(row: Row, columns: str) -> bool:
     """Say whether a row has words such as "crashed" wherever the table has numbers."""
     cells = list(filter(None, in_number_columns(row.cells, columns))) or row.cells[-1:]
     return all(map(FAILURE.search, cells))
-
-
-def is_comment(row: Row, columns: str, options: ReadOptions, is_among_rows: bool) -> bool:
-    """Say whether a line begins with # or %, and is no row of a table with these kinds of column.
-
-    A row may begin with a label such as #B7, or with a spreadsheet's error such as #N/A.
-    """
-    if not row.is_marked or not row.filled <= len(columns) <= len(row.cells):
-        return row.is_marked
-    has_values = bool(
-        {NUMBER, MISSING} & {*in_number_columns(kinds_of(row.cells, options), columns)}
-    )
-    unmarked = row.cells[0].lstrip("#% ")
-    if columns[0] != NUMBER:
-        return not (has_values or (unmarked and is_failure(row, columns)))
-    if is_missing(row.cells[0]):
-        return False
-    # Among rows, a first column of numbers may be one of labels. But "# 0.5" is a row left out.
-    is_left_out = is_number(unmarked) or row.text.lstrip("#% ").split()[:1] == row.cells[1:2]
-    return is_left_out or not (is_among_rows and has_values)
 
 
 class Sample:
@@ -99,6 +79,25 @@ class Sample:
         """Say whether one of the sample's rows has any value."""
         return bool(self.kinds[row.line].strip(WORD + EMPTY))
 
+    def is_comment(self, row: Row, columns: str, is_among_rows: bool) -> bool:
+        """Say whether a line begins with # or %, and is no row of a table with these columns.
+
+        A row may begin with a label such as #B7, or with a spreadsheet's error such as #N/A.
+        """
+        if not row.is_marked or not row.filled <= len(columns) <= len(row.cells):
+            return row.is_marked
+        unmarked = row.cells[0].lstrip("#% ")
+        if self.delimiter == SPACE and len(columns) > 1 and not unmarked:  # As in "# 0.5".
+            return True
+        kinds = in_number_columns(kinds_of(row.cells, self.options), columns)
+        has_values = NUMBER in kinds or MISSING in kinds
+        if columns[0] != NUMBER:
+            return not (has_values or (unmarked and is_failure(row, columns)))
+        if is_missing(row.cells[0]):
+            return False
+        # Among rows, a first column of numbers may be one of labels. But "#0.5" is a row left out.
+        return is_number(unmarked) or not (is_among_rows and has_values)
+
     def _is_plain(self, row: Row) -> bool:
         return not self.kinds[row.line].strip(NUMBER) and "#" not in row.text
 
@@ -111,7 +110,7 @@ class Sample:
             if not row.is_marked:  # Comments may go on for any number of lines.
                 cells, with_values = cells + len(row.cells), with_values + self.has_values(row)
             is_long = cells > _MOST_CELLS and len(self.rows) > _ENOUGH_PLAIN_ROWS
-            if plain == _ENOUGH_PLAIN_ROWS or with_values == _MOST_ROWS or is_long:
+            if plain == with_values == _ENOUGH_PLAIN_ROWS or with_values == _MOST_ROWS or is_long:
                 break
 
     def _line_if_header(self, pair: tuple[Row, Row]) -> int:

@@ -144,15 +144,19 @@ class Readings(NamedTuple):
     refusal: InputError | None = None
     """What to raise if the caller cannot tell them apart. Without it, the first that fits wins."""
 
-    def settled(self, fits: Callable[[Table], bool], log: Log) -> Table:
-        """Return the table that `fits` what the caller knows. If none does, return the first."""
+    def settled(self, fits: Callable[[Table], bool], log: Log, is_sure: bool = True) -> Table:
+        """Return the table that `fits` what the caller knows. If none does, return the first.
+
+        Unless that knowledge `is_sure`, a first row that it leaves out gets a warning.
+        """
         first = self.tables[0]
         if len(self.tables) == 1 or not (fitting := list(filter(fits, self.tables))):
             return first
         if len(fitting) > 1 and self.refusal:
             raise self.refusal
         if first.text.content and fitting[0].rows < first.rows:
-            log.note(f"skipped {first.place(0)} as a header, since it does not fit as a row")
+            tell = log.note if is_sure else log.warn
+            tell(f"skipped {first.place(0)} as a header, since it does not fit as a row")
         return fitting[0]
 
 

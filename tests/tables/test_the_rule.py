@@ -332,6 +332,12 @@ def means(done):
         ("batch,y\n#B7,6\nA3,1\n#B7,7\nA3,2\n", 4),
         ("commit,y\n3fa9c01,1\n4417230,2\nb0e77d2,4\n91c0ffe,9\n", 4),
         ('"Results"\n"min-x","max-x","min-y"\n"-9","9","-9"\n"run","y"\n"1","3"\n"2","5"\n', 4),
+        ("y\n3,25\n# step 2\n4,75\n", 4),
+        ("c0 3,25 x\nc1 4,75 x\n", 4),
+        ("# made 2026\ncase y note\nc0 3 a\n# of 7\nc1 5 b\n", 4),
+        ("# seed,5\ncase,y\nc0,3\nc1,5\n", 4),
+        ("replicate,point,y\n# in SI\n-,-,kg\n1,0,3\n2,0,5\n", 4),
+        ("c0,0\nc1,8\n", 4),
         ("Run 7\ny\tcase\n3\ta\n5\tb\n", 4),
         ("seed 5\nn 100\nsteps 7\n\nrun t y\n1 a 3\n2 b 5\n", 4),
         ('{"columns":["y"],"index":[0.1,0.2],"data":[[3],[5]]}', 4),
@@ -370,6 +376,7 @@ ROWS = "".join(f"{y},{y + 0.5}\n" for y in (1.5, 2.5, 7.5, 4.5))
         (f"2030,2040\n{ROWS}", "", "cannot share 5 rows", "--header", [4, 4.5]),
         ("3,12 min\n0,95 min\n", "", "line 2: '0,95 min' could be split", "--delimiter", [1.5]),
         ("3,25\n0,5\n", "", "line 1: '3,25' could be several values", "--delimiter ,", [1.5, 15]),
+        ("Results\nc0 3,25\nc1 0,5\n", "", "could be split", "--delimiter", [15]),
         ("3,25\n0,5\n", "", "line 1: '3,25' could be several values", "--dim 1", [1.875]),
         ("1,234,567\n3,234,569\n", "", "could be several values", "--delimiter ,", [2, 234, 568]),
         ("c1,oops\nc2,2\nc3,3\nc4,7\n", "--keep-failed", "'c1,oops' is a run", "--no-header", [4]),
@@ -397,6 +404,24 @@ def test_the_rows_number_settles_a_first_row_or_else_the_option_does(cli, first)
         read(Path("y").read_text())
     assert len(read(Path("y").read_text(), header=True)[0].values) == 4
     assert len(read(Path("y").read_text(), header=False)[0].values) == 5
+
+
+def test_a_row_that_only_the_replicates_rule_out_gets_a_warning(cli):
+    Path("y").write_text("0\n3\n5\n")
+    assert "warning: 'y': skipped line 1 as a header" in cli("estimate y --replicates 2 -q").err
+
+
+def test_spaces_between_decimal_commas():
+    assert read("c0 0,5 0,25\nc1 0,75 0,125\n")[0].values.tolist() == [[0.5, 0.25], [0.75, 0.125]]
+
+
+def test_one_odd_label_above_plain_rows_leaves_the_delimiter():
+    text = ";label;y\n0;#5;0,5\n" + "".join(f"{i};7;0,25\n" for i in range(1, 30))
+    assert read(text, columns=["y"])[0].values.ravel().tolist() == [0.5] + [0.25] * 29
+
+
+def test_ids_are_a_header_whatever_the_option_says():
+    assert read("replicate,point,y\n1,0,2.5\n", header=False)[0].labels == ["y"]
 
 
 def test_rows_that_take_two_lines_are_refused():

@@ -83,7 +83,7 @@ def _read_all(
     for i, path in enumerate(sources.outputs):
         partners, own = of_points[i].tables if are_paired else (), log.about(path)
         expected = _Expected(sources.columns, beside, sources.width, partners, replicates)
-        table = of_outputs[i].settled(expected.is_met_by, own)
+        table = of_outputs[i].settled(expected.is_met_by, own, is_sure=bool(partners))
         table = NO_ROWS if has_ids and _is_message(table) else table
         outputs.append(Shard(path, own, runs_in(table, True, laws.spellings, own)))
     for i, path in enumerate(sources.points):
