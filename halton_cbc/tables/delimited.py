@@ -279,7 +279,7 @@ class _Reader:
         is_quicker = sys.modules.get("numpy") or len(self._lines.text) > _WORTH_LOADING_NUMPY
         if len(columns) == self._width or not is_quicker:
             return None
-        return dict.fromkeys(columns, lru_cache(1024)(self._options.number))
+        return dict.fromkeys(columns, lru_cache(1024)(self._options.number)) if columns else {}
 
     def _add_with_numpy(
         self, lines: Sequence[str], first_line: int, converters: _Converters

@@ -20,8 +20,8 @@ def best_layouts(lines: Lines, options: ReadOptions, log: Log) -> list[Layout]:
 
     There are two if each row is like 1,25: several columns, or one whose numbers have commas.
     """
-    if not (layouts := list(map(layout_of, _samples_of(lines, options, log)))):
-        return []
+    if len(layouts := list(map(layout_of, _samples_of(lines, options, log)))) < 2:
+        return layouts
     if any(map(_rules_out_one_column, layouts)):
         layouts = [layout for layout in layouts if layout.sample.cell_count > 1]
     most_lines = max(map(_lines_with_values, layouts))

@@ -64,6 +64,8 @@ def _has_the_width(row: Row, sample: Sample) -> bool:
 
 def _begins_the_table(row: Row, sample: Sample) -> bool:
     """Say whether a row has the table's width, and a value where the table has them."""
+    if row is sample.ids:
+        return False
     cells = [
         (cell, kind, column)
         for cell, kind, column in zip(
@@ -91,14 +93,14 @@ def _is_surely_the_header(row: Row, has_words: bool, sample: Sample) -> bool:
     `has_words` says whether it has words in the columns of values.
     """
     if sample.options.header is False:
-        return row is sample.ids
+        return False
     if not row.cells[0]:  # pandas and R give their row labels no heading.
         labels = [other.cells[0] for other in sample.full if other.line > row.line]
         return _count_rows(labels) or (counts_from(row.cells[1:], 0) and all(labels or [""]))
     expected = set(sample.options.names)
     is_expected = has_names(expected) and expected <= set(row.cells)
     heads_an_index = sample.columns[0] == NUMBER and is_index_name(row.cells[0].lstrip("#% "))
-    return has_words and (is_expected or heads_an_index or row is sample.ids)
+    return has_words and (is_expected or heads_an_index)
 
 
 def _count_rows(labels: Sequence[str]) -> bool:

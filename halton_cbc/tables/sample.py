@@ -49,10 +49,9 @@ class Sample:
         self.rows: list[Row] = []
         self.kinds: dict[int, str] = {}
         """The kinds of each row's cells, by its line."""
-        self._read(split_rows(lines.starting_at(1), 1, delimiter, log))
-        words = (row for row in self.rows if WORD in self.kinds[row.line])
-        self.ids = next((row for row in words if id_columns(row.cells)), None)
+        self.ids: Row | None = None
         """The header that `points --ids` writes, if it is there."""
+        self._read(split_rows(lines.starting_at(1), 1, delimiter, log))
         self.last_header = max(map(self._line_if_header, pairwise(self.rows)), default=0)
         """The last line that could be a header, or 0."""
         rows = self._telling_rows()
@@ -72,8 +71,9 @@ class Sample:
         self.columns = kinds.replace(MISSING, WORD if NUMBER in kinds else NUMBER)
         """What each column mostly holds: NUMBER, LABEL or WORD."""
         below = [row for row in self.rows if rows and row.line >= rows[0].line]
-        self.is_plain = len(below) >= _ENOUGH_PLAIN_ROWS and all(map(self._is_plain, below))
-        """From the first value on there are only rows of numbers, and enough to judge by."""
+        are_enough = len(below) >= min(_ENOUGH_PLAIN_ROWS, len(self.rows) - 1)
+        self.is_plain = are_enough and all(map(self._is_plain, below))
+        """From the first value on there are only rows of numbers: many, or all but one line."""
 
     def has_values(self, row: Row) -> bool:
         """Say whether one of the sample's rows has any value."""
@@ -106,11 +106,15 @@ class Sample:
         for row in (row for row in rows if not row.is_blank):
             self.rows.append(row)
             self.kinds[row.line] = kinds_of(row.cells, self.options)
+            if not self.ids and WORD in self.kinds[row.line] and id_columns(row.cells):
+                self.ids = row
             plain = plain + 1 if self._is_plain(row) else 0
             if not row.is_marked:  # Comments may go on for any number of lines.
                 cells, with_values = cells + len(row.cells), with_values + self.has_values(row)
             is_long = cells > _MOST_CELLS and len(self.rows) > _ENOUGH_PLAIN_ROWS
-            if plain == with_values == _ENOUGH_PLAIN_ROWS or with_values == _MOST_ROWS or is_long:
+            fits_ids = self.rows[0] is self.ids and len(row.cells) == len(self.ids.cells)
+            enough = 1 if fits_ids else _ENOUGH_PLAIN_ROWS
+            if plain == with_values == enough or with_values == _MOST_ROWS or is_long:
                 break
 
     def _line_if_header(self, pair: tuple[Row, Row]) -> int:

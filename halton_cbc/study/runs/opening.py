@@ -9,9 +9,7 @@ from halton_cbc.runtime.errors import InputError, counted
 from halton_cbc.runtime.limits import MAX_FILE_BYTES
 from halton_cbc.study.inputs.options import SpaceOptions
 from halton_cbc.study.runs.shards import DIGITS, Shard, Sources
-from halton_cbc.study.runs.tables import (
-    runs_in,
-)
+from halton_cbc.study.runs.tables import runs_in
 from halton_cbc.tables.cells import FORTRAN_TRUTHS, number_or_truth
 from halton_cbc.tables.columns import named_columns, select
 from halton_cbc.tables.log import Log
