@@ -7,6 +7,7 @@ from halton_cbc.runtime.errors import InputError, option, quoted
 from halton_cbc.tables.cells import is_number
 from halton_cbc.tables.layout import Layout, layout_of
 from halton_cbc.tables.log import Log
+from halton_cbc.tables.names import has_names
 from halton_cbc.tables.sample import NUMBER, WORD, Sample
 from halton_cbc.tables.splitting import DELIMITERS, ONE_COLUMN, SPACE, Lines
 from halton_cbc.tables.table import ReadOptions
@@ -27,12 +28,13 @@ def best_layouts(lines: Lines, options: ReadOptions, log: Log) -> list[Layout]:
     most_lines = max(map(_lines_with_values, layouts))
     top = min((own.rows[0].last_line for own in layouts if _is_regular(own)), default=math.inf)
     merits = [_merits_of(layout, most_lines, top) for layout in layouts]
-    first, *rivals = (own for own, m in zip(layouts, merits, strict=True) if m == max(merits))
-    last = layouts[-1]
+    first, last = layouts[merits.index(max(merits))], layouts[-1]
     if (first.sample.delimiter, last.sample.delimiter) == (",", ONE_COLUMN):
         return _with_commas_settled(first, last)
-    for rival in rivals:
-        _check_hides_nothing(first, rival.sample.delimiter, log)
+    for own, merit in zip(layouts, merits, strict=True):
+        is_rival = merit == max(merits) or (_has_header(own) and _is_regular(own))
+        if is_rival and own is not first and not _has_expected_names(first):
+            _check_hides_nothing(first, own.sample.delimiter, log)
     return [first]
 
 
@@ -63,7 +65,7 @@ def _merits_of(layout: Layout, most_lines: int, top: float) -> tuple[bool, ...]:
     Under some delimiter, `most_lines` have values, and a regular table has a row on line `top`.
     """
     return (
-        bool(layout.sample.ids),
+        _has_expected_names(layout),
         layout.sample.is_plain or 2 * _lines_with_values(layout) > most_lines,
         _has_header(layout) or not _has_joined_numbers(layout),
         _is_regular(layout),
@@ -71,6 +73,12 @@ def _merits_of(layout: Layout, most_lines: int, top: float) -> tuple[bool, ...]:
         _has_header(layout),
         _has_no_text(layout),
     )
+
+
+def _has_expected_names(layout: Layout) -> bool:
+    """Say whether the header has ids, or all the names that the user has given."""
+    expected = set(layout.sample.options.names)
+    return bool(layout.sample.ids) or (has_names(expected) and expected <= set(layout.names))
 
 
 def _lines_with_values(layout: Layout) -> int:
@@ -131,7 +139,7 @@ def _with_commas_settled(columns: Layout, one_column: Layout) -> list[Layout]:
 
 
 def _check_hides_nothing(layout: Layout, rival: str, log: Log) -> None:
-    """Refuse a table whose text holds numbers that an equally good delimiter would read.
+    """Refuse a table whose text holds numbers that a rival delimiter would read.
 
     Text often has spaces, so a header or a tab overrules those. Quotes show their delimiter.
     """
