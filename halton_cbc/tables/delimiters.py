@@ -32,7 +32,8 @@ def best_layouts(lines: Lines, options: ReadOptions, log: Log) -> list[Layout]:
     if (first.sample.delimiter, last.sample.delimiter) == (",", ONE_COLUMN):
         return _with_commas_settled(first, last)
     for own, merit in zip(layouts, merits, strict=True):
-        is_rival = merit == max(merits) or (_has_header(own) and _is_regular(own))
+        is_as_headed = own.sample.last_header or not _has_header(first)
+        is_rival = merit == max(merits) or (is_as_headed and _is_regular(own))
         if is_rival and own is not first and not _has_expected_names(first):
             _check_hides_nothing(first, own.sample.delimiter, log)
     return [first]
@@ -69,7 +70,7 @@ def _merits_of(layout: Layout, most_lines: int, top: float) -> tuple[bool, ...]:
         layout.sample.is_plain or 2 * _lines_with_values(layout) > most_lines,
         _has_header(layout) or not _has_joined_numbers(layout),
         _is_regular(layout),
-        layout.rows[0].line <= top,
+        _first_line(layout) <= top,
         _has_header(layout),
         _has_no_text(layout),
     )
@@ -81,6 +82,12 @@ def _has_expected_names(layout: Layout) -> bool:
     return bool(layout.sample.ids) or (has_names(expected) and expected <= set(layout.names))
 
 
+def _first_line(layout: Layout) -> int:
+    """Return where a table begins. A header counts, unless it may be any line of words."""
+    is_telling = layout.sample.delimiter != SPACE and len(layout.names) > 1
+    return (layout.header if layout.header and is_telling else layout.rows[0]).line
+
+
 def _lines_with_values(layout: Layout) -> int:
     """Count the sample's lines that are in rows of the table's width with values."""
     sample = layout.sample
@@ -89,7 +96,7 @@ def _lines_with_values(layout: Layout) -> int:
 
 
 def _is_regular(layout: Layout) -> bool:
-    """Say whether the rows are equally wide, with no header among them.
+    """Say whether the rows are equally wide, with no header under the first.
 
     A single column always is equally wide, so it must have no text.
     """
@@ -97,7 +104,7 @@ def _is_regular(layout: Layout) -> bool:
     if sample.delimiter == ONE_COLUMN:
         return not any(WORD in sample.kinds[row.line] for row in layout.rows)
     are_even = all(len(row.cells) == sample.cell_count for row in layout.rows)
-    return are_even and layout.rows[0].line > sample.last_header
+    return are_even and layout.rows[0].line >= sample.last_header
 
 
 def _has_joined_numbers(layout: Layout) -> bool:

@@ -76,8 +76,10 @@ def _begins_the_table(row: Row, sample: Sample) -> bool:
     has_words = any(kind in (WORD, LABEL) and kind != column for _, kind, column in cells)
     if not _has_the_width(row, sample) or _is_surely_the_header(row, has_words, sample):
         return False
-    numbers = [(cell, kind) for cell, kind, column in cells if column == NUMBER]
-    values = sum(kind == NUMBER or bool(LIKE_A_NUMBER.match(cell)) for cell, kind in numbers)
+    values = sum(kind == column == NUMBER for _, kind, column in cells)
+    words = [cell for cell, kind, column in cells if (kind, column) == (WORD, NUMBER)]
+    if all(map(LIKE_A_NUMBER.match, words)):  # Among other words, "2.5 um" is a name.
+        values += len(words)
     if not has_words or is_failure(row, sample.columns):  # Among other words, a label is a name.
         values += sum(column == LABEL and kind != WORD for _, kind, column in cells)
     if row.line < sample.last_header:  # A title may mention a number.

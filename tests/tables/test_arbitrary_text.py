@@ -10,7 +10,7 @@ import pytest
 from halton_cbc import InputError
 from halton_cbc.tables import delimited, splitting
 from tests.tables.readers import INPUTS, OUTPUTS, POINTS, read
-from tests.tables.texts import arbitrary_text, with_csv
+from tests.tables.texts import arbitrary_text, phrase, with_csv
 
 
 def with_pandas(rng, rows):
@@ -21,15 +21,15 @@ def with_pandas(rng, rows):
     )
 
 
-def generated(rng, has_header, names_too=False):
+def generated(rng, has_header, names_too=False, text=arbitrary_text):
     """Return a table's text, the numbers in it, and their columns' names."""
     count, width = rng.choice([4, 8, 30]), rng.randint(1, 3)
     numbers = [[round(rng.uniform(0.01, 0.99), 6) for _ in range(width)] for _ in range(count)]
-    names = [f"y{j}" + arbitrary_text(rng) * names_too + "_" for j in range(width)]
+    names = [text(rng) * names_too + f"y{j}_" for j in range(width)]
     columns = [[name, *own] for name, own in zip(names, zip(*numbers, strict=True), strict=True)]
     for _ in range(rng.randint(1, 2)):
-        labels = [arbitrary_text(rng) for _ in range(rng.choice([1, 2, count]))]
-        heading = arbitrary_text(rng) if names_too else rng.choice(["label", "note"])
+        labels = [text(rng) for _ in range(rng.choice([1, 2, count]))]
+        heading = text(rng) if names_too else rng.choice(["label", "note"])
         columns.insert(rng.randint(0, len(columns)), [heading, *rng.choices(labels, k=count)])
     rows = list(map(list, zip(*columns, strict=True)))
     if not has_header:
@@ -62,10 +62,11 @@ def test_columns_that_the_user_names_are_read_whatever_stands_beside_them(conten
 
 @pytest.mark.parametrize("content", [OUTPUTS, INPUTS, POINTS])
 @pytest.mark.parametrize("header", ["plain", "arbitrary", None])
-def test_no_row_and_no_column_of_numbers_is_lost(content, header):
+@pytest.mark.parametrize("words", [arbitrary_text, phrase])
+def test_no_row_and_no_column_of_numbers_is_lost(content, header, words):
     rng, outcomes = random.Random(f"{content} {header}"), Counter()
     for _ in range(400):
-        text, numbers, _ = generated(rng, bool(header), header == "arbitrary")
+        text, numbers, _ = generated(rng, bool(header), header == "arbitrary", words)
         outcomes[outcome(text, numbers, content)] += 1
     assert outcomes["right"] > 300, outcomes
 

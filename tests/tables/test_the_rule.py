@@ -377,7 +377,6 @@ ROWS = "".join(f"{y},{y + 0.5}\n" for y in (1.5, 2.5, 7.5, 4.5))
         ("3,12 min\n0,95 min\n", "", "line 2: '0,95 min' could be split", "--delimiter", [1.5]),
         ("3,25\n0,5\n", "", "line 1: '3,25' could be several values", "--delimiter ,", [1.5, 15]),
         ("Results\nc0 3,25\nc1 0,5\n", "", "could be split", "--delimiter", [15]),
-        ("3 phase,y\n1 phase,0.5\n3 phase,2.5\n", "", "could be split", "--delimiter", [1.5]),
         ("3,25\n0,5\n", "", "line 1: '3,25' could be several values", "--dim 1", [1.875]),
         ("1,234,567\n3,234,569\n", "", "could be several values", "--delimiter ,", [2, 234, 568]),
         ("c1,oops\nc2,2\nc3,3\nc4,7\n", "--keep-failed", "'c1,oops' is a run", "--no-header", [4]),
@@ -421,8 +420,15 @@ def test_one_odd_label_above_plain_rows_leaves_the_delimiter():
     assert read(text, columns=["y"])[0].values.ravel().tolist() == [0.5] + [0.25] * 29
 
 
+@pytest.mark.parametrize("delimiter", ",;\t|")
+@pytest.mark.parametrize("header", ["3 phase,y,z", "case 1 a,PM 2.5,z", "load,2.5 um,z"])
+def test_numbers_within_names_and_labels_are_text(header, delimiter):
+    text = f"{header}\n1 phase,0.5,4.5\n3 phase,0.25,1.5\n".replace(",", delimiter)
+    assert read(text)[0].values.tolist() == [[0.5, 4.5], [0.25, 1.5]]
+
+
 def test_a_name_that_the_user_gives_settles_the_delimiter():
-    text = "2030 scenario;y\n2030 low;0.5\n2040 low;0.25\n"
+    text = "a,b y\nx,3 0.5\nx,4 0.25\n"
     assert read(text, columns=["y"])[0].values.tolist() == [[0.5], [0.25]]
 
 

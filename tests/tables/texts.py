@@ -17,6 +17,14 @@ def arbitrary_text(rng):
     return "".join(rng.choices(PIECES, k=rng.choice([0, 1, 1, 2, 3, 5, 9])))
 
 
+def phrase(rng):
+    """Return words and numbers with spaces between, such as "2.5 kg" or "case 7 high"."""
+    words = ["low", "high", "phase", "kg", "m/s", "(kN)", "of", "12:30", "a,b", "x;y", "v2"]
+    numbers = [str(rng.randrange(2050)), f"{rng.uniform(0, 9):.1f}"]
+    parts = [rng.choice(words), *rng.choices([*numbers, rng.choice(words)], k=rng.randrange(3))]
+    return " ".join(rng.sample(parts, len(parts)))
+
+
 def with_csv(rng, rows):
     text = io.StringIO()
     quoting = rng.choice([csv.QUOTE_MINIMAL] * 3 + [csv.QUOTE_NONNUMERIC, csv.QUOTE_ALL])
