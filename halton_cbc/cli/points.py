@@ -86,8 +86,8 @@ Examples:
     "Output",
     "--dist [NAME=]LAW",
     "A distribution: once for all, once for each coordinate, or @FILE with one a line. "
-    f"LAW is {kind_names()}, as in normal(100,5) or lognormal(p10=2,p90=9). A line may also "
-    "be correlation(a,b)=0.6. Most need the scipy extra.",
+    f"LAW is {kind_names()}, as in normal(100,5) or lognormal(p10=2,p90=9,hi=12). A line may "
+    "also be correlation(a,b)=0.6, or rank_correlation. Most need the scipy extra.",
     multiple=True,
 )
 @flag(

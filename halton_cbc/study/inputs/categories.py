@@ -80,9 +80,8 @@ def _weights(texts: Sequence[str | None]) -> list[float]:
     if len(given) < len(texts) or len({text.endswith("%") for text in given}) > 1:
         raise Invalid("is not valid; give every label a weight or none, and all in % or none")
     weights = [number_in(text.removesuffix("%")) for text in given]
-    if (
-        given[0].endswith("%") and abs(sum(weights) - 100) > len(weights) / 2
-    ):  # They may be rounded.
+    rounding = len(weights) / 2
+    if given[0].endswith("%") and abs(sum(weights) - 100) > rounding:
         raise Invalid(f"is not valid; its per cents add up to {sum(weights):g}, and must to 100")
     if 0 < min(weights) < _LEAST_SHARE * sum(weights):
         raise Invalid(
