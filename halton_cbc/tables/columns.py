@@ -284,7 +284,8 @@ def take(table: Table, selection: Selection, log: Log) -> Columns:
     if len(taken) > MAX_DIM:
         raise LimitError(f"{log.name} has {len(taken)} columns; the limit is {MAX_DIM}")
     whole = np.asarray(table.values).reshape(table.rows, table.width)
-    values = whole if taken == list(range(table.width)) else whole[:, taken]
+    first = table.width - len(taken)  # After an index, the values need no copy.
+    values = whole[:, first:] if taken == list(range(first, table.width)) else whole[:, taken]
     labels, names = list(map(table.label, taken)), list(map(table.name, taken))
     is_pandas = len(order) == 1 and is_pandas_index(table, order[0])
     return Columns(values, labels, whole[:, order], names, is_pandas)
