@@ -53,7 +53,8 @@ def is_excerpt(shown, printed):
     def is_there(part):
         count = len(part.splitlines())
         windows = ("\n".join(lines[i : i + count]) for i in range(len(lines)))
-        return any(not differences(part, window) for window in windows)
+        end = None if part.endswith("\n") else len(part)  # The dots may stand for a line's end.
+        return any(not differences(part, window[:end]) for window in windows)
 
     return all(is_there(part) for part in shown.split("...\n") if part)
 
@@ -63,6 +64,8 @@ def is_excerpt(shown, printed):
     [
         ("...\nb 0.21\nc 3\n...\n", True),
         ("a 1\n...\nc 3\n", True),
+        ("a 1\nb ...\n", True),
+        ("a 1\nc ...\n", False),
         ("a 1\nc 3\n", False),
         ("a 1\n...\nb 0.22\n", False),
     ],
