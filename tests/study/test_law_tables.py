@@ -139,6 +139,9 @@ def test_what_pandas_writes_with_names_for_an_index_or_as_json():
     assert read(laws.to_csv()) == (MIXED, "")
     table = laws.rename_axis("name").reset_index(name="law").assign(group=None)
     assert read(table.to_json(orient="records")) == (MIXED, "")
+    frame.columns = ["min", "max"]
+    for orient in ("split", "index", "columns"):
+        assert read(frame.to_json(orient=orient)) == (RANGES, ""), orient
 
 
 @pytest.mark.parametrize(
