@@ -25,9 +25,9 @@ from halton_cbc.cli.plots import Plot
 from halton_cbc.cli.report import REPORT_FORMATS, write_csv, write_json, write_table
 from halton_cbc.cli.rerun import RerunFile
 from halton_cbc.runtime.errors import InputError, option, quoted
-from halton_cbc.runtime.limits import MAX_DIM, MAX_FILE_BYTES, MAX_REPLICATES
+from halton_cbc.runtime.limits import MAX_DIM, MAX_REPLICATES
 from halton_cbc.runtime.parsing import optional_count, split_list
-from halton_cbc.tables.reading import parse_delimiter
+from halton_cbc.tables.reading import parse_delimiter, parse_skip_rows
 from halton_cbc.tables.writing import source_name
 
 if TYPE_CHECKING:
@@ -242,6 +242,6 @@ def _sources(files: Sequence[str], options: dict[str, Any], known_outputs: list[
         marks=Marks.parse(",".join(options["failed"]) or None),
         keeps_failed=options["keep_failed"],
         delimiter=parse_delimiter(options["delimiter"]),
-        skip_rows=optional_count(options["skip_rows"], "--skip-rows", 0, MAX_FILE_BYTES) or 0,
+        skip_rows=parse_skip_rows(options["skip_rows"]),
         known_outputs=known_outputs,
     )

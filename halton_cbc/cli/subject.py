@@ -12,7 +12,7 @@ from halton_cbc.cli.invocation import Invocation
 from halton_cbc.cli.report import abridged
 from halton_cbc.runtime.costs import Forecast
 from halton_cbc.runtime.errors import InputError, counted, listing, quoted
-from halton_cbc.runtime.limits import MAX_DIM, MAX_FILE_BYTES, MAX_POINTS
+from halton_cbc.runtime.limits import MAX_DIM, MAX_POINTS
 from halton_cbc.runtime.parsing import Box, optional_count, parse_box, split_list
 from halton_cbc.runtime.ranks import launched
 from halton_cbc.sets.build import Job
@@ -23,7 +23,7 @@ from halton_cbc.sets.request import problem_of_points
 from halton_cbc.sets.rule import Rule, with_seed
 from halton_cbc.sets.stripes import warn_of_stripes
 from halton_cbc.tables.columns import Columns
-from halton_cbc.tables.reading import parse_delimiter
+from halton_cbc.tables.reading import parse_delimiter, parse_skip_rows
 from halton_cbc.tables.writing import OwnText, source_name
 
 if TYPE_CHECKING:
@@ -158,7 +158,7 @@ def _read_points(run: Invocation) -> tuple[Columns, Box]:
         columns=() if options["columns"] is None else split_list(options["columns"], "--columns"),
         box=() if options["bounds"] is None else parse_box(options["bounds"]),
         delimiter=parse_delimiter(options["delimiter"]),
-        skip_rows=optional_count(options["skip_rows"], "--skip-rows", 0, MAX_FILE_BYTES) or 0,
+        skip_rows=parse_skip_rows(options["skip_rows"]),
     )
     columns = read_points(options["file"], stated, run.settings)
     rows, width = columns.values.shape

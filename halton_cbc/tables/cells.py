@@ -116,6 +116,11 @@ def is_missing(cell: object) -> bool:
     return bool(_MISSING.fullmatch(str(cell)))
 
 
+def unmarked(text: str) -> str:
+    """Return text without the # or % that begins a comment."""
+    return text.lstrip("#% ")
+
+
 def without_comment(cell: str) -> str:
     """Return "0.5" for "0.5 # measured". After anything but a value, a # is part of the text."""
     match = _COMMENTED.fullmatch(cell)

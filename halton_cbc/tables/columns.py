@@ -278,12 +278,10 @@ def check_thousands(
 
 def take(table: Table, selection: Selection, log: Log) -> Columns:
     """Return the selected columns as arrays. No value has been checked."""
-    import numpy as np
-
     taken, order, _ = selection
     if len(taken) > MAX_DIM:
         raise LimitError(f"{log.name} has {len(taken)} columns; the limit is {MAX_DIM}")
-    whole = np.asarray(table.values).reshape(table.rows, table.width)
+    whole = table.as_array()
     first = table.width - len(taken)  # After an index, the values need no copy.
     values = whole[:, first:] if taken == list(range(first, table.width)) else whole[:, taken]
     labels, names = list(map(table.label, taken)), list(map(table.name, taken))

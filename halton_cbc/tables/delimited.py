@@ -13,7 +13,7 @@ from halton_cbc.tables.cells import counts_from, is_bare_integer, is_missing, is
 from halton_cbc.tables.delimiters import best_layouts
 from halton_cbc.tables.layout import LIKE_A_NUMBER, Layout
 from halton_cbc.tables.log import Log
-from halton_cbc.tables.names import has_names, id_columns, is_index_name, match_names
+from halton_cbc.tables.names import id_columns, is_index_name, match_names
 from halton_cbc.tables.sample import NUMBER, WORD, in_number_columns, is_failure, kinds_of
 from halton_cbc.tables.splitting import SPACE, Lines, Row, split_rows
 from halton_cbc.tables.table import NO_ROWS, Readings, ReadOptions, Table, TableText, ragged_row
@@ -95,13 +95,12 @@ def _could_be_header(row: Row, layout: Layout, options: ReadOptions) -> bool:
     cells = in_number_columns(row.cells, layout.columns)
     if WORD in kinds_of(cells, options):
         return not is_failure(row, layout.columns)
-    is_expected = has_names(options.names) and set(options.names) <= set(row.cells)
     labels = [other.cells[0] for other in layout.rows[1:]]
     heads_labels = (not row.cells[0] or is_index_name(row.cells[0])) and row.cells[0] not in labels
     heads_labels &= layout.columns[0] == WORD or all(map(is_bare_integer, labels))
     is_numbering = counts_from(cells, 0) or (len(cells) > 2 and counts_from(cells, 1))
     is_numbering &= len(cells) > 1 or row.filled == 1  # Beside a label, one 0 is no sign.
-    return is_expected or heads_labels or is_numbering
+    return options.names_are_among(row.cells) or heads_labels or is_numbering
 
 
 def _padded(cells: list[str], width: int) -> list[str]:

@@ -7,7 +7,6 @@ from halton_cbc.runtime.errors import InputError, option, quoted
 from halton_cbc.tables.cells import is_number
 from halton_cbc.tables.layout import Layout, layout_of
 from halton_cbc.tables.log import Log
-from halton_cbc.tables.names import has_names
 from halton_cbc.tables.sample import NUMBER, WORD, Sample
 from halton_cbc.tables.splitting import DELIMITERS, ONE_COLUMN, SPACE, Lines
 from halton_cbc.tables.table import ReadOptions
@@ -78,8 +77,7 @@ def _merits_of(layout: Layout, most_lines: int, top: float) -> tuple[bool, ...]:
 
 def _has_expected_names(layout: Layout) -> bool:
     """Say whether the header has ids, or all the names that the user has given."""
-    expected = set(layout.sample.options.names)
-    return bool(layout.sample.ids) or (has_names(expected) and expected <= set(layout.names))
+    return bool(layout.sample.ids) or layout.sample.options.names_are_among(layout.names)
 
 
 def _first_line(layout: Layout) -> int:

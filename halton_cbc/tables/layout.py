@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from itertools import takewhile
 from typing import NamedTuple
 
-from halton_cbc.tables.cells import counts_from, is_bare_integer, is_missing, is_number
-from halton_cbc.tables.names import has_names, id_columns, is_index_name
+from halton_cbc.tables.cells import counts_from, is_bare_integer, is_missing, is_number, unmarked
+from halton_cbc.tables.names import id_columns, is_index_name
 from halton_cbc.tables.sample import LABEL, MISSING, NUMBER, WORD, Sample, is_failure
 from halton_cbc.tables.splitting import SPACE, Row
 
@@ -99,10 +99,8 @@ def _is_surely_the_header(row: Row, has_words: bool, sample: Sample) -> bool:
     if not row.cells[0]:  # pandas and R give their row labels no heading.
         labels = [other.cells[0] for other in sample.full if other.line > row.line]
         return _count_rows(labels) or (counts_from(row.cells[1:], 0) and all(labels or [""]))
-    expected = set(sample.options.names)
-    is_expected = has_names(expected) and expected <= set(row.cells)
-    heads_an_index = sample.columns[0] == NUMBER and is_index_name(row.cells[0].lstrip("#% "))
-    return has_words and (is_expected or heads_an_index)
+    heads_an_index = sample.columns[0] == NUMBER and is_index_name(unmarked(row.cells[0]))
+    return has_words and (sample.options.names_are_among(row.cells) or heads_an_index)
 
 
 def _count_rows(labels: Sequence[str]) -> bool:
@@ -165,7 +163,7 @@ def _commented_header(first: Row, sample: Sample) -> tuple[Row | None, list[str]
 
 def _without_mark(names: Sequence[str]) -> list[str]:
     """Return a header's names without the # or % that begins a comment. A lone # is a name."""
-    return [name.lstrip("#% ") or name for name in names[:1]] + list(names[1:])
+    return [unmarked(name) or name for name in names[:1]] + list(names[1:])
 
 
 def _could_be_units(row: Row, columns: str) -> bool:

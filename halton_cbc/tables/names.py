@@ -8,6 +8,7 @@ from typing import Any
 
 from halton_cbc.runtime.errors import InputError, listing
 from halton_cbc.runtime.parsing import is_list
+from halton_cbc.tables.cells import unmarked
 from halton_cbc.tables.writing import ID_NAMES
 
 _PUNCTUATION = re.compile(r"(?<=\d)(?P<between_digits>[\W_]+)(?=\d)|[\W_]+")
@@ -40,7 +41,7 @@ def is_name_of_runs(name: str) -> bool:
 
 def id_columns(names: Iterable[str]) -> list[int]:
     """Return the places of the two columns that `points --ids` writes, if both are named."""
-    names = [name.lower().lstrip("%# ") for name in names]
+    names = [unmarked(name.lower()) for name in names]
     return list(map(names.index, ID_NAMES)) if set(ID_NAMES).issubset(names) else []
 
 

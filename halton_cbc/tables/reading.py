@@ -4,7 +4,8 @@ import re
 from itertools import islice
 
 from halton_cbc.runtime.errors import InputError, LimitError, option, quoted
-from halton_cbc.runtime.limits import MAX_DIM
+from halton_cbc.runtime.limits import MAX_DIM, MAX_FILE_BYTES
+from halton_cbc.runtime.parsing import optional_count
 from halton_cbc.tables.delimited import read_delimited
 from halton_cbc.tables.json_tables import is_json, json_values, read_json, without_comments
 from halton_cbc.tables.log import Log
@@ -25,6 +26,11 @@ def parse_delimiter(text: str | None) -> str | None:
             "'tab' or 'space'"
         )
     return delimiter
+
+
+def parse_skip_rows(text: str | None) -> int:
+    """Return the number of lines that --skip-rows leaves out."""
+    return optional_count(text, "--skip-rows", 0, MAX_FILE_BYTES) or 0
 
 
 def load(path: str, limit: int, log: Log, skip_rows: int = 0) -> str | bytes:

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import pairwise, zip_longest
 
-from halton_cbc.tables.cells import FAILURE, is_missing, is_number
+from halton_cbc.tables.cells import FAILURE, is_missing, is_number, unmarked
 from halton_cbc.tables.log import Log
 from halton_cbc.tables.names import id_columns
 from halton_cbc.tables.splitting import SPACE, Lines, Row, split_rows
@@ -86,17 +86,17 @@ class Sample:
         """
         if not row.is_marked or not row.filled <= len(columns) <= len(row.cells):
             return row.is_marked
-        unmarked = row.cells[0].lstrip("#% ")
-        if self.delimiter == SPACE and len(columns) > 1 and not unmarked:  # As in "# 0.5".
+        label = unmarked(row.cells[0])
+        if self.delimiter == SPACE and len(columns) > 1 and not label:  # As in "# 0.5".
             return True
         kinds = in_number_columns(kinds_of(row.cells, self.options), columns)
         has_values = NUMBER in kinds or MISSING in kinds
         if columns[0] != NUMBER:
-            return not (has_values or (unmarked and is_failure(row, columns)))
+            return not (has_values or (label and is_failure(row, columns)))
         if is_missing(row.cells[0]):
             return False
         # Among rows, a first column of numbers may be one of labels. But "#0.5" is a row left out.
-        return is_number(unmarked) or not (is_among_rows and has_values)
+        return is_number(label) or not (is_among_rows and has_values)
 
     def _is_plain(self, row: Row) -> bool:
         return not self.kinds[row.line].strip(NUMBER) and "#" not in row.text

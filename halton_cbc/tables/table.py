@@ -5,11 +5,15 @@ from __future__ import annotations
 import math
 from array import array
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from halton_cbc.runtime.errors import InputError, counted, quoted
 from halton_cbc.tables.cells import number_of
 from halton_cbc.tables.log import Log
+from halton_cbc.tables.names import has_names
+
+if TYPE_CHECKING:
+    from halton_cbc.kernel.arrays import Floats
 
 
 class ReadOptions(NamedTuple):
@@ -29,6 +33,10 @@ class ReadOptions(NamedTuple):
     """Rows of the wrong width are listed in `Table.ragged` for the caller, and not refused."""
     has_flags: bool = True
     """The user has options such as --delimiter for this file, so advice may name them."""
+
+    def names_are_among(self, cells: Sequence[str]) -> bool:
+        """Say whether some names are expected, and the cells have them all."""
+        return has_names(self.names) and set(self.names) <= set(cells)
 
 
 class TableText(NamedTuple):
@@ -82,6 +90,12 @@ class Table(NamedTuple):
     def label(self, j: int) -> str:
         """Return what a report calls a column: its name, or else its number from 1."""
         return self.name(j) or str(j + 1)
+
+    def as_array(self) -> Floats:
+        """Return the values, of shape (rows, columns), without a copy."""
+        import numpy as np
+
+        return np.asarray(self.values).reshape(self.rows, self.width)
 
     def column(self, j: int) -> Sequence[float]:
         """Return one column's values."""

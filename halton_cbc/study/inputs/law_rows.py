@@ -11,7 +11,7 @@ from halton_cbc.runtime.limits import MAX_DIM, MAX_SMALL_FILE_BYTES
 from halton_cbc.study.inputs.correlations import CORRELATION
 from halton_cbc.study.inputs.headings import UNKNOWN, heading_of
 from halton_cbc.study.inputs.laws import KINDS
-from halton_cbc.tables.cells import is_number
+from halton_cbc.tables.cells import is_number, unmarked
 from halton_cbc.tables.json_tables import is_json, json_values, read_json, without_comments
 from halton_cbc.tables.log import Log
 from halton_cbc.tables.reading import too_many
@@ -83,7 +83,7 @@ def _text_rows(lines: Lines, delimiter: str, log: Log) -> Iterator[LawRow]:
     for row in split_rows(lines.starting_at(1), 1, delimiter, log):
         place = f"line {row.line}"
         if row.is_marked:
-            text = row.text.lstrip("#% ")
+            text = unmarked(row.text)
             comment = next(split_rows([text.replace('"', "")], row.line, delimiter, log)), place
         elif "(" in row.text and (line := _line_in(row.text)):
             yield LawRow(place, [line])

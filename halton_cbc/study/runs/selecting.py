@@ -9,7 +9,6 @@ from halton_cbc.study.inputs.options import SpaceOptions
 from halton_cbc.study.runs.opening import are_one_header, open_files
 from halton_cbc.study.runs.shards import Shard, Sources, check_ids_alike
 from halton_cbc.study.runs.tables import (
-    as_array,
     doubt_first_output,
     select_inputs,
     take_inputs,
@@ -59,7 +58,7 @@ def _number_of(laws: SpaceOptions) -> int | None:
 
 def _with_numbers(table: Table) -> list[int]:
     """Return the columns that have a number in at least half of the rows."""
-    counts = np.isfinite(as_array(table)).sum(axis=0)
+    counts = np.isfinite(table.as_array()).sum(axis=0)
     return list(map(int, np.flatnonzero(2 * counts >= max(1, table.rows))))
 
 

@@ -31,11 +31,6 @@ _BEGINS_WITH_DIGIT = re.compile(r"[-+ ]*\d")
 _HAS_WORD = re.compile(r"[^\W\d_]{3}")
 
 
-def as_array(table: Table) -> np.ndarray:
-    """Return a table's values, of shape (rows, columns)."""
-    return np.asarray(table.values).reshape(table.rows, table.width)
-
-
 def runs_in(table: Table, are_outputs: bool, labels: Container[str], log: Log) -> Table:
     """Return a table with a run in each row. `labels` are text that inputs have as their values."""
     if id_columns(re.split(r"[\s,;|]+", table.text.title)):
@@ -49,7 +44,8 @@ def runs_in(table: Table, are_outputs: bool, labels: Container[str], log: Log) -
     if not table.rows:
         return NO_ROWS
     for j in id_columns(table.names):
-        if not (is_id := as_array(table)[:, j] == np.rint(as_array(table)[:, j])).all():
+        ids = table.as_array()[:, j]
+        if not (is_id := ids == np.rint(ids)).all():
             row = int(is_id.argmin())
             problem = f"{quoted(table.cells(row)[j])} is no id; keep those of 'points --ids'"
             raise log.error(f"{problem}, and remove a line that is no run", table.place(row, j))
@@ -223,7 +219,7 @@ def _with_key(table: Table, selection: Selection) -> Selection:
     index = np.asarray(table.column(j))
     distinct = 1 + np.count_nonzero(np.diff(np.sort(index)))
     if distinct < rows:
-        rows = len(np.unique(np.nan_to_num(as_array(table)), axis=0))
+        rows = len(np.unique(np.nan_to_num(table.as_array()), axis=0))
     if is_pandas_index(table, j):
         is_key = distinct == rows
     elif is_name_of_runs(table.name(j)):
