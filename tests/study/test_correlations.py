@@ -301,6 +301,14 @@ def test_a_rank_correlation_holds_for_any_laws(value):
     assert np.corrcoef(x[:, 2], x[:, 3])[0, 1] == pytest.approx(0.5, abs=2e-3)
 
 
+def test_points_against_a_rank_correlation_are_refused_with_their_own():
+    laws = ["a=lognormal(0,2)", "b=lognormal(0,2)"]
+    x = transform(stats.qmc.Sobol(2, rng=0).random(1024), [*laws, "rank_correlation(a,b)=-0.6"])
+    found = stats.spearmanr(*x.T)[0]
+    with pytest.raises(InputError, match=f"correlate by {found:.2f}, where the laws say 0.6"):
+        estimate(np.log(x).sum(axis=1), x, dist=[*laws, "rank_correlation(a,b)=0.6"])
+
+
 def test_a_study_with_a_rank_correlation():
     laws = [*LAWS[:3], "rank_correlation(a,b)=0.6"]
     x = polished(laws=laws)

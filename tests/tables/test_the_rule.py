@@ -464,6 +464,34 @@ def test_the_options_describe_only_the_outputs(cli):
     Path("y").write_text("1:2\ny:z\n1:5\n2:5\n4:5\n9:7\n")
     done = cli("estimate y --points x --skip-rows 1 --delimiter : --format json")
     assert (done.json["n"], means(done)) == (4, [4, 5.5])
+    Path("x").write_text("0.125,0.5\n0.625,0.25\n0.375,0.75\n0.875,0.1\n")
+    done = cli("estimate y --points x --skip-rows 1 --delimiter : --format json")
+    assert (done.json["n"], means(done)) == (4, [4, 5.5])
+
+
+def test_the_options_describe_points_that_are_in_the_file_of_outputs(cli):
+    Path("y").write_text("1:2\na:y\n0.125:1\n0.625:2\n0.375:4\n0.875:9\n")
+    line = "estimate y --points y --inputs a --columns y --skip-rows 1 --delimiter : --format json"
+    assert means(cli(line)) == [4]
+
+
+@pytest.mark.parametrize(
+    ("points", "phrase"),
+    [
+        ("0,5 a\n0,25 b\n", "could be split at ',' or at space; add a header"),
+        ("a,b\n0.5,0.5\n0.1,0.2\n0.25,0.75,0.5\n", "3 values, where the table has 2 columns"),
+    ],
+)
+def test_faults_in_a_file_of_points_get_advice_that_suits_it(cli, points, phrase):
+    Path("x").write_text(points)
+    Path("y").write_text("y\n1.5\n2.5\n")
+    assert cli("estimate y --points x").refused(phrase)
+
+
+def test_a_named_column_fails_the_runs_that_lack_it(cli):
+    Path("y").write_text("y,z\n1.5,NA\n2.5,NA\n3.5,NA\n4.5,7.5\n")
+    assert cli("estimate y --replicates 2").refused("'z' has no number in most runs")
+    assert cli("estimate y --replicates 2 --columns y,z").refused("3 runs failed")
 
 
 @pytest.mark.parametrize(
