@@ -12,16 +12,16 @@ from halton_cbc.runtime.errors import InputError, LimitError, RangeError
 
 if TYPE_CHECKING:
     from halton_cbc.kernel import kernel_name
+    from halton_cbc.laws.options import transform
     from halton_cbc.measures.verify import BoundReport, BoundRow
     from halton_cbc.paper.digits import monna, monna_inverse, padic_shift, radical_inverse
     from halton_cbc.sets.build import construct
     from halton_cbc.sets.polish import polish
     from halton_cbc.sets.rule import Rule, load
     from halton_cbc.sets.scoring import random_shift_mean, verify_bound, worst_case_error
-    from halton_cbc.study.estimate import Estimate, estimate
-    from halton_cbc.study.figures.questions import Statistic
-    from halton_cbc.study.inputs.options import transform
+    from halton_cbc.study.estimate import estimate
     from halton_cbc.study.integrate import IntegrationResult, integrate
+    from halton_cbc.study.result import Estimate, Statistic
 
 __version__ = "0.6.0"
 
@@ -59,13 +59,13 @@ _HOMES = {
     "sets.polish": "polish",
     "sets.rule": "Rule load",
     "sets.scoring": "random_shift_mean verify_bound worst_case_error",
-    "study.estimate": "Estimate estimate",
+    "study.estimate": "estimate",
     "study.integrate": "IntegrationResult integrate",
-    "study.figures.questions": "Statistic",
-    "study.inputs.options": "transform",
+    "study.result": "Estimate Statistic",
+    "laws.options": "transform",
 }
 
-old_pickles.serve()
+old_pickles.register()
 
 
 def __getattr__(name: str) -> Any:

@@ -1,35 +1,31 @@
-"""The internal names that earlier releases wrote into pickles, served from where they are now."""
+"""The migration of pickles that name modules which have since moved.
+
+A rule or a report from release 0.1.0 names its class by the module that held it then. This module
+answers to those names, and finds each class where it is now.
+"""
 
 import sys
 from importlib import import_module
 from typing import Any
 
-_MODULES = (
-    *("errors", "parallel.ranks", "quality.verify", "rule", "settings"),
-    *("study.estimation", "study.integration", "study.space"),
-)
-"""Release 0.1.0 named the first five, and later ones `errors`, for `MissingExtraError`. The others
-are in a pickled function of release 0.4.0."""
-_HOMES = {
+_OLD_MODULES = ("errors", "parallel.ranks", "quality.verify", "rule", "settings")
+_NEW_MODULES = {
     "runtime.errors": ("InputError", "LimitError", "MissingExtraError", "RangeError"),
     "runtime.ranks": ("Ranks",),
     "runtime.settings": ("Settings", "ignore"),
     "measures.verify": ("BoundReport", "BoundRow"),
     "sets.rule": ("Rule",),
-    "study.estimate": ("estimate",),
-    "study.integrate": ("integrate",),
-    "study.inputs.options": ("transform",),
 }
 
 
-def serve() -> None:
-    """Let this module answer to each of the old modules' names."""
-    for name in _MODULES:
+def register() -> None:
+    """Make each old module's name import this module."""
+    for name in _OLD_MODULES:
         sys.modules[f"halton_cbc.{name}"] = sys.modules[__name__]
 
 
 def __getattr__(name: str) -> Any:
-    for home, names in _HOMES.items():
+    for module, names in _NEW_MODULES.items():
         if name in names:
-            return getattr(import_module(f"halton_cbc.{home}"), name)
+            return getattr(import_module(f"halton_cbc.{module}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
 
-from halton_cbc.kernel.arrays import Floats
+from halton_cbc.runtime.array_types import Floats
 from halton_cbc.runtime.errors import PYTHON, InputError, import_extra, quoted, speaking_to
 from halton_cbc.runtime.limits import MAX_POINTS, MAX_SEED
 from halton_cbc.runtime.parsing import parse_count
@@ -40,7 +40,7 @@ _DEFAULT_TUNED_POINTS = 1024
 
 
 class _FixedSetError(InputError, AttributeError):
-    """SciPy wants new engines of a fixed set. To `hasattr`, the attribute is simply missing."""
+    """Raised when SciPy asks a fixed set for new engines. `hasattr` sees a missing attribute."""
 
 
 class ShiftedHalton(QMCEngine):
@@ -134,7 +134,7 @@ class ShiftedHalton(QMCEngine):
 
     @property
     def scramble(self) -> bool:
-        """True. SciPy's distributions read it to make new engines, which a fixed set refuses."""
+        """True for a random set. SciPy reads it to make new engines, which a fixed set refuses."""
         self._check_random(
             "SciPy draws from new, independent engines",
             "apply the distribution's icdf to random(n)",
@@ -143,7 +143,7 @@ class ShiftedHalton(QMCEngine):
 
     @property
     def _init_quad(self) -> dict[str, Any]:
-        """What `scipy.integrate.qmc_quad` passes, with a new seed, to get an independent engine."""
+        """The arguments with which `scipy.integrate.qmc_quad` makes an engine for a new seed."""
         self._check_random(
             "qmc_quad estimates its error from independent randomisations",
             "average the integrand over random(n) yourself",
@@ -156,7 +156,7 @@ class ShiftedHalton(QMCEngine):
         Parameters
         ----------
         n : int, optional
-            How many.
+            How many points.
         workers : int, optional
             Not used.
 
@@ -176,7 +176,7 @@ class ShiftedHalton(QMCEngine):
         Parameters
         ----------
         n : int
-            How many.
+            How many points.
 
         Returns
         -------
@@ -207,7 +207,7 @@ def _sound_random_method(n: int, d: int, weights: WeightSpec, primes: PrimeSpec)
 def _default_size(name: str | None) -> int:
     method = METHODS.get(name or DEFAULT_METHOD)
     if method and method.finds_starts:
-        raise InputError("a searched or own shift is for a fixed number of points; give n")
+        raise InputError("a searched or given shift is for a fixed number of points; give n")
     return _DEFAULT_TUNED_POINTS if method and method.extends else MAX_POINTS
 
 

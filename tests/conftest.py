@@ -25,6 +25,7 @@ _AMBIENT = (
     "OMP_NUM_THREADS",
     "NO_COLOR",
     "COLUMNS",
+    "PYTHONDONTWRITEBYTECODE",  # Each process that a test starts would compile the package again.
 )
 
 

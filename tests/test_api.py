@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import halton_cbc
-from halton_cbc import InputError, LimitError, Rule, construct, worst_case_error
+from halton_cbc import Estimate, InputError, LimitError, Rule, construct, worst_case_error
 from halton_cbc.runtime.errors import install_command
 from halton_cbc.scipy import ShiftedHalton
 from tests import exact
@@ -76,9 +76,14 @@ def test_every_public_name_exists():
 PUBLIC = [*(getattr(halton_cbc, name) for name in halton_cbc.__all__), ShiftedHalton]
 FUNCTIONS = [item for item in PUBLIC if not inspect.isclass(item)]
 METHODS = [Rule.points, Rule.blocks, Rule.replicates, Rule.to_dict, ShiftedHalton.random]
+METHODS += [Estimate.predict, Estimate.plot]
 
 
-@pytest.mark.parametrize("item", [*FUNCTIONS, Rule, ShiftedHalton], ids=lambda item: item.__name__)
+@pytest.mark.parametrize(
+    "item",
+    [*FUNCTIONS, Rule, ShiftedHalton, Estimate.predict, Estimate.to_dict],
+    ids=lambda item: item.__name__,
+)
 def test_docstring_examples(item):
     names = {public.__name__: public for public in PUBLIC} | {"Fraction": Fraction}
     test = doctest.DocTestParser().get_doctest(item.__doc__, names, item.__name__, None, 0)

@@ -11,13 +11,13 @@ from halton_cbc.cli.options import cache_dir_option, output_options
 from halton_cbc.cli.output import Output, write_stdout
 from halton_cbc.cli.report import (
     REPORT_FORMATS,
-    Table,
     abridged,
-    figure,
+    scientific,
     write_csv,
     write_json,
     write_table,
 )
+from halton_cbc.runtime.text_table import TextTable
 from halton_cbc.sets.cache import Listed, Store
 
 _FIELDS = ("file", "status", "method", "n", "dim", "searched_dim", "error", "primes", "weights")
@@ -57,7 +57,7 @@ def list_entries(cache_dir: str | None, form: str | None, output: str | None) ->
     else:
         title = _entries(len(records))
         headers = ["method", "N", "d", "primes", "weights", "error", "status", "key"]
-        write_table(destination, Table(title, headers, list(map(_row, records))))
+        write_table(destination, TextTable(title, headers, list(map(_row, records))))
 
 
 def _fields(item: Listed) -> dict[str, Any]:
@@ -71,12 +71,12 @@ def _fields(item: Listed) -> dict[str, Any]:
 
 
 def _row(fields: dict[str, Any]) -> list[str]:
-    """Return an entry's cells. The last is the start of its hash, which tells like ones apart."""
+    """Return an entry's cells. The last is the start of its hash, to tell similar ones apart."""
     is_midway = fields["status"] == "partial" and fields["searched_dim"]
     return [
         *(str(fields[name] or "-") for name in ("method", "n", "dim")),
         *(abridged(fields[name] or (), 2, ",", 2) or "-" for name in ("primes", "weights")),
-        figure(fields["error"], 2),
+        scientific(fields["error"], 2),
         f"at d={fields['searched_dim']}" if is_midway else fields["status"],
         fields["file"].rpartition("-")[2][:4],
     ]

@@ -16,16 +16,17 @@ from halton_cbc.cli.options import (
     set_options,
 )
 from halton_cbc.cli.plots import Plot
-from halton_cbc.cli.report import REPORT_FORMATS, Table, figure, write_csv, write_json, write_table
+from halton_cbc.cli.report import REPORT_FORMATS, scientific, write_csv, write_json, write_table
 from halton_cbc.cli.subject import Subject, default_to_stdin
 from halton_cbc.measures import measure_named
 from halton_cbc.runtime.limits import MAX_SEED
 from halton_cbc.runtime.parsing import parse_count
+from halton_cbc.runtime.text_table import TextTable
 from halton_cbc.sets.construction import Construction
 from halton_cbc.sets.methods import DEFAULT_METHOD, METHODS
 
 if TYPE_CHECKING:
-    from halton_cbc.sets.compare import Contest, Result
+    from halton_cbc.sets.compare import Result, Setup
 
 
 _MAX_SEEDS = 1000
@@ -53,12 +54,12 @@ def command(measure: str, seeds: str, **options: Any) -> None:
     whose first seed is --seed. The points in FILE join them as "given", as does a set from --shift,
     --from or a random --method.
     """
-    from halton_cbc.sets.compare import Comparison, Contest, rivals
+    from halton_cbc.sets.compare import Comparison, Setup, rivals
 
     first = 0 if options["seed"] is None else parse_count(options["seed"], "--seed", 0, MAX_SEED)
     seed_range = range(first, first + parse_count(seeds, "--seeds", 1, _MAX_SEEDS))
     asked = METHODS[options["method"] or DEFAULT_METHOD]
-    if not asked.takes_seed:  # The seed is then the rivals' alone.
+    if not asked.takes_seed:  # The seed then applies only to the rivals.
         options["seed"] = None
         if not options["shift"]:  # Every fixed set takes part anyway.
             options["method"] = None
@@ -66,10 +67,10 @@ def command(measure: str, seeds: str, **options: Any) -> None:
     chosen, run = measure_named(measure), Invocation(options)
     plot, subject = Plot.optional(options["plot"], run.messages.warn), Subject(run)
     problem, settings = subject.problem, run.settings
-    contest = Contest(rivals(problem.dim, settings), chosen, seed_range)
+    setup = Setup(rivals(problem.dim, settings), chosen, seed_range)
 
     is_given = subject.job is None or isinstance(problem, Construction) or asked.takes_seed
-    main = Comparison(problem, contest, settings, run.store, subject.points if is_given else None)
+    main = Comparison(problem, setup, settings, run.store, subject.points if is_given else None)
     smaller = main.smaller() if plot else {}
     further = [cost for other in smaller.values() for cost in other.forecast().costs]
     if not run.proceeds(main.forecast(), *further):
@@ -78,11 +79,11 @@ def command(measure: str, seeds: str, **options: Any) -> None:
     if plot:
         curves = {n: other.results() for n, other in smaller.items()}
         plot.comparison(curves | {problem.n: results}, problem.dim, chosen.title)
-    _write(run, subject, is_given, contest, results)
+    _write(run, subject, is_given, setup, results)
 
 
 def _write(
-    run: Invocation, subject: Subject, is_given: bool, contest: Contest, results: list[Result]
+    run: Invocation, subject: Subject, is_given: bool, setup: Setup, results: list[Result]
 ) -> None:
     problem, best = subject.problem, results[0]
     records = [
@@ -98,16 +99,17 @@ def _write(
     if run.form == "json":
         document = {"n": problem.n, "dim": problem.dim, "best": best.method, "rows": records}
         about = subject.fields() | ({} if is_given else {"source": None})
-        write_json(run.output, document | {"measure": contest.measure.name} | about)
+        write_json(run.output, document | {"measure": setup.measure.name} | about)
     elif run.form == "csv":
         write_csv(run.output, records)
     else:
         rows = [
-            [r.method, figure(r.error, 3), f"{r.error / best.error:.3g}", r.basis] for r in results
+            [r.method, scientific(r.error, 3), f"{r.error / best.error:.3g}", r.basis]
+            for r in results
         ]
         notes = [f"Lowest error: {best.method}.", "A mean is the root of the mean squared error."]
-        if "scrambled-sobol" in contest.rivals and problem.n.bit_count() > 1:
+        if "scrambled-sobol" in setup.rivals and problem.n.bit_count() > 1:
             notes.append("Sobol' points do better when N is a power of 2.")
         title = subject.title(label="given" if is_given else None)
-        headers = ["method", contest.measure.title, "times the best", "basis"]
-        write_table(run.output, Table(title, headers, rows, notes))
+        headers = ["method", setup.measure.title, "times the best", "basis"]
+        write_table(run.output, TextTable(title, headers, rows, notes))

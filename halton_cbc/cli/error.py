@@ -14,9 +14,10 @@ from halton_cbc.cli.options import (
     run_options,
     set_options,
 )
-from halton_cbc.cli.report import REPORT_FORMATS, Table, figure, write_csv, write_json, write_table
+from halton_cbc.cli.report import REPORT_FORMATS, scientific, write_csv, write_json, write_table
 from halton_cbc.cli.subject import Subject, default_to_stdin
 from halton_cbc.measures import SOBOLEV, Measure, measure_named
+from halton_cbc.runtime.text_table import TextTable
 from halton_cbc.sets.request import check_unweighted
 from halton_cbc.sets.rule import report_costs
 
@@ -67,26 +68,28 @@ def command(measure: str, by_dim: bool, **options: Any) -> None:
     elif run.form == "csv":
         write_csv(run.output, rows or [record])
     else:
-        cells = [[str(r["dim"]), figure(r["squared_error"]), figure(r["error"])] for r in rows]
+        cells = [
+            [str(r["dim"]), scientific(r["squared_error"]), scientific(r["error"])] for r in rows
+        ]
         notes = [
             f"squared {chosen.title}: {record['squared_error']!r}",
             f"{chosen.title}: {record['error']!r}",
             f"initial error, with no points: {record['initial_error'] or 'beyond a double'}",
         ]
         title = subject.title(is_weighted)
-        write_table(run.output, Table(title, ["d", "squared error", "error"], cells, notes))
+        write_table(run.output, TextTable(title, ["d", "squared error", "error"], cells, notes))
 
 
 def _squared_errors(
     run: Invocation, subject: Subject, measure: Measure, by_dim: bool
 ) -> tuple[float, ...] | None:
-    """Return the squared figures, of which the last is the whole set's; or None on a dry run."""
+    """Return the squared errors, of which the last is the whole set's; or None on a dry run."""
     from halton_cbc.measures.discrepancies import measure_cost, measure_squared
     from halton_cbc.paper.precision import to_doubles
 
     problem, forecast, job = subject.problem, subject.forecast, subject.job
     if job and job.keeps_errors and measure == SOBOLEV:
-        # Another method is no way round a limit: its pairs would be visited too.
+        # Another method would not avoid a limit, since its error would have to be computed too.
         costs = [cost._replace(instead=None) for cost in forecast.costs]
         if not job.finds_errors:
             costs += report_costs(problem, run.settings)

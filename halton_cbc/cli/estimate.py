@@ -8,8 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from halton_cbc.cli.estimate_report import csv_record, json_rows
-from halton_cbc.cli.estimate_tables import tables
 from halton_cbc.cli.invocation import Invocation, check_stdin_once, files_in
 from halton_cbc.cli.options import (
     PATH,
@@ -27,11 +25,13 @@ from halton_cbc.cli.rerun import RerunFile
 from halton_cbc.runtime.errors import InputError, option, quoted
 from halton_cbc.runtime.limits import MAX_DIM, MAX_REPLICATES
 from halton_cbc.runtime.parsing import optional_count, split_list
+from halton_cbc.study.report.csv_records import csv_records
+from halton_cbc.study.report.labels import merged_messages
+from halton_cbc.study.report.text import tables
 from halton_cbc.tables.reading import parse_delimiter, parse_skip_rows
-from halton_cbc.tables.writing import source_name
 
 if TYPE_CHECKING:
-    from halton_cbc.study.runs.shards import Sources
+    from halton_cbc.study.runs.files import Sources
 
 
 @click.command(
@@ -49,7 +49,9 @@ Examples:
     awk -F, '{ print $1 * $2 }' | halton-cbc estimate - --replicates 16""",
 )
 @click.argument("files", metavar="FILE...", nargs=-1, required=True, type=PATH)
-@flag("The file", "--replicates R", "As was given to 'points'. Not needed after --ids.")
+@flag(
+    "The file", "--replicates R", "The number that was given to 'points'. Not needed after --ids."
+)
 @flag("The file", "-d --dim K", "The number of outputs, if the file is unclear.")
 @flag(
     "The file",
@@ -60,8 +62,8 @@ Examples:
 @flag(
     "The file",
     "--keep-failed",
-    "Take a failed run for an outcome. Gives the probability of failing, counts it against the "
-    "yield, and gives the other figures for the runs that work.",
+    "Count a failed run as an outcome. Gives the probability of failing, counts it against the "
+    "yield, and gives the other statistics for the runs that succeed.",
 )
 @flag(
     "The fit",
@@ -71,9 +73,9 @@ Examples:
     multiple=True,
 )
 @flag("The fit", "--inputs LIST", "The columns that are inputs: of --points, or else of FILE.")
-@flag("The fit", "--bounds LO:HI,...", "The inputs' box, as was given to 'points'.")
-@flag("The fit", "--dist [NAME=]LAW", "Or their laws, as were given to 'points'.", multiple=True)
-@flag("The fit", "--normal", "Or standard normals, as from 'points --normal'.")
+@flag("The fit", "--bounds LO:HI,...", "The inputs' box, as given to 'points'.")
+@flag("The fit", "--dist [NAME=]LAW", "The inputs' laws, as given to 'points'.", multiple=True)
+@flag("The fit", "--normal", "The inputs are standard normals, from 'points --normal'.")
 @flag(
     "The fit",
     "--save-weights FILE",
@@ -98,7 +100,12 @@ Examples:
     "Also give the probability that an output is above each T.",
     multiple=True,
 )
-@flag("Output", "--below T,...", "And that it is below each T.", multiple=True)
+@flag(
+    "Output",
+    "--below T,...",
+    "Also give the probability that an output is below each T.",
+    multiple=True,
+)
 @flag(
     "Output",
     "--spec NAME=LO:HI",
@@ -128,13 +135,13 @@ def command(files: tuple[str, ...], **options: Any) -> None:
 
 
 def _estimate(files: Sequence[str], options: dict[str, Any], run: Invocation) -> None:
-    """Work everything out before any file is written, so that a refusal changes none."""
-    from halton_cbc.cli.study_plots import StudyPlot
-    from halton_cbc.study.figures.findings import findings_of
-    from halton_cbc.study.figures.questions import Questions
-    from halton_cbc.study.figures.specs import parse_named, specs_by_name
-    from halton_cbc.study.inputs.options import SpaceOptions
+    """Compute everything before any file is written, so that a refusal changes no file."""
+    from halton_cbc.laws.options import SpaceOptions
+    from halton_cbc.study.estimate import estimate_runs
+    from halton_cbc.study.result import figure_of
     from halton_cbc.study.runs.joining import read_runs
+    from halton_cbc.study.statistics.request import Request
+    from halton_cbc.study.statistics.specs import parse_named, specs_by_name
 
     plot = Plot.optional(options["plot"], run.messages.warn)
     weights = Output(options["save_weights"])
@@ -143,53 +150,40 @@ def _estimate(files: Sequence[str], options: dict[str, Any], run: Invocation) ->
         [item for text in options[name] for item in split_list(text, option(name))]
         for name in ("quantiles", "above", "below")
     )
-    questions = Questions.parse(options["level"], quantiles, above, below)
+    request = Request.parse(options["level"], quantiles, above, below)
     named_specs = list(map(parse_named, options["spec"]))
-    inputs = SpaceOptions(
-        options["bounds"], options["dist"] or None, run.settings, options["normal"]
-    )
+    laws = SpaceOptions(options["bounds"], options["dist"] or None, run.settings, options["normal"])
     sources, rerun = _sources(files, options, [name for name, _ in named_specs]), None
     if options["rerun"] is not None:
-        rerun = RerunFile(options["rerun"], options["points"], inputs)
+        rerun = RerunFile(options["rerun"], options["points"], laws)
 
     try:
-        runs = read_runs(sources, inputs, run.settings, rerun.prepare if rerun else None)
+        runs = read_runs(sources, laws, run.settings, rerun.prepare if rerun else None)
     except InputError:
-        if rerun and rerun.count:  # That list is the answer to failed or missing runs.
+        if rerun and rerun.count:  # The user needs that list to act on the error.
             rerun.write(run.messages)
         raise
-    specs = specs_by_name(named_specs, runs.output_names)
-    picture = StudyPlot(runs, specs) if plot else None
-    questions = questions._replace(specs=specs, drawn=picture.distributions if picture else ())
-    findings = findings_of(runs, inputs, questions, run.settings)
+    request = request._replace(specs=specs_by_name(named_specs, runs.output_names))
+    result = estimate_runs(runs, laws, request, run.settings, run.messages.warnings)
+    report, said = result.to_dict(), set(run.messages.warnings)
+    unsaid = [[text for text in row["warnings"] if text not in said] for row in report["rows"]]
+    for text in merged_messages(runs.output_names, unsaid):
+        run.messages.warn(text)
 
-    rows = json_rows(findings, specs, run.messages)
-    within_all = findings.yields.together._asdict() if findings.yields else None
-    failed = findings.failed._asdict() if findings.failed else None
-    if plot and picture:
-        plot.save(picture.figure(rows, within_all, failed, findings.answers, run.messages.warn))
+    if plot:
+        plot.save(figure_of(result, run.messages.warn))
     if rerun:
         rerun.write(run.messages)
     if options["save_weights"]:
-        tuned = zip(
-            findings.input_names, findings.weights or (), findings.primes or (), strict=True
-        )
+        names = [item["input"] for item in report["rows"][0]["fit"]["inputs"]]
+        tuned = zip(names, result.weights or (), result.primes or (), strict=True)
         write_csv(weights, [{"input": name, "weight": w, "prime": p} for name, w, p in tuned])
-    document = {
-        "replicates": findings.replicates,
-        "n": findings.n,
-        "level": questions.level,
-        "rows": rows,
-        "sources": list(map(source_name, findings.paths)),
-        "within_all": within_all,
-        "failed": failed,
-    }
     if run.form == "json":
-        write_json(run.output, document)
+        write_json(run.output, report)
     elif run.form == "csv":
-        write_csv(run.output, [csv_record(row, within_all, failed) for row in rows])
+        write_csv(run.output, csv_records(report))
     else:
-        write_table(run.output, *tables(document))
+        write_table(run.output, *tables(report))
 
 
 def _has_inputs(options: dict[str, Any]) -> bool:
@@ -219,13 +213,13 @@ def _check_not_results(files: Sequence[str], options: dict[str, Any]) -> None:
         if path and re.sub(r"\d+", "0", path) in series and Output(path).replaces_content:
             raise InputError(
                 f"{option(name)} would replace {quoted(path, 300)}, which is named like the "
-                "study's own files; give it a new name, or remove that file"
+                "study's files; give it a new name, or remove that file"
             )
 
 
 def _sources(files: Sequence[str], options: dict[str, Any], known_outputs: list[str]) -> Sources:
-    from halton_cbc.study.runs.fills import Marks
-    from halton_cbc.study.runs.shards import Sources
+    from halton_cbc.study.runs.files import Sources
+    from halton_cbc.study.runs.sentinels import FailureMarks
 
     def listed(name: str) -> list[str]:
         return [] if options[name] is None else split_list(options[name], option(name))
@@ -239,7 +233,7 @@ def _sources(files: Sequence[str], options: dict[str, Any], known_outputs: list[
         header=options["has_header"],
         width=optional_count(options["dim"], "--dim", 1, MAX_DIM),
         replicates=optional_count(options["replicates"], "--replicates", fewest, MAX_REPLICATES),
-        marks=Marks.parse(",".join(options["failed"]) or None),
+        marks=FailureMarks.parse(",".join(options["failed"]) or None),
         keeps_failed=options["keep_failed"],
         delimiter=parse_delimiter(options["delimiter"]),
         skip_rows=parse_skip_rows(options["skip_rows"]),

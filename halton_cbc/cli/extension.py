@@ -1,10 +1,11 @@
-"""`points --extend`: what it makes of the other options, and the set that it adds."""
+"""`points --extend`: how it treats the other options, and the set that it adds."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from halton_cbc.cli.invocation import Invocation
+from halton_cbc.laws.options import SpaceOptions
 from halton_cbc.runtime.costs import Forecast
 from halton_cbc.runtime.errors import COMMAND_LINE, InputError, counted, speaking_to
 from halton_cbc.runtime.limits import MAX_DIM
@@ -14,14 +15,13 @@ from halton_cbc.sets.build import Job
 from halton_cbc.sets.construction import Problem
 from halton_cbc.sets.polished import polish_costs
 from halton_cbc.sets.rule import Rule, with_columns
-from halton_cbc.study.inputs.options import SpaceOptions
-from halton_cbc.study.runs.earlier import FOR_REPLICATES, read_earlier
+from halton_cbc.study.earlier_points import FOR_REPLICATES, read_earlier
 
 _START = "random-leap"
 
 
 class Extension:
-    """The earlier points of a study, to which the command adds.
+    """The earlier points of a study, to which the command adds more.
 
     Making one reads the files, and sets the run's method, seed and dimension.
     """
@@ -42,13 +42,13 @@ class Extension:
         """The replicate and the point of the first row to add, if the rows have ids."""
         self._is_polished = options["method"] != _START
         if options["method"] not in (None, "cbc-polish", _START):
-            run.messages.note(f"the added points are polished, and not of {options['method']}")
+            run.messages.note(f"--extend adds polished points, not points of {options['method']}")
         options.update(method=_START, seed=seed_after(self._count))
         if dim is None and options["primes"] is None:
             options["dim"] = str(self._dim)
 
     def carried_on(self, header: bool, ids: bool) -> tuple[bool, bool]:
-        """Return whether the earlier points have a header, and ids. Refuse a wish for more."""
+        """Return whether the earlier points have a header, and ids. Refuse to add either."""
         has_header, has_ids = self._earlier.has_header, self.first_ids is not None
         if (ids and not has_ids) or (header and not has_header):
             name = "ids" if ids else "header"
@@ -64,7 +64,7 @@ class Extension:
         return has_header, has_ids
 
     def forecast(self, problem: Problem, job: Job) -> Forecast:
-        """Check the request against the earlier points, and estimate `added`."""
+        """Check the request against the earlier points, and estimate the cost of `added`."""
         if problem.dim != self._dim:
             raise InputError(
                 f"the earlier points have {counted(self._dim, 'coordinate')}, not {problem.dim}; "
@@ -76,7 +76,7 @@ class Extension:
         return Forecast((*job.forecast.costs, *(cost._replace(instead=_START) for cost in costs)))
 
     def added(self, job: Job) -> Rule:
-        """Return the set to add, from the job of a random one. Its columns are as in the files."""
+        """Return the set to add, from a random set's job. Its columns are as in the files."""
         run, space, rule = self._run, self.space, job.run("the leaps are in the cache")
         if self._is_polished:
             rule = polished_addition(rule, run.settings, run.store)
@@ -85,8 +85,8 @@ class Extension:
         is_repeat = (self._earlier.values == space.from_cube(rule.points(0, 1))).all(axis=1).any()
         if is_repeat and not all(law.levels for law in space.distributions):
             raise InputError(
-                "these very points are among the earlier ones, so a file is missing; give --extend "
-                "once for each earlier file"
+                "the new points are already among the earlier ones, so a file is missing; give "
+                "--extend once for each earlier file"
             )
         kind = "polished" if rule.cells else "unpolished"
         run.messages.note(f"adding {counted(rule.n, f'{kind} point')} to {self._count}")

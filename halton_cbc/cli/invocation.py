@@ -9,12 +9,13 @@ import click
 from halton_cbc.cli.main import Process
 from halton_cbc.cli.messages import Messages
 from halton_cbc.cli.output import Output, check_apart
-from halton_cbc.cli.report import REPORT_FORMATS, Table, write_csv, write_json, write_table
+from halton_cbc.cli.report import REPORT_FORMATS, write_csv, write_json, write_table
 from halton_cbc.kernel import warn_if_slow
 from halton_cbc.runtime.costs import Cost, Forecast, admit, dry_run
 from halton_cbc.runtime.errors import InputError, counted, format_duration, format_size, option
 from halton_cbc.runtime.ranks import launched
 from halton_cbc.runtime.settings import INTERPRETER_BYTES, make_settings
+from halton_cbc.runtime.text_table import TextTable
 from halton_cbc.sets.build import Job
 from halton_cbc.sets.cache import Store
 from halton_cbc.sets.construction import Problem
@@ -24,7 +25,7 @@ from halton_cbc.sets.saved import read_saved
 from halton_cbc.sets.stripes import made_sound
 
 SET_OPTIONS = ("n", "dim", "primes", "weights", "method", "seed", "shift", "shift_kind")
-"""Those that describe a set. They are the arguments of `make_problem`."""
+"""The options that describe a set. They are the arguments of `make_problem`."""
 
 
 class Invocation:
@@ -41,7 +42,7 @@ class Invocation:
         reads: Iterable[str] = (),
         is_shard: bool = False,
     ) -> None:
-        """`reads` are the paths that the command's own options read, with "-" for stdin."""
+        """Check the options. `reads` are further paths that the command reads; "-" is stdin."""
         self.options: dict[str, Any] = defaultdict(lambda: None, options)
         options, context = self.options, click.get_current_context()
         self.messages = messages = Messages(options["quiet"])
@@ -81,10 +82,10 @@ class Invocation:
     def _check_launch(self, command: click.Command, is_shard: bool) -> None:
         """Warn of the usual mistakes under mpiexec and srun."""
         ranks, messages, (size, rank) = self._ranks, self.messages, launched()
-        # Tasks with a seed, given or drawn, are likely to have one each.
+        # Tasks that take a seed probably each have a different one.
         method = METHODS.get(self.options["method"])
-        has_own_work = is_shard or (method is not None and method.takes_seed)
-        if ranks is None and size > 1 and rank == 0 and not has_own_work:
+        has_separate_work = is_shard or (method is not None and method.takes_seed)
+        if ranks is None and size > 1 and rank == 0 and not has_separate_work:
             has_mpi = any(parameter.name == "mpi" for parameter in command.params)
             fix = "add --mpi to share it" if has_mpi else "start only one"
             messages.warn(
@@ -120,11 +121,11 @@ class Invocation:
         return made_sound(problem, self.settings) if self.options["method"] is None else problem
 
     def job(self, problem: Problem) -> Job:
-        """Return the building of a set, planned but not begun."""
+        """Return the job that builds a set, planned but not started."""
         return Job(problem, self.settings, self.store)
 
     def proceeds(self, forecast: Forecast, *further: Cost) -> bool:
-        """Say whether to go on: not on a dry run, which is answered here. Raise at a limit."""
+        """Say whether to do the work. Answer a dry run here, and raise if a limit is passed."""
         forecast = forecast._replace(costs=(*forecast.costs, *further))
         if self.options["dry_run"]:
             _write_dry_run(dry_run(forecast, self.settings), self.options["form"])
@@ -146,7 +147,7 @@ def check_stdin_once(paths: Sequence[str]) -> None:
 
 
 def _write_dry_run(fields: dict[str, Any], form: str | None) -> None:
-    """Write on stdout, so that -o's file is left alone."""
+    """Write a dry run's report to stdout, so that the file of -o is left alone."""
     if form == "json":
         write_json(Output(None), fields)
         return
@@ -163,4 +164,4 @@ def _write_dry_run(fields: dict[str, Any], form: str | None) -> None:
     lines = [f"cached: {cached}", f"estimated time: {time}", f"estimated memory: {memory}"]
     if fields["refusal"]:
         lines.append(f"the run would be refused: {fields['refusal']}")
-    write_table(Output(None), Table("dry run", (), (), lines))
+    write_table(Output(None), TextTable("dry run", (), (), lines))

@@ -34,12 +34,12 @@ _MEANT = {
     **dict.fromkeys(("-N", "--N", "--n"), "-n for the number of points"),
     **dict.fromkeys(("-s", "-S", "-D", "--s"), "-d for the dimension"),
 }
-"""The paper's letters, and the flags for them."""
-_ENDING_SIGNALS = [own for own in signal.Signals if own.name in ("SIGHUP", "SIGINT", "SIGTERM")]
+"""The paper's letters, which users may type as flags, and the right flag for each."""
+_ENDING_SIGNALS = [sig for sig in signal.Signals if sig.name in ("SIGHUP", "SIGINT", "SIGTERM")]
 
 
 class Process:
-    """What outlives a command: the MPI ranks, if there are any, and what to advise."""
+    """The state that outlives a command: the MPI ranks, if any, and which advice applies."""
 
     def __init__(self) -> None:
         self.ranks: MpiRanks | None = None
@@ -48,7 +48,7 @@ class Process:
 
     @property
     def speaker(self) -> str:
-        """How a failure's message begins."""
+        """The prefix of a failure's message, which names the rank if there are several."""
         return f"rank {self.ranks.rank}: " if self.ranks and self.ranks.size > 1 else ""
 
     def end(self, status: int) -> None:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import os
 import sys
-import textwrap
 import time
 from contextlib import suppress
 from typing import TYPE_CHECKING, TextIO
 
 from halton_cbc.runtime.errors import format_duration, printable
 from halton_cbc.runtime.ranks import is_open_mpi_rank
+from halton_cbc.runtime.text_table import wrapped
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -19,14 +19,7 @@ _BAR_AFTER_SECONDS = 0.5
 _FIRST_LINE_SECONDS = 5.0
 _LONGEST_SILENCE_SECONDS = 300.0
 _ACTIVITIES = {"error": "measuring", "tie": "settling a near tie"}
-"""Stages whose own names would mislead in a log."""
-
-
-def wrapped(text: str, width: int, indent: str = "") -> list[str]:
-    """Return the lines of a text. No flag or path is cut, not even at a hyphen."""
-    return textwrap.wrap(
-        text, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
-    )
+"""Better names for the stages whose internal names would mislead in a log."""
 
 
 def is_terminal(stream: TextIO | None) -> bool:
@@ -44,7 +37,7 @@ def is_lively(stream: TextIO | None) -> bool:
 
 
 def fitted(text: str, stream: TextIO | None) -> str:
-    """Break a terminal's lines between words. A log or a pipe gets them whole."""
+    """Wrap text to a terminal's width, between words. A log or a pipe gets its lines whole."""
     if stream is None or not is_terminal(stream):
         return text
     try:
@@ -74,7 +67,7 @@ class Messages:
         self._quiet = quiet
         self._said: set[str] = set()
         self.warnings: list[str] = []
-        """Those that have been said, for a report."""
+        """The warnings that have been shown, for a report."""
         self._bar: Progress | None = None
         self._stage: str | None = None
         self._began = self._due = self._base = 0.0

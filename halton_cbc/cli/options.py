@@ -6,9 +6,9 @@ from typing import Any
 import click
 
 from halton_cbc.cli.main import Process
-from halton_cbc.cli.messages import wrapped
 from halton_cbc.measures import MEASURES, SOBOLEV
 from halton_cbc.paper.digits import SHIFT_KINDS
+from halton_cbc.runtime.text_table import wrapped
 from halton_cbc.sets.methods import METHODS
 
 HEADINGS = ("The set", "The file", "The fit", "Output", "Running")
@@ -30,7 +30,8 @@ class Option(click.Option):
 def flag(heading: str, usage: str, text: str, name: str = "", **attributes: Any) -> Decorator:
     """Declare an option as --help shows it: its heading, a usage like "-o --output FILE", its text.
 
-    One without a value is a switch. `name` is its argument, if not the one that Click would derive.
+    An option without a value is a switch. `name` overrides the argument's name that Click would
+    derive.
     """
     flags = usage.split()
     if flags[-1].startswith("-"):
@@ -75,7 +76,7 @@ class Command(click.Command):
 
 
 def _join_ranks(ctx: click.Context, _: click.Parameter, wanted: bool) -> None:
-    """Act on --mpi. Only rank 0 goes on to read the other options, so only it complains of them."""
+    """Act on --mpi. Only rank 0 goes on to read the other options, so errors appear only once."""
     if wanted and not ctx.resilient_parsing:
         from halton_cbc.runtime.mpi import MpiRanks
 

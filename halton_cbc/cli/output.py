@@ -38,7 +38,7 @@ def _write_all(descriptor: int, chunks: Iterable[bytes]) -> None:
 
 @contextmanager
 def _explaining(name: str) -> Iterator[None]:
-    """Give a failure to write its fix. A reader that has left is no failure."""
+    """Add advice to an error in writing. A closed pipe passes through, since it is no failure."""
     try:
         yield
     except BrokenPipeError:
@@ -96,7 +96,7 @@ class Output:
                 raise OSError(errno.EACCES, "cannot be written; choose another place", self._path)
 
     def _is_stream(self) -> bool:
-        """Say whether it is a pipe, a device or an open descriptor, which must not be replaced."""
+        """Say whether the path is a pipe, a device or a descriptor, which must not be replaced."""
         path = os.path.abspath(self._path or "/dev/stdout")
         return bool(_DESCRIPTOR.fullmatch(path)) or (
             os.path.exists(path) and not os.path.isfile(path)

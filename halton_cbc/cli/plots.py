@@ -1,18 +1,15 @@
-"""The pictures of --plot. They use matplotlib's figures directly, so they need no display."""
+"""The pictures of `points`, `verify-bound` and `compare`, and the file of --plot."""
 
 from __future__ import annotations
 
-import io
 import math
-import os
-import re
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from halton_cbc.cli.output import Output
-from halton_cbc.runtime.errors import InputError, counted, import_extra, listing, quoted
+from halton_cbc.runtime.errors import InputError, counted, listing, quoted
 from halton_cbc.runtime.parsing import parse_count, split_list
+from halton_cbc.runtime.plotting import literal, new_figure, plot_format, render
 from halton_cbc.sets.construction import Construction
 from halton_cbc.sets.methods import GIVEN, METHODS
 from halton_cbc.tables.cells import is_text_anywhere
@@ -20,16 +17,14 @@ from halton_cbc.tables.cells import is_text_anywhere
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from halton_cbc.kernel.arrays import Floats
     from halton_cbc.measures.verify import BoundReport
+    from halton_cbc.runtime.array_types import Floats
     from halton_cbc.sets.compare import Result
 
 
 MAX_PLOTTED_POINTS = 2**14
 
 _MAX_COORDINATES = 8
-_METADATA = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
-"""Without dates, the same command draws the same bytes."""
 _MARKERS = "osPv<xph"
 _STYLES = {
     "monte-carlo": ("0.55", ":", ""),
@@ -38,9 +33,7 @@ _STYLES = {
     **{name: (f"C{i}", "-", _MARKERS[i % len(_MARKERS)]) for i, name in enumerate(METHODS)},
     GIVEN.name: ("crimson", "", "*"),
 }
-"""Colour, line and marker. Rivals are grey and broken, and ours are coloured."""
-_MISSING_GLYPH = re.compile(r"Glyph (\d+)")
-"""How Matplotlib's warning begins, with the letter's code."""
+"""Each method's colour, line and marker. Rivals are grey and dashed, and ours are coloured."""
 
 
 def plot_coordinates(text: str | None, names: list[str]) -> list[int]:
@@ -69,12 +62,7 @@ class Plot:
     """A picture to be drawn. Making one checks the path and the extra before any long work."""
 
     def __init__(self, path: str, warn: Callable[[str], None]) -> None:
-        self._warn = warn
-        self._format = os.path.splitext(path)[1][1:].lower()
-        if self._format not in _METADATA:
-            raise InputError(f"--plot is {quoted(path, 300)}; end it in .png, .svg or .pdf")
-        self._output = Output(path)
-        import_extra("matplotlib.figure", "plot", "--plot")
+        self._warn, self._format, self._output = warn, plot_format(path, "--plot"), Output(path)
 
     @classmethod
     def optional(cls, path: str | None, warn: Callable[[str], None]) -> Plot | None:
@@ -104,7 +92,10 @@ class Plot:
         self.save(figure)
 
     def bounds(self, report: BoundReport, n: int) -> None:
-        """Draw the bounds against d and, as they dwarf the errors, those on their own scale too."""
+        """Draw the errors and the bounds against d.
+
+        The bounds dwarf the errors, so draw those alone too.
+        """
         from matplotlib.ticker import MaxNLocator
 
         figure = new_figure(10, 4.5, f"Squared error and its bounds, N = {n}")
@@ -156,36 +147,5 @@ class Plot:
         self.save(figure)
 
     def save(self, figure: Figure) -> None:
-        """Write a figure to the file, and warn of letters that its font lacks."""
-        from matplotlib import rc_context
-        from matplotlib.text import Text
-
-        picture = io.BytesIO()
-        with (
-            rc_context({"svg.hashsalt": "halton-cbc"}),
-            warnings.catch_warnings(record=True, action="always") as caught,
-        ):
-            figure.savefig(picture, format=self._format, dpi=110, metadata=_METADATA[self._format])
-        self._output.write([picture.getvalue()])
-        glyphs = (_MISSING_GLYPH.match(str(warning.message)) for warning in caught)
-        if lacking := {chr(int(glyph[1])) for glyph in glyphs if glyph}:
-            labels = {text.get_text() for text in figure.findobj(Text)}
-            spoiled = sorted(label for label in labels if lacking.intersection(label))
-            self._warn(
-                f"the plot's font cannot draw {listing(spoiled)}; use other names, or set "
-                "font.family in your matplotlibrc"
-            )
-
-
-def literal(name: str) -> str:
-    """Return a user's name for a label. Matplotlib would take what is between $ signs for TeX."""
-    return listing([name]).replace("$", r"\$")
-
-
-def new_figure(width: float, height: float, title: str) -> Figure:
-    """Return an empty figure of this size in inches."""
-    from matplotlib.figure import Figure
-
-    figure = Figure((width, height), layout="constrained")
-    figure.suptitle(title)
-    return figure
+        """Write a figure to the file."""
+        self._output.write([render(figure, self._format, self._warn)])

@@ -13,6 +13,7 @@ from halton_cbc.cli.invocation import Invocation, check_stdin_once, files_in
 from halton_cbc.cli.options import Command, flag, run_options, set_options
 from halton_cbc.cli.output import check_point_format
 from halton_cbc.cli.plots import MAX_PLOTTED_POINTS, Plot, plot_coordinates
+from halton_cbc.laws.kinds import kind_names
 from halton_cbc.runtime.costs import Cost
 from halton_cbc.runtime.errors import InputError, plural, printable, quoted
 from halton_cbc.runtime.limits import MAX_POINTS, MAX_REPLICATES
@@ -20,16 +21,15 @@ from halton_cbc.runtime.parsing import optional_count, parse_count
 from halton_cbc.sets.construction import Problem
 from halton_cbc.sets.rule import Rule, check_random, replicate, slice_length
 from halton_cbc.sets.stripes import warn_of_stripes
-from halton_cbc.study.inputs.laws import kind_names
 from halton_cbc.tables.cells import READ_AS_MISSING
 from halton_cbc.tables.writing import ID_NAMES, POINT_FORMATS, encode_points
 
 if TYPE_CHECKING:
-    from halton_cbc.kernel.arrays import Floats
-    from halton_cbc.study.inputs.space import Space
+    from halton_cbc.laws.space import Space
+    from halton_cbc.runtime.array_types import Floats
 
 _NPY_SECONDS, _TEXT_SECONDS, _COORDINATE_SECONDS = 1e-8, 1.1e-7, 2e-5
-"""To write a value as .npy or as text, and to set up a coordinate of a replicate."""
+"""The times to write a value as .npy or as text, and to set up a coordinate of a replicate."""
 
 
 class Slice(NamedTuple):
@@ -44,13 +44,13 @@ class Extent(NamedTuple):
     """The rows to write."""
 
     slices: list[Slice]
-    """There is at least one."""
+    """The slices in order. There is at least one."""
     shape: tuple[int, ...]
-    """Their shape in a .npy file, without the coordinates."""
+    """The rows' shape in a .npy file, without the axis of the coordinates."""
     come_first: bool = True
-    """Whether a header belongs in front, as it does in only the first shard."""
+    """Whether a header belongs in front of the rows. Only the first shard has one."""
     is_across_replicates: bool = False
-    """They are a shard of several replicates in turn."""
+    """Whether the rows are a shard of several replicates."""
 
     @property
     def total(self) -> int:
@@ -133,7 +133,7 @@ def command(
     strongly. A searched set is good as a whole: it is not the beginning of the set for a
     larger N. To add runs, use --extend, which writes a polished random-leap set.
     """
-    from halton_cbc.study.inputs.options import SpaceOptions
+    from halton_cbc.laws.options import SpaceOptions
 
     has_method = any(options[name] is not None for name in ("method", "shift", "saved"))
     if replicates is not None and not has_method:
@@ -189,7 +189,9 @@ def command(
     integers = list(range(len(labels)))
     integers += [j for j, law in enumerate(space.laws, len(labels)) if law.is_whole]
     texts = {j: law.labels for j, law in enumerate(space.laws, len(labels)) if law.labels}
-    lost = [label for own in texts.values() for label in own if label in READ_AS_MISSING]
+    lost = [
+        label for of_column in texts.values() for label in of_column if label in READ_AS_MISSING
+    ]
     if lost and run.form in ("csv", "tsv"):
         raise InputError(
             f"pandas would read the label {quoted(lost[0])} as a missing value; give it another "
@@ -238,7 +240,7 @@ def _select_rows(
         raise InputError("--shard cannot go with --first or --count; leave one of them out")
     if (shard, first) != (None, None) and problem.traits.takes_seed and problem.seed is None:
         part = "slice" if shard is None else "shard"
-        raise InputError(f"each {part} would draw a seed of its own; give them all the same --seed")
+        raise InputError(f"each {part} would draw a different seed; give them all the same --seed")
     if shard is not None:
         return _shard(problem, shard, sets)
     begin = 0 if first is None else parse_count(first, "--first", 0, MAX_POINTS)
@@ -269,7 +271,7 @@ def _shard(problem: Problem, text: str, replicates: int) -> Extent:
 def _sample(
     run: Invocation, rule: Rule, rows: Extent, space: Space, coordinates: list[int]
 ) -> Floats:
-    """Return some coordinates of as many of the first rows as a plot can show."""
+    """Return the chosen coordinates of the first rows, up to as many as a plot can show."""
     import numpy as np
 
     index, first, size = rows.slices[0]

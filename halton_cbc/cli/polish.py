@@ -50,7 +50,7 @@ def command(header: bool, keep_values: bool, **options: Any) -> None:
     column that correlates with another is shuffled. Up to s N^2 = 2^26, the worst-case error before
     and after goes to stderr; if it would rise, points that do not correlate stay as they are.
     """
-    from halton_cbc.sets.polish import Design, polished_design, whole_columns
+    from halton_cbc.sets.polish import GivenPoints, polished_design, whole_columns
     from halton_cbc.sets.polished import polish_costs
 
     run = Invocation(options, POINT_FORMATS)
@@ -61,7 +61,7 @@ def command(header: bool, keep_values: bool, **options: Any) -> None:
     assert columns
     if not run.proceeds(subject.forecast, *polish_costs(problem.n, problem.weights, run.settings)):
         return
-    design = Design(columns.values, columns.labels, subject.box)
+    design = GivenPoints(columns.values, columns.labels, subject.box)
     points = polished_design(design, problem, run.settings, run.store, keep_values)
     names = columns.names
     if not (all(names) and has_names(names)):  # pandas' numbers would read back as a point.

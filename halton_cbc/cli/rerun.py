@@ -12,7 +12,7 @@ from halton_cbc.runtime.errors import InputError, counted, quoted
 from halton_cbc.tables.writing import POINT_FORMATS
 
 if TYPE_CHECKING:
-    from halton_cbc.study.inputs.options import SpaceOptions
+    from halton_cbc.laws.options import SpaceOptions
     from halton_cbc.tables.excerpts import Parts
 
 
@@ -34,10 +34,10 @@ class RerunFile:
         return sum(len(rows) for _, rows in self._parts)
 
     def prepare(self, parts: Parts) -> None:
-        """Take the rows to write. Refuse to replace anything but a list of this study's points."""
+        """Set the rows to write. Refuse to replace anything but a list of this study's points."""
         if self._output.replaces_content and not self._lists_points_of(parts):
             raise InputError(
-                f"--rerun would replace {quoted(self._path, 300)}, which is no list of this "
+                f"--rerun would replace {quoted(self._path, 300)}, which is not a list of this "
                 "study's points; give --rerun a new name, or remove that file"
             )
         self._parts = parts
@@ -55,8 +55,8 @@ class RerunFile:
 
     def _lists_points_of(self, parts: Parts) -> bool:
         from halton_cbc.runtime.limits import MAX_FILE_BYTES
+        from halton_cbc.study.runs.files import Sources
         from halton_cbc.study.runs.opening import readings_in
-        from halton_cbc.study.runs.shards import Sources
         from halton_cbc.tables.excerpts import is_excerpt
         from halton_cbc.tables.log import Log
         from halton_cbc.tables.reading import load

@@ -6,9 +6,10 @@ import click
 
 from halton_cbc.cli.invocation import Invocation
 from halton_cbc.cli.options import Command, flag, run_options, set_options
-from halton_cbc.cli.report import REPORT_FORMATS, Table, figure, write_csv, write_json, write_table
+from halton_cbc.cli.report import REPORT_FORMATS, scientific, write_csv, write_json, write_table
 from halton_cbc.runtime.costs import refusal
 from halton_cbc.runtime.errors import counted, format_duration
+from halton_cbc.runtime.text_table import TextTable
 from halton_cbc.sets.rule import Rule, report_costs
 from halton_cbc.sets.saved import check_readable
 from halton_cbc.sets.stripes import warn_of_stripes
@@ -88,7 +89,7 @@ def command(no_errors: bool, **options: Any) -> None:
         write_table(run.output, _table(rule, document, records))
 
 
-def _table(rule: Rule, document: dict[str, Any], records: list[dict[str, Any]]) -> Table:
+def _table(rule: Rule, document: dict[str, Any], records: list[dict[str, Any]]) -> TextTable:
     headers = ["d", "prime", "weight", "start", "leap", "shift", "squared error"]
     rows = [
         [
@@ -98,7 +99,7 @@ def _table(rule: Rule, document: dict[str, Any], records: list[dict[str, Any]]) 
             str(r["start"]),
             str(r["leap"]),
             r["shift"] if len(r["shift"]) <= _LONGEST_SHIFT else f"~{float(shift):.9f}",
-            figure(r["squared_error"]),
+            scientific(r["squared_error"]),
         ]
         for r, shift in zip(records, rule.shifts, strict=True)
     ]
@@ -115,4 +116,4 @@ def _table(rule: Rule, document: dict[str, Any], records: list[dict[str, Any]]) 
         notes.append("The starts, leaps and shifts are those that the polish began with.")
     seed = "" if rule.seed is None else f", seed {rule.seed}"
     title = f"{rule.method}: {counted(rule.n, 'point')} in {counted(rule.dim, 'dimension')}{seed}"
-    return Table(title, headers, rows, notes)
+    return TextTable(title, headers, rows, notes)

@@ -27,19 +27,19 @@ from halton_cbc.tables.reading import parse_delimiter, parse_skip_rows
 from halton_cbc.tables.writing import OwnText, source_name
 
 if TYPE_CHECKING:
-    from halton_cbc.kernel.arrays import Floats
+    from halton_cbc.runtime.array_types import Floats
 
 
 class Subject:
     """The points in FILE if there is one, and otherwise the set, planned but not yet built."""
 
     def __init__(self, run: Invocation, has_sound_default: bool = False) -> None:
-        """Without `has_sound_default`, the default method is the paper's at every size."""
+        """Read FILE or plan the set. `has_sound_default` lets the default method suit the size."""
         self._settings, options = run.settings, run.options
         self.job: Job | None = None
-        """The building of a described set."""
+        """The job that builds a described set."""
         self.columns: Columns | None = None
-        """What was read of a file."""
+        """The columns that were read from a file."""
         self.box: Box = ()
         if options["file"] is None:
             self.problem = _described(run)
@@ -57,7 +57,7 @@ class Subject:
 
     @property
     def forecast(self) -> Forecast:
-        """What getting the points will take."""
+        """The forecast for getting the points."""
         return self.job.forecast if self.job else Forecast()
 
     def rule(self) -> Rule:
@@ -90,7 +90,7 @@ class Subject:
         }
 
     def title(self, is_weighted: bool = True, label: str | None = "source") -> str:
-        """Return the same for people, with the size of the set. `label` heads the source's line."""
+        """Return a report's title: size, source and weights. `label` heads the source's line."""
         problem = self.problem
         lines = [f"{counted(problem.n, 'point')} in {counted(problem.dim, 'dimension')}"]
         if label:
@@ -146,7 +146,7 @@ def _as_options(problem: Problem, saved: str | None) -> str:
 
 
 def _read_points(run: Invocation) -> tuple[Columns, Box]:
-    """Read FILE. Of a set's options, only the sizes, the primes and the weights apply."""
+    """Read FILE. Of the options for a set, only the sizes, the primes and the weights apply."""
     run.forbid(("method", "seed", "shift", "shift_kind", "saved"), "a FILE of points")
     options = run.options
     n = optional_count(options["n"], "-n", 1, MAX_POINTS)

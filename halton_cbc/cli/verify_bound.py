@@ -11,8 +11,9 @@ import click
 from halton_cbc.cli.invocation import Invocation
 from halton_cbc.cli.options import Command, file_options, run_options, set_options
 from halton_cbc.cli.plots import Plot
-from halton_cbc.cli.report import REPORT_FORMATS, Table, figure, write_csv, write_json, write_table
+from halton_cbc.cli.report import REPORT_FORMATS, scientific, write_csv, write_json, write_table
 from halton_cbc.cli.subject import Subject, default_to_stdin
+from halton_cbc.runtime.text_table import TextTable
 
 if TYPE_CHECKING:
     from halton_cbc.measures.verify import BoundReport, BoundRow
@@ -22,7 +23,7 @@ BOUND_FAILS = 1
 
 _UNCOVERED = "the theorems do not cover these weights: they need 1 >= w1 >= w2 >= ... > 0"
 _LEGEND = (
-    "All figures are squared errors of the first d coordinates.",
+    "All numbers are squared errors of the first d coordinates.",
     "step mean: the mean over all starts of coordinate d; a search must beat it.",
     "Theorem 2: the paper's bound on the squared error. See man/method.md on its proof.",
     "random mean: the mean over random shifts. Theorem 1: the paper's bound on it.",
@@ -92,14 +93,14 @@ def _bound(log10: float | None) -> str:
     return f"{mantissa}e{math.floor(log10) + int(carry):+03d}"
 
 
-def _table(report: BoundReport, subject: Subject) -> Table:
+def _table(report: BoundReport, subject: Subject) -> TextTable:
     rows = [
         [
             str(row.dim),
-            figure(row.squared_error, 3),
-            figure(row.step_mean, 3),
+            scientific(row.squared_error, 3),
+            scientific(row.step_mean, 3),
             _bound(row.log10_theorem2_bound),
-            figure(row.random_shift_mean, 3),
+            scientific(row.random_shift_mean, 3),
             _bound(row.log10_theorem1_bound),
             _outcome(row),
         ]
@@ -120,4 +121,4 @@ def _table(report: BoundReport, subject: Subject) -> Table:
         notes.append("Theorem 2 is stated for the search's own sets; here it is a yardstick.")
     notes.append("Every check holds." if report.holds else "A check fails.")
     headers = ["d", "squared error", "step mean", "Theorem 2", "random mean", "Theorem 1", "check"]
-    return Table(subject.title(), headers, rows, notes)
+    return TextTable(subject.title(), headers, rows, notes)

@@ -1,7 +1,7 @@
 """The hot loops: a C extension in c/, and a NumPy twin with the same functions.
 
 `kernel.loops` is whichever of the two is in use. twin.py has the contract of each function.
-divide.py is the face of one more, which only the C kernel has.
+divide.py wraps one more function, which only the C kernel has.
 """
 
 from __future__ import annotations

@@ -6,17 +6,15 @@ The sizes and the records mirror those of c/kernel.h.
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-Floats: TypeAlias = NDArray[np.float64]
-Ints: TypeAlias = NDArray[np.int64]
-
+from halton_cbc.runtime.array_types import Floats, Ints
 
 PADDING = 32
-"""The zeros that follow the N values in each row of factors."""
+"""The number of zeros that follow the N values in each row of factors."""
 BLOCK, LANES = 256, 16
 """The pairs of one lag that are summed in plain doubles, and the running sums that they go to."""
 KEPT_STEP = 8
@@ -124,7 +122,7 @@ def tiled(first: Floats, second: Floats, dtype: type[np.floating[Any]]) -> NDArr
 
 
 class Shape(NamedTuple):
-    """The coefficients of the polish's κ, as c/energy.h defines it. `b2_b2` is that of B2·B2."""
+    """The coefficients of the polish's κ, as c/energy.h defines it. `b2_b2` multiplies B2·B2."""
 
     b2_b2: float
     quartic: float
@@ -148,14 +146,14 @@ class Products(NamedTuple):
     runs: NDArray[np.int32]
     """For each run of terms that share a stem, that stem's row and the run's end."""
     factors: NDArray[np.int32]
-    """For each term, the row of its factor. Those of one run are distinct."""
+    """For each term, the row of its factor. Within one run, the factors are distinct."""
 
 
 class Factors(NamedTuple):
     """The factors y_nj = 1 + γ_j(1 − x_nj), of which B_nh = Π_j min(y_nj, y_hj)."""
 
     values: Floats
-    """Of shape (at least dim, stride). Row j has the N factors of coordinate j, then zeros."""
+    """An array (at least dim, stride). Row j has the N factors of coordinate j, then zeros."""
     dim: int
     stride: int
     n: int
@@ -172,7 +170,7 @@ class Blocks(NamedTuple):
     """Factors in the order of their points' residues modulo a base."""
 
     values: Floats
-    """Of shape (base, tiles, dim, BLOCK_TILE). Zeros stand for the points past the last."""
+    """An array (base, tiles, dim, BLOCK_TILE). Zeros stand for the points past the last."""
     n: int
     dim: int
     base: int
@@ -180,7 +178,7 @@ class Blocks(NamedTuple):
 
     @classmethod
     def of(cls, factors: Factors, base: int) -> Blocks:
-        """Put the factors in that order."""
+        """Sort the factors by their points' residues modulo `base`."""
         n, dim, tiles = factors.n, factors.dim, ceil_div(factors.n, base * BLOCK_TILE)
         values = aligned_zeros(base, tiles, dim, BLOCK_TILE)
         padded = np.zeros(tiles * BLOCK_TILE * base)

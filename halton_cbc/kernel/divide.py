@@ -16,7 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from halton_cbc.kernel import kernel_name
-from halton_cbc.kernel.arrays import DOUBLE, Floats, Ints, ceil_div
+from halton_cbc.kernel.arrays import DOUBLE, ceil_div
+from halton_cbc.runtime.array_types import Floats, Ints
 from halton_cbc.runtime.limits import WORK_PER_SECOND
 from halton_cbc.runtime.ranks import Ranks
 from halton_cbc.runtime.threads import Pool
@@ -30,7 +31,7 @@ _UNIT_BITS = 100
 _ENTRY_BYTES, _KEY_BYTES = 48, 16
 _CALL_SECONDS = 4e-5
 _POINT_SECONDS, _SORTING_SECONDS, _HALVING_SECONDS = 3e-8, 5e-9, 2.1e-8
-"""For each point of a couple: once, at each level of its sort, and each time that it is halved."""
+"""The time for each point of a couple: once, at each level of its sort, and at each halving."""
 
 
 class Couple(NamedTuple):
@@ -42,7 +43,7 @@ class Couple(NamedTuple):
 
     @property
     def lag(self) -> int:
-        """The shortest of its lags."""
+        """The couple's shortest lag."""
         return int(self.c * self.base**self.level)
 
 
@@ -50,12 +51,12 @@ class FixedPoint(NamedTuple):
     """Factors as fractions of 2^64. Their product for a pair is B_nh / 2^exponent."""
 
     values: NDArray[np.uint64]
-    """Of shape (N, d)."""
+    """The factors, of shape (N, d)."""
     exponent: int
 
     @classmethod
     def of(cls, rows: Sequence[Floats]) -> FixedPoint:
-        """Take rows of N factors ≥ 0. Only one below 2^-11 of its row's largest can be rounded."""
+        """Convert rows of N factors ≥ 0. Only one below 2^-11 of its row's largest is rounded."""
         values, total = np.empty((len(rows[0]), len(rows)), np.uint64), 0
         for column, row in zip(values.T, rows, strict=True):
             exponent = math.frexp(row.max())[1]
@@ -68,13 +69,13 @@ class Watch(NamedTuple):
     """How a call, which may take minutes, is followed and ended from another thread."""
 
     done: Ints
-    """Of shape (1,). The call keeps it near the number of points that have had their turn."""
+    """An array of shape (1,), which the call keeps near the number of points that are done."""
     stop: bytearray
-    """The call returns early, unfinished, once `stop[0]` is set."""
+    """A flag: once `stop[0]` is set, the call returns early and unfinished."""
 
 
 def can_divide(dim: int) -> bool:
-    """Say whether one call can take so many coordinates."""
+    """Say whether one call can take this many coordinates."""
     return dim <= MAX_DIVIDED_DIM and kernel_name() == "native"
 
 
@@ -166,7 +167,7 @@ class Division(NamedTuple):
         return max(total / workers, self._couple_seconds(0))
 
     def scratch_bytes(self, threads: int) -> int:
-        """Return the bytes of the factors, and the most that the calls take on so many threads."""
+        """Return the bytes of the factors, plus the most that calls take on this many threads."""
         points = 0
         for level, count in self._levels():
             busy = min(threads, count)

@@ -41,7 +41,7 @@ class Build(build):
 
 
 class EggInfo(egg_info):
-    """Runs before a wheel gets its platform tag, and lists the files of an sdist."""
+    """Declares the kernel before a wheel gets its platform tag, and lists the files of an sdist."""
 
     def initialize_options(self) -> None:
         _declare(self.distribution)

@@ -19,19 +19,18 @@ from halton_cbc.kernel.arrays import (
     Axis,
     Blocks,
     Factors,
-    Floats,
-    Ints,
     add_wide,
     ceil_div,
 )
 from halton_cbc.kernel.twin_energy import energy as energy
 from halton_cbc.kernel.twin_moments import term_gradient as term_gradient
 from halton_cbc.kernel.twin_moments import term_sums as term_sums
+from halton_cbc.runtime.array_types import Floats, Ints
 
 Exact: TypeAlias = NDArray[Any]
 """An array of Python integers."""
 _LIMB = 21
-"""Class sums are folded so many bits at a time, which keeps their products within an int64."""
+"""Class sums are folded this many bits at a time, which keeps their products within an int64."""
 
 
 def to_exact(wide: Ints) -> Exact:
@@ -87,14 +86,14 @@ def pair_sums(
     both_orders = np.where(lags > 0, 2.0, 1.0)[:, None]
     for first in range(0, factors.n - first_lag, 4 * BLOCK):
         width = min(4, ceil_div(factors.n - first_lag - first, BLOCK)) * BLOCK
-        own = np.minimum(np.arange(first, first + width), factors.n)
-        partners = np.minimum(own + lags[:, None], factors.n)
+        points = np.minimum(np.arange(first, first + width), factors.n)
+        partners = np.minimum(points + lags[:, None], factors.n)
         product, excess = np.full(partners.shape, factors.empty), np.zeros(partners.shape)
         ordinary = tiny = False
         for j, row in enumerate(factors.values[: factors.dim]):
             if stop[0]:
                 return
-            factor = np.minimum(row[own], row[partners])
+            factor = np.minimum(row[points], row[partners])
             if small[j]:
                 excess += factor + excess * factor
             else:
@@ -121,23 +120,23 @@ def distance_sums(
     out: Floats,
     stop: bytearray,
 ) -> None:
-    """Add empty·Π_j (own_nj + own_hj + d·(linear + square·d)) to `out`, as `pair_sums` does.
+    """Add empty·Π_j (half_nj + half_hj + d·(linear + square·d)) to `out`, as `pair_sums` does.
 
-    Here d = |x_nj − x_hj|, and `points` has x and own, `tiled`. The pairs are those whose
+    Here d = |x_nj − x_hj|, and `points` has x and half, `tiled`. The pairs are those whose
     smaller index is in first_point..end_point−1, in both orders.
     """
-    own_index = np.arange(first_point, end_point)[:, None]
-    own = points[own_index // TILE, :, :, own_index % TILE]
+    first_index = np.arange(first_point, end_point)[:, None]
+    first = points[first_index // TILE, :, :, first_index % TILE]
     for tile in range(first_point // TILE, len(points), 16):
         partners = points[tile : tile + 16]
         index = tile * TILE + np.arange(len(partners) * TILE)
-        orders = 1 + np.sign(index - own_index)  # 2 for a later point, 1 for itself, else 0
+        orders = 1 + np.sign(index - first_index)  # 2 for a later point, 1 for itself, else 0
         products = np.where(index < n, empty * orders, 0.0)
         for j in range(len(out)):
             if stop[0]:
                 return
-            d = np.abs(own[..., j, 0] - partners[:, j, 0].ravel())
-            products *= (own[..., j, 1] + partners[:, j, 1].ravel()) + d * (linear + square * d)
+            d = np.abs(first[..., j, 0] - partners[:, j, 0].ravel())
+            products *= (first[..., j, 1] + partners[:, j, 1].ravel()) + d * (linear + square * d)
             if j >= first_prefix:
                 _add_compensated(out[j, :2], _block_sums(products, TILE))
 
@@ -201,12 +200,12 @@ def block_sums(
         if stop[0]:
             return
         other = (residue + classes[row]) % base
-        own, theirs = parts[piece], parts[(piece + shift) % pieces]
-        b = np.full((own.stop - own.start, theirs.stop - theirs.start), blocks.empty)
-        for mine, partners in zip(y[residue, :, own], y[other, :, theirs], strict=True):
+        ours, theirs = parts[piece], parts[(piece + shift) % pieces]
+        b = np.full((ours.stop - ours.start, theirs.stop - theirs.start), blocks.empty)
+        for mine, partners in zip(y[residue, :, ours], y[other, :, theirs], strict=True):
             b *= np.minimum.outer(mine, partners)
         whole = (b + ceiling).view(np.int64) - np.float64(ceiling).view(np.int64)
-        by_residue[row, own, residue] = whole.sum(axis=1)
+        by_residue[row, ours, residue] = whole.sum(axis=1)
         by_residue[row + 1, theirs, other] = whole.sum(axis=0)
     sums[:] = 0
     sums[:, : blocks.n] = by_residue.reshape(len(classes), -1)[:, : blocks.n]

@@ -5,7 +5,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from halton_cbc.kernel.arrays import SUM_LANES, TILE, Floats, Shape
+from halton_cbc.kernel.arrays import SUM_LANES, TILE, Shape
+from halton_cbc.runtime.array_types import Floats
 
 Singles: TypeAlias = NDArray[Any]
 """An array of float32."""
@@ -41,7 +42,7 @@ def energy(
 
     for row in range(first_row, len(points), row_step):
         count = min(TILE, n - row * TILE)
-        own = points[row, :, :, :count, None, None]
+        point = points[row, :, :, :count, None, None]
         for first in range(row, len(points), _TILES_AT_ONCE):
             if stop[0]:
                 return
@@ -50,23 +51,23 @@ def energy(
             index = first * TILE + np.arange(partners[0, 0].size).reshape(-1, TILE)
             shares = np.where(index // TILE == row, 0.5, 1).astype(np.float32)
             shares[index >= n] = 0
-            terms = [_terms(*job, shape) for job in zip(own, partners, weights, strict=True)]
+            terms = [_terms(*job, shape) for job in zip(point, partners, weights, strict=True)]
             products = shares
             for factors, _ in terms:
                 products = products * factors
             sums[-1, row, :count] += on_grid(lane_totals(products - shares)).sum(axis=1)
             for j, (factors, slopes) in enumerate(terms):
-                (x, v), (y, w), others = own[j], partners[j], products / factors
+                (x, v), (y, w), others = point[j], partners[j], products / factors
                 ours = others * ((y + b2_b2 * x * w) + slopes)
                 sums[j, row, :count] += on_grid(lane_totals(ours)).sum(axis=1)
                 sums[j, tiles] += on_grid(in_turn(others * ((x + b2_b2 * v * y) - slopes)))
 
 
 def _terms(
-    own: Singles, partners: Singles, weight: Singles, shape: Shape
+    point: Singles, partners: Singles, weight: Singles, shape: Shape
 ) -> tuple[Singles, Singles]:
     """Return one coordinate's factors, and the slopes of their terms in |x − y|."""
-    (x, v), (y, w), (base, scale) = own, partners, weight
+    (x, v), (y, w), (base, scale) = point, partners, weight
     b2_b2, quartic, quadratic, cusp, reach = np.array(shape, dtype=np.float32)
     difference = x - y
     q = difference - np.copysign(_HALF, difference)

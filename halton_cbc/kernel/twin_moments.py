@@ -6,17 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from halton_cbc.kernel.arrays import (
-    CHUNK_POINTS,
-    SUM_BITS,
-    SUM_LANES,
-    TILE,
-    Floats,
-    Ints,
-    Products,
-    ceil_div,
-)
+from halton_cbc.kernel.arrays import CHUNK_POINTS, SUM_BITS, SUM_LANES, TILE, Products, ceil_div
 from halton_cbc.kernel.twin_energy import Singles, in_turn, lane_totals
+from halton_cbc.runtime.array_types import Floats, Ints
 
 
 def term_sums(x: Floats, products: Products, out: Ints, stop: bytearray) -> None:

@@ -1,6 +1,6 @@
-"""How good a point set is. Here is the table of the measures by which one can be scored.
+"""How good a point set is. This module has the table of the measures.
 
-discrepancies  each measure's figure
+discrepancies  the value of each measure
 averages       the mean of e² over random shifts, and over the starts of one step
 verify         the check of the paper's bounds
 """

@@ -10,9 +10,8 @@ from decimal import Decimal, localcontext
 
 import numpy as np
 
-from halton_cbc.kernel.arrays import Ints
 from halton_cbc.paper.digits import digit_count
-from halton_cbc.paper.error import Terms
+from halton_cbc.paper.error import ErrorTerms
 from halton_cbc.paper.pair_means import LagWeights
 from halton_cbc.paper.points import classify
 from halton_cbc.paper.precision import (
@@ -22,13 +21,14 @@ from halton_cbc.paper.precision import (
     empty_product,
     excess_products,
 )
+from halton_cbc.runtime.array_types import Ints
 from halton_cbc.runtime.costs import Cost
 from halton_cbc.runtime.errors import RangeError
 from halton_cbc.runtime.limits import WORK_PER_SECOND
 
 _LAG_SECONDS, _COORDINATE_SECONDS = 9e-8, 2.5e-4
 _LAGS_AT_ONCE = 2**13
-_NO_COORDINATES = Terms(*[Decimal(0)] * 5)
+_NO_COORDINATES = ErrorTerms(*[Decimal(0)] * 5)
 
 
 def mean_distance(lags: Ints, base: int, leap: int = 1) -> DoubleDouble:
@@ -40,7 +40,7 @@ def mean_distance(lags: Ints, base: int, leap: int = 1) -> DoubleDouble:
 
 
 def mean_cost(n: int, dim: int) -> Cost:
-    """Estimate `random_shift_means`."""
+    """Estimate the cost of `random_shift_means`."""
     seconds = dim * (n * _LAG_SECONDS + _COORDINATE_SECONDS)
     return Cost("the mean over random shifts", seconds * WORK_PER_SECOND, seconds)
 
@@ -81,7 +81,7 @@ def next_distances(n: int, primes: Sequence[int]) -> LagWeights:
 
 
 def step_means(
-    n: int, primes: Sequence[int], weights: Sequence[float], terms: Sequence[Terms]
+    n: int, primes: Sequence[int], weights: Sequence[float], terms: Sequence[ErrorTerms]
 ) -> list[Decimal]:
     """Return for each d the mean of e² over all starts of coordinate d, the earlier ones fixed.
 

@@ -1,4 +1,4 @@
-"""Each measure's squared figure: for given points, for no points, and for Monte Carlo points.
+"""Each measure's squared value: for given points, for no points, and for Monte Carlo points.
 
 The discrepancies are those of `scipy.stats.qmc.discrepancy`. The L2-star's formula is from T. T.
 Warnock, "Computational investigations of low discrepancy point sets" (1972). For the centered,
@@ -16,9 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halton_cbc.kernel.arrays import Factors, Floats, tiled
+from halton_cbc.kernel.arrays import Factors, tiled
 from halton_cbc.measures import L2_STAR, SOBOLEV, Measure
-from halton_cbc.paper.divided_sums import Row
+from halton_cbc.paper.divided_sums import FactorKind
 from halton_cbc.paper.error import check_resolved, error_cost, mean_factor, sobolev_terms
 from halton_cbc.paper.pair_means import Route
 from halton_cbc.paper.pair_sums import pass_cost, sum_over_pairs
@@ -30,6 +30,7 @@ from halton_cbc.paper.precision import (
     excess_products,
     fits,
 )
+from halton_cbc.runtime.array_types import Floats
 from halton_cbc.runtime.costs import Cost
 from halton_cbc.runtime.errors import RangeError
 from halton_cbc.runtime.settings import Settings
@@ -38,21 +39,21 @@ from halton_cbc.runtime.settings import Settings
 class Form(NamedTuple):
     """The coefficients of a discrepancy c^s − 2·mean(Π single(x_nj)) + mean(Π pair(x_nj, x_hj)).
 
-    With z = |x − ½| and d = |x − y|, pair(x, y) is own(x) + own(y) + d·(linear + square·d).
+    With z = |x − ½| and d = |x − y|, pair(x, y) is half(x) + half(y) + d·(linear + square·d).
     """
 
     constant: Fraction
     single: tuple[int, int, int]
-    """Twelve times the coefficients of 1, z and z²."""
-    own: tuple[float, float]
-    """The coefficients of 1 and z."""
+    """Twelve times the coefficients of 1, z and z² in single(x)."""
+    half: tuple[float, float]
+    """The coefficients of 1 and z in half(x)."""
     linear: float
     square: float
 
     @property
     def diagonal(self) -> Fraction:
         """The mean over x of pair(x, x)."""
-        return 2 * Fraction(self.own[0]) + Fraction(self.own[1]) / 2
+        return 2 * Fraction(self.half[0]) + Fraction(self.half[1]) / 2
 
 
 _FORMS = {
@@ -73,13 +74,13 @@ def _discrepancy_squared(
     """Return the squared discrepancy of every prefix if `by_dim`, else of the whole."""
     n, dim = points.shape
     z = np.abs(points.T - 0.5)
-    own = form.own[0] + form.own[1] * z
+    half = form.half[0] + form.half[1] * z
     # No pair's product is above that of some point with itself.
-    top = float(np.log2(2 * own).sum(axis=0).max())
+    top = float(np.log2(2 * half).sum(axis=0).max())
     if top > 2 * HEADROOM:
         raise RangeError("the discrepancy is outside the range of a double; use fewer dimensions")
     empty = empty_product(top)
-    arguments = (tiled(points.T, own, np.float64), n, form.linear, form.square, empty)
+    arguments = (tiled(points.T, half, np.float64), n, form.linear, form.square, empty)
     sums = sum_over_pairs("distance_sums", arguments, n, dim, dim if by_dim else 1, settings)
     singles, found = DoubleDouble.of(empty), []
     with localcontext(PRECISE):
@@ -94,7 +95,7 @@ def _discrepancy_squared(
 
 
 def _l2_star_route(n: int, dim: int, by_dim: bool) -> Route:
-    return Route.of(n, [Row.ORDINARY] * dim, by_dim)
+    return Route.of(n, [FactorKind.ORDINARY] * dim, by_dim)
 
 
 def _l2_star_squared(points: Floats, settings: Settings, by_dim: bool) -> list[Decimal]:
@@ -119,7 +120,7 @@ def _l2_star_squared(points: Floats, settings: Settings, by_dim: bool) -> list[D
 def measure_cost(
     n: int, measure: Measure, weights: Sequence[float], settings: Settings, by_dim: bool
 ) -> Cost:
-    """Estimate `measure_squared`."""
+    """Estimate the cost of `measure_squared`."""
     if measure == SOBOLEV:
         return error_cost(n, weights, settings, by_dim)
     if measure == L2_STAR:
@@ -130,7 +131,7 @@ def measure_cost(
 def measure_squared(
     points: Floats, measure: Measure, weights: Sequence[float], settings: Settings, by_dim: bool
 ) -> list[Decimal]:
-    """Return the figure for every prefix of the coordinates if `by_dim`, else for the whole."""
+    """Return the squared measure of every prefix if `by_dim`, or else of all the coordinates."""
     if measure == SOBOLEV:
         return [t.squared_error for t in sobolev_terms(points, weights, settings, by_dim)]
     if measure == L2_STAR:
@@ -139,7 +140,7 @@ def measure_squared(
 
 
 def initial_squared(measure: Measure, weights: Sequence[float]) -> Decimal:
-    """Return the figure for no points at all."""
+    """Return the squared measure of no points at all."""
     if measure == SOBOLEV:
         return PRECISE.add(1, list(excess_products(weights, 3))[-1])
     constant = Fraction(1, 3) if measure == L2_STAR else _FORMS[measure.name].constant
@@ -147,13 +148,13 @@ def initial_squared(measure: Measure, weights: Sequence[float]) -> Decimal:
 
 
 def initial_error(measure: Measure, weights: Sequence[float]) -> float | None:
-    """Return the root of that figure, or None if a double cannot hold it."""
+    """Return the measure of no points at all, or None if a double cannot hold it."""
     error = PRECISE.sqrt(initial_squared(measure, weights))
     return float(error) if fits(error) else None
 
 
 def monte_carlo_mean(n: int, measure: Measure, weights: Sequence[float]) -> Decimal:
-    """Return the figure's mean over n independent uniform points: only pairs (n, n) add to it."""
+    """Return the squared measure's mean for n random points. Only pairs (n, n) add to it."""
     if measure == SOBOLEV:
         diagonal, constant = (list(excess_products(weights, divisor))[-1] for divisor in (2, 3))
     else:

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
-from halton_cbc.kernel.arrays import Floats
 from halton_cbc.measures.averages import mean_cost, next_distances, random_shift_means, step_means
 from halton_cbc.paper.bounds import hypotheses_met, log_bounds
 from halton_cbc.paper.error import error_cost, sobolev_terms
 from halton_cbc.paper.precision import PRECISE, fits, to_doubles
+from halton_cbc.runtime.array_types import Floats
 from halton_cbc.runtime.costs import Cost
 from halton_cbc.runtime.settings import Settings
 
@@ -20,9 +20,9 @@ _STEP_ROUND_OFF = 2.0**-50
 
 @dataclass(frozen=True)
 class BoundRow:
-    """The checks on the first `dim` coordinates. Every figure is a squared error.
+    """The checks on the first `dim` coordinates. Every number is a squared error.
 
-    A figure is None if it is too large for a double, or does not apply.
+    A number is None if it is too large for a double, or does not apply.
 
     Attributes
     ----------
@@ -33,7 +33,7 @@ class BoundRow:
     theorem2_bound, log10_theorem2_bound : float
         The paper's bound on e² of a searched set.
     vacuous : bool
-        That bound is above the squared error of using no points at all.
+        Whether that bound is above the squared error of using no points at all.
     step_mean : float or None
         The mean of e² over all starts of this coordinate, the earlier ones fixed.
     random_shift_mean : float or None
@@ -65,9 +65,9 @@ class BoundReport:
     Attributes
     ----------
     holds : bool
-        No check fails.
+        Whether every check holds.
     hypotheses_met : bool
-        The weights are those of the theorems: 1 ≥ γ_1 ≥ γ_2 ≥ … > 0.
+        Whether the weights meet the theorems' hypothesis, 1 ≥ γ_1 ≥ γ_2 ≥ … > 0.
     rows : tuple of BoundRow
         One for each dimension from 1 to s.
     """
@@ -82,7 +82,7 @@ class BoundReport:
 def verify_cost(
     n: int, primes: Sequence[int], weights: Sequence[float], is_searched: bool, settings: Settings
 ) -> Cost:
-    """Estimate `verify`. The step means take about as long again as the means over shifts."""
+    """Estimate the cost of `verify`. The step means take about as long as the random means."""
     cost = error_cost(n, weights, settings, lag_bases=primes[1:] if is_searched else ())
     means = mean_cost(n, len(primes))
     return cost._replace(seconds=cost.seconds + means.seconds * (2.5 if is_searched else 1.5))
@@ -98,7 +98,7 @@ def verify(
 ) -> BoundReport:
     """Recompute every error from the points (N, s), and check it.
 
-    The mean over random shifts is that with these `leaps`. `is_searched` says that each coordinate
+    The mean over random shifts uses these `leaps`. `is_searched` says that each coordinate
     should be the best of its step, and so no worse than the step's mean.
     """
     n = len(points)

@@ -13,21 +13,22 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from halton_cbc.kernel.arrays import Floats, Ints
 from halton_cbc.kernel.divide import Couple, Division, FixedPoint, Watch, couple_total
 from halton_cbc.paper.precision import DoubleDouble
+from halton_cbc.runtime.array_types import Floats, Ints
 from halton_cbc.runtime.ranks import Ranks
 from halton_cbc.runtime.settings import ignore
 from halton_cbc.runtime.threads import Pool
 
 _PRODUCT_SECONDS, _VALUE_SECONDS = 3e-4, 5e-8
-"""Python's own work on one product: once, and for each point in each of its coordinates."""
+"""The time that Python takes for one product: once, and for each point in each coordinate."""
 
 Product: TypeAlias = tuple[int, ...]
-"""Some coordinates. It stands for the product of min(row[n], row[h]) over their rows of factors."""
+"""A tuple of coordinates, which stands for the product of min(row[n], row[h]) over their
+factors."""
 
 
-class Row(Enum):
+class FactorKind(Enum):
     """What a coordinate's row of factors holds."""
 
     ORDINARY = "y"
@@ -35,7 +36,7 @@ class Row(Enum):
     ZERO = "y − 1, which is 0"
 
 
-class Sum(NamedTuple):
+class DividedSum(NamedTuple):
     """One sum to divide: a product over all pairs, or with a base, over each couple of it."""
 
     product: Product
@@ -48,23 +49,23 @@ class Sum(NamedTuple):
         return Division(n, 2, len(self.product) - 1) if len(self.product) > 1 else None
 
     def seconds(self, n: int, workers: int = 1) -> float:
-        """Estimate its time."""
+        """Estimate the time of this sum."""
         division = self.division(n)
-        own = _PRODUCT_SECONDS + n * len(self.product) * _VALUE_SECONDS
-        return own + (division.seconds(workers) if division else 0)
+        in_python = _PRODUCT_SECONDS + n * len(self.product) * _VALUE_SECONDS
+        return in_python + (division.seconds(workers) if division else 0)
 
 
 def divide_sums(
     ranks: Ranks,
     y: Floats,
-    rows: Sequence[Row],
-    sums: Sequence[Sum],
+    rows: Sequence[FactorKind],
+    sums: Sequence[DividedSum],
     threads: int,
     progress: Callable[[float], None] = ignore,
-) -> dict[Sum, dict[int, Fraction]]:
-    """Do these sums over pairs in both orders; a job for `Ranks.run`. Only rank 0's are whole.
+) -> dict[DividedSum, dict[int, Fraction]]:
+    """Compute these sums over ordered pairs; a job for `Ranks.run`. Only rank 0 gets the totals.
 
-    Each comes by the lags of its couples, or as a whole under the lag 0.
+    Each result is split by the lags of its couples, or is given whole under the lag 0.
     """
     n, found = y.shape[1], {}
     times = list(accumulate((each.seconds(n) for each in sums), initial=0.0))
@@ -76,8 +77,10 @@ def divide_sums(
         for i, each in enumerate(sums):
             team = _Team(ranks, pool, partial(tick, i))
             if each.base:
-                own = [y[j] if rows[j] == Row.ORDINARY else 1 + y[j] for j in each.product]
-                found[each] = team.by_couple(FixedPoint.of(own or [np.ones(n)]), each.base)
+                factors = [
+                    y[j] if rows[j] == FactorKind.ORDINARY else 1 + y[j] for j in each.product
+                ]
+                found[each] = team.by_couple(FixedPoint.of(factors or [np.ones(n)]), each.base)
             else:
                 found[each] = {0: team.total([y[j] for j in each.product], n)}
     return found

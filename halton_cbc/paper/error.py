@@ -20,8 +20,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halton_cbc.kernel.arrays import Factors, Floats
-from halton_cbc.paper.divided_sums import Row
+from halton_cbc.kernel.arrays import Factors
+from halton_cbc.paper.divided_sums import FactorKind
 from halton_cbc.paper.pair_means import LagWeights, Route
 from halton_cbc.paper.precision import (
     HEADROOM,
@@ -30,18 +30,19 @@ from halton_cbc.paper.precision import (
     empty_product,
     excess_products,
 )
+from halton_cbc.runtime.array_types import Floats
 from halton_cbc.runtime.costs import Cost
 from halton_cbc.runtime.errors import RangeError
 from halton_cbc.runtime.settings import Settings
 
 _SMALL_WEIGHT = 2.0**-22
-"""Below this, the factor 1 + γ(1 − x) would keep fewer than 30 bits of x."""
+"""Below this weight, the factor 1 + γ(1 − x) would keep fewer than 30 bits of x."""
 _SMALL_TOTAL = 2.0**-4
-"""While the weights add up to less, B is so near 1 that rounding it would cost B − 1 four bits."""
+"""While the weights add up to less than this, rounding B would cost B − 1 four bits."""
 
 
-class Terms(NamedTuple):
-    """For one prefix of the coordinates: c − 1, mean(a) − 1, mean(B) − 1, and e²."""
+class ErrorTerms(NamedTuple):
+    """The terms of (2) for a prefix of the coordinates: c − 1, mean(a) − 1, mean(B) − 1, e²."""
 
     constant: Decimal
     singles: Decimal
@@ -58,7 +59,7 @@ def error_cost(
     by_dim: bool = True,
     lag_bases: Sequence[int] = (),
 ) -> Cost:
-    """Estimate `sobolev_terms`, given the bases of its lag weights."""
+    """Estimate the cost of `sobolev_terms`, given the bases of its lag weights."""
     return Route.of(n, _rows(weights), by_dim, lag_bases).cost(settings)
 
 
@@ -68,7 +69,7 @@ def sobolev_terms(
     settings: Settings,
     by_dim: bool = False,
     lag_weights: LagWeights | None = None,
-) -> list[Terms]:
+) -> list[ErrorTerms]:
     """Return the terms of (2) for every prefix if `by_dim`, else for all coordinates alone.
 
     `points` has the shape (N, s). Lag weights need `by_dim`.
@@ -98,19 +99,23 @@ def sobolev_terms(
                 continue
             mean_b, weighted = means[j]
             mean_a = a.total() / (empty * n)
-            found.append(Terms(c, mean_a, mean_b, weighted, c - 2 * mean_a + mean_b))  # (2)
+            found.append(ErrorTerms(c, mean_a, mean_b, weighted, c - 2 * mean_a + mean_b))  # (2)
             if j >= first_positive:
                 check_resolved(found[-1].squared_error, empty, "use larger weights")
     return found
 
 
-def _rows(weights: Sequence[float]) -> list[Row]:
+def _rows(weights: Sequence[float]) -> list[FactorKind]:
     """Say what the row of factors holds for each of these weights."""
 
-    def row(weight: float, total: float) -> Row:
+    def row(weight: float, total: float) -> FactorKind:
         if not weight:
-            return Row.ZERO
-        return Row.SMALL if weight < _SMALL_WEIGHT or total < _SMALL_TOTAL else Row.ORDINARY
+            return FactorKind.ZERO
+        return (
+            FactorKind.SMALL
+            if weight < _SMALL_WEIGHT or total < _SMALL_TOTAL
+            else FactorKind.ORDINARY
+        )
 
     return list(map(row, weights, accumulate(weights)))
 
@@ -125,7 +130,7 @@ def _sobolev_factors(points: Floats, weights: Sequence[float], small: bytes) -> 
     # The products run from the empty one up to 2^top times that, and both ends must fit.
     top = _largest_log2(y, weights)
     if top > 2 * HEADROOM:
-        digits = int(top * math.log10(2) - 2 * math.log10(n)) - 1  # Those of one B_nn / N².
+        digits = int(top * math.log10(2) - 2 * math.log10(n)) - 1  # The bits of one B_nn / N².
         raise RangeError(
             f"the squared error is above 1e{digits}, outside the range of a double; "
             "use smaller weights or fewer dimensions"

@@ -14,18 +14,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halton_cbc.kernel.arrays import DOUBLE, Factors, Floats
+from halton_cbc.kernel.arrays import DOUBLE, Factors
 from halton_cbc.kernel.divide import can_divide
-from halton_cbc.paper.divided_sums import Product, Row, Sum, divide_sums
+from halton_cbc.paper.divided_sums import DividedSum, FactorKind, Product, divide_sums
 from halton_cbc.paper.pair_sums import pass_bytes, pass_cost, pass_seconds, sum_over_pairs
 from halton_cbc.paper.precision import PRECISE, DoubleDouble
+from halton_cbc.runtime.array_types import Floats
 from halton_cbc.runtime.costs import Cost
 from halton_cbc.runtime.limits import WORK_PER_SECOND
 from halton_cbc.runtime.settings import Settings
 
-_LEAST_GAIN = 2
-"""Dividing a prefix must be so much faster than a pass for it alone, since a pass for later
-prefixes would give it for half that time."""
+_MIN_GAIN = 2
+"""Dividing a prefix must be this many times faster than a pass for it alone, since a pass for later
+prefixes would give it in half that time."""
 _SORTING_ROWS = 2
 """Arrays of N values that are held beside the kernel's own: an order, and weights."""
 
@@ -36,17 +37,17 @@ class LagWeights(NamedTuple):
     bases: Sequence[int]
     """The base of those levels, for each prefix but the last."""
     values: Floats
-    """Of shape (s, N), by prefix and lag. It is 0 at lag 0, and in the last row."""
+    """The weights, of shape (s, N), by prefix and lag. They are 0 at lag 0, and in the last row."""
 
 
 class Means(NamedTuple):
-    """The mean of B_nh − floor over all pairs, and that of B_nh times their lag's weight."""
+    """The mean of B_nh − floor over all pairs, and the mean of B_nh times its lag's weight."""
 
     plain: Decimal
     weighted: Decimal
 
 
-def _divided_prefixes(n: int, rows: Sequence[Row]) -> Iterator[list[Product]]:
+def _divided_prefixes(n: int, rows: Sequence[FactorKind]) -> Iterator[list[Product]]:
     """Yield the products that add up to B, for each prefix while dividing pays.
 
     A small factor 1 + z is multiplied out, so that no bit of z is lost beside the 1. The last
@@ -54,12 +55,12 @@ def _divided_prefixes(n: int, rows: Sequence[Row]) -> Iterator[list[Product]]:
     """
     products: list[Product] = [()]
     for j, row in enumerate(rows):
-        if row != Row.ZERO:
+        if row != FactorKind.ZERO:
             longer = [(*product, j) for product in products]
-            products = products + longer if row == Row.SMALL else longer
+            products = products + longer if row == FactorKind.SMALL else longer
         dim = len(products[-1])
-        seconds = sum(Sum(product).seconds(n) for product in products if product)
-        if not can_divide(dim - 1) or _LEAST_GAIN * seconds > pass_seconds(n, dim, 1):
+        seconds = sum(DividedSum(product).seconds(n) for product in products if product)
+        if not can_divide(dim - 1) or _MIN_GAIN * seconds > pass_seconds(n, dim, 1):
             return
         yield products
 
@@ -69,23 +70,25 @@ class Route:
     """How mean(B) is found for every prefix if `by_dim`, else for all the coordinates alone."""
 
     n: int
-    rows: Sequence[Row]
+    rows: Sequence[FactorKind]
     prefixes: dict[int, list[Product]]
-    """Those that are divided, by their last coordinate, with their products."""
-    weighted: dict[int, Sum]
-    """Those whose weighted mean is divided too."""
+    """The products of each prefix that is divided, by its last coordinate."""
+    weighted: dict[int, DividedSum]
+    """The sums of the prefixes whose weighted mean is divided too."""
     visited: int
-    """So many of the last prefixes are left to a pass over all the pairs."""
+    """The number of last prefixes that are left to a pass over all the pairs."""
 
     @classmethod
-    def of(cls, n: int, rows: Sequence[Row], by_dim: bool, bases: Sequence[int] = ()) -> Route:
+    def of(
+        cls, n: int, rows: Sequence[FactorKind], by_dim: bool, bases: Sequence[int] = ()
+    ) -> Route:
         """Choose the route. `bases` are those of the lag weights, which need `by_dim`."""
         dim, found = len(rows), enumerate(_divided_prefixes(n, rows))
         prefixes = {j: products for j, products in found if by_dim or j == dim - 1}
         if not bases:
             return cls(n, rows, prefixes, {}, (dim if by_dim else 1) - len(prefixes))
         if len(prefixes) == dim:
-            weighted = {j: Sum(prefixes[j][-1], base) for j, base in enumerate(bases)}
+            weighted = {j: DividedSum(prefixes[j][-1], base) for j, base in enumerate(bases)}
             seconds = sum(each.seconds(n) for each in weighted.values())
             fit = all(can_divide(len(each.product)) for each in weighted.values())
             if fit and seconds < pass_seconds(n, dim, dim):
@@ -95,18 +98,18 @@ class Route:
     @property
     def small(self) -> bytes:
         """Flags for the rows that hold y − 1, as the kernel takes them."""
-        return bytes(row != Row.ORDINARY for row in self.rows)
+        return bytes(row != FactorKind.ORDINARY for row in self.rows)
 
-    def _sums(self) -> list[Sum]:
+    def _sums(self) -> list[DividedSum]:
         products = {product for products in self.prefixes.values() for product in products}
-        return [*(Sum(product) for product in sorted(products)), *self.weighted.values()]
+        return [*(DividedSum(product) for product in sorted(products)), *self.weighted.values()]
 
     def _seconds(self, workers: int) -> float:
         """Estimate the time of dividing."""
         return sum(each.seconds(self.n, workers) for each in self._sums())
 
     def _bytes(self, threads: int) -> int:
-        """Return the memory of the whole measure, if so many threads divide."""
+        """Return the memory of the whole measure, if this many threads divide."""
         divisions = filter(None, (each.division(self.n) for each in self._sums()))
         most = max((division.scratch_bytes(threads) for division in divisions), default=0)
         return pass_bytes(self.n, len(self.rows), most + DOUBLE * self.n * _SORTING_ROWS)
@@ -120,7 +123,7 @@ class Route:
         return threads
 
     def cost(self, settings: Settings) -> Cost:
-        """Estimate the worst-case error or the discrepancy of which `means` is the most."""
+        """Estimate the cost of a worst-case error or a discrepancy. Most of it is in `means`."""
         cost = pass_cost(self.n, len(self.rows), self.visited, settings)
         if not self.prefixes:
             return cost
@@ -178,7 +181,7 @@ class Route:
         settings: Settings,
         share: float,
     ) -> dict[int, Means]:
-        """Return the divided means. They are this `share` of the progress that is told."""
+        """Return the means that are divided. They make up this `share` of the reported progress."""
         n, sums = self.n, self._sums()
         y = factors.values[: max(self.prefixes) + 1, :n]
         job = (y, self.rows[: len(y)], sums, self._most_threads(settings))
@@ -191,7 +194,9 @@ class Route:
 
         means = {}
         for j, products in self.prefixes.items():
-            plain = sum((found[Sum(product)][0] for product in products), Fraction(-floor * n * n))
+            plain = sum(
+                (found[DividedSum(product)][0] for product in products), Fraction(-floor * n * n)
+            )
             weighted = Fraction(0)
             if lags and j in self.weighted:
                 for lag, total in found[self.weighted[j]].items():

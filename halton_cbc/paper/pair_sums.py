@@ -9,8 +9,9 @@ import numpy as np
 
 from halton_cbc import kernel
 from halton_cbc.kernel import kernel_name
-from halton_cbc.kernel.arrays import DOUBLE, TILE, Floats, ceil_div, row_stride
+from halton_cbc.kernel.arrays import DOUBLE, TILE, ceil_div, row_stride
 from halton_cbc.paper.precision import PRECISE
+from halton_cbc.runtime.array_types import Floats
 from halton_cbc.runtime.costs import Cost, pair_barrier
 from halton_cbc.runtime.ranks import Ranks
 from halton_cbc.runtime.settings import Settings, ignore
@@ -18,18 +19,18 @@ from halton_cbc.runtime.threads import Pool
 
 _PAIR_SECONDS = {"native": 1.2e-10, "numpy": 4e-9}
 _PAIR_SECONDS_BY_DIM = {"native": 2.5e-10, "numpy": 4e-9}
-"""For a pair in one coordinate, by each kernel: of the whole set, or of every prefix."""
+"""The time for one pair in one coordinate, by kernel: for the whole set, or for every prefix."""
 _VALUE_SECONDS, _COORDINATE_SECONDS, _COORDINATE_SECONDS_BY_DIM = 6e-8, 7e-5, 1.2e-4
 
 _MAX_BANDS = 4096
 _ARRAYS = 3
 """An error holds this many arrays of N·s doubles: points, factors, and lag weights or sums."""
 _ROWS = 24
-"""It also holds this many arrays of N doubles, for the terms in extended precision."""
+"""An error also holds this many arrays of N doubles, for the terms in extended precision."""
 
 
 def pass_seconds(n: int, dim: int, prefixes: int) -> float:
-    """Estimate `sum_over_pairs` on one thread."""
+    """Estimate the cost of `sum_over_pairs` on one thread."""
     one, every = _PAIR_SECONDS[kernel_name()], _PAIR_SECONDS_BY_DIM[kernel_name()]
     rate = one + (every - one) * (prefixes - 1) / max(1, dim - 1)
     return dim * n * n / 2 * rate if prefixes else 0.0
@@ -42,7 +43,7 @@ def pass_bytes(n: int, dim: int, scratch: int = 0) -> int:
 
 
 def pass_cost(n: int, dim: int, prefixes: int, settings: Settings) -> Cost:
-    """Estimate an error or a discrepancy, with a `sum_over_pairs` for so many prefixes, if any."""
+    """Estimate the cost of a measure that needs `sum_over_pairs` for `prefixes` prefixes."""
     fixed = _COORDINATE_SECONDS_BY_DIM if prefixes > 1 else _COORDINATE_SECONDS
     workers = settings.thread_count() * settings.ranks.size
     seconds = pass_seconds(n, dim, prefixes) / workers + dim * (n * _VALUE_SECONDS + fixed)

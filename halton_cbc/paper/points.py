@@ -11,12 +11,12 @@ from fractions import Fraction
 import numpy as np
 
 from halton_cbc import kernel
-from halton_cbc.kernel.arrays import Floats, Ints
 from halton_cbc.paper.digits import add_index, digit_count, start_of
+from halton_cbc.runtime.array_types import Floats, Ints
 from halton_cbc.runtime.parsing import Box
 
-_MOST_ROWS = 2**17
-"""The rows of one call of the kernel, so that a signal is soon heard."""
+_MAX_ROWS = 2**17
+"""The most rows in one call of the kernel, so that a signal is handled soon."""
 _HALF = Fraction(1, 2)
 
 
@@ -41,8 +41,9 @@ class ShiftedPoints:
         """For each coordinate: p, the shift's digits past the K-th, and how many are kept."""
         self._carries: list[int] = []
         """For each coordinate, how often its index has passed p^K."""
-        self._rows_at_once = _MOST_ROWS
-        """Few enough that an index which has a tail passes p^K only once in a call."""
+        self._rows_at_once = _MAX_ROWS
+        """The rows of one call. They are so few that an index with a tail passes p^K at most
+        once."""
         columns = []
         for p, shift, leap in zip(primes, shifts, leaps, strict=True):
             exact = digit_count(2**53, p) - 1
@@ -56,7 +57,7 @@ class ShiftedPoints:
             self._carries.append(carry)
         self._columns = np.array(columns, dtype=np.int64)
         self._tails = np.repeat([[self._tail(j, 0)] for j in range(len(columns))], 2, axis=1)
-        """Of shape (s, 2): each tail now, and after the index next passes p^K."""
+        """Each coordinate's tail now, and after its index next passes p^K: shape (s, 2)."""
 
     def _tail(self, j: int, ahead: int) -> float:
         """Return the tail of coordinate j after `ahead` more carries."""

@@ -1,6 +1,6 @@
 """More digits than a double has, for the terms of e² that cancel.
 
-Single figures are `Decimal`s, which also have the range that a double lacks. Arrays are in
+Single numbers are `Decimal`s, which also have the range that a double lacks. Arrays are in
 double-double arithmetic, since `longdouble` differs between platforms: see T. J. Dekker, "A
 floating-point technique for extending the available precision", Numer. Math. 18 (1971).
 """
@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halton_cbc.kernel.arrays import Floats, Ints
+from halton_cbc.runtime.array_types import Floats, Ints
 from halton_cbc.runtime.errors import RangeError
 
 PRECISE = Context(prec=50, Emax=MAX_EMAX, Emin=MIN_EMIN)
@@ -86,7 +86,7 @@ class DoubleDouble(NamedTuple):
 
     @classmethod
     def of(cls, value: Floats | Ints | float) -> DoubleDouble:
-        """Take doubles, or integers up to 2^53, as they are."""
+        """Convert doubles, or integers up to 2^53, exactly."""
         return cls(np.atleast_1d(np.asarray(value, dtype=np.float64)), np.zeros(1))
 
     def plus(self, other: DoubleDouble) -> DoubleDouble:

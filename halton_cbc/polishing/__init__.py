@@ -7,5 +7,5 @@ cells                 what all of them share
 
 Within this package, points x have the shape (s, N). A stored set is named by its recipe, and the
 same request must give the same bytes everywhere. So only + − × / and √ are used, in a fixed order,
-and every constant and operation here is released. To change one, add a recipe to `sets/methods.py`.
+and no constant or operation here may change. To change one, add a recipe to `sets/methods.py`.
 """

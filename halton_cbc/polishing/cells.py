@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from halton_cbc.kernel.arrays import Floats, Ints
+from halton_cbc.runtime.array_types import Floats, Ints
 
 _LIGHTEST = 1e-4
 
@@ -21,7 +21,7 @@ def relative_weights(weights: Sequence[float]) -> Floats:
 
 
 def heaviest_first(weights: Sequence[float]) -> Ints:
-    """Return the coordinates in the order of falling weights, with ties in their own order."""
+    """Return the coordinates by falling weight. Ties keep their order."""
     return np.argsort(-np.array(weights), kind="stable")
 
 

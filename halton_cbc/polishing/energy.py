@@ -17,7 +17,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from halton_cbc import kernel
-from halton_cbc.kernel.arrays import TILE, Floats, Shape, dot, ordered_sum, tiled
+from halton_cbc.kernel.arrays import TILE, Shape, dot, ordered_sum, tiled
+from halton_cbc.runtime.array_types import Floats
 from halton_cbc.runtime.threads import Pool
 
 LINEAR, QUADRATIC, SMOOTH = 5.0, 15.0, 60.0
@@ -26,7 +27,7 @@ no factor 1 + g·k is below 1/5, so the kernel may divide by one."""
 _SUM_BITS = 8
 """A sum over a point's N partners is below 2^8·N: a product is below e² and a slope below 8."""
 _BATCHES_PER_WORKER = 8
-"""Enough that the last batch does not leave the other threads waiting for long."""
+"""Enough batches that the last one does not leave the other threads waiting for long."""
 _MARGINAL_SHARE = 0.9
 """The share of `marginal_terms` that is left out."""
 _MEAN_OF_DIAGONAL = 0.6
@@ -37,7 +38,7 @@ class Energy(NamedTuple):
     """E = mean over all pairs of Π_j (1 + g_j·k(x_nj, x_hj)) − 1."""
 
     weights: Floats
-    """g, which add up to 1 at most."""
+    """The weights g, which add up to 1 at most."""
     rough: float
     """λ, the coefficient of the part of k that has smoothness 1, at most 0.35."""
     reach: float

@@ -19,14 +19,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from halton_cbc import kernel
-from halton_cbc.kernel.arrays import CHUNK_POINTS, SUM_BITS, Floats, Products, dot
+from halton_cbc.kernel.arrays import CHUNK_POINTS, SUM_BITS, Products, dot
 from halton_cbc.polishing.terms import Objective
+from halton_cbc.runtime.array_types import Floats
 from halton_cbc.runtime.threads import Pool
 
 _FROM_REST, _UNDER_WAY, _LAST = (1.2, 0.0), (1.5, 0.25), (1.0, 0.0)
 """The multiple of the step, and the share of the last move. Long steps hasten the terms that count
 least, and overshoot the others. A plain one at the end cancels those."""
-_MOST_HALVINGS = 4
+_MAX_HALVINGS = 4
 """A move that gains nothing is dropped, and later steps are halved."""
 _VALUES_AT_ONCE, _BLOCKS_PER_THREAD = 2**16, 8
 
@@ -77,7 +78,7 @@ def descend(
         return total / math.ldexp(n, SUM_BITS)
 
     r, done, halvings, pace = means(lambda _: None), 0, 0, _FROM_REST
-    while done < steps and halvings <= _MOST_HALVINGS:
+    while done < steps and halvings <= _MAX_HALVINGS:
         progress(done / steps)
         multiple, momentum = _LAST if done == steps - 1 else pace
         mix = (-multiple / 2**halvings * weights * r).astype(np.float32)

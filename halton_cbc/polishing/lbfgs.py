@@ -7,16 +7,17 @@ The method is from J. Nocedal, "Updating quasi-Newton matrices with limited stor
 from collections.abc import Callable
 from typing import NamedTuple
 
-from halton_cbc.kernel.arrays import Floats, dot
+from halton_cbc.kernel.arrays import dot
+from halton_cbc.runtime.array_types import Floats
 
 Objective = Callable[[Floats], tuple[float, Floats]]
 
 MEMORY = 8
-"""The moves that are remembered."""
+"""The number of moves that are remembered."""
 _FIRST_SCALE = 0.02
-"""Stands for the inverse Hessian until a step has measured it. It errs on the short side."""
+"""The inverse Hessian until a step has measured it. It errs toward short steps."""
 _SHRINK, _ARMIJO = 0.4, 1e-4
-"""A step is shortened by the first until it gains the second's share of what its slope promised."""
+"""A step is shortened by `_SHRINK` until it gains `_ARMIJO` times what its slope promised."""
 _NOISE, _OVERSHOOT = 1e-6, 0.8
 """A change of the value below _NOISE is single precision's rounding. Such a step is judged by its
 slope instead, which may have turned upwards by no more than this share of its fall."""

@@ -20,11 +20,12 @@ from typing import NamedTuple
 import numpy as np
 
 from halton_cbc.kernel import kernel_name
-from halton_cbc.kernel.arrays import CHUNK_POINTS, Floats, ceil_div
+from halton_cbc.kernel.arrays import CHUNK_POINTS, ceil_div
 from halton_cbc.polishing.cells import packed, relative_weights
 from halton_cbc.polishing.gauss_newton import descend
 from halton_cbc.polishing.separation import Limits, separate
 from halton_cbc.polishing.terms import HIGHEST_DEGREE, Terms
+from halton_cbc.runtime.array_types import Floats
 from halton_cbc.runtime.costs import Cost, pair_barrier
 from halton_cbc.runtime.limits import FINE_DIVISIONS, WORK_PER_SECOND
 from halton_cbc.runtime.settings import Settings
@@ -35,7 +36,7 @@ class Stage(NamedTuple):
     """Some steps on the most important terms."""
 
     divisor: int
-    """The stage has K terms over this, and pairs `_MOST_PAIRED` coordinates over this."""
+    """The stage has K terms over this, and pairs `_MAX_PAIRED` coordinates over this."""
     degree: int
     steps: int
 
@@ -49,12 +50,12 @@ _CENTRED = (
 _OFF_CENTRE = (Stage(9, HIGHEST_DEGREE, 2), Stage(27, 32, 2), Stage(81, 16, 2), Stage(243, 16, 2))
 _STAGES = _CENTRED + _OFF_CENTRE
 
-_TERMS_PER_ROOT, _MOST_WORK = 256, 2**32
+_TERMS_PER_ROOT, _MAX_WORK = 256, 2**32
 """The limits on K/√N and on N·K. More terms would still gain a little, at their cost in time."""
-_MOST_PAIRED = 512
+_MAX_PAIRED = 512
 """The heaviest coordinates, of which every two have their correlation among the terms."""
 _HEAVIEST = 0.8
-"""The weights g are scaled to a sum of 1, or to a largest of this."""
+"""The weights g are scaled to a sum of 1, or until the largest is this."""
 _ROOM = 0.45
 """The share of a cell's width by which a value may leave its centre."""
 _OUTERMOST = 1 / math.sqrt(8)
@@ -65,32 +66,32 @@ _INDEX_BITS, _VALUE_BITS = 28, 34
 
 _TERM_SECONDS = {"native": 1.9e-10, "numpy": 4e-8}
 _VALUE_SECONDS, _CHOICE_SECONDS, _PRODUCT_SECONDS = 5e-7, 6e-6, 1e-10
-"""A term at a point in one step, all other work on a value, the choice of a term, and the product
-of two values in `separate`."""
+"""The times for: a term at a point in one step, all other work on a value, the choice of a term,
+and the product of two values in `separate`."""
 _BYTES_PER_VALUE, _BYTES_PER_TERM, _THREAD_BYTES_PER_TERM = 40, 400, 64
 
 
 def cost(n: int, dim: int, settings: Settings) -> Cost:
-    """Estimate `polish`, with the points that it is given."""
+    """Estimate the cost of `polish`, with the points that it is given."""
     count, paired = _sizes(n, dim)
     terms = [count // s.divisor + math.comb(min(dim, paired // s.divisor), 2) for s in _STAGES]
     work = n * sum(size * stage.steps for size, stage in zip(terms, _STAGES, strict=True))
     threads = min(settings.thread_count(), ceil_div(n, CHUNK_POINTS))
     serial = count * _CHOICE_SECONDS + n * dim * dim * _PRODUCT_SECONDS
-    native, own = (
+    native, of_kernel = (
         work * _TERM_SECONDS[name] + n * dim * _VALUE_SECONDS for name in ("native", kernel_name())
     )
     needed = n * (dim + threads + 1) * _BYTES_PER_VALUE
     needed += terms[0] * (_BYTES_PER_TERM + threads * _THREAD_BYTES_PER_TERM)
     workers = threads if kernel_name() == "native" else 1  # The twin mostly holds the GIL.
-    seconds, work_limit = serial + own / workers, (serial + native) * WORK_PER_SECOND
+    seconds, work_limit = serial + of_kernel / workers, (serial + native) * WORK_PER_SECOND
     return Cost("the polish", work_limit, seconds, needed, barrier=pair_barrier(n))
 
 
 def _sizes(n: int, dim: int) -> tuple[int, int]:
     """Return K, and the coordinates to pair. More of either would move the points too far."""
-    count = min(2 * n, n * dim // 4, _TERMS_PER_ROOT * math.isqrt(n), _MOST_WORK // n)
-    return max(count, _STAGES[-1].divisor), min(n // 2, _MOST_PAIRED)
+    count = min(2 * n, n * dim // 4, _TERMS_PER_ROOT * math.isqrt(n), _MAX_WORK // n)
+    return max(count, _STAGES[-1].divisor), min(n // 2, _MAX_PAIRED)
 
 
 def polish(x: Floats, weights: Sequence[float], settings: Settings) -> bytes:

@@ -13,18 +13,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from halton_cbc.kernel import kernel_name
-from halton_cbc.kernel.arrays import DOUBLE, TILE, Floats, ceil_div
+from halton_cbc.kernel.arrays import DOUBLE, TILE, ceil_div
 from halton_cbc.polishing import lbfgs
 from halton_cbc.polishing.cells import cells_of, centred, packed, relative_weights
 from halton_cbc.polishing.energy import Energy, omitted_terms
 from halton_cbc.polishing.settling import settled
+from halton_cbc.runtime.array_types import Floats
 from halton_cbc.runtime.costs import Cost
 from halton_cbc.runtime.settings import Settings
 from halton_cbc.runtime.threads import Pool
 
 _PAIR_SECONDS = {"native": 7e-10, "numpy": 2.5e-8}
 _VALUE_SECONDS, _EVALUATION_SECONDS = 1e-7, 1.2e-3
-"""In an evaluation: a pair in one coordinate, one of the s·N values, and Python's own work."""
+"""The times in one evaluation for: a pair in one coordinate, one of the s·N values, and Python."""
 
 _EVALUATIONS = 120
 _ROUGH = 0.35
@@ -38,7 +39,7 @@ _ARRAYS = 19 + 2 * lbfgs.MEMORY
 
 
 def cost(n: int, dim: int, settings: Settings) -> Cost:
-    """Estimate `polish`."""
+    """Estimate the cost of `polish`."""
     padded, threads = ceil_div(n, TILE) * TILE, settings.thread_count()
     evaluations = _EVALUATIONS if _descends(n, dim) else 0
     pairs = evaluations * dim * n * (padded + TILE) / 2

@@ -16,32 +16,33 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from halton_cbc.kernel.arrays import Floats, Ints, dot, ordered_sum
+from halton_cbc.kernel.arrays import dot, ordered_sum
 from halton_cbc.paper.precision import PRECISE
 from halton_cbc.polishing.cells import centred, heaviest_first
+from halton_cbc.runtime.array_types import Floats, Ints
 from halton_cbc.runtime.threads import one_blas_thread
 
 _LEVELS = 2**12
 """Values are rounded to this many levels."""
 _COLUMNS_AT_ONCE = 64
 _TRIES = 32
-"""The shuffles of a column. Few points in many dimensions may have none that meets the limits."""
+"""The most shuffles of a column. With few points in many dimensions, none may meet the limits."""
 
 
 class Limits(NamedTuple):
-    """The most that one correlation may be, and the most that the sum of all of them may be."""
+    """The limits on any one correlation, and on the sum of all of them."""
 
     largest: float
     total: float
 
     @classmethod
     def unusual(cls, n: int, dim: int) -> Self:
-        """Return limits that fewer than one random set in ten is past."""
+        """Return limits that fewer than one random set in ten exceeds."""
         return cls._by_chance(n, dim, 4 * max(math.comb(dim, 2), 2), 2.5)
 
     @classmethod
     def usual(cls, n: int, dim: int) -> Self:
-        """Return limits that most random sets are past, by a little."""
+        """Return limits that most random sets exceed, by a little."""
         return cls._by_chance(n, dim, max(math.comb(dim, 2) / 4, 4), 1)
 
     @classmethod

@@ -17,18 +17,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halton_cbc.kernel.arrays import Floats, Ints, dot, ordered_sum
+from halton_cbc.kernel.arrays import dot, ordered_sum
 from halton_cbc.polishing.cells import cells_of
+from halton_cbc.runtime.array_types import Floats, Ints
 
 _ROUNDS, _DAMPING = 16, 0.6
 """The share of a step that is taken falls from this to 0, or points would go on swapping cells."""
-_FEWEST_POINTS = 32
+_MIN_POINTS = 32
 """Smaller sets are not settled, since one point's change of cell is larger than their faults."""
-_MOST_LEADING, _POINTS_PER_MOMENT = 8, 4
+_MAX_LEADING, _POINTS_PER_MOMENT = 8, 4
 _TAIL = 0.003
-"""With this, (x(1 − x) + _TAIL)^(−1/4) has about the shape of the square of a normal quantile."""
+"""With this offset, (x(1 − x) + _TAIL)^(−1/4) has about the shape of a squared normal quantile."""
 _RIDGE = 0.01
-"""Keeps the step short where two radial moments nearly repeat each other."""
+"""A ridge that keeps the step short where two radial moments nearly repeat each other."""
 
 
 class Feature(NamedTuple):
@@ -48,7 +49,7 @@ class Feature(NamedTuple):
 def settled(x: Floats, weights: Floats) -> Floats:
     """Return points whose centred form has smaller moments. There are two or more coordinates."""
     n = x.shape[1]
-    if n < _FEWEST_POINTS:
+    if n < _MIN_POINTS:
         return x
     t = (np.arange(n) + 0.5) / n - 0.5
     inside = 0.25 - t * t
@@ -60,9 +61,7 @@ def settled(x: Floats, weights: Floats) -> Floats:
     ]
     radial = [legendre[1], Feature.of(tail, t * tail / (2 * (inside + _TAIL)))]
     # Each pair of leading coordinates has 9 moments.
-    count = max(
-        k for k in range(_MOST_LEADING + 1) if math.comb(k, 2) * 9 * _POINTS_PER_MOMENT <= n
-    )
+    count = max(k for k in range(_MAX_LEADING + 1) if math.comb(k, 2) * 9 * _POINTS_PER_MOMENT <= n)
     leading = np.argsort(-weights, kind="stable")[:count].tolist()
     mobility = 1 / np.sqrt(weights)  # A light coordinate can move further for the same harm.
     for left in range(_ROUNDS, 0, -1):

@@ -11,12 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halton_cbc.kernel.arrays import Floats, Ints, Products
+from halton_cbc.kernel.arrays import Products
 from halton_cbc.polishing.cells import heaviest_first
+from halton_cbc.runtime.array_types import Floats, Ints
 
 HIGHEST_DEGREE = 128
 _TAPER = 3
-"""A term counts 1/(1 + _TAPER·(the least importance)/(its own)): the last ones a quarter."""
+"""A term's weight is 1/(1 + _TAPER·(least importance)/(its importance)), so the last get ¼."""
 _FACTORS_AT_ONCE = 32
 """The kernel takes all the terms of this many factors in turn, so that their rows stay in cache."""
 
@@ -37,10 +38,10 @@ class Terms:
         places = np.argsort(-table.ravel(), kind="stable")
         self._coordinates = by_weight[places // HIGHEST_DEGREE]
         self._degrees = places % HIGHEST_DEGREE + 1
-        """Those of each factor, the most important first."""
+        """The degree of each factor, the most important first."""
         found = _most_important(table.ravel()[places[:count]], self._coordinates[:count], count)
         self._importances, self._stems, self._factors = map(np.array, zip(*found, strict=True))
-        """For each term. A stem is an earlier term, or −1 for the empty product."""
+        """Each term's importance, stem and factor. A stem is an earlier term, or −1 for none."""
         self._eigenvalues, self._highest = np.zeros((2, len(found)), dtype=np.int64)
         """For each term, Σ k(k + 1) and the largest k over its factors."""
         terms = ancestors = np.arange(len(found))
@@ -52,10 +53,10 @@ class Terms:
             terms, ancestors = terms[ancestors >= 0], ancestors[ancestors >= 0]
 
     def objective(self, count: int, degree: int, paired: int) -> Objective:
-        """Return the first `count` terms whose factors have at most that degree.
+        """Return the first `count` terms whose factors have at most this degree.
 
-        To them come the correlations between the `paired` heaviest coordinates, which may be too
-        light to be among those terms, but are many.
+        The correlations between the `paired` heaviest coordinates are added. Each may be too light
+        to be among those terms, but there are many.
         """
         chosen = np.flatnonzero(self._highest <= degree)[:count]
         stems, factors = self._stems[chosen], self._factors[chosen]

@@ -8,11 +8,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 _THREAD_ADDRESS_SPACE = 80 * 2**20
-"""A thread's stack and glibc's arena for it, which count against `ulimit -v`."""
+"""The size of a thread's stack and of glibc's arena for it, which count against `ulimit -v`."""
 _CPUS_OF_NODE = ("SLURM_CPUS_ON_NODE", "PBS_NUM_PPN", "NSLOTS", "LSB_DJOB_NUMPROC")
-"""The last two count the slots of the whole job, so on several nodes they are only a ceiling."""
+"""Variables with a node's processors. The last two count the slots of the whole job, so on several
+nodes they are only a ceiling."""
 _CPUS_OF_RANK = ("SLURM_CPUS_PER_TASK", "NCPUS", "OMP_NUM_THREADS")
-"""PBS sets NCPUS from `ompthreads`, which is for each rank."""
+"""Variables with a rank's processors. PBS sets NCPUS from `ompthreads`, which is for each rank."""
 _UNKNOWN_MEMORY = 2**33
 
 
@@ -67,15 +68,15 @@ def allowed_memory(on_node: int = 1, root: Path = Path("/")) -> int:
             shared += _numbers(folder / name)[:1]
     if megabytes := count_in("SLURM_MEM_PER_NODE"):  # 0 asks for the whole node
         shared.append(megabytes << 20)
-    own = []
+    of_rank = []
     if megabytes := count_in("SLURM_MEM_PER_CPU"):
         if cpus := count_in("SLURM_CPUS_PER_TASK"):
-            own.append(megabytes * cpus << 20)
+            of_rank.append(megabytes * cpus << 20)
         else:
             shared.append(megabytes * (count_in("SLURM_CPUS_ON_NODE") or on_node) << 20)
     if (room := _room_under_ulimit(root)) is not None:
-        own.append(room)
-    return min([*own, min(shared) // on_node])
+        of_rank.append(room)
+    return min([*of_rank, min(shared) // on_node])
 
 
 def count_in(name: str) -> int:
@@ -106,8 +107,8 @@ def _cgroups(controller: str, root: Path) -> Iterator[Path]:
         names, _, path = line.partition(":")[2].partition(":")
         if not names or controller in names.split(","):
             mount = root / "sys/fs/cgroup" / (controller if names else "")  # v2 lists no names.
-            own = Path(path.lstrip("/"))
-            for folder in (own, *own.parents):
+            cgroup = Path(path.lstrip("/"))
+            for folder in (cgroup, *cgroup.parents):
                 yield mount / folder
 
 

@@ -1,7 +1,7 @@
-"""What work is expected to take, and the limits on time and memory that apply before it starts.
+"""Forecasts of work, and the limits on time and memory that are checked before it starts.
 
-A search, a polish and a measure each state a `Cost`. The rates behind it stand beside that work.
-They are seconds on one thread, measured on the machine of man/measurements.md.
+A search, a polish and a measure each state a `Cost`, from rates that stand beside their code. The
+rates are seconds on one thread, measured on the machine of man/measurements.md.
 """
 
 from collections.abc import Iterable
@@ -18,23 +18,23 @@ from halton_cbc.runtime.limits import MAX_PAIR_POINTS, MAX_WORK
 from halton_cbc.runtime.settings import INTERPRETER_BYTES, Settings
 
 _START_SECONDS = 0.3
-"""Starting Python, and loading NumPy."""
+"""The time to start Python and load NumPy."""
 
 
 class Cost(NamedTuple):
-    """The estimate for one piece of work. Both the limits and a dry run go by it."""
+    """The forecast for one piece of work. Both the limits and a dry run use it."""
 
     task: str
     """What the work is called in a message: "the search"."""
     work: float
-    """s·N² or its equivalent, the measure that the limit on long runs is stated in."""
+    """The size of the work as s·N² or its equivalent, in which the limit on long runs is stated."""
     seconds: float
     needed: int = 0
-    """Bytes that it cannot do without."""
+    """The bytes that the work cannot do without."""
     extra: int = 0
-    """Bytes that it will use beyond those, to be faster."""
+    """The further bytes that it will use to be faster."""
     barrier: str | None = None
-    """Why it cannot be done at all, whatever time and memory it is given."""
+    """Why the work is impossible, whatever time and memory it is given."""
     instead: str | None = None
     """A method that would serve the caller without this work, if there is one."""
 

@@ -1,4 +1,4 @@
-"""The exceptions that the library raises, and the wording of all its messages."""
+"""The exceptions that the library raises, and helpers for the wording of its messages."""
 
 import importlib.util
 import math
@@ -145,10 +145,10 @@ def _as_field(name: str, value: object) -> str:
 
 
 class Caller(NamedTuple):
-    """Whom a message is for: how they spell an option, and the options that they call otherwise.
+    """Whom a message is for: how they spell an option, and which options they name differently.
 
-    The library speaks of keywords. The command line and the reader of saved constructions put
-    their own spelling in force while they work.
+    By default the library names Python keywords. The command line and the reader of saved
+    constructions switch to their own spelling while they work.
     """
 
     spell: Callable[[str, object], str]

@@ -25,7 +25,10 @@ _LAUNCH_ADVICE = (
 
 
 class MpiRanks(Ranks):
-    """The ranks of MPI's world. Only exact sums are taken across them, so their order is free."""
+    """The ranks of MPI's world.
+
+    Only exact sums are taken across them, so the order does not matter.
+    """
 
     def __init__(self) -> None:
         options = import_extra("mpi4py", "mpi", "--mpi").rc
@@ -48,11 +51,11 @@ class MpiRanks(Ranks):
                 f"several ranks were started, but they cannot see each other; {_LAUNCH_ADVICE}"
             )
         self.in_job = False
-        """While this is set, the only way out for a rank that fails is `abort`."""
+        """Whether a job is under way. A rank that fails during one must call `abort`."""
         node = MPI.COMM_WORLD.Split_type(MPI.COMM_TYPE_SHARED)
         assert isinstance(node, MPI.Intracomm)
-        own = allocation.affinity()
-        sharing = sum(1 for cpus in node.allgather(own) if cpus & own)
+        processors = allocation.affinity()
+        sharing = sum(1 for cpus in node.allgather(processors) if cpus & processors)
         self._threads = allocation.allowed_threads(node.size, sharing)
         self._memory: int = min(self._world.allgather(allocation.allowed_memory(node.size)))
         self.unbound_threads = allocation.unbound_threads(node.size)
@@ -125,10 +128,10 @@ class MpiRanks(Ranks):
 
 @contextmanager
 def _watched() -> Iterator[None]:
-    """Go on in a child process, and raise in this one if the child dies within the block.
+    """Continue in a child process, and raise in the parent if the child dies within the block.
 
     A failed MPI_Init ends the process with status 1, which would mean that a bound does not hold.
-    Otherwise this process only waits, and ends with the child's status.
+    If the block succeeds, the parent only waits, and exits with the child's status.
     """
     reader, writer = os.pipe()
     if not (child := os.fork()):

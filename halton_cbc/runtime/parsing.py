@@ -34,7 +34,7 @@ _OPERATORS = {
     ast.USub: "minus",
 }
 BRACKETS = {"(": 1, ")": -1}
-"""What each adds to the depth of nesting."""
+"""What each bracket adds to the depth of nesting."""
 _PI = "3.14159265358979323846264338327950288"
 _FUNCTIONS = {"log": "ln", "sqrt": "sqrt", "exp": "exp"}
 _SIZE = re.compile(rf"(\d{{1,20}}(?:\.\d+)?)\s*(?:([{SIZE_SUFFIXES}])I?)?B?", re.ASCII)
@@ -83,12 +83,12 @@ class Formula:
 
     @property
     def rounded(self) -> bool:
-        """Has any evaluation so far been inexact?"""
+        """Whether any evaluation so far has been inexact."""
         return self._context.flags[decimal.Inexact]
 
     @property
     def underflowed(self) -> bool:
-        """Has any evaluation so far lost a value below 1e-9999?"""
+        """Whether any evaluation so far has lost a value below 1e-9999."""
         return self._context.flags[decimal.Underflow]
 
     def _token(self, match: re.Match[str]) -> str:
@@ -141,7 +141,7 @@ class Formula:
 
 
 def parse_count(value: object, label: str, lowest: int, highest: int) -> int:
-    """Return a whole number given as one, or spelled like 1024, 2^10, 2**10, 1e4 or 10_000."""
+    """Return a whole number, given as a number or as text like 1024, 2^10, 2**10, 1e4 or 10_000."""
     number: Any = value
     is_exact = True
     if isinstance(value, str) and value.isdecimal() and len(value) < 100:
@@ -168,7 +168,7 @@ def optional_count(value: object, label: str, lowest: int, highest: int) -> int 
 
 
 def parse_size(value: object, label: str) -> int:
-    """Return bytes from a number of them, or from 512M, 4G, 1.5GiB: powers of 1024."""
+    """Return a number of bytes, given as a number or as 512M, 4G or 1.5GiB (powers of 1024)."""
     if not isinstance(value, str):
         return parse_count(value, label, 1, 2**70)
     if match := _SIZE.fullmatch(value.strip().upper()):
@@ -179,7 +179,7 @@ def parse_size(value: object, label: str) -> int:
 
 
 def optional_list(value: Any, label: str) -> list[Any]:
-    """Do as `split_list` does, but take None or an empty sequence for no items."""
+    """Return `split_list` of a value, or no items for None or an empty sequence."""
     is_empty = is_list(value) and hasattr(value, "__len__") and not len(value)
     return [] if value is None or is_empty else split_list(value, label)
 
@@ -236,7 +236,7 @@ def is_masked(value: object) -> bool:
 
 
 def parse_real(value: object, label: str, lowest: float, highest: float) -> float:
-    """Return a number within these limits, given as one or as text."""
+    """Return a real number within these limits, given as a number or as text."""
     number = Formula(value, label)() if isinstance(value, str) else value
     if isinstance(number, numbers.Real | Decimal) and not isinstance(number, bool):
         with suppress(OverflowError):
@@ -277,7 +277,7 @@ def _parse_range(item: Any) -> tuple[float, float]:
 
 
 def path_in(spec: object, name: str) -> str | None:
-    """Return the file in "@FILE" or in a path; or None if the option `name` has its own values."""
+    """Return the file in "@FILE" or in a path, or None if the option `name` holds values."""
     if isinstance(spec, os.PathLike):
         return os.fsdecode(spec)
     if not isinstance(spec, str):

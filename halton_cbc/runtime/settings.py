@@ -14,10 +14,10 @@ Progress: TypeAlias = Callable[[str, float], None] | None
 Notify: TypeAlias = Callable[[str], None] | None
 
 INTERPRETER_BYTES = 80 * 2**20
-"""What Python, NumPy and the threads' stacks take before any work."""
+"""The memory that Python, NumPy and the threads' stacks take before any work."""
 _DEFAULT_SHARE = 1 / 4
 """The default budget is this share of the allocation, which leaves room for other programs."""
-_LARGEST_SHARE = 3 / 4
+_MAX_SHARE = 3 / 4
 """A larger budget is cut to this share."""
 
 
@@ -39,7 +39,7 @@ class Settings:
     allow_long: bool = False
     ranks: Ranks = field(default_factory=Ranks)
     progress: Callable[[str, float], None] = ignore
-    """Called with the name of a stage and the fraction of it that is done."""
+    """A function that is given the name of a stage, and the fraction of it that is done."""
     note: Callable[[str], None] = ignore
     warn: Callable[[str], None] = ignore
 
@@ -48,9 +48,9 @@ class Settings:
         return self.threads or self.ranks.allowed_threads()
 
     def spare_memory(self, needed: int) -> int:
-        """Return the bytes that may go to speed, after `needed` and the interpreter's own."""
+        """Return the bytes that may be spent on speed, after `needed` and Python's share."""
         allowed = self.ranks.allowed_memory()
-        budget = min(self.memory or allowed * _DEFAULT_SHARE, allowed * _LARGEST_SHARE)
+        budget = min(self.memory or allowed * _DEFAULT_SHARE, allowed * _MAX_SHARE)
         return max(0, int(budget) - needed - INTERPRETER_BYTES)
 
 

@@ -1,4 +1,4 @@
-"""Our own threads for the kernel's calls, and a limit on those of BLAS."""
+"""The threads for the kernel's calls, and a limit on the threads of BLAS."""
 
 import threading
 import time
@@ -91,8 +91,8 @@ class Pool:
 def one_blas_thread() -> Iterator[None]:
     """Keep BLAS to one thread within the block, as our matrices are too small to gain from more.
 
-    A limit may be the whole process's. So a block that finds it at 1, perhaps set by another
-    thread, leaves it alone. If it restored that 1, the caller would be left with it.
+    The limit may apply to the whole process. So a block that finds it already at 1, perhaps set by
+    another thread, leaves it alone. Restoring that 1 later would leave the caller with one thread.
     """
     from threadpoolctl import ThreadpoolController  # A search does without it.
 

@@ -27,9 +27,10 @@ _ORDINARY_FACTOR = 1 + 2.0**-32
 odd base, and then the last bits of B are as good as random. Otherwise they can follow the digits of
 the points, as with the weight 1/3 in base 2, and their errors add up."""
 _AVERAGED_DOUBT = 0.5
-"""In tolerances. man/measurements.md has the largest difference that was found."""
+"""The doubt where the roundings average out, in tolerances. man/measurements.md has the largest
+difference that was found."""
 _TIED_LEAPS = 6
-"""The quanta by which the mean scores of leaps can differ that `best_leaps` takes as tied."""
+"""The most quanta by which the mean scores of two leaps can differ if `best_leaps` ties them."""
 
 
 class DividedStep(Step):

@@ -18,9 +18,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from halton_cbc.kernel.arrays import Axis, Floats, Ints, ordered_sum
+from halton_cbc.kernel.arrays import Axis, ordered_sum
 from halton_cbc.paper.points import classify
 from halton_cbc.paper.primes import primitive_root
+from halton_cbc.runtime.array_types import Floats, Ints
 from halton_cbc.runtime.costs import Cost
 from halton_cbc.runtime.limits import WORK_PER_SECOND
 
@@ -29,7 +30,7 @@ _DIRECT_TERMS = 2**14
 _TIE = 2.0**-48
 """Gains that are this close, relatively, differ only by their rounding."""
 _FFT_MARGIN = 1e-12
-"""Far more than an FFT's relative error, so that screening never drops a winner."""
+"""A margin far above an FFT's relative error, so that screening never drops a winner."""
 _LAG_SECONDS, _RESIDUE_SECONDS, _COORDINATE_SECONDS = 1.5e-9, 1.5e-7, 2e-4
 _BYTES_PER_LAG, _BYTES_PER_RESIDUE = 24, 96
 
@@ -109,7 +110,7 @@ class LeapMeans:
 
 
 def leaps_cost(n: int, primes: Sequence[int], done: int) -> Cost:
-    """Estimate `choose_leaps` for the coordinates after the first `done`."""
+    """Estimate the cost of `choose_leaps` for the coordinates after the first `done`."""
     seconds = len(primes) * (n * _LAG_SECONDS + _COORDINATE_SECONDS)
     seconds += sum(primes[done:]) * _RESIDUE_SECONDS
     needed = n * _BYTES_PER_LAG + max(primes) * _BYTES_PER_RESIDUE

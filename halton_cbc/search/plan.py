@@ -18,21 +18,21 @@ from halton_cbc.runtime.limits import MAX_CANDIDATES, WORK_PER_SECOND
 from halton_cbc.runtime.settings import Settings
 
 _FIRST_TOUCH_SECONDS = 2.5e-9
-"""Getting a byte of memory that the machine has not used lately."""
+"""The time to get a byte of memory that the machine has not used lately."""
 KEEP_FROM = 4
 """With fewer coordinates than this, recomputing B is as fast as reading it."""
 MAX_LEAPS = 4
 """The leaps that a step scores: the two best, and their mirrors."""
 ALL_LEAPS_BASE = MAX_LEAPS + 1
-"""Up to this base, those are all the leaps that there are."""
+"""Up to this base, a step scores all the leaps that there are."""
 _MAX_BATCH_LAGS = 512
-"""Lags whose class sums can be added up without overflowing an int64."""
+"""The most lags whose class sums can be added up without overflowing an int64."""
 _MIN_BATCH_LAGS, _GOOD_BATCH_LAGS = 64, 256
-"""A batch costs some Python and a hand-over between threads, so it should not be small."""
+"""The size of a batch. Each costs some Python and a hand-over between threads, so none is small."""
 _BATCHES_PER_THREAD = 8
-_LEAST_BATCH_BYTES, _GOOD_BATCH_BYTES = 2**20, 9 * 2**19
-"""The class sums of one batch. With large bases each lag has two rows, and at N = 1024 the larger
-figure holds those of _GOOD_BATCH_LAGS."""
+_MIN_BATCH_BYTES, _GOOD_BATCH_BYTES = 2**20, 9 * 2**19
+"""The bytes of one batch's class sums. With large bases each lag has two rows, so at N = 1024 the
+larger size holds `_GOOD_BATCH_LAGS` lags."""
 _SHORTEST_BLOCK = 32
 """With fewer points of each residue, blocks are mostly padding and bookkeeping."""
 _WORTH_COPYING = 16
@@ -42,7 +42,7 @@ _CANDIDATE_WORK = 50
 _LEAP_SLOWDOWN = 2.5
 """A leap spreads the ledger over all M starts, and reads it out of order."""
 _FREE_LEDGER_BYTES = 2**22
-"""This much may always go to ledgers. It is within the allowance for the interpreter."""
+"""Ledgers may always take this many bytes, which fit in the allowance for the interpreter."""
 _WORKING_ROWS = 24
 """Arrays of N values beside the factors: a, the diagonal, the lags and their classes and totals."""
 _LEDGERS_TO_SUM_RANKS = 3
@@ -52,7 +52,7 @@ _TWIN_BYTES_PER_VALUE = 400
 _SCREENING_BYTES_PER_RESIDUE = 64
 """The powers, FFTs and gains that screen the leaps of one base."""
 _COUPLE_FOLD_SECONDS = 1.5e-8
-"""Folding one point's sums of a divided couple into one ledger."""
+"""The time to fold one point's sums of a divided couple into one ledger."""
 
 
 class _Rates(NamedTuple):
@@ -64,13 +64,13 @@ class _Rates(NamedTuple):
     """Multiplying one pair by one coordinate's factor."""
     block_pair: float
     block_factor: float
-    """The same two, where the pairs go by blocks."""
+    """With `block_pair`, the same two rates where the pairs go by blocks."""
     folded: float
     """Folding one class sum into one ledger."""
     candidate: float
     """Scoring one start, for each of its digits but one."""
     coordinate: float
-    """Python's own work on the step."""
+    """The time that Python takes for one step."""
     residue: float
     """Screening one leap."""
 
@@ -87,11 +87,11 @@ class Plan(NamedTuple):
     finds_leaps: bool
     threads: int | None
     kept_bytes: int
-    """Diagonals of B that are kept from one coordinate to the next."""
+    """The bytes for diagonals of B that are kept from one coordinate to the next."""
     retained_bytes: int
-    """Class sums that are held until the leaps are chosen."""
+    """The bytes for class sums that are held until the leaps are chosen."""
     scoring_bytes: int
-    """Ledgers and scores. One leap's are allowed even if they take more."""
+    """The bytes for ledgers and scores. One leap's are allowed even if they take more."""
     batch_rows: int
     """The most rows of class sums in one batch."""
     cost: Cost
@@ -183,7 +183,7 @@ def divided_readings(axis: Axis, leaps: bool, at_once: int) -> int:
 
 
 def _divided_seconds(axis: Axis, done: int, leaps: bool, at_once: int, workers: int) -> float:
-    """Estimate a divided step that can score so many leaps at once."""
+    """Estimate a divided step that can score this many leaps at once."""
     division = division_of(axis, done)
     summing = divided_readings(axis, leaps, at_once) * division.seconds(workers)
     # Each ledger takes one thread at a time, while the others go on summing.
@@ -199,9 +199,10 @@ class _Divided(NamedTuple):
     seconds: float
     work: float
     summing_bytes: int
-    """One ledger and the kernel's scratch, which is freed before the scoring begins."""
+    """The bytes of one ledger and of the kernel's scratch, which is freed before the scoring."""
     scoring_bytes: int
-    """For all its leaps at once. With less it must sum again, as it retains nothing."""
+    """The bytes to score all its leaps at once. With less, it must sum again, as it keeps no
+    sums."""
     tie: Cost
 
 
@@ -281,7 +282,7 @@ def plan_search(n: int, primes: Sequence[int], done: int, leaps: bool, settings:
     dim, ranks, threads = len(primes), settings.ranks.size, useful_threads(settings.thread_count())
     axes = [axis_of(n, p) for p in primes[done:]]
     scoring = max((_scoring_bytes(axis, leaps, ranks) for axis in axes), default=0)
-    rows, row_bytes = _batch_rows(n, _LEAST_BATCH_BYTES), DOUBLE * row_stride(n)
+    rows, row_bytes = _batch_rows(n, _MIN_BATCH_BYTES), DOUBLE * row_stride(n)
     needed = scoring + row_bytes * (dim + _WORKING_ROWS + threads * rows)
     if not leaps:  # The factors again as blocks, with their padding.
         needed += row_bytes * dim * (_SHORTEST_BLOCK + BLOCK_TILE) // _SHORTEST_BLOCK

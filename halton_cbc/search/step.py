@@ -16,8 +16,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from halton_cbc import kernel
-from halton_cbc.kernel.arrays import Axis, Factors, Floats, Ints
+from halton_cbc.kernel.arrays import Axis, Factors
 from halton_cbc.paper.digits import digit_count
+from halton_cbc.runtime.array_types import Floats, Ints
 from halton_cbc.search.leaps import LeapMeans
 from halton_cbc.search.plan import axis_of
 from halton_cbc.search.sweep import Batch, BlockBatch, Ledger, Sweep
@@ -86,7 +87,7 @@ class Scores(NamedTuple):
 
     leap: int
     values: Floats
-    """Of shape (M,), for each start k."""
+    """The score of each start k, of shape (M,)."""
     tolerance: float
     """Scores closer than this are tied: their difference is within its rounding error. Earlier
     weights that are all below about 1e-15 are within it too, and so break no ties."""
@@ -95,7 +96,7 @@ class Scores(NamedTuple):
 
 
 Reading: TypeAlias = Callable[[Sequence[Ledger]], None]
-"""It goes through all of a step's class sums once, and folds them into each of these ledgers."""
+"""A function that goes through a step's class sums once, and folds them into each given ledger."""
 
 
 class Step:
@@ -112,7 +113,8 @@ class Step:
         self._axis = axis_of(prefix.factors.n, base)
         self._singles, self._diagonal = prefix.rounded(self._axis)
         self._means: LeapMeans
-        """Rank 0 has them once the class sums have been read for leaps."""
+        """The mean score of each leap. Rank 0 has it once the class sums have been read for
+        leaps."""
 
     def best_choice(self) -> Choice:
         """Return the leap and the start with the lowest score, on every rank."""
@@ -121,7 +123,7 @@ class Step:
         return choice
 
     def sure_choice(self) -> Choice | None:
-        """Return the same, or None if the doubt in the scores could change it."""
+        """Return `best_choice`, or None if the doubt in the scores could change it."""
         scores = self.leap_scores() if self._plan.finds_leaps else self.scores()
         return self._ranks.broadcast(lowest(scores))
 
@@ -229,7 +231,9 @@ def lowest(candidates: Iterator[Scores]) -> Choice | None:
         if len(maybe_tied := np.flatnonzero(near <= least + (tolerance + doubt))):
             # The first that may be tied wins, unless another could be too far below it.
             first = maybe_tied[0]
-            own, near[first] = near[first], np.inf
+            score, near[first] = near[first], np.inf
             rival = min(others.min() for _, _, others, *_ in finalists)
-            return Choice(leap, int(starts[first])) if own <= rival + (tolerance - doubt) else None
+            return (
+                Choice(leap, int(starts[first])) if score <= rival + (tolerance - doubt) else None
+            )
     return None

@@ -24,13 +24,13 @@ from halton_cbc.kernel.arrays import (
     Axis,
     Blocks,
     Factors,
-    Ints,
     add_wide,
     aligned_zeros,
     ceil_div,
     row_stride,
 )
 from halton_cbc.paper.points import classify
+from halton_cbc.runtime.array_types import Ints
 from halton_cbc.runtime.ranks import Ranks
 from halton_cbc.runtime.threads import Pool
 from halton_cbc.search.plan import KEEP_FROM, Plan, batch_lags, suits_blocks
@@ -48,11 +48,12 @@ class Batch:
     rows: Ints
     classes: Ints
     kept_dim: int | None
-    """Coordinates in the kept diagonals of these lags; None if they are not kept."""
+    """The number of coordinates in the kept diagonals of these lags, or None if they are not
+    kept."""
     retained: Ints | None = None
     """Room to hold the class sums, if there is any."""
     summed: bool = False
-    """Whether its sums have been made in this step, which also brings its diagonals up to date."""
+    """Whether the batch has been summed in this step, which also updates its diagonals."""
 
 
 class BlockBatch(NamedTuple):
@@ -73,7 +74,7 @@ def _with_mirrors(classes: Ints, base: int) -> Ints:
 
 
 def cut_blocks(blocks: Blocks, most_rows: int, fewest_batches: int) -> list[BlockBatch]:
-    """Return batches that hold each pair of level 0 once, and if possible so many of them."""
+    """Return batches that hold each pair of level 0 once, and if possible this many of them."""
     base, tiles = blocks.values.shape[:2]
     lower = np.arange(1, base // 2 + 1)
     pieces_to_share = min(ceil_div(fewest_batches, len(lower)), tiles // 8)
@@ -116,9 +117,9 @@ def cut(lags: Ints, base: int, most_lags: int, most_rows: int, kept_dim: int | N
     batches = []
     for begin, end, first, last in cuts:
         members = np.sort(order[begin:end])  # Close lags read the same cache lines.
-        own_classes = row_classes[2 * first : 2 * last + 2]
-        own_rows = rows[members] - 2 * first
-        batches.append(Batch(level_list[first], lags[members], own_rows, own_classes, kept_dim))
+        batch_classes = row_classes[2 * first : 2 * last + 2]
+        batch_rows = rows[members] - 2 * first
+        batches.append(Batch(level_list[first], lags[members], batch_rows, batch_classes, kept_dim))
     return batches
 
 
@@ -244,7 +245,7 @@ class Sweep:
         ]
 
     def scratch_rows(self, count: int) -> Ints:
-        """Return rows for class sums, which are the calling thread's own."""
+        """Return rows for class sums, which belong to the calling thread."""
         if not hasattr(self._scratch, "rows"):
             self._scratch.rows = aligned_zeros(self.plan.batch_rows, row_stride(self._n))
         rows: Ints = self._scratch.rows[:count].view(np.int64)

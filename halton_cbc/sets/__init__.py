@@ -4,11 +4,11 @@ build                 `construct`, and the place to start
 methods               the table of methods
 request, weights      from what users give to a checked `Problem`
 lists, point_files    users' files of weights or primes, and of points
-construction, rule    the answer, and the answer with its points and errors
+construction, rule    a set's parameters; and the same with its points and errors
 cache, entry, lock    stored searches
 saved                 a construction as JSON
 polished, polish      the choice of a polish, and its checks; `polish`, for users' points
-stripes               where columns correlate: the sound default, and the warning
+stripes               correlated columns: the default method that avoids them, and the warning
 addition              the points that are added to a study
 scoring, compare      a set's error and bounds; our methods beside their rivals
 

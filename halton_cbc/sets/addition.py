@@ -1,7 +1,7 @@
-"""The points that are added to a study: a random-leap set, polished by itself.
+"""The points that are added to a study: a random-leap set, polished separately.
 
 Polishing around the earlier points gains nothing more, so only their number matters. The seed and
-the places within the cells are released, like any other points.
+the positions within the cells determine the points, so they must never change.
 """
 
 import math
@@ -10,28 +10,30 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from halton_cbc.kernel.arrays import Floats
+from halton_cbc.runtime.array_types import Floats
 from halton_cbc.runtime.settings import Settings
 from halton_cbc.sets.cache import Store
 from halton_cbc.sets.polished import polished
 from halton_cbc.sets.rule import Rule
 
 _FIRST_SEED = 2**127
-"""No user is likely to take one from here on, so an addition is independent of the earlier runs."""
+"""No user is likely to pick a seed this large, so an addition is independent of the earlier
+runs."""
 _PLACES = 2**20
 
 
 def seed_after(earlier: int) -> int:
-    """Return the seed of the points that follow so many."""
+    """Return the seed of the points that are added after `earlier` points."""
     return _FIRST_SEED + earlier
 
 
 class _Addition(Rule):
-    """A Latin hypercube whose points are not at the centres of their cells.
+    """A Latin hypercube whose points are off the centres of their cells.
 
-    There, every addition would repeat the values of a polished set of its size, and none would
-    reach further into a tail. So a coordinate's even cells have their point at a random share t of
-    their width, and its odd cells at 1 − t. Each pair of cells still averages a line exactly.
+    At the centres, every addition would repeat the values of a polished set of its size, and none
+    would reach further into a tail. So a coordinate's even cells have their point at a random share
+    t of their width, and its odd cells at 1 − t. Each pair of cells still integrates a linear
+    function exactly.
     """
 
     def _slices(self, first: int, counts: Iterable[int]) -> Iterator[Floats]:
@@ -47,8 +49,8 @@ def polished_addition(rule: Rule, settings: Settings, store: Store | None) -> Ru
     if not result.cells:
         settings.warn(
             "polishing would raise the worst-case error here, so the added points are those of "
-            "random-leap, and no Latin hypercube; try smaller weights"
+            "random-leap, and not a Latin hypercube; try smaller weights"
         )
         return rule
     moved = replace(rule, cells=result.cells, recipe=result.recipe)
-    return _Addition(**{own.name: getattr(moved, own.name) for own in fields(moved)})
+    return _Addition(**{field.name: getattr(moved, field.name) for field in fields(moved)})

@@ -31,7 +31,8 @@ if TYPE_CHECKING:
 
 
 _LOG_OF_HOPELESS = math.log(sys.float_info.max) + 64 * math.log(2)
-"""e² is at best about the squared initial error over 16N², and 16N² is below 2^64."""
+"""The logarithm of a squared initial error at which e² must overflow. At best, e² is about the
+squared initial error over 16N², and 16N² is below 2^64."""
 
 
 def construct(
@@ -150,12 +151,12 @@ class Job:
     def __init__(self, problem: Problem, settings: Settings, store: Store | None) -> None:
         self._problem, self._settings, self._store = problem, settings, store
         self._entry: Entry | None = None
-        """What the cache has of the answer; None if the method has nothing to find."""
+        """What the cache has of the result, or None if the method has nothing to find."""
         self._finish: Callable[[Entry], Entry]
         """The work that completes the entry."""
         self.forecast = Forecast()
-        self.own_costs: tuple[Cost, ...] = ()
-        """The forecast's costs, less those of the set that a polish begins with."""
+        self.direct_costs: tuple[Cost, ...] = ()
+        """The forecast's costs, without the cost of the set that a polish starts from."""
         self._start_costs: tuple[Cost, ...] = ()
         if isinstance(problem, Construction) or not problem.traits.is_cached:
             return
@@ -165,8 +166,8 @@ class Job:
         empty = Entry(replace(problem, n=n, seed=None), recipe=recipe)
         self._entry = entry = self._stored(empty, repair=False)
         if not entry.is_complete:
-            self.own_costs = self._plan(entry)
-        costs = self._start_costs + self.own_costs
+            self.direct_costs = self._plan(entry)
+        costs = self._start_costs + self.direct_costs
         self.forecast = Forecast(costs, entry.is_complete, entry.found_dim)
 
     @property
@@ -176,7 +177,7 @@ class Job:
 
     @property
     def finds_errors(self) -> bool:
-        """Whether the rule will come with its errors. A large polish does not work them out."""
+        """Whether the rule will come with its errors. A large polish does not compute them."""
         if (entry := self._entry) and entry.recipe == MOMENTS:
             return bool(entry.squared_errors)
         return self.keeps_errors
@@ -190,8 +191,9 @@ class Job:
     def _stored(self, wanted: Entry, repair: bool) -> Entry:
         """Return what the cache has of the entry.
 
-        A small polished set has one of two recipes. Releases before 0.6 stored it under the first
-        even if its columns correlate. Such an entry is passed over, and left for --from.
+        A small polished set has one of two recipes. An entry of the first recipe that was not
+        checked for correlated columns is checked here. If they correlate, it is ignored, and stays
+        readable by --from.
         """
         if self._store is None:
             return wanted
@@ -256,12 +258,12 @@ class Job:
         if entry.recipe and not entry.cells:
             settings.warn(
                 f"polishing would raise the worst-case error here, so these are the points of "
-                f"{problem.traits.polishes}, and no Latin hypercube; try smaller weights"
+                f"{problem.traits.polishes}, and not a Latin hypercube; try smaller weights"
             )
         return self._rule(problem, entry)
 
     def _completed(self, entry: Entry, hit_note: str) -> Entry:
-        """Return the whole entry: as it is, from another process that finds it, or found here."""
+        """Return the complete entry: from the cache, from another process, or by computing it."""
         store = self._store
         if not entry.is_complete:
             if store is None:
@@ -321,7 +323,7 @@ class Job:
         return entry._replace(squared_errors=rule.squared_errors)
 
     def _fall_back(self, cost: Cost) -> None:
-        """Tell of work that no forecast could foresee, or refuse it if it is past the limit."""
+        """Announce work that no forecast could foresee, or refuse it if it is past the limit."""
         admit([cost], self._settings)
         self._settings.note(f"{cost.task} adds about {format_duration(cost.seconds)}")
 

@@ -23,10 +23,11 @@ _KEY = f"(?:{'|'.join(CACHED_METHODS)}){_SIZE_AND_HASH}"
 _ENTRY = re.compile(rf"{_KEY}(?:\.partial\.json|\.json|\.bin)")
 _OWN_FILE = re.compile(
     rf"{_ENTRY.pattern}|{_KEY}\.lock|\.{_ENTRY.pattern}\.[0-9a-f]+\.tmp"
-    rf"|polish{_SIZE_AND_HASH}\.descent"  # A killed polish of releases 0.2 to 0.5 left it.
+    rf"|polish{_SIZE_AND_HASH}\.descent"  # Older caches may hold such checkpoints.
 )
 _SHORTEST_INTERVAL, _LONGEST_INTERVAL = 0.05, 1.0
-"""Seconds between checkpoints of a search. Within these, writing takes a fifth of the time."""
+"""Limits on the seconds between a search's checkpoints. Within them, writing takes a fifth of the
+time."""
 
 
 class Listed(NamedTuple):
@@ -34,7 +35,7 @@ class Listed(NamedTuple):
 
     name: str
     status: str
-    """complete, partial, damaged, newer or unreadable."""
+    """The file's status: complete, partial, damaged, newer or unreadable."""
     entry: Entry | None
 
 
@@ -75,11 +76,11 @@ class Store:
         if self.refresh:  # Only what an unfinished run of this same problem found.
             entry = self._read(f"{wanted.key}.partial.json").entry
             return wanted.extended_by(entry) if entry else wanted
-        own, problem = wanted.file_name, wanted.problem
-        listed = self._read(own)
+        name, problem = wanted.file_name, wanted.problem
+        listed = self._read(name)
         if listed.status == "damaged" and repair:
-            self._warn(f"ignoring the damaged cache entry {own}; its result is computed again")
-            self._remove(own)
+            self._warn(f"ignoring the damaged cache entry {name}; its result is computed again")
+            self._remove(name)
         if listed.entry and (wanted := wanted.extended_by(listed.entry)).is_complete:
             return wanted
         if wanted.recipe:
@@ -135,7 +136,7 @@ class Store:
                 yield self._read(name)
 
     def clear(self) -> int:
-        """Remove the tool's own files, and return how many were entries."""
+        """Remove this tool's files, and return how many of them were entries."""
         removed = 0
         for name in filter(_OWN_FILE.fullmatch, self._names()):
             with suppress(FileNotFoundError, IsADirectoryError):
@@ -171,7 +172,7 @@ class Store:
 
 
 class SearchCheckpoint:
-    """A search under way. It stores each new coordinate, unless they come too fast for that."""
+    """The checkpoint of a search. It stores each new coordinate, unless they come too fast."""
 
     def __init__(self, entry: Entry, store: Store | None) -> None:
         self._entry, self._store = entry, store

@@ -1,4 +1,4 @@
-"""Our methods beside what one would use instead, by one measure."""
+"""Our methods compared with their rivals, by one measure."""
 
 from __future__ import annotations
 
@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halton_cbc.kernel.arrays import Floats
 from halton_cbc.measures import SOBOLEV, Measure
 from halton_cbc.measures.averages import mean_cost
 from halton_cbc.measures.discrepancies import measure_cost, measure_squared, monte_carlo_mean
 from halton_cbc.paper.precision import PRECISE, to_double
 from halton_cbc.paper.primes import first_primes
+from halton_cbc.runtime.array_types import Floats
 from halton_cbc.runtime.costs import Cost, Forecast
 from halton_cbc.runtime.errors import MissingExtraError, import_extra
 from halton_cbc.runtime.settings import Settings
@@ -29,23 +29,24 @@ from halton_cbc.sets.rule import Rule, mean_squared_error, reseeded
 
 _COORDINATE_SECONDS, _RESIDUE_SECONDS, _LOADING_SECONDS = 4e-5, 8e-8, 1.0
 _RESIDUE_BYTES, _LOADED_BYTES = 34, 2**25
-"""The costs of scrambling: for a coordinate, for a residue of a Halton base, and to load SciPy."""
-_SMALLEST_OF_CURVE = 8
+"""With the line above, the costs of scrambling: per coordinate, per residue of a Halton base, and
+for loading SciPy."""
+_MIN_OF_CURVE = 8
 
 
 class Rival(NamedTuple):
     """One of SciPy's scrambled sequences."""
 
-    most_dimensions: int
+    max_dim: int
     value_seconds: float
 
 
 _RIVALS = {"scrambled-halton": Rival(2000, 1e-7), "scrambled-sobol": Rival(21201, 1e-8)}
-"""SciPy's Halton stores permutations of every base, and its Sobol' table ends."""
+"""The rivals. SciPy's Halton stores permutations of every base, and its Sobol' table is finite."""
 
 
 def _scramble_cost(methods: Sequence[str], n: int, dim: int, seeds: int) -> Cost:
-    """Estimate `scrambled_points` for each of these methods and seeds."""
+    """Estimate the cost of `scrambled_points` for each of these methods and seeds."""
     residues = sum(first_primes(dim)) if "scrambled-halton" in methods else 0
     each = sum(dim * (n * _RIVALS[name].value_seconds + _COORDINATE_SECONDS) for name in methods)
     seconds = (each + residues * _RESIDUE_SECONDS) * seeds + _LOADING_SECONDS
@@ -62,7 +63,7 @@ def scrambled_points(method: str, n: int, dim: int, seed: int) -> Floats:
 
 
 class Result(NamedTuple):
-    """One method's squared figure, and what kind of figure that is."""
+    """One method's squared error, and how that was obtained."""
 
     method: str
     squared_error: float
@@ -70,7 +71,7 @@ class Result(NamedTuple):
 
     @property
     def error(self) -> float:
-        """The figure itself, or its root mean square."""
+        """The error, or for a random method its root mean square."""
         return math.sqrt(self.squared_error)
 
 
@@ -83,15 +84,15 @@ def rivals(dim: int, settings: Settings) -> list[str]:
         return []
     names = []
     for name, rival in _RIVALS.items():
-        if dim <= rival.most_dimensions:
+        if dim <= rival.max_dim:
             names.append(name)
         else:
-            settings.warn(f"{name} is left out above {rival.most_dimensions} dimensions")
+            settings.warn(f"{name} is left out above {rival.max_dim} dimensions")
     return names
 
 
-class Contest(NamedTuple):
-    """Who is compared, and how."""
+class Setup(NamedTuple):
+    """The rivals, the measure and the seeds of a comparison."""
 
     rivals: Sequence[str]
     measure: Measure
@@ -99,52 +100,52 @@ class Contest(NamedTuple):
 
 
 class Comparison:
-    """A contest at one N. Making one looks in the cache and plans, and changes nothing."""
+    """A comparison at one N. Creating one reads the cache and plans, but changes nothing."""
 
     def __init__(
         self,
         problem: Problem,
-        contest: Contest,
+        setup: Setup,
         settings: Settings,
         store: Store | None,
         given: Callable[[], Floats] | None = None,
     ) -> None:
-        """`given` returns the user's own points, if there are any."""
-        self._problem, self._contest = problem, contest
+        """Plan a job for each method. `given` returns the user's points, if there are any."""
+        self._problem, self._setup = problem, setup
         self._settings, self._store, self._given = settings, store, given
         self._jobs: dict[Method, Job] = {}
         for method in METHODS.values():
             seed = 0 if method.takes_seed else None
-            own = Problem(method.name, problem.n, problem.primes, problem.weights, seed=seed)
-            self._jobs[method] = Job(own, settings, store)
+            of_method = Problem(method.name, problem.n, problem.primes, problem.weights, seed=seed)
+            self._jobs[method] = Job(of_method, settings, store)
 
     def smaller(self) -> dict[int, Comparison]:
-        """Return the same contest at the powers of 2 below N, without the user's points."""
+        """Return the same comparison at the powers of 2 below N, without the user's points."""
         whole, found = self._problem, {}
         for n in (2**k for k in range(whole.n.bit_length())):
-            if min(_SMALLEST_OF_CURVE, whole.n // 4) <= n < whole.n:
+            if min(_MIN_OF_CURVE, whole.n // 4) <= n < whole.n:
                 problem = Problem(whole.method, n, whole.primes, whole.weights)
-                found[n] = Comparison(problem, self._contest, self._settings, self._store)
+                found[n] = Comparison(problem, self._setup, self._settings, self._store)
         return found
 
     def forecast(self) -> Forecast:
         """Say what `results` will take."""
-        n, dim, contest = self._problem.n, self._problem.dim, self._contest
-        is_sobolev, seeds = contest.measure == SOBOLEV, len(contest.seeds)
-        costs, measurements = [], len(contest.rivals) * seeds
+        n, dim, setup = self._problem.n, self._problem.dim, self._setup
+        is_sobolev, seeds = setup.measure == SOBOLEV, len(setup.seeds)
+        costs, measurements = [], len(setup.rivals) * seeds
         if self._given:
             measurements += 1
         for method, job in self._jobs.items():
-            # A polish begins with a set that is here in its own right.
-            costs += [cost._replace(instead=None) for cost in job.own_costs]
+            # The set that a polish starts from is counted under its own method.
+            costs += [cost._replace(instead=None) for cost in job.direct_costs]
             if method.takes_seed and is_sobolev:
                 costs.append(mean_cost(n, dim))
             elif not (is_sobolev and job.finds_errors):
                 measurements += seeds if method.takes_seed else 1
-        one = measure_cost(n, contest.measure, self._problem.weights, self._settings, False)
+        one = measure_cost(n, setup.measure, self._problem.weights, self._settings, False)
         costs.append(one._replace(seconds=one.seconds * measurements))
-        if contest.rivals:
-            costs.append(_scramble_cost(contest.rivals, n, dim, seeds))
+        if setup.rivals:
+            costs.append(_scramble_cost(setup.rivals, n, dim, seeds))
         cached = [job.forecast for method, job in self._jobs.items() if method.is_cached]
         return Forecast(
             tuple(costs), all(f.cached for f in cached), min(f.cached_dim for f in cached)
@@ -155,12 +156,12 @@ class Comparison:
         return sorted(self._results(), key=lambda result: result.squared_error)
 
     def _results(self) -> Iterator[Result]:
-        problem, contest = self._problem, self._contest
+        problem, setup = self._problem, self._setup
         for method, job in self._jobs.items():
             rule = job.run()
-            if contest.measure == SOBOLEV and method.takes_seed:
+            if setup.measure == SOBOLEV and method.takes_seed:
                 yield Result(method.name, mean_squared_error(rule), "exact mean")
-            elif contest.measure == SOBOLEV:
+            elif setup.measure == SOBOLEV:
                 yield Result(method.name, job.squared_errors(rule)[-1], "exact")
             elif method.takes_seed:
                 yield self._over_seeds(method.name, partial(_points_of_seed, rule))
@@ -168,14 +169,14 @@ class Comparison:
                 yield self._exact(method.name, rule.points())
         if self._given:
             yield self._exact(GIVEN.name, self._given())
-        mean = monte_carlo_mean(problem.n, contest.measure, problem.weights)
+        mean = monte_carlo_mean(problem.n, setup.measure, problem.weights)
         yield Result("monte-carlo", to_double(mean, "a mean squared error"), "exact mean")
-        for name in contest.rivals:
+        for name in setup.rivals:
             draw = partial(scrambled_points, name, problem.n, problem.dim)
             yield self._over_seeds(name, draw)
 
     def _squared(self, points: Floats, settings: Settings) -> Decimal:
-        measure, weights = self._contest.measure, self._problem.weights
+        measure, weights = self._setup.measure, self._problem.weights
         return measure_squared(points, measure, weights, settings, False)[-1]
 
     def _exact(self, name: str, points: Floats) -> Result:
@@ -183,7 +184,7 @@ class Comparison:
         return Result(name, to_double(squared, "the squared error"), "exact")
 
     def _over_seeds(self, name: str, draw: Callable[[int], Floats]) -> Result:
-        seeds, total = self._contest.seeds, Decimal(0)
+        seeds, total = self._setup.seeds, Decimal(0)
         for i, seed in enumerate(seeds):
 
             def progress(_: str, done: float, i: int = i) -> None:

@@ -1,4 +1,4 @@
-"""The question, a `Problem`, and its answer, a `Construction`."""
+"""A requested set, `Problem`, and the parameters that define its points, `Construction`."""
 
 import hashlib
 import sys
@@ -42,7 +42,7 @@ class Problem:
         cells: bytes = b"",
         recipe: int | None = None,
     ) -> "Construction":
-        """Return the set, given whatever its method has to find."""
+        """Return the construction, given whatever the method had to find."""
         if self.seed is not None:
             shifts = tuple(random_shift(self.seed, p) for p in self.primes)
         else:

@@ -1,11 +1,13 @@
 """One cache entry, and its checksummed JSON.
 
 Version 1 has `format`, `version`, `method`, `n`, `primes`, `weights`, `starts`, `leaps`,
-`squared_errors` and `checksum`. That of random-leap has no starts or errors. Version 2 is that of
-cbc-polish. It adds `recipe`, which is part of its key, and `permutations`, as little-endian 32-bit
-integers in base64. From release 0.6 on, it also has `checked`.
+`squared_errors` and `checksum`. An entry of random-leap has no starts or errors.
 
-Version 3 is that of the polish by moments, whose errors may be missing. Its cells follow the JSON
+Version 2 is for cbc-polish. It adds `recipe`, which is part of its key, and `permutations`, as
+little-endian 32-bit integers in base64. It has `checked` if its columns were checked for
+correlation.
+
+Version 3 is for the polish by moments, whose errors may be missing. Its cells follow the JSON
 and a zero byte, as they are, and `cells_checksum` is their SHA-256.
 
 The polish of given points has the method "given", no starts, leaps or errors, and a `source`.
@@ -28,7 +30,7 @@ from halton_cbc.sets.methods import GIVEN, METHODS, MOMENTS, NEWEST_RECIPE, stor
 FORMAT = "halton-cbc-cache"
 FIRST_BYTES = f'{{"format": "{FORMAT}"'.encode()
 NEWEST_VERSION = 3
-"""An entry is written in the oldest version that can hold it, which more releases can read."""
+"""The newest version that can be read. An entry is written in the oldest one that can hold it."""
 CACHED_METHODS = (*(name for name, method in METHODS.items() if method.is_cached), GIVEN.name)
 
 
@@ -71,7 +73,7 @@ class Entry(NamedTuple):
 
     @property
     def key(self) -> str:
-        """The name of the problem, whatever its progress."""
+        """The name of the problem, which does not depend on the progress."""
         problem = self.problem
         polish = filter(None, [self.recipe, self.source])
         digest = _digest([problem.method, problem.n, problem.primes, problem.weights, *polish])

@@ -19,14 +19,14 @@ from halton_cbc.tables.reading import load, readings_of, too_many
 from halton_cbc.tables.summaries import without_summaries
 from halton_cbc.tables.table import ReadOptions, Table, bad_cell, no_rows
 
-_MOST_NUMBERS, _MOST_LINES = 10 * MAX_DIM, MAX_DIM + 1000
-"""A list is read no further than this, which leaves room for other columns and for titles."""
+_MAX_NUMBERS, _MAX_LINES = 10 * MAX_DIM, MAX_DIM + 1000
+"""Limits on how much of a list is read. They leave room for other columns and for titles."""
 _LINE_WITH_DIGIT = re.compile(r"^[^#\d\n]*\d.*", re.MULTILINE)
 _DIGITS = re.compile(r"\d[-+\d.eE]*")
 
 
 class ListKind(NamedTuple):
-    """What a list is of."""
+    """What a list holds: weights or primes."""
 
     noun: str
     heading: str
@@ -41,7 +41,7 @@ PRIMES = ListKind("prime", r"primes?|bases?|p", MAX_BASE)
 def read_list(
     path: str, kind: ListKind, dim: int | None, coordinates: Sequence[str], settings: Settings
 ) -> list[float]:
-    """Return the values in a file. `dim` and the `coordinates`' names are as far as is known.
+    """Return the values in a file. `dim` and the `coordinates`' names may be unknown.
 
     If the values have names too, each coordinate gets the value of its name.
     """
@@ -64,7 +64,7 @@ def read_list(
 
 
 def _table_in(path: str, kind: ListKind, dim: int | None, log: Log) -> Table:
-    """Return the one reading of a file that is such a list. It has no row that may be missing."""
+    """Return the one reading of a file that is such a list. Refuse a list with an empty row."""
 
     def fits(table: Table) -> bool:
         taken = _selected(table, kind, dim).taken
@@ -80,7 +80,8 @@ def _table_in(path: str, kind: ListKind, dim: int | None, log: Log) -> Table:
         content = _shortened(content, kind, dim, log)
     options = ReadOptions(noun=kind.noun, number=number_or_formula, has_flags=False)
     readings = readings_of(content, options, log)
-    if kind is PRIMES and readings.tables[0].text.content:  # In 2, 3, 5 the first is no size.
+    # In "2, 3, 5" the first number is not a count.
+    if kind is PRIMES and readings.tables[0].text.content:
         readings = readings._replace(refusal=None)
     if not (table := readings.settled(fits, log)).rows:
         raise no_rows(kind.noun, log)
@@ -91,13 +92,13 @@ def _table_in(path: str, kind: ListKind, dim: int | None, log: Log) -> Table:
             f"line {lines[0]}",
         )
     if table.width == 1 and (line := min(table.text.blanks, default=math.inf)) < table.keys[0]:
-        log.warn(f"line {line} is empty; read as no {kind.noun}, not as a missing one")
+        log.warn(f"line {line} is empty; it is skipped, and not counted as a missing {kind.noun}")
     return table
 
 
 def _shortened(text: str, kind: ListKind, dim: int | None, log: Log) -> str:
-    """Refuse a list that is far too long. A table of primes may be, and is cut instead."""
-    limits = [(_DIGITS, _MOST_NUMBERS)] + [(_LINE_WITH_DIGIT, _MOST_LINES)] * (not is_json(text))
+    """Refuse a list that is far too long. A long table of primes is cut short instead."""
+    limits = [(_DIGITS, _MAX_NUMBERS)] + [(_LINE_WITH_DIGIT, _MAX_LINES)] * (not is_json(text))
     for pattern, most in limits:
         if excess := next(islice(pattern.finditer(text), most, None), None):
             if is_json(text) or kind is not PRIMES or not dim:
@@ -150,6 +151,6 @@ def _names_of_values(table: Table, taken: list[int], coordinates: Sequence[str])
 
     columns = enumerate(zip(*map(table.cells, range(table.rows)), strict=True))
     texts = [list(map(str, cells)) for j, cells in columns if any(map(math.isnan, table.column(j)))]
-    # Units and categories repeat, and are no names.
+    # Units and categories repeat, and names do not.
     texts = [names for names in texts if matches(names) or len(set(names)) == len(names)]
     return max(texts, key=matches, default=[])

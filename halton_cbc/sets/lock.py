@@ -17,12 +17,12 @@ HEARTBEAT_SECONDS = 1.0
 PATIENCE_SECONDS = 20.0
 _FIRST_PAUSE_SECONDS = 0.05
 _LONGEST_PAUSE_SECONDS = 4.0
-"""A look at the lock is four file calls, so a long wait costs a file server one a second."""
+"""The longest pause between tries. A try makes four file calls, so a waiter makes one a second."""
 
 
 @contextmanager
 def turn(path: str, is_done: Callable[[], bool], note: Callable[[str], None]) -> Iterator[None]:
-    """Enter when we hold the lock, when `is_done()`, or when the lock is of no use."""
+    """Enter once we hold the lock, or `is_done()` is true, or the lock proves unusable."""
     descriptor = _acquire(path, is_done, note)
     if descriptor is None:
         yield
@@ -71,7 +71,7 @@ def _acquire(path: str, is_done: Callable[[], bool], note: Callable[[str], None]
 
 
 def _try_lock(path: str) -> tuple[int | None, bytes]:
-    """Return the locked file, or else its holder's heartbeat."""
+    """Return the descriptor of the locked file, or else None and its holder's heartbeat."""
     if sys.platform == "win32":
         raise OSError(errno.ENOSYS, "no flock")
     import fcntl

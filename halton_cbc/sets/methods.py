@@ -5,17 +5,17 @@ from typing import NamedTuple
 from halton_cbc.runtime.limits import FINE_DIVISIONS
 
 PAIRS, SEPARATED, MOMENTS = 1, 2, 3
-"""The recipes of a polished set: the polish over pairs, the same where columns had to be separated,
-and the polish by moments. A released recipe never changes. A stored set carries its cells, so it
-opens whatever recipe made it."""
+"""The recipes of a polished set: the polish over pairs, the same followed by a separation of
+correlated columns, and the polish by moments. A released recipe never changes. A stored set carries
+its cells, so it opens whatever recipe made it."""
 NEWEST_RECIPE = MOMENTS
-_MOST_FOR_PAIRS = 2**26
-"""s·N² up to which the polish over pairs takes only seconds."""
+_MAX_FOR_PAIRS = 2**26
+"""The largest s·N² for which the polish over pairs is used. Up to it, that takes only seconds."""
 
 
 def recipe_for(n: int, dim: int) -> int:
     """Return the polish that a set of this size gets."""
-    return PAIRS if dim * n * n <= _MOST_FOR_PAIRS else MOMENTS
+    return PAIRS if dim * n * n <= _MAX_FOR_PAIRS else MOMENTS
 
 
 def divisions(recipe: int | None, n: int) -> int:
@@ -34,20 +34,20 @@ class Method(NamedTuple):
     name: str
     help: str
     finds_starts: bool = False
-    """It runs the O(sN²) search for the shifts."""
+    """Whether the method runs the O(sN²) search for the shifts."""
     finds_leaps: bool = False
     polishes: str | None = None
-    """The method whose points it polishes, in a small set."""
+    """For a polish, the method whose points a small set starts from."""
     takes_seed: bool = False
-    """Its shifts are random."""
+    """Whether the method's shifts are random."""
     extends: bool = False
-    """Its points may be taken past N."""
+    """Whether the method's points continue past N."""
     if_striped: str | None = None
-    """For a method without leaps, the one to use where its columns could correlate strongly."""
+    """For a method without leaps, the method to use where its columns could correlate strongly."""
 
     @property
     def is_cached(self) -> bool:
-        """Whether it finds anything that is worth storing."""
+        """Whether the method finds anything that is worth storing."""
         return self.finds_starts or self.finds_leaps
 
     @property
@@ -97,7 +97,7 @@ _ALL = METHODS | {method.name: method for method in (OWN_SHIFT, GIVEN)}
 
 
 def method_named(name: str) -> Method:
-    """Return an entry of the table, or one of those for what the user brings."""
+    """Return the method of this name, including the two for a user's shifts and points."""
     return _ALL[name]
 
 

@@ -1,4 +1,4 @@
-"""A user's file of points. Their order is free, and each coordinate has a range."""
+"""A user's file of points. The rows may be in any order, and each coordinate has a range."""
 
 import re
 from collections.abc import Sequence
@@ -59,7 +59,7 @@ def read_points(path: str, stated: PointFile, settings: Settings) -> Columns:
             raise log.error(f"the array has {len(table.shape)} axes; save a row for each point")
         table = without_summaries(table, log)
         if table.width == 1 and (gaps := table.gaps()):
-            log.warn(f"line {gaps[0]} is empty; read as no point, not as a missing one")
+            log.warn(f"line {gaps[0]} is empty; it is skipped, and not counted as a missing point")
         selection = _selected(table, stated, log)
         _check_index(table, selection, stated, log)
         report(table, selection, "point", log, "columns")
@@ -106,7 +106,7 @@ def _fits(table: Table, stated: PointFile) -> bool:
 
 
 def _check_index(table: Table, selection: Selection, stated: PointFile, log: Log) -> None:
-    """Refuse a column that only counts the rows, if it could as well be the first coordinate."""
+    """Refuse a column that only counts the rows, if it could equally be the first coordinate."""
     low, high = stated.range_of(0)
     for j, role in selection.skipped.items():
         is_unnamed = role == "index" and not is_named_index(table, j) and not stated.width
@@ -134,8 +134,8 @@ def _in_range(table: Table, selection: Selection, stated: PointFile, log: Log) -
     low, high = np.array([stated.range_of(j) for j in range(len(stated.box) or 1)]).T
     in_range = (low <= values) & (values <= high)
     if stated.box and not in_range.all():
-        mended = [unrounded(column, *stated.range_of(j)) for j, column in enumerate(values.T)]
-        values = np.column_stack(mended)
+        clipped = [unrounded(column, *stated.range_of(j)) for j, column in enumerate(values.T)]
+        values = np.column_stack(clipped)
         if (in_range := (low <= values) & (values <= high)).all():
             log.note(ROUNDED)
     if in_range.all():

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from halton_cbc.kernel import warn_if_slow
-from halton_cbc.kernel.arrays import Floats
 from halton_cbc.paper.points import from_box, to_box
 from halton_cbc.polishing.cells import centres, unpacked
+from halton_cbc.runtime.array_types import Floats
 from halton_cbc.runtime.costs import admit
 from halton_cbc.runtime.errors import listing
 from halton_cbc.runtime.parsing import Box, FilePath
@@ -18,7 +18,7 @@ from halton_cbc.runtime.settings import Notify, Progress, Settings, make_setting
 from halton_cbc.sets.cache import Store
 from halton_cbc.sets.construction import Problem
 from halton_cbc.sets.methods import divisions
-from halton_cbc.sets.polished import polish_costs, polished, with_own_values
+from halton_cbc.sets.polished import polish_costs, polished, with_original_values
 from halton_cbc.sets.request import problem_of_points
 from halton_cbc.sets.weights import WeightSpec
 from halton_cbc.tables.arrays import as_points
@@ -77,12 +77,12 @@ def polish(
     admit(polish_costs(problem.n, problem.weights, settings), settings)
     warn_if_slow(settings.warn)
     store = Store(cache_dir, settings.warn) if cache else None
-    design = Design(values, [str(j) for j in range(problem.dim)])
+    design = GivenPoints(values, [str(j) for j in range(problem.dim)])
     return polished_design(design, problem, settings, store, keep_values)
 
 
-class Design(NamedTuple):
-    """A user's points, what messages call their columns, and their box if it is not the cube."""
+class GivenPoints(NamedTuple):
+    """A user's points, the names of their columns in messages, and their box if it has one."""
 
     values: Floats
     labels: Sequence[str]
@@ -90,13 +90,13 @@ class Design(NamedTuple):
 
 
 def polished_design(
-    design: Design,
+    design: GivenPoints,
     problem: Problem,
     settings: Settings,
     store: Store | None,
     keep_values: bool,
 ) -> Floats:
-    """Return a user's design polished, in its own box, and tell the user how it went."""
+    """Return a user's design polished within its box, and report the change in its error."""
     points = from_box(design.values, design.box)
     kept = range(problem.dim) if keep_values else _discrete_columns(design)
     result = polished(points, problem, settings, store, kept=kept)
@@ -115,7 +115,7 @@ def polished_design(
         return design.values.copy()
     cells = unpacked(result.cells, problem.n)
     moved = to_box(centres(cells, divisions(result.recipe, problem.n)), design.box)
-    return with_own_values(moved, design.values, kept)
+    return with_original_values(moved, design.values, kept)
 
 
 def whole_columns(points: Floats) -> list[int]:
@@ -124,7 +124,7 @@ def whole_columns(points: Floats) -> list[int]:
     return list(map(int, np.flatnonzero(is_whole.all(axis=0))))
 
 
-def _discrete_columns(design: Design) -> Sequence[int]:
+def _discrete_columns(design: GivenPoints) -> Sequence[int]:
     """Return the columns of whole numbers, and those whose values repeat by design."""
     points = design.values
     widths = np.broadcast_to([high - low for low, high in design.box or [(0, 1)]], points.shape[1])

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halton_cbc.kernel.arrays import Floats
 from halton_cbc.measures import SOBOLEV
 from halton_cbc.measures.discrepancies import measure_squared
 from halton_cbc.paper.digits import digit_count, start_of
@@ -23,6 +22,7 @@ from halton_cbc.polishing.cells import (
     unpacked,
 )
 from halton_cbc.polishing.separation import Limits, are_correlated, permutations, separate
+from halton_cbc.runtime.array_types import Floats
 from halton_cbc.runtime.costs import Cost
 from halton_cbc.runtime.limits import MAX_TUNED_POINTS
 from halton_cbc.runtime.settings import Settings
@@ -34,8 +34,8 @@ from halton_cbc.sets.methods import GIVEN, MOMENTS, PAIRS, SEPARATED, recipe_for
 from halton_cbc.sets.rule import make_rule
 
 _POLISHES = {PAIRS: pairs, MOMENTS: moments}
-_MOST_LEAPED = 1024
-"""The coordinates of a large start that get a leap. The time for one grows with its base."""
+_MAX_LEAPED = 1024
+"""The most coordinates of a large set that get a leap. The time for each grows with its base."""
 _HEAVIEST_FOR_LEAPS, _TOTAL_FOR_LEAPS = 0.5, 3
 
 
@@ -43,15 +43,16 @@ class Polished(NamedTuple):
     """The outcome of a polish."""
 
     cells: bytes
-    """As in a `Construction`. They are empty if the points stay as they were."""
+    """The cells, as in a `Construction`. They are empty if the points stay as they were."""
     recipe: int
     before: tuple[float, ...] = ()
     after: tuple[float, ...] = ()
-    """e² of each prefix of the coordinates. A large set has none, as they would take O(sN²)."""
+    """With `before`, e² of each prefix of the coordinates. A large set has none, as they take
+    O(sN²)."""
 
 
 def polish_costs(n: int, weights: Sequence[float], settings: Settings) -> list[Cost]:
-    """Estimate `polished`."""
+    """Estimate the costs of `polished`."""
     if recipe_for(n, len(weights)) == MOMENTS:
         return [moments.cost(n, len(weights), settings)]
     return [pairs.cost(n, len(weights), settings), error_cost(n, weights, settings)]
@@ -65,10 +66,10 @@ def polished(
     squared_errors: tuple[float, ...] = (),
     kept: Sequence[int] = (),
 ) -> Polished:
-    """Polish points (N, s) for the problem's weights. `squared_errors` are theirs, if known.
+    """Polish points (N, s) for the problem's weights. `squared_errors` are the points', if known.
 
-    A small set stays as it is if its error would rise, unless its columns correlate. The
-    `kept` columns count for that error with their own values, in the order of their cells.
+    A small set stays as it is if its error would rise, unless its columns correlate. In that error,
+    the `kept` columns have their original values, in the order of their new cells.
     """
     n, weights, recipe = problem.n, problem.weights, recipe_for(problem.n, problem.dim)
     cells = _cells(points, problem, recipe, settings, store)
@@ -79,7 +80,7 @@ def polished(
         return to_doubles(measure_squared(values, SOBOLEV, weights, settings, True))
 
     def errors_with(cells: bytes) -> tuple[float, ...]:
-        return errors_of(with_own_values(centres(unpacked(cells, n), n), points, kept))
+        return errors_of(with_original_values(centres(unpacked(cells, n), n), points, kept))
 
     before, after = squared_errors or errors_of(points), errors_with(cells)
     if after[-1] > before[-1]:
@@ -93,8 +94,8 @@ def polished(
     return Polished(cells, recipe, before, after)
 
 
-def with_own_values(moved: Floats, points: Floats, kept: Sequence[int]) -> Floats:
-    """Return polished points, whose `kept` columns take those of `points` in the polished order."""
+def with_original_values(moved: Floats, points: Floats, kept: Sequence[int]) -> Floats:
+    """Give the `kept` columns of polished points their original values, in the polished order."""
     for j in kept:
         moved[np.argsort(moved[:, j]), j] = np.sort(points[:, j])
     return moved
@@ -125,7 +126,7 @@ def _polish(x: Floats, problem: Problem, recipe: int, settings: Settings) -> byt
 
 
 def large_set_costs(problem: Problem, settings: Settings) -> list[Cost]:
-    """Estimate `large_set`."""
+    """Estimate the costs of `large_set`."""
     primes = [problem.primes[j] for j in _leaped(problem)]
     start = leaps_cost(min(problem.n, MAX_TUNED_POINTS), primes, 0)
     return [start, moments.cost(problem.n, problem.dim, settings)]
@@ -134,9 +135,9 @@ def large_set_costs(problem: Problem, settings: Settings) -> list[Cost]:
 def large_set(entry: Entry, settings: Settings, seed: int = 0) -> Entry:
     """Complete the entry of a cbc-polish set that is polished by moments.
 
-    At such a size, searched shifts are no better a start than random ones, and cost O(sN²). So
-    the start has the shifts of `seed`, and leaps as random-leap chooses them. It chooses them for
-    flatter weights, as the late columns would otherwise repeat each other. Columns that get no
+    At this size, searched shifts are no better a start than random ones, and cost O(sN²). So the
+    start has the random shifts of `seed`, and leaps as random-leap chooses them. The leaps are
+    chosen for flatter weights, or the late columns would repeat each other. Columns that get no
     leap would be ramps, so they are shuffled.
     """
     problem, leaped = entry.problem, _leaped(entry.problem)
@@ -161,6 +162,6 @@ def large_set(entry: Entry, settings: Settings, seed: int = 0) -> Entry:
 
 
 def _leaped(problem: Problem) -> list[int]:
-    """Return the coordinates that get a leap, the heaviest first. N/2 frequencies can differ."""
-    count = min(problem.n // 2, _MOST_LEAPED)
+    """Return the coordinates that get a leap, the heaviest first. Only N/2 frequencies differ."""
+    count = min(problem.n // 2, _MAX_LEAPED)
     return list(map(int, heaviest_first(problem.weights)[:count]))

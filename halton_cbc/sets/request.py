@@ -45,7 +45,7 @@ def make_problem(
     names: Sequence[str] = (),
     settings: Settings,
 ) -> Problem:
-    """Return the problem; with the user's own shifts it is a `Construction` already.
+    """Return the requested problem. If the user gives the shifts, it is already a `Construction`.
 
     Each option may be text or a Python value. `default_dim` applies if none gives the dimension.
     `names` has a name, which may be empty, for each law. Files of weights and primes go by them.
@@ -117,12 +117,12 @@ def problem_of_points(
     weights: object,
     settings: Settings,
 ) -> Problem:
-    """Return the problem by which to judge the user's points, whose columns may have `names`.
+    """Return the problem by which to judge a user's points, whose columns may have `names`.
 
-    A list must match the columns.
+    A list of weights or primes must have one value for each column.
     """
     n, columns = shape
-    if settings.warn is ignore:  # The caller gave no `notify`, and must still hear of a doubt.
+    if settings.warn is ignore:  # The caller gave no `notify`, so use Python's warnings.
         settings = replace(settings, warn=warnings.warn)
     if primes is None:
         bases = first_primes(columns)

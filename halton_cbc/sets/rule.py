@@ -18,7 +18,7 @@ from halton_cbc.sets.methods import PAIRS, divisions
 from halton_cbc.sets.saved import read_saved, to_document
 
 if TYPE_CHECKING:
-    from halton_cbc.kernel.arrays import Floats
+    from halton_cbc.runtime.array_types import Floats
 
 
 _BLOCK_VALUES = 2**17
@@ -67,7 +67,7 @@ class Rule(Construction):
         first : int, optional
             The index of the first point.
         count : int, optional
-            How many; by default the rest. Only a "random-leap" rule goes on past `n`.
+            How many points; by default the rest. Only a "random-leap" rule goes on past `n`.
 
         Returns
         -------
@@ -119,7 +119,7 @@ class Rule(Construction):
         Parameters
         ----------
         count : int
-            How many. The first is `points()`, and a larger count only adds more.
+            How many replicates. The first is `points()`, and a larger count only adds more.
 
         Returns
         -------
@@ -141,18 +141,18 @@ class Rule(Construction):
 
     @cached_property
     def squared_errors(self) -> tuple[float, ...]:
-        """e² of the first d coordinates, for d = 1..s."""
+        """The squared error e² of the first d coordinates, for d = 1..s."""
         return self._measure(by_dim=True)
 
     @cached_property
     def squared_error(self) -> float:
-        """e², the squared worst-case error in the weighted anchored Sobolev space."""
+        """The squared worst-case error e², in the weighted anchored Sobolev space."""
         errors = self.squared_errors if self._has_errors else self._measure(by_dim=False)
         return errors[-1]
 
     @property
     def error(self) -> float:
-        """e, the worst-case error."""
+        """The worst-case error e."""
         return math.sqrt(self.squared_error)
 
     @property
@@ -194,7 +194,7 @@ class Rule(Construction):
         return vars(self) | {"_settings": {k: getattr(self._settings, k) for k in _KEPT_SETTINGS}}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Also take older states: 0.1.0 had `Settings` and `_known_errors`; 0.2.0 had no recipe."""
+        """Restore a pickle. Older ones hold a `Settings` and `_known_errors`, or lack `recipe`."""
         state = {"recipe": PAIRS if state["method"] == "cbc-polish" else None} | state
         kept = state["_settings"]
         kept = kept if isinstance(kept, dict) else vars(kept)
@@ -234,7 +234,7 @@ def load(path: FilePath, *, allow_long: bool = False) -> Rule:
 def make_rule(found: Construction, settings: Settings, errors: Sequence[float] = ()) -> Rule:
     """Return a construction as a rule, with its squared errors if they are known.
 
-    They are not a field, so a copy from `dataclasses.replace` computes its own.
+    The errors are not a field, so a copy from `dataclasses.replace` computes them afresh.
     """
     rule = Rule(
         **{f.name: getattr(found, f.name) for f in fields(Construction)}, _settings=settings
@@ -245,7 +245,7 @@ def make_rule(found: Construction, settings: Settings, errors: Sequence[float] =
 
 
 def report_costs(problem: Problem, settings: Settings) -> list[Cost]:
-    """Estimate `Rule.to_dict` for a rule whose errors are not known."""
+    """Estimate the costs of `Rule.to_dict` for a rule whose errors are not known."""
     from halton_cbc.measures.averages import mean_cost
     from halton_cbc.paper.error import error_cost
 
@@ -256,7 +256,7 @@ def report_costs(problem: Problem, settings: Settings) -> list[Cost]:
 
 
 def mean_squared_error(found: Construction) -> float:
-    """Return the mean of e² over all random shifts of a set, with its own leaps."""
+    """Return the mean of e² over all random shifts of a set, keeping its leaps."""
     from halton_cbc.measures.averages import random_shift_means
     from halton_cbc.paper.precision import to_double
 
@@ -265,7 +265,7 @@ def mean_squared_error(found: Construction) -> float:
 
 
 def with_seed(problem: Problem, settings: Settings) -> Problem:
-    """Draw a seed if the method needs one, and name it."""
+    """Draw a seed if the method needs one, and tell the user what it is."""
     if not problem.traits.takes_seed or problem.seed is not None:
         return problem
     seed = int.from_bytes(os.urandom(6), "big")
@@ -330,7 +330,7 @@ def slice_length(problem: Problem, first: int, count: int | None) -> int:
 
 
 def _check_room(values: int, settings: Settings) -> None:
-    if values > 2**24 and 8 * values > settings.ranks.allowed_memory():  # Small ones skip the look.
+    if values > 2**24 and 8 * values > settings.ranks.allowed_memory():  # Skip the lookup if small.
         raise LimitError(
             f"the points need {format_size(8 * values)} of memory, more than this process may "
             "use; take fewer, or use blocks()"

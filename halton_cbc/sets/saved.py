@@ -35,9 +35,9 @@ from halton_cbc.sets.request import make_problem, parse_shift
 
 FORMAT = "halton-cbc"
 NEWEST_VERSION = 3
-"""A set is written in the oldest version that can hold it, which more releases can read."""
+"""The newest version that can be read. A set is written in the oldest one that can hold it."""
 _BYTES_PER_COORDINATE = 200
-"""More than a coordinate's fields take, without its cells."""
+"""An upper bound on the size of a coordinate's fields, without its cells."""
 
 
 def _shift_texts(construction: Construction) -> list[str]:
@@ -88,7 +88,7 @@ def read_saved(path: str) -> Construction:
     from halton_cbc.tables.source import read_bytes
 
     name, data = display_name(path), read_bytes(path, MAX_STORED_BYTES)
-    if data.startswith(entry.FIRST_BYTES):  # That of a large set is not text.
+    if data.startswith(entry.FIRST_BYTES):  # A large set's entry is not text.
         return _from_entry(name, data)
     document = read_document(data, Log(name))
     if isinstance(document, dict) and document.get("format") == entry.FORMAT:
@@ -139,17 +139,17 @@ def _from_document(document: dict[str, Any]) -> Construction:
     if method not in (*METHODS, OWN_SHIFT.name):
         raise InputError(f"unknown method {quoted(method)}; correct it, or upgrade halton-cbc")
     dim = len(_field(document, "primes", list))
-    own = method == OWN_SHIFT.name
-    seeded = not own and METHODS[method].takes_seed
+    has_shifts = method == OWN_SHIFT.name
+    seeded = not has_shifts and METHODS[method].takes_seed
     problem = make_problem(
         _field(document, "n", int),
         document.get("dim"),
         primes=_list(document, "primes", dim, int),
         weights=_list(document, "weights", dim, int, float),
-        method=None if own else method,
+        method=None if has_shifts else method,
         seed=_field(document, "seed", int) if seeded else document.get("seed"),
-        shift=_list(document, "shifts", dim, str) if own else None,
-        shift_kind=_field(document, "shift_kind", str) if own else None,
+        shift=_list(document, "shifts", dim, str) if has_shifts else None,
+        shift_kind=_field(document, "shift_kind", str) if has_shifts else None,
         settings=Settings(),
     )
     construction = problem if isinstance(problem, Construction) else _solved(problem, document)

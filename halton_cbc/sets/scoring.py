@@ -2,12 +2,12 @@
 
 from numpy.typing import ArrayLike
 
-from halton_cbc.kernel.arrays import Floats
 from halton_cbc.measures import SOBOLEV, measure_named
 from halton_cbc.measures.averages import mean_cost
 from halton_cbc.measures.discrepancies import measure_cost, measure_squared
 from halton_cbc.measures.verify import BoundReport, verify, verify_cost
 from halton_cbc.paper.precision import root
+from halton_cbc.runtime.array_types import Floats
 from halton_cbc.runtime.costs import Cost, admit
 from halton_cbc.runtime.errors import InputError
 from halton_cbc.runtime.settings import Progress, Settings, make_settings
@@ -46,7 +46,7 @@ def worst_case_error(
     Returns
     -------
     float
-        Never a square. SciPy returns the squares of the last three measures.
+        The error itself, not its square. SciPy returns the squares of the last three measures.
 
     Notes
     -----
@@ -142,14 +142,15 @@ def verify_bound(
 
 
 def bounds_cost(problem: Problem, settings: Settings) -> Cost:
-    """Estimate `check_bounds`."""
+    """Estimate the cost of `check_bounds`."""
     is_searched = problem.traits.has_best_starts
     return verify_cost(problem.n, problem.primes, problem.weights, is_searched, settings)
 
 
 def check_bounds(points: Floats, origin: Problem, settings: Settings) -> BoundReport:
     """Check points against the paper's bounds, as suits the method that made them."""
-    # The mean over shifts is that of a random set's own leaps, and otherwise the paper's.
+    # The mean over shifts uses a random set's leaps. For any other set it is the paper's, with
+    # leaps 1.
     leaps = (1,) * origin.dim
     if isinstance(origin, Construction) and origin.traits.takes_seed:
         leaps = origin.leaps

@@ -15,30 +15,32 @@ from halton_cbc.sets.methods import OWN_SHIFT, PAIRS
 from halton_cbc.sets.rule import Rule, with_columns
 
 if TYPE_CHECKING:
-    from halton_cbc.kernel.arrays import Floats
+    from halton_cbc.runtime.array_types import Floats
 
 
-_FEWEST_POINTS, _FEW_DIMENSIONS = 16, 5
-"""With fewer points, columns of any method correlate by chance. In a few dimensions, such a set is
-a textbook's example, and counts as sound."""
+_MIN_POINTS, _FEW_DIMENSIONS = 16, 5
+"""With fewer than `_MIN_POINTS` points, the columns of any method correlate by chance. In up to
+`_FEW_DIMENSIONS` dimensions such a set is a textbook example, and gets no warning."""
 HALF_CORRELATED = 0.38
 """The drift L at which 1 − 3L/2 + L²/2 falls to ½."""
 _STRONG = 0.55
-"""A little above ½, which is what a column has with one of twice its frequency."""
+"""A strong correlation. It is a little above the ½ between a column and one of twice its
+frequency."""
 _STRONG_DEVIATIONS = 4
-"""The sum of all correlations is strong past this many standard deviations of random points'."""
-_MOST_VALUES, _MOST_COLUMNS = 2**21, 512
-"""How much of a set is made in order to measure its largest correlation."""
+"""The sum of all correlations is strong if it is this many standard deviations from 0."""
+_MAX_VALUES, _MAX_COLUMNS = 2**21, 512
+"""Limits on how much of a set is generated in order to measure its largest correlation."""
 _RANDOM_POINTS_PER_COORDINATE = 3
-"""With these, and the weights 1/s, random-leap was never found to correlate strongly."""
+"""The points per coordinate that keep random-leap with the weights 1/s from correlating
+strongly."""
 
 
 def flaw_of_bases(n: int, primes: Sequence[int], leaps: Sequence[int] = ()) -> str | None:
-    """Return why no shifts can be trusted to make n points in these bases sound, or None.
+    """Return why n points in these bases may correlate strongly whatever their shifts, or None.
 
-    This is the one rule by which the paper's method is the default or is not.
+    This rule alone decides whether the paper's method is the default.
     """
-    if n == 1 or (n < _FEWEST_POINTS and len(primes) <= _FEW_DIMENSIONS):
+    if n == 1 or (n < _MIN_POINTS and len(primes) <= _FEW_DIMENSIONS):
         return None
     too_few = f"{n} points are too few for"
     pairs = close_pairs(n, primes, leaps or [1] * len(primes))
@@ -54,7 +56,7 @@ def flaw_of_bases(n: int, primes: Sequence[int], leaps: Sequence[int] = ()) -> s
 
 
 def made_sound(problem: Problem, settings: Settings) -> Problem:
-    """Return a problem whose method nobody named, with a method that is sound for its size."""
+    """Replace a default method by a better one, if its columns could correlate at this size."""
     better = problem.traits.if_striped
     if isinstance(problem, Construction) or not better:
         return problem
@@ -86,14 +88,14 @@ def close_pairs(
 
 
 def warn_of_stripes(rule: Rule, warn: Callable[[str], None]) -> None:
-    """Warn if the columns correlate strongly, or for a set without leaps, if they well may."""
+    """Warn if the columns correlate strongly; or, for a set without leaps, if they well may."""
     if flaw := _flaw(rule):
         warn(f"{flaw}; use {_advice(rule)}")
 
 
 def _flaw(rule: Rule) -> str | None:
-    """Return what is wrong with the set. Most are cleared by their bases, without NumPy."""
-    if rule.recipe:  # Only releases before 0.6 left this flaw in a polished set.
+    """Return what is wrong with the set, or None. Most sets are cleared without loading NumPy."""
+    if rule.recipe:  # A polish separates its columns, but a stored set may predate that step.
         is_suspect = rule.recipe == PAIRS and rule.traits.polishes
         if not (is_suspect and close_pairs(rule.n, rule.primes, rule.leaps)):
             return None
@@ -102,7 +104,7 @@ def _flaw(rule: Rule) -> str | None:
         return "its columns correlate" if are_correlated(rule.points().T) else None
     if rule.traits.if_striped:
         return flaw_of_bases(rule.n, rule.primes)
-    if rule.n < _FEWEST_POINTS and (rule.traits.takes_seed or not _needs_leaps(rule)):
+    if rule.n < _MIN_POINTS and (rule.traits.takes_seed or not _needs_leaps(rule)):
         return None
     return _strong_pair(rule) or _strong_total(rule)
 
@@ -113,12 +115,12 @@ def _needs_leaps(rule: Rule) -> bool:
 
 def _strong_pair(rule: Rule) -> str | None:
     """Measure the columns whose frequencies are close."""
-    if 2 * rule.n > _MOST_VALUES:
+    if 2 * rule.n > _MAX_VALUES:
         return flaw_of_bases(rule.n, rule.primes, rule.leaps)
     if not (pairs := close_pairs(rule.n, rule.primes, rule.leaps)):
         return None
     suspects = list(dict.fromkeys(j for _, *pair in pairs for j in pair))
-    columns = sorted(suspects[: min(_MOST_COLUMNS, _MOST_VALUES // rule.n)])
+    columns = sorted(suspects[: min(_MAX_COLUMNS, _MAX_VALUES // rule.n)])
     first, second, correlation = strongest_correlation(with_columns(rule, columns).points())
     if correlation < _STRONG:
         return None
@@ -137,7 +139,7 @@ def _strong_total(rule: Rule) -> str | None:
 
 
 def _advice(rule: Rule) -> str:
-    """Return the options that make a sound set of the same kind: fixed, or random."""
+    """Return the options that avoid correlated columns in a fixed set, or in a random one."""
     if rule.method == OWN_SHIFT.name:
         return f"{option('method', 'cbc-polish')} in place of {option('shift')}"
     if not rule.traits.takes_seed:
@@ -153,7 +155,7 @@ def _advice(rule: Rule) -> str:
 
 
 def strongest_correlation(points: Floats) -> tuple[int, int, float]:
-    """Return the two columns of points (rows, s) that correlate most, and the size of that."""
+    """Return the two columns of points (rows, s) that correlate most, and their |correlation|."""
     import numpy as np
 
     from halton_cbc.runtime.threads import one_blas_thread

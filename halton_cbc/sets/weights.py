@@ -1,4 +1,4 @@
-"""Every spelling of the coordinate weights."""
+"""The coordinate weights, in every form that users give them."""
 
 import math
 import numbers
@@ -34,7 +34,7 @@ class Weights:
     def __init__(
         self, spec: object, dim: int | None, names: Sequence[str], settings: Settings
     ) -> None:
-        """`names` are those of the coordinates, if any. A file's weights find them by name."""
+        """Parse the weights. A file's weights are matched to the coordinates' `names`, if any."""
         self._listed: list[float] = []
         self._rest: Formula | float | None = None
         spec = DEFAULT_WEIGHTS if spec is None else spec
@@ -70,7 +70,7 @@ class Weights:
 
     @property
     def count(self) -> int | None:
-        """How many weights there are, if they come to an end."""
+        """The number of weights, or None if a constant or a formula continues them."""
         return len(self._listed) if self._rest is None else None
 
     @property

@@ -1,13 +1,21 @@
-"""A study: from the laws of a model's inputs, and its runs, to figures with error bars.
+"""A study: from a model's runs to statistics with error bars.
 
-estimate, integrate   the two ways in; `integrand` calls the second one's function
-inputs/               laws, their tables, and the map from the unit cube
-runs/                 from files to one checked record of runs
-fit/                  from points and values to polynomials
-figures/              from runs and a fit to a mean, a spread, quantiles and probabilities
-advice                the option that a warning names when it asks for more runs
-chance                how far chance goes, which the last three folders share
+estimate         where to start: the steps of a study, in order
+result           `Estimate`, the one result, and its JSON report
+integrate        the same estimator for a Python function; `integrand` calls that function
+earlier_points   the points of a study that `points --extend` adds to
+predictor        the fits as a function of new inputs, and as plain data for pickles
 
-Data flows down the four folders once, so each imports only those above it. man/method.md
-describes the method.
+runs/            from files or arrays to one record of runs
+checks/          whether the values and the design can be trusted
+fit/             polynomial chaos expansions, chosen by cross-validation
+statistics/      the mean, the distribution, the yield and the Sobol' indices
+report/          the result as text, CSV and a picture
+
+advice           wording that several messages share
+critical_values  Student's t, χ² and other thresholds of chance
+running_moments  means, spreads and extremes in constant memory
+tuning           the tuned constants
+
+Data flows through the five folders in that order. man/method.md describes the method.
 """

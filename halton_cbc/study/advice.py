@@ -1,17 +1,17 @@
-"""Advice that many of a study's messages share."""
+"""Advice that several of a study's messages share."""
 
 from halton_cbc.runtime.errors import on_command_line, option
 
 RUN_AGAIN = "run them again, since leaving them out would bias the mean"
 
 
-def how_to_add(replicates: int) -> str:
-    """Return the end of a warning that asks for more runs: the option that suits the study."""
+def add_runs(replicates: int) -> str:
+    """Return "add runs", with the option that makes more points for a study of this kind."""
     if not on_command_line():
-        return ""
-    return f" ('points {'--first' if replicates > 1 else '--extend'}' writes more points)"
+        return "add runs"
+    return f"add runs with 'points {'--first' if replicates > 1 else '--extend'}'"
 
 
 def on_failures() -> str:
-    """Return the end of a refusal of failed runs."""
-    return f"{RUN_AGAIN}; if they fail for good, add {option('keep_failed', True)}"
+    """Return the advice that ends a refusal of failed runs."""
+    return f"{RUN_AGAIN}; if they always fail, add {option('keep_failed', True)}"

@@ -1,182 +1,48 @@
-"""`estimate`: the mean and the distribution of a model's outputs, and the inputs that matter."""
+"""`estimate`: the steps from a model's runs to its statistics, for Python and the command alike."""
 
-import pickle
-import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import Any, ClassVar, TypeAlias
+from contextlib import nullcontext
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from halton_cbc.kernel.arrays import Floats
-from halton_cbc.runtime.errors import InputError, counted, plural
-from halton_cbc.runtime.limits import MAX_REPLICATES
-from halton_cbc.runtime.parsing import optional_count
-from halton_cbc.runtime.settings import Progress, make_settings
-from halton_cbc.study.advice import on_failures
-from halton_cbc.study.figures.findings import Findings, findings_of
-from halton_cbc.study.figures.indices import Indices
-from halton_cbc.study.figures.questions import Questions, Statistic
-from halton_cbc.study.figures.specs import LimitsSpec, specs_of
-from halton_cbc.study.figures.within import Share
-from halton_cbc.study.inputs.categories import places_of
-from halton_cbc.study.inputs.options import BoundsSpec, DistSpec, SpaceOptions
-from halton_cbc.study.predictor import Predictor, Record, record_of, unpickled
-from halton_cbc.study.runs.failures import INFINITE
-from halton_cbc.study.runs.fills import Marks
-from halton_cbc.study.runs.numbering import numbers_listed
+from halton_cbc.laws.options import BoundsSpec, DistSpec, SpaceOptions
+from halton_cbc.laws.space import Space
+from halton_cbc.runtime.errors import InputError, counted, format_duration, option
+from halton_cbc.runtime.settings import Progress, Settings, make_settings
+from halton_cbc.runtime.threads import one_blas_thread
+from halton_cbc.study import tuning
+from halton_cbc.study.checks.design import check_design
+from halton_cbc.study.checks.values import check_values
+from halton_cbc.study.fit.fitting import check_can_fit, fit_runs, fit_seconds
+from halton_cbc.study.fit.imputation import impute_failed
+from halton_cbc.study.fit.surrogate import SAMPLING_SECONDS
+from halton_cbc.study.predictor import record_of
+from halton_cbc.study.report.plot_data import plot_data
+from halton_cbc.study.result import Estimate, Statistic, StudyDetails
+from halton_cbc.study.runs.arrays import runs_of_arrays
 from halton_cbc.study.runs.record import Runs
-from halton_cbc.study.tuning import TUNING
-from halton_cbc.tables.arrays import as_reals
+from halton_cbc.study.runs.sentinels import FailureMarks
+from halton_cbc.study.statistics.distribution import DistributionSummary, summarise_distribution
+from halton_cbc.study.statistics.outputs import OutputSummary, fitted_outputs, plain_outputs
+from halton_cbc.study.statistics.request import Request
+from halton_cbc.study.statistics.sobol_indices import SobolIndices
+from halton_cbc.study.statistics.specs import LimitsSpec, specs_of
+from halton_cbc.study.statistics.weights import suggested_weights
+from halton_cbc.study.statistics.yields import (
+    Probability,
+    Yields,
+    plain_share,
+    yield_warnings,
+    yields_of,
+)
 from halton_cbc.tables.names import column_names, has_names
+from halton_cbc.tables.writing import source_name
 
-PerOutput: TypeAlias = Any
-"""A number, or with several outputs an array. A union would make callers test which it is."""
-MaybeNone: TypeAlias = Any
-"""None, but callers who know that it is not need no test. The standard library's stubs do so."""
-
-
-@dataclass(frozen=True, eq=False)
-class Estimate:
-    """The outcome of `estimate`.
-
-    With several outputs, each figure is an array with one entry, or one row, for each output. The
-    attributes from `used` to `total_high` are None without points.
-
-    Attributes
-    ----------
-    mean, standard_error : float
-        The estimate of the mean output, and its standard error.
-    low, high : float
-        The confidence interval of the mean. It is not the range of the output. It is infinite
-        if an input's tail is so heavy that there may be no mean.
-    warnings : tuple of str
-        Reasons not to trust the result.
-    cautious : bool
-        The runs are a single set, so the error bar treats them as random points. The error of
-        evenly spread points is usually smaller.
-    used : bool
-        Whether the mean and the interval come from the fit.
-    plain_mean : float
-        The mean without the fit.
-    unexplained : float
-        The share of the variance that the fit leaves, on runs that it has not seen.
-    first_order, total : numpy.ndarray
-        Each input's Sobol' indices. They share out only the explained variance.
-    weights, primes : tuple
-        For `construct`: a weight and a base for each input that suit this model.
-    first_order_low, first_order_high, total_low, total_high : numpy.ndarray
-        How low and how high each index may be, given what is unexplained.
-    notes : tuple of str
-        How the result came about, such as why an interval was widened.
-    standard_deviation : Statistic
-        That of the output, with its interval.
-    quantiles, above, below : Statistic
-        Those that were asked for, as arrays in the order of the request.
-    groups : tuple of tuples of int
-        The inputs, from 0, that are joined by correlations. Each has the indices of its group.
-    within, within_all : Statistic
-        The share within each output's specification, which is 1 where it has none, and the share
-        within all of them: the yield. Both are None without `spec`.
-    failed : Statistic
-        The probability that a run fails. It is None without `keep_failed`.
-    """
-
-    __module__ = "halton_cbc"
-
-    mean: PerOutput
-    standard_error: PerOutput
-    low: PerOutput
-    high: PerOutput
-    warnings: tuple[str, ...]
-    cautious: bool
-    used: PerOutput = None
-    plain_mean: PerOutput = None
-    unexplained: PerOutput = None
-    first_order: Floats | MaybeNone = None
-    total: Floats | MaybeNone = None
-    weights: tuple[float, ...] | None = None
-    primes: tuple[int, ...] | None = None
-    first_order_low: Floats | MaybeNone = None
-    first_order_high: Floats | MaybeNone = None
-    total_low: Floats | MaybeNone = None
-    total_high: Floats | MaybeNone = None
-    notes: tuple[str, ...] = ()
-    standard_deviation: Statistic | MaybeNone = None
-    quantiles: Statistic | MaybeNone = None
-    above: Statistic | MaybeNone = None
-    below: Statistic | MaybeNone = None
-    groups: tuple[tuple[int, ...], ...] = ()
-    within: Statistic | MaybeNone = None
-    within_all: Statistic | MaybeNone = None
-    failed: Statistic | MaybeNone = None
-
-    _fits: ClassVar[Record | bytes | str] = (
-        "this result has no fit; call estimate again, and give it the points"
-    )
-    """Each result may have its own: the record of its fits, that pickled, or why it has none."""
-
-    def predict(self, x: ArrayLike) -> Floats:
-        """Return the fit's values at other inputs, in place of the model's.
-
-        Parameters
-        ----------
-        x : array_like
-            Of shape (rows, s) or (replicates, n, s), given as `points` was. A data frame's columns
-            are found by their names, and any others are left out.
-
-        Returns
-        -------
-        numpy.ndarray
-            Of shape (rows,), or with several outputs (rows, outputs). Over the laws, its error is
-            about ``sqrt(unexplained) * standard_deviation.value``, and larger in their tails.
-
-        Raises
-        ------
-        InputError
-            If a point is outside the laws, or the result has no fit.
-
-        Warns
-        -----
-        UserWarning
-            If an output's fit explains next to nothing.
-
-        Examples
-        --------
-        >>> x = construct(64, 2).points()
-        >>> estimate(x[:, 0] + 2 * x[:, 1], x).predict([[0.5, 0.25]]).round(9).tolist()
-        [1.0]
-        """
-        values, is_alone = self._predictor(x), np.ndim(self.mean) == 0
-        if len(useless := np.flatnonzero(self.unexplained >= TUNING.useless_unexplained)):
-            which = f" of {plural(len(useless), 'output')} {numbers_listed(useless)}"
-            warnings.warn(
-                f"the fit{'' if is_alone else which} explains next to nothing, so its values say "
-                "little about the model's; add runs",
-                stacklevel=2,
-            )
-        return values[:, 0] if is_alone else values
-
-    @cached_property
-    def _predictor(self) -> Predictor:
-        if isinstance(self._fits, str):
-            raise InputError(self._fits)
-        return Predictor(unpickled(self._fits) if isinstance(self._fits, bytes) else self._fits)
-
-    def __getstate__(self) -> dict[str, Any]:
-        """Pickle the fits apart. The figures then open even where a law of the caller's cannot."""
-        state = {name: value for name, value in vars(self).items() if name != "_predictor"}
-        if isinstance(self._fits, dict):
-            try:
-                state["_fits"] = pickle.dumps(self._fits)
-            except (pickle.PicklingError, AttributeError, TypeError):
-                state["_fits"] = (
-                    "the fit was lost, since one of the laws cannot be pickled; give the laws as "
-                    "text, or define them at the top of a module"
-                )
-        return state
+_ANNOUNCED_SECONDS = 20
+"""A fit that is expected to take at least this long is announced."""
 
 
 def estimate(
@@ -204,8 +70,8 @@ def estimate(
         a probability.
     points : array_like, optional
         The inputs of the runs, of shape (rows, s). They turn the fit on, which needs SciPy. If
-        they have the shape (replicates, n, s), as from `Rule.replicates`, so may `values` begin.
-        A choice is given by its labels, or in an array of numbers by their places.
+        they have the shape (replicates, n, s), as from `Rule.replicates`, `values` may too.
+        A choice is given by its labels, or in an array of numbers by their indices.
     replicates : int, optional
         The number of independent randomisations. Without it, the rows are one set, and `points`
         is needed.
@@ -214,12 +80,12 @@ def estimate(
     bounds : array_like or str, optional
         The box that the points lie in: (low, high) for all inputs, or for each.
     dist : optional
-        Or their distributions, as for `transform`. Named laws find a data frame's columns by name.
+        The inputs' laws, as for `transform`. Named laws find a data frame's columns by name.
         The default is the unit cube.
     progress : callable, optional
         As for `construct`.
     quantiles : float, str or array_like, optional
-        Shares q between 0 and 1, such as 0.95 or "95%". Each gets the least t with P(Y ≤ t) ≥ q.
+        Probabilities q, such as 0.95 or "95%". Each gets the least t with P(Y ≤ t) ≥ q.
     above, below : float, str or array_like, optional
         Thresholds T. Each gets P(Y > T), or P(Y < T).
     spec : sequence or mapping, optional
@@ -230,13 +96,13 @@ def estimate(
         Numbers that mark a failed run, as NaN does. By default a number such as -9999, far from
         all the others, is refused; ``()`` says that it is a result.
     keep_failed : bool, optional
-        Take a failed run for an outcome, and no reason to refuse. It is outside every `spec`. The
-        mean, the standard deviation, `quantiles`, `above` and `below` are those given success.
+        Count a failed run as an outcome in place of refusing it. It is outside every `spec`. The
+        mean, standard deviation, `quantiles`, `above` and `below` are conditional on success.
 
     Returns
     -------
     Estimate
-        Look at `warnings`.
+        Check its `warnings`. It can be printed, plotted, pickled or turned into JSON.
 
     Raises
     ------
@@ -261,132 +127,167 @@ def estimate(
     >>> result.within.value.round(2).tolist(), round(result.within_all.value, 2)
     ([0.5, 0.8], 0.4)
     """
-    shared: list[str] = []
-    settings = make_settings(progress=progress, warn=shared.append)
-    questions = Questions.parse(level, quantiles, above, below)
-    inputs = SpaceOptions(bounds, dist, settings)
-    if points is None and inputs.option:
-        raise InputError(f"{inputs.option} is the space of the points; give those too")
-    runs, are_several = _runs_of(values, points, replicates, inputs, Marks.parse(failed))
-    _check_values(runs.values.reshape(-1, len(runs.output_names)), keep_failed)
-    runs = runs._replace(keeps_failed=keep_failed)
-    questions = questions._replace(
-        specs=specs_of(spec, column_names(values), len(runs.output_names))
-    )
-    findings = findings_of(runs, inputs, questions, settings)
-    found = _as_estimate(findings, shared, are_several)
-    if findings.space:
-        is_named = has_names([*runs.input_names, *inputs.names])
-        pairs = zip(findings.explanations, findings.means, strict=True)
-        outputs = [own.fits or mean.final.interval.mean for own, mean in pairs]
-        vars(found)["_fits"] = record_of(findings.space, is_named, outputs)
-    return found
+    warnings: list[str] = []
+    settings = make_settings(progress=progress, warn=warnings.append)
+    request = Request.parse(level, quantiles, above, below)
+    laws = SpaceOptions(bounds, dist, settings)
+    if points is None and laws.option:
+        raise InputError(f"{laws.option} describes the points; give points too")
+    runs = runs_of_arrays(values, points, replicates, laws, FailureMarks.parse(failed), keep_failed)
+    specs = specs_of(spec, column_names(values), len(runs.output_names))
+    return estimate_runs(runs, laws, request._replace(specs=specs), settings, warnings)
 
 
-def _runs_of(
-    values: ArrayLike,
-    points: ArrayLike | None,
-    replicates: object,
-    inputs: SpaceOptions,
-    marks: Marks,
-) -> tuple[Runs, bool]:
-    """Check a caller's arrays. Also say whether the values have an axis for the outputs."""
-    count = optional_count(replicates, "replicates", 1, MAX_REPLICATES)
-    if isinstance(values, np.ma.MaskedArray):  # A masked value is a run that failed.
-        values = np.ma.filled(values.astype(float), np.nan)
-    y = as_reals(values, "values")
-    columns = column_names(points)
-    if points is not None and inputs.labels:
-        points = places_of(points, partial(inputs.labels_of, columns=columns), "points")
-    x = None if points is None else as_reals(points, "points")
-    if x is not None and x.ndim == 3 and x.size:
-        if count not in (None, len(x)):
-            raise InputError(f"points has {len(x)} replicates, not {count}; leave replicates out")
-        if y.shape[:2] == x.shape[:2]:
-            y = y.reshape(-1, *y.shape[2:])
-        count, x = len(x), x.reshape(-1, x.shape[2])
-    table = _by_replicate(y, count or 1, marks)
-    if x is not None:
-        if x.ndim != 2 or len(x) != len(y) or not x.size:
-            raise InputError(
-                f"points has shape {x.shape}, and values has {counted(len(y), 'row')}; "
-                f"give points of shape ({len(y)}, inputs)"
-            )
-        x = x.reshape(len(table), -1, x.shape[1])
-    output_names = [f"output {i}" for i in range(table.shape[2])]
-    return Runs(table, output_names, x, columns, are_results=marks.are_all), y.ndim == 2
+def estimate_runs(
+    runs: Runs, laws: SpaceOptions, request: Request, settings: Settings, warnings: Sequence[str]
+) -> Estimate:
+    """Check a study's runs, fit them if they have points, and compute the statistics.
 
-
-def _by_replicate(values: Floats, count: int, marks: Marks) -> Floats:
-    """Check a caller's values, and return them as (replicates, n, outputs)."""
-    if values.ndim not in (1, 2) or not values.size:
-        raise InputError(f"values must have shape (rows,) or (rows, outputs), not {values.shape}")
-    table = marks.blanked(values.reshape(len(values), -1))
-    if len(table) % count:
-        raise InputError(
-            f"{count} replicates cannot share {counted(len(table), 'row')}; give one row for each "
-            "point"
+    `warnings` is the list that `settings.warn` adds to. What it holds concerns every output.
+    """
+    sentinel_warnings, space = check_values(runs), None
+    if runs.points is not None:
+        space = laws.space(runs.points.shape[2], runs.input_names)
+        check_can_fit(len(space.names))
+    with one_blas_thread() if space else nullcontext():
+        if space:
+            outputs = _fit_outputs(runs, space, request, settings)
+        else:
+            outputs = plain_outputs(runs, impute_failed(runs.rows, runs.succeeded), request.level)
+        distributions = _distributions(outputs, request, settings)
+        yields = _yields(outputs, runs.output_names, request, settings)
+    output_warnings = [
+        [*of_sentinels, *output.warnings(), *distribution.warnings]
+        for of_sentinels, output, distribution in zip(
+            sentinel_warnings, outputs, distributions, strict=True
         )
-    return table.reshape(count, -1, table.shape[1])
+    ]
+    result = _result(
+        runs, space, request, outputs, distributions, yields, warnings, output_warnings
+    )
+    if space:
+        fits = [(o.fit and o.fit.fits) or o.mean.final.interval.mean for o in outputs]
+        vars(result)["_fits"] = record_of(space, has_names([*runs.input_names, *laws.names]), fits)
+    return result
 
 
-def _check_values(table: Floats, keep_failed: bool) -> None:
-    """Refuse rows that failed, unless they are to be kept, and other rows that are infinite."""
-    has_failed = np.isnan(table).any(axis=1)
-    if len(failed := np.flatnonzero(has_failed)) and not keep_failed:
-        raise InputError(
-            f"{counted(len(failed), 'run')} failed: rows {numbers_listed(failed)}, counted from 0; "
-            + on_failures()
+def _fit_outputs(
+    runs: Runs, space: Space, request: Request, settings: Settings
+) -> list[OutputSummary]:
+    """Check the points against their laws, fit each output, and summarise it."""
+    assert runs.points is not None
+    design = check_design(runs.points, space, settings.note)
+    for warning in design.warnings():
+        settings.warn(warning)
+    _announce_fit(runs, len(space.names), request, settings)
+    values, rows = impute_failed(runs.rows, runs.succeeded, design.cube, space), design.independent
+    progress = partial(settings.progress, "fit")
+    fitted = fit_runs(rows.arrange(values), rows.points, space, rows.groups, progress)
+    return fitted_outputs(runs, values, design, fitted, request.level)
+
+
+def _announce_fit(runs: Runs, dim: int, request: Request, settings: Settings) -> None:
+    """Say how long the fit will take, if that is long."""
+    replicates, n, outputs = runs.values.shape
+    fits = outputs if len(runs.results) == replicates * n else 2 * outputs  # Imputation is a fit.
+    samplings = len(request.specs) + (outputs if request.needs_distribution else 0)
+    seconds = fits * fit_seconds(replicates, replicates * n, dim) + samplings * SAMPLING_SECONDS
+    if seconds >= _ANNOUNCED_SECONDS:
+        text = f"fitting {counted(outputs, 'output')} will take about {format_duration(seconds)}"
+        if outputs > tuning.MAX_SEPARATE_OUTPUTS:
+            text += ", or far less if they are alike"
+        settings.note(f"{text}; {option('columns')} picks fewer" if outputs > 1 else text)
+
+
+def _distributions(
+    outputs: Sequence[OutputSummary], request: Request, settings: Settings
+) -> list[DistributionSummary]:
+    distributions = []
+    for output in outputs:
+        distributions.append(summarise_distribution(output, request))
+        if request.needs_distribution:
+            settings.progress("distribution", len(distributions) / len(outputs))
+    return distributions
+
+
+def _yields(
+    outputs: Sequence[OutputSummary], names: Sequence[str], request: Request, settings: Settings
+) -> Yields | None:
+    if not request.specs:
+        return None
+    samples = [output.sample for output in outputs]
+    for warning in yield_warnings(samples, names, request.specs):
+        settings.warn(warning)
+    return yields_of(samples, request.specs, request.level, partial(settings.progress, "yield"))
+
+
+def _result(
+    runs: Runs,
+    space: Space | None,
+    request: Request,
+    outputs: Sequence[OutputSummary],
+    distributions: Sequence[DistributionSummary],
+    yields: Yields | None,
+    study_warnings: Sequence[str],
+    output_warnings: list[list[str]],
+) -> Estimate:
+    """Gather all the outputs' statistics. With an axis for the outputs, each becomes an array."""
+
+    def gathered(by_output: Sequence[Any]) -> Any:
+        return np.array(by_output) if runs.has_output_axis else by_output[0]
+
+    def statistic(by_output: Sequence[Any], at: Any = None) -> Statistic:
+        value, low, high = map(gathered, zip(*by_output, strict=True))
+        return Statistic(value, low, high, at)
+
+    def labelled(by_output: list[list[str]]) -> tuple[str, ...]:
+        return tuple(
+            f"output {i}: {text}" if runs.has_output_axis else text
+            for i, texts in enumerate(by_output)
+            for text in texts
         )
-    if len(infinite := np.flatnonzero(np.isinf(table).any(axis=1) & ~has_failed)):
-        rows = f"{plural(len(infinite), 'row')} {numbers_listed(infinite)}"
-        raise InputError(f"the values are infinite in {rows}, counted from 0, {INFINITE}")
 
+    samples, notes = [output.sample for output in outputs], [output.notes() for output in outputs]
+    means = [output.reported_mean.interval for output in outputs]
+    mean, standard_error, low, high = map(gathered, zip(*means, strict=True))
+    fields: dict[str, Any] = {
+        "standard_deviation": statistic([each.standard_deviation for each in distributions]),
+        "quantiles": statistic([each.quantiles for each in distributions], request.quantiles),
+        "above": statistic([each.above for each in distributions], request.above),
+        "below": statistic([each.below for each in distributions], request.below),
+        "notes": labelled(notes),
+    }
+    if (succeeded := runs.succeeded) is not None:
+        fields["failed"] = Statistic(*plain_share(~succeeded, samples[0], request.level))
+    if yields:
+        within = [yields.each.get(i, Probability(1.0, 1.0, 1.0)) for i in range(len(outputs))]
+        fields.update(within=statistic(within), within_all=Statistic(*yields.together))
+    if space:
+        fits = [output.fit for output in outputs if output.fit]
+        indices = zip(*(fit.indices for fit in fits), strict=True)
+        fields.update(
+            zip(SobolIndices._fields, map(gathered, indices), strict=True),
+            used=gathered([output.mean.is_fitted for output in outputs]),
+            plain_mean=gathered([output.mean.plain.interval.mean for output in outputs]),
+            unexplained=gathered([fit.unexplained for fit in fits]),
+            groups=tuple(tuple(sorted(group.members)) for group in space.copula.groups),
+        )
+        fields["weights"], fields["primes"] = suggested_weights(fits)
+    warnings, cautious = (*study_warnings, *labelled(output_warnings)), samples[0].replicates == 1
+    result = Estimate(mean, standard_error, low, high, warnings, cautious, **fields)
 
-def _as_estimate(findings: Findings, shared: list[str], are_several: bool) -> Estimate:
-    """Return the public form, in which several outputs give each figure a first axis."""
-
-    def gathered(figures: Sequence[Any]) -> Any:
-        return np.array(figures) if are_several else figures[0]
-
-    def labelled(texts: list[list[str]]) -> tuple[str, ...]:
-        pairs = zip(findings.output_names, texts, strict=True)
-        return tuple(f"{name}: {t}" if are_several else t for name, own in pairs for t in own)
-
-    def joined(name: str) -> Statistic:
-        own: list[Statistic] = [getattr(answers, name) for answers in findings.answers]
-        value, low, high = zip(*((one.value, one.low, one.high) for one in own), strict=True)
-        return Statistic(gathered(value), gathered(low), gathered(high), own[0].at)
-
-    intervals = [mean.final.interval for mean in findings.means]
-    found = Estimate(
-        mean=gathered([interval.mean for interval in intervals]),
-        standard_error=gathered([interval.standard_error for interval in intervals]),
-        low=gathered([interval.low for interval in intervals]),
-        high=gathered([interval.high for interval in intervals]),
-        warnings=(*shared, *labelled(findings.warnings)),
-        cautious=findings.is_one_set,
-        notes=labelled(findings.notes),
-        standard_deviation=joined("standard_deviation"),
-        quantiles=joined("quantiles"),
-        above=joined("above"),
-        below=joined("below"),
-        failed=Statistic(*findings.failed) if findings.failed else None,
+    # These are not fields, so `dataclasses.asdict` gives only the documented attributes.
+    names = runs.output_names if runs.are_named else [str(i + 1) for i in range(len(outputs))]
+    vars(result)["_details"] = StudyDetails(
+        replicates=len(runs.values),
+        n=runs.values.shape[1],
+        level=request.level,
+        sources=list(map(source_name, runs.paths)),
+        outputs=names,
+        inputs=space.names if space else [],
+        specs={i: (spec.low, spec.high) for i, spec in request.specs.items()},
+        warnings=[[*study_warnings, *texts] for texts in output_warnings],
+        notes=notes,
     )
-    if yields := findings.yields:
-        each = [yields.each.get(i, Share(1.0, 1.0, 1.0)) for i in range(len(intervals))]
-        within = Statistic(*map(gathered, zip(*each, strict=True)))
-        found = replace(found, within=within, within_all=Statistic(*yields.together))
-    if not (fits := findings.explanations):
-        return found
-    indices = {name: [getattr(fit.indices, name) for fit in fits] for name in Indices._fields}
-    return replace(
-        found,
-        used=gathered([mean.is_fitted for mean in findings.means]),
-        plain_mean=gathered([mean.plain.interval.mean for mean in findings.means]),
-        unexplained=gathered([fit.unexplained for fit in fits]),
-        weights=findings.weights,
-        primes=findings.primes,
-        groups=tuple(map(tuple, findings.groups)),
-        **{name: gathered(figures) for name, figures in indices.items()},
-    )
+    vars(result)["_plot_data"] = partial(plot_data, samples, names, request)
+    return result

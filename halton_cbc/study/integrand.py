@@ -1,4 +1,4 @@
-"""A user's function, called with care: whatever it returns becomes columns of real numbers."""
+"""The function that `integrate` is given, with its results checked and turned into real columns."""
 
 import inspect
 import math
@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from halton_cbc.kernel.arrays import Floats
+from halton_cbc.runtime.array_types import Floats
 from halton_cbc.runtime.errors import InputError, quoted
 
 _ONE_AT_A_TIME = (
@@ -25,7 +25,7 @@ class Integrand:
             raise InputError(f"f must be a function of an array of points, not {quoted(f)}")
         self._f = f
         self.shape: tuple[int, ...] | None = None
-        """That of the value at one point."""
+        """The shape of f's value at one point, or None before the first call."""
         self.is_complex = False
 
     def __call__(self, points: Floats) -> Floats:
@@ -88,7 +88,7 @@ class Integrand:
             raise InputError(f"{found}, unlike before; return the same shape and type every time")
 
     def assembled(self, columns: list[float]) -> Any:
-        """Return a figure for each column in the form of a value: a number, or an array."""
+        """Return one number for each column in the shape and type of f's value at one point."""
         array = np.array(columns).view(complex if self.is_complex else float)
         return array.reshape(self.shape) if self.shape else array.item()
 
@@ -99,7 +99,7 @@ class Integrand:
 
 
 def _accepts(f: Callable[..., Any], count: int) -> bool:
-    """Say whether f is known to take this many positional arguments."""
+    """Say whether f is known to take `count` positional arguments."""
     try:
         inspect.signature(f).bind(*range(count))
     except (TypeError, ValueError):

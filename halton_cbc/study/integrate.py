@@ -10,7 +10,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from halton_cbc.kernel.arrays import Floats, ceil_div
+from halton_cbc.kernel.arrays import ceil_div
+from halton_cbc.laws.kinds import CHOICE
+from halton_cbc.laws.options import BoundsSpec, DistSpec, SpaceOptions
+from halton_cbc.laws.space import Space
+from halton_cbc.runtime.array_types import Floats
 from halton_cbc.runtime.errors import InputError, RangeError, listing
 from halton_cbc.runtime.limits import (
     MAX_DIM,
@@ -26,24 +30,19 @@ from halton_cbc.sets.cache import Store
 from halton_cbc.sets.request import make_problem
 from halton_cbc.sets.rule import Rule, replicate
 from halton_cbc.sets.weights import WeightSpec
-from halton_cbc.study.figures.findings import check_fitted_dim
-from halton_cbc.study.figures.intervals import CheckedInterval, Tally
-from halton_cbc.study.figures.mean import Mean, fit_runs, fitted_means, plain_means
-from halton_cbc.study.figures.moments import MeanWatch
-from halton_cbc.study.fit.families import check_can_fit
-from halton_cbc.study.inputs.laws import CHOICE
-from halton_cbc.study.inputs.options import BoundsSpec, DistSpec, SpaceOptions
-from halton_cbc.study.inputs.space import Space
+from halton_cbc.study import tuning
+from halton_cbc.study.fit.fitting import check_can_fit, fit_runs
 from halton_cbc.study.integrand import Integrand
-from halton_cbc.study.tuning import TUNING
+from halton_cbc.study.running_moments import RunningMoments
+from halton_cbc.study.statistics.heavy_tails import MeanWatch
+from halton_cbc.study.statistics.intervals import CheckedInterval
+from halton_cbc.study.statistics.mean import Mean, fitted_means, plain_means
 
 _DEFAULT_N = 1024
 _FIRST_FITTED_RUNS = 512
 _DEFAULT_RTOL = 1e-3
-_LEAST_MET = 5
-"""A choice's value should be expected at so many points."""
-_TUNING = replace(TUNING, most_log_inputs=0)
-"""More runs are added to a fit here, and they would outnumber the log scale's cheap points."""
+_MIN_EXPECTED_POINTS = 5
+"""Each value of a choice should be expected at this many points or more."""
 
 
 @dataclass(frozen=True)
@@ -51,14 +50,14 @@ class IntegrationResult:
     """The outcome of `integrate`.
 
     The first four attributes have the form of the integrand's value: a number or an array, real or
-    complex. A complex one holds the figure for the real part, and that for the imaginary part.
+    complex. The real and imaginary parts of a complex integral are estimated separately.
 
     Attributes
     ----------
     mean : float
         The estimate of the integral.
     standard_error : float
-        From the spread of the replicates.
+        The standard error, from the spread of the replicates.
     low, high : float
         The confidence interval.
     evaluations : int
@@ -66,7 +65,7 @@ class IntegrationResult:
     converged : bool
         Whether half the interval is within the tolerance, and no few values dominate.
     message : str
-        Why it stopped.
+        Why the integration stopped.
     seed : int
         The seed that gives this result again.
     warnings : tuple of str
@@ -174,8 +173,8 @@ def integrate(
     goal = _Goal.parse(level, atol, rtol)
 
     warnings = _check_not_ranges(weights, dim) if bounds is None and dist is None else []
-    doubting = replace(settings, warn=warnings.append)  # These go into the result too.
-    inputs = SpaceOptions(bounds, dist, doubting)
+    collecting = replace(settings, warn=warnings.append)  # The result gets these warnings.
+    inputs = SpaceOptions(bounds, dist, collecting)
     problem = make_problem(
         sizes.first,
         dim,
@@ -183,18 +182,17 @@ def integrate(
         method="random-leap",
         seed=seed,
         names=inputs.names,
-        settings=doubting,
+        settings=collecting,
     )
     if fit:
-        check_fitted_dim(problem.dim)
-        check_can_fit()  # Before any dear evaluation.
+        check_can_fit(problem.dim)  # Refuse before f is evaluated at all.
     space = inputs.space(problem.dim)
     rule = Job(problem, settings, Store(cache_dir, settings.warn) if cache else None).run()
     assert rule.seed is not None
 
     rounds = _rounds(integrand, space, rule, sizes.replicates, goal.level, fit)
     components, evaluations = _until_met(rounds, integrand, goal, sizes)
-    warnings += _of_rare_labels(space, evaluations)
+    warnings += _rare_label_warnings(space, evaluations)
     result = _result(integrand, components, evaluations, rule.seed, warnings)
     for warning in result.warnings:
         settings.warn(warning)
@@ -202,7 +200,7 @@ def integrate(
 
 
 class _Sizes(NamedTuple):
-    """The number of replicates, and the points of each: in the first round, and at most."""
+    """The number of replicates, and each one's points in the first round and at most."""
 
     replicates: int
     first: int
@@ -243,12 +241,12 @@ class _Component(NamedTuple):
         )
 
     def warnings(self) -> list[str]:
-        """Return its own warnings. One constant part of a complex number is no reason for any."""
-        telling = [part for part in self.parts if self.is_flat or not part.is_flat]
-        return list(dict.fromkeys(part.warning for part in telling if part.warning))
+        """Return the parts' warnings. A constant real or imaginary part alone gets none."""
+        relevant = [part for part in self.parts if self.is_flat or not part.is_flat]
+        return list(dict.fromkeys(part.warning for part in relevant if part.warning))
 
     def shortfall(self, evaluations: int) -> str:
-        """Say why it has not converged."""
+        """Say why this component has not converged."""
         if self.half_width <= self.tolerance:
             return (
                 f"not converged: a few values still dominate after {evaluations} points; raise "
@@ -279,7 +277,7 @@ class _Goal(NamedTuple):
         )
 
     def assess(self, results: Sequence[Mean]) -> _Component:
-        """Return a component by the fit, unless only the plain means meet the tolerance."""
+        """Return a component from the fit, unless only its plain mean meets the tolerance."""
         fitted = self._component([result.final for result in results])
         plain = self._component([result.plain for result in results])
         return plain if plain.is_met and not fitted.is_met else fitted
@@ -296,7 +294,9 @@ def _until_met(
     size = sizes.first
     while True:
         results = next(rounds)
-        components = [goal.assess([results[i] for i in own]) for own in integrand.components()]
+        components = [
+            goal.assess([results[i] for i in columns]) for columns in integrand.components()
+        ]
         if all(c.is_met and not c.is_flat for c in components) or 2 * size > sizes.most:
             return components, size * sizes.replicates
         size *= 2
@@ -309,7 +309,7 @@ def _result(
     seed: int,
     earlier_warnings: Sequence[str],
 ) -> IntegrationResult:
-    """Return the public form, with each component's warnings and notes."""
+    """Return the public result, with each component's warnings and notes."""
     warnings = list(earlier_warnings)
     notes: list[str] = []
     for i, component in enumerate(components):
@@ -339,7 +339,7 @@ def _rounds(
 ) -> Iterator[list[Mean]]:
     """Yield the means after N points of each replicate, then after 2N, 4N and so on.
 
-    The fit is made afresh in each round, until it has all the runs that it can learn from.
+    The fit is redone in each round until its training set is full. Later runs only add residuals.
     """
     if not 0 < (volume := space.volume) < math.inf:
         raise RangeError("the volume of bounds is outside the range of a double; use other units")
@@ -360,45 +360,50 @@ def _rounds(
 
     done, size = 0, rule.n
     kept: list[list[Floats]] = [[] for _ in range(count)]
-    fitted, tally = None, None
-    while fit and (not done or count * done < _TUNING.learning_rows(rule.dim)):
-        for own, values in zip(replicates(), kept, strict=True):
-            values += map(values_at, own.blocks(done, size - done))
-        points = np.stack([own.points(0, size) for own in replicates()])
+    fitted, moments = None, None
+    while fit and (not done or count * done < tuning.training_rows(rule.dim)):
+        for shifted, values in zip(replicates(), kept, strict=True):
+            values += map(values_at, shifted.blocks(done, size - done))
+        points = np.stack([shifted.points(0, size) for shifted in replicates()])
         runs = np.stack(list(map(np.vstack, kept)))
-        fitted = fit_runs(runs, points, space, tuning=_TUNING)
+        # The runs that are added later would outnumber the samples of a fit on the log scale.
+        fitted = fit_runs(runs, points, space, try_log_scale=False)
         yield fitted_means(fitted, level)
         done, size = size, 2 * size
     while True:
-        for i, own in enumerate(replicates()):
-            for block in own.blocks(done, size - done):
+        for i, shifted in enumerate(replicates()):
+            for block in shifted.blocks(done, size - done):
                 new = values_at(block)
                 if fitted:
-                    fitted.evidence.add(new[None], block[None], i)
+                    fitted.moments.add(new[None], block[None], i)
                 else:
-                    tally = tally or Tally(count, new.shape[1])
-                    tally.add(new[None], i)
+                    moments = moments or RunningMoments(count, new.shape[1])
+                    moments.add(new[None], i)
         if fitted:
             yield fitted_means(fitted, level)
-        elif tally:
-            yield plain_means(tally, level)
+        elif moments:
+            yield plain_means(moments, level)
         done, size = size, 2 * size
 
 
-def _of_rare_labels(space: Space, evaluations: int) -> list[str]:
-    """Warn of a choice's value that is too rare to have surely been met."""
+def _rare_label_warnings(space: Space, evaluations: int) -> list[str]:
+    """Warn of any value of a choice that is too rare to have been sampled for sure."""
     rare = []
     for name, law in zip(space.names, space.laws, strict=True):
         if law.kind == CHOICE:
             shares = zip(law.value_names, space.distribution(law).shares, strict=True)
-            rare += [f"{name}={own}" for own, share in shares if share * evaluations < _LEAST_MET]
+            rare += [
+                f"{name}={label}"
+                for label, share in shares
+                if share * evaluations < _MIN_EXPECTED_POINTS
+            ]
     if not rare:
         return []
     return [f"{evaluations} points are too few to show what happens with {listing(rare)}; raise n"]
 
 
 def _check_not_ranges(weights: Any, dim: Any) -> list[str]:
-    """Refuse weights that are surely ranges of integration. Return a warning if they may be."""
+    """Refuse weights that are clearly ranges of integration. Warn if they only might be."""
     ends = np.empty(0)
     with suppress(TypeError, ValueError):
         ends = np.array(weights, dtype=float)

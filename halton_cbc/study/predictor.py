@@ -1,8 +1,8 @@
-"""A study's fits as a function of the model's own inputs, and the plain data that stands for it.
+"""A study's fits as a function of the model's inputs, and the plain data that stores them.
 
-A *record* has only built-in types and arrays, but for a caller's own SciPy laws. Pickles hold it,
-so what it means must stay as it is: a family, for one, is stored by its name. A change needs a new
-format number, and a reader for the old one.
+A *record* holds only built-in types and arrays, apart from a caller's SciPy laws. Pickles contain
+records, so their meaning must never change. A family, for example, is stored by its name, and a law
+as the tuple of its fields. Any other change needs a new format number and a reader for the old one.
 """
 
 import io
@@ -14,17 +14,17 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from halton_cbc.kernel.arrays import Floats, Ints
+from halton_cbc.laws.categories import Categories, places_of
+from halton_cbc.laws.correlations import Pair
+from halton_cbc.laws.kinds import Law
+from halton_cbc.laws.space import Space
+from halton_cbc.runtime.array_types import Floats, Ints
 from halton_cbc.runtime.errors import InputError, RangeError, counted, listing, quoted
 from halton_cbc.runtime.threads import one_blas_thread
-from halton_cbc.study.fit.families import Basis, Choices, Contrasts, Family, choices_for
-from halton_cbc.study.fit.logarithm import Exponential, Sampled
+from halton_cbc.study.fit.families import Basis, Contrasts, Family, FamilyOptions, family_options
+from halton_cbc.study.fit.log_scale import Exponential, LogScaleFit
 from halton_cbc.study.fit.polynomial import Bundles, Polynomial
 from halton_cbc.study.fit.surrogate import Fit
-from halton_cbc.study.inputs.categories import Categories, places_of
-from halton_cbc.study.inputs.correlations import Pair
-from halton_cbc.study.inputs.laws import Law
-from halton_cbc.study.inputs.space import Space
 from halton_cbc.tables.arrays import as_reals
 from halton_cbc.tables.names import column_names, has_names, match_names
 
@@ -32,16 +32,16 @@ Record: TypeAlias = dict[str, Any]
 
 _FORMAT = 1
 _COORDINATES_AT_ONCE = 2**18
-"""Blocks of this size bound the memory."""
-_FARTHEST = 1e-14
-"""A point that has less of a tail beyond it is refused. No sample of the laws would go so far."""
+"""The number of coordinates that are predicted in one block, which bounds the memory."""
+_MIN_TAIL_PROBABILITY = 1e-14
+"""A point with less probability than this beyond it is refused: no sample would reach it."""
 _QUARTILES = np.array([[0.25], [0.75]])
 
 
 def record_of(space: Space, is_named: bool, outputs: Sequence[Sequence[Fit] | float]) -> Record:
-    """Return that of a study. Each output has its folds' fits, or else one value for all points.
+    """Return the record of a study. Each output has its folds' fits, or else one constant value.
 
-    `is_named` says whether the inputs' names are the caller's.
+    `is_named` says whether the caller named the inputs.
     """
     return {
         "format": _FORMAT,
@@ -53,19 +53,20 @@ def record_of(space: Space, is_named: bool, outputs: Sequence[Sequence[Fit] | fl
         "order": list(space.order),
         "quartiles": _quartiles_of(space),
         "outputs": [
-            own if isinstance(own, float) else list(map(_record_of_fit, own)) for own in outputs
+            output if isinstance(output, float) else list(map(_record_of_fit, output))
+            for output in outputs
         ],
     }
 
 
 def _quartiles_of(space: Space) -> Floats:
-    """Return those of each law, by which a stored law can be recognised."""
+    """Return each law's quartiles, which show later whether a stored law has changed."""
     return np.hstack([law.quantile(_QUARTILES) for law in space.distributions])
 
 
 class _Unpickler(pickle.Unpickler):
     def find_class(self, module: str, name: str) -> Any:
-        """Go around SciPy's `Normal.__new__`, which makes a standard normal of any stored one."""
+        """Bypass SciPy's `Normal.__new__`, which would unpickle any normal as a standard one."""
         found = super().find_class(module, name)
         if name == "Normal" and module.startswith("scipy.stats"):
             return type(name, (), {"__new__": lambda _: object.__new__(found)})
@@ -79,12 +80,15 @@ def unpickled(data: bytes) -> Record:
 
 
 def _record_of_fit(fit: Fit) -> Record:
-    if isinstance(fit, Sampled):
+    if isinstance(fit, LogScaleFit):
         exponent, cap, unit = fit.function
         return _record_of_fit(exponent) | {"cap": cap, "unit": unit}
     assert isinstance(fit, Polynomial)
     return {
-        "families": [own.table if isinstance(own, Contrasts) else own.name for own in fit.families],
+        "families": [
+            family.table if isinstance(family, Contrasts) else family.name
+            for family in fit.families
+        ],
         "terms": fit.terms,
         "bundles": dict(fit.bundles.effects),
         "bundle_coefficients": fit.bundle_coefficients,
@@ -93,15 +97,15 @@ def _record_of_fit(fit: Fit) -> Record:
     }
 
 
-def _function_of(record: Record, choices: Sequence[Choices]) -> Polynomial | Exponential:
-    def family(stored: str | Floats, own: Choices) -> Family:
+def _function_of(record: Record, options: Sequence[FamilyOptions]) -> Polynomial | Exponential:
+    def family(stored: str | Floats, available: FamilyOptions) -> Family:
         if isinstance(stored, str):
-            return next(family for family in own if family.name == stored)
-        assert isinstance(own.flat, Contrasts)
-        return own.flat.with_table(stored)
+            return next(family for family in available if family.name == stored)
+        assert isinstance(available.flat, Contrasts)
+        return available.flat.with_table(stored)
 
     polynomial = Polynomial(
-        list(map(family, record["families"], choices)),
+        list(map(family, record["families"], options)),
         record["terms"],
         Bundles(record["bundles"]),
         record["bundle_coefficients"],
@@ -112,35 +116,37 @@ def _function_of(record: Record, choices: Sequence[Choices]) -> Polynomial | Exp
 
 
 class Predictor:
-    """Gives for each output the mean of its folds' fits."""
+    """Predicts each output as the mean of its folds' fits."""
 
     def __init__(self, record: Record) -> None:
         if record["format"] != _FORMAT:
             raise InputError("a later release stored this fit; upgrade halton-cbc")
-        # A record may lack the last fields of a law or a pair, which then have their defaults.
+        # An older record lacks the newest fields of a law or a pair, which get their defaults.
         laws, pairs = list(starmap(Law, record["laws"])), starmap(Pair, record["correlations"])
         self._is_named = record["is_named"]
         given = record["names"], laws, record["box"], "dist"
-        self._space, self._apart = Space(*given, list(pairs), record["order"]), Space(*given)
+        self._space, self._uncorrelated = Space(*given, list(pairs), record["order"]), Space(*given)
         found = _quartiles_of(self._space)
         if not np.allclose(found, record.get("quartiles", found), atol=0):
             raise InputError(
                 "a law has changed since this fit was made, as some do when they are pickled; call "
                 "estimate again, with the laws as text"
             )
-        choices = choices_for(self._space.distributions)
+        options = family_options(self._space.distributions)
         self._outputs = [
-            own if isinstance(own, float) else [_function_of(fit, choices) for fit in own]
-            for own in record["outputs"]
+            output if isinstance(output, float) else [_function_of(fit, options) for fit in output]
+            for output in record["outputs"]
         ]
         self._has_tails = self._inputs_with_tails()
 
     def _inputs_with_tails(self) -> Ints:
-        """Say of each input whether its law, a copula or a fit has an end at infinity."""
+        """Say for each input whether its law, its copula or a fit of it is unbounded."""
         has_tails = np.array([law.is_unbounded for law in self._space.distributions])
         for group in self._space.copula.groups:
             has_tails[list(group.members)] = True
-        for fit in (fit for own in self._outputs if not isinstance(own, float) for fit in own):
+        for fit in (
+            fit for output in self._outputs if not isinstance(output, float) for fit in output
+        ):
             polynomial = fit.exponent if isinstance(fit, Exponential) else fit
             has_tails[list(polynomial.unbounded_inputs())] = True
         return has_tails
@@ -153,18 +159,18 @@ class Predictor:
         with one_blas_thread(), np.errstate(over="ignore", invalid="ignore"):
             for start in range(0, len(cube), size):
                 basis = Basis(cube[start : start + size])
-                for i, own in enumerate(self._outputs):
+                for i, output in enumerate(self._outputs):
                     values[start : start + size, i] = (
-                        own
-                        if isinstance(own, float)
-                        else sum(fit.predict(basis) / len(own) for fit in own)
+                        output
+                        if isinstance(output, float)
+                        else sum(fit.predict(basis) / len(output) for fit in output)
                     )
         if not np.isfinite(values).all():
             raise RangeError("the fit is outside the range of a double; scale the values down")
         return values
 
     def _rows_of(self, x: Any) -> Floats:
-        """Return an array (rows, s) in the study's order, with a place for each label."""
+        """Return an array (rows, s) in the study's order, with each label replaced by its index."""
         names, laws = self._space.names, self._space.laws
         if has_names(columns := column_names(x)):
             places = match_names(names, columns)
@@ -182,7 +188,7 @@ class Predictor:
         array = as_reals(x, "x")
         if array.ndim not in (2, 3) or array.shape[-1] != len(names):
             raise InputError(
-                f"x has shape {array.shape}, and the study has {counted(len(names), 'input')}; "
+                f"x has shape {array.shape}, but the study has {counted(len(names), 'input')}; "
                 f"give x of shape (rows, {len(names)})"
             )
         return array.reshape(-1, len(names))
@@ -191,10 +197,10 @@ class Predictor:
         """Return the points in the unit cube. Refuse any that the laws cannot give."""
         if not len(rows):
             return rows
-        marginal = self._apart.to_cube(rows, refusal=self._outside)
+        marginal = self._uncorrelated.to_cube(rows, refusal=self._outside)
         cube = self._space.copula.unmixed(marginal)
         for u, given in ((marginal, ""), (cube, " given the inputs that it correlates with")):
-            if (is_lost := self._has_tails & (np.minimum(u, 1 - u) < _FARTHEST)).any():
+            if (is_lost := self._has_tails & (np.minimum(u, 1 - u) < _MIN_TAIL_PROBABILITY)).any():
                 row, j = np.argwhere(is_lost)[0].tolist()
                 raise InputError(
                     f"{self._place(j, rows[:, j], row)}, which is at the very end of "

@@ -1,7 +1,7 @@
 """Users' tables: reading them, and writing points and reports. man/input.md has the rule.
 
 Reading knows nothing of points, runs or laws. It gives a `Table`, and each caller turns that into
-what it needs: `sets.point_files`, `sets.lists`, `study.runs.tables` and `study.inputs.law_tables`.
+what it needs: `sets.point_files`, `sets.lists`, `study.runs.tables` and `laws.tables`.
 
 reading      where to start: from a path to the tables that it could hold
 source       bytes and text, unzipped and decoded
@@ -16,7 +16,7 @@ table        the result, and the options for reading
 cells        the number in a cell
 columns      which columns are values, and which are an index
 summaries    rows such as Total
-names        the one matching of names
+names        matching names between files and options
 log          notes and warnings about files
 
 writing      points as bytes, names as cells, and files that appear whole

@@ -1,4 +1,4 @@
-"""Users' NumPy arrays: in .npy files, of which nothing is unpickled, or passed by a caller."""
+"""Users' NumPy arrays, in .npy files or from a caller. Nothing in a file is ever unpickled."""
 
 from __future__ import annotations
 
@@ -20,12 +20,13 @@ from halton_cbc.tables.table import NO_ROWS, Readings, ReadOptions, Table
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-    from halton_cbc.kernel.arrays import Floats
+    from halton_cbc.runtime.array_types import Floats
 
 _SINGLE_PRECISION = 1e-6
 """The relative error of a few operations in single precision."""
 _SHARE_OF_RANGE, _SHARE_OF_END = 0.01, 0.05
-"""Rounding may pass the end of a range by no more than these."""
+"""A rounded value may pass the end of a range by at most these shares of the range and of the
+end."""
 
 
 def as_reals(values: ArrayLike, name: str) -> Floats:
@@ -55,7 +56,7 @@ def as_points(points: ArrayLike) -> Floats:
 
 
 def unrounded(values: Floats, low: float, high: float) -> Floats:
-    """Return the values, but with an end of the range for any that only rounding took past it.
+    """Move any value that only rounding took outside the range back to the range's end.
 
     >>> unrounded(np.array([3.142, 3.143, -3.1415927410125732]), -math.pi, math.pi).tolist()
     [3.141592653589793, 3.143, -3.141592653589793]
@@ -79,7 +80,7 @@ def unrounded(values: Floats, low: float, high: float) -> Floats:
 def read_npy(data: bytes, options: ReadOptions, log: Log) -> Readings:
     """Return the rows of one array, or of several that were joined end to end.
 
-    An array of shape (R, N, s) has R·N rows. One of a single axis is a column, or else a row.
+    An array of shape (R, N, s) has R·N rows. A one-dimensional array is a column, or else a row.
     """
     stream = io.BytesIO(data)
     arrays = []

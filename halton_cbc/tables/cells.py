@@ -13,7 +13,7 @@ TRUTHS = {
     **dict.fromkeys(("false", "False", "FALSE", ".false.", ".FALSE.", "np.False_"), 0.0),
 }
 FORTRAN_TRUTHS = {"T": 1.0, "F": 0.0}
-"""These are values only in a column that has no other letter."""
+"""Fortran's booleans. They count as values only in a column that has no other letter."""
 READ_AS_MISSING = frozenset(
     [
         "NA",
@@ -38,7 +38,7 @@ FAILURE = re.compile(r"fail|error|crash|time[d ]*out|diverge|abort|kill|segmenta
 
 _MISSING = re.compile(
     r"(?i:[-+]?(?:nan|inf|infinity|∞)|<?n/a>?|<?na>?|null|none|missing)"
-    r"|FAIL(?:ED)?|CRASHED|TIMEOUT"  # In small letters, these are names of columns.
+    r"|FAIL(?:ED)?|CRASHED|TIMEOUT"  # In lower case, these may be names of columns.
     r"|#(?:#{2,}|[^\sa-z]+[!?]|\w/\w|NV)|Err:\d+"  # From spreadsheets, in any language.
     r"|[-+]?(?:1[.,]#[A-Z]+0*(?:[eE]\+0+)?|nan\([a-z]+\))"  # From Microsoft's C library.
 )
@@ -56,7 +56,7 @@ _SPELLINGS = str.maketrans(
 _GROUPED = re.compile(
     r"[-+]?[1-9]\d{0,2}(?:(?:,\d{3})+\.\d+|(?:,\d{3}){2,}|(?:\.\d{3})+,\d+|(?:_\d{3})+(?:[.,]\d+)?)"
 )
-"""A number whose marks for thousands cannot be anything else. _ stands for a no-break space."""
+"""A number whose thousands separators cannot be anything else. _ stands for a no-break space."""
 _COMMENTED = re.compile(r"(\S+?)(?: +|(?<=\d))#(?!.*[,;|\t] *[-+.]?\d)(?: .*|\D*)")
 _WHOLE = re.compile(r"[-+]?\d{1,18}", re.ASCII)
 _FORMULA = re.compile(r"[\^*]|\w\(|\bpi\b|\)\s*[-+/]|/\s*[(\d]")
@@ -112,7 +112,7 @@ def is_number(cell: object) -> bool:
 
 
 def is_missing(cell: object) -> bool:
-    """Say whether a cell is how some program writes a finite number that it does not have."""
+    """Say whether a cell is some program's mark for a missing or non-finite number."""
     return bool(_MISSING.fullmatch(str(cell)))
 
 
@@ -140,7 +140,7 @@ def counts_from(cells: Sequence[object], first: int) -> bool:
 
 
 def is_text_anywhere(name: str) -> bool:
-    """Say whether spreadsheets, pandas and our reader all take this name for text as it is."""
+    """Say whether spreadsheets, pandas and our reader all read this name as unchanged text."""
     begins_well = name[:1].isalpha() or name.startswith("_")
     is_value = name in READ_AS_MISSING or name in TRUTHS
     return begins_well and name.isprintable() and "#" not in name and not is_value

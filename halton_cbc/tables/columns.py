@@ -17,14 +17,15 @@ from halton_cbc.tables.names import id_columns, is_index_name, is_name_of_runs, 
 from halton_cbc.tables.table import Table, bad_cell
 
 if TYPE_CHECKING:
-    from halton_cbc.kernel.arrays import Floats
+    from halton_cbc.runtime.array_types import Floats
 
-_FEWEST_COUNTED_ROWS = 3
-_FEWEST_SAMPLED_ROWS, _SAMPLED_CELLS = 8, 200
+_MIN_COUNTED_ROWS = 3
+_MIN_SAMPLED_ROWS, _SAMPLED_CELLS = 8, 200
 _OFTEN_EMPTY = re.compile(
     r"unnamed|err|fail|warn|exception|message|msg|note|comment|remark|reason|status", re.I
 )
-"""Under any other heading, an empty column may be an output that every run has failed to give."""
+"""Headings of columns that are often empty. Any other empty column may be an output of runs that
+all failed."""
 _NUMBER_WITH_UNIT = re.compile(
     r"(?:\w+\(|\w=)?[(\[$€£ ]*[-+]?\d[\d,]*+(?:\.\d*+)?[ \xa0]?[^\d\s.]{0,5}"
 )
@@ -37,25 +38,25 @@ class Selection(NamedTuple):
 
     taken: list[int]
     order: list[int]
-    """The columns that say which run a row is: replicate and point, or one index, or none."""
+    """The columns that identify a row's run: replicate and point, or one index, or none."""
     skipped: dict[int, str]
-    """Why each other column was left out, unless the user did so: "text", "index", "empty",
-    or "margin" for an empty one without a name at either side of the table."""
+    """Why each other column was left out, unless the user left it out: "text", "index", "empty", or
+    "margin" for an unnamed empty column at the table's edge."""
 
 
 class Columns(NamedTuple):
     """The columns that were taken from a file."""
 
     values: Floats
-    """Of shape (rows, columns)."""
+    """The values, of shape (rows, columns)."""
     labels: list[str]
-    """For each, its name or else its number from 1."""
+    """Each column's name, or else its number from 1."""
     order: Floats
     """For each row, its replicate and point, or its index, or nothing: 2, 1 or 0 columns."""
     names: list[str]
     """For each column, its name in the header, or "" if it has none."""
     has_pandas_order: bool = False
-    """`order` is an index that pandas or R has added."""
+    """Whether `order` is an index that pandas or R has added."""
 
 
 def named_columns(items: Sequence[str], table: Table, flag: str, log: Log) -> list[int]:
@@ -92,7 +93,9 @@ def _why_unmatched(item: str, items: Sequence[str], table: Table) -> str:
     if table.names:
         return f"names no column; there are {listing(table.names)}"
     if table.text.title:
-        return f"names no column, as {quoted(table.text.title)} has not one name for each column"
+        return (
+            f"names no column, as {quoted(table.text.title)} does not have one name for each column"
+        )
     return "names no column, as there is no header; give numbers from 1"
 
 
@@ -103,9 +106,9 @@ def select(
     values: Collection[int] = (),
     width: int | None = None,
 ) -> Selection:
-    """Choose the `named` columns, or else all but text, ids, an index and those `besides`.
+    """Choose the `named` columns, or else all but text, ids, an index and those in `besides`.
 
-    The table has rows. The columns in `values` are known to hold values, and so is a first column
+    The table must have rows. The columns in `values` are known to hold values. So is a first column
     that counts the rows, if the caller's `width` needs it.
     """
     ids, is_named = id_columns(table.names), set(named)
@@ -124,7 +127,7 @@ def select(
             skipped[j] = "index"
             taken.remove(j)
     indices = [j for j, role in skipped.items() if role == "index" and is_whole(table.column(j))]
-    # A user's own index says more than the one that pandas adds.
+    # Prefer a user's index to the one that pandas adds.
     indices.sort(key=lambda j: (is_pandas_index(table, j), not is_name_of_runs(table.name(j)), j))
     order = ids or indices[:1]
     skipped = {j: role for j, role in skipped.items() if j not in besides}
@@ -132,11 +135,12 @@ def select(
 
 
 def _without_numbers(table: Table, known: Container[int]) -> dict[int, str]:
-    """Return the columns of text and the empty ones, but for those that are `known`.
+    """Return the text columns and the empty ones, except for those that are `known`.
 
-    Text may look like a number here and there, as a hash does. Marks such as NA are no text.
+    Text may look like a number here and there, as a hash does. Marks such as NA do not count as
+    text.
     """
-    first_rows = table.part(0, _FEWEST_SAMPLED_ROWS + _SAMPLED_CELLS // table.width)
+    first_rows = table.part(0, _MIN_SAMPLED_ROWS + _SAMPLED_CELLS // table.width)
     if math.isfinite(sum(first_rows.values)):
         return {}
     sample, roles = list(map(first_rows.cells, range(first_rows.rows))), {}
@@ -168,7 +172,7 @@ def is_whole(values: Sequence[float]) -> bool:
 
 def counts_rows(values: Sequence[float]) -> bool:
     """Say whether a column counts up by 1, or has the numbers from 0 or 1 in another order."""
-    if len(values) < _FEWEST_COUNTED_ROWS or not values[0].is_integer():
+    if len(values) < _MIN_COUNTED_ROWS or not values[0].is_integer():
         return False
     if all(map(eq, values, count(values[0]))):
         return True
@@ -176,7 +180,7 @@ def counts_rows(values: Sequence[float]) -> bool:
 
 
 def is_named_index(table: Table, j: int) -> bool:
-    """Say whether a column's heading makes it an index, and not only its counting the rows."""
+    """Say whether a column is an index by its heading, and not just because it counts the rows."""
     return j == table.row_labels or is_index_name(table.name(j))
 
 
@@ -195,9 +199,9 @@ def report(
     flag: str = "",
     may_be_empty: bool = False,
 ) -> None:
-    """Say which columns are skipped, and refuse commas that could be misread in the others.
+    """Tell the user which columns are skipped, and refuse ambiguous commas in the others.
 
-    It is a warning if a skipped column may hold values. An empty one that may is refused, unless
+    It is a warning if a skipped column may hold values. An empty column that may is refused, unless
     it `may_be_empty`. `flag` is the option that picks the columns, if there is one.
     """
     taken, _, skipped = selection
@@ -235,8 +239,8 @@ def _check_commas(table: Table, columns: Sequence[int], log: Log) -> None:
     if table.has_commas:
         has_points = "." in table.text.content and _POINT_THOUSANDS.search(table.text.content)
         cells = (
-            (row, j, own[j])
-            for row, own in enumerate(map(table.cells_of, table.keys))
+            (row, j, written[j])
+            for row, written in enumerate(map(table.cells_of, table.keys))
             for j in columns
         )
         numbers = ((table.place(row, j), c) for row, j, c in cells if isinstance(c, str))
@@ -246,7 +250,7 @@ def _check_commas(table: Table, columns: Sequence[int], log: Log) -> None:
 def check_thousands(
     cells: Iterable[tuple[str, str]], delimiter: str, log: Log, may_have_points: bool = True
 ) -> None:
-    """Refuse numbers such as 1,250 or 1.250 that have two readings. Each cell follows its place.
+    """Refuse ambiguous numbers such as 1,250 or 1.250. `cells` has pairs (place, text).
 
     A comma is a decimal mark if some other comma must be one, or if semicolons are the delimiter.
     """
@@ -262,17 +266,17 @@ def check_thousands(
         elif "." in cell or "," in cell:  # Several commas show that none is a decimal mark.
             has_point = True
             point = point or (_POINT_THOUSANDS.fullmatch(cell.lstrip("+-−")) and (place, cell))
-    doubt = point if has_decimal_comma else comma
-    if doubt and delimiter == ";" and not has_point:
+    ambiguous = point if has_decimal_comma else comma
+    if ambiguous and delimiter == ";" and not has_point:
         log.warn(
-            f"{doubt[0]}: {quoted(doubt[1])} is read as a decimal; remove commas that mark "
+            f"{ambiguous[0]}: {quoted(ambiguous[1])} is read as a decimal; remove commas that mark "
             "thousands"
         )
-    elif doubt:
+    elif ambiguous:
         raise log.error(
-            f"the mark in {quoted(doubt[1])} could mark thousands or decimals; write numbers "
+            f"the mark in {quoted(ambiguous[1])} could mark thousands or decimals; write numbers "
             "without marks for thousands, and with decimal points",
-            doubt[0],
+            ambiguous[0],
         )
 
 

@@ -1,4 +1,4 @@
-"""A table of delimited text. No row is dropped for its text: it is read, or it is refused."""
+"""A table of delimited text. Every row is read or refused: none is dropped for its text."""
 
 import math
 import re
@@ -21,7 +21,7 @@ from halton_cbc.tables.table import NO_ROWS, Readings, ReadOptions, Table, Table
 _QUOTED_COMMA = re.compile(r'" *[-+−]?\d+,\d')
 _BATCH_CELLS = 2**14
 _WORTH_LOADING_NUMPY = 2**19
-"""A text with fewer characters is read in less time than that takes."""
+"""A text with fewer characters is read in less time than NumPy takes to load."""
 _PLAIN_NUMBER = re.compile(r"[-+]?[\d.,]+(?:[eE][-+]?\d+)?|(?i:nan|inf)", re.ASCII)
 _Converters = dict[int | str, Callable[[str], float]]
 
@@ -32,11 +32,11 @@ def read_delimited(text: str, options: ReadOptions, log: Log) -> Readings:
     if not (layouts := best_layouts(lines, options, log)):
         return Readings([NO_ROWS])
     if len(layouts) == 1:
-        table = _Reader(lines, layouts[0], log).table()
+        table = _TextReader(lines, layouts[0], log).table()
         return _with_first_row_in_doubt(table, layouts[0], options, log)
-    one_column = _Reader(lines, layouts[1], log).table()
+    one_column = _TextReader(lines, layouts[1], log).table()
     try:
-        columns = _Reader(lines, layouts[0], Log()).table()
+        columns = _TextReader(lines, layouts[0], Log()).table()
     except InputError:  # Some later row has no comma.
         return Readings([one_column])
     fix = "add a header, or write decimal points"
@@ -52,7 +52,7 @@ def read_delimited(text: str, options: ReadOptions, log: Log) -> Readings:
 def _with_first_row_in_doubt(
     table: Table, layout: Layout, options: ReadOptions, log: Log
 ) -> Readings:
-    """Add the reading in which the first row is the header or the size, if it could be either."""
+    """Add a second reading if the first row could also be the header, or the table's size."""
     first, above = layout.rows[0], layout.above[-1] if layout.above else None
     is_commented_name = above and above.is_marked and table.width == 1
     if table.names or options.header is False or (options.header and is_commented_name):
@@ -99,7 +99,7 @@ def _could_be_header(row: Row, layout: Layout, options: ReadOptions) -> bool:
     heads_labels = (not row.cells[0] or is_index_name(row.cells[0])) and row.cells[0] not in labels
     heads_labels &= layout.columns[0] == WORD or all(map(is_bare_integer, labels))
     is_numbering = counts_from(cells, 0) or (len(cells) > 2 and counts_from(cells, 1))
-    is_numbering &= len(cells) > 1 or row.filled == 1  # Beside a label, one 0 is no sign.
+    is_numbering &= len(cells) > 1 or row.filled == 1  # A lone 0 beside a label proves nothing.
     return options.names_are_among(row.cells) or heads_labels or is_numbering
 
 
@@ -116,7 +116,7 @@ def _ends_in_comment(row: Row, width: int) -> bool:
     )
 
 
-class _Reader:
+class _TextReader:
     """Reads all the rows of a text in one layout."""
 
     def __init__(self, lines: Lines, layout: Layout, log: Log) -> None:
@@ -228,7 +228,10 @@ class _Reader:
         return False
 
     def _has_rows_below(self, row: Row) -> bool:
-        """A job's last words may look like a header, but no row of numbers follows them."""
+        """Say whether rows of numbers follow.
+
+        A job's last message may look like a header, but none do.
+        """
         below = split_rows(self._lines.starting_at(row.line), row.line, self._delimiter, Log())
         return any(2 * sum(map(is_number, r.cells)) >= r.filled > 0 for r in islice(below, 1, 5))
 
@@ -240,7 +243,7 @@ class _Reader:
         )
 
     def _check_rows_take_one_line(self) -> None:
-        """Refuse rows that go on over indented lines, as their header does."""
+        """Refuse rows that continue on indented lines, as their header does."""
         layout, rows = self._layout, self._layout.rows
         if self._delimiter == SPACE and layout.units and len(rows) > 1:
             indents = [len(row.text) - len(row.text.lstrip()) for row in rows[:2]]
@@ -249,7 +252,7 @@ class _Reader:
                 raise self._log.error(problem, f"line {layout.units[0].line}")
 
     def _check_preamble(self) -> None:
-        """Refuse lines above the table that are another table, or could be damaged rows of this."""
+        """Refuse lines above the table that are another table, or could be its damaged rows."""
         layout = self._layout
         top = layout.header or layout.rows[0]
         numeric = [
@@ -264,7 +267,7 @@ class _Reader:
         if numeric and not layout.header:
             skip = f", or skip it with {option('skip_rows', numeric[-1].line)}"
             raise self._log.error(
-                f"{quoted(numeric[0].text)} could be a row, but has not the table's "
+                f"{quoted(numeric[0].text)} could be a row, but does not have the table's "
                 f"{counted(self._width, 'column')}; correct it{skip * self._options.has_flags}",
                 f"line {numeric[0].line}",
             )
@@ -272,7 +275,7 @@ class _Reader:
             raise self._several_tables(top.line, "has a header")
 
     def _converters(self) -> _Converters | None:
-        """Return a function for each column that NumPy cannot parse, or None to do without it."""
+        """Return a function for each column that NumPy cannot parse; or None, to avoid NumPy."""
         cells = _padded(self._layout.rows[-1].cells, self._width)
         columns = [j for j, cell in enumerate(cells) if not _PLAIN_NUMBER.fullmatch(cell)]
         is_quicker = sys.modules.get("numpy") or len(self._lines.text) > _WORTH_LOADING_NUMPY

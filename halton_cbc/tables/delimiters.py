@@ -1,4 +1,4 @@
-"""The delimiter of a text: the one that gives the best table, by one order of preference."""
+"""The delimiter of a text: the one that gives the best table, by a fixed order of preference."""
 
 import math
 import re
@@ -7,7 +7,7 @@ from halton_cbc.runtime.errors import InputError, option, quoted
 from halton_cbc.tables.cells import is_number
 from halton_cbc.tables.layout import Layout, layout_of
 from halton_cbc.tables.log import Log
-from halton_cbc.tables.sample import NUMBER, WORD, Sample
+from halton_cbc.tables.sample import NUMBER, WORD, TextSample
 from halton_cbc.tables.splitting import DELIMITERS, ONE_COLUMN, SPACE, Lines
 from halton_cbc.tables.table import ReadOptions
 
@@ -18,35 +18,39 @@ _JOINED_NUMBERS = re.compile(r"[-+]?[\d.]++(?:[ \t;|]++[-+]?[\d.]++)++")
 def best_layouts(lines: Lines, options: ReadOptions, log: Log) -> list[Layout]:
     """Return the layout under the best delimiter, or none if the text has no table.
 
-    There are two if each row is like 1,25: several columns, or one whose numbers have commas.
+    There are two layouts if each row is like 1,25: several columns, or one with decimal commas.
     """
     if len(layouts := list(map(layout_of, _samples_of(lines, options, log)))) < 2:
         return layouts
     if any(map(_rules_out_one_column, layouts)):
         layouts = [layout for layout in layouts if layout.sample.cell_count > 1]
     most_lines = max(map(_lines_with_values, layouts))
-    top = min((own.rows[0].last_line for own in layouts if _is_regular(own)), default=math.inf)
+    top = min(
+        (other.rows[0].last_line for other in layouts if _is_regular(other)), default=math.inf
+    )
     merits = [_merits_of(layout, most_lines, top) for layout in layouts]
     first, last = layouts[merits.index(max(merits))], layouts[-1]
     if (first.sample.delimiter, last.sample.delimiter) == (",", ONE_COLUMN):
         return _with_commas_settled(first, last)
-    for own, merit in zip(layouts, merits, strict=True):
-        is_as_headed = own.sample.last_header or not _has_header(first)
-        is_rival = merit == max(merits) or (is_as_headed and _is_regular(own))
-        if is_rival and own is not first and not _has_expected_names(first):
-            _check_hides_nothing(first, own.sample.delimiter, log)
+    for other, merit in zip(layouts, merits, strict=True):
+        is_as_headed = other.sample.last_header or not _has_header(first)
+        is_rival = merit == max(merits) or (is_as_headed and _is_regular(other))
+        if is_rival and other is not first and not _has_expected_names(first):
+            _check_hides_nothing(first, other.sample.delimiter, log)
     return [first]
 
 
-def _samples_of(lines: Lines, options: ReadOptions, log: Log) -> list[Sample]:
+def _samples_of(lines: Lines, options: ReadOptions, log: Log) -> list[TextSample]:
     """Return the first rows under each delimiter that gives some values, in order of preference."""
     if options.delimiter:
-        return [sample] if (sample := Sample(lines, options.delimiter, options, log)).full else []
+        return (
+            [sample] if (sample := TextSample(lines, options.delimiter, options, log)).full else []
+        )
     beginning = lines.text[:_SEARCHED_CHARACTERS]
     samples, errors = [], []
     for delimiter in [*filter(beginning.__contains__, DELIMITERS), ONE_COLUMN]:
         try:
-            sample = Sample(lines, delimiter, options, log)
+            sample = TextSample(lines, delimiter, options, log)
         except InputError as error:  # Under the wrong delimiter, quotes need not pair off.
             errors.append(error)
             continue
@@ -60,9 +64,10 @@ def _samples_of(lines: Lines, options: ReadOptions, log: Log) -> list[Sample]:
 
 
 def _merits_of(layout: Layout, most_lines: int, top: float) -> tuple[bool, ...]:
-    """Return what speaks for a delimiter, the weightiest first. Among equals, the first wins.
+    """Return the evidence for a delimiter, strongest first. In a tie, the earlier delimiter wins.
 
-    Under some delimiter, `most_lines` have values, and a regular table has a row on line `top`.
+    `most_lines` is the most lines with values under any delimiter. `top` is the first line of any
+    regular table.
     """
     return (
         _has_expected_names(layout),
@@ -81,7 +86,7 @@ def _has_expected_names(layout: Layout) -> bool:
 
 
 def _first_line(layout: Layout) -> int:
-    """Return where a table begins. A header counts, unless it may be any line of words."""
+    """Return the line on which a table begins. Its header counts, unless any words could be one."""
     is_telling = layout.sample.delimiter != SPACE and len(layout.names) > 1
     return (layout.header if layout.header and is_telling else layout.rows[0]).line
 
@@ -96,7 +101,7 @@ def _lines_with_values(layout: Layout) -> int:
 def _is_regular(layout: Layout) -> bool:
     """Say whether the rows are equally wide, with no header under the first.
 
-    A single column always is equally wide, so it must have no text.
+    The rows of a single column are always equally wide, so it is regular only if it has no text.
     """
     sample = layout.sample
     if sample.delimiter == ONE_COLUMN:
@@ -111,7 +116,7 @@ def _has_joined_numbers(layout: Layout) -> bool:
 
 
 def _has_header(layout: Layout) -> bool:
-    """A header of one cell may be a title, and a comment with numbers may be anything."""
+    """Say whether there is a clear header. One cell may be a title, and a comment anything."""
     sample, header = layout.sample, layout.header
     if not header or len(header.cells) < min(2, sample.cell_count):
         return False
@@ -119,7 +124,7 @@ def _has_header(layout: Layout) -> bool:
 
 
 def _has_no_text(layout: Layout) -> bool:
-    """Say whether no line from the first row on has text, even as what looks like a comment."""
+    """Say whether the lines from the first row on are free of text, even in apparent comments."""
     sample = layout.sample
     rows = [row for row in sample.rows if row.line >= layout.rows[0].line]
     hides_text = sample.delimiter in (SPACE, ONE_COLUMN) and any("\t#" in row.text for row in rows)
@@ -134,7 +139,7 @@ def _rules_out_one_column(layout: Layout) -> bool:
 
 
 def _with_commas_settled(columns: Layout, one_column: Layout) -> list[Layout]:
-    """Return those layouts of rows like 1,25 that the text leaves open. No count begins with 0."""
+    """Return the possible layouts of rows like 1,25. In 1,05 the comma must be a decimal mark."""
     text = "\n".join(row.text for row in columns.rows)
     if _lines_with_values(one_column) < _lines_with_values(columns) or not re.search(
         r"\d,\d", text
@@ -144,9 +149,10 @@ def _with_commas_settled(columns: Layout, one_column: Layout) -> list[Layout]:
 
 
 def _check_hides_nothing(layout: Layout, rival: str, log: Log) -> None:
-    """Refuse a table whose text holds numbers that a rival delimiter would read.
+    """Refuse a table whose text cells hold numbers that a rival delimiter would read.
 
-    Text often has spaces, so a header or a tab overrules those. Quotes show their delimiter.
+    Text often has spaces, so a header or a tab overrules the space. Quotes also settle the
+    delimiter.
     """
     row, delimiter = layout.rows[-1], layout.sample.delimiter
     is_overruled = rival == SPACE and (_has_header(layout) or delimiter == "\t")

@@ -12,15 +12,15 @@ from halton_cbc.tables.table import Table
 from halton_cbc.tables.writing import as_cell, delimited, encode_points
 
 Parts = Sequence[tuple[Table, list[int]]]
-"""Files, at least one, each with some of its rows, which count from 0."""
+"""One or more files, each with some of its rows, counted from 0."""
 _SEPARATORS = {"csv": ",", "tsv": "\t"}
 
 
 def excerpt(parts: Parts, form: str, keeps_separator: bool) -> Iterable[bytes]:
-    """Return a file in this format with those rows, in their order, and the first file's columns.
+    """Return a file in this format with the given rows, under the first file's columns.
 
-    With `keeps_separator`, text has that of the first file. Its lines stay as they are, if they
-    can. No cell can act as a formula, and none has control characters.
+    With `keeps_separator`, text keeps the first file's separator, and its lines are copied
+    unchanged if possible. No cell can act as a formula, and none has control characters.
     """
     first = parts[0][0]
     if separator := _SEPARATORS.get(form):
@@ -47,14 +47,14 @@ def is_excerpt(table: Table, parts: Parts) -> bool:
         whole = [(first, []), *((file, list(range(file.rows))) for file, _ in files)]
         return {tuple(map(_comparable, row)) for row in _rows(whole, read)}
 
-    if table.shape:  # An array has no names, and has places for labels.
+    if table.shape:  # An array has no names, and holds each label's index.
         table = table._replace(names=first.names)
     read = Table.row if table.shape else Table.cells
     return rows_of([(table, [])], read) <= rows_of(parts, read)
 
 
 def _comparable(cell: object) -> object:
-    """Return what stays the same of a cell in any format that `excerpt` writes."""
+    """Return a form of a cell that is the same in every format that `excerpt` writes."""
     text = _as_text(cell).strip()
     return number_of(text) if is_number(text) else text
 
@@ -86,7 +86,7 @@ def _as_text(cell: object) -> str:
 
 
 def _rows(parts: Parts, read: Callable[[Table, int], Sequence[object]]) -> Iterator[list[object]]:
-    """Yield the rows with the first file's columns. One that a file lacks is None."""
+    """Yield the rows with the first file's columns. A column that a file lacks is None."""
     first = parts[0][0]
     for table, rows in parts:
         ours, theirs = ([g.label(j) for j in range(g.width)] for g in (first, table))
@@ -96,7 +96,7 @@ def _rows(parts: Parts, read: Callable[[Table, int], Sequence[object]]) -> Itera
 
 
 def _cells(table: Table, row: int) -> Sequence[object]:
-    """Return a row's numbers as such. A label that only looks like one, as 007 may, stays text."""
+    """Return a row with its numbers as numbers. A label such as 007 stays text."""
     pairs = zip(table.cells(row), table.row(row), strict=True)
     return [_as_number(cell, value) for cell, value in pairs]
 

@@ -26,7 +26,7 @@ _ROWS_OR_COLUMNS = (
     "pandas, orient='records')"
 )
 _INDEX = "index"
-"""The name of the column for the rows' labels. It goes last, so the others keep their numbers."""
+"""The name of the column of the rows' labels. It goes last, so the others keep their numbers."""
 
 
 def is_json(text: str) -> bool:
@@ -73,14 +73,14 @@ def read_json(text: str, options: ReadOptions, log: Log) -> Readings:
     text = without_comments(text)
     values = json_values(text, log, options.keeps_ragged)
     first = list(islice(values, 2))
-    reader = _Reader(options, log)
+    reader = _JsonReader(options, log)
     if len(first) > 1 or first[0][2] is ...:
         return Readings([reader.of_lines(text, chain(first, values))])
     value = first[0][2]
     return reader.of_array(value) if isinstance(value, list) else reader.of_object(value)
 
 
-class _Reader:
+class _JsonReader:
     """Turns JSON values into tables."""
 
     def __init__(self, options: ReadOptions, log: Log) -> None:
@@ -108,7 +108,7 @@ class _Reader:
         return self._table(rows(), row_of, lambda key: f"line {lines[key]}")
 
     def of_array(self, rows: list[Any], names: Sequence[str] = ()) -> Readings:
-        """Return an array of rows or records. A flat one is a column, or else a row."""
+        """Return an array of rows or records. A flat array is a column, or else a row."""
         table = self._of_rows(rows, names)
         if len(rows) < 2 or names or isinstance(rows[0], list | dict):
             return Readings([table])
@@ -150,9 +150,9 @@ class _Reader:
         return readings
 
     def _of_two_axes(self, value: Mapping[str, Any]) -> Readings:
-        """Return an object of columns, or one of objects that have the same keys.
+        """Return the table in an object of columns, or in an object of objects with equal keys.
 
-        In the second, the rows go along the axis whose keys look more like an index.
+        In the second case, the rows go along the axis whose keys look more like an index.
         """
         outer, items = list(value), list(value.values())
         if all(isinstance(item, list) and len(item) == len(items[0]) for item in items):
@@ -200,9 +200,9 @@ class _Reader:
     def _table(
         self, rows: Iterator[Any], row_of: Callable[[int], Any], place_of: Callable[[int], str]
     ) -> Table:
-        """Return rows that are all records, or all arrays or lone values.
+        """Return the table of rows that are all records, or all arrays or lone values.
 
-        `row_of` and `place_of` take the number, from 0, of a row that has been gone through.
+        `row_of` and `place_of` take the number, from 0, of a row that has already been read.
         """
         first: Any = next(rows, [])
         names = first.keys() if isinstance(first, dict) else None
@@ -217,7 +217,9 @@ class _Reader:
                 return row if isinstance(row, list) else [row]
             if isinstance(row, dict) and row.keys() == names:
                 return [row[name] for name in names]
-            problem = f"the keys are not {quoted(', '.join(names), 80)}; give every record the same"
+            problem = (
+                f"the keys are not {quoted(', '.join(names), 80)}; give every record the same keys"
+            )
             raise self._log.error(problem, place_of(key))
 
         values, has_commas = array("d"), False

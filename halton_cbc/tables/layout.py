@@ -7,30 +7,30 @@ from typing import NamedTuple
 
 from halton_cbc.tables.cells import counts_from, is_bare_integer, is_missing, is_number, unmarked
 from halton_cbc.tables.names import id_columns, is_index_name
-from halton_cbc.tables.sample import LABEL, MISSING, NUMBER, WORD, Sample, is_failure
+from halton_cbc.tables.sample import LABEL, MISSING, NUMBER, WORD, TextSample, is_failure
 from halton_cbc.tables.splitting import SPACE, Row
 
 LIKE_A_NUMBER = re.compile(r"[-+(]?\d*[.,]\d|\(\d+\)$")
-"""How a cell begins that was meant as a number, such as 0.5x or an accountant's (500)."""
+"""The start of a cell that was meant as a number, such as 0.5x or an accountant's (500)."""
 
 
 class Layout(NamedTuple):
     """Where a table is under one delimiter."""
 
-    sample: Sample
+    sample: TextSample
     columns: str
     """What each of the table's columns mostly holds: NUMBER, LABEL or WORD."""
     rows: Sequence[Row]
     """The table's first rows."""
     above: Sequence[Row]
-    """All the lines above them that hold something."""
+    """All the lines above those rows that are not blank."""
     header: Row | None
     names: Sequence[str]
     units: Sequence[Row]
 
 
-def layout_of(sample: Sample) -> Layout:
-    """Return the layout of a sample that has a table. A first row in doubt is taken for data."""
+def layout_of(sample: TextSample) -> Layout:
+    """Return the layout of a sample that has a table. An ambiguous first row is taken as data."""
     rows = [
         row
         for row in sample.rows
@@ -58,11 +58,11 @@ def layout_of(sample: Sample) -> Layout:
     )
 
 
-def _has_the_width(row: Row, sample: Sample) -> bool:
+def _has_the_width(row: Row, sample: TextSample) -> bool:
     return row.filled <= sample.cell_count and len(row.cells) >= sample.least_cells
 
 
-def _begins_the_table(row: Row, sample: Sample) -> bool:
+def _begins_the_table(row: Row, sample: TextSample) -> bool:
     """Say whether a row has the table's width, and a value where the table has them."""
     if row is sample.ids:
         return False
@@ -89,7 +89,7 @@ def _begins_the_table(row: Row, sample: Sample) -> bool:
     return values > 0 or has_failed
 
 
-def _is_surely_the_header(row: Row, has_words: bool, sample: Sample) -> bool:
+def _is_surely_the_header(row: Row, has_words: bool, sample: TextSample) -> bool:
     """Say whether a row is the header though it has numbers, as "run,2030,2040" is.
 
     `has_words` says whether it has words in the columns of values.
@@ -107,11 +107,11 @@ def _count_rows(labels: Sequence[str]) -> bool:
     return counts_from(labels, 0) or counts_from(labels, 1)
 
 
-def _header_among(words: Sequence[Row], sample: Sample) -> tuple[Row, list[str]] | None:
+def _header_among(words: Sequence[Row], sample: TextSample) -> tuple[Row, list[str]] | None:
     """Return the header among the rows above the table, and its names.
 
-    It is in the last group of neighbouring rows that have the table's width. The first of those
-    that is no title is the header, unless another has the names that are expected.
+    The header is in the last group of neighbouring rows that have the table's width. It is the
+    first of them that is not a title, unless another has the expected names.
     """
     group: list[Row] = []
     fitting = [row for row in words if _has_the_width(row, sample)]
@@ -129,12 +129,12 @@ def _header_among(words: Sequence[Row], sample: Sample) -> tuple[Row, list[str]]
     return None
 
 
-def _is_title(row: Row, sample: Sample) -> bool:
-    """A spreadsheet pads a title with empty cells. Above one column, a title has spaces."""
+def _is_title(row: Row, sample: TextSample) -> bool:
+    """Say whether a row is a title: a cell padded with empty ones, or a phrase over one column."""
     return row.filled == 1 and (sample.cell_count > 1 or " " in row.cells[0])
 
 
-def _leaves_out_row_names(header: Row, sample: Sample) -> bool:
+def _leaves_out_row_names(header: Row, sample: TextSample) -> bool:
     """Say whether a row is R's header, which has no cell for the first column of row names."""
     labels = [row.cells[0] for row in sample.full]
     if header.filled != sample.least_cells - 1 or len(set(labels)) < len(labels):
@@ -146,7 +146,7 @@ def _leaves_out_row_names(header: Row, sample: Sample) -> bool:
     return is_words and (are_whole or _count_rows(labels) or sample.columns[0] == WORD)
 
 
-def _commented_header(first: Row, sample: Sample) -> tuple[Row | None, list[str]]:
+def _commented_header(first: Row, sample: TextSample) -> tuple[Row | None, list[str]]:
     """Return the comment just above the first row and its names, as numpy.savetxt writes them."""
     place = sample.rows.index(first)
     if place and (comment := sample.rows[place - 1]).is_marked and sample.cell_count > 1:
@@ -167,7 +167,7 @@ def _without_mark(names: Sequence[str]) -> list[str]:
 
 
 def _could_be_units(row: Row, columns: str) -> bool:
-    """Say whether a row under the header shows nothing of a run, not even of a failed one."""
+    """Say whether a row under the header could hold units: it has no value, and no failure."""
     cells = [cell for cell, kind in zip(row.cells, columns, strict=False) if kind != WORD]
     tokens = " ".join(cells or row.cells).split()
     has_value = any(is_number(token) or is_missing(token) for token in tokens)

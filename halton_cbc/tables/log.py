@@ -7,7 +7,7 @@ from halton_cbc.runtime.errors import InputError, counted, quoted
 from halton_cbc.runtime.settings import Settings
 from halton_cbc.tables.writing import source_name
 
-_MOST_FILES_NAMED = 3
+_MAX_FILES_NAMED = 3
 
 
 class Log:
@@ -16,10 +16,10 @@ class Log:
     def __init__(self, name: str = "") -> None:
         self.name = name
         self.messages: list[tuple[bool, str, str]] = []
-        """Whether each is a warning, its text, and the name of its file."""
+        """For each message: whether it is a warning, its text, and the name of its file."""
 
     def about(self, path: str | None) -> "Log":
-        """Return the log of a file, or of none. Its messages join the same list."""
+        """Return the log of a file, or of no file. Its messages go to the same list."""
         log = Log("" if path is None else display_name(path))
         log.messages = self.messages
         return log
@@ -45,7 +45,7 @@ def display_name(path: str) -> str:
 
 @contextmanager
 def telling(settings: Settings) -> Iterator[Log]:
-    """Yield a log about no file. Its messages are told at the end, even after an error."""
+    """Yield a log, and pass its messages to the settings at the end, even after an error."""
     log = Log()
     try:
         yield log
@@ -54,8 +54,8 @@ def telling(settings: Settings) -> Iterator[Log]:
         for is_warning, text, name in dict.fromkeys(log.messages):
             files.setdefault((is_warning, text), []).append(name)
         for (is_warning, text), names in files.items():
-            shown = ", ".join(names[:_MOST_FILES_NAMED])
-            if (more := len(names) - _MOST_FILES_NAMED) > 0:
+            shown = ", ".join(names[:_MAX_FILES_NAMED])
+            if (more := len(names) - _MAX_FILES_NAMED) > 0:
                 shown += f" and {counted(more, 'other file')}"
             tell = settings.warn if is_warning else settings.note
             tell(f"{shown}: {text}" if shown else text)

@@ -1,4 +1,4 @@
-"""Names: those that label rows, and the one matching of laws, weights and columns by name."""
+"""Columns' names: those that label rows, and the matching of laws and weights by name."""
 
 import re
 import unicodedata
@@ -13,7 +13,7 @@ from halton_cbc.tables.writing import ID_NAMES
 
 _PUNCTUATION = re.compile(r"(?<=\d)(?P<between_digits>[\W_]+)(?=\d)|[\W_]+")
 _R_PREFIX = re.compile(r"^X(?=[\W\d_])")
-"""R puts this before a name that does not begin with a letter."""
+"""The X that R puts before a name that does not begin with a letter."""
 _SIGN = re.compile(r"\+|(?<=[^\W_])-(?![^\W_])|(?<![^\W_])-(?=\.?\d)")
 """A plus, or a minus that ends a word or begins a number. Between two words it is a hyphen."""
 _NAME_OF_RUNS = re.compile(
@@ -52,7 +52,7 @@ def _without_punctuation(name: str) -> str:
 
 
 def plain_name(name: str) -> str:
-    """Return what is left of a name whatever R or a spreadsheet does to it."""
+    """Return a form of a name that survives whatever R or a spreadsheet does to it."""
     return _without_punctuation(name).casefold()
 
 
@@ -67,10 +67,10 @@ _SPELLINGS: tuple[Callable[[str], str], ...] = (
 
 
 def match_names(wanted: Sequence[str], offered: Sequence[str]) -> list[int | None]:
-    """Return the place of each wanted name among those offered, or None.
+    """Return the index of each wanted name among the offered ones, or None.
 
     Closer matches go first, so T and t stay apart where both occur. An empty name matches nothing,
-    and nor does one that could be either of two. A sign is part of a name, so V- is not V+. Equal
+    nor does one that could match either of two. A sign is part of a name, so V- is not V+. Equal
     lists match in order.
 
     >>> match_names(["load (kN)", "t", "T", "depth"], ["T", "Load..kN.", "t"])
@@ -115,11 +115,11 @@ def places_by_name(
     warn: Callable[[str], None],
     order_matters: bool,
 ) -> list[int] | None:
-    """Return the place of each wanted name among as many or more, or None to go by position.
+    """Return the index of each wanted name among the offered ones, or None to go by position.
 
-    Those wanted without a name take the places that are left, in order. If a name has no match,
-    position is used with a warning, or refused if that would go against a name that has one.
-    `subjects` introduce the two lists in that message.
+    Wanted entries without a name take the remaining indices, in order. If a name has no match,
+    position is used with a warning; but it is refused if position contradicts a name that does
+    match. `subjects` introduce the two lists in that message.
     """
     if not (has_names(wanted) and has_names(offered)):
         return None
@@ -149,7 +149,7 @@ def unmatched(first: Sequence[str], second: Sequence[str]) -> list[str]:
 
 
 def has_names(names: Iterable[str]) -> bool:
-    """Say whether any is a name, rather than empty or a number such as pandas gives a column."""
+    """Say whether any of the names is real: not empty, and not a number such as pandas gives."""
     return any(name and not name.isdecimal() for name in names)
 
 

@@ -34,7 +34,7 @@ def parse_skip_rows(text: str | None) -> int:
 
 
 def load(path: str, limit: int, log: Log, skip_rows: int = 0) -> str | bytes:
-    """Return a file's text, or its bytes if it is a .npy file. `limit` is on their number."""
+    """Return a file's text, or its bytes if it is a .npy file. `limit` bounds its size."""
     data = read_bytes(path, limit)
     if not data.startswith(_NPY_MAGIC):
         return decode(data, log, skip_rows)
@@ -44,7 +44,7 @@ def load(path: str, limit: int, log: Log, skip_rows: int = 0) -> str | bytes:
 
 
 def readings_of(content: str | bytes, options: ReadOptions, log: Log) -> Readings:
-    """Return the tables that could be in what `load` gave."""
+    """Return the tables that the result of `load` could hold."""
     if isinstance(content, bytes):
         from halton_cbc.tables.arrays import read_npy  # A list in text needs no NumPy.
 
@@ -66,7 +66,7 @@ def read_document(data: bytes, log: Log) -> object:
 
 
 def too_many(noun: str, log: Log) -> LimitError:
-    """Return the error for a file that should have a value for each coordinate."""
+    """Return the error for a list with more values than the dimension may have."""
     return LimitError(
         f"{log.name} has more than {MAX_DIM} {noun}s, the limit on the dimension; give one for "
         "each coordinate"

@@ -12,9 +12,10 @@ from halton_cbc.tables.splitting import SPACE, Lines, Row, split_rows
 from halton_cbc.tables.table import ReadOptions
 
 NUMBER, LABEL, MISSING, WORD, EMPTY = "nlmw-"
-"""The kinds of cell. A row's kinds, or the columns', are a string with one letter for each."""
+"""The kinds of cell. The kinds of a row's cells, or of the columns, are a string of these
+letters."""
 
-_MOST_ROWS, _MOST_CELLS, _ENOUGH_PLAIN_ROWS = 100, 10_000, 8
+_MAX_ROWS, _MAX_CELLS, _ENOUGH_PLAIN_ROWS = 100, 10_000, 8
 
 
 def kinds_of(cells: Iterable[str], options: ReadOptions) -> str:
@@ -31,7 +32,7 @@ def kinds_of(cells: Iterable[str], options: ReadOptions) -> str:
 
 
 def in_number_columns(cells: Sequence[str], columns: str) -> list[str]:
-    """Return those of a row's cells, or of their kinds, that are in columns of numbers."""
+    """Return a row's cells, or their kinds, from the columns of numbers only."""
     return [cell for cell, column in zip(cells, columns, strict=False) if column == NUMBER]
 
 
@@ -41,8 +42,8 @@ def is_failure(row: Row, columns: str) -> bool:
     return all(map(FAILURE.search, cells))
 
 
-class Sample:
-    """A text's first rows that hold something. A value is a number, a label or a mark like NA."""
+class TextSample:
+    """A text's first non-blank rows. A *value* in them is a number, a label or a mark like NA."""
 
     def __init__(self, lines: Lines, delimiter: str, options: ReadOptions, log: Log) -> None:
         self.delimiter, self.options = delimiter, options
@@ -54,16 +55,16 @@ class Sample:
         self._read(split_rows(lines.starting_at(1), 1, delimiter, log))
         self.last_header = max(map(self._line_if_header, pairwise(self.rows)), default=0)
         """The last line that could be a header, or 0."""
-        rows = self._telling_rows()
+        rows = self._data_rows()
         lengths = Counter(len(row.cells) for row in rows)
         self.cell_count = max(lengths, key=lambda length: (lengths[length], length), default=0)
         """The number of cells in a row, including empty ones at its end."""
         if self.ids and not self.ids.is_marked:
             self.cell_count = max(self.cell_count, self.ids.filled)
         self.full = [row for row in rows if len(row.cells) == self.cell_count] or rows
-        """The rows that the columns are judged by. There are none if the text has no table."""
+        """The rows by which the columns are judged. There are none if the text has no table."""
         self.least_cells = max((row.filled for row in self.full), default=0)
-        """A row needs this many cells. The columns after them are empty in the sample."""
+        """The fewest cells that a row needs. Later columns are empty in the sample."""
         if not lengths[self.cell_count]:
             self.least_cells = self.cell_count
         of_rows = [self.kinds[row.line].ljust(self.cell_count, MISSING) for row in self.full]
@@ -73,14 +74,15 @@ class Sample:
         below = [row for row in self.rows if rows and row.line >= rows[0].line]
         are_enough = len(below) >= min(_ENOUGH_PLAIN_ROWS, len(self.rows) - 1)
         self.is_plain = are_enough and all(map(self._is_plain, below))
-        """From the first value on there are only rows of numbers: many, or all but one line."""
+        """Whether there are only rows of numbers from the first value on: many, or all but one
+        line."""
 
     def has_values(self, row: Row) -> bool:
         """Say whether one of the sample's rows has any value."""
         return bool(self.kinds[row.line].strip(WORD + EMPTY))
 
     def is_comment(self, row: Row, columns: str, is_among_rows: bool) -> bool:
-        """Say whether a line begins with # or %, and is no row of a table with these columns.
+        """Say whether a line begins with # or %, and is not a row of a table with these columns.
 
         A row may begin with a label such as #B7, or with a spreadsheet's error such as #N/A.
         """
@@ -111,10 +113,10 @@ class Sample:
             plain = plain + 1 if self._is_plain(row) else 0
             if not row.is_marked:  # Comments may go on for any number of lines.
                 cells, with_values = cells + len(row.cells), with_values + self.has_values(row)
-            is_long = cells > _MOST_CELLS and len(self.rows) > _ENOUGH_PLAIN_ROWS
+            is_long = cells > _MAX_CELLS and len(self.rows) > _ENOUGH_PLAIN_ROWS
             fits_ids = self.rows[0] is self.ids and len(row.cells) == len(self.ids.cells)
             enough = 1 if fits_ids else _ENOUGH_PLAIN_ROWS
-            if plain == with_values == enough or with_values == _MOST_ROWS or is_long:
+            if plain == with_values == enough or with_values == _MAX_ROWS or is_long:
                 break
 
     def _line_if_header(self, pair: tuple[Row, Row]) -> int:
@@ -123,10 +125,10 @@ class Sample:
         is_as_wide = 1 < len(row.cells) == len(below.cells)
         return row.line if is_words and is_as_wide and self.has_values(below) else 0
 
-    def _telling_rows(self) -> list[Row]:
+    def _data_rows(self) -> list[Row]:
         """Return the rows with values under the last header, since the table ends the file.
 
-        Lines that begin with # count only if they are all that there is.
+        Lines that begin with # count only if there are no others.
         """
         rows = [row for row in self.rows if self.has_values(row) and row is not self.ids]
         widths = {len(row.cells) for row in self.rows if not row.is_marked} - {1}

@@ -17,11 +17,11 @@ from halton_cbc.tables.log import Log, display_name
 _CHUNK = 2**20
 _SMALL = 2**18
 _TRUSTED_BYTES = 2**25
-"""Past this, gzip data is measured before any more of it is held."""
+"""Past this size, gzip data is measured before any more of it is kept in memory."""
 _MEMORY_PER_BYTE = 6
-"""Reading holds the bytes, their text and their numbers."""
+"""The memory that reading takes for each byte: the bytes, their text and their numbers."""
 _ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
-"""Numbers are ASCII in every code page, so the choice of one affects only names and labels."""
+"""The encodings that are tried. Numbers are ASCII in all, so the choice affects only text."""
 _CONTAINERS = {
     b"PK\x03\x04": "a zip archive (.xlsx or .npz); save it as CSV or .npy",
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",

@@ -11,15 +11,16 @@ from halton_cbc.tables.cells import without_comment
 from halton_cbc.tables.log import Log
 
 SPACE = " "
-"""As a delimiter, it stands for any run of spaces and tabs."""
+"""The delimiter that stands for any run of spaces and tabs."""
 ONE_COLUMN = "\0"
-"""The delimiter of a single column. No text has it."""
+"""The delimiter of a single column. It occurs in no text."""
 DELIMITERS = "\t;|, "
-"""In the order of preference."""
+"""The delimiters, in order of preference."""
 
 _CHUNK_CHARACTERS = 2**16
 _ESCAPED_QUOTE = re.compile(r'\\"[^"\s,;|]')
-"""R's write.table puts a backslash before a quote in a cell. No file that doubles them has this."""
+"""A quote after a backslash, as R's write.table has it. It never occurs where quotes are
+doubled."""
 
 
 class Row(NamedTuple):
@@ -31,22 +32,22 @@ class Row(NamedTuple):
 
     @property
     def last_line(self) -> int:
-        """The line on which it ends."""
+        """The line on which the row ends."""
         return self.line + self.text.count("\n")
 
     @property
     def is_blank(self) -> bool:
-        """Whether it holds nothing. A lone "" is a cell, as pandas writes a missing value."""
+        """Whether the row is empty. A lone "" is a cell, since pandas writes a missing value so."""
         return not any(self.cells) and self.text != '""'
 
     @property
     def is_marked(self) -> bool:
-        """Whether it begins as a comment does."""
+        """Whether the row begins with # or %, as a comment does."""
         return self.text.lstrip().startswith(("#", "%"))
 
     @property
     def filled(self) -> int:
-        """The number of cells, without the empty ones at the end."""
+        """The number of cells, not counting empty ones at the end."""
         return next((j for j in range(len(self.cells), 0, -1) if self.cells[j - 1]), 0)
 
 
@@ -66,7 +67,7 @@ class Lines:
         self.forget()
 
     def forget(self) -> None:
-        """Free the lines that were last asked for."""
+        """Free the lines that were read last."""
         self._last_chunk: tuple[int, list[str]] = -1, []
 
     def _chunk(self, i: int) -> list[str]:

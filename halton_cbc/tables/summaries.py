@@ -1,4 +1,4 @@
-"""Rows that sum up those above, as a spreadsheet's Total does. They are no runs and no points."""
+"""Summary rows, such as a spreadsheet's Total, which must not be read as runs or points."""
 
 import math
 import re
@@ -26,23 +26,24 @@ _STATISTICS: dict[str, Callable[[Any, Any], list[float]]] = {
     "75%": lambda np, x: [np.quantile(x, 0.75)],
     "count": lambda _, x: [len(x)],
 }
-"""For each label, the values that it may stand for. A function takes NumPy and a column."""
+"""For each label, a function from NumPy and a column to the values that the label may stand for."""
 _SUBTOTAL = re.compile(r"[Ss]ub[- ]?[Tt]otal|SUBTOTAL")
 _PUNCTUATION = re.compile(r"(?<=[a-z])[ ._:-]+")
-_FEWEST_ROWS, _MOST_SUMMARIES = 2, 12
+_MIN_ROWS, _MAX_SUMMARIES = 2, 12
 _ROUND_OFF = 1e-9
 
 
 def without_summaries(table: Table, log: Log, categories: Container[str] = ()) -> Table:
-    """Return the table without the rows at its end that are labelled as summaries, and are so.
+    """Drop the last rows if they are labelled as summaries and do summarise the rows above.
 
-    A total anywhere else is refused. `categories` are known to be values, as "max" may be.
+    A total anywhere else is refused. `categories` are labels that are known to be data, as "max"
+    may be.
     """
-    if table.rows <= _FEWEST_ROWS or any(word in categories for word in _words_at_ends(table)):
+    if table.rows <= _MIN_ROWS or any(word in categories for word in _words_at_ends(table)):
         return table
     _check_other_totals(table, log)
     labels: dict[int, str] = {}
-    for row in reversed(range(max(_FEWEST_ROWS, table.rows - _MOST_SUMMARIES), table.rows)):
+    for row in reversed(range(max(_MIN_ROWS, table.rows - _MAX_SUMMARIES), table.rows)):
         if not (label := _label_of(table, row)):
             break
         labels[row] = label
@@ -80,7 +81,7 @@ def _check_other_totals(table: Table, log: Log) -> None:
         row = next((row for row in range(table.rows - 1) if _label_of(table, row) == "subtotal"), 0)
         others = table.part(0, row)
     if others is not table and _is_summary(table, row, "total", others):
-        raise log.error("it sums up other rows; remove every such row", table.place(row))
+        raise log.error("this row sums up other rows; remove every such row", table.place(row))
 
 
 def _label_of(table: Table, row: int) -> str:
@@ -91,9 +92,9 @@ def _label_of(table: Table, row: int) -> str:
 
 
 def _is_summary(table: Table, row: int, label: str, others: Table) -> bool:
-    """Say whether at least half of a row's numbers are that statistic of the `others`.
+    """Say whether at least half of a row's numbers are the labelled statistic of the `others`.
 
-    A number may be off by its last digit, and a sum by the last digits of all that it adds up.
+    A number may be off by its last digit, and a sum by the last digits of all its terms.
     """
     import numpy as np
 
@@ -102,7 +103,7 @@ def _is_summary(table: Table, row: int, label: str, others: Table) -> bool:
         column = np.asarray(others.column(j))
         column = column[np.isfinite(column)]
         # Any row has the mean, the least and the greatest value of a constant column.
-        is_telling = len(column) >= _FEWEST_ROWS and (np.ptp(column) or value != column[0])
+        is_telling = len(column) >= _MIN_ROWS and (np.ptp(column) or value != column[0])
         if math.isfinite(value) and is_telling and not is_named_index(table, j):
             digit = 10.0 ** min(0, int(Decimal(repr(value)).normalize().as_tuple().exponent))
             slack = 0.0 if label[:3] in ("min", "max") else 0.6 * digit + _ROUND_OFF * abs(value)

@@ -13,7 +13,7 @@ from halton_cbc.tables.log import Log
 from halton_cbc.tables.names import has_names
 
 if TYPE_CHECKING:
-    from halton_cbc.kernel.arrays import Floats
+    from halton_cbc.runtime.array_types import Floats
 
 
 class ReadOptions(NamedTuple):
@@ -26,13 +26,13 @@ class ReadOptions(NamedTuple):
     noun: str = "value"
     """What messages call one value. Its plural may be the key of the rows in a JSON object."""
     number: Callable[[object], float] = number_of
-    """Gives the number in a cell, or NaN."""
+    """A function that returns the number in a cell, or NaN."""
     labels: frozenset[str] = frozenset()
-    """Text that shows a row of data, as a number does."""
+    """Text that marks a row as data, as a number does."""
     keeps_ragged: bool = False
-    """Rows of the wrong width are listed in `Table.ragged` for the caller, and not refused."""
+    """Whether rows of the wrong width are listed in `Table.ragged`, in place of being refused."""
     has_flags: bool = True
-    """The user has options such as --delimiter for this file, so advice may name them."""
+    """Whether options such as --delimiter apply to this file, so that advice may name them."""
 
     def names_are_among(self, cells: Sequence[str]) -> bool:
         """Say whether some names are expected, and the cells have them all."""
@@ -40,7 +40,7 @@ class ReadOptions(NamedTuple):
 
 
 class TableText(NamedTuple):
-    """What only a table of delimited text has."""
+    """The details that only a table of delimited text has."""
 
     content: str = ""
     delimiter: str = ""
@@ -51,7 +51,7 @@ class TableText(NamedTuple):
     blanks: Mapping[int, bool] = {}
     """The lines under the header that hold nothing, and whether each has delimiters."""
     line_at: Callable[[int], str] = str
-    """Gives a row as it was written, by its line."""
+    """A function that returns a row as it was written, given its line."""
 
 
 class Table(NamedTuple):
@@ -60,14 +60,14 @@ class Table(NamedTuple):
     names: Sequence[str]
     """The name of each column, or nothing if there is no header."""
     values: Sequence[float]
-    """Row after row. A cell that holds no number is NaN."""
+    """The values, row after row. A cell that holds no number is NaN."""
     width: int
     keys: Sequence[int]
     """A rising number for each row. In delimited text it is the row's line."""
     cells_of: Callable[[int], Sequence[object]]
-    """Gives a row's cells as they were written, by its key."""
+    """A function that returns a row's cells as they were written, given its key."""
     place_of: Callable[[int], str] = "line {}".format
-    """Gives what a message calls a row, by its key."""
+    """A function that returns a row's name for messages, given its key."""
     row_labels: int | None = None
     """The column in which pandas or R has labelled the rows."""
     shape: tuple[int, ...] = ()
@@ -75,7 +75,7 @@ class Table(NamedTuple):
     ragged: Mapping[int, int] = {}
     """The number of cells in each row that has too few or too many, by its key."""
     has_commas: bool = False
-    """Some number may be written with a comma."""
+    """Whether some number may be written with a comma."""
     text: TableText = TableText()
 
     @property
@@ -129,9 +129,10 @@ class Table(NamedTuple):
         return rest._replace(names=names, row_labels=None if names[0] else 0, text=text)
 
     def gaps(self) -> list[int]:
-        """Return the blank lines between rows that could be rows without their values.
+        """Return the blank lines between rows that could be rows whose values are missing.
 
-        Among several columns, such a row would have kept its delimiters. Double spacing is no gap.
+        With several columns, such a row would have kept its delimiters. Double spacing does not
+        count.
         """
         inside = [line for line in self.text.blanks if self.keys[0] < line < self.keys[-1]]
         if len(inside) > 1 and [line + 1 for line in inside] == list(self.keys[1:]):
@@ -148,7 +149,7 @@ class Table(NamedTuple):
 
 
 NO_ROWS = Table((), (), 1, (), lambda _: ())
-"""What a file gives that is empty, or has only text."""
+"""The table of a file that is empty, or has only text."""
 
 
 class Readings(NamedTuple):
@@ -156,12 +157,14 @@ class Readings(NamedTuple):
 
     tables: Sequence[Table]
     refusal: InputError | None = None
-    """What to raise if the caller cannot tell them apart. Without it, the first that fits wins."""
+    """The error if the caller cannot tell the tables apart. Without it, the first that fits
+    wins."""
 
     def settled(self, fits: Callable[[Table], bool], log: Log, is_sure: bool = True) -> Table:
         """Return the table that `fits` what the caller knows. If none does, return the first.
 
-        Unless that knowledge `is_sure`, a first row that it leaves out gets a warning.
+        Skipping the first row as a header gets a note if the caller `is_sure`, and otherwise a
+        warning.
         """
         first = self.tables[0]
         if len(self.tables) == 1 or not (fitting := list(filter(fits, self.tables))):
@@ -183,7 +186,7 @@ def ragged_row(cells: int, width: int, place: str, log: Log) -> InputError:
     """Return the error for a row that has the wrong number of cells."""
     return log.error(
         f"{counted(cells, 'value')}, where the table has {counted(width, 'column')}; give every "
-        "row one for each, and remove a line that is no row",
+        "row a value for each column, and remove any line that is not a row",
         f"{place}, column {min(cells, width) + 1}",
     )
 

@@ -28,7 +28,7 @@ _NEEDS_QUOTES = re.compile(r'[",;#\t\r\n]')
 
 
 class OwnText(str):
-    """Text of ours that begins with a dash, such as "--method cbc", and is written as it is."""
+    """Our text that begins with a dash, such as "--method cbc". It is written to CSV unescaped."""
 
 
 def default_names(dim: int) -> list[str]:
@@ -58,9 +58,9 @@ def encode_points(
 ) -> Iterator[bytes]:
     """Yield the file that holds these blocks of rows. Every format reads back to the same bits.
 
-    Only .npy shows their whole `shape`. The columns listed in `integers` are written as such; in
-    .npy, only if all are. Those of them that have `labels` hold places in these, and the text
-    formats get the labels.
+    Only .npy records the whole `shape`. The columns in `integers` are written as integers; in .npy,
+    only if all columns are. A column with `labels` holds their indices, and text formats write the
+    labels.
     """
     if form == "npy":
         dtype = "<i8" if len(integers) == shape[-1] else "<f8"
@@ -71,7 +71,7 @@ def encode_points(
         yield b"["
     elif form != "jsonl" and header:
         yield delimited([map(as_cell, header)], "," if form == "csv" else "\t")
-    spelled = {j: [_spelled(label, form) for label in own] for j, own in (labels or {}).items()}
+    spelled = {j: [_spelled(label, form) for label in texts] for j, texts in (labels or {}).items()}
     for i, block in enumerate(blocks):
         lines = _lines(_json_array(block, integers, list(spelled)), form, is_first=not i)
         yield _with_labels(lines, block, spelled) if spelled else lines

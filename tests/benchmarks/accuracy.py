@@ -20,7 +20,7 @@ FAMILIES = {
 
 def round_off(_):
     head("route", "N", *FAMILIES)
-    with mock.patch.object(pair_means, "_LEAST_GAIN", 1e300):
+    with mock.patch.object(pair_means, "_MIN_GAIN", 1e300):
         for n in (1024, 16384, 65536):
             row("every pair", n, *_worst_errors(n))
     for n in (65536, 2**20):

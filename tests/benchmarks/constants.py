@@ -1,42 +1,39 @@
 """What each mechanism and tuned figure buys: each is changed alone, on what is kept for tuning."""
 
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from halton_cbc.study.figures.mean import fitted_means
-from halton_cbc.study.tuning import TUNING
 from tests.benchmarks import coverage, designs, models, simulators
 from tests.benchmarks.fit import REPLICATED, points
 from tests.benchmarks.timing import head, row
-from tests.study.fitting import fitted, space_of
+from tests.study.fitting import finals_of, fitted, space_of
 
 OF_THE_FIT = {
     256: [
-        {"most_dense_inputs": 0},
-        {"most_log_inputs": 0},
-        {"refinements": 0},
-        {"deciding_rows": 256},
-        {"prior_steps": 30},
-        {"size_pull": 0, "decay_pull": 0},
+        {"MAX_BAYESIAN_INPUTS": 0},
+        {"MAX_LOG_INPUTS": 0},
+        {"BUNDLE_REFINEMENTS": 0},
+        {"VALIDATION_ROWS": 256},
+        {"PRIOR_STEPS": 30},
+        {"SIZE_SHRINKAGE": 0, "DECAY_SHRINKAGE": 0},
     ],
-    8192: [{"refinements": 0}, {"mixes_families": False}, {"most_terms": 100}],
+    8192: [{"BUNDLE_REFINEMENTS": 0}, {"MAX_SPARSE_TERMS": 100}],
 }
 """The changes to try with so many runs."""
 OF_THE_GUARDS = [
-    {"noise_of_folds": 0, "noise_of_residuals": 0},
-    {"noise_of_residuals": 0},
-    {"runs_for_whole_noise": 1},
-    {"least_jumps": 0},
-    {"unseen_excess": 0},
-    {"missed_beyond": 0},
-    {"tail_unexplained": 1},
-    {"widening": 0},
-    {"seen_dominance": np.inf},
-    {"tail_margin": 0},
-    {"variance_gain": np.inf},
+    {"NOISE_OF_FOLDS": 0, "NOISE_OF_RESIDUALS": 0},
+    {"NOISE_OF_RESIDUALS": 0},
+    {"RUNS_FOR_FULL_NOISE": 1},
+    {"MIN_JUMPS": 0},
+    {"UNSEEN_EXCESS": 0},
+    {"EXTRAPOLATION_FACTOR": 0},
+    {"TAIL_UNEXPLAINED": 1},
+    {"LARGE_ERROR_FACTOR": 0},
+    {"OUTLIER_DOMINANCE": np.inf},
+    {"TAIL_MARGIN": 0},
+    {"MAX_VARIANCE_RATIO": np.inf},
 ]
 
 
@@ -58,8 +55,8 @@ def residuals(runs, name):
     u = points(REPLICATED, runs, dim, 0)
     y = f(u.reshape(-1, dim)).reshape(runs, -1)
     for change in [{}, *OF_THE_FIT[runs]]:
-        evidence = fitted(y, u, laws, **change).evidence
-        found.append([evidence.unexplained(i) ** 0.5 for i in range(y.shape[1])])
+        moments = fitted(y, u, laws, **change).moments
+        found.append([moments.unexplained(i) ** 0.5 for i in range(y.shape[1])])
     return np.maximum(found, 1e-8).T
 
 
@@ -125,8 +122,7 @@ def outcomes(name):
     for study, right in studies(name):
         (low, high), own = np.transpose(right), []
         for change in [{}, *OF_THE_GUARDS]:
-            study.evidence.tuning = replace(TUNING, **change)
-            finals = [mean.final for mean in fitted_means(study, 0.95)]
+            finals = finals_of(study, change)
             mean, _, lows, highs = np.transpose([final.interval for final in finals])
             is_warned = np.array([bool(final.warning) for final in finals])
             misleads = ~is_warned & ((highs < low) | (high < lows))

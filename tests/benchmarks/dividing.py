@@ -8,13 +8,13 @@ import numpy as np
 
 import halton_cbc
 from halton_cbc.paper import pair_means
-from halton_cbc.paper.divided_sums import Row
+from halton_cbc.paper.divided_sums import FactorKind
 from halton_cbc.paper.primes import first_primes
 from halton_cbc.runtime.settings import Settings
 from halton_cbc.search.plan import plan_search
 from tests.benchmarks.speed import discrepancy
 from tests.benchmarks.timing import PROGRAM, head, peak_and_seconds, process, row, side_by_side
-from tests.search.test_divided_step import both_steps, disagreement
+from tests.search.steps import both_steps, disagreement
 
 POWERS = (12, 14, 16, 18)
 WEIGHTS = (1, 0.5, 1 / 3, 2 / 3, 0.1, 1 / 7, 0.9, 1e-3, 1e-6, 1e-9, 3, 10, 1e4, 1e12)
@@ -80,7 +80,7 @@ def _error_gain(n, dim):
     x = np.random.default_rng(0).random((n, dim))
 
     def error(least_gain):
-        with mock.patch.object(pair_means, "_LEAST_GAIN", least_gain):
+        with mock.patch.object(pair_means, "_MIN_GAIN", least_gain):
             halton_cbc.worst_case_error(x, threads=2)
 
     passing, dividing = side_by_side(partial(error, 1e300), partial(error, 0))
@@ -94,7 +94,7 @@ def where_it_pays(_):
         return dim - 1 in plan_search(n, first_primes(dim), 0, False, Settings(threads=2)).divided
 
     def error_divides(dim, n):
-        return pair_means.Route.of(n, [Row.ORDINARY] * dim, False).prefixes
+        return pair_means.Route.of(n, [FactorKind.ORDINARY] * dim, False).prefixes
 
     head("work", "divides from N", *(f"2^{power}" for power in POWERS))
     for name, divides, gain in (

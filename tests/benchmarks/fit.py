@@ -22,7 +22,7 @@ WAYS = ("cbc-polish", "cbc-leap", "cbc", REPLICATED, SOBOL)
 """Each is one set, but for the replicates, which are of random-leap."""
 SIZES = {64: SEEDS, 256: SEEDS, 1024: SEEDS, 4096: 8}
 """The runs, and the seeds for them."""
-LEAST_RATIO = 0.001
+MIN_RATIO = 0.001
 """The reference values cannot judge a smaller ratio of errors."""
 
 
@@ -108,14 +108,14 @@ def for_each_model(work):
 
 
 def ratio(value):
-    if value < LEAST_RATIO:
-        return f"<{LEAST_RATIO}"
+    if value < MIN_RATIO:
+        return f"<{MIN_RATIO}"
     return f"**{value:.2f}**" if value > 1 else f"{value:.2g}"
 
 
 def geometric_mean(ratios):
     known = ratios[~np.isnan(ratios)]
-    return float(np.exp(np.log(np.maximum(known, LEAST_RATIO)).mean())) if len(known) else np.nan
+    return float(np.exp(np.log(np.maximum(known, MIN_RATIO)).mean())) if len(known) else np.nan
 
 
 def over_models(found, case, figure):

@@ -8,7 +8,7 @@ import openturns as ot
 import threadpoolctl
 
 import halton_cbc
-from halton_cbc.study.figures.mean import fit_seconds
+from halton_cbc.study.fit.fitting import fit_seconds
 from halton_cbc.tables.writing import encode_points
 from tests.benchmarks.fit import mirrored, reference, rms
 from tests.benchmarks.models import REPORTING

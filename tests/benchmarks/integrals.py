@@ -30,7 +30,7 @@ CASES = [
 ]
 OURS = ("cbc", "cbc-leap", "cbc-polish", "random-leap")
 THEIRS = ("Halton", "lattice", "tent lattice", "order-2 net", "LHS", "polished Sobol'")
-MOST_FOR_SLOW_RIVALS = 6000
+MAX_FOR_SLOW_RIVALS = 6000
 
 
 def worst_case(_):
@@ -52,7 +52,7 @@ def _with_normals(sets):
 
 def _fixed_sets(n, dim, weights):
     sets = {method: halton_cbc.construct(n, dim, weights, method).points() for method in OURS[:3]}
-    if n <= MOST_FOR_SLOW_RIVALS:
+    if n <= MAX_FOR_SLOW_RIVALS:
         sets["LHS"] = rivals.optimised_hypercube(n, dim)
         sobol = scrambled_points("scrambled-sobol", n, dim, DRAWS)
         sets["polished Sobol'"] = halton_cbc.polish(sobol, weights)

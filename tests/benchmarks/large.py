@@ -21,7 +21,7 @@ from tests.benchmarks.timing import PROGRAM, head, peak_and_seconds, process, ro
 
 STARTS, MIRRORS, SCRAMBLES = 4, 16, 64
 """The first start is the one that users get."""
-LEAST_RATIO = 0.05
+MIN_RATIO = 0.05
 """A smaller ratio counts as this, so that a few nearly exact results cannot carry the mean."""
 BLOCK = 4096
 
@@ -88,7 +88,7 @@ def formulas(_, table=models.REPORTING, sizes=(4096, 16384, 65536)):
     print()
     head("N", "cbc-polish", "other starts", "lost", "worst", "random-leap", "cbc")
     for n, values in zip(sizes, np.stack(list(found.values()), axis=1), strict=True):
-        own, *others, leaped, paper = np.exp(np.log(np.maximum(values, LEAST_RATIO)).mean(axis=0))
+        own, *others, leaped, paper = np.exp(np.log(np.maximum(values, MIN_RATIO)).mean(axis=0))
         spread = f"{min(others):.2f} to {max(others):.2f}"
         row(n, own, spread, (values[:, 0] > 1).sum(), values[:, 0].max(), leaped, paper)
 

@@ -10,8 +10,8 @@ import openturns as ot
 from scipy.special import ndtri
 
 import halton_cbc
+from halton_cbc.laws.options import SpaceOptions
 from halton_cbc.runtime.settings import Settings
-from halton_cbc.study.inputs.options import SpaceOptions
 from tests.benchmarks.designs import doubts_the_mean
 from tests.benchmarks.fit import REPLICATED, points, rms, sobol
 from tests.benchmarks.timing import head, row, side_by_side

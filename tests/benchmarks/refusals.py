@@ -8,10 +8,9 @@ import numpy as np
 from scipy.stats import qmc
 
 import halton_cbc
+from halton_cbc.laws.options import SpaceOptions
 from halton_cbc.runtime.settings import Settings
-from halton_cbc.study.inputs.options import SpaceOptions
-from halton_cbc.study.runs.evenness import Evenness
-from halton_cbc.study.runs.independence import independent_runs
+from halton_cbc.study.checks.design import check_design
 from tests.benchmarks.timing import head, row
 
 STUDIES = 3000
@@ -78,10 +77,8 @@ def verdict(design, seed):
     u = DESIGNS[design](n, dim, rng)
     x = halton_cbc.transform(u, laws).reshape(-1, dim).round(rng.choice([2, 4, 15]))
     space = SpaceOptions(None, laws, Settings()).space(dim)
-    cube = space.to_cube(x).reshape(-1, *u.shape[-2:])
-    runs = independent_runs(np.zeros((*cube.shape[:2], 1)), cube, space.distributions, Settings())
     try:
-        flaw = Evenness(runs, space, x).check()
+        flaw = check_design(x.reshape(-1, *u.shape[-2:]), space).misfit
     except halton_cbc.InputError as error:
         return f"refused: {u.shape}: {error}"
     return f"doubted: {u.shape}: {flaw.finding}" if flaw else "passed"

@@ -12,7 +12,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import halton_cbc
-from halton_cbc.study.figures.mean import fit_seconds
+from halton_cbc.study.fit.fitting import fit_seconds
 from tests.benchmarks import models, released
 from tests.benchmarks.designs import doubts_the_mean
 from tests.benchmarks.distribution import SHARES

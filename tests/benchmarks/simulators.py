@@ -1,7 +1,7 @@
 """Small simulators, each of which solves something for all its runs at once.
 
-`TUNING` is for choosing the dense learner's constants, and only `REPORTING` is in the manual. The
-equations are the textbooks'; the figures in them are made up.
+`TUNING` is for choosing the Bayesian polynomial chaos's constants, and only `REPORTING` is in the
+manual. The equations are the textbooks'; the figures in them are made up.
 """
 
 from collections.abc import Callable

@@ -9,10 +9,10 @@ import numpy as np
 from scipy.stats import qmc
 
 import halton_cbc
+from halton_cbc.laws.options import SpaceOptions
 from halton_cbc.runtime.settings import Settings
-from halton_cbc.study.inputs.options import SpaceOptions
+from halton_cbc.study.runs.files import Sources
 from halton_cbc.study.runs.joining import read_runs
-from halton_cbc.study.runs.shards import Sources
 from halton_cbc.tables.writing import encode_points
 from tests import reference
 from tests.benchmarks.timing import (

@@ -6,15 +6,16 @@ from functools import partial
 import numpy as np
 
 import halton_cbc
+from halton_cbc.laws.options import SpaceOptions
 from halton_cbc.runtime.settings import Settings, ignore
 from halton_cbc.sets.addition import polished_addition, seed_after
-from halton_cbc.study.figures.findings import findings_of
-from halton_cbc.study.figures.questions import Questions
-from halton_cbc.study.figures.sample import Sample
-from halton_cbc.study.figures.specs import Spec
-from halton_cbc.study.figures.within import yields_of
-from halton_cbc.study.inputs.options import SpaceOptions
+from halton_cbc.study.checks.design import check_design
+from halton_cbc.study.fit.fitting import fit_runs
 from halton_cbc.study.runs.record import Runs
+from halton_cbc.study.statistics.outputs import fitted_outputs
+from halton_cbc.study.statistics.sample import Sample
+from halton_cbc.study.statistics.specs import Spec
+from halton_cbc.study.statistics.yields import yields_of
 from tests.benchmarks.designs import doubts_the_mean
 from tests.benchmarks.fit import REPLICATED, geometric_mean, points, rms, sobol
 from tests.benchmarks.simulated import runs_of, sobol_error
@@ -40,13 +41,10 @@ def plain_yield(y, specs):
 
 def estimated_yields(simulator, y, x, studies):
     """Return (studies, with the fit or without, value or low or high). The studies share a fit."""
-    runs = Runs(y.reshape(*x.shape[:2], -1), simulator.outputs, x)
-    laws, questions = (
-        SpaceOptions(None, simulator.laws, Settings()),
-        Questions.parse(0.95, *[None] * 3),
-    )
-    fits = findings_of(runs, laws, questions, Settings()).explanations
-    fitted = [Sample(v, len(x), surrogate=f.surrogate) for v, f in zip(y.T, fits, strict=True)]
+    space = SpaceOptions(None, simulator.laws, Settings()).space(x.shape[2])
+    runs, design = Runs(y.reshape(*x.shape[:2], -1), simulator.outputs, x), check_design(x, space)
+    fit = fit_runs(runs.values, design.independent.points, space)
+    fitted = [output.sample for output in fitted_outputs(runs, y, design, fit, 0.95)]
     both = fitted, [Sample(v, len(x)) for v in y.T]
     return [[yields_of(own, specs, 0.95, ignore).together for own in both] for specs in studies]
 

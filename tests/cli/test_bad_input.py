@@ -148,6 +148,6 @@ def test_a_weight_out_of_range_in_a_file(cli, cell, phrase):
 @pytest.mark.parametrize("options", ["--method random-leap", "--method random", "--replicates 2"])
 def test_slices_of_a_random_set_need_its_seed(cli, options):
     line = f"points -n 128 -d 2 {options} --count 64"
-    assert cli(f"{line} --first 64").refused("each slice would draw a seed", "--seed")
+    assert cli(f"{line} --first 64").refused("each slice would draw", "--seed")
     assert cli(f"{line} --first 0").refused("each slice")
     assert cli(line).out and cli(f"{line} --first 64 --seed 1").out

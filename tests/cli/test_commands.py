@@ -1,8 +1,6 @@
 """What each command prints."""
 
-import csv
 import gzip
-import io
 import math
 import re
 import sys
@@ -14,14 +12,7 @@ from scipy import special
 from scipy.stats import qmc
 
 from halton_cbc import construct, random_shift_mean, worst_case_error
-
-
-def table(data):
-    return np.loadtxt(io.BytesIO(data), delimiter=",", ndmin=2)
-
-
-def records(data):
-    return list(csv.DictReader(io.StringIO(data.decode())))
+from tests.cli.parsing import records, table
 
 
 class TestSearch:

@@ -10,8 +10,8 @@ import pytest
 
 from halton_cbc.cli.output import write_stdout
 from halton_cbc.runtime import allocation
+from tests.faults import fail_with
 from tests.program import run
-from tests.sets.test_cache import fail_with
 
 READERS = {
     "error mine.csv": "0.5,0.25\n",

@@ -11,7 +11,7 @@ from halton_cbc.paper.primes import first_primes
 from halton_cbc.runtime.errors import format_duration
 from halton_cbc.runtime.settings import Settings
 from halton_cbc.search.plan import axis_of, plan_search, step_seconds
-from tests.cli.test_commands import records
+from tests.cli.parsing import records
 
 
 def forecast(cli, line):

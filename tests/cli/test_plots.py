@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from halton_cbc import construct, estimate
-from halton_cbc.cli.curves import curves_in
 from halton_cbc.cli.plots import Plot
+from halton_cbc.study.report.curves import curves_in
 
 MARKS = {"png": b"\x89PNG", "svg": b"<?xml", "pdf": b"%PDF"}
 
@@ -248,12 +248,12 @@ class TestCurves:
         np.testing.assert_allclose(lower.lines[0].get_ydata(), [np.nan, 0.1, 0.5, 0.9, 1], 1e-6)
 
     def test_inputs_that_are_left_out_are_mentioned(self, cli, drawn, monkeypatch):
-        monkeypatch.setattr("halton_cbc.cli.study_plots._MOST_INPUTS_ALONG", 1)
+        monkeypatch.setattr("halton_cbc.study.report.plot._MAX_INPUTS_ALONG", 1)
         np.savetxt("runs", np.hstack([self.x, self.y]), header="a b t0 t2 t4 t6 t8")
         cli("estimate runs --inputs a,b --plot a.png")
         lower = drawn[0].axes[1]
         assert [line.get_label() for line in lower.lines] == ["b"]
-        assert lower.get_title() == "the chief inputs: 1 of 2"
+        assert lower.get_title() == "the main inputs: 1 of 2"
 
     def test_two_curves_without_inputs(self, cli, drawn):
         names = [f"{kind}_{f}Hz" for f in (1, 10, 100, 1000, 5000) for kind in ("gain", "phase")]

@@ -10,12 +10,12 @@ from scipy.stats import qmc
 
 from halton_cbc import construct, kernel, verify_bound, worst_case_error
 from halton_cbc.paper import divided_sums
-from halton_cbc.paper.divided_sums import Row
+from halton_cbc.paper.divided_sums import FactorKind
 from halton_cbc.paper.pair_means import Route
 from halton_cbc.runtime.settings import INTERPRETER_BYTES, Settings
 from halton_cbc.runtime.threads import Pool
 from tests import exact, reference
-from tests.paper.test_error import HARD_WEIGHTS, relative_error
+from tests.paper.checks import HARD_WEIGHTS, relative_error
 
 SHAPES = {
     "spread": lambda rng, size: rng.random(size),
@@ -113,7 +113,7 @@ def test_progress_goes_on_from_dividing_to_a_pass_without_a_step_back(monkeypatc
 
 def test_as_many_threads_divide_as_the_budget_allows(monkeypatch):
     monkeypatch.setattr("halton_cbc.runtime.allocation.allowed_memory", lambda: 2**38)
-    route = Route.of(2**22, [Row.ORDINARY] * 5, False)
+    route = Route.of(2**22, [FactorKind.ORDINARY] * 5, False)
     two = route.cost(Settings(threads=2))
     assert route.cost(Settings(threads=4, memory=two.needed + two.extra + INTERPRETER_BYTES)) == two
     # For each point: three arrays of five doubles, four factors, its place and its weight,
@@ -137,13 +137,13 @@ def test_accuracy_at_65536_points():
     ("n", "divided"), [(2**11, 0), (2**14, 1), (2**16, 3), (2**18, 4), (2**21, 5), (2**27, 5)]
 )
 def test_prefixes_divide_where_that_pays(n, divided):
-    route = Route.of(n, [Row.ORDINARY] * 9, True)
+    route = Route.of(n, [FactorKind.ORDINARY] * 9, True)
     assert (list(route.prefixes), route.visited) == (list(range(divided)), 9 - divided)
-    assert not Route.of(n, [Row.ORDINARY] * 9, False).prefixes
+    assert not Route.of(n, [FactorKind.ORDINARY] * 9, False).prefixes
 
 
 def test_the_step_means_divide_unless_a_base_is_too_large():
     def visited(*bases):
-        return Route.of(2**17, [Row.ORDINARY] * 3, True, bases).visited
+        return Route.of(2**17, [FactorKind.ORDINARY] * 3, True, bases).visited
 
     assert (visited(3, 5), visited(3, 1009)) == (0, 3)

@@ -10,12 +10,7 @@ from scipy.stats import qmc
 
 from halton_cbc import InputError, RangeError, construct, worst_case_error
 from tests import exact, reference
-
-HARD_WEIGHTS = [[1], [1e-18] * 3, [5, 0, 0.2, 1e-9], [1e-30, 1, 1e-3], [1e90] * 3]
-
-
-def relative_error(found, right):
-    return abs(Fraction(found) / right - 1)
+from tests.paper.checks import HARD_WEIGHTS, relative_error
 
 
 @pytest.mark.usefixtures("every_kernel")

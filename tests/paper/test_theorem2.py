@@ -9,7 +9,7 @@ import pytest
 
 from halton_cbc import construct, worst_case_error
 
-LEAST_L, MOST_L = Fraction("0.69"), Fraction("44.4")
+MIN_L, MAX_L = Fraction("0.69"), Fraction("44.4")
 REQUESTS = {
     "cbc": {},
     "cbc-leap": {"method": "cbc-leap"},
@@ -47,8 +47,8 @@ def lemma_4_holds(k, log_n):
 
 def test_the_constants():
     low_pi, high_pi = pi_between()
-    assert exp_between(LEAST_L)[1] < 2
-    assert exp_between(MOST_L)[0] > 2**64
+    assert exp_between(MIN_L)[1] < 2
+    assert exp_between(MAX_L)[0] > 2**64
     assert exp_between("1.39")[0] > 4
     assert exp_between(1)[1] < 3 < exp_between("1.1")[0]
     # π·log p / (√3·p) < 2/3 for p = 2 and 3; log p / p falls from e on.
@@ -58,7 +58,7 @@ def test_the_constants():
     assert 2 * low_pi**2 > Fraction("19.7")
 
 
-@pytest.mark.parametrize("end", [LEAST_L, MOST_L])
+@pytest.mark.parametrize("end", [MIN_L, MAX_L])
 def test_lemma_4_at_the_ends_of_its_range(end):
     assert all(lemma_4_holds(k, end) for k in range(1, 10))
     assert exp_between("1.39")[1] < Fraction("1.5") * Fraction("2.76")
@@ -67,7 +67,7 @@ def test_lemma_4_at_the_ends_of_its_range(end):
 
 
 def test_lemma_4_between_the_ends_and_not_far_beyond():
-    inside = [LEAST_L + (MOST_L - LEAST_L) * Fraction(i, 12) ** 3 for i in range(13)]
+    inside = [MIN_L + (MAX_L - MIN_L) * Fraction(i, 12) ** 3 for i in range(13)]
     assert all(lemma_4_holds(k, log_n) for k in range(1, 40) for log_n in inside)
     assert not lemma_4_holds(1, Fraction(46))
 

@@ -10,6 +10,7 @@ from halton_cbc import construct, polish
 from halton_cbc.polishing.cells import centred
 from halton_cbc.polishing.separation import Limits, are_correlated, separate, total_correlation
 from tests.benchmarks.paths import asian_call
+from tests.sweeps import first_or_all
 
 
 def statistics(x):
@@ -35,7 +36,7 @@ def sizes(count):
 @pytest.mark.parametrize(
     ("n", "dim", "weights"),
     [
-        *sizes(40),
+        *first_or_all(list(sizes(40)), 4),
         *((12, 10, "j^-2"), (128, 60, "j^-2"), (128, 150, "0.1"), (32, 20, "1")),
         *((1100, 60, "j^-2"), (600, 200, "1"), (400, 450, "j^-2"), (400, 450, "j")),
     ],
@@ -45,7 +46,7 @@ def test_a_polished_set_is_as_good_as_random_points(n, dim, weights):
     assert (statistics(x) <= by_chance(n, dim)).all()
 
 
-@pytest.mark.parametrize(("n", "dim"), [size[:2] for size in sizes(40)])
+@pytest.mark.parametrize(("n", "dim"), first_or_all([size[:2] for size in sizes(40)], 8))
 def test_the_default_is_as_good_as_random_points_or_has_no_strong_correlation(n, dim):
     rule = construct(n, dim)
     largest, total = by_chance(n, dim)
@@ -72,6 +73,7 @@ def test_an_asian_option_is_priced_by_the_defaults(cli):
     assert abs(asian_call(np.load("x.npy")).mean() - 5.78) < 8.0 / np.sqrt(1024)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(("n", "dim"), [(12, 6), (100, 3), (50, 100), (400, 30)])
 def test_few_random_hypercubes_count_as_correlated(n, dim):
     rng = np.random.default_rng(0)

@@ -9,7 +9,7 @@ from scipy import stats
 from halton_cbc import InputError, construct, verify_bound
 from halton_cbc.search import leaps as random_leaps
 from halton_cbc.sets import build
-from tests.paper.test_points import assert_within_two_ulps
+from tests.paper.checks import assert_within_two_ulps
 
 
 def leaped(n, dim=None, weights="j^-2", seed=1, **options):

@@ -11,6 +11,7 @@ import pytest
 from halton_cbc import construct
 from halton_cbc.search import algorithm1
 from halton_cbc.sets import entry, lock
+from tests.faults import fail_with
 from tests.program import ROOT
 
 SET = "search -n 100 -d 6 --format json"
@@ -141,13 +142,6 @@ def test_an_unwritable_cache_is_one_warning(cli, tmp_path):
     done = cli(SET, "--cache-dir", "file/cache")
     assert (done.status, done.out) == (0, cli(SET).out)
     assert done.err.count("warning: cannot write to the cache") == 1
-
-
-def fail_with(number):
-    def fail(*_, **__):
-        raise OSError(number, os.strerror(number))
-
-    return fail
 
 
 def test_a_read_only_cache_serves_hits_and_prefixes(cli, cache, monkeypatch):

@@ -10,7 +10,7 @@ import pytest
 from halton_cbc import InputError, construct, load, verify_bound, worst_case_error
 from halton_cbc.scipy import ShiftedHalton
 from halton_cbc.sets.methods import METHODS
-from tests.cli.test_commands import table
+from tests.cli.parsing import table
 
 N, DIM = 37, 5
 

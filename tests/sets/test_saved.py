@@ -7,7 +7,7 @@ import pytest
 
 from halton_cbc import InputError, construct, load
 from tests.program import ROOT
-from tests.tables.test_point_files import mutated
+from tests.tables.texts import mutated
 
 SETS = {
     "cbc": "-n 8 -d 3",

@@ -7,6 +7,8 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 
+import pytest
+
 from tests.program import output, patched, run, started, wait_for
 
 SET = "search -n 300 -d 12 --format json --threads 1"
@@ -59,6 +61,7 @@ def test_a_killed_search_loses_only_the_coordinate_under_way():
     assert resumed.stdout == output(f"{SET} --no-cache")
 
 
+@pytest.mark.sweep
 def test_kills_at_random_moments(cache):
     rng, line = random.Random(0), "search -n 3000 -d 60 --method cbc-leap --format json"
     for _ in range(10):

@@ -9,7 +9,7 @@ from halton_cbc.paper.primes import first_primes
 from halton_cbc.scipy import ShiftedHalton
 from halton_cbc.sets.methods import METHODS
 from halton_cbc.sets.stripes import HALF_CORRELATED, close_pairs
-from tests.cli.test_commands import table
+from tests.cli.parsing import table
 
 
 def worst_correlation(points):

@@ -4,8 +4,8 @@ from halton_cbc.study.fit import surrogate
 
 
 @pytest.fixture
-def few_cheap_points(monkeypatch):
+def small_surrogate_sample(monkeypatch):
     monkeypatch.setattr(surrogate, "_POINTS", 512)
-    surrogate.cheap_rule.cache_clear()
+    surrogate.sample_rule.cache_clear()
     yield
-    surrogate.cheap_rule.cache_clear()
+    surrogate.sample_rule.cache_clear()

@@ -40,7 +40,7 @@ def test_it_is_a_polished_random_set_whose_seed_is_the_count(cli):
     start = construct(12, 3, 0.5, "random-leap", seed=2**127 + 10, primes=[5, 2, 3]).points()
     line = "points -n 12 --extend x.csv --weights 0.5 --primes 5,2,3"
     done = cli(line, "--method", "cbc-leap")
-    assert "not of cbc-leap" in done.err and "adding 12 polished points to 10" in done.err
+    assert "not points of cbc-leap" in done.err and "adding 12 polished points to 10" in done.err
     added = rows(done)
     assert (np.floor(12 * added) == np.floor(12 * polish(start, 0.5))).all()
     assert added.mean(axis=0) == pytest.approx(0.5, abs=1e-15)
@@ -152,7 +152,7 @@ def test_other_laws_are_seen_in_shards_and_after_an_addition(cli, first):
 
 def test_random_points_must_follow_the_laws_too(cli):
     u = np.random.default_rng(0).random((200, 2))
-    for x, phrase in ((u**3, "and x2 likewise"), (np.sort(u, axis=0), "correlate by 1.00")):
+    for x, phrase in ((u**3, "the same goes for x2"), (np.sort(u, axis=0), "correlate by 1.00")):
         save("x.csv", x)
         assert cli("points -n 2 --extend x.csv").refused("contradict the laws", phrase)
 
@@ -251,13 +251,13 @@ def test_each_warning_that_asks_for_runs_names_the_option(cli, replicates, flag)
         "one value",
     ):
         line = next(line for line in warnings if phrase in line)
-        assert line.endswith(f"('points {flag}' writes more points)")
+        assert f"points {flag}" in line
 
 
 def test_so_does_that_of_a_heavy_tail(cli):
     save("y.csv", np.exp(special.ndtri(np.random.default_rng(0).random((256, 2))[:, 0])))
     said = cli("estimate y.csv --replicates 16").err
-    assert "or report quantiles ('points --first' writes more points)" in said
+    assert "heavy tail" in said and "points --first" in said
 
 
 def test_only_stripes_are_blamed_on_too_few_points():

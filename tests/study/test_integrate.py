@@ -6,8 +6,8 @@ import pytest
 from scipy import special, stats
 
 from halton_cbc import InputError, RangeError, construct, estimate, integrate
-from halton_cbc.study.figures.mean import fit_runs
-from tests.study.plain import figures, scipys
+from halton_cbc.study.fit.fitting import fit_runs
+from tests.study.student import figures, scipys
 
 
 class TestIntegrate:

@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
+from halton_cbc.laws.options import SpaceOptions
 from halton_cbc.runtime.errors import COMMAND_LINE, speaking_to
 from halton_cbc.runtime.settings import Settings
 from halton_cbc.sets import point_files
-from halton_cbc.study.inputs.options import SpaceOptions
-from halton_cbc.study.runs import selecting, shards
+from halton_cbc.study.runs import files, selecting
 from halton_cbc.tables.log import telling
 from halton_cbc.tables.table import no_rows
 
@@ -20,7 +20,7 @@ def read_columns(path, content, settings, box=(), **options):
     with telling(settings) as log:
         if content == INPUTS:
             return selecting.read_points([path], laws, None, log)[0].columns
-        (file,), _ = selecting.read_shards(shards.Sources([path], **options), laws, log)
+        (file,), _ = selecting.read_run_files(files.Sources([path], **options), laws, log)
         if not file.rows:
             raise no_rows(content, log)
         return file.columns

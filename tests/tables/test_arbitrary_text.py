@@ -9,6 +9,7 @@ import pytest
 
 from halton_cbc import InputError
 from halton_cbc.tables import delimited, splitting
+from tests.sweeps import in_sweeps
 from tests.tables.readers import INPUTS, OUTPUTS, POINTS, read
 from tests.tables.texts import arbitrary_text, phrase, with_csv
 
@@ -53,16 +54,17 @@ def outcome(text, numbers, content, **options):
 
 
 @pytest.mark.parametrize("content", [OUTPUTS, POINTS])
-def test_columns_that_the_user_names_are_read_whatever_stands_beside_them(content):
+@pytest.mark.parametrize("count", [60, in_sweeps(600)])
+def test_columns_that_the_user_names_are_read_whatever_stands_beside_them(content, count):
     rng = random.Random(content)
-    for _ in range(600):
+    for _ in range(count):
         text, numbers, names = generated(rng, has_header=True)
         assert read(text, content, columns=names)[0].values.tolist() == numbers, text
 
 
-@pytest.mark.parametrize("content", [OUTPUTS, INPUTS, POINTS])
+@pytest.mark.parametrize("content", [OUTPUTS, in_sweeps(INPUTS), in_sweeps(POINTS)])
 @pytest.mark.parametrize("header", ["plain", "arbitrary", None])
-@pytest.mark.parametrize("words", [arbitrary_text, phrase])
+@pytest.mark.parametrize("words", [arbitrary_text, in_sweeps(phrase)])
 def test_no_row_and_no_column_of_numbers_is_lost(content, header, words):
     rng, outcomes = random.Random(f"{content} {header}"), Counter()
     for _ in range(400):
@@ -85,13 +87,15 @@ def test_numpys_parser_changes_no_value_and_no_message(monkeypatch):
     texts += [text.replace(rng.choice(",;\t"), " ") for text in texts]
     monkeypatch.setattr(splitting, "_CHUNK_CHARACTERS", 50)
     monkeypatch.setattr(delimited, "_BATCH_CELLS", 6)
-    used, with_numpy = [], delimited._Reader._add_with_numpy
+    used, with_numpy = [], delimited._TextReader._add_with_numpy
     monkeypatch.setattr(
-        delimited._Reader, "_add_with_numpy", lambda *own: used.append(with_numpy(*own)) or used[-1]
+        delimited._TextReader,
+        "_add_with_numpy",
+        lambda *own: used.append(with_numpy(*own)) or used[-1],
     )
     fast = list(read_all())
     monkeypatch.setattr(splitting, "_CHUNK_CHARACTERS", 10**6)
-    monkeypatch.setattr(delimited._Reader, "_add_with_numpy", lambda *_: False)
+    monkeypatch.setattr(delimited._TextReader, "_add_with_numpy", lambda *_: False)
     for text, one, other in zip(texts, fast, read_all(), strict=True):
         assert one == other, text
     assert sum(used) > 1000

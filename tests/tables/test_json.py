@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from halton_cbc import InputError, construct, estimate
-from tests.study.plain import figures
+from tests.study.student import figures
 from tests.tables.readers import INPUTS, OUTPUTS, POINTS, read
 
 ROWS = [[0.5, 0.25], [0.125, 0.75], [0.375, 0.0625]]

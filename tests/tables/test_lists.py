@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from halton_cbc import InputError, construct
-from tests.tables.test_point_files import npy
+from tests.tables.binary import npy
 from tests.tables.texts import mutated
 
 WEIGHTS = [

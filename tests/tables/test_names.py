@@ -105,7 +105,7 @@ class TestLawsAndColumns:
         columns = np.column_stack([np.arange(32), U[:, 0], X[:, ::-1]])
         (row,) = self.run(cli, "run,wind,Load,Strength", columns=columns).json["rows"]
         assert (row["mean"], len(row["warnings"])) == (pytest.approx(2), 1)
-        assert "left out wind, for want of a law" in row["warnings"][0]
+        assert "left out wind, which has no law" in row["warnings"][0]
         done = self.run(cli, "run,wind,Load,Strength", f"{DIST} --inputs 2-4", columns)
         assert done.refused("2 laws for 3 coordinates, with no match for wind;")
 

@@ -12,17 +12,12 @@ from halton_cbc.runtime.errors import COMMAND_LINE, speaking_to
 from halton_cbc.runtime.settings import Settings
 from halton_cbc.sets import point_files
 from halton_cbc.tables.writing import POINT_FORMATS, default_names, encode_points
+from tests.tables.binary import npy
 from tests.tables.texts import mutated
 
 ROWS = [[0.0, 0.25, 0.5], [0.125, 1e-05, 0.75], [1.0, 0.3, 0.0625]]
 CSV = "0.0,0.25,0.5\n0.125,1e-05,0.75\n1.0,0.3,0.0625\n"
 LINES = CSV.splitlines(keepends=True)
-
-
-def npy(array, **options):
-    stream = io.BytesIO()
-    np.save(stream, array, **options)
-    return stream.getvalue()
 
 
 def indexed(form, first=0):

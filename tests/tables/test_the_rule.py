@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 
 from halton_cbc import InputError
+from halton_cbc.laws.options import SpaceOptions
 from halton_cbc.runtime.settings import Settings
-from halton_cbc.study.inputs.options import SpaceOptions
+from halton_cbc.study.runs.files import Sources
 from halton_cbc.study.runs.joining import read_runs
-from halton_cbc.study.runs.shards import Sources
 from tests.tables.readers import INPUTS, OUTPUTS, POINTS, read
 
 
@@ -373,7 +373,7 @@ ROWS = "".join(f"{y},{y + 0.5}\n" for y in (1.5, 2.5, 7.5, 4.5))
             r"--skip-rows \d+",
             [4, 4.5],
         ),
-        (f"2030,2040\n{ROWS}", "", "cannot share 5 rows", "--header", [4, 4.5]),
+        (f"2030,2040\n{ROWS}", "", "5 rows cannot be split", "--header", [4, 4.5]),
         ("3,12 min\n0,95 min\n", "", "line 2: '0,95 min' could be split", "--delimiter", [1.5]),
         ("3,25\n0,5\n", "", "line 1: '3,25' could be several values", "--delimiter ,", [1.5, 15]),
         ("Results\nc0 3,25\nc1 0,5\n", "", "could be split", "--delimiter", [15]),
@@ -524,7 +524,7 @@ class TestAnIndex:
     def test_one_that_counts_the_rows_gets_only_a_note(self, cli, name):
         assert self.run(cli, name, range(1, 13)) == (["y"], False)
 
-    def test_one_with_gaps_and_another_name_is_doubted(self, cli):
+    def test_one_with_gaps_and_another_name_laws_in_doubt(self, cli):
         assert self.run(cli, "Design", [1, 2, *range(3, 23, 2)]) == (["Design", "y"], True)
 
     @pytest.mark.parametrize("options", ["--spec a=2:3", "--columns a,y", "-d 2"])

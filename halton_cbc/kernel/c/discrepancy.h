@@ -1,5 +1,5 @@
 /* The sum over pairs of the centered, wrap-around and mixture discrepancies. All three have the
- * factor own(x) + own(y) + d (linear + square d), with d = |x - y|. Included after pairs.h. */
+ * factor half(x) + half(y) + d (linear + square d), with d = |x - y|. Included after pairs.h. */
 
 /* Multiply one coordinate's factors into `products`, for one point and a tile of partners. */
 INLINE void multiply_distances(const DistanceSums *job, const double *own, const double *partners,

@@ -95,7 +95,7 @@ typedef struct {
 } RowSums;
 
 typedef struct {
-    const double *points; /* [tile][coordinate][x or own(x)][TILE] */
+    const double *points; /* [tile][coordinate][x or half(x)][TILE] */
     int64_t n, dim;
     double linear, square, empty;
     int64_t first_point, end_point; /* these meet themselves and all later points */

@@ -1,15 +1,18 @@
-"""The fit: a polynomial chaos expansion of a model, made once for each fold of its runs.
+"""The fit: a polynomial chaos expansion of each output, made once for each fold of the runs.
 
-folds       where to start: which rows each fit learns from
-contest     the choice among the learners and the scales
-learner     what a learner is
-sparse      the learner that takes a few terms, which `selection` chooses
-dense       the learner that takes very many, and shrinks them
-logarithm   a fit of log |y|, and the mean and the indices of y that it gives
-families    orthonormal polynomials of one input, and contrasts of a choice's labels
-polynomial  sums of their products, and the Sobol' indices of those
-surrogate   what a fit is, and the folds' fits in place of the model
-tails       what they may miss beyond the runs
+fitting            where to start: `fit_runs`, its limits and its time
+cross_fitting      the folds, and the rows that each fit is trained on
+model_selection    cross-validation, to choose the regressor and the scale
+regressor          the interface of the next two
+sparse_chaos       a few terms by least squares; `forward_selection` chooses them
+bayesian_chaos     very many terms, each shrunk by a prior
+log_scale          a fit of log |y|, with the mean and the indices of y that follow
+families           orthonormal polynomials of one input, and contrasts for a choice
+polynomial         sums of their products, with their Sobol' indices
+surrogate          the interface of a fit, and the folds' fits as a stand-in for the model
+residuals          the running moments of the held-out residuals
+imputation         values for the runs that failed
+tails              what the fits may miss beyond the runs
 
 Points have the shape (rows, s), and lie in the unit cube. Values y have the shape (rows,).
 man/method.md has the method, and `study.tuning` its constants.

@@ -1,14 +1,14 @@
-"""Orthonormal polynomials of one input. Those of degree 1 or more have the integral 0.
+"""Orthonormal polynomials of one input. All but the constant have the integral 0.
 
 With z = Φ⁻¹(u), each input has one family:
 
     family      polynomials in                                      suits
     flat        u (Legendre's); for an integer, its levels (Gram's) bounded inputs
     stretched   Φ(z/1.5)                                            unbounded inputs with kinks
-                or a bounded input's own value                      triangular, beta and cut laws
+                or in a bounded input's value                       triangular, beta and cut laws
     normal      z (Hermite's)                                       smooth functions of normal and
                                                                     lognormal inputs
-    contrasts   the labels' own effect, and then single labels      a choice
+    contrasts   the labels' mean effect, and then single labels     a choice
 
 Where no classical family serves, the recurrence comes from Stieltjes' procedure: see W. Gautschi,
 "On generating orthogonal polynomials", SIAM J. Sci. Stat. Comput. 3 (1982), section 2.1.
@@ -23,24 +23,24 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from halton_cbc.kernel.arrays import Floats
+from halton_cbc.laws.kinds import LAST_BIT, Distribution
+from halton_cbc.runtime.array_types import Floats
 from halton_cbc.runtime.errors import import_extra
-from halton_cbc.study.inputs.laws import LAST_BIT, Distribution
 
 Term: TypeAlias = tuple[tuple[int, int], ...]
 """A product of polynomials, as (coordinate, degree) of each factor, by rising coordinate."""
 
 _FLAT_DEGREE, _STRETCHED_DEGREE, _NORMAL_DEGREE = 24, 12, 8
-_MOST_CONTRASTS, _ALL_CONTRASTS = 100, 4000
-"""Those of one choice, and of all together. This bounds the memory."""
+_MAX_CONTRASTS, _ALL_CONTRASTS = 100, 4000
+"""The most contrasts for one choice, and for all choices together. They bound the memory."""
 _STRETCH = 1.5
-"""The stretched family is in Φ(z / this), for the normal quantile z of u."""
-_REACH = 8.2
+"""The stretched family is in Φ(z/_STRETCH), where z is the normal quantile of u."""
+_MAX_NORMAL_QUANTILE = 8.2
 """The normal quantile of the largest double below 1."""
 _PANELS, _NODES = 512, 6
 """The size of the quadrature that finds a recurrence."""
-_LARGEST_DEFECT = 1e-6
-"""A law gets no family of its own if that one's integrals may be further than this from 0."""
+_MAX_QUADRATURE_ERROR = 1e-6
+"""A law gets a family in its own values only if the quadrature error is below this."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,12 +51,12 @@ class Family:
     """
 
     name: str
-    """It tells apart the families that one input may have. Stored fits have it."""
+    """The name among one input's families. Stored fits refer to it, so it must not change."""
     variable: Callable[[Floats], Floats]
     centres: Sequence[float]
     norms: Sequence[float]
-    defect: float = 0.0
-    """How far from 0 an integral may be, where the recurrence comes from a quadrature."""
+    quadrature_error: float = 0.0
+    """How far from 0 a polynomial's integral may be, if a quadrature gave the recurrence."""
     is_bounded: bool = True
 
     @property
@@ -65,7 +65,7 @@ class Family:
         return len(self.norms)
 
     def next_row(self, t: Floats, rows: Sequence[Floats]) -> Floats:
-        """Return the polynomial at t that follows these, which begin with P_0."""
+        """Return the next polynomial at t, given the rows of P_0, P_1, … so far."""
         d = len(rows) - 1
         row = (t - self.centres[d]) * rows[d]
         if d:
@@ -76,20 +76,20 @@ class Family:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Contrasts(Family):
-    """Orthonormal functions of a choice's label. They stand where polynomials do, but as peers.
+    """Orthonormal functions of a choice's label. They replace polynomials, and have no order.
 
-    The first is the labels' own effect, so one term can hold all of that, and bundles can use it.
-    The others set apart one label after another, from the one that stands out most. So the order
-    in which the labels were listed plays no part.
+    The first follows the labels' mean effects, so that one term can hold the whole main effect, and
+    bundles can use it. Each of the others singles out one label, from the most unusual on. The
+    order in which the labels were listed therefore plays no part.
     """
 
     law: Distribution
     table: Floats = field(repr=False)
-    """The value of each, from the first, at each label."""
+    """The value of each contrast at each label: (contrasts, labels)."""
 
     @classmethod
     def of(cls, law: Distribution, effects: Floats, count: int) -> "Contrasts":
-        """Return so many, for a choice whose labels have these effects about a mean of 0."""
+        """Return `count` contrasts, for a choice whose labels have these centred effects."""
         roots = np.sqrt(law.shares)
         apart = np.argsort(-np.abs(effects * roots), kind="stable")[: count - 1]
         wanted = [np.ones_like(roots), effects, *(apart[:, None] == np.arange(len(roots)))]
@@ -98,7 +98,7 @@ class Contrasts(Family):
 
     @property
     def degree(self) -> int:
-        """Their number."""
+        """The number of contrasts."""
         return len(self.table)
 
     def next_row(self, t: Floats, rows: Sequence[Floats]) -> Floats:
@@ -106,32 +106,32 @@ class Contrasts(Family):
         return row
 
     def with_table(self, table: Floats) -> "Contrasts":
-        """Return those of the same choice that have these values."""
+        """Return contrasts for the same choice, with the values in `table`."""
         return replace(self, table=table)
 
-    def facing(self, u: Floats, y: Floats) -> "Contrasts":
-        """Return them for the effects that values y show at coordinates u."""
+    def fit_contrasts(self, u: Floats, y: Floats) -> "Contrasts":
+        """Return contrasts of which the first follows the mean of y in each category."""
         levels, labels = self.law.level_at(u), len(self.law.shares)
         runs = np.bincount(levels, minlength=labels)
         effects = np.bincount(levels, y - y.mean(), labels) / np.maximum(runs, 1)
         return self.of(self.law, effects, self.degree)
 
 
-class Choices(NamedTuple):
+class FamilyOptions(NamedTuple):
     """The families that one input may be given."""
 
     flat: Family
     """Legendre's polynomials in u, for a bounded input."""
     stretched: Family
-    """Bounded polynomials that reach further into the tails; for a bounded law, its own."""
+    """Bounded polynomials that reach further into the tails; or a bounded law's own family."""
     normal: Family
     """Hermite's polynomials in the normal quantile of u. They are unbounded."""
     by_law: Family
-    """The one of those three that suits a model which is smooth in the input's own value."""
+    """Whichever of the three suits a model that is smooth in the input's value."""
 
     @classmethod
-    def only(cls, family: Family) -> "Choices":
-        """Return those of a discrete input."""
+    def only(cls, family: Family) -> "FamilyOptions":
+        """Return options that leave no choice, as for a discrete input."""
         return cls(family, family, family, family)
 
 
@@ -140,14 +140,17 @@ class Basis:
 
     def __init__(self, points: Floats) -> None:
         self._columns: list[tuple[Floats, dict[Family, tuple[Floats, list[Floats]]]]]
-        """Each coordinate, and for each family its variable and its polynomials so far."""
+        """For each coordinate: its values, and by family the variable and the polynomials so
+        far."""
         self._columns = [(u, {}) for u in points.T]
         self.ones = np.ones(len(points))
 
     def crossed(self, other: "Basis", is_taken: Sequence[bool]) -> "Basis":
-        """Return that of these points with some coordinates taken from as many others."""
+        """Return the basis at these points, with the `is_taken` coordinates from `other`."""
         crossed, pairs = copy(self), zip(self._columns, other._columns, strict=True)
-        crossed._columns = [pair[own] for pair, own in zip(pairs, is_taken, strict=True)]
+        crossed._columns = [
+            pair[takes_other] for pair, takes_other in zip(pairs, is_taken, strict=True)
+        ]
         return crossed
 
     def row(self, j: int, family: Family, degree: int) -> Floats:
@@ -169,27 +172,22 @@ class Basis:
         return values
 
 
-def choices_for(laws: Sequence[Distribution]) -> list[Choices]:
-    """Return the families for inputs that have these laws."""
-    flat, stretched, normal, _ = usual = _usual()
-    found: dict[Distribution, Choices] = {}
-    labelled = sum(len(law.shares) > 1 for law in laws)
+def family_options(laws: Sequence[Distribution]) -> list[FamilyOptions]:
+    """Return the families that each input may have, given its law."""
+    flat, stretched, normal, _ = usual = _uniform_options()
+    found: dict[Distribution, FamilyOptions] = {}
+    choices = sum(len(law.shares) > 1 for law in laws)
     for law in dict.fromkeys(laws):
         if len(law.shares) > 1:
-            count = min(len(law.shares) - 1, _MOST_CONTRASTS, _ALL_CONTRASTS // labelled)
-            found[law] = Choices.only(Contrasts.of(law, np.zeros(len(law.shares)), count))
+            count = min(len(law.shares) - 1, _MAX_CONTRASTS, _ALL_CONTRASTS // choices)
+            found[law] = FamilyOptions.only(Contrasts.of(law, np.zeros(len(law.shares)), count))
         elif law.levels:
-            found[law] = Choices.only(_on_levels(law.levels))
+            found[law] = FamilyOptions.only(_on_levels(law.levels))
         elif math.isinf(law.high - law.low):
-            found[law] = Choices(flat, stretched, normal, normal)
-        elif own := _own(law):
-            found[law] = Choices(flat, own, normal, own)
+            found[law] = FamilyOptions(flat, stretched, normal, normal)
+        elif family := _family_of_law(law):
+            found[law] = FamilyOptions(flat, family, normal, family)
     return [found.get(law, usual) for law in laws]
-
-
-def check_can_fit() -> None:
-    """Say how to install SciPy, if it is missing."""
-    import_extra("scipy.linalg", "scipy", "the fit")
 
 
 def _special() -> Any:
@@ -202,7 +200,7 @@ def _normal_quantile(u: Floats) -> Floats:
 
 
 @cache
-def _usual() -> Choices:
+def _uniform_options() -> FamilyOptions:
     """Return the families of a uniform input."""
     ndtr = _special().ndtr
     hermite = Family(
@@ -214,7 +212,7 @@ def _usual() -> Choices:
     )
     stretched = _by_quadrature("stretched", lambda u: ndtr(_normal_quantile(u) / _STRETCH))
     flat = _on_levels(math.inf)
-    return Choices(flat, stretched, hermite, flat)
+    return FamilyOptions(flat, stretched, hermite, flat)
 
 
 def _on_levels(levels: float) -> Family:
@@ -230,8 +228,8 @@ def _on_levels(levels: float) -> Family:
     return Family("flat", variable, [0.0] * len(norms), norms)
 
 
-def _own(law: Distribution) -> Family | None:
-    """Return polynomials in the input's own value, unless they are flat or too inexact."""
+def _family_of_law(law: Distribution) -> Family | None:
+    """Return polynomials in the input's value, or None if they are flat or too inexact."""
 
     def variable(u: Floats) -> Floats:
         x = np.clip(law.quantile(u), law.low, law.high)
@@ -243,11 +241,11 @@ def _own(law: Distribution) -> Family | None:
         if law.cdf is None or np.allclose(variable(probes), probes):
             return None
         family = _by_quadrature("own", variable)
-    return family if family.defect < _LARGEST_DEFECT else None
+    return family if family.quadrature_error < _MAX_QUADRATURE_ERROR else None
 
 
 def _by_quadrature(name: str, variable: Callable[[Floats], Floats]) -> Family:
-    """Find the recurrence by Stieltjes' procedure, and its defect by a second, finer rule."""
+    """Find the recurrence by Stieltjes' procedure, and its error by a second, finer rule."""
     u, weights = quadrature(_PANELS)
     t, centres, norms = variable(u), [], [0.0]
     before, now = np.zeros_like(t), np.ones_like(t)
@@ -260,13 +258,15 @@ def _by_quadrature(name: str, variable: Callable[[Floats], Floats]) -> Family:
     u, weights = quadrature(4 * _PANELS + 1)
     basis = Basis(u[:, None])
     integrals = [weights @ basis.row(0, family, d + 1) for d in range(family.degree)]
-    return replace(family, defect=2 * float(np.abs(integrals).max()))
+    return replace(family, quadrature_error=2 * float(np.abs(integrals).max()))
 
 
 @cache
 def quadrature(panels: int) -> tuple[Floats, Floats]:
     """Return nodes and weights on (0, 1): Gauss's, on equal panels of the normal quantile."""
     nodes, weights = np.polynomial.legendre.leggauss(_NODES)
-    z = (2 * np.arange(panels)[:, None] + 1 + nodes) * _REACH / panels - _REACH
+    z = (
+        2 * np.arange(panels)[:, None] + 1 + nodes
+    ) * _MAX_NORMAL_QUANTILE / panels - _MAX_NORMAL_QUANTILE
     masses = (weights * np.exp(-z * z / 2)).ravel()
     return _special().ndtr(z.ravel()), masses / masses.sum()

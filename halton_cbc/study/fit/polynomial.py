@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from halton_cbc.kernel.arrays import Floats, Ints
-from halton_cbc.study.chance import largest_share
+from halton_cbc.runtime.array_types import Floats, Ints
+from halton_cbc.study.critical_values import dominant_share
 from halton_cbc.study.fit.families import Basis, Family, Term
 
-_MOST_LINEAR, _MOST_OTHERS = 5, 3
-"""The largest a and b of a bundle."""
+_MAX_LINEAR, _MAX_OTHERS = 5, 3
+"""The largest a and b of bundle (a, b)."""
 _ROWS_AT_ONCE = 256
-"""The stems' values at so many points stay in the processor's cache."""
+"""The number of points at which the stems' values still fit in the processor's cache."""
 
 
 class Bundles:
@@ -30,7 +30,7 @@ class Bundles:
     """
 
     def __init__(self, effects: Mapping[tuple[int, int], float]) -> None:
-        """`effects` has the coefficient for each (coordinate, degree). It may be empty."""
+        """Build the bundles of the main effects' coefficients, given by (coordinate, degree)."""
         self.effects = effects
         scale = max(map(abs, effects.values()), default=1)
         self._scaled = {factor: value / scale for factor, value in effects.items()}
@@ -38,26 +38,26 @@ class Bundles:
         for (j, degree), value in self._scaled.items():
             self._by_input.setdefault(j, {})[degree] = value
         self._variances = {
-            j: (own.get(1, 0) ** 2, sum(value**2 for d, value in own.items() if d > 1))
-            for j, own in self._by_input.items()
+            j: (by_degree.get(1, 0) ** 2, sum(value**2 for d, value in by_degree.items() if d > 1))
+            for j, by_degree in self._by_input.items()
         }
-        """Those of each coordinate's linear part, and of its rest."""
+        """The variances of each coordinate's linear part, and of the rest of its main effect."""
         variances = _expanded(self._variances.values(), 1)[..., 0]
         self.orders = [
             (a, b) for (a, b), v in np.ndenumerate(variances) if a + b > 1 and v > 1e-200
         ]
-        """(a, b) of each bundle."""
+        """The pair (a, b) of each bundle."""
         self._norms = np.sqrt([variances[order] for order in self.orders])
 
     def inputs(self) -> set[int]:
-        """Return the coordinates that they read."""
+        """Return the coordinates that the bundles depend on."""
         return set(self._by_input)
 
     def values(self, families: Sequence[Family], basis: Basis) -> Floats:
         """Return the bundles at the basis's points, of shape (bundles, rows)."""
 
-        def parts(j: int, own: dict[int, float]) -> list[Any]:
-            rows = {d: value * basis.row(j, families[j], d) for d, value in own.items()}
+        def parts(j: int, by_degree: dict[int, float]) -> list[Any]:
+            rows = {d: value * basis.row(j, families[j], d) for d, value in by_degree.items()}
             return [rows.pop(1, None), sum(rows.values()) if rows else None]
 
         table = _expanded((parts(*item) for item in self._by_input.items()), len(basis.ones))
@@ -75,15 +75,15 @@ class Bundles:
         return float(coefficients[place] * product / self._norms[place])
 
     def group_variances(self, coefficients: Floats, groups: Ints) -> Floats:
-        """Return for each group the variance of that sum's terms within it, and that involve it.
+        """Return each group's first-order and total variance in a sum of the bundles: (2, s).
 
-        `groups` has a number below s for each coordinate. The result has the shape (2, s).
+        `groups` gives each coordinate's group, as a number below s.
         """
         variances = np.zeros((2, len(groups)))
         if self.orders:
-            own = groups[list(self._variances)]
-            present = np.unique(own)
-            is_member = own[:, None] == present
+            group_of = groups[list(self._variances)]
+            present = np.unique(group_of)
+            is_member = group_of[:, None] == present
             # The table has a column that keeps only each group, and one that leaves it out.
             pairs = zip(self._variances.values(), np.hstack([is_member, ~is_member]), strict=True)
             table = _expanded(((a * mask, b * mask) for (a, b), mask in pairs), 2 * len(present))
@@ -98,7 +98,7 @@ def _expanded(parts: Iterable[Sequence[Any]], width: int) -> Floats:
 
     Each part is (linear, rest): numbers, arrays of that width, or None for 0.
     """
-    table = np.zeros((_MOST_LINEAR + 1, _MOST_OTHERS + 1, width))
+    table = np.zeros((_MAX_LINEAR + 1, _MAX_OTHERS + 1, width))
     table[0, 0] = 1
     for linear, rest in parts:
         by_rest = 0 if rest is None else table[:, :-1] * rest
@@ -112,17 +112,17 @@ NO_BUNDLES = Bundles({})
 
 
 def dominance_of(residuals: Floats, families: Sequence[Family]) -> float:
-    """Return the largest share of one residual in their squares, over that which dominates.
+    """Return the largest residual's share of the sum of squares, over the share that dominates.
 
-    It is 0 with Hermite's polynomials, whose own tails would pass for the model's.
+    It is 0 with Hermite's polynomials, whose tails would be mistaken for the model's.
     """
     if not all(family.is_bounded for family in families):
         return 0.0
     share = float(np.square(residuals).max() / (residuals @ residuals or 1))
-    return share / largest_share(len(residuals))
+    return share / dominant_share(len(residuals))
 
 
-class _Sum:
+class _TermSum:
     """A sum of terms, arranged for speed: each is a *stem* times its last factor.
 
     One matrix product then gives for each stem the sum of the factors that follow it.
@@ -141,7 +141,7 @@ class _Sum:
             for length, alike in groupby(places, len)
             if length
         ]
-        """For the stems of each length: their places, and those of their own stems and factors."""
+        """For the stems of each length: their indices, their parents' and their last factors'."""
 
     def __call__(self, families: Sequence[Family], basis: Basis) -> Floats:
         rows = [basis.row(j, families[j], degree) for j, degree in self._factors]
@@ -160,26 +160,26 @@ class _Sum:
 
 @dataclass(frozen=True, eq=False)
 class Polynomial:
-    """Terms and bundles, whose integral over the unit cube is 0, and a constant. It is a `Fit`."""
+    """A `Fit` that is a constant plus terms and bundles, which all have the integral 0."""
 
     families: Sequence[Family]
-    """That of each coordinate."""
+    """The family of each coordinate."""
     terms: dict[Term, float]
     """The coefficient of each term."""
     bundles: Bundles = NO_BUNDLES
     bundle_coefficients: Floats = field(default_factory=lambda: np.empty(0))
     dominance: float = 0.0
     scale: float = 1.0
-    """All coefficients are in this unit, so that their squares stay in the range of a double."""
+    """The unit of all the coefficients. It keeps their squares in the range of a double."""
     constant: float = 0.0
     sampling_error = 0.0
 
     @cached_property
-    def _sum(self) -> _Sum:
-        return _Sum(self.terms)
+    def _sum(self) -> _TermSum:
+        return _TermSum(self.terms)
 
     def __call__(self, basis: Basis) -> Floats:
-        """Return its value at each of the basis's points, without the constant."""
+        """Return the value at each of the basis's points, without the constant."""
         total = self._sum(self.families, basis)
         if self.bundle_coefficients.any():
             bundles = self.bundles.values(self.families, basis)
@@ -187,20 +187,20 @@ class Polynomial:
         return total * self.scale
 
     def predict(self, basis: Basis) -> Floats:
-        """Return those values with it."""
+        """Return the value at each of the basis's points, with the constant."""
         return self.constant + self(basis)
 
     @cached_property
     def main_effects(self) -> dict[tuple[int, int], float]:
-        """The coefficient for each (coordinate, degree) that is a term on its own."""
+        """The coefficients of the terms in a single coordinate, by (coordinate, degree)."""
         return {term[0]: value for term, value in self.terms.items() if len(term) == 1}
 
     def main_inputs(self) -> set[int]:
-        """Return the coordinates that have such a term."""
+        """Return the coordinates that have a main effect."""
         return {j for j, _ in self.main_effects}
 
     def main_effect(self, j: int, u: Floats) -> Floats:
-        """Return the sum of the terms in coordinate j alone, at these values of it."""
+        """Return the sum of the terms in coordinate j alone, at its values u."""
         basis, total = Basis(u[:, None]), np.zeros_like(u)
         for (coordinate, degree), value in self.main_effects.items():
             if coordinate == j:
@@ -208,7 +208,7 @@ class Polynomial:
         return total * self.scale
 
     def interactions(self, basis: Basis) -> tuple[list[Term], Floats]:
-        """Return the terms in several coordinates, and their values in its unit: (terms, rows)."""
+        """Return the terms in several coordinates, and their values over `scale`: (terms, rows)."""
         terms = [term for term in self.terms if len(term) > 1]
         values = [self.terms[term] * basis.term(term, self.families) for term in terms]
         return terms, np.reshape(values, (len(terms), len(basis.ones)))
@@ -216,16 +216,16 @@ class Polynomial:
     def sobol_indices(self, groups: Ints | None = None) -> Floats:
         """Return each input's first-order and total share of the variance, of shape (2, s).
 
-        They are sums of squared coefficients: see B. Sudret, "Global sensitivity analysis using
-        polynomial chaos expansions", Reliab. Eng. Syst. Saf. 93 (2008). `groups` has a number below
-        s for each input. Those with the same one count as one input, and each gets its indices.
+        The shares are sums of squared coefficients: see B. Sudret, "Global sensitivity analysis
+        using polynomial chaos expansions", Reliab. Eng. Syst. Saf. 93 (2008). `groups` gives each
+        input's group, as a number below s. Every input gets the indices of its group.
         """
         parts, variance = self._variances(groups)
         indices: Floats = np.clip(parts / (variance or 1), 0, 1)
         return indices
 
     def deviation(self) -> float:
-        """Return its standard deviation over the unit cube."""
+        """Return the standard deviation over the unit cube."""
         return self.scale * math.sqrt(max(0, self._variance))
 
     @cached_property
@@ -240,7 +240,7 @@ class Polynomial:
         variance = float(np.square(of_bundles).sum())
         group_of = groups.tolist()
         for term, coefficient in self.terms.items():
-            # The term's whole coefficient is its own plus its part in the bundles, counted above.
+            # The bundles contain this term too. Their share of its square is counted above.
             bundled = self.bundles.coefficient_of(term, of_bundles) if len(of_bundles) else 0
             added = coefficient * (coefficient + 2 * bundled)
             variance += added
@@ -251,17 +251,19 @@ class Polynomial:
         return np.array([first_order, total])[:, groups], variance
 
     def inputs(self) -> set[int]:
-        """Return the coordinates that it reads."""
+        """Return the coordinates that the polynomial depends on."""
         return {j for term in self.terms for j, _ in term} | self.bundles.inputs()
 
     def unbounded_inputs(self) -> set[int]:
-        """Return those that have Hermite's polynomials."""
+        """Return the coordinates in which it is unbounded, through Hermite's polynomials."""
         return {j for j in self.inputs() if not self.families[j].is_bounded}
 
-    def defect(self) -> float:
-        """Return how far from 0 its integral may be, through its families' own defects.
+    def quadrature_error(self) -> float:
+        """Return how far from 0 the integral may be, through the families' quadrature errors.
 
-        A product of two defects is negligible, so only the main effects count.
+        A product of two such errors is negligible, so only the main effects count.
         """
         effects = self.main_effects.items()
-        return self.scale * sum(abs(value) * self.families[j].defect for (j, _), value in effects)
+        return self.scale * sum(
+            abs(value) * self.families[j].quadrature_error for (j, _), value in effects
+        )

@@ -1,7 +1,8 @@
 """What a fit may miss beyond the runs, in the tails of unbounded laws.
 
-No run judges a fit there. A second guess continues each main effect as a straight line in
-the input's own value. The gap between the two, integrated over the tail, is the size of the doubt.
+No run can test a fit there. So each main effect is also extrapolated as a straight line in the
+input's value. The *tail gap* is the difference between the line and the fit, integrated over the
+tail.
 """
 
 import math
@@ -11,18 +12,19 @@ from contextlib import suppress
 
 import numpy as np
 
-from halton_cbc.kernel.arrays import Floats
+from halton_cbc.laws.kinds import LAST_BIT, SOLVER_ERRORS, Distribution
+from halton_cbc.runtime.array_types import Floats
 from halton_cbc.study.fit.surrogate import Fit
-from halton_cbc.study.inputs.laws import LAST_BIT, SOLVER_ERRORS, Distribution
 
 _ANCHOR = 7
-"""The line goes through the outermost run, and the one so many places further in."""
+"""The line goes through the outermost run, and through the run this many places further in."""
 _WITNESSES, _CLEARLY_BETTER = 4, 0.5
-"""The fit is trusted if its errors at so many outermost runs are below this share of what a
-line would miss the last one by. Without that, a mild lognormal's bar is twice as wide."""
+"""The fit is trusted over the line if its errors at the outermost `_WITNESSES` runs are below
+`_CLEARLY_BETTER` times the line's error at the last run. That halves a mild lognormal's
+interval."""
 _KEPT_SHARE, _KEPT_POWER = 0.5, 0.75
-"""A trusted fit still errs there by the first, times the gap, times this power of the ratio of
-those errors. It is below 1, since a polynomial's error grows faster than a line's."""
+"""A trusted fit keeps `_KEPT_SHARE` of the gap, times the ratio of the two errors to the power
+`_KEPT_POWER`. That power is below 1, since a polynomial's error grows faster than a line's."""
 _NODES, _WEIGHTS = np.polynomial.laguerre.laggauss(4)
 """A tail of probability p is integrated at the probabilities p·exp(−node)."""
 
@@ -34,23 +36,23 @@ def tail_gaps(
     laws: Sequence[Distribution],
     runs: int,
 ) -> Floats:
-    """Return for each input the size of that integral, which is 0 for a bounded law.
+    """Return each input's tail gap, which is 0 for a bounded law.
 
-    The fits are those of the folds. They learnt from `points` (rows, s) in the unit cube,
-    and `residuals` (rows,) are their held-out errors there. Those rows are a sample of all `runs`.
+    `fits` are the folds' fits, `points` (rows, s) their training rows in the unit cube, and
+    `residuals` (rows,) their held-out errors there. The training rows are a sample of all `runs`.
     """
     gaps = np.zeros(len(laws))
     for j in set().union(*(fit.main_inputs() for fit in fits)):
         if laws[j].is_unbounded:
-            tails = [_Tail(fits, j, laws[j], is_upper) for is_upper in (False, True)]
+            tails = [_InputTail(fits, j, laws[j], is_upper) for is_upper in (False, True)]
             found = [tail.gap(points[:, j], residuals, runs) for tail in tails]
             of_line, of_fit = np.sum(found, axis=0)
             gaps[j] = abs(of_line) + of_fit
     return gaps
 
 
-class _Tail:
-    """One end of one input. A place in it is given by the probability that lies beyond."""
+class _InputTail:
+    """One tail of one input. A place in it is given by the probability beyond that place."""
 
     def __init__(self, fits: Sequence[Fit], j: int, law: Distribution, is_upper: bool) -> None:
         self._fits, self._j, self._law, self._is_upper = fits, j, law, is_upper
@@ -64,8 +66,8 @@ class _Tail:
     def _values(self, beyond: Floats) -> Floats:
         """Return the input's values at these places, or NaN where SciPy cannot find them.
 
-        A finite end takes those of the other end. For a lognormal x that is 1/x, since a model may
-        as well divide by it.
+        At a finite end, the values of the infinite end are used. For a lognormal x they amount to
+        1/x, which is right for a model that divides by x.
         """
         law = self._law
         is_from_top = math.isinf(law.high) if self._is_upper else math.isfinite(law.low)
@@ -74,9 +76,9 @@ class _Tail:
         return np.full_like(beyond, np.nan)
 
     def gap(self, u: Floats, residuals: Floats, runs: int) -> tuple[float, float]:
-        """Return the integral of the line less the fit, and 0.
+        """Return (the integral of the line minus the fit, 0).
 
-        If the runs refute the line, return 0, and the size of the fit's own error there.
+        If the runs show the fit to be better than the line, return (0, the fit's likely error).
         """
         places = 1 - u if self._is_upper else u
         outermost = np.argsort(places)[: _ANCHOR + 1]

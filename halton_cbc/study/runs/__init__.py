@@ -1,26 +1,20 @@
-"""A study's runs: from its files to one checked record.
+"""A study's runs: from its files, or a caller's arrays, to one record.
 
-record         that record
-joining        where to start: the steps from the files to it
-shards         where the files are, and one of them as it was read
-opening        the files as tables, sorted into outputs and points
-tables         one table's rows as runs, and its outputs or inputs
-selecting      the same columns from every file
-numbering      the join of rows to runs, by their ids, an index or their order
-pairing        outputs and points without ids
-failures       runs that failed, are infinite or are missing
-earlier        the points alone, of a study that is to get more
+record           that record, `Runs`
+arrays           the runs from arrays and data frames
+joining          where to start for files: the steps from them to the record
+files            where the files are, and one file as it was read
+opening          the files as tables, sorted into outputs and points
+tables           one table's rows as runs, and its outputs or inputs
+selecting        the same columns from every file
+numbering        the join of rows to runs, by their ids, an index or their order
+pairing          outputs and points without ids
+failures         runs that failed or are infinite, and the list to run again
+sentinels        numbers such as −9999 that mark a failure
 
-Where a fact is there twice, the two are compared:
+Where the files state a fact twice, the two statements are compared:
 
-echoes         inputs that are repeated beside the outputs, against the points
-losses         an index across the files, and the numbers in their names
-steps          a run's number and its clock, against one row for each run
-
-And the record's values and points are checked, wherever they came from:
-
-fills          numbers that mark a failure
-independence   which rows count as separate runs
-evenness       whether the points follow the laws
-margins        the tests of one input, for that
+repeated_inputs  inputs that are repeated beside the outputs, against the points
+missing_runs     an index across the files, and the numbers in the files' names
+time_steps       a column of run numbers or times, against one row for each run
 """

@@ -3,24 +3,24 @@
 from collections.abc import Callable
 from typing import TypeAlias
 
+from halton_cbc.laws.options import SpaceOptions
 from halton_cbc.runtime.errors import InputError, counted, option
 from halton_cbc.runtime.settings import Settings
-from halton_cbc.study.inputs.options import SpaceOptions
-from halton_cbc.study.runs import failures, losses
-from halton_cbc.study.runs.echoes import without_echoes
+from halton_cbc.study.runs import failures, missing_runs
+from halton_cbc.study.runs.files import RunFile, RunKeys, Sources, check_ids_alike
 from halton_cbc.study.runs.numbering import Numbering, by_ids, in_turn
 from halton_cbc.study.runs.pairing import paired
 from halton_cbc.study.runs.record import Runs
-from halton_cbc.study.runs.selecting import read_shards
-from halton_cbc.study.runs.shards import Labels, Shard, Sources, check_ids_alike
-from halton_cbc.study.runs.steps import check_one_row_each
+from halton_cbc.study.runs.repeated_inputs import drop_repeated_inputs
+from halton_cbc.study.runs.selecting import read_run_files
+from halton_cbc.study.runs.time_steps import check_one_row_each
 from halton_cbc.tables.excerpts import Parts
 from halton_cbc.tables.log import Log, telling
 
 Rerun: TypeAlias = Callable[[Parts], None]
-"""Is told of each file of points, and of its rows whose runs failed or are missing."""
+"""A function that is given each file of points, with its rows whose runs failed or are missing."""
 
-_NO_OUTPUTS = "no outputs found; every file of them is empty, so run the model"
+_NO_OUTPUTS = "no outputs found: all the files of outputs are empty; run the model first"
 
 
 def read_runs(
@@ -28,22 +28,22 @@ def read_runs(
 ) -> Runs:
     """Read the files, and join their runs. Refuse runs that are missing, repeated or failed."""
     with telling(settings) as log:
-        outputs, points = read_shards(sources, laws, log)
-        if not (labels := _labels_in(*outputs, *points)) or not outputs:
+        outputs, points = read_run_files(sources, laws, log)
+        if not (labels := _keys_in(*outputs, *points)) or not outputs:
             raise InputError(_NO_OUTPUTS)
-        are_matched = not sources.points or labels in ({Labels.IDS}, {Labels.INDEX})
+        are_matched = not sources.points or labels in ({RunKeys.IDS}, {RunKeys.INDEX})
         outputs = failures.marked(outputs, sources.marks)
-        losses.check_for_copies(outputs)
+        missing_runs.check_for_copies(outputs)
         failures.check_every_column_serves(outputs, are_named=bool(sources.columns))
-        if points and labels != {Labels.IDS}:
+        if points and labels != {RunKeys.IDS}:
             for i in range(len(outputs)):
                 outputs[i], points[i] = paired(outputs[i], points[i], sources.header)
         check_ids_alike([*outputs, *points])
-        if has_ids := _labels_in(*outputs, *points) == {Labels.IDS}:
+        if has_ids := _keys_in(*outputs, *points) == {RunKeys.IDS}:
             numbering = by_ids(outputs, points, sources.replicates, log)
         else:
             numbering = in_turn(outputs, points, _replicates_of(outputs + points, sources, log))
-        outputs = without_echoes(outputs, points, numbering, sources, laws)
+        outputs = drop_repeated_inputs(outputs, points, numbering, sources, laws)
         failures.check_finite(outputs, numbering)
         if rerun:
             rerun(failures.left_to_run(outputs, points, numbering))
@@ -51,7 +51,7 @@ def read_runs(
             raise InputError(_NO_OUTPUTS)
         if not has_ids:
             check_one_row_each(outputs, points, numbering.replicates)
-            losses.check_for_losses(outputs, points, log)
+            missing_runs.check_for_missing_runs(outputs, points, log)
             _tell_of_order(outputs, points, numbering, log)
         advice = ". --rerun FILE writes their rows of --points" if has_ids and not rerun else ""
         values = numbering.joined(outputs, "outputs", log, advice, sources.keeps_failed)
@@ -69,11 +69,11 @@ def read_runs(
     )
 
 
-def _labels_in(*files: Shard) -> set[Labels]:
-    return {file.labelled_by for file in files if file.rows}
+def _keys_in(*files: RunFile) -> set[RunKeys]:
+    return {file.keyed_by for file in files if file.rows}
 
 
-def _replicates_of(files: list[Shard], sources: Sources, log: Log) -> int:
+def _replicates_of(files: list[RunFile], sources: Sources, log: Log) -> int:
     """Return the number of replicates: as the user or an array of three axes says, or else 1."""
     shapes = {file.table.shape[0]: file for file in files if len(file.table.shape) == 3}
     count = sources.replicates or next(iter(shapes), 1)
@@ -86,9 +86,9 @@ def _replicates_of(files: list[Shard], sources: Sources, log: Log) -> int:
 
 
 def _tell_of_order(
-    outputs: list[Shard], points: list[Shard], numbering: Numbering, log: Log
+    outputs: list[RunFile], points: list[RunFile], numbering: Numbering, log: Log
 ) -> None:
-    """Say how the rows of files without ids are arranged."""
+    """Tell the user how the rows of files without ids were ordered."""
     count = numbering.replicates
     for i, file in enumerate(outputs):
         if not file.is_in_order():

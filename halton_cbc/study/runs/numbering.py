@@ -1,7 +1,7 @@
-"""The one join of a study: each row gets the number of its run, and each run one row.
+"""The join of rows to runs: each row gets the number of its run, and each run gets one row.
 
-That shows the runs that came back late, twice or never. A run is known by its ids, or else by an
-index, or else by its row.
+The join shows which runs came back late, twice or never. A run is identified by its ids, or else by
+an index, or else by its row.
 """
 
 from collections.abc import Callable, Sequence
@@ -9,23 +9,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halton_cbc.kernel.arrays import Floats, Ints
+from halton_cbc.runtime.array_types import Floats, Ints
 from halton_cbc.runtime.errors import InputError, counted, option, quoted
 from halton_cbc.runtime.limits import MAX_POINTS, MAX_REPLICATES
 from halton_cbc.study.advice import on_failures
-from halton_cbc.study.runs.shards import Labels, Shard, file_at, values_of
+from halton_cbc.study.runs.files import RunFile, RunKeys, file_at, values_of
 from halton_cbc.tables.log import Log
 
-_MOST_LISTED = 30
-_MOST_RUNS = 2**60
-"""Twice the number of a run must fit in 63 bits."""
+_MAX_LISTED = 30
+_MAX_RUNS = 2**60
+"""The limit on run numbers, so that twice a number still fits in 63 bits."""
 
 
 def _listed(firsts: Ints, lasts: Ints, describe: Callable[[int, int], str]) -> str:
     """Describe the first few stretches firsts[i]..lasts[i], and count the numbers in the rest."""
-    shown = zip(firsts[:_MOST_LISTED].tolist(), lasts[:_MOST_LISTED].tolist(), strict=True)
+    shown = zip(firsts[:_MAX_LISTED].tolist(), lasts[:_MAX_LISTED].tolist(), strict=True)
     text = ", ".join(describe(*pair) for pair in shown)
-    rest = int((lasts - firsts + 1)[_MOST_LISTED:].sum())
+    rest = int((lasts - firsts + 1)[_MAX_LISTED:].sum())
     return f"{text} and {rest} more" if rest else text
 
 
@@ -36,14 +36,14 @@ def _stretch(first: int, last: int) -> str:
 
 
 def numbers_listed(numbers: Ints, describe: Callable[[int, int], str] = _stretch) -> str:
-    """Return whole numbers for a message, as stretches such as "2, 5-9". There is at least one."""
+    """Return one or more whole numbers for a message, as ranges such as "2, 5-9"."""
     numbers = np.unique(numbers)
     breaks = np.flatnonzero(np.diff(numbers) > 1)
     return _listed(numbers[np.append(0, breaks + 1)], numbers[np.append(breaks, -1)], describe)
 
 
 def gaps_in(numbers: Ints, describe: Callable[[int, int], str] = _stretch) -> tuple[int, str]:
-    """Return how many whole numbers are left out between these rising ones, and which."""
+    """Return how many whole numbers are missing between sorted `numbers`, and a list of them."""
     before = np.flatnonzero(np.diff(numbers) > 1)
     firsts, lasts = numbers[before] + 1, numbers[before + 1] - 1
     return int((lasts - firsts + 1).sum()), _listed(firsts, lasts, describe)
@@ -55,12 +55,12 @@ class Numbering(NamedTuple):
     outputs: Ints
     """The run in each row, through all the files of outputs."""
     points: Ints
-    """The same for the files of points."""
+    """The run in each row, through all the files of points."""
     sizes: list[int]
     """The number of runs in each part. A part has a slice of each replicate, one after another."""
     replicates: int
     name_of: Callable[[int], tuple[str, int]]
-    """Gives what a message calls a run, such as ("replicate 2 point", 7)."""
+    """A function that gives a run's name for messages, such as ("replicate 2 point", 7)."""
 
     def describe(self, first: int, last: int) -> str:
         """Return a stretch of runs in words."""
@@ -70,22 +70,22 @@ class Numbering(NamedTuple):
         return f"{kind} {p}" if p == q else f"{kind}s {p}-{q}"
 
     def listed(self, numbers: Ints) -> str:
-        """Return runs for a message. There is at least one."""
+        """Return one or more runs in words, for a message."""
         return numbers_listed(numbers, self.describe)
 
     def joined(
         self,
-        files: Sequence[Shard],
+        files: Sequence[RunFile],
         what: str,
         log: Log,
         advice: str = "",
         keeps_failed: bool = False,
     ) -> Floats:
-        """Return the "outputs" or the "points" as (replicates, n, columns).
+        """Return the "outputs" or the "points", in the shape (replicates, n, columns).
 
-        Refuse runs that are missing, have failed, or are repeated with other values. A run that is
-        not finite gives way to another try; with `keeps_failed`, one without a better try stays.
-        `advice` ends a refusal of failed or missing runs.
+        Refuse runs that are missing, have failed, or are repeated with other values. If a failed
+        run was repeated with success, the success counts. With `keeps_failed`, other failed runs
+        are kept. `advice` ends a refusal of failed or missing runs.
         """
         numbers, values = self.outputs if what == "outputs" else self.points, values_of(files)
         has_failed = np.asarray(~np.isfinite(values).all(axis=1))
@@ -98,18 +98,18 @@ class Numbering(NamedTuple):
             problems = self._repeats(numbers, values, order[again], order[again - 1], what, log)
             order = order[is_first]
             failed = order[has_failed[order] & (not keeps_failed)]
-            losses = self._failures(files, numbers, failed) + self._missing(numbers[order], what)
-            if problems or losses:
-                raise InputError(". Also, ".join(problems + losses) + advice * bool(losses))
+            lacking = self._failures(files, numbers, failed) + self._missing(numbers[order], what)
+            if problems or lacking:
+                raise InputError(". Also, ".join(problems + lacking) + advice * bool(lacking))
             values = values[order]
         for file, size in zip(files, self.sizes, strict=False):
             if size % self.replicates:
                 raise self._uneven(file, size)
         parts = np.split(values, np.cumsum(self.sizes)[:-1])
-        parts = [own.reshape(self.replicates, -1, values.shape[1]) for own in parts if len(own)]
+        parts = [part.reshape(self.replicates, -1, values.shape[1]) for part in parts if len(part)]
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
 
-    def _uneven(self, file: Shard, size: int) -> InputError:
+    def _uneven(self, file: RunFile, size: int) -> InputError:
         table = file.table
         hint = ""
         if table.text.content and not table.names and size % self.replicates == 1:
@@ -119,8 +119,8 @@ class Numbering(NamedTuple):
                 f", or add {option('header', False)} if {quoted(table.text.header_line)} is a run"
             )
         return file.log.error(
-            f"{self.replicates} replicates cannot share {counted(size, 'row')}; give one row for "
-            f"each point, and the same {option('replicates')} as to 'points'{hint}"
+            f"{counted(size, 'row')} cannot be split into {self.replicates} equal replicates; give "
+            f"one row for each point, and the same {option('replicates')} as to 'points'{hint}"
         )
 
     def _repeats(
@@ -130,7 +130,8 @@ class Numbering(NamedTuple):
         if len(runs := np.unique(numbers[rows[(values[rows] != values[earlier]).any(axis=1)]])):
             return [
                 f"the {what} repeat {counted(len(runs), 'run')}: {self.listed(runs)}; the values "
-                "differ, so keep one row of each or, if they are other runs, number them so"
+                "differ, so keep one row of each or, if they are different runs, number them "
+                "differently"
             ]
         if len(runs := np.unique(numbers[rows])):
             log.note(
@@ -139,7 +140,7 @@ class Numbering(NamedTuple):
             )
         return []
 
-    def _failures(self, files: Sequence[Shard], numbers: Ints, rows: Ints) -> list[str]:
+    def _failures(self, files: Sequence[RunFile], numbers: Ints, rows: Ints) -> list[str]:
         if not len(rows):
             return []
         file, row = file_at(files, int(rows[0]))
@@ -150,7 +151,9 @@ class Numbering(NamedTuple):
             f"{file.log.name}, {file.table.place(row)} has no result in column {column}"
         )
         if not is_lost.all():
-            problem += f"; if that is no output, name those that are with {option('columns')}"
+            problem += (
+                f"; if that column is not an output, name the outputs with {option('columns')}"
+            )
         return [problem]
 
     def _missing(self, numbers: Ints, what: str) -> list[str]:
@@ -160,16 +163,16 @@ class Numbering(NamedTuple):
 
 
 def by_ids(
-    outputs: Sequence[Shard], points: Sequence[Shard], replicates: int | None, log: Log
+    outputs: Sequence[RunFile], points: Sequence[RunFile], replicates: int | None, log: Log
 ) -> Numbering:
-    """Return the numbering of the least study that has these files' ids, and these replicates."""
+    """Return the numbering of the smallest study that contains all these ids and replicates."""
     ids = np.concatenate([file.columns.order for file in (*outputs, *points) if file.rows])
     (low_replicate, low_point), (high_replicate, high_point) = ids.min(axis=0), ids.max(axis=0)
     if (
         ids.min() < 0
         or high_replicate > MAX_REPLICATES
         or high_point > MAX_POINTS
-        or high_replicate * high_point > _MOST_RUNS
+        or high_replicate * high_point > _MAX_RUNS
     ):
         raise InputError(
             "a replicate or a point is negative or far too large; keep the numbers that "
@@ -181,7 +184,7 @@ def by_ids(
         raise InputError(
             f"the runs have {found} replicates, not {replicates}; leave {option('replicates')} out"
         )
-    # Any slice of every replicate is a study of its own, but a single set is good only whole.
+    # The same slice of every replicate is a valid study, but a single set is good only as a whole.
     if first_point := int(low_point) if found > 1 else 0:
         log.warn(
             f"every replicate begins at point {first_point}, not 0; if there are earlier runs, add "
@@ -198,10 +201,10 @@ def by_ids(
     return Numbering(of_outputs, of_points, [count * n], count, name_of)
 
 
-def has_one_index(files: Sequence[Shard]) -> bool:
+def has_one_index(files: Sequence[RunFile]) -> bool:
     """Say whether one index runs through all the files, and does not begin again in each."""
     files = [file for file in files if file.rows]
-    if not files or any(file.labelled_by != Labels.INDEX for file in files):
+    if not files or any(file.keyed_by != RunKeys.INDEX for file in files):
         return False
     firsts = [file.run_numbers().min() for file in files]
     return max(firsts) > 1 or len(set(firsts)) == len(files)
@@ -214,14 +217,15 @@ def _ranked(keys: Ints) -> tuple[Ints, Ints]:
     return np.unique(keys, return_index=True, return_inverse=True)[1:]
 
 
-def in_turn(outputs: Sequence[Shard], points: Sequence[Shard], replicates: int) -> Numbering:
-    """Return the numbering of files without ids. Those of outputs and of points pair off.
+def in_turn(outputs: Sequence[RunFile], points: Sequence[RunFile], replicates: int) -> Numbering:
+    """Return the numbering of files without ids. Files of outputs and of points come in pairs.
 
-    Each pair is a part. But one set with one index does not depend on how it was dealt out.
+    Each pair is a part. But if one index runs through a single set, the split into files does not
+    matter.
     """
     files, is_one = [*outputs, *points], has_one_index(points or outputs)
     places = np.arange(len(files)) % len(outputs)
-    if any(file.labelled_by for file in files):
+    if any(file.keyed_by for file in files):
         index = np.concatenate([file.run_numbers() for file in files])
         first_rows, ranks = _ranked(index)
         parts = np.repeat(places, [file.rows for file in files])

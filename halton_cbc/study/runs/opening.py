@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from halton_cbc.laws.options import SpaceOptions
 from halton_cbc.runtime.errors import InputError, counted
 from halton_cbc.runtime.limits import MAX_FILE_BYTES
-from halton_cbc.study.inputs.options import SpaceOptions
-from halton_cbc.study.runs.shards import DIGITS, Shard, Sources
+from halton_cbc.study.runs.files import DIGITS, RunFile, Sources
 from halton_cbc.study.runs.tables import runs_in
 from halton_cbc.tables.cells import FORTRAN_TRUTHS, number_or_truth
 from halton_cbc.tables.columns import named_columns, select
@@ -17,17 +17,17 @@ from halton_cbc.tables.names import has_names, id_columns, unmatched
 from halton_cbc.tables.reading import load, readings_of
 from halton_cbc.tables.table import NO_ROWS, Readings, ReadOptions, Table, no_rows
 
-_COMPARED_ROWS, _FEWEST_COMPARED = 200, 8
+_COMPARED_ROWS, _MIN_COMPARED = 200, 8
 _HARMLESS_LENGTH = 9
-"""A fraction that still has so many characters has lost nothing that matters."""
+"""A decimal that is cut off after this many characters has lost nothing that matters."""
 
 
 def open_files(
     sources: Sources, laws: SpaceOptions, dim: int | None, log: Log
-) -> tuple[list[Shard], list[Shard]]:
-    """Return the files of outputs, and those of points, which have `dim` inputs if that is known.
+) -> tuple[list[RunFile], list[RunFile]]:
+    """Return the files of outputs and the files of points. `dim` is the number of inputs, if known.
 
-    Unless ids label all their runs, the two lists pair off, or one is empty.
+    Unless ids label all the runs, the two lists have the same length, or one is empty.
     """
     outputs, points = _sorted_by_header(*_read_all(sources, laws, dim, log))
     _check_for_rows(outputs, points)
@@ -61,14 +61,14 @@ def readings_in(
         return readings._replace(tables=tall or readings.tables)
     if is_described or sources.header is None or first.names or not first.text.content:
         return readings
-    # The option is given for the outputs. Their points may differ, so the rows' number goes first.
+    # --header describes the outputs. The points may differ, so their number of rows decides first.
     tables = readings.tables if len(readings.tables) > 1 else [first, first.under_first_row()]
     return Readings(tables[::-1] if sources.header and readings.refusal else tables)
 
 
 def _read_all(
     sources: Sources, laws: SpaceOptions, dim: int | None, log: Log
-) -> tuple[list[Shard], list[Shard]]:
+) -> tuple[list[RunFile], list[RunFile]]:
     """Read every file. Where one has two readings, the sizes and the user's names settle it."""
     of_outputs, of_points = (
         [readings_in(path, are_outputs, sources, laws, log.about(path)) for path in paths]
@@ -79,16 +79,16 @@ def _read_all(
     beside = () if sources.points else sources.inputs
     outputs, points = [], []
     for i, path in enumerate(sources.outputs):
-        partners, own = of_points[i].tables if are_paired else (), log.about(path)
+        partners, file_log = of_points[i].tables if are_paired else (), log.about(path)
         expected = _Expected(sources.columns, beside, sources.width, partners, replicates)
-        table = of_outputs[i].settled(expected.is_met_by, own, is_sure=bool(partners))
+        table = of_outputs[i].settled(expected.is_met_by, file_log, is_sure=bool(partners))
         table = NO_ROWS if has_ids and _is_message(table) else table
-        outputs.append(Shard(path, own, runs_in(table, True, laws.spellings, own)))
+        outputs.append(RunFile(path, file_log, runs_in(table, True, laws.spellings, file_log)))
     for i, path in enumerate(sources.points):
-        partners, own = [outputs[i].table] if are_paired else (), log.about(path)
+        partners, file_log = [outputs[i].table] if are_paired else (), log.about(path)
         expected = _Expected(sources.inputs, (), dim, partners, replicates)
-        table = of_points[i].settled(expected.is_met_by, own)
-        points.append(Shard(path, own, runs_in(table, False, laws.spellings, own)))
+        table = of_points[i].settled(expected.is_met_by, file_log)
+        points.append(RunFile(path, file_log, runs_in(table, False, laws.spellings, file_log)))
     return outputs, points
 
 
@@ -99,7 +99,7 @@ class _Expected(NamedTuple):
     other_columns: Sequence[str]
     width: int | None
     partners: Sequence[Table]
-    """The readings of its file of points, or of outputs. It has as many rows as one of those."""
+    """The readings of the file that it is paired with. It must have as many rows as one of them."""
     replicates: int
 
     def is_met_by(self, table: Table) -> bool:
@@ -119,7 +119,7 @@ def _is_message(table: Table) -> bool:
     return not table.names and 2 * int(np.isfinite(table.values).sum()) < len(table.values)
 
 
-def _check_for_rows(outputs: list[Shard], points: list[Shard]) -> None:
+def _check_for_rows(outputs: list[RunFile], points: list[RunFile]) -> None:
     """Refuse points that have no rows at all, and warn of any file that has none."""
     if points and not any(file.rows for file in points):
         raise no_rows("input", points[0].log)
@@ -128,8 +128,10 @@ def _check_for_rows(outputs: list[Shard], points: list[Shard]) -> None:
             file.log.warn("skipped, as there are no runs in it")
 
 
-def _sorted_by_header(outputs: list[Shard], points: list[Shard]) -> tuple[list[Shard], list[Shard]]:
-    """Move the files that are like the first of the points to those.
+def _sorted_by_header(
+    outputs: list[RunFile], points: list[RunFile]
+) -> tuple[list[RunFile], list[RunFile]]:
+    """Move the files that resemble the first file of points from the outputs to the points.
 
     A shell turns `--points in-*.csv` into one file of points, and further files of outputs.
     """
@@ -145,7 +147,7 @@ def _sorted_by_header(outputs: list[Shard], points: list[Shard]) -> tuple[list[S
     return kept, points + moved
 
 
-def _is_like(file: Shard, first: Shard) -> bool:
+def _is_like(file: RunFile, first: RunFile) -> bool:
     """Say whether a file has the first one's header, or continues it under a like name."""
     are_named_alike = DIGITS.sub("0", file.path) == DIGITS.sub("0", first.path)
     is_shard = are_named_alike and _continues(file, first)
@@ -154,7 +156,7 @@ def _is_like(file: Shard, first: Shard) -> bool:
     )
 
 
-def _continues(file: Shard, first: Shard) -> bool:
+def _continues(file: RunFile, first: RunFile) -> bool:
     """Say whether a file could be a later shard of `points --header`, which has no names."""
     ours, theirs = file.table, first.table
     is_bare = bool(ours.text.content) and not (ours.names or ours.text.title)
@@ -162,7 +164,7 @@ def _continues(file: Shard, first: Shard) -> bool:
     return is_bare and is_named and ours.width == theirs.width
 
 
-def _under_first_header(files: list[Shard]) -> list[Shard]:
+def _under_first_header(files: list[RunFile]) -> list[RunFile]:
     """Give the first file's names to the others, if they all continue it."""
     filled = [i for i, file in enumerate(files) if file.rows]
     if not all(_continues(files[i], files[filled[0]]) for i in filled[1:]):
@@ -175,7 +177,7 @@ def _under_first_header(files: list[Shard]) -> list[Shard]:
     return files
 
 
-def _check_last_lines(files: list[Shard]) -> None:
+def _check_last_lines(files: list[RunFile]) -> None:
     """Refuse a file whose job may have been killed in the middle of a number."""
     texts = [(file, file.table.text.content) for file in files if file.table.text.content]
     some_end = any(text.endswith("\n") for _, text in texts)
@@ -183,8 +185,8 @@ def _check_last_lines(files: list[Shard]) -> None:
         if text[-1] in "0123456789." and (some_end or _ends_short(file.table)):
             sign = "unlike in other files" if some_end else "and its last number is short"
             raise file.log.error(
-                f"its last line has no end, {sign}, as if its job was killed; remove that line "
-                "or, if it is whole, end it"
+                f"its last line has no line break, {sign}, as if its job was killed; remove that "
+                "line or, if it is whole, add the line break"
             )
 
 
@@ -192,7 +194,7 @@ def _ends_short(table: Table) -> bool:
     """Say whether the last number is shorter than those above it by more than they differ."""
     rows = range(max(0, table.rows - _COMPARED_ROWS), table.rows)
     *above, last = (str(table.cells(row)[-1]).lstrip("-").lower() for row in rows)
-    if len(above) < _FEWEST_COMPARED:
+    if len(above) < _MIN_COMPARED:
         return False
     if "." in last and len(last) >= _HARMLESS_LENGTH and not any("e" in cell for cell in above):
         return False
@@ -205,8 +207,10 @@ def are_one_header(ours: Sequence[str], theirs: Sequence[str]) -> bool:
     return has_names(ours) and not unmatched(ours, theirs)
 
 
-def _paired_off(outputs: list[Shard], points: list[Shard]) -> tuple[list[Shard], list[Shard]]:
-    """Return a file of points for each file of outputs, unless ids make that needless."""
+def _paired_off(
+    outputs: list[RunFile], points: list[RunFile]
+) -> tuple[list[RunFile], list[RunFile]]:
+    """Return one file of points for each file of outputs, unless ids make pairing needless."""
     if len(outputs) == len(points):
         return outputs, points
     outputs, points = ([file for file in files if file.rows] for files in (outputs, points))

@@ -5,20 +5,20 @@ import math
 import numpy as np
 
 from halton_cbc.runtime.errors import counted, listing, option
-from halton_cbc.study.runs.shards import Labels, Shard
+from halton_cbc.study.runs.files import RunFile, RunKeys
 from halton_cbc.tables.table import Table
 
 
-def paired(outputs: Shard, points: Shard, header: bool | None) -> tuple[Shard, Shard]:
-    """Give both the same kind of labels for their rows. `header` is the user's option."""
+def paired(outputs: RunFile, points: RunFile, header: bool | None) -> tuple[RunFile, RunFile]:
+    """Give both files the same kind of keys for their rows. `header` is the user's option."""
     if not outputs.rows:
         return outputs, points
     if by_names := _by_names(outputs, points):
         return by_names
-    if outputs.labelled_by == points.labelled_by == Labels.INDEX:
+    if outputs.keyed_by == points.keyed_by == RunKeys.INDEX:
         outputs, points = _with_one_index(outputs, points)
-    are_alike = outputs.labelled_by == points.labelled_by
-    if are_alike and outputs.labelled_by:
+    are_alike = outputs.keyed_by == points.keyed_by
+    if are_alike and outputs.keyed_by:
         return outputs, points
     if outputs.rows != points.rows:
         could_be_header = abs(outputs.rows - points.rows) == 1 and header is None
@@ -29,32 +29,33 @@ def paired(outputs: Shard, points: Shard, header: bool | None) -> tuple[Shard, S
         )
     if are_alike:
         return outputs, points
-    # The rows of the other file come in the order of its index. Those of points that have none are
-    # as 'points' wrote them, and those of outputs are as their points stand.
+    # The other file's rows take these keys, in the order of its index if it has one. Otherwise
+    # points are in the order that 'points' wrote them, and outputs are in the order of their
+    # points.
     better, other = outputs, points
-    if points.labelled_by > outputs.labelled_by:
+    if points.keyed_by > outputs.keyed_by:
         better, other = points, outputs
     labels = better.columns.order
     rising = np.lexsort(labels.T[::-1])  # By replicate and then by point, or by index.
     if better is outputs and (np.diff(rising) < 0).any():
         labels = labels[rising]
         points.log.warn("the rows are taken to be in the order of the outputs' labels")
-    if other.labelled_by:
+    if other.keyed_by:
         places = np.argsort(np.argsort(other.columns.order[:, 0]))  # Each row's place by its index.
         labels = labels[places]
     other = other.with_columns(order=labels)
     return (better, other) if better is outputs else (other, better)
 
 
-def _with_one_index(outputs: Shard, points: Shard) -> tuple[Shard, Shard]:
-    """Drop an index that is only pandas' or R's count of the rows, if the other is not the same."""
+def _with_one_index(outputs: RunFile, points: RunFile) -> tuple[RunFile, RunFile]:
+    """Drop an index that is only pandas' or R's row count, if the other file's index differs."""
 
-    def only_counts(file: Shard) -> bool:
+    def only_counts(file: RunFile) -> bool:
         index = file.run_numbers()
         is_count = index[0] in (0, 1) and bool((np.diff(index) == 1).all())
         return is_count and file.columns.has_pandas_order
 
-    def unlabelled(file: Shard) -> Shard:
+    def unlabelled(file: RunFile) -> RunFile:
         return file.with_columns(order=np.empty((file.rows, 0)))
 
     if np.array_equal(np.sort(outputs.run_numbers()), np.sort(points.run_numbers())):
@@ -71,9 +72,9 @@ def _with_one_index(outputs: Shard, points: Shard) -> tuple[Shard, Shard]:
     return outputs, unlabelled(points) if is_foreign else points
 
 
-def _by_names(outputs: Shard, points: Shard) -> tuple[Shard, Shard] | None:
+def _by_names(outputs: RunFile, points: RunFile) -> tuple[RunFile, RunFile] | None:
     """Pair the runs by their names, such as case_7, if both files have them in a column."""
-    if outputs.path == points.path or outputs.labelled_by == Labels.IDS or not points.rows:
+    if outputs.path == points.path or outputs.keyed_by == RunKeys.IDS or not points.rows:
         return None
     for theirs in _names_of_rows(points.table):
         if len(rows := {name: row for row, name in enumerate(theirs)}) < points.rows:
@@ -87,9 +88,9 @@ def _by_names(outputs: Shard, points: Shard) -> tuple[Shard, Shard] | None:
                     f"{points.log.name} has no run named {listing(unknown)}; give both files the "
                     "same runs"
                 )
-            if not points.labelled_by:
+            if not points.keyed_by:
                 points = points.with_columns(order=points.run_numbers()[:, None].astype(float))
-            outputs.log.note("the runs meet their points by name")
+            outputs.log.note("the runs are matched to their points by name")
             order = points.columns.order[[rows[name] for name in ours]]
             return outputs.with_columns(order=order), points
     return None

@@ -4,35 +4,43 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from halton_cbc.kernel.arrays import Floats
+from halton_cbc.runtime.array_types import Bools, Floats
 
 
 class Runs(NamedTuple):
     """A study's runs, in order. A single set is one replicate."""
 
     values: Floats
-    """Of shape (replicates, n, outputs). A run that has failed, and is kept, has a NaN."""
+    """The outputs, of shape (replicates, n, outputs). A failed run that is kept has a NaN."""
     output_names: list[str]
     points: Floats | None = None
-    """Of shape (replicates, n, inputs)."""
+    """The inputs, of shape (replicates, n, inputs)."""
     input_names: Sequence[str] = ()
     paths: Sequence[str] = ()
-    """The files of outputs that they came from."""
+    """The files that the outputs came from."""
     are_matched: bool = False
-    """Each value is known to belong to its point: by ids, an index or a common row."""
-    are_results: bool = False
-    """The user has said that no other number marks a failed run."""
+    """Whether each value is known to belong to its point: by ids, an index or a common row."""
+    has_no_sentinels: bool = False
+    """Whether the user has said that no remaining number marks a failed run."""
     keeps_failed: bool = False
+    has_output_axis: bool = True
+    """False for a caller's one-dimensional values, whose results are numbers and not arrays."""
+    are_named: bool = True
+    """False for a caller's plain array. Its `output_names` are then only for messages."""
 
     @property
-    def worked(self) -> NDArray[np.bool_] | None:
-        """Which runs did not fail, one replicate after another, if any might have."""
+    def rows(self) -> Floats:
+        """The outputs of shape (runs, outputs), with one replicate after another."""
+        return self.values.reshape(-1, self.values.shape[2])
+
+    @property
+    def succeeded(self) -> Bools | None:
+        """Which of the `rows` did not fail. It is None unless failed runs are kept."""
         return ~np.isnan(self.values).any(axis=2).ravel() if self.keeps_failed else None
 
     @property
     def results(self) -> Floats:
-        """The values of those runs, of shape (runs, outputs)."""
-        rows, worked = self.values.reshape(-1, self.values.shape[2]), self.worked
-        return rows if worked is None else rows[worked]
+        """The `rows` that did not fail."""
+        succeeded = self.succeeded
+        return self.rows if succeeded is None else self.rows[succeeded]

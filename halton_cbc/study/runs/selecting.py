@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from halton_cbc.laws.options import SpaceOptions
 from halton_cbc.runtime.errors import InputError, counted, listing, option, quoted
-from halton_cbc.study.inputs.options import SpaceOptions
+from halton_cbc.study.runs.files import RunFile, Sources, check_ids_alike
 from halton_cbc.study.runs.opening import are_one_header, open_files
-from halton_cbc.study.runs.shards import Shard, Sources, check_ids_alike
 from halton_cbc.study.runs.tables import (
     doubt_first_output,
     select_inputs,
@@ -20,8 +20,10 @@ from halton_cbc.tables.names import has_names, match_names, plain_name
 from halton_cbc.tables.table import Table
 
 
-def read_shards(sources: Sources, laws: SpaceOptions, log: Log) -> tuple[list[Shard], list[Shard]]:
-    """Return the files of outputs, and those of points. Each kind has its columns in one order.
+def read_run_files(
+    sources: Sources, laws: SpaceOptions, log: Log
+) -> tuple[list[RunFile], list[RunFile]]:
+    """Return the files of outputs and the files of points, each with their columns in one order.
 
     If the inputs stand beside the outputs, each file is in both lists.
     """
@@ -30,29 +32,33 @@ def read_shards(sources: Sources, laws: SpaceOptions, log: Log) -> tuple[list[Sh
     if sources.inputs and not sources.points:
         points = outputs
     law_names = () if sources.inputs else laws.names
-    points = _alike(
-        [_with_inputs(own, sources.inputs, law_names, laws, dim, outputs) for own in points]
+    points = _with_same_columns(
+        [_with_inputs(file, sources.inputs, law_names, laws, dim, outputs) for file in points]
     )
     input_names = next((file.columns.names for file in points if file.rows), [])
     # A column of outputs is one even in a file where every run has failed.
     filled = [{plain_name(f.table.label(j)) for j in _with_numbers(f.table)} for f in outputs]
     anywhere = set[str]().union(*filled)
     pairs = zip(outputs, filled, strict=True)
-    outputs = [_with_outputs(file, sources, input_names, anywhere - own) for file, own in pairs]
-    return _alike(outputs), points
+    outputs = [_with_outputs(file, sources, input_names, anywhere - here) for file, here in pairs]
+    return _with_same_columns(outputs), points
 
 
-def read_points(paths: Sequence[str], laws: SpaceOptions, dim: int | None, log: Log) -> list[Shard]:
-    """Return those files of points that have rows, with their columns in one order."""
+def read_points(
+    paths: Sequence[str], laws: SpaceOptions, dim: int | None, log: Log
+) -> list[RunFile]:
+    """Return the files of points that have rows, with their columns in one order."""
     dim = dim or _number_of(laws)
     _, points = open_files(Sources((), paths), laws, dim, log)
-    points = _alike([_with_inputs(file, (), (), laws, dim, []) for file in points if file.rows])
+    points = _with_same_columns(
+        [_with_inputs(file, (), (), laws, dim, []) for file in points if file.rows]
+    )
     check_ids_alike(points)
     return points
 
 
 def _number_of(laws: SpaceOptions) -> int | None:
-    """Return how many inputs there are. One law may be for any number."""
+    """Return the number of inputs that the laws imply. A single law may stand for any number."""
     return len(laws.names) if len(laws.names) > 1 else None
 
 
@@ -63,16 +69,16 @@ def _with_numbers(table: Table) -> list[int]:
 
 
 def _with_inputs(
-    file: Shard,
+    file: RunFile,
     items: Sequence[str],
     law_names: Sequence[str],
     laws: SpaceOptions,
     dim: int | None,
-    outputs: Sequence[Shard],
-) -> Shard:
-    """Take the inputs that `items` list, or else those of `law_names` if each has a column.
+    outputs: Sequence[RunFile],
+) -> RunFile:
+    """Select the inputs that `items` lists, or else `law_names` if each has a column.
 
-    Other columns then get a warning, unless the file's header is that of the first `outputs`.
+    Other columns then get a warning, unless the file has the same header as the first of `outputs`.
     """
     table, log = file.table, file.log
     if not file.rows:
@@ -88,19 +94,20 @@ def _with_inputs(
         left = sorted(set(selection.taken).difference(places))
         if left and not are_one_header(table.names, outputs[0].table.names if outputs else ()):
             log.warn(
-                f"left out {listing(list(map(table.label, left)))}, for want of a law; give one "
+                f"left out {listing(list(map(table.label, left)))}, which has no law; give a law "
                 f"for each input, or name the inputs with {option('inputs')}"
             )
         selection = select(table, sorted(places))
-    return Shard(file.path, log, *take_inputs(table, selection, laws, log))
+    return RunFile(file.path, log, *take_inputs(table, selection, laws, log))
 
 
 def _with_outputs(
-    file: Shard, sources: Sources, input_names: list[str], expected: set[str]
-) -> Shard:
-    """Take a file's outputs, and not the inputs that may stand beside them.
+    file: RunFile, sources: Sources, input_names: list[str], expected: set[str]
+) -> RunFile:
+    """Select a file's outputs, leaving out any inputs beside them.
 
-    The `expected` columns, by `plain_name`, have numbers in other files, and so are outputs here.
+    The `expected` columns, given by `plain_name`, have numbers in other files, so they are outputs
+    here too.
     """
     table, log = file.table, file.log
     if not file.rows:
@@ -125,26 +132,26 @@ def _with_outputs(
     return file._replace(columns=columns)
 
 
-def _alike(files: list[Shard]) -> list[Shard]:
+def _with_same_columns(files: list[RunFile]) -> list[RunFile]:
     """Return the files with their columns in the order of the first. Refuse any with others."""
     if not (filled := [file for file in files if file.rows]):
         return files
     first = filled[0].columns
 
-    def like_first(file: Shard) -> Shard:
-        own = file.columns
-        if not file.rows or own.labels == first.labels:
+    def like_first(file: RunFile) -> RunFile:
+        columns = file.columns
+        if not file.rows or columns.labels == first.labels:
             return file
-        places = [j for j in match_names(first.labels, own.labels) if j is not None]
-        are_named = any(first.names) and any(own.names)
-        if not (are_named and len(first.labels) == len(own.labels) == len(places)):
+        places = [j for j in match_names(first.labels, columns.labels) if j is not None]
+        are_named = any(first.names) and any(columns.names)
+        if not (are_named and len(first.labels) == len(columns.labels) == len(places)):
             raise InputError(
-                f"{file.log.name} has the columns {listing(own.labels)}, and the first file "
+                f"{file.log.name} has the columns {listing(columns.labels)}, and the first file "
                 f"{listing(first.labels)}; give every file the same columns"
             )
-        values = own.values[:, places]
+        values = columns.values[:, places]
         return file._replace(
-            columns=own._replace(values=values, labels=first.labels, names=first.names)
+            columns=columns._replace(values=values, labels=first.labels, names=first.names)
         )
 
     return list(map(like_first, files))

@@ -7,9 +7,9 @@ from collections.abc import Callable, Container, Mapping, Sequence
 
 import numpy as np
 
+from halton_cbc.laws.options import SpaceOptions
 from halton_cbc.runtime.errors import option, quoted
 from halton_cbc.runtime.limits import MAX_POINTS
-from halton_cbc.study.inputs.options import SpaceOptions
 from halton_cbc.tables.cells import FORTRAN_TRUTHS, is_missing, is_number, number_of
 from halton_cbc.tables.columns import (
     Columns,
@@ -32,11 +32,11 @@ _HAS_WORD = re.compile(r"[^\W\d_]{3}")
 
 
 def runs_in(table: Table, are_outputs: bool, labels: Container[str], log: Log) -> Table:
-    """Return a table with a run in each row. `labels` are text that inputs have as their values."""
+    """Return a table with a run in each row. `labels` are the text values that inputs can take."""
     if id_columns(re.split(r"[\s,;|]+", table.text.title)):
         raise log.error(
-            f"the header has not one name for each of the {table.width} columns; write each name "
-            "as one word"
+            f"the header does not have one name for each of the {table.width} columns; write each "
+            "name as one word"
         )
     table = without_summaries(table, log, labels)
     if are_outputs:
@@ -47,15 +47,17 @@ def runs_in(table: Table, are_outputs: bool, labels: Container[str], log: Log) -
         ids = table.as_array()[:, j]
         if not (is_id := ids == np.rint(ids)).all():
             row = int(is_id.argmin())
-            problem = f"{quoted(table.cells(row)[j])} is no id; keep those of 'points --ids'"
-            raise log.error(f"{problem}, and remove a line that is no run", table.place(row, j))
+            problem = f"{quoted(table.cells(row)[j])} is not an id; keep those of 'points --ids'"
+            raise log.error(
+                f"{problem}, and remove any line that is not a run", table.place(row, j)
+            )
     return _with_blank_runs(_with_fortran_truths(table, labels), are_outputs, log)
 
 
 def _without_cut_lines(table: Table, log: Log) -> Table:
     """Skip what a killed job left at the end of a file with ids. Refuse other ragged rows.
 
-    A short row that ends in a word is no such row: it is a run that failed.
+    A short row that ends in a word is not ragged: it is a run that failed.
     """
     ids, content = id_columns(table.names), table.text.content
 
@@ -81,7 +83,7 @@ def _without_cut_lines(table: Table, log: Log) -> Table:
         return table
     if not ids and (end or table.names or content):
         raise log.error(
-            "it is cut off, or is no row of the table; put its whole row there, or remove it",
+            "the line is cut off, or is not a row of the table; complete it, or remove it",
             table.place(end),
         )
     log.warn(f"{table.place(end)} is cut off, and is skipped with any lines after it")
@@ -89,7 +91,7 @@ def _without_cut_lines(table: Table, log: Log) -> Table:
 
 
 def _with_blank_runs(table: Table, are_outputs: bool, log: Log) -> Table:
-    """Take a blank row between outputs that nothing labels for a run that failed."""
+    """Treat a blank row among outputs without ids or an index as a run that failed."""
     if table.row_labels is not None or (table.width > 1 and any(map(is_index_name, table.names))):
         return table
     gaps, blanks = table.gaps(), table.text.blanks
@@ -101,7 +103,7 @@ def _with_blank_runs(table: Table, are_outputs: bool, log: Log) -> Table:
     first, last = table.keys[0], table.keys[-1]
     at_ends = [n for n in blanks if (blanks[n] and n > last) or (n < first and table.width == 1)]
     if at_ends and are_outputs:
-        log.warn(f"line {at_ends[0]} is empty; read as no run, not as one that failed")
+        log.warn(f"line {at_ends[0]} is empty; it is skipped, and not counted as a failed run")
     return table
 
 
@@ -113,7 +115,7 @@ def _sample_of(table: Table, columns: Sequence[int]) -> dict[int, set[str]]:
 
 
 def _with_fortran_truths(table: Table, labels: Container[str]) -> Table:
-    """Give 1 and 0 to a column of T and F that has no number or other letter, such as a grade."""
+    """Read a column of T and F as 1 and 0, unless it also has numbers or other letters."""
     converters = {}
     for j, cells in _sample_of(table, range(table.width)).items():
         truths = {cell for cell in cells if cell in FORTRAN_TRUTHS and cell not in labels}
@@ -139,7 +141,7 @@ def converted(table: Table, converters: Mapping[int, Callable[[object], float]])
 def select_inputs(
     table: Table, named: Sequence[int], laws: SpaceOptions, dim: int | None
 ) -> Selection:
-    """Choose the inputs' columns. The laws know those that have labels, or whole numbers."""
+    """Choose the inputs' columns. The laws tell which columns have labels or whole numbers."""
     sample = _sample_of(table, range(table.width)) if laws.spellings else {}
     values = {j for j, cells in sample.items() if not laws.spellings.isdisjoint(cells)}
     if len(laws.variables) == 1 and laws.variables[0].law.is_whole:
@@ -150,11 +152,11 @@ def select_inputs(
 def take_inputs(
     table: Table, selection: Selection, laws: SpaceOptions, log: Log
 ) -> tuple[Table, Columns]:
-    """Return a table with the place of each label as its value, and its inputs. All are finite."""
+    """Return the table with each label replaced by its index, and its inputs. All are finite."""
     taken = selection.taken
     report(table, selection, "input", log, "inputs")
     labels = laws.labels_of(len(taken), list(map(table.name, taken)))
-    table = converted(table, {taken[k]: own.place_of for k, own in labels.items()})
+    table = converted(table, {taken[k]: categories.place_of for k, categories in labels.items()})
     columns = take(table, _with_key(table, selection), log)
     if not (is_finite := np.isfinite(columns.values)).all():
         row, k = divmod(int(is_finite.argmin()), len(taken))
@@ -167,7 +169,7 @@ def take_inputs(
 
 
 def take_outputs(table: Table, selection: Selection, has_inputs: bool, log: Log) -> Columns:
-    """Return the outputs in a table that has rows. Those of a run that failed are NaN."""
+    """Return the outputs in a table that has rows. A failed run's outputs are NaN."""
     if not selection.taken:  # Every run has failed, if any column could have had its outputs.
         lost = [j for j, role in sorted(selection.skipped.items()) if role != "index"]
         if lost and (selection.order or has_inputs):
@@ -177,7 +179,8 @@ def take_outputs(table: Table, selection: Selection, has_inputs: bool, log: Log)
     report(table, selection, "output", log, "columns", may_be_empty=True)
     columns = take(table, _with_key(table, selection), log)
     for row, k in np.argwhere(np.isnan(columns.values))[:_SAMPLED_ROWS].tolist():
-        # A number that is badly written is no sign of a failed run, unless a last word cuts it.
+        # A malformed number is an error and not a failed run, unless a job's last message cut it
+        # off.
         cell = str(table.cells(row)[selection.taken[k]])
         is_cut = row == table.rows - 1 and _HAS_WORD.search(cell)
         if _BEGINS_WITH_DIGIT.match(cell) and not (is_cut or is_missing(cell)):
@@ -208,10 +211,11 @@ def doubt_first_output(table: Table, selection: Selection, log: Log) -> None:
 
 
 def _with_key(table: Table, selection: Selection) -> Selection:
-    """Drop an index that does not say which run a row is.
+    """Drop an index that does not identify the runs.
 
-    One such as `run` does, unless most of its numbers repeat with other values. pandas' repeats in
-    frames that were joined, and one such as `node_id` must nearly count the rows.
+    An index such as `run` identifies them, unless most of its numbers repeat with other values.
+    Pandas' index repeats in concatenated frames, so it must be unique. One such as `node_id` must
+    nearly count the rows.
     """
     if len(selection.order) != 1:
         return selection

@@ -1,0 +1,123 @@
+"""The guards of an interval that comes from the fit.
+
+The spread of the residuals misses some sources of error. A *guard* returns the least half-width
+that allows for one such source, and a reason for the report.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from halton_cbc.runtime.array_types import Floats
+from halton_cbc.runtime.errors import quoted
+from halton_cbc.study import tuning
+from halton_cbc.study.fit.residuals import ResidualMoments
+from halton_cbc.study.fit.surrogate import Fit
+from halton_cbc.study.statistics.intervals import (
+    GROWING_TAIL,
+    CheckedInterval,
+    least_half_width,
+    tail_half_width,
+)
+
+_NEAR_ROUNDING = 1000
+"""A residual within this many times the rounding error is never an outlier."""
+
+
+class GuardInput(NamedTuple):
+    """What the guards know about one fitted output."""
+
+    moments: ResidualMoments
+    output: int
+    level: float
+    plain: CheckedInterval
+    """The interval of the mean of the values."""
+    residuals: CheckedInterval
+    """The interval of the mean of the residuals."""
+    tail_gaps: Floats
+    """For each input, what the tails of its law may add to the mean beyond the runs."""
+
+    @property
+    def fits(self) -> list[Fit]:
+        return self.moments.cross_fit.fits[self.output]
+
+
+class Widening(NamedTuple):
+    """The least half-width that an interval needs, and the reason."""
+
+    half_width: float
+    reason: str
+
+
+def for_rounding(given: GuardInput, half_width: float) -> Widening:
+    """Allow for the fit's rounding error, which is the only error of an exact fit."""
+    quadrature_error = max(fit.quadrature_error() for fit in given.fits)
+    return Widening(
+        half_width + quadrature_error + given.moments.rounding(given.output), "the fit's rounding"
+    )
+
+
+def for_growing_tail(given: GuardInput, half_width: float) -> Widening:
+    """Allow for extremes that keep growing beyond the runs.
+
+    The residuals do not show that growth, since the fit follows it as far as the runs go. So the
+    interval takes a share of what the plain one needs: the share of the extremes that the fit
+    misses. A fit that is unbounded in a bounded input is following a pole. Its error beyond the
+    runs is then far larger, so the square root of that share is used.
+    """
+    moments, i = given.moments, given.output
+    of_values = moments.values, i, given.level
+    needed = tail_half_width(*of_values) - least_half_width(*of_values)
+    missed = moments.row_residuals.farthest(i) / moments.row_values.farthest(i)
+    laws = moments.space.tails
+    if any(not laws[j].is_unbounded for fit in given.fits for j in fit.unbounded_inputs()):
+        missed = math.sqrt(missed)
+    return Widening(min(1, tuning.EXTRAPOLATION_FACTOR * missed) * needed, GROWING_TAIL)
+
+
+def for_large_error(given: GuardInput, half_width: float) -> Widening:
+    """Allow for a dominant residual that is the fit's extrapolation error."""
+    moments = given.moments
+    widening = (
+        tuning.LARGE_ERROR_FACTOR
+        if given.residuals.is_dominated and not _has_model_outlier(given)
+        else 0
+    )
+    least = widening * least_half_width(moments.residuals, given.output, given.level)
+    return Widening(least, "the fit's large error at a few runs")
+
+
+def for_input_tails(given: GuardInput, half_width: float) -> Widening:
+    """Allow for the tails of the laws beyond the runs. The plain interval needs this too."""
+    name = quoted(given.moments.space.names[int(given.tail_gaps.argmax())])
+    added = tuning.TAIL_MARGIN * float(given.tail_gaps.sum())
+    return Widening(half_width + added, f"the tail of input {name} beyond the runs")
+
+
+GUARDS: list[Callable[[GuardInput, float], Widening]] = [
+    for_rounding,
+    for_growing_tail,
+    for_large_error,
+    for_input_tails,
+]
+"""The guards, in the order in which they apply. Each is given the half-width so far."""
+
+
+def dominated(given: GuardInput) -> CheckedInterval | None:
+    """Return the interval whose warning of dominant values also applies to the fit's, if any."""
+    unexplained = given.moments.unexplained(given.output)
+    if given.plain.is_dominated and unexplained > tuning.TAIL_UNEXPLAINED:
+        return given.plain
+    return given.residuals if _has_model_outlier(given) else None
+
+
+def _has_model_outlier(given: GuardInput) -> bool:
+    """Say whether a dominant residual is an outlier of the model, and not the fit's error."""
+    moments, i = given.moments, given.output
+    return bool(
+        given.residuals.is_dominated
+        and np.median([fit.dominance for fit in given.fits]) > tuning.OUTLIER_DOMINANCE
+        and moments.residuals.farthest(i) > _NEAR_ROUNDING * moments.rounding(i)
+    )
