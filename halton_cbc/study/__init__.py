@@ -1,7 +1,7 @@
 """A study: from a model's runs to statistics with error bars.
 
 estimate         where to start: the steps of a study, in order
-result           `Estimate`, the one result, and its JSON report
+result           `Estimate`, the one result, and its JSON report; `gathering` makes it
 integrate        the same estimator for a Python function; `integrand` calls that function
 earlier_points   the points of a study that `points --extend` adds to
 predictor        the fits as a function of new inputs, and as plain data for pickles

@@ -3,43 +3,31 @@
 from collections.abc import Sequence
 from contextlib import nullcontext
 from functools import partial
-from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from halton_cbc.laws.options import BoundsSpec, DistSpec, SpaceOptions
 from halton_cbc.laws.space import Space
+from halton_cbc.runtime.array_types import Floats
 from halton_cbc.runtime.errors import InputError, counted, format_duration, option
 from halton_cbc.runtime.settings import Progress, Settings, make_settings
 from halton_cbc.runtime.threads import one_blas_thread
 from halton_cbc.study import tuning
-from halton_cbc.study.checks.design import check_design
+from halton_cbc.study.checks.design import Design, check_design
 from halton_cbc.study.checks.values import check_values
-from halton_cbc.study.fit.fitting import check_can_fit, fit_runs, fit_seconds
+from halton_cbc.study.fit.fitting import Fitted, check_can_fit, fit_runs, fit_seconds
 from halton_cbc.study.fit.imputation import impute_failed
 from halton_cbc.study.fit.surrogate import SAMPLING_SECONDS
-from halton_cbc.study.predictor import record_of
-from halton_cbc.study.report.plot_data import plot_data
-from halton_cbc.study.result import Estimate, Statistic, StudyDetails
+from halton_cbc.study.gathering import Inputs, gather_result
+from halton_cbc.study.result import Estimate
 from halton_cbc.study.runs.arrays import runs_of_arrays
 from halton_cbc.study.runs.record import Runs
 from halton_cbc.study.runs.sentinels import FailureMarks
-from halton_cbc.study.statistics.distribution import DistributionSummary, summarise_distribution
-from halton_cbc.study.statistics.outputs import OutputSummary, fitted_outputs, plain_outputs
+from halton_cbc.study.statistics.outputs import fitted_outputs, plain_outputs
 from halton_cbc.study.statistics.request import Request
-from halton_cbc.study.statistics.sobol_indices import SobolIndices
 from halton_cbc.study.statistics.specs import LimitsSpec, specs_of
-from halton_cbc.study.statistics.weights import suggested_weights
-from halton_cbc.study.statistics.yields import (
-    Probability,
-    Yields,
-    plain_share,
-    yield_warnings,
-    yields_of,
-)
+from halton_cbc.study.statistics.study_summary import summarise_study
 from halton_cbc.tables.names import column_names, has_names
-from halton_cbc.tables.writing import source_name
 
 _ANNOUNCED_SECONDS = 20
 """A fit that is expected to take at least this long is announced."""
@@ -145,45 +133,45 @@ def estimate_runs(
 
     `warnings` is the list that `settings.warn` adds to. What it holds concerns every output.
     """
-    sentinel_warnings, space = check_values(runs), None
-    if runs.points is not None:
-        space = laws.space(runs.points.shape[2], runs.input_names)
-        check_can_fit(len(space.names))
-    with one_blas_thread() if space else nullcontext():
-        if space:
-            outputs = _fit_outputs(runs, space, request, settings)
+    sentinel_warnings = check_values(runs)
+    inputs = _inputs_of(runs, laws)
+    with one_blas_thread() if inputs else nullcontext():
+        if inputs:
+            design = _checked_design(runs, inputs.space, settings)
+            _announce_fit(runs, len(inputs.space.names), request, settings)
+            values = impute_failed(runs.rows, runs.succeeded, design.cube, design.space)
+            fitted = _fit(values, design, settings)
+            outputs = fitted_outputs(runs, values, design, fitted, request.level)
         else:
-            outputs = plain_outputs(runs, impute_failed(runs.rows, runs.succeeded), request.level)
-        distributions = _distributions(outputs, request, settings)
-        yields = _yields(outputs, runs.output_names, request, settings)
-    output_warnings = [
-        [*of_sentinels, *output.warnings(), *distribution.warnings]
-        for of_sentinels, output, distribution in zip(
-            sentinel_warnings, outputs, distributions, strict=True
-        )
-    ]
-    result = _result(
-        runs, space, request, outputs, distributions, yields, warnings, output_warnings
-    )
-    if space:
-        fits = [(o.fit and o.fit.fits) or o.mean.final.interval.mean for o in outputs]
-        vars(result)["_fits"] = record_of(space, has_names([*runs.input_names, *laws.names]), fits)
-    return result
+            values = impute_failed(runs.rows, runs.succeeded)
+            outputs = plain_outputs(runs, values, request.level)
+        summary = summarise_study(runs, outputs, request, settings)
+    return gather_result(runs, inputs, request, summary, warnings, sentinel_warnings)
 
 
-def _fit_outputs(
-    runs: Runs, space: Space, request: Request, settings: Settings
-) -> list[OutputSummary]:
-    """Check the points against their laws, fit each output, and summarise it."""
+def _inputs_of(runs: Runs, laws: SpaceOptions) -> Inputs | None:
+    """Match the laws to the columns of the points, if there are points."""
+    if runs.points is None:
+        return None
+    space = laws.space(runs.points.shape[2], runs.input_names)
+    check_can_fit(len(space.names))
+    return Inputs(space, are_named=has_names([*runs.input_names, *laws.names]))
+
+
+def _checked_design(runs: Runs, space: Space, settings: Settings) -> Design:
+    """Check the points against their laws, and pass on the warnings."""
     assert runs.points is not None
     design = check_design(runs.points, space, settings.note)
     for warning in design.warnings():
         settings.warn(warning)
-    _announce_fit(runs, len(space.names), request, settings)
-    values, rows = impute_failed(runs.rows, runs.succeeded, design.cube, space), design.independent
-    progress = partial(settings.progress, "fit")
-    fitted = fit_runs(rows.arrange(values), rows.points, space, rows.groups, progress)
-    return fitted_outputs(runs, values, design, fitted, request.level)
+    return design
+
+
+def _fit(values: Floats, design: Design, settings: Settings) -> Fitted:
+    """Fit each output at the design's independent points."""
+    independent, progress = design.independent, partial(settings.progress, "fit")
+    arranged = independent.arrange(values)
+    return fit_runs(arranged, independent.points, design.space, independent.groups, progress)
 
 
 def _announce_fit(runs: Runs, dim: int, request: Request, settings: Settings) -> None:
@@ -197,97 +185,3 @@ def _announce_fit(runs: Runs, dim: int, request: Request, settings: Settings) ->
         if outputs > tuning.MAX_SEPARATE_OUTPUTS:
             text += ", or far less if they are alike"
         settings.note(f"{text}; {option('columns')} picks fewer" if outputs > 1 else text)
-
-
-def _distributions(
-    outputs: Sequence[OutputSummary], request: Request, settings: Settings
-) -> list[DistributionSummary]:
-    distributions = []
-    for output in outputs:
-        distributions.append(summarise_distribution(output, request))
-        if request.needs_distribution:
-            settings.progress("distribution", len(distributions) / len(outputs))
-    return distributions
-
-
-def _yields(
-    outputs: Sequence[OutputSummary], names: Sequence[str], request: Request, settings: Settings
-) -> Yields | None:
-    if not request.specs:
-        return None
-    samples = [output.sample for output in outputs]
-    for warning in yield_warnings(samples, names, request.specs):
-        settings.warn(warning)
-    return yields_of(samples, request.specs, request.level, partial(settings.progress, "yield"))
-
-
-def _result(
-    runs: Runs,
-    space: Space | None,
-    request: Request,
-    outputs: Sequence[OutputSummary],
-    distributions: Sequence[DistributionSummary],
-    yields: Yields | None,
-    study_warnings: Sequence[str],
-    output_warnings: list[list[str]],
-) -> Estimate:
-    """Gather all the outputs' statistics. With an axis for the outputs, each becomes an array."""
-
-    def gathered(by_output: Sequence[Any]) -> Any:
-        return np.array(by_output) if runs.has_output_axis else by_output[0]
-
-    def statistic(by_output: Sequence[Any], at: Any = None) -> Statistic:
-        value, low, high = map(gathered, zip(*by_output, strict=True))
-        return Statistic(value, low, high, at)
-
-    def labelled(by_output: list[list[str]]) -> tuple[str, ...]:
-        return tuple(
-            f"output {i}: {text}" if runs.has_output_axis else text
-            for i, texts in enumerate(by_output)
-            for text in texts
-        )
-
-    samples, notes = [output.sample for output in outputs], [output.notes() for output in outputs]
-    means = [output.reported_mean.interval for output in outputs]
-    mean, standard_error, low, high = map(gathered, zip(*means, strict=True))
-    fields: dict[str, Any] = {
-        "standard_deviation": statistic([each.standard_deviation for each in distributions]),
-        "quantiles": statistic([each.quantiles for each in distributions], request.quantiles),
-        "above": statistic([each.above for each in distributions], request.above),
-        "below": statistic([each.below for each in distributions], request.below),
-        "notes": labelled(notes),
-    }
-    if (succeeded := runs.succeeded) is not None:
-        fields["failed"] = Statistic(*plain_share(~succeeded, samples[0], request.level))
-    if yields:
-        within = [yields.each.get(i, Probability(1.0, 1.0, 1.0)) for i in range(len(outputs))]
-        fields.update(within=statistic(within), within_all=Statistic(*yields.together))
-    if space:
-        fits = [output.fit for output in outputs if output.fit]
-        indices = zip(*(fit.indices for fit in fits), strict=True)
-        fields.update(
-            zip(SobolIndices._fields, map(gathered, indices), strict=True),
-            used=gathered([output.mean.is_fitted for output in outputs]),
-            plain_mean=gathered([output.mean.plain.interval.mean for output in outputs]),
-            unexplained=gathered([fit.unexplained for fit in fits]),
-            groups=tuple(tuple(sorted(group.members)) for group in space.copula.groups),
-        )
-        fields["weights"], fields["primes"] = suggested_weights(fits)
-    warnings, cautious = (*study_warnings, *labelled(output_warnings)), samples[0].replicates == 1
-    result = Estimate(mean, standard_error, low, high, warnings, cautious, **fields)
-
-    # These are not fields, so `dataclasses.asdict` gives only the documented attributes.
-    names = runs.output_names if runs.are_named else [str(i + 1) for i in range(len(outputs))]
-    vars(result)["_details"] = StudyDetails(
-        replicates=len(runs.values),
-        n=runs.values.shape[1],
-        level=request.level,
-        sources=list(map(source_name, runs.paths)),
-        outputs=names,
-        inputs=space.names if space else [],
-        specs={i: (spec.low, spec.high) for i, spec in request.specs.items()},
-        warnings=[[*study_warnings, *texts] for texts in output_warnings],
-        notes=notes,
-    )
-    vars(result)["_plot_data"] = partial(plot_data, samples, names, request)
-    return result

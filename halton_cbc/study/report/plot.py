@@ -62,7 +62,7 @@ def study_figure(report: dict[str, Any], data: PlotData, warn: Callable[[str], N
         warn(f"the plot leaves out {names}; {fix}")
     if report["failed"]:
         chance = with_interval(report["failed"], is_share=True)
-        lines.append(f"given success; the probability of failing is {chance}")
+        lines.append(f"successful runs only; the probability of failing is {chance}")
     if report["within_all"]:
         lines.append(f"yield {with_interval(report['within_all'], is_share=True)}")
     title = "\n".join(lines)

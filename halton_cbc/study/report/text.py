@@ -52,7 +52,7 @@ def tables(report: dict[str, Any]) -> list[TextTable]:
         found += [_importance(row) for row in rows if row["fit"]]
     if failed := report["failed"]:
         cells = [["a run fails", *rounded(**failed, is_share=True)]]
-        note = "The statistics above are those given success: the failed runs are left out."
+        note = "The statistics above are conditional on success: failed runs are left out."
         headers = ["event", "probability", "low", "high"]
         found.append(TextTable(f"failed runs, with a {interval}", headers, cells, [note]))
     if report["within_all"]:

@@ -1,7 +1,8 @@
 """The statistics of a study's outputs, each with its confidence interval.
 
 request                what the user asks for; `specs` parses the outputs' limits
-outputs                where to start: each output's sample, mean and fit
+study_summary          where to start: all the statistics of a study
+outputs                each output's sample, mean and fit
 sample                 one output's runs, and which of them are independent
 mean                   the mean, with the fit as a control variate; `integrate` uses it too
 intervals              the interval of a mean, and the guards that widen every one

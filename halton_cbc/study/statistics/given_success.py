@@ -24,7 +24,7 @@ from halton_cbc.study.statistics.sample import Sample
 def given_success(
     sample: Sample, values: Floats, mean: float, half_width: float, level: float
 ) -> tuple[float, float]:
-    """Turn the mean of `values` over all rows, and its half-width, into those given success."""
+    """Condition on success the mean of `values` over all rows, and its half-width."""
     assert sample.succeeded is not None
     whole, has_failed = sample.with_imputed, ~sample.succeeded
     mean -= float(whole.moments_of(has_failed * (values - mean)).centre[0]) / sample.success
@@ -35,7 +35,7 @@ def given_success(
 
 
 def mean_given_success(sample: Sample, of_all_rows: Mean, level: float) -> Mean:
-    """Return the mean given success, from the fit if that narrows its interval."""
+    """Return the mean conditional on success, from the fit if that narrows its interval."""
     if sample.succeeded is None:
         return of_all_rows
     plain = checked_interval(sample.moments_of(sample.values), 0, level)

@@ -26,11 +26,11 @@ _NEAR_ROUNDING = 1000
 """A residual within this many times the rounding error is never an outlier."""
 
 
-class GuardInput(NamedTuple):
-    """What the guards know about one fitted output."""
+class FittedOutput(NamedTuple):
+    """One fitted output, with all that the guards need to know about it."""
 
     moments: ResidualMoments
-    output: int
+    column: int
     level: float
     plain: CheckedInterval
     """The interval of the mean of the values."""
@@ -41,7 +41,7 @@ class GuardInput(NamedTuple):
 
     @property
     def fits(self) -> list[Fit]:
-        return self.moments.cross_fit.fits[self.output]
+        return self.moments.cross_fit.fits[self.column]
 
 
 class Widening(NamedTuple):
@@ -51,15 +51,15 @@ class Widening(NamedTuple):
     reason: str
 
 
-def for_rounding(given: GuardInput, half_width: float) -> Widening:
+def for_rounding(output: FittedOutput, half_width: float) -> Widening:
     """Allow for the fit's rounding error, which is the only error of an exact fit."""
-    quadrature_error = max(fit.quadrature_error() for fit in given.fits)
+    quadrature_error = max(fit.quadrature_error() for fit in output.fits)
     return Widening(
-        half_width + quadrature_error + given.moments.rounding(given.output), "the fit's rounding"
+        half_width + quadrature_error + output.moments.rounding(output.column), "the fit's rounding"
     )
 
 
-def for_growing_tail(given: GuardInput, half_width: float) -> Widening:
+def for_growing_tail(output: FittedOutput, half_width: float) -> Widening:
     """Allow for extremes that keep growing beyond the runs.
 
     The residuals do not show that growth, since the fit follows it as far as the runs go. So the
@@ -67,36 +67,36 @@ def for_growing_tail(given: GuardInput, half_width: float) -> Widening:
     misses. A fit that is unbounded in a bounded input is following a pole. Its error beyond the
     runs is then far larger, so the square root of that share is used.
     """
-    moments, i = given.moments, given.output
-    of_values = moments.values, i, given.level
+    moments, i = output.moments, output.column
+    of_values = moments.values, i, output.level
     needed = tail_half_width(*of_values) - least_half_width(*of_values)
     missed = moments.row_residuals.farthest(i) / moments.row_values.farthest(i)
     laws = moments.space.tails
-    if any(not laws[j].is_unbounded for fit in given.fits for j in fit.unbounded_inputs()):
+    if any(not laws[j].is_unbounded for fit in output.fits for j in fit.unbounded_inputs()):
         missed = math.sqrt(missed)
     return Widening(min(1, tuning.EXTRAPOLATION_FACTOR * missed) * needed, GROWING_TAIL)
 
 
-def for_large_error(given: GuardInput, half_width: float) -> Widening:
+def for_large_error(output: FittedOutput, half_width: float) -> Widening:
     """Allow for a dominant residual that is the fit's extrapolation error."""
-    moments = given.moments
+    moments = output.moments
     widening = (
         tuning.LARGE_ERROR_FACTOR
-        if given.residuals.is_dominated and not _has_model_outlier(given)
+        if output.residuals.is_dominated and not _has_model_outlier(output)
         else 0
     )
-    least = widening * least_half_width(moments.residuals, given.output, given.level)
+    least = widening * least_half_width(moments.residuals, output.column, output.level)
     return Widening(least, "the fit's large error at a few runs")
 
 
-def for_input_tails(given: GuardInput, half_width: float) -> Widening:
+def for_input_tails(output: FittedOutput, half_width: float) -> Widening:
     """Allow for the tails of the laws beyond the runs. The plain interval needs this too."""
-    name = quoted(given.moments.space.names[int(given.tail_gaps.argmax())])
-    added = tuning.TAIL_MARGIN * float(given.tail_gaps.sum())
+    name = quoted(output.moments.space.names[int(output.tail_gaps.argmax())])
+    added = tuning.TAIL_MARGIN * float(output.tail_gaps.sum())
     return Widening(half_width + added, f"the tail of input {name} beyond the runs")
 
 
-GUARDS: list[Callable[[GuardInput, float], Widening]] = [
+GUARDS: list[Callable[[FittedOutput, float], Widening]] = [
     for_rounding,
     for_growing_tail,
     for_large_error,
@@ -105,19 +105,19 @@ GUARDS: list[Callable[[GuardInput, float], Widening]] = [
 """The guards, in the order in which they apply. Each is given the half-width so far."""
 
 
-def dominated(given: GuardInput) -> CheckedInterval | None:
+def dominated(output: FittedOutput) -> CheckedInterval | None:
     """Return the interval whose warning of dominant values also applies to the fit's, if any."""
-    unexplained = given.moments.unexplained(given.output)
-    if given.plain.is_dominated and unexplained > tuning.TAIL_UNEXPLAINED:
-        return given.plain
-    return given.residuals if _has_model_outlier(given) else None
+    unexplained = output.moments.unexplained(output.column)
+    if output.plain.is_dominated and unexplained > tuning.TAIL_UNEXPLAINED:
+        return output.plain
+    return output.residuals if _has_model_outlier(output) else None
 
 
-def _has_model_outlier(given: GuardInput) -> bool:
+def _has_model_outlier(output: FittedOutput) -> bool:
     """Say whether a dominant residual is an outlier of the model, and not the fit's error."""
-    moments, i = given.moments, given.output
+    moments, i = output.moments, output.column
     return bool(
-        given.residuals.is_dominated
-        and np.median([fit.dominance for fit in given.fits]) > tuning.OUTLIER_DOMINANCE
+        output.residuals.is_dominated
+        and np.median([fit.dominance for fit in output.fits]) > tuning.OUTLIER_DOMINANCE
         and moments.residuals.farthest(i) > _NEAR_ROUNDING * moments.rounding(i)
     )

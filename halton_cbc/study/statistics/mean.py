@@ -15,7 +15,7 @@ from halton_cbc.study import tuning
 from halton_cbc.study.fit.fitting import Fitted
 from halton_cbc.study.fit.tails import tail_gaps
 from halton_cbc.study.running_moments import RunningMoments
-from halton_cbc.study.statistics.guards import GUARDS, GuardInput, dominated, for_input_tails
+from halton_cbc.study.statistics.guards import GUARDS, FittedOutput, dominated, for_input_tails
 from halton_cbc.study.statistics.intervals import (
     CheckedInterval,
     Interval,
@@ -58,10 +58,10 @@ def fitted_means(fitted: Fitted, level: float) -> list[Mean]:
     for i, fits in enumerate(moments.cross_fit.fits):
         if fits and moments.unexplained(i) < tuning.USELESS_UNEXPLAINED:
             of_residuals = checked_interval(moments.residuals, i, level)
-            given = GuardInput(
+            output = FittedOutput(
                 moments, i, level, means[i].plain, of_residuals, _tail_gaps(fitted, i)
             )
-            means[i] = _mean_of(given)
+            means[i] = _mean_of(output)
     return means
 
 
@@ -72,32 +72,32 @@ def _tail_gaps(fitted: Fitted, i: int) -> Floats:
     return tail_gaps(cross_fit.fits[i], cross_fit.points, errors, laws, runs)
 
 
-def _mean_of(given: GuardInput) -> Mean:
-    fitted = CheckedInterval(_unguarded(given), widening=given.residuals.widening)
+def _mean_of(output: FittedOutput) -> Mean:
+    fitted = CheckedInterval(_unguarded(output), widening=output.residuals.widening)
     for guard in GUARDS:
-        fitted = fitted.widened(*guard(given, fitted.interval.half_width))
-    if doubtful := dominated(given):
+        fitted = fitted.widened(*guard(output, fitted.interval.half_width))
+    if doubtful := dominated(output):
         fitted = fitted._replace(warning=doubtful.warning, is_dominated=True)
-    plain = given.plain.widened(*for_input_tails(given, given.plain.interval.half_width))
+    plain = output.plain.widened(*for_input_tails(output, output.plain.interval.half_width))
     enough = math.sqrt(tuning.MAX_VARIANCE_RATIO) * plain.interval.standard_error
-    is_fitted = given.moments.is_one_set or fitted.interval.standard_error < enough
-    return Mean(fitted if is_fitted else plain, plain, is_fitted, float(given.tail_gaps.sum()))
+    is_fitted = output.moments.is_one_set or fitted.interval.standard_error < enough
+    return Mean(fitted if is_fitted else plain, plain, is_fitted, float(output.tail_gaps.sum()))
 
 
-def _unguarded(given: GuardInput) -> Interval:
+def _unguarded(output: FittedOutput) -> Interval:
     """Return the interval of the residuals, including the errors of the fits' integrals."""
-    moments, i, residuals = given.moments, given.output, given.residuals.interval
+    moments, i, residuals = output.moments, output.column, output.residuals.interval
     mean = residuals.mean
-    extra_error = math.hypot(*(fit.sampling_error for fit in given.fits)) / len(given.fits)
+    extra_error = math.hypot(*(fit.sampling_error for fit in output.fits)) / len(output.fits)
     if moments.is_one_set:
         spread = float(moments.row_values.spread[i])
         corrections = -moments.of_fits(i)[0] / spread
         of_residuals, runs = residuals.standard_error / spread, moments.values.count
         correction, error = correction_of(corrections, of_residuals, runs)
-        mean = given.plain.interval.mean + spread * correction
+        mean = output.plain.interval.mean + spread * correction
         extra_error = math.hypot(extra_error, spread * error)
     standard_error = max(math.hypot(residuals.standard_error, extra_error), moments.rounding(i) / 4)
-    z = NormalDist().inv_cdf((1 + given.level) / 2)
+    z = NormalDist().inv_cdf((1 + output.level) / 2)
     return Interval.around(mean, standard_error, math.hypot(residuals.half_width, z * extra_error))
 
 

@@ -55,7 +55,7 @@ class OutputSummary(NamedTuple):
     def notes(self) -> list[str]:
         """Return remarks on how the results came about."""
         failed = len(self.sample.values) - len(self.sample.results)
-        of_failures = f"{counted(failed, 'run')} failed, so the statistics are given success"
+        of_failures = f"{counted(failed, 'run')} failed, so statistics are conditional on success"
         return [*([of_failures] if failed else []), *self.fit_notes, *self.reported_mean.notes()]
 
 

@@ -57,9 +57,7 @@ def test_each_statistic(way):
     for figure, right in rights:
         low, high = ends(figure)
         assert right - 0.1 < low < right < high < right + 0.1
-    assert (
-        f"{np.isnan(Y).sum()} runs failed" in found.notes[0] and "given success" in found.notes[0]
-    )
+    assert f"{np.isnan(Y).sum()} runs failed" in found.notes[0] and "on success" in found.notes[0]
 
 
 def test_without_the_fit_the_figures_are_those_of_the_results():
@@ -222,9 +220,9 @@ class TestCommand:
         )
         assert list(record)[-3:] == ["failed", "failed_low", "failed_high"]
         table = " ".join(cli(f"{line} --keep-failed --spec 1: --plot p.svg").out.decode().split())
-        assert "are those given success" in table and "outside every specification" in table
+        assert "conditional on success" in table and "outside every specification" in table
         assert f"a run fails {np.isnan(Y).mean():.3f}" in table
-        assert "given success" in Path("p.svg").read_text()
+        assert "successful runs only" in Path("p.svg").read_text()
 
     def test_a_missing_run_is_still_refused(self, cli, line):
         Path("y.csv").write_text("".join(Path("y.csv").read_text().splitlines(True)[:-2]))
