@@ -103,6 +103,7 @@ class _Expected(NamedTuple):
     replicates: int
 
     def is_met_by(self, table: Table) -> bool:
+        """Say whether a table has the named columns, and the right numbers of rows and columns."""
         try:
             named = named_columns(self.columns, table, "columns", Log())
             besides = named_columns(self.other_columns, table, "inputs", Log())
@@ -110,8 +111,9 @@ class _Expected(NamedTuple):
             return False
         sizes = {partner.rows for partner in self.partners if partner.rows}
         has_rows = table.rows in sizes if sizes else not table.rows % self.replicates
-        taken = select(table, named, besides, width=self.width).taken
-        return has_rows and self.width in (None, len(taken))
+        if not has_rows or self.width is None:
+            return has_rows
+        return len(select(table, named, besides, width=self.width).taken) == self.width
 
 
 def _is_message(table: Table) -> bool:
