@@ -39,7 +39,7 @@ def _shares(n, dim):
         divided_sums=timed("class_sums", native.divided_sums),
     ):
         began = time.perf_counter()
-        halton_cbc.construct(n, dim, cache=False, threads=1)
+        halton_cbc.construct(n, dim, method="cbc", cache=False, threads=1)
         return [*spent.values(), time.perf_counter() - began - sum(spent.values())]
 
 
