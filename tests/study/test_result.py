@@ -109,6 +109,12 @@ def test_a_bad_path_is_refused(path, phrase):
     assert not list(Path().iterdir())
 
 
+def test_a_picture_that_is_replaced_stays_private():
+    Path("a.svg").touch(mode=0o600)
+    estimate(Y, replicates=4).plot("a.svg")
+    assert "<svg" in Path("a.svg").read_text() and Path("a.svg").stat().st_mode & 0o777 == 0o600
+
+
 def test_values_too_large_to_draw_can_still_be_pickled():
     copy = pickle.loads(pickle.dumps(estimate(1e301 * Y.stress, replicates=4)))
     assert copy.mean == pytest.approx(1e301 * Y.stress.mean())
@@ -143,6 +149,15 @@ def test_the_summary_has_each_statistic_within_its_rounding():
         middle, low, high = numbers_in(shown[label])
         assert low < value < high and abs(middle - value) < (high - low) / 20
     assert f"span {result.total[1]:.3f}" in str(result)
+
+
+def test_the_summary_does_not_round_a_rare_event_to_impossible():
+    result = estimate(np.arange(4096.0) % 4001, replicates=4, above=3999.5, spec=(3999.5, None))
+    lines = str(result).splitlines()
+    for label, rare in (("P(above", result.above.low[0]), ("yield", result.within_all.low)):
+        (line,) = (line for line in lines if line.strip().startswith(label))
+        assert 0 < numbers_in(line)[1] <= rare
+    assert not [line for line in lines if line.strip().startswith("and ")]
 
 
 def test_the_summary_of_a_large_study_is_short_and_says_what_it_omits():
