@@ -93,12 +93,10 @@ class _Solver:
 
     def __init__(self, kind: LawKind, first: str, second: str) -> None:
         assert kind.parametrisation
-        self._kind, self._parametrisation, self._first, self._second = (
-            kind,
-            kind.parametrisation,
-            first,
-            second,
-        )
+        self._kind = kind
+        self._parametrisation = kind.parametrisation
+        self._first = first
+        self._second = second
 
     def solve(self, laws: Sequence[Law]) -> list[tuple[Parameters, int]]:
         """Return each law's narrowest parameters, and its number of roots, which may be 0."""

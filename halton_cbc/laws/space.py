@@ -220,10 +220,8 @@ class Space:
         if problem.traits.finds_starts or problem.traits.takes_seed or self.box is not None:
             return
         fixed = problem if isinstance(problem, Construction) else problem.solved()
-        kind, correlated = (
-            fixed.shift_kind,
-            {j for members, _ in self.copula.groups for j in members},
-        )
+        kind = fixed.shift_kind
+        correlated = {j for members, _ in self.copula.groups for j in members}
         for j, distribution in enumerate(self.distributions):
             index = -fixed.starts[j] % fixed.primes[j] ** fixed.digits[j]  # Its digits are all 0.
             is_zero = kind == "simplified" or (kind == "full" and not fixed.shifts[j])

@@ -36,7 +36,7 @@ class Stage(NamedTuple):
     """Some steps on the most important terms."""
 
     divisor: int
-    """The stage has K terms over this, and pairs `_MAX_PAIRED` coordinates over this."""
+    """The numbers of terms and of paired coordinates are divided by this for the stage."""
     degree: int
     steps: int
 

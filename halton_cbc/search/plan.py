@@ -63,8 +63,9 @@ class _Rates(NamedTuple):
     factor: float
     """Multiplying one pair by one coordinate's factor."""
     block_pair: float
+    """Adding one pair, where the pairs go by blocks."""
     block_factor: float
-    """With `block_pair`, the same two rates where the pairs go by blocks."""
+    """Multiplying by one factor, where the pairs go by blocks."""
     folded: float
     """Folding one class sum into one ledger."""
     candidate: float

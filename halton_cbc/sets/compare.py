@@ -28,9 +28,9 @@ from halton_cbc.sets.methods import GIVEN, METHODS, Method
 from halton_cbc.sets.rule import Rule, mean_squared_error, reseeded
 
 _COORDINATE_SECONDS, _RESIDUE_SECONDS, _LOADING_SECONDS = 4e-5, 8e-8, 1.0
+"""The times to scramble a coordinate and a residue of a Halton base, and to load SciPy."""
 _RESIDUE_BYTES, _LOADED_BYTES = 34, 2**25
-"""With the line above, the costs of scrambling: per coordinate, per residue of a Halton base, and
-for loading SciPy."""
+"""The memory for a residue of a Halton base, and for SciPy."""
 _MIN_OF_CURVE = 8
 
 

@@ -47,8 +47,8 @@ class Polished(NamedTuple):
     recipe: int
     before: tuple[float, ...] = ()
     after: tuple[float, ...] = ()
-    """With `before`, e² of each prefix of the coordinates. A large set has none, as they take
-    O(sN²)."""
+    """The e² of each prefix of the coordinates, `before` and `after` the polish. A large set has
+    none, as they take O(sN²)."""
 
 
 def polish_costs(n: int, weights: Sequence[float], settings: Settings) -> list[Cost]:

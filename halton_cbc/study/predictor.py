@@ -8,7 +8,7 @@ as the tuple of its fields. Any other change needs a new format number and a rea
 import io
 import pickle
 from collections.abc import Sequence
-from itertools import starmap
+from itertools import chain, starmap
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -144,9 +144,8 @@ class Predictor:
         has_tails = np.array([law.is_unbounded for law in self._space.distributions])
         for group in self._space.copula.groups:
             has_tails[list(group.members)] = True
-        for fit in (
-            fit for output in self._outputs if not isinstance(output, float) for fit in output
-        ):
+        fitted = (output for output in self._outputs if not isinstance(output, float))
+        for fit in chain.from_iterable(fitted):
             polynomial = fit.exponent if isinstance(fit, Exponential) else fit
             has_tails[list(polynomial.unbounded_inputs())] = True
         return has_tails

@@ -230,7 +230,7 @@ class _TextReader:
     def _has_rows_below(self, row: Row) -> bool:
         """Say whether rows of numbers follow.
 
-        A job's last message may look like a header, but none do.
+        A job's last message may look like a header, but it has no such rows under it.
         """
         below = split_rows(self._lines.starting_at(row.line), row.line, self._delimiter, Log())
         return any(2 * sum(map(is_number, r.cells)) >= r.filled > 0 for r in islice(below, 1, 5))

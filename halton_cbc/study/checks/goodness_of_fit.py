@@ -181,12 +181,10 @@ class GoodnessOfFit:
         """Test whether each integer or choice takes its values as often as its law says."""
         points, runs = self._design.points, self._design.runs
         every = (Frequencies.of(points[..., j], law, runs) for j, law in enumerate(self._laws))
-        found = {j: counted_values for j, counted_values in enumerate(every) if counted_values}
-        certain = [j for j, counted_values in found.items() if counted_values.is_unequal(self._dim)]
+        found = {j: observed for j, observed in enumerate(every) if observed}
+        certain = [j for j, observed in found.items() if observed.is_unequal(self._dim)]
         odd = certain or [
-            j
-            for j, counted_values in found.items()
-            if counted_values.is_odd(self._dim, self.is_even_set)
+            j for j, observed in found.items() if observed.is_odd(self._dim, self.is_even_set)
         ]
         if not odd:
             return None

@@ -104,10 +104,8 @@ class Marginal(NamedTuple):
 
     def surprise_of_range(self) -> float:
         """Return −ln of the p-value of the values' range: the chance of one so short."""
-        span, n = (
-            min(1, self.sorted_values[-1] - self.sorted_values[0] + 2 * self.step + self.cell),
-            self.runs,
-        )
+        span = min(1, self.sorted_values[-1] - self.sorted_values[0] + 2 * self.step + self.cell)
+        n = self.runs
         return -(n - 1) * math.log(span) - math.log(n - (n - 1) * span) if span else math.inf
 
     def is_even_elsewhere(self) -> bool:

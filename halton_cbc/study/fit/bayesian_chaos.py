@@ -155,9 +155,9 @@ class Likelihood:
 
     def cost(self, hyperparameters: Floats) -> float:
         """Return (−2 log likelihood + penalty)/rows, at the best overall scale of K."""
-        return (self._factorised(hyperparameters)[3] + self._shrinkage(hyperparameters)[0]) / len(
-            self._y
-        )
+        *_, misfit = self._factorised(hyperparameters)
+        penalty, _ = self._shrinkage(hyperparameters)
+        return (misfit + penalty) / len(self._y)
 
     def cost_and_gradient(self, hyperparameters: Floats) -> tuple[float, Floats]:
         """Return `cost` and its gradient.

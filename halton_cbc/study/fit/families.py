@@ -265,8 +265,7 @@ def _by_quadrature(name: str, variable: Callable[[Floats], Floats]) -> Family:
 def quadrature(panels: int) -> tuple[Floats, Floats]:
     """Return nodes and weights on (0, 1): Gauss's, on equal panels of the normal quantile."""
     nodes, weights = np.polynomial.legendre.leggauss(_NODES)
-    z = (
-        2 * np.arange(panels)[:, None] + 1 + nodes
-    ) * _MAX_NORMAL_QUANTILE / panels - _MAX_NORMAL_QUANTILE
+    places = 2 * np.arange(panels)[:, None] + 1 + nodes
+    z = places * _MAX_NORMAL_QUANTILE / panels - _MAX_NORMAL_QUANTILE
     masses = (weights * np.exp(-z * z / 2)).ravel()
     return _special().ndtr(z.ravel()), masses / masses.sum()

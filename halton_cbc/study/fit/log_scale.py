@@ -106,10 +106,8 @@ class LogScaleFit:
         """
         rule = replicate(sample_rule(len(self.control.families)), self.fold)
         exponential, control = self._both(Basis(np.asfortranarray(rule.points(0, self.samples))))
-        mean, of_control = (
-            float(np.mean(exponential - control)),
-            self.control.deviation() / self.scale,
-        )
+        mean = float(np.mean(exponential - control))
+        of_control = self.control.deviation() / self.scale
         variance = of_control**2 + float(np.mean((exponential - mean) ** 2 - control**2))
         if variance <= 0:  # A point far out in a tail has misled the control.
             variance = float(exponential.var())

@@ -33,10 +33,8 @@ class ResidualMoments:
         self.row_values, self.row_residuals = self.values, self.residuals
         """The moments for shares of the variance, in which every row counts."""
         if folds.groups is not None:
-            self.row_values, self.row_residuals = (
-                RunningMoments(1, outputs),
-                RunningMoments(1, outputs),
-            )
+            self.row_values = RunningMoments(1, outputs)
+            self.row_residuals = RunningMoments(1, outputs)
         self._powers = np.zeros((outputs, int(cross_fit.folds.max()) + 1, 3))
         """The sums of the powers 0, 1 and 2 of each fold's fit, divided by its scale. They are over
         the fold's rows, or for a single set over all the rows."""

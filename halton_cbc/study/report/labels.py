@@ -73,9 +73,8 @@ def grouped_inputs(fit: dict[str, Any]) -> list[dict[str, Any]]:
 
 def most_important(fit: dict[str, Any]) -> list[dict[str, Any]]:
     """Return as many of a fit's inputs as a reader can take in, the most important first."""
-    return sorted(grouped_inputs(fit), key=lambda item: -round(item["total"], 9))[
-        :_MAX_INPUTS_SHOWN
-    ]
+    ranked = sorted(grouped_inputs(fit), key=lambda item: -round(item["total"], 9))
+    return ranked[:_MAX_INPUTS_SHOWN]
 
 
 def ranks_inputs(fit: dict[str, Any]) -> bool:

@@ -49,9 +49,8 @@ def check_finite(outputs: list[RunFile], numbering: Numbering) -> None:
     """Refuse an infinite output, unless its run has failed anyway or was repeated with success."""
     if not np.isinf(values := values_of(outputs)).any():
         return
-    counts = ~np.isin(numbering.outputs, _succeeded(outputs, numbering)) & ~np.isnan(values).any(
-        axis=1
-    )
+    is_repeated = np.isin(numbering.outputs, _succeeded(outputs, numbering))
+    counts = ~is_repeated & ~np.isnan(values).any(axis=1)
     for at, j in np.argwhere(np.isinf(values) & counts[:, None])[:1].tolist():
         file, row = file_at(outputs, at)
         raise file.log.error(

@@ -89,11 +89,9 @@ def checked_interval(moments: RunningMoments, output: int, level: float) -> Chec
     heavy tail.
     """
     lowest, highest = float(moments.lowest[output]), float(moments.highest[output])
-    count, spread, means = (
-        moments.count,
-        float(moments.spread[output]),
-        moments.means[output].tolist(),
-    )
+    count = moments.count
+    spread = float(moments.spread[output])
+    means = moments.means[output].tolist()
     if lowest == highest:
         warning = (
             f"all {count} values are the same, so the error bar is 0; it may hide rare events, "

@@ -54,9 +54,8 @@ class Sample(NamedTuple):
     @property
     def unsampled_margin(self) -> float:
         """How far the `unsampled_share` may move the mean or the standard deviation."""
-        return self.unsampled_share * float(self.results.max()) - self.unsampled_share * float(
-            self.results.min()
-        )
+        share = self.unsampled_share
+        return share * float(self.results.max()) - share * float(self.results.min())
 
     @property
     def points(self) -> int:

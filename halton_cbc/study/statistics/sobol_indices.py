@@ -66,9 +66,8 @@ def allowing_for_unsampled(indices: SobolIndices, sample: Sample) -> SobolIndice
     """Widen the ranges for the sample's `unsampled_share`, as for a residual of that size."""
     if not sample.unsampled_margin:
         return indices
-    reach = sample.unsampled_share / float(
-        (sample.values / (sample.unsampled_margin / sample.unsampled_share)).std()
-    )
+    span = sample.unsampled_margin / sample.unsampled_share
+    reach = sample.unsampled_share / float((sample.values / span).std())
     first, total, first_low, first_high, total_low, total_high = indices
     lows = np.maximum(np.sqrt([first_low, total_low]) - reach, 0) ** 2
     highs = np.minimum(np.sqrt([first_high, total_high]) + reach, 1) ** 2
@@ -99,16 +98,13 @@ def with_noise(indices: SobolIndices, sample: Sample) -> tuple[SobolIndices, flo
 
 def _measured_bounds(cross_fit: CrossFit, output: int, groups: Ints) -> tuple[Floats, Floats]:
     """Return lower bounds of both kinds of index, (2, s), and an upper bound of either, (s,)."""
-    (effects, every), shares = (
-        _held_out_effects(cross_fit, output, groups),
-        np.zeros((3, len(groups))),
-    )
+    effects, every = _held_out_effects(cross_fit, output, groups)
+    shares = np.zeros((3, len(groups)))
     if effects:
         y = cross_fit.values[:, output] / cross_fit.fits[output][0].scale
         # Each run also helped to make the other folds' effects, which may double the variance.
-        margin = t_critical(1 - _FAMILYWISE_ALPHA / len(effects), cross_fit.runs) * math.sqrt(
-            2 / cross_fit.runs
-        )
+        critical = t_critical(1 - _FAMILYWISE_ALPHA / len(effects), cross_fit.runs)
+        margin = critical * math.sqrt(2 / cross_fit.runs)
         share_of = partial(_least_share, y - y.mean(), every, margin)
         shares[2] = share_of(every)
         for group, (main, joint) in effects.items():
