@@ -25,6 +25,11 @@ PRINTED = [
     for release in RELEASES
     for line in (release / "printed.jsonl").read_text().splitlines()
 ]
+OLD_RESULTS = [
+    path
+    for name in ("estimate", "fit", "distribution", "yield")
+    for path in sorted((ROOT / "tests/fixtures").glob(f"*/{name}.pickle"))
+]
 PICKLED = {
     FIRST / "cbc": {"n": 8, "dim": 3},
     FIRST / "cbc-leap": {"n": 30, "primes": [7, 2, 13], "weights": 0.5, "method": "cbc-leap"},
@@ -220,6 +225,23 @@ def test_a_fit_that_was_pickled_in_format_1():
     folder = ROOT / "tests/fixtures/fit-v1"
     x, right = np.hsplit(np.loadtxt(folder / "predicted.csv", delimiter=","), [6])
     assert unpickled(folder / "estimate").predict(x) == pytest.approx(right, 1e-7)
+
+
+@pytest.mark.parametrize("path", OLD_RESULTS, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_a_result_that_it_pickled_has_a_report_and_a_summary(path):
+    old = pickle.loads(path.read_bytes())
+    report = json.loads(json.dumps(old.to_dict(), allow_nan=False))
+    assert [row["mean"] for row in report["rows"]] == np.ravel(old.mean).tolist()
+    if old.total is not None:
+        totals = [[item["total"] for item in row["fit"]["inputs"]] for row in report["rows"]]
+        assert totals == np.atleast_2d(old.total).tolist()
+    if old.within is not None:
+        assert report["rows"][0]["within"]["value"] == old.within.value
+    assert report["level"] is None
+    shown_mean = str(old).splitlines()[1].split(": ")[1].split()[0]
+    assert float(shown_mean) == pytest.approx(np.ravel(old.mean)[0], 0.01)
+    with pytest.raises(halton_cbc.InputError, match="call estimate again"):
+        old.plot("a.png")
 
 
 @each_of(*RELEASES)

@@ -1,4 +1,4 @@
-"""`Estimate` as JSON, as a picture and as text: fresh, pickled, and from earlier releases."""
+"""`Estimate` as JSON, as a picture and as text, fresh and pickled."""
 
 import dataclasses
 import json
@@ -11,7 +11,6 @@ import pandas as pd
 import pytest
 
 from halton_cbc import InputError, RangeError, construct, estimate, transform
-from tests.program import ROOT
 
 LAWS = ["load=lognormal(0,0.2)", "span=uniform(1,2)", "wind=normal(0,1)"]
 LAWS += ["correlation(load,wind)=0.5"]
@@ -40,11 +39,6 @@ STUDIES = {
     ),
     "curve": (CURVE, True, "", {}),
 }
-OLD_RESULTS = [
-    path
-    for name in ("estimate", "fit", "distribution", "yield")
-    for path in sorted((ROOT / "tests/fixtures").glob(f"*/{name}.pickle"))
-]
 
 pytestmark = pytest.mark.usefixtures("small_surrogate_sample")
 
@@ -173,19 +167,3 @@ def test_the_summary_of_a_large_study_is_short_and_says_what_it_omits():
 
 def test_the_summary_names_a_data_frames_outputs():
     assert "(sway)" in str(estimate(Y, replicates=4))
-
-
-@pytest.mark.parametrize("path", OLD_RESULTS, ids=lambda path: f"{path.parent.name}/{path.stem}")
-def test_a_result_of_an_earlier_release_has_a_report_and_a_summary(path):
-    old = pickle.loads(path.read_bytes())
-    report = json.loads(json.dumps(old.to_dict(), allow_nan=False))
-    assert [row["mean"] for row in report["rows"]] == np.ravel(old.mean).tolist()
-    if old.total is not None:
-        totals = [[item["total"] for item in row["fit"]["inputs"]] for row in report["rows"]]
-        assert totals == np.atleast_2d(old.total).tolist()
-    if old.within is not None:
-        assert report["rows"][0]["within"]["value"] == old.within.value
-    assert report["level"] is None
-    assert numbers_in(str(old).splitlines()[1])[0] == pytest.approx(np.ravel(old.mean)[0], 0.01)
-    with pytest.raises(InputError, match="call estimate again"):
-        old.plot("a.png")
