@@ -83,6 +83,13 @@ def test_the_columns_of_an_array_are_numbered_as_in_a_file_without_a_header(cli)
     assert estimate(Y.to_numpy(), replicates=4).to_dict() == printed | {"sources": []}
 
 
+def test_several_outputs_may_keep_the_axis_of_the_replicates():
+    y = np.column_stack([U.sum(axis=1), U.prod(axis=1)])
+    stacked = estimate(y.reshape(4, 16, 2), U.reshape(4, 16, 3))
+    assert stacked.mean == pytest.approx([1.5, 0.125], abs=0.01)
+    assert stacked.to_dict() == estimate(y, U, replicates=4).to_dict()
+
+
 def test_changing_the_values_or_a_report_changes_no_result():
     y = Y.stress.to_numpy().copy()
     first, second = (estimate(y, replicates=4) for _ in range(2))
