@@ -1,7 +1,7 @@
 """The hot loops: a C extension in c/, and a NumPy twin with the same functions.
 
-`kernel.loops` is whichever of the two is in use. twin.py has the contract of each function.
-divide.py wraps one more function, which only the C kernel has.
+`kernel.loops` is whichever of the two is in use. twin.py has the contract of each function. Two
+more functions are only in the C kernel: `divided_sums`, which divide.py wraps, and `fold_bands`.
 """
 
 from __future__ import annotations
@@ -27,10 +27,14 @@ def instruction_set() -> str | None:
     if choice == "numpy":
         return None
     try:
-        native = import_module("halton_cbc.kernel._native")
+        return str(native().select(choice == "portable"))
     except ImportError:
         return None
-    return str(native.select(choice == "portable"))
+
+
+def native() -> ModuleType:
+    """Return the C kernel, for a function that has no twin."""
+    return _module("_native")
 
 
 def kernel_name() -> str:
@@ -72,4 +76,4 @@ else:
     def __getattr__(name):
         if name != "loops":
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return _module("_native" if instruction_set() else "twin")
+        return native() if instruction_set() else _module("twin")

@@ -26,6 +26,8 @@ BLOCK_TILE, PIECE_TILES = 8, 127
 CHUNK_POINTS, SUM_BITS = 512, 24
 """The points over which a term of the polish is summed in floats, and the bits after the point that
 such a sum keeps."""
+BAND = 64
+"""The most consecutive lags that `fold_bands` sums before it adds to the ledger."""
 LIMB_BITS = 32
 """A class sum that is too long for 63 bits is cut here, into a low and a high limb."""
 DOUBLE, WIDE = 8, 16
@@ -164,6 +166,21 @@ class Factors(NamedTuple):
     def zeros(cls, n: int, dim: int, empty: float) -> Factors:
         """Make room for `dim` coordinates of `n` points."""
         return cls(aligned_zeros(dim, row_stride(n)), dim, row_stride(n), n, empty)
+
+
+class Diagonals(NamedTuple):
+    """The diagonals B_(n, n+lag) of some lags, which a pass multiplies out or brings up to date."""
+
+    factors: Factors
+    lags: Ints
+    kept: Floats
+    """The stored diagonals, or an empty array if these are not kept."""
+    offsets: Ints
+    """Where each lag's diagonal starts in `kept`."""
+    kept_dim: int
+    """The number of coordinates that are already multiplied into `kept`."""
+    ceiling: float
+    """B is rounded to whole multiples of ulp(ceiling)."""
 
 
 class Blocks(NamedTuple):

@@ -9,13 +9,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
-from importlib import import_module
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from halton_cbc.kernel import kernel_name
+from halton_cbc.kernel import kernel_name, native
 from halton_cbc.kernel.arrays import DOUBLE, ceil_div
 from halton_cbc.runtime.array_types import Floats, Ints
 from halton_cbc.runtime.limits import WORK_PER_SECOND
@@ -111,9 +110,9 @@ def _call(
     rows: Ints,
     watch: Watch,
 ) -> int:
-    native, total = import_module("halton_cbc.kernel._native"), np.empty(4, np.uint64)
+    total = np.empty(4, np.uint64)
     n = len(factors.values)
-    native.divided_sums(factors.values, weights, n, *couple, shift, rows, total, *watch)
+    native().divided_sums(factors.values, weights, n, *couple, shift, rows, total, *watch)
     first, second, third, fourth = map(int, total)  # two 128-bit integers, as (low, high)
     return first + ((second + third) << 64) + (fourth << 128)
 

@@ -18,6 +18,7 @@ from halton_cbc.kernel.arrays import (
     TILE,
     Axis,
     Blocks,
+    Diagonals,
     Factors,
     add_wide,
     ceil_div,
@@ -141,23 +142,13 @@ def distance_sums(
                 _add_compensated(out[j, :2], _block_sums(products, TILE))
 
 
-def class_sums(
-    factors: Factors,
-    lags: Ints,
-    rows: Ints,
-    kept: Floats,
-    offsets: Ints,
-    kept_dim: int,
-    ceiling: float,
-    sums: Ints,
-    totals: Ints,
-    stop: bytearray,
-) -> None:
+def class_sums(diagonals: Diagonals, rows: Ints, sums: Ints, totals: Ints, stop: bytearray) -> None:
     """Add B_(n, n+lag) / ulp(ceiling), rounded, to sums[row, n] and sums[row ^ 1, n+lag].
 
-    Each lag's total is `(totals[i, 0] << 30) + totals[i, 1]`. Unless `kept` is empty, it has
-    each lag's diagonal of B for `kept_dim` coordinates, and is brought up to date.
+    Each lag's total is `(totals[i, 0] << 30) + totals[i, 1]`. Kept diagonals are brought up to
+    date.
     """
+    factors, lags, kept, offsets, kept_dim, ceiling = diagonals
     n, done = factors.n, kept_dim if kept.size else 0
     zero = np.float64(ceiling).view(np.int64)
     sums[:] = 0
@@ -310,10 +301,17 @@ def score(
     diagonal: Ints,
     single_scale: float,
     pair_scale: float,
+    margin: float,
+    starts: Ints,
     out: Floats,
     stop: bytearray,
-) -> float:
-    """Write F(k) − F(0) for every start k, and return the largest term in any of them."""
+) -> tuple[int, float]:
+    """Write scores F(k) − F(0). Return their count, and the largest term in the score of any start.
+
+    If `starts` is empty, out[k] gets the score of every start k. Otherwise both arrays get the
+    starts within `margin` of the lowest score, and perhaps others, in any order. If the count is
+    above their length, some are missing, and a call with that length gives all.
+    """
     n, walk = axis.n, _Walk(axis)
     a = singles.astype(object)
     square_changes = np.diff(np.array([0, *(g - g * g for g in walk.jumps)], dtype=object))
@@ -323,7 +321,7 @@ def score(
     pairs += walk.wrapping(to_exact(ledger[n : 2 * n]), {axis.digits: 1})
     for w in range(axis.digits):
         if stop[0]:
-            return 0.0
+            return 0, 0.0
         squares += walk.correlation(2 * walk.changes[w] * a, w, lagged=False)
         if w:
             period, offset = axis.base**w, axis.level_offset(w - 1)
@@ -332,8 +330,12 @@ def score(
             pairs += walk.correlation(level[period:], w, lagged=True)
     gain = squares[:-1].cumsum().astype(np.float64) * single_scale
     loss = pairs[:-1].cumsum().astype(np.float64) * pair_scale
-    out[0], out[1:] = 0, gain - loss
-    return float((np.abs(gain) + np.abs(loss)).max())
+    values, largest = np.append(0.0, gain - loss), float((np.abs(gain) + np.abs(loss)).max())
+    if len(starts):
+        near = np.flatnonzero(values <= values.min() + margin)
+        starts[: len(near)], values = near[: len(starts)], values[near]
+    out[: len(values)] = values[: len(out)]
+    return len(values), largest
 
 
 def fill_points(columns: Ints, tails: Floats, out: Floats) -> None:

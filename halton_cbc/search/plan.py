@@ -1,8 +1,9 @@
 """What a search will cost, and how it spends its memory budget.
 
 Memory is slow when it is first touched, so diagonals of B are kept only if they save more than
-that. If none is kept, a search without leaps takes the pairs of level 0 by blocks. The first
-few steps divide and conquer if that is forecast to be faster. None of this changes the result.
+that. A search without leaps takes the pairs by bands in a large base. In a small one, it takes
+those of level 0 by blocks if no diagonal is kept. The first few steps divide and conquer if that is
+forecast to be faster. None of this changes the result.
 """
 
 from collections.abc import Sequence
@@ -33,8 +34,10 @@ _BATCHES_PER_THREAD = 8
 _MIN_BATCH_BYTES, _GOOD_BATCH_BYTES = 2**20, 9 * 2**19
 """The bytes of one batch's class sums. With large bases each lag has two rows, so at N = 1024 the
 larger size holds `_GOOD_BATCH_LAGS` lags."""
-_SHORTEST_BLOCK = 32
-"""With fewer points of each residue, blocks are mostly padding and bookkeeping."""
+_FEWEST_LAGS = 32
+"""With fewer lags in a class, blocks are mostly padding, and folding its row takes too long."""
+_SKIPPING_STARTS = 12
+"""Skipping along one parabola takes about as long as scoring this many starts."""
 _WORTH_COPYING = 16
 """Pairs for each entry of a ledger, below which adding up copies costs more than waiting for it."""
 _CANDIDATE_WORK = 50
@@ -143,7 +146,19 @@ def batch_lags(lags: int, threads: int) -> int:
 
 def suits_blocks(n: int, base: int, done: int) -> bool:
     """Say whether the step after `done` coordinates can sum by blocks, if nothing is kept."""
-    return done > 0 and base > 2 and n >= _SHORTEST_BLOCK * base
+    return done > 0 and base > 2 and n >= _FEWEST_LAGS * base
+
+
+def suits_bands(n: int, base: int, done: int) -> bool:
+    """Say whether the step after `done` coordinates sums by bands, if it needs no leaps."""
+    return done > 0 and n < _FEWEST_LAGS * base and kernel_name() == "native"
+
+
+def _visited_starts(axis: Axis, leaps: bool) -> int:
+    """Return about how many starts of one leap are scored. c/scores.c says which it skips."""
+    if leaps or kernel_name() != "native":
+        return axis.size
+    return min(axis.size, axis.n + _SKIPPING_STARTS * axis.size // axis.base)
 
 
 def _leap_count(axis: Axis, leaps: bool) -> int:
@@ -153,7 +168,7 @@ def _leap_count(axis: Axis, leaps: bool) -> int:
 def _scoring_seconds(axis: Axis, leaps: bool, workers: int) -> float:
     """Estimate all of a step but the making and the folding of its class sums."""
     rate = _RATES[kernel_name()]
-    scoring = axis.size * max(1, axis.digits - 1) * rate.candidate
+    scoring = _visited_starts(axis, leaps) * max(1, axis.digits - 1) * rate.candidate
     if not leaps:
         return scoring + rate.coordinate
     scoring *= _LEAP_SLOWDOWN * max(1, _leap_count(axis, leaps) / workers)
@@ -169,6 +184,8 @@ def step_seconds(axis: Axis, done: int, kept: float, leaps: bool, workers: int) 
         by_blocks = n * n / 2 * (rate.block_pair + done * rate.block_factor)
         passing = (passing + (base - 1) * by_blocks) / base
     folding = n * min(base, 2 * n) * rate.folded * (MAX_LEAPS if leaps else 1)
+    if not leaps and suits_bands(n, base, done):
+        folding = 0
     return (passing + folding) / workers + _scoring_seconds(axis, leaps, workers)
 
 
@@ -250,7 +267,7 @@ def _scoring_bytes(axis: Axis, leaps: bool, ranks: int) -> int:
     count = 2 * axis.digits + 5 if axis.digits <= axis.base + 1 else 2 * axis.base + 4
     tables = WIDE * count * (axis.size // axis.base)
     by_point = 2 * WIDE * axis.n  # a, and the row sums of B
-    scores = (DOUBLE + 1) * axis.size  # each with a flag for "tied"
+    scores = (DOUBLE + 1) * axis.size if leaps else 0  # each with a flag for "tied"
     screening = _SCREENING_BYTES_PER_RESIDUE * axis.base if leaps else 0
     return ledger + tables + by_point + scores + screening
 
@@ -286,7 +303,7 @@ def plan_search(n: int, primes: Sequence[int], done: int, leaps: bool, settings:
     rows, row_bytes = _batch_rows(n, _MIN_BATCH_BYTES), DOUBLE * row_stride(n)
     needed = scoring + row_bytes * (dim + _WORKING_ROWS + threads * rows)
     if not leaps:  # The factors again as blocks, with their padding.
-        needed += row_bytes * dim * (_SHORTEST_BLOCK + BLOCK_TILE) // _SHORTEST_BLOCK
+        needed += row_bytes * dim * (_FEWEST_LAGS + BLOCK_TILE) // _FEWEST_LAGS
     divided = _divided_steps(axes, done, leaps, settings.spare_memory(needed), threads, ranks)
     passed = [axis for d, axis in enumerate(axes, done) if d not in divided]
     needed += max([scoring, *(step.summing_bytes for step in divided.values())]) - scoring
@@ -320,7 +337,7 @@ def plan_search(n: int, primes: Sequence[int], done: int, leaps: bool, settings:
         options.append((sum(steps) + kept * _FIRST_TOUCH_SECONDS / threads, kept, steps))
     seconds, kept, steps = min(options)
 
-    candidates = sum(axis.size for axis in axes) * (MAX_LEAPS if leaps else 1)
+    candidates = sum(_visited_starts(axis, leaps) for axis in axes) * (MAX_LEAPS if leaps else 1)
     summing = len(passed) * n * n + sum(step.work for step in divided.values())
     work = max(summing, _CANDIDATE_WORK * candidates)
     barrier = pair_barrier(n) or _candidate_barrier(axes)

@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -20,14 +20,18 @@ from halton_cbc.kernel.arrays import Axis, Factors
 from halton_cbc.paper.digits import digit_count
 from halton_cbc.runtime.array_types import Floats, Ints
 from halton_cbc.search.leaps import LeapMeans
-from halton_cbc.search.plan import axis_of
-from halton_cbc.search.sweep import Batch, BlockBatch, Ledger, Sweep
+from halton_cbc.search.plan import axis_of, suits_bands
+from halton_cbc.search.sweep import Batch, BlockBatch, LagRange, Ledger, Sweep
+
+T = TypeVar("T")
 
 EMPTY = 2.0**-256
 """The empty product. a, B and the scores carry this factor, so that they overflow only long
 after e² does."""
 _MID_TAILS = np.full((1, 2), 0.5)
 """The paper's mid-simplified shift adds half of the last digit's place."""
+_FINALISTS = 256
+"""The starts that are expected to be near the lowest score, at most. More cost a second walk."""
 
 
 class Choice(NamedTuple):
@@ -87,12 +91,14 @@ class Scores(NamedTuple):
 
     leap: int
     values: Floats
-    """The score of each start k, of shape (M,)."""
+    """The score of each of `starts`."""
     tolerance: float
     """Scores closer than this are tied: their difference is within its rounding error. Earlier
     weights that are all below about 1e-15 are within it too, and so break no ties."""
     doubt: float = 0.0
     """How far the difference of two scores may be from that which a pass over the pairs gives."""
+    starts: Ints | None = None
+    """The starts that could be the best or tie with it, in any order; or None for all of 0..M−1."""
 
 
 Reading: TypeAlias = Callable[[Sequence[Ledger]], None]
@@ -149,6 +155,8 @@ class Step:
     def _reading(self, for_leaps: bool = False) -> Reading:
         """Return the pass over the pairs. Only one that is `for_leaps` can be repeated."""
         sweep, factors, base = self._sweep, self._factors, self._axis.base
+        if not for_leaps and suits_bands(factors.n, base, factors.dim):
+            return self._read_bands
         batches: Sequence[Batch | BlockBatch]
         if for_leaps:
             batches = sweep.batches(base, factors.dim, retain=True)
@@ -161,10 +169,23 @@ class Step:
                 for ledger in sorted(ledgers, key=lambda ledger: ledger.is_busy):
                     ledger.fold(batch.level, batch.classes, sums)
 
-            operations = sweep.pairs * (1 + factors.dim / 100)
-            self._pool.map(work, batches, operations, lambda done: self._tick(done / len(batches)))
+            self._share_out(work, batches)
 
         return read
+
+    def _read_bands(self, ledgers: Sequence[Ledger]) -> None:
+        (ledger,), sweep = ledgers, self._sweep
+
+        def work(lags: LagRange) -> None:
+            diagonals = sweep.diagonals(*lags, self._factors, self._diagonal.quantum)
+            ledger.fold_bands(diagonals, self._pool.stop)
+
+        self._share_out(work, sweep.ranges(self._factors.dim))
+
+    def _share_out(self, work: Callable[[T], None], parts: Sequence[T]) -> None:
+        """Have the threads do the parts of a pass."""
+        operations = self._sweep.pairs * (1 + self._factors.dim / 100)
+        self._pool.map(work, parts, operations, lambda done: self._tick(done / len(parts)))
 
     def _best_leaps(self, reading: Reading) -> list[int]:
         """Return the two best leaps up to p/2, on rank 0."""
@@ -196,24 +217,31 @@ class Step:
         return self._pool.map(lambda task: self._walk(*task), tasks, 4 * self._axis.size)
 
     def _walk(self, axis: Axis, ledger: Ints) -> Scores:
-        """Turn a ledger into scores, by going from each start to the next."""
+        """Turn a ledger into scores, by going from each start to the next.
+
+        Leaps are compared through their mean scores, so they need the score of every start.
+        """
         n, size, singles, diagonal = axis.n, axis.size, self._singles, self._diagonal
-        values = np.empty(size)
-        largest = kernel.loops.score(
-            axis,
-            ledger,
-            singles.whole,
-            diagonal.whole,
-            singles.quantum / (n * size * size),
-            diagonal.quantum / (n * n * size),
-            values,
-            self._pool.stop,
-        )
         # The sums are exact. What is left is the rounding of a and B, which grows like a random
         # walk over the coordinates and averages out over the points, and that of the last step.
-        inputs = (singles.quantum + diagonal.quantum) * math.sqrt((self._factors.dim + 1) / n)
+        quanta = singles.quantum + diagonal.quantum
+        inputs = quanta * math.sqrt((self._factors.dim + 1) / n)
+        # No term is above mean(a) + mean(B), which is below 2^53 quanta. So this is at least twice
+        # the tolerance and the doubt together.
+        widest = 4 * (inputs + 2 * quanta)
+        margin = 2 * (widest + self._doubt(widest))
+        scales = singles.quantum / (n * size * size), diagonal.quantum / (n * n * size)
+        job = (axis, ledger, singles.whole, diagonal.whole, *scales, margin)
+        room = 0 if self._plan.finds_leaps else _FINALISTS
+        while True:
+            starts, values = np.empty(room, dtype=np.int64), np.empty(room or size)
+            count, largest = kernel.loops.score(*job, starts, values, self._pool.stop)
+            if count <= len(values):
+                break
+            room = count
         tolerance = 4 * (inputs + largest * 2**-52)
-        return Scores(axis.leap, values, tolerance, self._doubt(tolerance))
+        finalists = starts[:count] if room else None
+        return Scores(axis.leap, values[:count], tolerance, self._doubt(tolerance), finalists)
 
 
 def lowest(candidates: Iterator[Scores]) -> Choice | None:
@@ -222,15 +250,17 @@ def lowest(candidates: Iterator[Scores]) -> Choice | None:
     Return None if there are no scores, or if moving them within their doubt could change that.
     """
     finalists = []
-    for leap, values, tolerance, doubt in candidates:
-        starts = np.flatnonzero(values <= values.min() + (tolerance + doubt))
-        finalists.append((leap, starts, values[starts], tolerance, doubt))
+    for leap, values, tolerance, doubt, starts in candidates:
+        places = np.flatnonzero(values <= values.min() + (tolerance + doubt))
+        finalists.append(
+            (leap, places if starts is None else starts[places], values[places], tolerance, doubt)
+        )
         del values  # Only the finalists are held while the next leap is scored.
     least = min((near.min() for _, _, near, *_ in finalists), default=0.0)
     for leap, starts, near, tolerance, doubt in finalists:
         if len(maybe_tied := np.flatnonzero(near <= least + (tolerance + doubt))):
-            # The first that may be tied wins, unless another could be too far below it.
-            first = maybe_tied[0]
+            # The smallest that may be tied wins, unless another could be too far below it.
+            first = maybe_tied[starts[maybe_tied].argmin()]
             score, near[first] = near[first], np.inf
             rival = min(others.min() for _, _, others, *_ in finalists)
             return (

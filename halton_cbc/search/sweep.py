@@ -4,12 +4,16 @@ Pairs go by lag, and threads take the lags in batches. A lag t of class c adds t
 sums at point n, and to row p − c at point n + t. So classes c and p − c go together, as a "couple"
 with two rows. The rows are folded into a ledger as soon as they are made. Folding a row takes as
 long as summing a lag, so a batch has as few rows, and as many lags for each, as it can.
+
+A large base has few lags in each class. Without a leap, such a pass makes no rows: the kernel folds
+bands of consecutive lags straight into the ledger.
 """
 
 import math
 import threading
 from bisect import bisect_left, bisect_right
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from queue import Empty, SimpleQueue
 from typing import NamedTuple
@@ -18,11 +22,13 @@ import numpy as np
 
 from halton_cbc import kernel
 from halton_cbc.kernel.arrays import (
+    BAND,
     DOUBLE,
     KEPT_STEP,
     PIECE_TILES,
     Axis,
     Blocks,
+    Diagonals,
     Factors,
     add_wide,
     aligned_zeros,
@@ -37,6 +43,9 @@ from halton_cbc.search.plan import KEEP_FROM, Plan, batch_lags, suits_blocks
 
 _NOTHING = np.empty(0)
 _BLOCK_BATCHES_PER_WORKER = 6
+_RANGE_PAIRS, _RANGES_PER_THREAD = 2**20, 8
+"""A range of lags has about this many pairs, to pay for handing it to a thread. It has more if each
+thread would get more than this many ranges."""
 
 
 @dataclass
@@ -54,6 +63,13 @@ class Batch:
     """Room to hold the class sums, if there is any."""
     summed: bool = False
     """Whether the batch has been summed in this step, which also updates its diagonals."""
+
+
+class LagRange(NamedTuple):
+    """Consecutive lags, which go to the ledger in bands. `kept_dim` is as in `Batch`."""
+
+    lags: Ints
+    kept_dim: int | None
 
 
 class BlockBatch(NamedTuple):
@@ -166,16 +182,29 @@ class Ledger:
         """Whether no copy is free just now."""
         return self._free.empty()
 
-    def fold(self, level: int, classes: Ints, sums: Ints, is_high: bool = False) -> None:
-        """Add rows of class sums, as the kernel's `fold` takes them."""
+    @contextmanager
+    def _borrowed(self) -> Iterator[Ints]:
         try:
             copy = self._free.get_nowait()
         except Empty:
             copy = self._zeros() if self._further.acquire(blocking=False) else self._free.get()
         try:
-            kernel.loops.fold(self._axis, copy, level, classes, sums, is_high)
+            yield copy
         finally:
             self._free.put(copy)
+
+    def fold(self, level: int, classes: Ints, sums: Ints, is_high: bool = False) -> None:
+        """Add rows of class sums, as the kernel's `fold` takes them."""
+        with self._borrowed() as copy:
+            kernel.loops.fold(self._axis, copy, level, classes, sums, is_high)
+
+    def fold_bands(self, diagonals: Diagonals, stop: bytearray) -> None:
+        """Add the diagonals of consecutive lags, as `class_sums` and then `fold` would.
+
+        It needs the C kernel, the leap 1, and at least one fixed coordinate.
+        """
+        with self._borrowed() as copy:
+            kernel.native().fold_bands(self._axis, copy, diagonals, stop)
 
     def total(self) -> Ints:
         """Return the sum of the copies, once all folding is over."""
@@ -210,18 +239,34 @@ class Sweep:
         self.totals = np.zeros((n, 2), dtype=np.int64)
         """For each lag, the sum of its diagonal as (high << 30) + low."""
 
+    def _begin_pass(self, dim: int) -> tuple[LagRange, LagRange]:
+        """Return the lags that the pass after `dim` coordinates keeps, and the other lags."""
+        count = self._kept_count if dim >= KEEP_FROM else 0
+        kept = LagRange(self._lags[:count], self._kept_dim)
+        self._kept_dim = dim if count else 0
+        return kept, LagRange(self._lags[count:], None)
+
+    def ranges(self, dim: int) -> list[LagRange]:
+        """Cut up the pass after `dim` coordinates by lag. Every range must then be folded."""
+        count = min(_RANGES_PER_THREAD * self.pool.threads, ceil_div(self.pairs, _RANGE_PAIRS))
+        size = BAND * max(1, ceil_div(len(self._lags), BAND * max(1, count)))
+        return [
+            LagRange(lags[first : first + size], kept_dim)
+            for lags, kept_dim in self._begin_pass(dim)
+            for first in range(0, len(lags), size)
+        ]
+
     def batches(self, base: int, dim: int, retain: bool) -> list[Batch]:
         """Cut up the pass for the coordinate after `dim`. Every batch must then be summed.
 
         With `retain`, as many batches as there is room for keep their sums for a second reading.
         """
-        count = self._kept_count if dim >= KEEP_FROM else 0
         limits = (batch_lags(len(self._lags), self.pool.threads), self.plan.batch_rows)
         batches = [
-            *cut(self._lags[:count], base, *limits, self._kept_dim),
-            *cut(self._lags[count:], base, *limits, None),
+            batch
+            for lags, kept_dim in self._begin_pass(dim)
+            for batch in cut(lags, base, *limits, kept_dim)
         ]
-        self._kept_dim = dim if count else 0
         if not retain:
             return batches
         free = self._retained
@@ -251,6 +296,16 @@ class Sweep:
         rows: Ints = self._scratch.rows[:count].view(np.int64)
         return rows
 
+    def diagonals(
+        self, lags: Ints, kept_dim: int | None, factors: Factors, quantum: float
+    ) -> Diagonals:
+        """Describe these lags' diagonals to the kernel, with B in multiples of `quantum`."""
+        kept, offsets = (
+            _NOTHING if kept_dim is None else self._kept,
+            self._offsets[lags - self._first],
+        )
+        return Diagonals(factors, lags, kept, offsets, kept_dim or 0, quantum * 2**52)
+
     def class_sums(self, batch: Batch | BlockBatch, factors: Factors, quantum: float) -> Ints:
         """Return R for a batch, in multiples of `quantum`. It lasts to the thread's next call.
 
@@ -267,20 +322,11 @@ class Sweep:
             sums = self.scratch_rows(len(batch.classes))
         elif batch.summed:
             return sums
-        kept_dim = factors.dim if batch.summed else batch.kept_dim
+        is_updated = batch.summed and batch.kept_dim is not None
+        kept_dim = factors.dim if is_updated else batch.kept_dim
         totals = np.empty((len(batch.lags), 2), dtype=np.int64)
-        kernel.loops.class_sums(
-            factors,
-            batch.lags,
-            batch.rows,
-            _NOTHING if batch.kept_dim is None else self._kept,
-            self._offsets[batch.lags - self._first],
-            kept_dim or 0,
-            quantum * 2**52,
-            sums,
-            totals,
-            self.pool.stop,
-        )
+        diagonals = self.diagonals(batch.lags, kept_dim, factors, quantum)
+        kernel.loops.class_sums(diagonals, batch.rows, sums, totals, self.pool.stop)
         self.totals[batch.lags] = totals
         batch.summed = True
         return sums

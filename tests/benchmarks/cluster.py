@@ -36,6 +36,7 @@ def _shares(n, dim):
         native,
         **{k: timed(k, getattr(native, k)) for k in spent},
         block_sums=timed("class_sums", native.block_sums),
+        fold_bands=timed("class_sums", native.fold_bands),
         divided_sums=timed("class_sums", native.divided_sums),
     ):
         began = time.perf_counter()
@@ -44,7 +45,9 @@ def _shares(n, dim):
 
 
 def profile(_):
-    head("N", "s", "class sums", "folding", "errors", "scoring (serial)", "Python (serial)")
+    head(
+        "N", "s", "class sums, or bands", "folding", "errors", "scoring (serial)", "Python (serial)"
+    )
     for n, dim in ((32768, 50), (16384, 20), (4096, 100), (1024, 1000)):
         shares = _shares(n, dim)
         row(n, dim, *(f"{share / sum(shares):.1%}" for share in shares))

@@ -33,7 +33,9 @@ def test_the_limit_is_where_the_manual_says(cli):
 
 def test_candidates_count_as_work(cli):
     primes = ",".join(str(p) for p in first_primes(4700)[-120:])
-    assert forecast(cli, f"search -n 50000 --primes {primes}")["too_long"]
+    line = f"search -n 50000 --primes {primes}"
+    assert forecast(cli, f"{line} --method cbc-leap")["too_long"]
+    assert not forecast(cli, line)["too_long"]  # Without leaps, most starts are skipped.
 
 
 @pytest.mark.parametrize(
@@ -176,7 +178,8 @@ def test_the_cost_of_a_step():
 
     assert seconds(done=10) < seconds() < seconds(leaps=True)
     assert seconds(kept=1.0) < seconds() < seconds(kept=0.01)  # Blocks beat unkept diagonals.
-    assert seconds(n=1024, base=1021) > 5 * seconds(n=1024)
+    assert seconds(n=1024, base=1021, leaps=True) > 5 * seconds(n=1024, leaps=True)
+    assert seconds(n=1024, base=1021) < 2 * seconds(n=1024)
 
 
 def test_as_csv(cli):

@@ -8,13 +8,15 @@ import pytest
 
 from halton_cbc import InputError, kernel, kernel_name
 from halton_cbc.kernel import twin
-from halton_cbc.kernel.arrays import LIMB_BITS, Blocks, Factors, add_wide, tiled
+from halton_cbc.kernel.arrays import LIMB_BITS, Blocks, Diagonals, Factors, add_wide, tiled
 from halton_cbc.paper.pair_sums import _exact_sum
+from halton_cbc.paper.points import classify
 from halton_cbc.runtime.mpi import from_limbs, to_limbs
 from halton_cbc.search.plan import axis_of
 
 SIZES = [*range(1, 20), 31, 33, 255, 257, 511, 513, 530]
 GO = bytearray(1)
+NOTHING, EVERY_START = np.empty(0), np.empty(0, np.int64)
 
 
 @pytest.fixture(params=["native", "portable"])
@@ -66,8 +68,8 @@ def test_class_sums(native, n, keep):
         kept, offsets = np.zeros(lengths.sum() * keep), np.cumsum(lengths) - lengths
         sums, totals = np.ones((4, y.stride), np.int64), np.ones((len(lags), 2), np.int64)
         for done, dim in ((0, 0), (0, 1), (1, 10), (10, 11), (11, 11)):
-            job = (y._replace(dim=dim), lags, rows, kept, offsets, done, 16.0, sums, totals, GO)
-            module.class_sums(*job)
+            diagonals = Diagonals(y._replace(dim=dim), lags, kept, offsets, done, 16.0)
+            module.class_sums(diagonals, rows, sums, totals, GO)
             results.append((sums.tolist(), (totals.astype(object) @ [2**30, 1]).tolist()))
     assert results[:5] == results[5:]
 
@@ -80,12 +82,73 @@ def test_blocks_give_the_sums_of_the_diagonals(native, n, p, pieces):
     lags = np.flatnonzero(np.arange(n) % p)
     rows, right = np.argsort(classes)[lags % p - 1], np.ones((p - 1, y.stride), np.int64)
     totals = np.empty((len(lags), 2), np.int64)
-    twin.class_sums(y, lags, rows, np.empty(0), lags, 0, 16.0, right, totals, GO)
+    twin.class_sums(Diagonals(y, lags, NOTHING, lags, 0, 16.0), rows, right, totals, GO)
     for module in (native, twin):
         sums = np.ones((pieces, *right.shape), np.int64)
         for shift, out in enumerate(sums):
             module.block_sums(Blocks.of(y, p), classes, pieces, shift, 16.0, out, GO)
         assert np.array_equal(sums.sum(axis=0), right)
+
+
+def ledger_by_class(axis, y, lags, ceiling):
+    """Return the twin's ledger of these lags, with a couple of rows for each lag."""
+    ledger, (levels, classes) = (
+        np.zeros((axis.ledger_length, 2), np.int64),
+        classify(lags, axis.base),
+    )
+    for level in set(levels.tolist()):
+        some, c = lags[levels == level], classes[levels == level]
+        sums, totals = np.empty((2 * len(c), y.stride), np.int64), np.empty((len(c), 2), np.int64)
+        diagonals = Diagonals(y, some, NOTHING, some, 0, ceiling)
+        twin.class_sums(diagonals, 2 * np.arange(len(c)), sums, totals, GO)
+        twin.fold(axis, ledger, level, np.column_stack([c, axis.base - c]).ravel(), sums)
+    return ledger
+
+
+@pytest.mark.parametrize("n", [*SIZES[1:], 580, 700])
+@pytest.mark.parametrize("p", [2, 3, 13, 67, 131, 2**31 - 1])
+@pytest.mark.parametrize("keep", [False, True])
+def test_bands_give_the_ledger_of_the_class_sums(native, n, p, keep):
+    y, axis = factors(n, 11), axis_of(n, p)
+    for lags in (np.arange(1, min(n, 150)), np.arange(max(1, n - 70), n)):
+        lengths = -(-(n - lags) // 8) * 8
+        kept, offsets = np.zeros(lengths.sum() * keep), np.cumsum(lengths) - lengths
+        for done, dim in ((0, 1), (1, 10), (10, 11)):
+            ledger, prefix = np.zeros((axis.ledger_length, 2), np.int64), y._replace(dim=dim)
+            native.fold_bands(axis, ledger, Diagonals(prefix, lags, kept, offsets, done, 16.0), GO)
+        assert np.array_equal(ledger, ledger_by_class(axis, y, lags, 16.0))
+
+
+def test_a_band_of_the_largest_values_does_not_overflow(native):
+    y, axis, lags = Factors.zeros(300, 1, 1.0), axis_of(300, 307), np.arange(1, 300)
+    y.values[:, :300] = np.nextafter(2.0, 0)
+    ledger = np.zeros((axis.ledger_length, 2), np.int64)
+    native.fold_bands(axis, ledger, Diagonals(y, lags, NOTHING, lags, 0, 2.0), GO)
+    assert np.array_equal(ledger, ledger_by_class(axis, y, lags, 2.0))
+
+
+@pytest.mark.parametrize(
+    ("n", "p"), [(1, 13), (1, 11), (5, 401), (13, 13), (26, 13), (170, 13), (60, 59), (300, 101)]
+)
+@pytest.mark.parametrize("leap", [1, 2])
+def test_skipping_loses_no_start_within_the_margin(native, n, p, leap):
+    """The scales put the vertices before, among and after the starts that are skipped."""
+    y, axis = factors(n, 2), axis_of(n, p, leap)
+    ledger = ledger_by_class(axis, y, np.arange(1, n), 2.0)
+    whole = np.rint(y.values[:, :n].prod(axis=0) * 2**51).astype(np.int64)
+    for balance, module in product((0.3, 0.97, 0.99, 1, 1.01, 1.03, 3), (native, twin)):
+        scales = 2.0**-51 / (n * axis.size**2), balance * 2.0**-51 / (n * n * axis.size)
+        job, right = (axis, ledger, whole, whole, *scales), np.empty(axis.size)
+        _, largest = module.score(*job, 0, EVERY_START, right, GO)
+        for margin in np.sort(right)[[0, 1, 7, -1]] - right.min():
+            starts, values = np.empty(axis.size, np.int64), np.empty(axis.size)
+            count, found_largest = module.score(*job, margin, starts, values, GO)
+            starts, near = starts[:count], np.flatnonzero(right <= right.min() + margin)
+            assert len(set(starts)) == count
+            assert set(starts) >= set(near)
+            assert np.array_equal(values[:count], right[starts])
+            assert found_largest == largest
+            assert module.score(*job, margin, starts[:1], values[:1], GO)[0] == count
 
 
 @pytest.mark.parametrize("n", [*SIZES, 1025, 2051])
@@ -100,7 +163,7 @@ def test_fold_and_score(native, n, p, leap):
         ledger, out = np.zeros((axis.ledger_length, 2), np.int64), np.empty(axis.size)
         for level in range(axis.digits):
             module.fold(axis, ledger, level, classes, sums[level])
-        module.score(axis, ledger, singles, diagonal, 2.0**-60, 2.0**-60, out, GO)
+        module.score(axis, ledger, singles, diagonal, 2.0**-60, 2.0**-60, 0, EVERY_START, out, GO)
         results.append((ledger, out))
     assert np.array_equal(results[0][0], results[1][0])
     # The integers are the same. C rounds them to doubles in two steps, and Python in one.
@@ -122,16 +185,29 @@ def test_a_set_flag_stops_the_pass(native):
     out = np.zeros((2, 4))
     native.pair_sums(factors(40, 2), bytes(2), np.empty(0), 0, 0, 40, 0, out, bytearray(b"\1"))
     assert not out.any()
+    axis, lags = axis_of(40, 41), np.arange(1, 40)
+    ledger = np.zeros((axis.ledger_length, 2), np.int64)
+    diagonals = Diagonals(factors(40, 2), lags, NOTHING, lags, 0, 16.0)
+    native.fold_bands(axis, ledger, diagonals, bytearray(b"\1"))
+    assert not ledger.any()
 
 
 def test_buffers_of_the_wrong_size_are_refused(native):
     axis, short, wide_rows = axis_of(10, 3), np.ones(2, np.int64), np.empty((2, 4000))
+    ledger, points = np.zeros((axis.ledger_length, 2), np.int64), np.ones(10, np.int64)
+    diagonals = Diagonals(factors(10, 2), np.array([1, 2]), NOTHING, short, 0, 16.0)
     for call in (
         lambda: native.pair_sums(factors(9, 2), bytes(2), np.empty(0), 0, 0, 9, 0, short, GO),
         lambda: native.block_sums(Blocks.of(factors(9, 2), 3), short, 1, 0, 1.0, short, GO),
         lambda: native.block_sums(Blocks.of(factors(4000, 1), 3), short, 1, 0, 1.0, wide_rows, GO),
         lambda: native.fold(axis, short, 0, short, short),
-        lambda: native.score(axis, short, short, short, 1.0, 1.0, np.empty(27), GO),
+        lambda: native.score(axis, short, short, short, 1.0, 1.0, 0, EVERY_START, np.empty(27), GO),
+        lambda: native.score(axis, ledger, points, points, 1.0, 1.0, 0, short, np.empty(1), GO),
+        lambda: native.fold_bands(axis, short, diagonals, GO),
+        lambda: native.fold_bands(axis, ledger, diagonals._replace(lags=np.array([1, 3])), GO),
+        lambda: native.fold_bands(axis, ledger, diagonals._replace(factors=factors(9, 2)), GO),
+        lambda: native.fold_bands(axis, ledger, diagonals._replace(factors=factors(10, 0)), GO),
+        lambda: native.fold_bands(axis, ledger, diagonals._replace(kept=np.empty(8)), GO),
         lambda: native.fill_points(np.array([[2, 60, 0, 1]]), np.zeros(2), np.empty(3)),
     ):
         with pytest.raises(ValueError, match="do not fit"):

@@ -108,7 +108,8 @@ def test_under_ulimit(kind):
 
     line = "search -n 10000 -d 20 --no-cache"
     assert output(line, preexec_fn=cap) == output(line)
-    refused = run("search -n 20000 --primes 2,19997", preexec_fn=cap)
+    assert output("search -n 20000 --primes 2,19997", preexec_fn=cap)
+    refused = run("search -n 20000 --primes 2,19997 --method cbc-leap", preexec_fn=cap)
     assert refused.returncode == 2
     assert b"of memory, and this process may use" in refused.stderr
 

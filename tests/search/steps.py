@@ -30,6 +30,7 @@ def both_steps(n, primes, weights, leaps=False, tick=ignore, threads=2, **change
 
 def disagreement(n, primes, weights):
     """Return how far the routes differ on a difference of scores, and the divided scores."""
-    with both_steps(n, primes, weights) as (passing, dividing):
+    # Only a plan for leaps has every start scored.
+    with both_steps(n, primes, weights, leaps=True) as (passing, dividing):
         (right,), (found,) = passing.scores(), dividing.scores()
     return np.ptp(found.values - right.values), found

@@ -189,6 +189,11 @@ def test_a_choice_is_sure_only_if_no_doubt_could_change_it(by_leap, doubt, choic
     assert lowest(scores) == choice
 
 
+def test_of_tied_finalists_in_any_order_the_smallest_start_wins():
+    scores = Scores(1, np.array([0, 9, 0.5, 0.2]), 1.0, starts=np.array([40, 3, 17, 25]))
+    assert lowest(iter([scores])) == (1, 17)
+
+
 def test_the_starts_of_an_independent_prototype(passes):
     rule = construct(2**17, 3, threads=2)
     assert (rule.starts, passes) == ((0, 46089, 193825), [])

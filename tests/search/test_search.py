@@ -7,7 +7,7 @@ import pytest
 from halton_cbc import construct, verify_bound
 from halton_cbc.kernel.arrays import Blocks, Factors
 from halton_cbc.paper.primes import first_primes
-from halton_cbc.runtime.settings import Settings
+from halton_cbc.runtime.settings import Settings, ignore
 from halton_cbc.search import algorithm1
 from halton_cbc.search.algorithm1 import search
 from halton_cbc.search.plan import plan_search
@@ -111,6 +111,17 @@ class TestIdenticalResults:
         found = {tuple(search(settings.ranks, n, primes, weights, [], p)) for p in plans}
         assert len(found) == 1
 
+    def test_large_bases_on_any_threads_and_memory(self, method):
+        n, primes, settings = 2100, (2, 3, 5, 7, 67, 11, 131, 2099, 13, 2111, 71), Settings()
+        weights, leaps = [0.9**j for j in range(11)], method == "cbc-leap"
+        plan = plan_search(n, primes, 0, leaps, settings)
+        plans = [
+            plan._replace(threads=threads, kept_bytes=kept)
+            for threads, kept in ((1, 5 * n * n), (3, 0), (2, n * n))
+        ]
+        found = {tuple(search(settings.ranks, n, primes, weights, [], p)) for p in plans}
+        assert len(found) == 1
+
     def test_reported_errors(self, method):
         options = [{"threads": 1}, {"threads": 5}, {"memory": "20M"}]
         documents = [construct(2050, 20, 0.5, method, cache=False, **o).to_dict() for o in options]
@@ -129,6 +140,22 @@ class TestIdenticalResults:
         for d in (9, 30, 3):
             assert construct(700, d, method=method).to_dict() == fresh[d]
         assert fresh[30]["squared_errors"][:9] == fresh[9]["squared_errors"]
+
+
+@pytest.mark.parametrize(
+    ("n", "dim", "weights"), [(100, 60, "j^-2"), (41, 40, 3), (64, 30, 1e-17), (29, 20, 0)]
+)
+@pytest.mark.parametrize("room", [1, 256])
+def test_bands_and_skipping_choose_what_scoring_every_start_does(
+    n, dim, weights, room, use_kernel, monkeypatch
+):
+    """The twin has neither. Without room for the finalists, a step walks twice."""
+    weights = weights or [1] + [0] * (dim - 1)
+    use_kernel("numpy")
+    right = construct(n, dim, weights, "cbc", cache=False, notify=ignore)
+    use_kernel("native")
+    monkeypatch.setattr("halton_cbc.search.step._FINALISTS", room)
+    assert construct(n, dim, weights, "cbc", cache=False, notify=ignore).starts == right.starts
 
 
 def test_a_zero_weight_still_gets_its_best_start():

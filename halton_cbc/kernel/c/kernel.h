@@ -21,6 +21,8 @@ enum {
     LIMB_BITS = 32,    /* a class sum that is too long for 63 bits is cut here, into two limbs */
     CHUNK_POINTS = 512, /* points over which a term of the polish is summed in floats */
     SUM_BITS = 24,      /* such a sum is then cut to a whole multiple of 2^-SUM_BITS */
+    STRIP = 512,        /* pairs of one lag that the search handles at a time */
+    BAND = 64,          /* lags whose sum, weighted by 1 to BAND, fits in 64 bits */
     MAX_DIVIDED_DIM = 4,
     MAX_DIGITS = 64
 };
@@ -48,15 +50,20 @@ typedef struct {
     stop_flag stop;
 } PairSums;
 
+/* Some diagonals of B, which a pass multiplies out or brings up to date. */
 typedef struct {
     Factors factors;
     int64_t count;
     const int64_t *lags;
-    const int64_t *rows;    /* a lag adds to this row at n, and to row ^ 1 at n + t */
     double *kept;           /* stored diagonals of B, or NULL */
     const int64_t *offsets; /* where each lag's diagonal starts in kept */
     int64_t kept_dim;       /* coordinates already multiplied into kept */
     double ceiling;         /* B is rounded to whole multiples of ulp(ceiling) */
+} Diagonals;
+
+typedef struct {
+    Diagonals diagonals;
+    const int64_t *rows; /* a lag adds to this row at n, and to row ^ 1 at n + t */
     int64_t *sums, sums_stride;
     int64_t *totals; /* for each lag, its sum as (high, low) with 30 bits between them */
     stop_flag stop;
@@ -148,6 +155,24 @@ typedef struct {
     int64_t n, base, digits, leap, inverse_leap;
 } Axis;
 
+/* For consecutive points, the sums of B over the lags t, t + 1, ... of a band. bands.h has more. */
+typedef struct {
+    int64_t lag, first_point, points; /* t, and at most STRIP + BAND points */
+    int is_behind;           /* whether a point n has the partners n - t, ..., or n + t, ... */
+    const uint64_t *sums;    /* B(t) + B(t + 1) + ... */
+    const uint64_t *moments; /* B(t) + 2 B(t + 1) + ... */
+} BandSums;
+
+/* The scores of the starts within `margin` of the lowest, and perhaps of some others. */
+typedef struct {
+    double single_scale, pair_scale; /* what turns the two sums of scores.c into a score */
+    double margin;
+    int64_t *starts; /* or NULL, to have the score of every start k in values[k] */
+    double *values;
+    int64_t room, count; /* if the count ends above the room, some are missing */
+    double least, largest; /* the lowest score, and the largest term that went into any */
+} Scores;
+
 /* One column of points: (reversed digits of the index + tail) / base^digits. */
 typedef struct {
     int64_t base, digits, start, leap;
@@ -158,6 +183,7 @@ typedef struct {
     void (*pair_sums)(const PairSums *job);
     void (*class_sums)(const ClassSums *job);
     void (*block_sums)(const BlockSums *job);
+    void (*fold_bands)(const Diagonals *job, const Axis *axis, wide *ledger, stop_flag stop);
     void (*weigh_rows)(const RowSums *job);
     void (*distance_sums)(const DistanceSums *job);
     void (*energy)(const Energy *job);
@@ -184,11 +210,11 @@ int64_t z_length(const Axis *axis, int64_t level);
 int64_t level_offset(const Axis *axis, int64_t level);
 void fold(const Loops *loops, const Axis *axis, wide *ledger, int64_t level, const int64_t *classes,
           int64_t rows, const int64_t *sums, int64_t stride, int is_high);
-/* Returns 0 if memory ran out. */
+void fold_band(const Axis *axis, wide *ledger, const BandSums *band);
+/* These two return 0 if memory ran out. */
 int divided_sums(const DividedSums *job);
-/* Returns the largest term that went into a score, or -1 if memory ran out. */
-double score(const Axis *axis, const wide *ledger, const int64_t *singles, const int64_t *diagonal,
-             double single_scale, double pair_scale, double *out, stop_flag stop);
+int score(const Axis *axis, const wide *ledger, const int64_t *singles, const int64_t *diagonal,
+          Scores *scores, stop_flag stop);
 void fill_points(const Column *columns, const double *tails, int64_t dim, int64_t count,
                  double *out);
 

@@ -33,25 +33,45 @@ int64_t level_offset(const Axis *axis, int64_t level) {
 
 int64_t ledger_length(const Axis *axis) { return level_offset(axis, axis->digits - 1); }
 
-/* Add twice a row, times 2^shift, to Z, with its point 0 at `position`. */
-static inline void add_to_z(const Axis *axis, wide *restrict z, int64_t position,
-                            const int64_t *restrict row, int shift) {
-    const int64_t n = axis->n, size = power(axis->base, axis->digits);
+#define INLINE static inline __attribute__((always_inline))
+
+/* Add twice `count` sums, times 2^shift, to Z_level, with the first of them at `position`. */
+INLINE void add_to_z(const Axis *axis, wide *ledger, int64_t level, int64_t position,
+                     const uint64_t *restrict sums, int64_t count, const int shift) {
+    const int64_t size = power(axis->base, axis->digits);
+    wide *restrict z = ledger + level_offset(axis, level) + power(axis->base, level + 1);
     const int64_t at = position * axis->inverse_leap % size;
-    const int64_t before_wrap = size - at < n ? size - at : n;
-    for (int64_t i = 0; i < before_wrap; i++) z[at + i] += (wide)(2 * (uint64_t)row[i]) << shift;
-    for (int64_t i = before_wrap; i < n; i++)
-        z[at + i - size] += (wide)(2 * (uint64_t)row[i]) << shift;
+    const int64_t before_wrap = size - at < count ? size - at : count;
+    for (int64_t i = 0; i < before_wrap; i++) z[at + i] += (wide)(2 * sums[i]) << shift;
+    for (int64_t i = before_wrap; i < count; i++) z[at + i - size] += (wide)(2 * sums[i]) << shift;
+}
+
+/* Add all but the part of `add_to_z`, times 2^shift, for `count` points from `first` on. For each
+ * point, `totals` has the sum of R over some classes c of the level, and `moments` that of
+ * (2c - p) R. */
+INLINE void add_points(const Axis *axis, wide *ledger, int64_t level, int64_t first, int64_t count,
+                       const uint64_t *totals, const wide *moments, const int shift) {
+    const int64_t size = power(axis->base, axis->digits), period = power(axis->base, level + 1);
+    const int top = level == axis->digits - 1;
+    wide *k = ledger + (top ? axis->n : level_offset(axis, level));
+    int64_t residue = first % period, ahead = (first + period * axis->inverse_leap) % size;
+    for (int64_t i = 0; i < count; i++) {
+        const wide row_sum = (wide)totals[i] << shift;
+        ledger[first + i] += row_sum;
+        k[residue] += moments[i] << shift;
+        residue = advance(residue, 1, period);
+        if (top) continue;
+        k[period + first + i] -= row_sum;
+        k[period + ahead] -= row_sum;
+        ahead = advance(ahead, 1, size);
+    }
 }
 
 /* Fold the sums times 2^shift. It is inlined, so that a shift of 0 costs nothing. */
-static inline __attribute__((always_inline)) void
-fold_limb(const Loops *loops, const Axis *axis, wide *ledger, int64_t level, const int64_t *classes,
-          int64_t rows, const int64_t *sums, int64_t stride, const int shift) {
-    const int64_t n = axis->n, p = axis->base, size = power(p, axis->digits);
-    const int64_t period = power(p, level + 1), top = level == axis->digits - 1;
-    wide *k = ledger + (top ? n : level_offset(axis, level));
-    int64_t residue = 0, ahead = period * axis->inverse_leap % size;
+INLINE void fold_limb(const Loops *loops, const Axis *axis, wide *ledger, int64_t level,
+                      const int64_t *classes, int64_t rows, const int64_t *sums, int64_t stride,
+                      const int shift) {
+    const int64_t n = axis->n, p = axis->base;
     for (int64_t first = 0; first < n; first += POINTS_AT_ONCE) {
         const int64_t width = n - first < POINTS_AT_ONCE ? n - first : POINTS_AT_ONCE;
         uint64_t total[POINTS_AT_ONCE] = {0};
@@ -63,20 +83,11 @@ fold_limb(const Loops *loops, const Axis *axis, wide *ledger, int64_t level, con
                 renamed[job.couples] = (uint64_t)(axis->leap * classes[r + 2 * job.couples] % p);
             loops->weigh_rows(&job);
         }
-        for (int64_t i = 0; i < width; i++) {
-            const wide row_sum = (wide)total[i] << shift;
-            ledger[first + i] += row_sum;
-            k[residue] += moment[i] << shift;
-            residue = advance(residue, 1, period);
-            if (top) continue;
-            k[period + first + i] -= row_sum;
-            k[period + ahead] -= row_sum;
-            ahead = advance(ahead, 1, size);
-        }
+        add_points(axis, ledger, level, first, width, total, moment, shift);
     }
-    for (int64_t r = 0; r < rows && !top; r++)
-        add_to_z(axis, k + period, axis->leap * classes[r] % p * (period / p), sums + r * stride,
-                 shift);
+    for (int64_t r = 0; r < rows && level < axis->digits - 1; r++)
+        add_to_z(axis, ledger, level, axis->leap * classes[r] % p * power(p, level),
+                 (const uint64_t *)sums + r * stride, n, shift);
 }
 
 void fold(const Loops *loops, const Axis *axis, wide *ledger, int64_t level, const int64_t *classes,
@@ -85,4 +96,24 @@ void fold(const Loops *loops, const Axis *axis, wide *ledger, int64_t level, con
         fold_limb(loops, axis, ledger, level, classes, rows, sums, stride, LIMB_BITS);
     else
         fold_limb(loops, axis, ledger, level, classes, rows, sums, stride, 0);
+}
+
+/* Let a lag of the band be t = w + c p^v, where p^(v+1) divides w. A pair (n, h = n + t) has the
+ * class c at n, and p - c at h. So it adds to Z_v at n + c p^v = h - w, and at h + (p - c) p^v =
+ * n + w + p^(v+1). Told by the other point, neither place depends on c. */
+void fold_band(const Axis *axis, wide *ledger, const BandSums *band) {
+    const int64_t p = axis->base, first = band->first_point;
+    int64_t level = 0, place = 1;
+    while (band->lag % (place * p) == 0) level++, place *= p;
+    const int64_t c = band->lag / place % p, w = band->lag - c * place;
+    wide moments[STRIP + BAND];
+    for (int64_t i = 0; i < band->points; i++) {
+        const wide moment =
+            2 * (wide)band->moments[i] + (wide)((__int128)(2 * c - 2 - p) * (int64_t)band->sums[i]);
+        moments[i] = band->is_behind ? -moment : moment;
+    }
+    add_points(axis, ledger, level, first, band->points, band->sums, moments, 0);
+    if (level < axis->digits - 1)
+        add_to_z(axis, ledger, level, band->is_behind ? first - w : first + w + place * p,
+                 band->sums, band->points, 0);
 }

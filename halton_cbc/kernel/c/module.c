@@ -85,25 +85,46 @@ static PyObject *py_pair_sums(PyObject *self, PyObject *args) {
     return finish(valid);
 }
 
+/* The arrays of a `Diagonals`. */
+typedef struct {
+    Py_buffer values, lags, kept, offsets;
+} DiagonalBuffers;
+
+/* The format and the places to which PyArg_ParseTuple reads a `Diagonals` of arrays.py. */
+#define DIAGONALS "((y*LLLd)y*w*y*Ld)"
+#define DIAGONAL_PLACES(job, b)                                                                    \
+    &(b).values, &(job).factors.dim, &(job).factors.stride, &(job).factors.n,                      \
+        &(job).factors.empty, &(b).lags, &(b).kept, &(b).offsets, &(job).kept_dim, &(job).ceiling
+
+/* Point the job to its arrays, and say whether every diagonal lies within them. */
+static int read_diagonals(Diagonals *job, const DiagonalBuffers *b) {
+    job->count = COUNT(b->lags);
+    job->lags = b->lags.buf;
+    job->kept = b->kept.len ? b->kept.buf : NULL;
+    job->offsets = b->offsets.buf;
+    const int64_t n = job->factors.n;
+    int valid = read_factors(&job->factors, &b->values) && job->kept_dim >= 0 &&
+                job->kept_dim <= job->factors.dim && (!job->kept || b->offsets.len == b->lags.len);
+    for (int64_t i = 0; valid && i < job->count; i++)
+        valid = job->lags[i] > 0 && job->lags[i] < n &&
+                (!job->kept || (job->offsets[i] >= 0 &&
+                                job->offsets[i] + (n - job->lags[i] + 7) / 8 * 8 <= COUNT(b->kept)));
+    return valid;
+}
+
 static PyObject *py_class_sums(PyObject *self, PyObject *args) {
-    Py_buffer values, lags, rows, kept, offsets, sums, totals, stop;
-    long long dim, stride, n, kept_dim;
-    double empty, ceiling;
-    if (!PyArg_ParseTuple(args, "(y*LLLd)y*y*w*y*Ldw*w*y*", &values, &dim, &stride, &n, &empty,
-                          &lags, &rows, &kept, &offsets, &kept_dim, &ceiling, &sums, &totals,
-                          &stop))
+    DiagonalBuffers b;
+    Diagonals diagonals;
+    Py_buffer rows, sums, totals, stop;
+    if (!PyArg_ParseTuple(args, DIAGONALS "y*w*w*y*", DIAGONAL_PLACES(diagonals, b), &rows, &sums,
+                          &totals, &stop))
         return NULL;
-    ClassSums job = {{NULL, dim, stride, n, empty}, COUNT(lags), lags.buf, rows.buf,
-                     kept.len ? kept.buf : NULL, offsets.buf, kept_dim, ceiling, sums.buf, stride,
-                     totals.buf, stop.buf};
-    int valid = read_factors(&job.factors, &values) && rows.len == lags.len && stop.len &&
-                totals.len == 2 * lags.len && kept_dim >= 0 && kept_dim <= dim &&
-                (!kept.len || offsets.len == lags.len);
-    for (int64_t i = 0; valid && i < job.count; i++)
-        valid = job.lags[i] > 0 && job.lags[i] < n && job.rows[i] >= 0 &&
-                (job.rows[i] | 1) < COUNT(sums) / stride &&
-                (!kept.len || (job.offsets[i] >= 0 &&
-                               job.offsets[i] + (n - job.lags[i] + 7) / 8 * 8 <= COUNT(kept)));
+    int valid = read_diagonals(&diagonals, &b) && rows.len == b.lags.len && stop.len &&
+                totals.len == 2 * b.lags.len;
+    const int64_t stride = diagonals.factors.stride;
+    const ClassSums job = {diagonals, rows.buf, sums.buf, stride, totals.buf, stop.buf};
+    for (int64_t i = 0; valid && i < diagonals.count; i++)
+        valid = job.rows[i] >= 0 && (job.rows[i] | 1) < COUNT(sums) / stride;
     Py_BEGIN_ALLOW_THREADS
     if (valid) {
         memset(sums.buf, 0, (size_t)sums.len);
@@ -111,7 +132,25 @@ static PyObject *py_class_sums(PyObject *self, PyObject *args) {
         loops->class_sums(&job);
     }
     Py_END_ALLOW_THREADS
-    RELEASE(&values, &lags, &rows, &kept, &offsets, &sums, &totals, &stop);
+    RELEASE(&b.values, &b.lags, &b.kept, &b.offsets, &rows, &sums, &totals, &stop);
+    return finish(valid);
+}
+
+static PyObject *py_fold_bands(PyObject *self, PyObject *args) {
+    DiagonalBuffers b;
+    Diagonals job;
+    Axis axis;
+    Py_buffer ledger, stop;
+    if (!PyArg_ParseTuple(args, "O&w*" DIAGONALS "y*", read_axis, &axis, &ledger,
+                          DIAGONAL_PLACES(job, b), &stop))
+        return NULL;
+    int valid = read_diagonals(&job, &b) && job.factors.dim > 0 && job.factors.n == axis.n &&
+                axis.leap == 1 && COUNT(ledger) == 2 * ledger_length(&axis) && stop.len;
+    for (int64_t i = 1; valid && i < job.count; i++) valid = job.lags[i] == job.lags[0] + i;
+    Py_BEGIN_ALLOW_THREADS
+    if (valid) loops->fold_bands(&job, &axis, ledger.buf, stop.buf);
+    Py_END_ALLOW_THREADS
+    RELEASE(&b.values, &b.lags, &b.kept, &b.offsets, &ledger, &stop);
     return finish(valid);
 }
 
@@ -295,22 +334,27 @@ static PyObject *py_fold(PyObject *self, PyObject *args) {
 
 static PyObject *py_score(PyObject *self, PyObject *args) {
     Axis axis;
-    Py_buffer ledger, singles, diagonal, out, stop;
-    double single_scale, pair_scale, largest = 0;
-    if (!PyArg_ParseTuple(args, "O&y*y*y*ddw*y*", read_axis, &axis, &ledger, &singles, &diagonal,
-                          &single_scale, &pair_scale, &out, &stop))
+    Py_buffer ledger, singles, diagonal, starts, out, stop;
+    Scores scores = {0};
+    int has_memory = 1;
+    if (!PyArg_ParseTuple(args, "O&y*y*y*dddw*w*y*", read_axis, &axis, &ledger, &singles, &diagonal,
+                          &scores.single_scale, &scores.pair_scale, &scores.margin, &starts, &out,
+                          &stop))
         return NULL;
     const int valid = COUNT(ledger) == 2 * ledger_length(&axis) && COUNT(singles) == axis.n &&
-                      COUNT(diagonal) == axis.n && COUNT(out) == power(axis.base, axis.digits) &&
-                      stop.len;
+                      COUNT(diagonal) == axis.n && stop.len &&
+                      COUNT(out) == (starts.len ? COUNT(starts) : power(axis.base, axis.digits));
+    scores.starts = starts.len ? starts.buf : NULL;
+    scores.values = out.buf;
+    scores.room = COUNT(out);
+    scores.count = starts.len ? 0 : COUNT(out);
     Py_BEGIN_ALLOW_THREADS
-    if (valid)
-        largest = score(&axis, ledger.buf, singles.buf, diagonal.buf, single_scale, pair_scale,
-                        out.buf, stop.buf);
+    if (valid) has_memory = score(&axis, ledger.buf, singles.buf, diagonal.buf, &scores, stop.buf);
     Py_END_ALLOW_THREADS
-    RELEASE(&ledger, &singles, &diagonal, &out, &stop);
+    RELEASE(&ledger, &singles, &diagonal, &starts, &out, &stop);
     if (!valid) return finish(0);
-    return largest < 0 ? PyErr_NoMemory() : PyFloat_FromDouble(largest);
+    if (!has_memory) return PyErr_NoMemory();
+    return Py_BuildValue("Ld", (long long)scores.count, scores.largest);
 }
 
 static PyObject *py_fill_points(PyObject *self, PyObject *args) {
@@ -340,7 +384,8 @@ static PyMethodDef methods[] = {
     {"term_sums", py_term_sums, METH_VARARGS, "Sum products of polynomials over the points."},
     {"term_gradient", py_term_gradient, METH_VARARGS, "Differentiate a mix of those products."},
     {"fold", py_fold, METH_VARARGS, "Add class sums to a ledger."},
-    {"score", py_score, METH_VARARGS, "Turn a ledger into the score of every start."},
+    {"fold_bands", py_fold_bands, METH_VARARGS, "Add consecutive diagonals of B to a ledger."},
+    {"score", py_score, METH_VARARGS, "Turn a ledger into the scores of the starts."},
     {"fill_points", py_fill_points, METH_VARARGS, "Write consecutive points."},
     {NULL, NULL, 0, NULL},
 };

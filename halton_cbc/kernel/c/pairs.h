@@ -13,8 +13,7 @@ enum {
     GROUP = 4,  /* lags that share their loads of y_n */
     STEP = 8,   /* kept diagonals are padded to a multiple of this */
     LANES = 16, /* running sums in a block */
-    CHUNK = 8,  /* coordinates multiplied in registers at a time */
-    STRIP = 512 /* pairs of one lag that the search handles at a time */
+    CHUNK = 8   /* coordinates multiplied in registers at a time */
 };
 
 typedef double vec __attribute__((vector_size(8 * WIDTH), aligned(8), may_alias));
@@ -186,7 +185,7 @@ TARGET static void pair_sums(const PairSums *job) {
 
 /* ---- The class sums of one step of the search ---- */
 
-INLINE void extend(const int group, const ClassSums *job, int64_t first, const int64_t *lags,
+INLINE void extend(const int group, const Diagonals *job, int64_t first, const int64_t *lags,
                    double *const *strips, int64_t from, int64_t to) {
     const Factors *f = &job->factors;
     int64_t j = job->kept ? job->kept_dim : 0;
@@ -205,9 +204,39 @@ INLINE void extend(const int group, const ClassSums *job, int64_t first, const i
     } while (j < f->dim);
 }
 
+/* Strips of B for up to GROUP lags: parts of their kept diagonals, or else of `scratch`. */
+typedef struct {
+    double scratch[GROUP][STRIP] __attribute__((aligned(64)));
+    double *values[GROUP];
+    int64_t lags[GROUP], lengths[GROUP];
+} Strips;
+
+/* Make the strips that begin at point `first`, for `group` of the job's lags, given by place. */
+INLINE void make_strips(const Diagonals *job, int64_t first, const int64_t *members, int group,
+                        Strips *s) {
+    int64_t shared = group == GROUP ? STRIP : 0;
+    for (int g = 0; g < group; g++) {
+        s->lags[g] = job->lags[members[g]];
+        s->lengths[g] = least(STRIP, job->factors.n - s->lags[g] - first);
+        s->values[g] = job->kept ? job->kept + job->offsets[members[g]] + first : s->scratch[g];
+        shared = least(shared, (s->lengths[g] + STEP - 1) / STEP * STEP);
+    }
+    if (shared) extend(GROUP, job, first, s->lags, s->values, 0, shared);
+    for (int g = 0; g < group; g++)
+        extend(1, job, first, s->lags + g, s->values + g, shared, s->lengths[g]);
+}
+
+/* Return the kept strip of the job's lag at this place, or else `other`. Kept diagonals seldom fit
+ * in a cache, so the next strips are prefetched while the present ones are summed. */
+INLINE const double *to_prefetch(const Diagonals *job, int64_t first, int64_t place,
+                                 const double *other) {
+    const int exists = place >= 0 && place < job->count && first + job->lags[place] < job->factors.n;
+    return job->kept && exists ? job->kept + job->offsets[place] + first : other;
+}
+
 /* Adding `ceiling` leaves the rounded value of B in the low bits of the double. */
-INLINE int64_t accumulate(const double *b, int64_t length, double ceiling, int64_t *restrict ahead,
-                          int64_t *restrict behind) {
+INLINE int64_t accumulate(const double *b, const double *next, int64_t length, double ceiling,
+                          int64_t *restrict ahead, int64_t *restrict behind) {
     const vec offset = splat(ceiling);
     ivec lanes = {0};
     int64_t i = 0, total = 0;
@@ -216,6 +245,7 @@ INLINE int64_t accumulate(const double *b, int64_t length, double ceiling, int64
         INT_AT(ahead + i) += whole;
         INT_AT(behind + i) += whole;
         lanes += whole;
+        __builtin_prefetch(next + i);
     }
     for (; i < length; i++) {
         const int64_t whole = ((ivec)(splat(b[i]) + offset) - (ivec)offset)[0];
@@ -229,34 +259,27 @@ INLINE int64_t accumulate(const double *b, int64_t length, double ceiling, int64
 
 TARGET static void class_strips(const ClassSums *job, int64_t first, const int64_t *members,
                                 int group) {
-    double scratch[GROUP][STRIP] __attribute__((aligned(64)));
-    double *strips[GROUP];
-    int64_t lags[GROUP], lengths[GROUP], shared = group == GROUP ? STRIP : 0;
+    Strips s;
+    make_strips(&job->diagonals, first, members, group, &s);
     for (int g = 0; g < group; g++) {
-        lags[g] = job->lags[members[g]];
-        lengths[g] = least(STRIP, job->factors.n - lags[g] - first);
-        strips[g] = job->kept ? job->kept + job->offsets[members[g]] + first : scratch[g];
-        shared = least(shared, (lengths[g] + STEP - 1) / STEP * STEP);
-    }
-    if (shared) extend(GROUP, job, first, lags, strips, 0, shared);
-    for (int g = 0; g < group; g++) {
-        extend(1, job, first, lags + g, strips + g, shared, lengths[g]);
         const int64_t row = job->rows[members[g]];
         int64_t *ahead = job->sums + row * job->sums_stride + first;
-        int64_t *behind = job->sums + (row ^ 1) * job->sums_stride + first + lags[g];
-        const int64_t total = accumulate(strips[g], lengths[g], job->ceiling, ahead, behind);
+        int64_t *behind = job->sums + (row ^ 1) * job->sums_stride + first + s.lags[g];
+        const double *next = to_prefetch(&job->diagonals, first, members[g] + GROUP, s.values[g]);
+        const int64_t total =
+            accumulate(s.values[g], next, s.lengths[g], job->diagonals.ceiling, ahead, behind);
         job->totals[2 * members[g]] += total >> 30;
         job->totals[2 * members[g] + 1] += total & ((1 << 30) - 1);
     }
 }
 
 TARGET static void class_sums(const ClassSums *job) {
-    const int64_t n = job->factors.n;
+    const int64_t n = job->diagonals.factors.n;
     for (int64_t first = 0; first < n && !*job->stop; first += STRIP) {
         int64_t members[GROUP];
         int group = 0;
-        for (int64_t i = 0; i < job->count && !*job->stop; i++) {
-            if (first + job->lags[i] >= n) continue;
+        for (int64_t i = 0; i < job->diagonals.count && !*job->stop; i++) {
+            if (first + job->diagonals.lags[i] >= n) continue;
             members[group++] = i;
             if (group == GROUP) class_strips(job, first, members, group), group = 0;
         }

@@ -9,6 +9,7 @@
 #define MIN(a, b) _mm256_min_pd(a, b)
 #define TIMES32(a, b) ((uvec)_mm256_mul_epu32((__m256i)(a), (__m256i)(b)))
 #include "pairs.h"
+#include "bands.h"
 #include "blocks.h"
 #include "discrepancy.h"
 
@@ -17,6 +18,6 @@
 #include "energy.h"
 #include "moments.h"
 
-const Loops avx2_loops = {pair_sums,     class_sums, block_sums, weigh_rows,
+const Loops avx2_loops = {pair_sums,     class_sums, block_sums, fold_bands,   weigh_rows,
                           distance_sums, energy,     term_sums,  term_gradient};
 #endif

@@ -6,6 +6,7 @@
 #define MIN(a, b) lanewise_min(a, b)
 #define TIMES32(a, b) (((a) & UINT32_MAX) * ((b) & UINT32_MAX))
 #include "pairs.h"
+#include "bands.h"
 #include "blocks.h"
 #include "discrepancy.h"
 
@@ -14,5 +15,5 @@
 #include "energy.h"
 #include "moments.h"
 
-const Loops portable_loops = {pair_sums,     class_sums, block_sums, weigh_rows,
+const Loops portable_loops = {pair_sums,     class_sums, block_sums, fold_bands,   weigh_rows,
                               distance_sums, energy,     term_sums,  term_gradient};

@@ -24,11 +24,21 @@
  *    The indices of a pair of level v agree below digit v, so their Y move in step until one of
  *    them reaches a multiple of p^(v+1). There their order turns over. The change has a part from
  *    digit v, which depends only on the class, and a part from the digits above, which is a Stream.
+ *
+ * 5. Skipping. Without a leap, going from k to k + M / p adds 1 to every Y, as long as no index
+ *    wraps. Over t such moves, pairs(k) is linear in t and squares(k) is a parabola. So of the
+ *    starts with one residue modulo M / p, only those near the vertex can win. If the caller wants
+ *    only the winners, the walk visits the first 2 M / p starts and about the last N + 2 M / p.
  */
 #include <math.h>
 #include <stdlib.h>
 
 #include "kernel.h"
+
+/* Skipping fewer moves saves nothing. So many need p >= 13, for which no stream is ever spent. */
+enum { MIN_MOVES = 10 };
+/* With a leap, the walk reads Z out of order. It prefetches this many starts ahead. */
+enum { PREFETCH_STARTS = 32 };
 
 typedef struct {
     Axis axis;
@@ -152,6 +162,9 @@ typedef struct {
     const wide *top;          /* K_(m-1) */
     wide drift;               /* the term of depth 0 in pairs(k), which never changes */
     wide *square_changes, *pair_changes; /* by k, from streams that are spent; or NULL */
+    wide square_sum, pair_sum;           /* squares(k) and pairs(k), less those of k = 0 */
+    Scores scores;
+    stop_flag stop;
 } Walk;
 
 /* Fill in g and the reversed digits. */
@@ -207,12 +220,12 @@ static void spend(Stream *stream, const Grid *grid, int is_behind, wide *restric
 /* Given the grid's sizes, the singles and the row sums, set up the rest of the walk at k = 0.
  * Depth m needs no stream, as only one entry at a time has the index 0. Return 0 if memory ran
  * out. */
-static int prepare(Walk *walk, const wide *ledger, wide *spare, stop_flag stop) {
+static int prepare(Walk *walk, const wide *ledger, wide *spare) {
     Grid *grid = &walk->grid;
     lay_out(grid);
     for (int64_t i = 0; i < grid->axis.n; i++)
         walk->drift += walk->row_sums[i] * (wide)grid->jump[0];
-    for (int64_t w = 0; w < grid->axis.digits && !*stop; w++) {
+    for (int64_t w = 0; w < grid->axis.digits && !*walk->stop; w++) {
         if (!open_squares(walk, w, spare)) return 0;
         if (walk->square_changes) spend(walk->squares + w, grid, 0, walk->square_changes);
         if (!w) continue;
@@ -222,25 +235,42 @@ static int prepare(Walk *walk, const wide *ledger, wide *spare, stop_flag stop) 
     return 1;
 }
 
-/* Write out[k] = F(k) - F(0) for every k, and return the largest term in any. `depths` is m, or 0
- * if the streams are spent. Where it is a constant, the compiler keeps the streams in registers;
- * large bases have few digits. */
-static inline __attribute__((always_inline)) double run(const int64_t depths, const Walk *walk,
-                                                        double single_scale, double pair_scale,
-                                                        double *restrict out, stop_flag stop) {
+/* Record F(k) - F(0) from the two sums, and return it. */
+static inline double record(Scores *scores, int64_t k, wide squares, wide pairs) {
+    const double gain = to_double(squares) * scores->single_scale;
+    const double loss = to_double(pairs) * scores->pair_scale;
+    const double value = gain - loss, term = fabs(gain) + fabs(loss);
+    scores->largest = term > scores->largest ? term : scores->largest;
+    if (!scores->starts) return scores->values[k] = value;
+    if (value > scores->least + scores->margin) return value;
+    if (value < scores->least - scores->margin) scores->count = 0; /* It beats all so far. */
+    if (value < scores->least) scores->least = value;
+    if (scores->count < scores->room)
+        scores->starts[scores->count] = k, scores->values[scores->count] = value;
+    scores->count++;
+    return value;
+}
+
+/* Walk from the start first - 1 to end - 1. `depths` is m, or 0 if the streams are spent. Where it
+ * is a constant, the compiler keeps the streams in registers; large bases have few digits. */
+static inline __attribute__((always_inline)) void run(const int64_t depths, Walk *walk,
+                                                      int64_t first, int64_t end) {
     const Grid *grid = &walk->grid;
     const int64_t n = grid->axis.n, size = grid->size, coarse = grid->coarse;
     const int64_t m = grid->axis.digits, back = size - grid->axis.inverse_leap;
     const wide top_square = square_change(grid, m), top_change = (wide)jump_change(grid, m);
     const wide drift = walk->drift;
+    const stop_flag stop = walk->stop;
     Stream square_streams[MAX_DIGITS], pair_streams[MAX_DIGITS];
     for (int64_t w = 0; w < depths; w++)
         square_streams[w] = walk->squares[w], pair_streams[w] = walk->pairs[w];
-    wide squares = 0, pairs = 0;
-    double largest = 0;
-    int64_t entry = 0, coarse_index = 0; /* the entry at position -k, and -k mod M / p */
-    out[0] = 0;
-    for (int64_t k = 1; k < size && !*stop; k++) {
+    wide squares = walk->square_sum, pairs = walk->pair_sum;
+    Scores scores = walk->scores;
+    /* the entry at position -k, and -k mod M / p */
+    int64_t entry = (first - 1) * back % size, coarse_index = (size - first + 1) % coarse;
+    const int64_t lead = PREFETCH_STARTS * back % size;
+    for (int64_t k = first; k < end && !*stop; k++) {
+        const int64_t soon = advance(entry, lead, size);
         entry = advance(entry, back, size);
         coarse_index = (coarse_index ? coarse_index : coarse) - 1;
         pairs += drift;
@@ -249,6 +279,7 @@ static inline __attribute__((always_inline)) double run(const int64_t depths, co
             wide *value = next_value(square_streams + w);
             squares += *value += step_of(square_streams + w, coarse_index, entry);
             if (!w) continue;
+            if (soon < pair_streams[w].length) __builtin_prefetch(pair_streams[w].data + soon);
             value = next_value(pair_streams + w);
             pairs += *value; /* Z_v is stored one period ahead, so its stream is read one behind */
             *value += step_of(pair_streams + w, coarse_index, entry);
@@ -257,25 +288,106 @@ static inline __attribute__((always_inline)) double run(const int64_t depths, co
             squares += top_square * walk->singles[entry];
             pairs += top_change * walk->row_sums[entry] + walk->top[entry];
         }
-        const double gain = to_double(squares) * single_scale;
-        const double loss = to_double(pairs) * pair_scale, term = fabs(gain) + fabs(loss);
-        out[k] = gain - loss;
-        largest = term > largest ? term : largest;
+        record(&scores, k, squares, pairs);
     }
-    return largest;
+    for (int64_t w = 0; w < depths; w++)
+        walk->squares[w] = square_streams[w], walk->pairs[w] = pair_streams[w];
+    walk->square_sum = squares, walk->pair_sum = pairs, walk->scores = scores;
 }
 
-double score(const Axis *axis, const wide *ledger, const int64_t *singles, const int64_t *diagonal,
-             double single_scale, double pair_scale, double *out, stop_flag stop) {
+static void walk_on(Walk *walk, int64_t first, int64_t end) {
+    if (walk->square_changes)
+        run(0, walk, first, end);
+    else if (walk->grid.axis.digits == 2)
+        run(2, walk, first, end);
+    else
+        run(walk->grid.axis.digits, walk, first, end);
+}
+
+/* The two sums at the starts k + t M / p: at t = 0, and their changes from there to t = 1. */
+typedef struct {
+    int64_t k;
+    wide squares, square_rise, pairs, pair_rise;
+    wide singles; /* the sum of a, which is half the second difference of the squares */
+} Parabola;
+
+static inline wide squares_at(const Parabola *curve, int64_t t) {
+    return curve->squares + (wide)t * (curve->square_rise + (wide)(t - 1) * curve->singles);
+}
+
+static inline wide pairs_at(const Parabola *curve, int64_t t) {
+    return curve->pairs + (wide)t * curve->pair_rise;
+}
+
+/* Record the starts of first <= t < end, going both ways from the vertex until they cannot win. */
+static void record_vertex(Walk *walk, const Parabola *curve, int64_t first, int64_t end) {
+    Scores *scores = &walk->scores;
+    const double fall = to_double(curve->pair_rise) * scores->pair_scale -
+                        to_double(curve->square_rise) * scores->single_scale;
+    const double vertex = 0.5 + fall / (2 * to_double(curve->singles) * scores->single_scale);
+    const int64_t after = vertex >= end ? end : vertex >= first ? (int64_t)vertex + 1 : first;
+    for (int way = -1; way <= 1; way += 2)
+        for (int64_t t = way < 0 ? after - 1 : after; first <= t && t < end; t += way) {
+            const int64_t k = curve->k + t * walk->grid.coarse;
+            const double value = record(scores, k, squares_at(curve, t), pairs_at(curve, t));
+            if (value > scores->least + scores->margin) break;
+        }
+}
+
+/* Bring a stream forward by `moves` times M / p starts, at none of which an index is 0. */
+static void skip_stream(Stream *stream, int64_t coarse, int64_t moves) {
+    for (int64_t i = 0, at = 0; i < coarse; i++, at = advance(at, 1, stream->period))
+        stream->values[at] += (wide)moves * stream->steps[i];
+}
+
+/* Go from the start 0 to moves * M / p - 1, as in 5. `spare` is scratch of 2 M / p values.
+ * The first two moves are walked, which gives each parabola. The largest term on one is at its
+ * vertex or at an end, so the walk must go on for at least one more move before an index wraps. */
+static void skip_to(Walk *walk, int64_t moves, wide *spare) {
+    const int64_t coarse = walk->grid.coarse;
+    wide *squares = spare, *pairs = spare + coarse, singles = 0;
+    for (int64_t i = 0; i < walk->grid.axis.n; i++) singles += walk->singles[i];
+    for (int64_t k = 0; k < coarse; k++) {
+        if (k) walk_on(walk, k, k + 1);
+        squares[k] = walk->square_sum, pairs[k] = walk->pair_sum;
+    }
+    Parabola curve = {.singles = singles};
+    for (curve.k = 0; curve.k < coarse; curve.k++) {
+        walk_on(walk, coarse + curve.k, coarse + curve.k + 1);
+        curve.squares = squares[curve.k], curve.square_rise = walk->square_sum - curve.squares;
+        curve.pairs = pairs[curve.k], curve.pair_rise = walk->pair_sum - curve.pairs;
+        record_vertex(walk, &curve, 2, moves);
+    }
+    walk->square_sum = squares_at(&curve, moves - 1), walk->pair_sum = pairs_at(&curve, moves - 1);
+    for (int64_t w = 0; w < walk->grid.axis.digits; w++) {
+        skip_stream(walk->squares + w, coarse, moves - 2);
+        if (w) skip_stream(walk->pairs + w, coarse, moves - 2);
+    }
+}
+
+/* Record every start, or every one that can win. `spare` is as for `skip_to`. */
+static void record_all(Walk *walk, wide *spare) {
+    const Grid *grid = &walk->grid;
+    /* The longest stream has N + M / p entries, and none of them wraps within these moves. */
+    const int64_t moves = (grid->size - grid->axis.n) / grid->coarse - 1;
+    const int skips = walk->scores.starts && grid->axis.leap == 1 && moves >= MIN_MOVES;
+    record(&walk->scores, 0, 0, 0);
+    if (skips) skip_to(walk, moves, spare);
+    walk_on(walk, skips ? moves * grid->coarse : 1, grid->size);
+}
+
+int score(const Axis *axis, const wide *ledger, const int64_t *singles, const int64_t *diagonal,
+          Scores *scores, stop_flag stop) {
     const int64_t n = axis->n, size = power(axis->base, axis->digits), coarse = size / axis->base;
-    Walk walk = {.grid = {*axis, size, coarse, {0}, NULL}, .top = ledger + n};
-    wide *work = malloc((size_t)(2 * n + coarse) * sizeof(wide));
+    Walk walk = {
+        .grid = {*axis, size, coarse, {0}, NULL}, .top = ledger + n, .scores = *scores, .stop = stop};
+    wide *work = malloc((size_t)(2 * n + 2 * coarse) * sizeof(wide));
     walk.grid.reversed = calloc((size_t)coarse, sizeof(int64_t));
     /* Each stream has M / p values. With many digits, two sums of M values take less memory. */
     const int spends = axis->digits > axis->base + 1;
     wide *changes = spends ? calloc((size_t)(2 * size), sizeof(wide)) : NULL;
-    double largest = -1;
-    if (work && walk.grid.reversed && (changes || !spends)) {
+    int has_memory = work && walk.grid.reversed && (changes || !spends);
+    if (has_memory) {
         if (spends) walk.square_changes = changes, walk.pair_changes = changes + size;
         walk.singles = work;
         walk.row_sums = work + n;
@@ -283,14 +395,13 @@ double score(const Axis *axis, const wide *ledger, const int64_t *singles, const
             walk.singles[i] = (wide)singles[i];
             walk.row_sums[i] = ledger[i] + (wide)diagonal[i];
         }
-        if (prepare(&walk, ledger, work + 2 * n, stop))
-            largest = spends              ? run(0, &walk, single_scale, pair_scale, out, stop)
-                      : axis->digits == 2 ? run(2, &walk, single_scale, pair_scale, out, stop)
-                      : run(axis->digits, &walk, single_scale, pair_scale, out, stop);
+        has_memory = prepare(&walk, ledger, work + 2 * n);
     }
+    if (has_memory && !*stop) record_all(&walk, work + 2 * n);
+    *scores = walk.scores;
     for (int w = 0; w < MAX_DIGITS; w++) free(walk.squares[w].steps), free(walk.pairs[w].steps);
     free(walk.grid.reversed);
     free(changes);
     free(work);
-    return largest;
+    return has_memory;
 }
