@@ -1,5 +1,6 @@
 """The README and the manual: their examples run, their links lead somewhere, and none is stale."""
 
+import json
 import re
 from pathlib import Path
 
@@ -16,7 +17,8 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "man").glob("*.md"))]
 WITH_EXAMPLES = [
     page
     for page in PAGES
-    if blocks(page, "(?:sh|console|python)") and page.name != "simulator.md"  # It needs ngspice.
+    if blocks(page, "(?:sh|console|python)")
+    and page.name not in ("simulator.md", "convergence.md")  # They have tests of their own.
 ]
 
 
@@ -28,6 +30,40 @@ def test_examples(page):
         for command, shown in steps(block):
             assert shell(command) == shown
     exec("\n".join(blocks(page, "python")), {})
+
+
+def test_the_tables_of_convergence_are_what_their_commands_give():
+    page = ROOT / "man/convergence.md"
+    by_n, by_dim = (map(json.loads, shell(block).splitlines()) for block in blocks(page, "sh"))
+    right = []
+    for report in by_n:
+        for method in ("cbc", "random", "plain", "scrambled-sobol"):
+            errors = [row["error"] for row in report["rows"] if row["method"] == method]
+            right.append([method, *(float(f"{e:.3g}") for e in errors)])
+            right[-1].append(round(report["rates"][method], 2))
+    errors = [{row["method"]: row["error"] for row in report["rows"]} for report in by_dim]
+    for of_weights in (errors[:6], errors[6:]):
+        for method in ("cbc", "cbc-leap", "scrambled-sobol", "monte-carlo"):
+            right.append([method, *(float(f"{e[method]:.3g}") for e in of_weights)])
+    rows = [row.split(" | ") for row in re.findall(r"(?m)^\| `.*?` \| (.*) \|$", page.read_text())]
+    assert [[method, *map(float, cells)] for method, *cells in rows] == right
+    exec("\n".join(blocks(page, "python")), {})
+
+
+@pytest.mark.parametrize("form", ["dat", "f64"])
+def test_the_c_program_gets_the_integral(form):
+    page = ROOT / "man/recipes.md"
+    (script,) = (block for block in blocks(page, "sh") if "model.c" in block)
+    if form == "f64":
+        (reading,) = re.findall(r"`(fread\(.*?\))`", page.read_text())
+        script = re.sub(r"scanf.* == 3", reading, script.replace("x, y, z;", "x[3];"))
+        script = script.replace("(x * y) / (1 + z)", "(x[0] * x[1]) / (1 + x[2])")
+        points = "halton-cbc points -n 256 -d 3 --method cbc-polish --shard $part/4 --format f64"
+        script = script.replace("./model < x-$part.dat", f"{points} | ./model")
+    shell(script)
+    (found,) = json.loads(Path("integral.json").read_text())["rows"]
+    right = (special.expi(1) - np.euler_gamma) * np.log(2)
+    assert found["low"] < right < found["high"] < right + 1e-5
 
 
 def test_the_shard_script_when_run_again_in_part_or_from_1():

@@ -5,6 +5,7 @@ options, invocation  the shared options, and their translation into the library'
 subject              the set or the file that a command judges
 messages, output     stderr; stdout and -o
 report, plots        writing tables, JSON and CSV; pictures of sets
+compare_report       the tables and fields of `compare`
 extension            `points --extend`
 rerun                `estimate --rerun`
 

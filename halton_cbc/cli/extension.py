@@ -16,6 +16,7 @@ from halton_cbc.sets.construction import Problem
 from halton_cbc.sets.polished import polish_costs
 from halton_cbc.sets.rule import Rule, with_columns
 from halton_cbc.study.earlier_points import FOR_REPLICATES, read_earlier
+from halton_cbc.tables.writing import SEPARATORS
 
 _START = "random-leap"
 
@@ -56,7 +57,7 @@ class Extension:
                 f"the earlier points have no {name}, and 'estimate' needs all files alike; leave "
                 f"--{name} out"
             )
-        if has_header and self._run.form not in ("csv", "tsv"):
+        if has_header and self._run.form not in SEPARATORS:
             raise InputError(
                 f"the earlier points have a header, and {self._run.form} has none; use --format "
                 "csv, since 'estimate' needs all files alike"

@@ -17,6 +17,7 @@ PATH = click.Path(readable=False)
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
 _FLAG_WIDTH = 24
+_FORMAT_HELP = {"dat": "dat (separated by spaces)", "f64": "f64 (raw doubles; also .bin and .raw)"}
 
 
 class Option(click.Option):
@@ -108,8 +109,7 @@ def weights_option(heading: str) -> Decorator:
     )
 
 
-set_options = together(
-    flag("The set", "-n --num-points N", "Number of points: 1024, 2^10 or 1e4.", name="n"),
+options_after_n = together(
     flag("The set", "-d --dim S", "Dimension, unless another option gives it."),
     weights_option("The set"),
     flag(
@@ -137,6 +137,10 @@ set_options = together(
         "A set saved by 'search --format json', or its cache entry, instead of the options above.",
         name="saved",
     ),
+)
+set_options = together(
+    flag("The set", "-n --num-points N", "Number of points: 1024, 2^10 or 1e4.", name="n"),
+    options_after_n,
 )
 
 
@@ -195,7 +199,8 @@ def output_options(formats: tuple[str, ...], picture: str | None = None) -> Deco
         flag(
             "Output",
             "--format NAME",
-            f"{', '.join(formats)}. [default: from -o's extension, or {formats[0]}]",
+            f"{', '.join(_FORMAT_HELP.get(name, name) for name in formats)}. [default: from -o's "
+            f"extension, or {formats[0]}]",
             name="form",
             type=click.Choice(formats),
         ),

@@ -11,10 +11,10 @@ from typing import TextIO
 
 from halton_cbc.cli.messages import is_terminal, write_encoded
 from halton_cbc.runtime.errors import InputError, quoted
-from halton_cbc.tables.writing import replacing
+from halton_cbc.tables.writing import BINARY_FORMATS, SEPARATORS, replacing
 
 _DESCRIPTOR = re.compile(r"/dev/(stdout|stderr|fd/\d+)|/proc/[^/]+/fd/\d+")
-_EXTENSIONS = {"ndjson": "jsonl", "tab": "tsv"}
+_EXTENSIONS = {"ndjson": "jsonl", "tab": "tsv", "bin": "f64", "raw": "f64"}
 _DATA_FORMATS = ("csv", "tsv", "json", "jsonl", "npy")
 _OTHER_FORMATS = re.compile(
     "xls[xmb]?|ods|docx?|npz|mat|parquet|pq|feather|arrow|orc|avro|h5|hdf5?|nc|zarr|pkl|pickle|rds"
@@ -161,10 +161,10 @@ class Output:
 
 def check_point_format(output: Output, form: str, header: str | None, is_dry: bool) -> None:
     """Refuse a way of writing points that cannot work. `header` is the flag that asks for one."""
-    if header and form not in ("csv", "tsv"):
+    if header and form not in SEPARATORS:
         raise InputError(f"{form} has no header; leave {header} out, or use --format csv")
-    if form == "npy" and output.is_terminal and not is_dry:
-        raise InputError("npy is binary, and is not written to a terminal; add -o FILE.npy")
+    if form in BINARY_FORMATS and output.is_terminal and not is_dry:
+        raise InputError(f"{form} is binary, and is not written to a terminal; add -o FILE.{form}")
 
 
 def check_apart(inputs: Sequence[str], outputs: Mapping[str, str | None]) -> None:

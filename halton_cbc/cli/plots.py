@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING
 
 from halton_cbc.cli.output import Output
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 
     from halton_cbc.measures.verify import BoundReport
     from halton_cbc.runtime.array_types import Floats
-    from halton_cbc.sets.compare import Result
 
 
 MAX_PLOTTED_POINTS = 2**14
@@ -27,7 +26,7 @@ MAX_PLOTTED_POINTS = 2**14
 _MAX_COORDINATES = 8
 _MARKERS = "osPv<xph"
 _STYLES = {
-    "monte-carlo": ("0.55", ":", ""),
+    "monte-carlo": ("0.55", ":", "X"),
     "scrambled-halton": ("0.35", "--", "^"),
     "scrambled-sobol": ("black", "--", "D"),
     **{name: (f"C{i}", "-", _MARKERS[i % len(_MARKERS)]) for i, name in enumerate(METHODS)},
@@ -126,19 +125,25 @@ class Plot:
         whole.legend()
         self.save(figure)
 
-    def comparison(self, results: Mapping[int, Sequence[Result]], dim: int, measure: str) -> None:
-        """Draw each method's error against N."""
+    def comparison(
+        self,
+        curves: Mapping[str, Mapping[int, float]],
+        rates: Mapping[str, float | None],
+        dim: int,
+        measure: str,
+    ) -> None:
+        """Draw each method's error against N. The legend has the rates."""
         figure = new_figure(
             8.5, 4.8, f"{measure[0].upper()}{measure[1:]} in {counted(dim, 'dimension')}"
         )
         axes = figure.subplots()
         for method, (colour, line, marker) in _STYLES.items():
-            curve = {n: r.error for n, rows in results.items() for r in rows if r.method == method}
-            if curve:
-                x, y = list(curve), list(curve.values())
+            if curve := curves.get(method):
+                x, y, rate = list(curve), list(curve.values()), rates[method]
                 size, edge = (18, "black") if method == GIVEN.name else (4, colour)
+                label = method if rate is None else f"{method}, rate {rate:.2f}"
                 axes.loglog(
-                    x, y, color=colour, ls=line, marker=marker, ms=size, mec=edge, label=method
+                    x, y, color=colour, ls=line, marker=marker, ms=size, mec=edge, label=label
                 )
         axes.set_xscale("log", base=2)
         axes.set(xlabel="number of points N", ylabel=f"{measure} (lower is better)")

@@ -22,14 +22,20 @@ from halton_cbc.sets.construction import Problem
 from halton_cbc.sets.rule import Rule, check_random, replicate, slice_length
 from halton_cbc.sets.stripes import warn_of_stripes
 from halton_cbc.tables.cells import READ_AS_MISSING
-from halton_cbc.tables.writing import ID_NAMES, POINT_FORMATS, encode_points
+from halton_cbc.tables.writing import (
+    BINARY_FORMATS,
+    ID_NAMES,
+    POINT_FORMATS,
+    SEPARATORS,
+    encode_points,
+)
 
 if TYPE_CHECKING:
     from halton_cbc.laws.space import Space
     from halton_cbc.runtime.array_types import Floats
 
-_NPY_SECONDS, _TEXT_SECONDS, _COORDINATE_SECONDS = 1e-8, 1.1e-7, 2e-5
-"""The times to write a value as .npy or as text, and to set up a coordinate of a replicate."""
+_BINARY_SECONDS, _TEXT_SECONDS, _COORDINATE_SECONDS = 1e-8, 1.1e-7, 2e-5
+"""The times to write a value in binary or as text, and to set up a coordinate of a replicate."""
 
 
 class Slice(NamedTuple):
@@ -70,7 +76,7 @@ Examples:
   halton-cbc points -n 64 --dist 'k=loguniform(1,9)' --dist 'm=integer(1,4)'
   halton-cbc points -n 64 -d 5 --seed 1 --replicates 8 --ids
   halton-cbc points -n 500 --extend points.npy -o more.npy
-  halton-cbc points -n 1024 -d 10 --shard 3/16""",
+  halton-cbc points -n 1024 -d 10 --shard 3/16 --format dat""",
 )
 @set_options
 @flag(
@@ -99,11 +105,11 @@ Examples:
 @flag("Output", "--first I", "Index of the first point to write. [default: 0]")
 @flag("Output", "--count C", "How many to write; random-leap may go past N. [default: the rest]")
 @flag("Output", "--shard I/K", "Write part I of K, counted from 0.")
-@flag("Output", "--header", "Start CSV or TSV with names (in shard 0 only).")
+@flag("Output", "--header", "Start csv, tsv or dat with names (in shard 0 only).")
 @flag(
     "Output",
     "--ids",
-    "Start CSV or TSV with names, and each row with its replicate and point, so that "
+    "Start csv, tsv or dat with names, and each row with its replicate and point, so that "
     "'estimate' takes the runs in any order.",
 )
 @flag(
@@ -172,7 +178,7 @@ def command(
     plot = Plot.optional(options["plot"], run.messages.warn)
     coordinates = plot_coordinates(plot_dims, space.names) if plot else []
 
-    job, rate = run.job(problem), _NPY_SECONDS if run.form == "npy" else _TEXT_SECONDS
+    job, rate = run.job(problem), _BINARY_SECONDS if run.form in BINARY_FORMATS else _TEXT_SECONDS
     seconds = problem.dim * (rows.total * rate + len(rows.slices) * _COORDINATE_SECONDS)
     seconds += space.seconds(rows.total)
     forecast = extension.forecast(problem, job) if extension else job.forecast
@@ -192,7 +198,7 @@ def command(
     lost = [
         label for of_column in texts.values() for label in of_column if label in READ_AS_MISSING
     ]
-    if lost and run.form in ("csv", "tsv"):
+    if lost and run.form in SEPARATORS:
         raise InputError(
             f"pandas would read the label {quoted(lost[0])} as a missing value; give it another "
             "name, such as 'none', or use --format json"

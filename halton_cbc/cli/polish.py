@@ -36,7 +36,7 @@ Examples:
 @table_options
 @bounds_option
 @header_option("--input-header/--no-input-header")
-@flag("Output", "--header", "Start CSV or TSV with the columns' names.")
+@flag("Output", "--header", "Start csv, tsv or dat with the columns' names.")
 @flag(
     "Output",
     "--keep-values",

@@ -57,12 +57,15 @@ class RerunFile:
         from halton_cbc.runtime.limits import MAX_FILE_BYTES
         from halton_cbc.study.runs.files import Sources
         from halton_cbc.study.runs.opening import readings_in
-        from halton_cbc.tables.excerpts import is_excerpt
+        from halton_cbc.tables.excerpts import is_excerpt, is_raw_excerpt
         from halton_cbc.tables.log import Log
         from halton_cbc.tables.reading import load
+        from halton_cbc.tables.source import read_bytes
 
         path, log = os.path.realpath(self._path), Log()
         try:
+            if self._form == "f64":
+                return is_raw_excerpt(read_bytes(path, MAX_FILE_BYTES), parts)
             content = load(path, MAX_FILE_BYTES, log)
             content = content.encode() if isinstance(content, str) else content
             if content.strip() in (b"", self._encoded([(parts[0][0], [])]).strip()):

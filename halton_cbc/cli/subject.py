@@ -89,10 +89,15 @@ class Subject:
             "weights": self.problem.weights if is_weighted else None,
         }
 
-    def title(self, is_weighted: bool = True, label: str | None = "source") -> str:
-        """Return a report's title: size, source and weights. `label` heads the source's line."""
+    def title(
+        self, is_weighted: bool = True, label: str | None = "source", topic: str | None = None
+    ) -> str:
+        """Return a report's title: size, source and weights.
+
+        `label` heads the source's line, and `topic` takes the place of the number of points.
+        """
         problem = self.problem
-        lines = [f"{counted(problem.n, 'point')} in {counted(problem.dim, 'dimension')}"]
+        lines = [f"{topic or counted(problem.n, 'point')} in {counted(problem.dim, 'dimension')}"]
         if label:
             columns = f", columns {listing(self.columns.labels)}" if self.columns else ""
             lines.append(f"{label}: {quoted(self.source, 300)[1:-1]}{columns}")

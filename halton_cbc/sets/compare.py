@@ -1,10 +1,11 @@
-"""Our methods compared with their rivals, by one measure."""
+"""Our methods compared with their rivals, by one measure, and the rates at which errors fall."""
 
 from __future__ import annotations
 
 import math
+import statistics
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from functools import partial
@@ -19,7 +20,7 @@ from halton_cbc.paper.precision import PRECISE, to_double
 from halton_cbc.paper.primes import first_primes
 from halton_cbc.runtime.array_types import Floats
 from halton_cbc.runtime.costs import Cost, Forecast
-from halton_cbc.runtime.errors import MissingExtraError, import_extra
+from halton_cbc.runtime.errors import InputError, MissingExtraError, import_extra, option, quoted
 from halton_cbc.runtime.settings import Settings
 from halton_cbc.sets.build import Job
 from halton_cbc.sets.cache import Store
@@ -31,7 +32,7 @@ _COORDINATE_SECONDS, _RESIDUE_SECONDS, _LOADING_SECONDS = 4e-5, 8e-8, 1.0
 """The times to scramble a coordinate and a residue of a Halton base, and to load SciPy."""
 _RESIDUE_BYTES, _LOADED_BYTES = 34, 2**25
 """The memory for a residue of a Halton base, and for SciPy."""
-_MIN_OF_CURVE = 8
+_MONTE_CARLO = "monte-carlo"
 
 
 class Rival(NamedTuple):
@@ -43,13 +44,14 @@ class Rival(NamedTuple):
 
 _RIVALS = {"scrambled-halton": Rival(2000, 1e-7), "scrambled-sobol": Rival(21201, 1e-8)}
 """The rivals. SciPy's Halton stores permutations of every base, and its Sobol' table is finite."""
+_ROWS = (*METHODS, _MONTE_CARLO, *_RIVALS, GIVEN.name)
 
 
 def _scramble_cost(methods: Sequence[str], n: int, dim: int, seeds: int) -> Cost:
     """Estimate the cost of `scrambled_points` for each of these methods and seeds."""
     residues = sum(first_primes(dim)) if "scrambled-halton" in methods else 0
     each = sum(dim * (n * _RIVALS[name].value_seconds + _COORDINATE_SECONDS) for name in methods)
-    seconds = (each + residues * _RESIDUE_SECONDS) * seeds + _LOADING_SECONDS
+    seconds = (each + residues * _RESIDUE_SECONDS) * seeds
     return Cost("scrambling", 0, seconds, extra=residues * _RESIDUE_BYTES + _LOADED_BYTES)
 
 
@@ -75,14 +77,32 @@ class Result(NamedTuple):
         return math.sqrt(self.squared_error)
 
 
-def rivals(dim: int, settings: Settings) -> list[str]:
-    """Return SciPy's methods that can take part, and say which cannot."""
+def rates(results: Mapping[int, Sequence[Result]]) -> dict[str, float | None]:
+    """Return each method's least-squares slope of log e against log N, or None if it has one N."""
+    found: dict[str, float | None] = {}
+    for method, curve in curves(results).items():
+        logs = [list(map(math.log, values)) for values in (curve, curve.values())]
+        found[method] = statistics.linear_regression(*logs).slope if len(curve) > 1 else None
+    return found
+
+
+def curves(results: Mapping[int, Sequence[Result]]) -> dict[str, dict[int, float]]:
+    """Return each method's error by N. The methods are in their order at the largest N."""
+    found: dict[str, dict[int, float]] = {result.method: {} for result in results[max(results)]}
+    for n, ranking in results.items():
+        for result in ranking:
+            found.setdefault(result.method, {})[n] = result.error
+    return found
+
+
+def available_rows(dim: int, settings: Settings) -> list[str]:
+    """Return the methods that can take part, and say which cannot."""
+    names = [name for name in _ROWS if name not in _RIVALS]
     try:
-        import_extra("scipy.stats.qmc", "scipy", "comparing with scrambled Halton and Sobol'")
+        _import_scipy()
     except MissingExtraError as error:
         settings.warn(str(error))
-        return []
-    names = []
+        return names
     for name, rival in _RIVALS.items():
         if dim <= rival.max_dim:
             names.append(name)
@@ -91,12 +111,51 @@ def rivals(dim: int, settings: Settings) -> list[str]:
     return names
 
 
-class Setup(NamedTuple):
-    """The rivals, the measure and the seeds of a comparison."""
+def named_rows(names: Sequence[str], dim: int) -> list[str]:
+    """Return the methods that the user has named. Refuse any that cannot take part."""
+    for name in names:
+        if name not in _ROWS:
+            raise InputError(f"{option('only')} has {quoted(name)}; use {', '.join(_ROWS)}")
+        if rival := _RIVALS.get(name):
+            _import_scipy()
+            if dim > rival.max_dim:
+                raise InputError(
+                    f"{name} has at most {rival.max_dim} dimensions; leave it out of "
+                    f"{option('only')}"
+                )
+    return [name for name in _ROWS if name in names]
 
-    rivals: Sequence[str]
+
+def _import_scipy() -> None:
+    import_extra("scipy.stats.qmc", "scipy", "comparing with scrambled Halton and Sobol'")
+
+
+class Setup(NamedTuple):
+    """The methods, the measure and the seeds of a comparison."""
+
+    rows: Sequence[str]
     measure: Measure
     seeds: range
+
+    @property
+    def rivals(self) -> list[str]:
+        """The methods that are SciPy's."""
+        return [name for name in self.rows if name in _RIVALS]
+
+
+def forecast_of(comparisons: Sequence[Comparison], setup: Setup) -> Forecast:
+    """Say what the results of all these comparisons will take."""
+    costs = [cost for comparison in comparisons for cost in comparison.costs()]
+    if setup.rivals:
+        costs.append(Cost("loading SciPy", 0, _LOADING_SECONDS))
+    stored = [
+        job.forecast
+        for comparison in comparisons
+        for method, job in comparison.jobs.items()
+        if method.is_cached
+    ]
+    is_cached = bool(stored) and all(each.cached for each in stored)
+    return Forecast(tuple(costs), is_cached, min((each.cached_dim for each in stored), default=0))
 
 
 class Comparison:
@@ -111,45 +170,35 @@ class Comparison:
         given: Callable[[], Floats] | None = None,
     ) -> None:
         """Plan a job for each method. `given` returns the user's points, if there are any."""
-        self._problem, self._setup = problem, setup
-        self._settings, self._store, self._given = settings, store, given
-        self._jobs: dict[Method, Job] = {}
-        for method in METHODS.values():
+        self._problem, self._setup, self._settings = problem, setup, settings
+        self._given = given if GIVEN.name in setup.rows else None
+        self.jobs: dict[Method, Job] = {}
+        for method in (METHODS[name] for name in setup.rows if name in METHODS):
             seed = 0 if method.takes_seed else None
             of_method = Problem(method.name, problem.n, problem.primes, problem.weights, seed=seed)
-            self._jobs[method] = Job(of_method, settings, store)
+            self.jobs[method] = Job(of_method, settings, store)
 
-    def smaller(self) -> dict[int, Comparison]:
-        """Return the same comparison at the powers of 2 below N, without the user's points."""
-        whole, found = self._problem, {}
-        for n in (2**k for k in range(whole.n.bit_length())):
-            if min(_MIN_OF_CURVE, whole.n // 4) <= n < whole.n:
-                problem = Problem(whole.method, n, whole.primes, whole.weights)
-                found[n] = Comparison(problem, self._setup, self._settings, self._store)
-        return found
-
-    def forecast(self) -> Forecast:
-        """Say what `results` will take."""
+    def costs(self) -> list[Cost]:
+        """Estimate the work of `results`."""
         n, dim, setup = self._problem.n, self._problem.dim, self._setup
         is_sobolev, seeds = setup.measure == SOBOLEV, len(setup.seeds)
         costs, measurements = [], len(setup.rivals) * seeds
         if self._given:
             measurements += 1
-        for method, job in self._jobs.items():
-            # The set that a polish starts from is counted under its own method.
-            costs += [cost._replace(instead=None) for cost in job.direct_costs]
+        for method, job in self.jobs.items():
+            # The set that a polish starts from is counted once.
+            of_job = job.direct_costs if method.polishes in setup.rows else job.forecast.costs
+            costs += [cost._replace(instead=None) for cost in of_job]
             if method.takes_seed and is_sobolev:
                 costs.append(mean_cost(n, dim))
             elif not (is_sobolev and job.finds_errors):
                 measurements += seeds if method.takes_seed else 1
-        one = measure_cost(n, setup.measure, self._problem.weights, self._settings, False)
-        costs.append(one._replace(seconds=one.seconds * measurements))
+        if measurements:
+            one = measure_cost(n, setup.measure, self._problem.weights, self._settings, False)
+            costs.append(one._replace(seconds=one.seconds * measurements))
         if setup.rivals:
             costs.append(_scramble_cost(setup.rivals, n, dim, seeds))
-        cached = [job.forecast for method, job in self._jobs.items() if method.is_cached]
-        return Forecast(
-            tuple(costs), all(f.cached for f in cached), min(f.cached_dim for f in cached)
-        )
+        return costs
 
     def results(self) -> list[Result]:
         """Return a result for every method, the best first."""
@@ -157,7 +206,7 @@ class Comparison:
 
     def _results(self) -> Iterator[Result]:
         problem, setup = self._problem, self._setup
-        for method, job in self._jobs.items():
+        for method, job in self.jobs.items():
             rule = job.run()
             if setup.measure == SOBOLEV and method.takes_seed:
                 yield Result(method.name, mean_squared_error(rule), "exact mean")
@@ -169,8 +218,9 @@ class Comparison:
                 yield self._exact(method.name, rule.points())
         if self._given:
             yield self._exact(GIVEN.name, self._given())
-        mean = monte_carlo_mean(problem.n, setup.measure, problem.weights)
-        yield Result("monte-carlo", to_double(mean, "a mean squared error"), "exact mean")
+        if _MONTE_CARLO in setup.rows:
+            mean = monte_carlo_mean(problem.n, setup.measure, problem.weights)
+            yield Result(_MONTE_CARLO, to_double(mean, "a mean squared error"), "exact mean")
         for name in setup.rivals:
             draw = partial(scrambled_points, name, problem.n, problem.dim)
             yield self._over_seeds(name, draw)

@@ -7,13 +7,12 @@ import numpy as np
 
 from halton_cbc.tables.cells import is_bare_integer, is_number, number_of
 from halton_cbc.tables.names import match_names
-from halton_cbc.tables.splitting import ONE_COLUMN, SPACE
+from halton_cbc.tables.splitting import ONE_COLUMN
 from halton_cbc.tables.table import Table
-from halton_cbc.tables.writing import as_cell, delimited, encode_points
+from halton_cbc.tables.writing import BINARY_FORMATS, SEPARATORS, as_cell, delimited, encode_points
 
 Parts = Sequence[tuple[Table, list[int]]]
 """One or more files, each with some of its rows, counted from 0."""
-_SEPARATORS = {"csv": ",", "tsv": "\t"}
 
 
 def excerpt(parts: Parts, form: str, keeps_separator: bool) -> Iterable[bytes]:
@@ -23,11 +22,11 @@ def excerpt(parts: Parts, form: str, keeps_separator: bool) -> Iterable[bytes]:
     unchanged if possible. No cell can act as a formula, and none has control characters.
     """
     first = parts[0][0]
-    if separator := _SEPARATORS.get(form):
+    if separator := SEPARATORS.get(form):
         if keeps_separator and first.text.delimiter:
             separator = first.text.delimiter
         return [_text(parts, separator)]
-    if form == "npy":
+    if form in BINARY_FORMATS:
         values = np.array(list(_rows(parts, Table.row)), dtype=float).reshape(-1, first.width)
         return encode_points([values], values.shape, form)
     rows = _rows(parts, _cells)
@@ -44,13 +43,27 @@ def is_excerpt(table: Table, parts: Parts) -> bool:
         return False
 
     def rows_of(files: Parts, read: Callable[[Table, int], Sequence[object]]) -> set[object]:
-        whole = [(first, []), *((file, list(range(file.rows))) for file, _ in files)]
+        whole = [(first, []), *_whole(files)]
         return {tuple(map(_comparable, row)) for row in _rows(whole, read)}
 
     if table.shape:  # An array has no names, and holds each label's index.
         table = table._replace(names=first.names)
     read = Table.row if table.shape else Table.cells
     return rows_of([(table, [])], read) <= rows_of(parts, read)
+
+
+def is_raw_excerpt(data: bytes, parts: Parts) -> bool:
+    """Say whether these bytes are rows of the files in `parts`, as raw doubles."""
+    size = np.dtype(float).itemsize * parts[0][0].width
+
+    def rows_of(raw: bytes) -> set[bytes]:
+        return {raw[first : first + size] for first in range(0, len(raw), size)}
+
+    return rows_of(data) <= rows_of(b"".join(excerpt(_whole(parts), "f64", False)))
+
+
+def _whole(parts: Parts) -> Parts:
+    return [(table, list(range(table.rows))) for table, _ in parts]
 
 
 def _comparable(cell: object) -> object:
@@ -67,7 +80,7 @@ def _text(parts: Parts, separator: str) -> bytes:
         return "".join(line + "\n" for line in (*header, *lines)).encode()
     rows = [*([first.names] if first.names else []), *_rows(parts, _cells)]
     texts = ([_as_text(cell) for cell in row] for row in rows)
-    return delimited(texts, "\t" if separator in (SPACE, ONE_COLUMN) else separator)
+    return delimited(texts, "\t" if separator == ONE_COLUMN else separator)
 
 
 def _can_be_copied(table: Table, rows: list[int], header: str, separator: str) -> bool:

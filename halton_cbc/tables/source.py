@@ -5,6 +5,7 @@ import gzip
 import io
 import math
 import os
+import re
 import sys
 import zlib
 from collections.abc import Iterator
@@ -22,6 +23,8 @@ _MEMORY_PER_BYTE = 6
 """The memory that reading takes for each byte: the bytes, their text and their numbers."""
 _ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
 """The encodings that are tried. Numbers are ASCII in all, so the choice affects only text."""
+_RAW_DOUBLES = re.compile(rb"(?:\0{8}|.{7}[\x3c-\x43\xbc-\xc3])++", re.DOTALL)
+"""Little-endian doubles that are 0, or about 1e-19 to 1e19 in size. They need have no zero byte."""
 _CONTAINERS = {
     b"PK\x03\x04": "a zip archive (.xlsx or .npz); save it as CSV or .npy",
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
@@ -86,6 +89,12 @@ def decode(data: bytes, log: Log, skip_rows: int = 0) -> str:
     """Return text with "\\n" as its line end. The first `skip_rows` lines are left blank."""
     import charset_normalizer  # Most runs read no file.
 
+    if _RAW_DOUBLES.fullmatch(data) and not data.isascii():
+        raise InputError(
+            f"{log.name} is raw doubles, which do not say how long a row is; write it as .npy, "
+            ".dat or CSV"
+        )
+
     # A sample of one byte takes the first encoding that fits. With a larger one, the library
     # scores the text as prose, and takes some short headers in UTF-8 for Windows-1252.
     found = charset_normalizer.from_bytes(
@@ -104,6 +113,9 @@ def decode(data: bytes, log: Log, skip_rows: int = 0) -> str:
         text = "\n" * skip_rows + lines[-1] if len(lines) > skip_rows else ""
     if "\0" in text:
         kinds = (kind for magic, kind in _CONTAINERS.items() if data.startswith(magic))
-        other = "binary data, or UTF-16 without its byte-order mark; save it as CSV in UTF-8"
+        other = (
+            "binary data such as raw doubles, or UTF-16 without its byte-order mark; save it as "
+            "CSV in UTF-8"
+        )
         raise InputError(f"{log.name} is {next(kinds, other)}")
     return text

@@ -23,7 +23,10 @@ ID_NAMES = ("replicate", "point")
 """The columns of `points --ids`. Replicates count from 1, and points from 0."""
 
 _FORMULA_START = re.compile(r"\s*[-=+@＝＋－＠]")
-POINT_FORMATS = ("csv", "tsv", "json", "jsonl", "npy")
+SEPARATORS = {"csv": ",", "tsv": "\t", "dat": " "}
+"""The formats of delimited text, which alone can have a header."""
+BINARY_FORMATS = ("npy", "f64")
+POINT_FORMATS = (*SEPARATORS, "json", "jsonl", *BINARY_FORMATS)
 _NEEDS_QUOTES = re.compile(r'[",;#\t\r\n]')
 
 
@@ -58,19 +61,20 @@ def encode_points(
 ) -> Iterator[bytes]:
     """Yield the file that holds these blocks of rows. Every format reads back to the same bits.
 
-    Only .npy records the whole `shape`. The columns in `integers` are written as integers; in .npy,
-    only if all columns are. A column with `labels` holds their indices, and text formats write the
-    labels.
+    Only .npy records the whole `shape`. The columns in `integers` are written as integers: in .npy
+    only if all columns are, and in f64 never. A column with `labels` holds their indices, and text
+    formats write the labels.
     """
-    if form == "npy":
-        dtype = "<i8" if len(integers) == shape[-1] else "<f8"
-        yield _npy_header(shape, dtype)
+    if form in BINARY_FORMATS:
+        dtype = "<i8" if form == "npy" and len(integers) == shape[-1] else "<f8"
+        if form == "npy":
+            yield _npy_header(shape, dtype)
         yield from (block.astype(dtype, copy=False).tobytes() for block in blocks)
         return
     if form == "json":
         yield b"["
-    elif form != "jsonl" and header:
-        yield delimited([map(as_cell, header)], "," if form == "csv" else "\t")
+    elif form in SEPARATORS and header:
+        yield delimited([map(as_cell, header)], SEPARATORS[form])
     spelled = {j: [_spelled(label, form) for label in texts] for j, texts in (labels or {}).items()}
     for i, block in enumerate(blocks):
         lines = _lines(_json_array(block, integers, list(spelled)), form, is_first=not i)
@@ -86,14 +90,14 @@ def _lines(rows: bytes, form: str, is_first: bool) -> bytes:
     if form == "jsonl":
         return rows[1:-1].replace(b"],", b"]\n") + b"\n"
     lines = rows[2:-2].replace(b"],[", b"\n") + b"\n"
-    return lines if form == "csv" else lines.replace(b",", b"\t")
+    return lines if form == "csv" else lines.replace(b",", SEPARATORS[form].encode())
 
 
 def _spelled(label: str, form: str) -> bytes:
     """Return a label as a cell. Without quotes, a % in front would begin a comment."""
     if form in ("json", "jsonl"):
         return json.dumps(label, ensure_ascii=False).encode()
-    return _quoted_cell(as_cell(label), is_needed=label[0] == "%").encode()
+    return _quoted_cell(as_cell(label), SEPARATORS[form], is_needed=label[0] == "%").encode()
 
 
 def _with_labels(lines: bytes, block: NDArray[float64], spelled: dict[int, list[bytes]]) -> bytes:
@@ -109,12 +113,15 @@ def delimited(rows: Iterable[Iterable[str]], separator: str = ",") -> bytes:
 
     Cells are also quoted for a ";" or a "#", at which other programs would split or cut them.
     """
-    lines = (separator.join(map(_quoted_cell, row)) + "\n" for row in rows)
+    lines = (separator.join(_quoted_cell(cell, separator) for cell in row) + "\n" for row in rows)
     return "".join(lines).encode(errors="backslashreplace")
 
 
-def _quoted_cell(text: str, is_needed: bool = False) -> str:
-    return '"' + text.replace('"', '""') + '"' if is_needed or _NEEDS_QUOTES.search(text) else text
+def _quoted_cell(text: str, separator: str, is_needed: bool = False) -> str:
+    """Quote a cell if it needs that. Between spaces, an empty cell would be lost without quotes."""
+    if is_needed or _NEEDS_QUOTES.search(text) or (separator == " " and text.split() != [text]):
+        return '"' + text.replace('"', '""') + '"'
+    return text
 
 
 def _json_array(block: NDArray[float64], integers: Sequence[int], nulls: Sequence[int]) -> bytes:

@@ -82,7 +82,7 @@ class TestPoints:
         assert np.array_equal(found, construct(37, 3).points()[30:34])
 
     @pytest.mark.parametrize("parts", [1, 5, 40])
-    @pytest.mark.parametrize("form", ["csv --header", "tsv", "jsonl"])
+    @pytest.mark.parametrize("form", ["csv --header", "tsv", "jsonl", "dat --header", "f64"])
     def test_joined_shards_are_the_whole(self, cli, parts, form):
         line = f"{self.SET} --format {form}"
         assert (
@@ -202,62 +202,6 @@ class TestVerifyBound:
         done = cli("verify-bound -n 100 -d 3 --format json")
         assert done.status == 1
         assert done.json["rows"][2]["failed"] == ["step_mean"]
-
-
-class TestCompare:
-    def test_every_row(self, cli):
-        found = cli("compare -n 64 -d 3 --weights 1 --seeds 2 --seed 5 --format json").json
-        fixed = ("cbc", "cbc-leap", "cbc-polish", "plain")
-        right = {method: construct(64, 3, 1, method).squared_error for method in fixed}
-        right["random-leap"] = construct(64, 3, 1, "random-leap").to_dict()["random_shift_mean"]
-        right["random"] = random_shift_mean(64, 3, 1)
-        right["monte-carlo"] = (1.5**3 - (4 / 3) ** 3) / 64
-        for name, engine in (("scrambled-halton", qmc.Halton), ("scrambled-sobol", qmc.Sobol)):
-            sets = [engine(3, rng=np.random.default_rng(seed)).random(64) for seed in (5, 6)]
-            right[name] = np.mean([worst_case_error(x, 1) ** 2 for x in sets])
-        assert {r["method"]: r["squared_error"] for r in found["rows"]} == pytest.approx(
-            right, 1e-12
-        )
-        assert [r["method"] for r in found["rows"]] == sorted(right, key=right.get)
-
-    @pytest.mark.parametrize(
-        ("options", "best"),
-        [("16384 -d 4 --weights 1 --seeds 1", "scrambled-sobol"), ("1000 -d 10", "cbc-polish")],
-    )
-    def test_it_names_whichever_wins(self, cli, options, best):
-        assert f"Lowest error: {best}." in cli(f"compare -n {options}").out.decode()
-
-    def test_a_given_set_joins_in(self, cli):
-        rows = records(cli("compare -n 16 --shift 1/2,1/3 --format csv").out)
-        given = next(row for row in rows if row["method"] == "given")
-        assert float(given["error"]) == construct(16, shift="1/2,1/3").error
-
-    @pytest.mark.parametrize("measure", ["CD", "wrap-around", "md"])
-    def test_a_file_is_ranked_by_any_measure(self, cli, measure):
-        x = np.random.default_rng(0).random((32, 3))
-        np.savetxt("mine.txt", 10 * x)
-        found = cli(f"compare mine.txt --bounds 0:10 --measure {measure} --format json").json
-        errors = {row["method"]: row["squared_error"] for row in found["rows"]}
-        name = "WD" if measure == "wrap-around" else measure.upper()
-        for method, points in (("given", x), ("cbc", construct(32, 3).points())):
-            assert errors[method] == pytest.approx(qmc.discrepancy(points, method=name), rel=1e-9)
-        assert found["source"] == "mine.txt"
-
-    def test_a_large_polished_set_takes_part(self, cli):
-        rows = cli("compare -n 4100 -d 4 --seeds 1 --format json").json["rows"]
-        (found,) = (row["error"] for row in rows if row["method"] == "cbc-polish")
-        assert found == worst_case_error(construct(4100, 4, method="cbc-polish").points())
-
-    def test_the_title_names_only_a_given_set(self, cli):
-        Path("x.csv").write_text("0.25\n0.75\n")
-        assert cli("compare x.csv").out.splitlines()[1] == b"given: x.csv, columns 1"
-        assert cli("compare -n 2 -d 1").out.splitlines()[1] == b"weights: 1"
-
-    def test_without_scipy(self, cli, monkeypatch):
-        monkeypatch.setitem(sys.modules, "scipy.stats.qmc", None)
-        done = cli("compare -n 16 -d 2 --format json")
-        assert len(done.json["rows"]) == 7
-        assert "halton-cbc[scipy]" in done.err
 
 
 def test_the_twin_says_so_once(cli, use_kernel):

@@ -58,7 +58,7 @@ def test_a_format_that_is_not_written(cli, command, ending):
     assert not os.listdir()
 
 
-@pytest.mark.parametrize("name", ["out.txt", "out.dat", "out.design", "out"])
+@pytest.mark.parametrize("name", ["out.txt", "out.design", "out"])
 def test_other_names_get_csv(cli, name):
     cli(f"points -n 4 -d 2 -o {name}")
     assert Path(name).read_bytes() == cli("points -n 4 -d 2").out

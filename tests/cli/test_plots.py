@@ -67,14 +67,22 @@ def test_bounds_show_the_report(cli, drawn):
     assert lines["squared error"] == pytest.approx([np.log10(row["squared_error"]) for row in rows])
 
 
-def test_the_comparison_is_against_n_on_log_axes(cli, drawn):
-    cli("compare -n 50 -d 3 --plot a.png")
+def test_the_comparison_has_the_sizes_that_were_asked_for_and_their_rates(cli, drawn):
+    found = cli("compare -n 9,16,50 -d 3 --only cbc-leap,monte-carlo --plot a.png --format json")
     (axes,) = drawn[0].axes
-    curve = next(line for line in axes.lines if line.get_label() == "cbc-leap").get_xydata()
-    assert (axes.get_xscale(), axes.get_yscale()) == ("log", "log")
-    assert curve.tolist() == [
-        [n, construct(n, 3, method="cbc-leap").error] for n in (8, 16, 32, 50)
+    labels = [text.get_text() for text in drawn[0].legends[0].get_texts()]
+    rate = found.json["rates"]["cbc-leap"]
+    assert labels == ["monte-carlo, rate -0.50", f"cbc-leap, rate {rate:.2f}"]
+    assert (axes.get_xscale(), axes.get_yscale(), found.err) == ("log", "log", "")
+    assert axes.lines[1].get_xydata().tolist() == [
+        [n, construct(n, 3, method="cbc-leap").error] for n in (9, 16, 50)
     ]
+
+
+def test_a_comparison_of_one_size_has_a_marker_for_each_method(cli, drawn):
+    assert "give several" in cli("compare -n 16 -d 3 --seeds 1 --plot a.png").err
+    for line in drawn[0].axes[0].lines:
+        assert (list(line.get_xdata()), bool(line.get_marker())) == ([16], True)
 
 
 def test_projections_have_the_names_of_the_laws(cli, drawn):

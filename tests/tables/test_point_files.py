@@ -101,7 +101,10 @@ def test_the_same_points_and_what_was_skipped(name, zipped):
     assert phrase in notes if phrase else not notes
 
 
-@pytest.mark.parametrize("form", [*POINT_FORMATS, "csv with header"])
+@pytest.mark.parametrize(
+    "form",
+    [*(form for form in POINT_FORMATS if form != "f64"), "csv with header", "dat with header"],
+)
 @pytest.mark.parametrize(
     ("n", "dim"), [(1, 1), (1, 2), (1, 3), (2, 1), (2, 2), (3, 1), (50_000, 3)]
 )

@@ -531,6 +531,7 @@ class TestTheFileToRunAgain:
             ("x.dat", " ", "again.csv.gz", ","),
             ("x.csv", ";", "again.csv", ";"),
             ("x.tsv", "\t", "again.txt", "\t"),
+            ("x.csv", ",", "again.dat", " "),
         ],
     )
     def test_its_extension(self, cli, source, separator, target, right):
@@ -550,7 +551,7 @@ class TestTheFileToRunAgain:
     def test_its_cells_are_harmless(self, cli, separator, name, cell, right):
         save("x", separator.join(["a", name]), [f'-0.5{separator}"{cell}"', f"0.5{separator}ok"])
         assert cli("estimate y --points x --rerun again").refused("failed")
-        rows = csv.reader(lines_of("again"), delimiter=separator.replace(" ", "\t"))
+        rows = csv.reader(lines_of("again"), delimiter=separator)
         assert list(rows) == [["a", right[0]], ["-0.5", right[1]]]
 
 
