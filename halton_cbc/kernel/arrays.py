@@ -26,7 +26,7 @@ BLOCK_TILE, PIECE_TILES = 8, 127
 CHUNK_POINTS, SUM_BITS = 512, 24
 """The points over which a term of the polish is summed in floats, and the bits after the point that
 such a sum keeps."""
-BAND = 64
+BAND = 88
 """The most consecutive lags that `fold_bands` sums before it adds to the ledger."""
 LIMB_BITS = 32
 """A class sum that is too long for 63 bits is cut here, into a low and a high limb."""

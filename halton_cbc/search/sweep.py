@@ -43,9 +43,9 @@ from halton_cbc.search.plan import KEEP_FROM, Plan, batch_lags, suits_blocks
 
 _NOTHING = np.empty(0)
 _BLOCK_BATCHES_PER_WORKER = 6
-_RANGE_PAIRS, _RANGES_PER_THREAD = 2**20, 8
-"""A range of lags has about this many pairs, to pay for handing it to a thread. It has more if each
-thread would get more than this many ranges."""
+_RANGE_WORK, _RANGES_PER_THREAD = 2**22, 8
+"""The multiplications that pay for handing a range of lags to a thread, and the most ranges that
+one thread is given."""
 
 
 @dataclass
@@ -248,13 +248,14 @@ class Sweep:
 
     def ranges(self, dim: int) -> list[LagRange]:
         """Cut up the pass after `dim` coordinates by lag. Every range must then be folded."""
-        count = min(_RANGES_PER_THREAD * self.pool.threads, ceil_div(self.pairs, _RANGE_PAIRS))
-        size = BAND * max(1, ceil_div(len(self._lags), BAND * max(1, count)))
-        return [
-            LagRange(lags[first : first + size], kept_dim)
-            for lags, kept_dim in self._begin_pass(dim)
-            for first in range(0, len(lags), size)
-        ]
+        ranges = []
+        for lags, kept_dim in self._begin_pass(dim):
+            # Summing a pair takes about as long as multiplying it by three factors.
+            work = self.pairs * (3 + dim - (kept_dim or 0))
+            count = min(_RANGES_PER_THREAD * self.pool.threads, 1 + work // _RANGE_WORK)
+            size = BAND * (1 + len(self._lags) // (BAND * count))
+            ranges += [LagRange(lags[i : i + size], kept_dim) for i in range(0, len(lags), size)]
+        return ranges
 
     def batches(self, base: int, dim: int, retain: bool) -> list[Batch]:
         """Cut up the pass for the coordinate after `dim`. Every batch must then be summed.

@@ -22,19 +22,22 @@ typedef struct {
 
 #define WHOLE_AT(pointer) (*(uvec *)(pointer))
 
-/* Round the strips as `accumulate` does, and sum them by the first point of each pair.
- * Their padding is 0, since at least one coordinate is fixed. */
-INLINE void sum_ahead(Band *band, const Strips *s, int group, double ceiling) {
+/* Multiply the last coordinate, whose factors begin at y, into the strips. Round them as
+ * `accumulate` does, and sum them by the first point of each pair. The padding of y adds 0. */
+INLINE void sum_ahead(Band *band, const Strips *s, int group, const double *y, double ceiling) {
     const vec offset = splat(ceiling);
-    const double *values[GROUP] = {0}, *soon = band->next[0], *later = band->next[1];
+    const double *soon = band->next[0], *later = band->next[1], *partners = y + s->lags[0];
+    double *values[GROUP] = {0};
     int64_t lengths[GROUP] = {0};
     for (int g = 0; g < group; g++) values[g] = s->values[g], lengths[g] = s->lengths[g];
     RunningSums *out = &band->ahead;
     for (int64_t i = 0; i < lengths[0]; i += WIDTH) {
         uvec sum = WHOLE_AT(out->sums + i), moment = WHOLE_AT(out->moments + i);
+        const vec factor = AT(y + i);
         for (int g = GROUP - 1; g >= 0; g--) {
             if (i >= lengths[g]) continue;
-            const uvec whole = (uvec)(AT(values[g] + i) + offset) - (uvec)offset;
+            const vec b = AT(values[g] + i) *= MIN(factor, AT(partners + i + g));
+            const uvec whole = (uvec)(b + offset) - (uvec)offset;
             WHOLE_AT(band->whole[g] + STEP + i) = whole;
             moment += sum += whole;
         }
@@ -62,15 +65,17 @@ TARGET static void fold_strips(const Diagonals *job, int64_t first, int64_t begi
     const int64_t lag = job->lags[begin], left = axis->n - lag - first;
     const int64_t count = least(end - begin, left);
     const int64_t points = least(STRIP, left), partners = least(STRIP + count - 1, left);
+    Diagonals earlier = *job; /* without the last coordinate */
+    const double *y = job->factors.values + --earlier.factors.dim * job->factors.stride + first;
     Band band = {0};
     for (int64_t place = (count - 1) / GROUP * GROUP; place >= 0; place -= GROUP) {
         const int group = (int)least(GROUP, count - place);
         const int64_t at = begin + place, members[GROUP] = {at, at + 1, at + 2, at + 3};
         Strips s;
-        make_strips(job, first, members, group, &s);
+        make_strips(&earlier, first, members, group, &s);
         for (int g = 0; g < GROUP; g++)
             band.next[g] = to_prefetch(job, first, at - GROUP + g, s.values[0]);
-        sum_ahead(&band, &s, group, job->ceiling);
+        sum_ahead(&band, &s, group, y, job->ceiling);
         sum_behind(&band, place, partners);
     }
     const BandSums ahead = {lag, first, points, 0, band.ahead.sums, band.ahead.moments};

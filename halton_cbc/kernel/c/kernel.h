@@ -22,7 +22,7 @@ enum {
     CHUNK_POINTS = 512, /* points over which a term of the polish is summed in floats */
     SUM_BITS = 24,      /* such a sum is then cut to a whole multiple of 2^-SUM_BITS */
     STRIP = 512,        /* pairs of one lag that the search handles at a time */
-    BAND = 64,          /* lags whose sum, weighted by 1 to BAND, fits in 64 bits */
+    BAND = 88,          /* lags whose sum, weighted by 1 to BAND, fits in 64 bits */
     MAX_DIVIDED_DIM = 4,
     MAX_DIGITS = 64
 };

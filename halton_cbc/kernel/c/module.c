@@ -144,8 +144,9 @@ static PyObject *py_fold_bands(PyObject *self, PyObject *args) {
     if (!PyArg_ParseTuple(args, "O&w*" DIAGONALS "y*", read_axis, &axis, &ledger,
                           DIAGONAL_PLACES(job, b), &stop))
         return NULL;
-    int valid = read_diagonals(&job, &b) && job.factors.dim > 0 && job.factors.n == axis.n &&
-                axis.leap == 1 && COUNT(ledger) == 2 * ledger_length(&axis) && stop.len;
+    int valid = read_diagonals(&job, &b) && job.kept_dim < job.factors.dim && stop.len &&
+                job.factors.n == axis.n && axis.leap == 1 &&
+                COUNT(ledger) == 2 * ledger_length(&axis);
     for (int64_t i = 1; valid && i < job.count; i++) valid = job.lags[i] == job.lags[0] + i;
     Py_BEGIN_ALLOW_THREADS
     if (valid) loops->fold_bands(&job, &axis, ledger.buf, stop.buf);
