@@ -201,7 +201,7 @@ class Ledger:
     def fold_bands(self, diagonals: Diagonals, stop: bytearray) -> None:
         """Add the diagonals of consecutive lags, as `class_sums` and then `fold` would.
 
-        It needs the C kernel, the leap 1, and at least one fixed coordinate.
+        It needs the C kernel, the leap 1, and a coordinate that is not in the kept diagonals yet.
         """
         with self._borrowed() as copy:
             kernel.native().fold_bands(self._axis, copy, diagonals, stop)
@@ -301,10 +301,8 @@ class Sweep:
         self, lags: Ints, kept_dim: int | None, factors: Factors, quantum: float
     ) -> Diagonals:
         """Describe these lags' diagonals to the kernel, with B in multiples of `quantum`."""
-        kept, offsets = (
-            _NOTHING if kept_dim is None else self._kept,
-            self._offsets[lags - self._first],
-        )
+        kept = _NOTHING if kept_dim is None else self._kept
+        offsets = self._offsets[lags - self._first]
         return Diagonals(factors, lags, kept, offsets, kept_dim or 0, quantum * 2**52)
 
     def class_sums(self, batch: Batch | BlockBatch, factors: Factors, quantum: float) -> Ints:

@@ -65,8 +65,10 @@ TARGET static void fold_strips(const Diagonals *job, int64_t first, int64_t begi
     const int64_t lag = job->lags[begin], left = axis->n - lag - first;
     const int64_t count = least(end - begin, left);
     const int64_t points = least(STRIP, left), partners = least(STRIP + count - 1, left);
-    Diagonals earlier = *job; /* without the last coordinate */
-    const double *y = job->factors.values + --earlier.factors.dim * job->factors.stride + first;
+    const int64_t last = job->factors.dim - 1;
+    const double *y = job->factors.values + last * job->factors.stride + first;
+    Diagonals earlier = *job;
+    earlier.factors.dim = last;
     Band band = {0};
     for (int64_t place = (count - 1) / GROUP * GROUP; place >= 0; place -= GROUP) {
         const int group = (int)least(GROUP, count - place);
