@@ -26,6 +26,9 @@ MAX_LEAPS = 4
 """The leaps that a step scores: the two best, and their mirrors."""
 ALL_LEAPS_BASE = MAX_LEAPS + 1
 """Up to this base, a step scores all the leaps that there are."""
+FINALISTS_PER_POINT = 2
+"""The room for starts near the lowest score. At N = 2^m, all 2N starts of the first coordinate tie.
+More than that cost a second walk."""
 _MAX_BATCH_LAGS = 512
 """The most lags whose class sums can be added up without overflowing an int64."""
 _MIN_BATCH_LAGS, _GOOD_BATCH_LAGS = 64, 256
@@ -267,7 +270,8 @@ def _scoring_bytes(axis: Axis, leaps: bool, ranks: int) -> int:
     count = 2 * axis.digits + 5 if axis.digits <= axis.base + 1 else 2 * axis.base + 4
     tables = WIDE * count * (axis.size // axis.base)
     by_point = 2 * WIDE * axis.n  # a, and the row sums of B
-    scores = (DOUBLE + 1) * axis.size if leaps else 0  # each with a flag for "tied"
+    # Every score with a flag for "tied", or else the finalists' starts and scores.
+    scores = (DOUBLE + 1) * axis.size if leaps else 2 * DOUBLE * FINALISTS_PER_POINT * axis.n
     screening = _SCREENING_BYTES_PER_RESIDUE * axis.base if leaps else 0
     return ledger + tables + by_point + scores + screening
 

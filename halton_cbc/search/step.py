@@ -20,7 +20,7 @@ from halton_cbc.kernel.arrays import Axis, Factors
 from halton_cbc.paper.digits import digit_count
 from halton_cbc.runtime.array_types import Floats, Ints
 from halton_cbc.search.leaps import LeapMeans
-from halton_cbc.search.plan import axis_of, suits_bands
+from halton_cbc.search.plan import FINALISTS_PER_POINT, axis_of, suits_bands
 from halton_cbc.search.sweep import Batch, BlockBatch, LagRange, Ledger, Sweep
 
 T = TypeVar("T")
@@ -30,8 +30,6 @@ EMPTY = 2.0**-256
 after e² does."""
 _MID_TAILS = np.full((1, 2), 0.5)
 """The paper's mid-simplified shift adds half of the last digit's place."""
-_FINALISTS = 256
-"""The starts that are expected to be near the lowest score, at most. More cost a second walk."""
 
 
 class Choice(NamedTuple):
@@ -232,7 +230,7 @@ class Step:
         margin = 2 * (widest + self._doubt(widest))
         scales = singles.quantum / (n * size * size), diagonal.quantum / (n * n * size)
         job = (axis, ledger, singles.whole, diagonal.whole, *scales, margin)
-        room = 0 if self._plan.finds_leaps else _FINALISTS
+        room = 0 if self._plan.finds_leaps else FINALISTS_PER_POINT * n
         while True:
             starts, values = np.empty(room, dtype=np.int64), np.empty(room or size)
             count, largest = kernel.loops.score(*job, starts, values, self._pool.stop)

@@ -14,6 +14,7 @@ from halton_cbc.search.plan import axis_of, plan_search
 from halton_cbc.search.step import EMPTY, Choice, Prefix, Step
 from halton_cbc.search.sweep import Sweep
 from tests import exact, reference
+from tests.search.steps import both_steps
 
 FIXED = ((7, 3, 0.75), (11, 5, 0.5))
 """The base, start and weight of the coordinates before the one that is scored."""
@@ -65,6 +66,18 @@ def test_every_start_of_the_leaps_with_the_lowest_means(n, p, scoring_bytes):
     for leap, values in found.items():
         right = [float(e - errors(n, p, best[0])[0]) for e in errors(n, p, leap)]
         np.testing.assert_allclose(values - found[best[0]][0], right, rtol=0, atol=ROUND_OFF)
+
+
+@pytest.mark.usefixtures("every_kernel")
+@pytest.mark.parametrize("room", [1, 2])
+@pytest.mark.parametrize(("n", "p", "ties"), [(16, 2, 32), (21, 17, 2), (17, 17, 1)])
+def test_the_finalists_are_the_tied_starts_whatever_their_room(n, p, ties, room, monkeypatch):
+    monkeypatch.setattr("halton_cbc.search.step.FINALISTS_PER_POINT", room)
+    right = exact.candidate_errors([], [1], n, p)
+    with both_steps(n, (p,), ()) as (first, _):
+        (scores,) = first.scores()
+    assert sorted(scores.starts) == [k for k, error in enumerate(right) if error == min(right)]
+    assert len(scores.starts) == ties
 
 
 @pytest.mark.parametrize(("n", "p"), [(8, 5), (14, 13), (26, 5), (12, 17)])

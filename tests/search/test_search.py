@@ -145,16 +145,12 @@ class TestIdenticalResults:
 @pytest.mark.parametrize(
     ("n", "dim", "weights"), [(100, 60, "j^-2"), (41, 40, 3), (64, 30, 1e-17), (29, 20, 0)]
 )
-@pytest.mark.parametrize("room", [1, 256])
-def test_bands_and_skipping_choose_what_scoring_every_start_does(
-    n, dim, weights, room, use_kernel, monkeypatch
-):
-    """The twin has neither. Without room for the finalists, a step walks twice."""
+def test_bands_and_skipping_choose_what_scoring_every_start_does(n, dim, weights, use_kernel):
+    """The twin has neither."""
     weights = weights or [1] + [0] * (dim - 1)
     use_kernel("numpy")
     right = construct(n, dim, weights, "cbc", cache=False, notify=ignore)
     use_kernel("native")
-    monkeypatch.setattr("halton_cbc.search.step._FINALISTS", room)
     assert construct(n, dim, weights, "cbc", cache=False, notify=ignore).starts == right.starts
 
 

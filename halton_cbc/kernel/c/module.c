@@ -102,13 +102,14 @@ static int read_diagonals(Diagonals *job, const DiagonalBuffers *b) {
     job->lags = b->lags.buf;
     job->kept = b->kept.len ? b->kept.buf : NULL;
     job->offsets = b->offsets.buf;
-    const int64_t n = job->factors.n;
+    const int64_t n = job->factors.n, room = COUNT(b->kept);
     int valid = read_factors(&job->factors, &b->values) && job->kept_dim >= 0 &&
                 job->kept_dim <= job->factors.dim && (!job->kept || b->offsets.len == b->lags.len);
-    for (int64_t i = 0; valid && i < job->count; i++)
-        valid = job->lags[i] > 0 && job->lags[i] < n &&
-                (!job->kept || (job->offsets[i] >= 0 &&
-                                job->offsets[i] + (n - job->lags[i] + 7) / 8 * 8 <= COUNT(b->kept)));
+    for (int64_t i = 0; valid && i < job->count; i++) {
+        const int64_t lag = job->lags[i], padded = (n - lag + 7) / 8 * 8;
+        valid = lag > 0 && lag < n &&
+                (!job->kept || (job->offsets[i] >= 0 && job->offsets[i] + padded <= room));
+    }
     return valid;
 }
 

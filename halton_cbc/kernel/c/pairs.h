@@ -230,8 +230,9 @@ INLINE void make_strips(const Diagonals *job, int64_t first, const int64_t *memb
  * in a cache, so the next strips are prefetched while the present ones are summed. */
 INLINE const double *to_prefetch(const Diagonals *job, int64_t first, int64_t place,
                                  const double *other) {
-    const int exists = place >= 0 && place < job->count && first + job->lags[place] < job->factors.n;
-    return job->kept && exists ? job->kept + job->offsets[place] + first : other;
+    if (!job->kept || place < 0 || place >= job->count) return other;
+    const int has_strip = first + job->lags[place] < job->factors.n;
+    return has_strip ? job->kept + job->offsets[place] + first : other;
 }
 
 /* Adding `ceiling` leaves the rounded value of B in the low bits of the double. */

@@ -379,8 +379,8 @@ static void record_all(Walk *walk, wide *spare) {
 int score(const Axis *axis, const wide *ledger, const int64_t *singles, const int64_t *diagonal,
           Scores *scores, stop_flag stop) {
     const int64_t n = axis->n, size = power(axis->base, axis->digits), coarse = size / axis->base;
-    Walk walk = {
-        .grid = {*axis, size, coarse, {0}, NULL}, .top = ledger + n, .scores = *scores, .stop = stop};
+    Walk walk = {.grid = {*axis, size, coarse, {0}, NULL}, .top = ledger + n, .stop = stop};
+    walk.scores = *scores;
     wide *work = malloc((size_t)(2 * n + 2 * coarse) * sizeof(wide));
     walk.grid.reversed = calloc((size_t)coarse, sizeof(int64_t));
     /* Each stream has M / p values. With many digits, two sums of M values take less memory. */
