@@ -43,7 +43,9 @@ def write_comparison(
     else:
         topic = setup.measure.title if len(results) > 1 else None
         title = subject.title(label="given" if is_given else None, topic=topic)
-        notes = ["A mean is the root of the mean squared error."]
+        notes = []
+        if any(result.basis != "exact" for result in results[largest]):
+            notes.append("A mean is the root of the mean squared error.")
         if "scrambled-sobol" in setup.rows and any(n.bit_count() > 1 for n in results):
             notes.append("Sobol' points do better when N is a power of 2.")
         if len(results) == 1:

@@ -7,7 +7,6 @@ import numpy as np
 
 from halton_cbc.tables.cells import is_bare_integer, is_number, number_of
 from halton_cbc.tables.names import match_names
-from halton_cbc.tables.splitting import ONE_COLUMN
 from halton_cbc.tables.table import Table
 from halton_cbc.tables.writing import BINARY_FORMATS, SEPARATORS, as_cell, delimited, encode_points
 
@@ -80,7 +79,7 @@ def _text(parts: Parts, separator: str) -> bytes:
         return "".join(line + "\n" for line in (*header, *lines)).encode()
     rows = [*([first.names] if first.names else []), *_rows(parts, _cells)]
     texts = ([_as_text(cell) for cell in row] for row in rows)
-    return delimited(texts, "\t" if separator == ONE_COLUMN else separator)
+    return delimited(texts, separator)
 
 
 def _can_be_copied(table: Table, rows: list[int], header: str, separator: str) -> bool:

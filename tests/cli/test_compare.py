@@ -107,7 +107,7 @@ class TestSeveralSizes:
                 cells |= {(label, m): v for m, v in zip(lines[i].split()[1:], values, strict=True)}
         right = {(str(row["n"]), row["method"]): f"{row['error']:.3e}" for row in found["rows"]}
         assert cells == right | {("rate", m): f"{r:.2f}" for m, r in found["rates"].items()}
-        assert max(map(len, lines)) <= 80
+        assert (lines[0], max(map(len, lines)) <= 80) == ("worst-case error in 3 dimensions", True)
         assert "Mean of 2 seeds: scrambled-" in "\n".join(lines)
 
     @pytest.mark.parametrize(
@@ -161,6 +161,15 @@ class TestOnly:
         line = "compare -n 2^40 -d 8 --only"
         assert cli(f"{line} monte-carlo --format json").json["best"] == "monte-carlo"
         assert cli(f"{line} monte-carlo,plain").refused("fewer points")
+
+    def test_the_forecast_counts_a_measure_for_each_seed(self, cli):
+        line = "compare -n 2^16 -d 20 --only scrambled-sobol --dry-run --format json --seeds"
+        one, many = (cli(line, seeds).json["seconds"] for seeds in (1, 10))
+        assert many > 5 * one
+
+    def test_means_are_explained_only_if_there_are_any(self, cli):
+        assert b"A mean" in cli("compare -n 8 -d 2 --only cbc,random").out
+        assert b"A mean" not in cli("compare -n 8 -d 2 --only cbc").out
 
     def test_a_polish_counts_the_set_that_it_starts_from_once(self, cli):
         def seconds(names):

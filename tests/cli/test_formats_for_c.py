@@ -61,6 +61,10 @@ def test_f64_has_no_header(cli, option):
     assert cli(f"{SET} {option} -o p.bin").refused("no header", option)
 
 
+def test_dat_refuses_a_label_that_would_be_read_as_missing(cli):
+    assert cli("points -n 4 --dist choice(None,some) -o p.dat").refused("missing value")
+
+
 def test_f64_is_not_written_to_a_terminal():
     status, shown = on_terminal(f"{SET} --format f64")
     assert (status, "FILE.f64" in shown) == (2, True)
@@ -93,6 +97,7 @@ def test_extend_carries_on_a_header_in_dat(cli):
     cli("points -n 16 -d 2 --ids -o x.dat")
     rows = words(cli("points -n 4 --extend x.dat --format dat").out)
     assert (rows[0], rows[1][:2]) == (["replicate", "point", "x1", "x2"], ["1", "16"])
+    assert cli("points -n 4 --extend x.dat --format f64").refused("earlier points have a header")
 
 
 @pytest.mark.parametrize("command", ["error", "estimate", "points -n 4 --extend"])
