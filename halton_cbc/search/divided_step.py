@@ -18,9 +18,10 @@ import numpy as np
 from halton_cbc.kernel.arrays import Axis
 from halton_cbc.kernel.divide import Couple, FixedPoint, Watch, class_sums
 from halton_cbc.search.leaps import LeapMeans
+from halton_cbc.search.ledger import Ledger
 from halton_cbc.search.plan import ALL_LEAPS_BASE, divided_readings, division_of
 from halton_cbc.search.step import EMPTY, Prefix, Reading, Step
-from halton_cbc.search.sweep import Ledger, Sweep
+from halton_cbc.search.sweep import Sweep
 
 _ORDINARY_FACTOR = 1 + 2.0**-32
 """A coordinate whose factors reach this has 20 bits that vary. Of two such coordinates, one has an

@@ -20,8 +20,9 @@ from halton_cbc.kernel.arrays import Axis, Factors
 from halton_cbc.paper.digits import digit_count
 from halton_cbc.runtime.array_types import Floats, Ints
 from halton_cbc.search.leaps import LeapMeans
+from halton_cbc.search.ledger import Ledger
 from halton_cbc.search.plan import FINALISTS_PER_POINT, axis_of, suits_bands
-from halton_cbc.search.sweep import Batch, BlockBatch, LagRange, Ledger, Sweep
+from halton_cbc.search.sweep import Batch, BlockBatch, LagRange, Sweep
 
 T = TypeVar("T")
 
