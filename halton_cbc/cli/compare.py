@@ -99,7 +99,8 @@ def command(measure: str, only: str | None, seeds: str, **options: Any) -> None:
         return
     results = {n: each.results() for n, each in zip(sizes, comparisons, strict=True)}
     if plot:
-        plot.comparison(curves(results), rates(results), problem.dim, chosen.title)
+        errors = curves(results)
+        plot.comparison(errors, rates(errors), problem.dim, chosen.title)
         if len(sizes) == 1:
             run.messages.note("the plot has one size; for curves, give several, as in -n 16,32,64")
     write_comparison(run, subject, is_given, setup, results)

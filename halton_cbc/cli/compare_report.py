@@ -36,7 +36,7 @@ def write_comparison(
         best = results[largest][0].method
         document = {"n": largest, "dim": subject.problem.dim, "best": best, "rows": records}
         about = subject.fields() | ({} if is_given else {"source": None})
-        document |= {"measure": setup.measure.name, **about, "rates": rates(results)}
+        document |= {"measure": setup.measure.name, **about, "rates": rates(curves(results))}
         write_json(run.output, document)
     elif run.form == "csv":
         write_csv(run.output, records)
@@ -71,7 +71,7 @@ def _convergence(
     errors, largest = curves(results), max(results)
     bases = {result.method: result.basis for ranking in results.values() for result in ranking}
     rows = [[str(n), *(scientific(curve.get(n), 3) for curve in errors.values())] for n in results]
-    rows.append(["rate", *("-" if r is None else f"{r:.2f}" for r in rates(results).values())])
+    rows.append(["rate", *("-" if r is None else f"{r:.2f}" for r in rates(errors).values())])
     notes = [
         f"Lowest error at N = {largest}: {results[largest][0].method}.",
         "A rate is the least-squares slope of log e against log N.",

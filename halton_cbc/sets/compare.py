@@ -77,10 +77,13 @@ class Result(NamedTuple):
         return math.sqrt(self.squared_error)
 
 
-def rates(results: Mapping[int, Sequence[Result]]) -> dict[str, float | None]:
-    """Return each method's least-squares slope of log e against log N, or None if it has one N."""
+def rates(errors: Mapping[str, Mapping[int, float]]) -> dict[str, float | None]:
+    """Return each method's least-squares slope of log e against log N, or None if it has one N.
+
+    `errors` is as `curves` returns it.
+    """
     found: dict[str, float | None] = {}
-    for method, curve in curves(results).items():
+    for method, curve in errors.items():
         logs = [list(map(math.log, values)) for values in (curve, curve.values())]
         found[method] = statistics.linear_regression(*logs).slope if len(curve) > 1 else None
     return found
