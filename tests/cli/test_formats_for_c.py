@@ -109,6 +109,12 @@ def test_raw_doubles_are_refused_by_name(cli, command, options):
         assert cli(f"{command} p").refused("raw doubles")
 
 
+def test_text_that_could_pass_for_a_double_is_read(cli):
+    Path("p").write_bytes(b"0.5,runA\n0.7,ruB")
+    assert all(1 < value < 1e19 for value in struct.unpack("<2d", Path("p").read_bytes()))
+    assert cli("error p --columns 1 --format json").json["n"] == 2
+
+
 class TestRerun:
     @pytest.fixture(autouse=True)
     def study(self):

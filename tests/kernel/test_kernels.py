@@ -208,6 +208,7 @@ def test_buffers_of_the_wrong_size_are_refused(native):
         lambda: native.fold_bands(axis, ledger, diagonals._replace(factors=factors(9, 2)), GO),
         lambda: native.fold_bands(axis, ledger, diagonals._replace(factors=factors(10, 0)), GO),
         lambda: native.fold_bands(axis, ledger, diagonals._replace(kept=np.empty(8)), GO),
+        lambda: native.fold_bands(axis, ledger, diagonals._replace(kept_dim=2), GO),
         lambda: native.fill_points(np.array([[2, 60, 0, 1]]), np.zeros(2), np.empty(3)),
     ):
         with pytest.raises(ValueError, match="do not fit"):

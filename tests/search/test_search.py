@@ -186,6 +186,15 @@ def test_diagonals_are_kept_only_where_they_pay(monkeypatch, n, dim, leaps, keep
     assert plan.kept_bytes >= 4 * n * n if keeps else not plan.kept_bytes
 
 
+def test_only_leaps_need_memory_for_every_start():
+    """With a leap, each start has 16 bytes of the ledger, and a score of 8."""
+    plain, leaping = (
+        plan_search(20_000, [19_997], 0, leaps, Settings(threads=1)).cost.needed
+        for leaps in (False, True)
+    )
+    assert plain < 19_997**2 < leaping / 24
+
+
 @pytest.mark.parametrize(("n", "p"), [(100, 3), (20_000, 3), (20_000, 19), (20_000, 601)])
 @pytest.mark.parametrize("fewest", [1, 50])
 def test_batches_of_blocks_have_every_pair_once_and_cannot_overflow(n, p, fewest):
