@@ -122,6 +122,49 @@ def lognormal_ratio(u):
     return x[:, :4].prod(axis=1) / x[:, 4:].sum(axis=1)
 
 
+@model(TUNING, 8)
+def cone(u):
+    return np.linalg.norm(normals(u), axis=1)
+
+
+@model(TUNING, 4)
+def rings(u):
+    return np.sin(9 * np.linalg.norm(u - 0.45, axis=1))
+
+
+@model(TUNING, 5)
+def shell(u):
+    return np.exp(-np.square(np.linalg.norm(normals(u), axis=1) - 1.5))
+
+
+@model(TUNING, 10)
+def funnel(u):
+    return np.log(0.1 + np.square(u - 0.5) @ falling(u, 0.5))
+
+
+@model(TUNING, 4)
+def rastrigin(u):
+    x = 6 * u - 2.5
+    return (x * x - 3 * np.cos(2 * np.pi * x)).sum(axis=1)
+
+
+@model(TUNING, 6)
+def griewank(u):
+    x = 12 * u - 5
+    return (x * x).sum(axis=1) / 100 - np.cos(x * falling(u, 0.5)).prod(axis=1)
+
+
+@model(TUNING, 7)
+def rippled_slope(u):
+    return np.exp(u @ falling(u)) + 0.1 * np.sin(25 * np.linalg.norm(u[:, :3], axis=1))
+
+
+@model(TUNING, 3)
+def drop_wave(u):
+    radius = np.linalg.norm(normals(u), axis=1)
+    return (1 + np.cos(3 * radius)) / (2 + radius**2)
+
+
 @model(REPORTING, 8)
 def borehole(u):
     rw, r = 0.1 + 0.0161812 * np.clip(normals(u[:, 0]), -5, 5), np.exp(7.71 + normals(u[:, 1]))

@@ -407,6 +407,64 @@ def batch_reactor(first_rate, second_rate, first_energy, second_energy, heat, co
     return peak, b, b / (1 - a - b)
 
 
+@simulator(
+    REPORTING,
+    "range, flight time, peak deceleration",
+    speed="normal(820,25)",
+    elevation="uniform(0.45,0.9)",
+    drag=around(7e-5, 0.2),
+    sonic_rise="uniform(0.8,1.8)",
+    scale_height="normal(8400,400)",
+    wind="normal(0,12)",
+    lift="triangular(0,0.05,0.2)",
+    target_height="uniform(0,900)",
+)
+def projectile(speed, elevation, drag, sonic_rise, scale_height, wind, lift, target_height):
+    """Flight through thinning air, with a drag that peaks near the speed of sound."""
+
+    def slope(_, x, z, u, w):
+        along, airspeed = u - wind, np.hypot(u - wind, w)
+        rise = sonic_rise / (1 + np.exp((330 - airspeed) / 20)) * np.sqrt(330 / airspeed)
+        rate = drag * (1 + rise) * np.exp(-np.maximum(z, -2000) / scale_height) * airspeed
+        return u, w, -rate * (along + lift * w), -9.81 - rate * (w - lift * along)
+
+    start = 0.0, 0.0, speed * np.cos(elevation), speed * np.sin(elevation)
+    x, z, u, w = trajectory(slope, start, 150, 100)
+    steps = steps_above(np.where(w > 0, 1, z - target_height), 0).clip(0, 99.99)
+    whole, rows = steps.astype(int), np.arange(len(steps))
+    distance = x[whole, rows] + (steps - whole) * (x[whole + 1, rows] - x[whole, rows])
+    return distance, 1.5 * steps, np.hypot(np.diff(u, axis=0), np.diff(w, axis=0)).max(axis=0) / 1.5
+
+
+@simulator(
+    REPORTING,
+    "heat bought, warmest hour, hours too warm",
+    wall=around(0.12, 0.2),
+    draught=around(0.05, 0.4),
+    mass="uniform(6,16)",
+    coupling=around(0.9, 0.2),
+    glazing="uniform(1,4)",
+    gains="triangular(0.1,0.3,0.7)",
+    set_point="uniform(18,22)",
+    heater="uniform(2,5)",
+    outside="normal(9,3)",
+)
+def house(wall, draught, mass, coupling, glazing, gains, set_point, heater, outside):
+    """A room's air and its walls over three days, with sun and a thermostat that saturates."""
+    h, air, walls, seen = 0.25, set_point, set_point - 1, []
+    for hour in h * np.arange(288):
+        ambient = outside - 5 * np.cos(np.pi * (hour - 3) / 12)
+        sun = glazing * max(0, -np.cos(np.pi * hour / 12)) * (1, 0.3, 0.8)[int(hour // 24)]
+        wanted = set_point - 3 * (hour % 24 < 6)
+        heat = np.clip(1.5 * (wanted - air), 0, heater)
+        stored = coupling * (air - walls)
+        air = air + h * (heat + gains + 0.6 * sun - stored - draught * (air - ambient)) / 0.8
+        walls = walls + h * (stored + 0.4 * sun - wall * (walls - ambient)) / mass
+        seen.append((heat, air))
+    heat, air = np.stack(seen, axis=1)
+    return h * heat.sum(axis=0), air.max(axis=0), h * steps_above(air, 21)
+
+
 def epidemic_curve(x):
     """Return 200 outputs: the share in hospital on each day."""
     beds = x[:, -1] * infected(*x.T)[1]
