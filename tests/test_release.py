@@ -220,11 +220,12 @@ def test_the_fit_and_the_yield_that_the_fifth_release_pickled():
     assert_keeps(vars(new), vars(unpickled(FIFTH / "yield")))
 
 
-def test_a_fit_that_was_pickled_in_format_1():
-    """It has every family, bundles, a copula and both scales."""
-    folder = ROOT / "tests/fixtures/fit-v1"
-    x, right = np.hsplit(np.loadtxt(folder / "predicted.csv", delimiter=","), [6])
-    assert unpickled(folder / "estimate").predict(x) == pytest.approx(right, 1e-7)
+@pytest.mark.parametrize("name", ["fit-v1/estimate", "fit-v2/processes"])
+def test_a_fit_that_was_pickled_in_each_format(name):
+    """Both have a copula and both scales. The first has every family, the second processes."""
+    path = ROOT / "tests/fixtures" / name
+    x, right = np.hsplit(np.loadtxt(path.with_name("predicted.csv"), delimiter=","), [6])
+    assert unpickled(path).predict(x) == pytest.approx(right, 1e-7)
 
 
 @pytest.mark.parametrize("path", OLD_RESULTS, ids=lambda path: f"{path.parent.name}/{path.stem}")

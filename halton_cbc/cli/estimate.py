@@ -119,7 +119,7 @@ Examples:
 def command(files: tuple[str, ...], **options: Any) -> None:
     """Estimate each output's mean and standard deviation, with confidence intervals.
 
-    FILE has a column for each output; - is stdin. Give the inputs too, and a polynomial is fitted
+    FILE has a column for each output; - is stdin. Give the inputs too, and a surrogate is fitted
     to the runs. This fit narrows the intervals of a smooth model, and says which inputs matter.
     Without the inputs, the runs must be replicates, from 'points --replicates R'.
 

@@ -8,7 +8,7 @@ predictor        the fits as a function of new inputs, and as plain data for pic
 
 runs/            from files or arrays to one record of runs
 checks/          whether the values and the design can be trusted
-fit/             polynomial chaos expansions, chosen by cross-validation
+fit/             polynomial chaos or a Gaussian process, chosen by cross-validation
 statistics/      the mean, the distribution, the yield and the Sobol' indices
 report/          the result as text, CSV and a picture
 

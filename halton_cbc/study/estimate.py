@@ -99,7 +99,8 @@ def estimate(
 
     Notes
     -----
-    The fit's last digits may differ between machines, and later releases may improve it.
+    Results with the fit may differ between machines, by a small part of their intervals. Later
+    releases may improve it.
     man/estimates.md says how to read the result, and what no interval can see.
 
     Examples
@@ -171,7 +172,12 @@ def _fit(values: Floats, design: Design, settings: Settings) -> Fitted:
     """Fit each output at the design's independent points."""
     independent, progress = design.independent, partial(settings.progress, "fit")
     arranged = independent.arrange(values)
-    return fit_runs(arranged, independent.points, design.space, independent.groups, progress)
+    points, groups, is_even_set = (
+        independent.points,
+        independent.groups,
+        design.goodness.is_even_set,
+    )
+    return fit_runs(arranged, points, design.space, groups, progress, is_even_set=is_even_set)
 
 
 def _announce_fit(runs: Runs, dim: int, request: Request, settings: Settings) -> None:

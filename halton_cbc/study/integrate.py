@@ -141,7 +141,7 @@ def integrate(
     dist : optional
         Or distributions, as for `transform`. The result is the expectation.
     fit : bool, optional
-        Fit a polynomial to the values, as `estimate` does, and average what it leaves. That takes
+        Fit a polynomial to the values, and average what it leaves. That takes
         up to a second or so a round, and far fewer evaluations of a smooth `f`. It needs SciPy.
         Its small first round can miss a rare event; raise `n` if there may be one.
 
@@ -366,8 +366,8 @@ def _rounds(
             values += map(values_at, shifted.blocks(done, size - done))
         points = np.stack([shifted.points(0, size) for shifted in replicates()])
         runs = np.stack(list(map(np.vstack, kept)))
-        # The runs that are added later would outnumber the samples of a fit on the log scale.
-        fitted = fit_runs(runs, points, space, try_log_scale=False)
+        # A sampled fit takes longer than most integrands do, and on the log scale it hides a pole.
+        fitted = fit_runs(runs, points, space, may_sample=False)
         yield fitted_means(fitted, level)
         done, size = size, 2 * size
     while True:

@@ -22,15 +22,19 @@ from halton_cbc.runtime.array_types import Floats, Ints
 from halton_cbc.runtime.errors import InputError, RangeError, counted, listing, quoted
 from halton_cbc.runtime.threads import one_blas_thread
 from halton_cbc.study.fit.families import Basis, Contrasts, Family, FamilyOptions, family_options
-from halton_cbc.study.fit.log_scale import Exponential, LogScaleFit
+from halton_cbc.study.fit.gaussian_process import Process
+from halton_cbc.study.fit.log_scale import Exponential, without_exponential
+from halton_cbc.study.fit.matern import Kernel
 from halton_cbc.study.fit.polynomial import Bundles, Polynomial
+from halton_cbc.study.fit.sampled_fit import SampledFit
 from halton_cbc.study.fit.surrogate import Fit
 from halton_cbc.tables.arrays import as_reals
 from halton_cbc.tables.names import column_names, has_names, match_names
 
 Record: TypeAlias = dict[str, Any]
 
-_FORMAT = 1
+_FORMAT = 2
+"""Format 1 is the same, but has no Gaussian process."""
 _COORDINATES_AT_ONCE = 2**18
 """The number of coordinates that are predicted in one block, which bounds the memory."""
 _MIN_TAIL_PROBABILITY = 1e-14
@@ -80,46 +84,75 @@ def unpickled(data: bytes) -> Record:
 
 
 def _record_of_fit(fit: Fit) -> Record:
-    if isinstance(fit, LogScaleFit):
-        exponent, cap, unit = fit.function
-        return _record_of_fit(exponent) | {"cap": cap, "unit": unit}
-    assert isinstance(fit, Polynomial)
+    function = fit.function if isinstance(fit, SampledFit) else fit.polynomial
+    record = _record_of_model(without_exponential(function))
+    if isinstance(function, Exponential):
+        record |= {"cap": function.cap, "unit": function.unit}
+    return record
+
+
+def _record_of_model(model: Polynomial | Process) -> Record:
+    def stored(families: Sequence[Family]) -> list[str | Floats]:
+        return [
+            family.table if isinstance(family, Contrasts) else family.name for family in families
+        ]
+
+    if isinstance(model, Process):
+        return {
+            "families": stored(model.kernel.families),
+            "matrix": model.kernel.matrix,
+            "roughness": model.kernel.roughness,
+            "noise": model.kernel.noise,
+            "sites": model.sites,
+            "weights": model.weights,
+            "centre": model.centre,
+            "scale": model.unit,
+        }
     return {
-        "families": [
-            family.table if isinstance(family, Contrasts) else family.name
-            for family in fit.families
-        ],
-        "terms": fit.terms,
-        "bundles": dict(fit.bundles.effects),
-        "bundle_coefficients": fit.bundle_coefficients,
-        "scale": fit.scale,
-        "constant": fit.constant,
+        "families": stored(model.families),
+        "terms": model.terms,
+        "bundles": dict(model.bundles.effects),
+        "bundle_coefficients": model.bundle_coefficients,
+        "scale": model.scale,
+        "constant": model.constant,
     }
 
 
-def _function_of(record: Record, options: Sequence[FamilyOptions]) -> Polynomial | Exponential:
-    def family(stored: str | Floats, available: FamilyOptions) -> Family:
-        if isinstance(stored, str):
-            return next(family for family in available if family.name == stored)
-        assert isinstance(available.flat, Contrasts)
-        return available.flat.with_table(stored)
+def _function_of(
+    record: Record, options: Sequence[FamilyOptions]
+) -> Polynomial | Process | Exponential:
+    model = _model_of(record, list(map(_family_of, record["families"], options)))
+    return Exponential(model, record["cap"], record["unit"]) if "cap" in record else model
 
-    polynomial = Polynomial(
-        list(map(family, record["families"], options)),
+
+def _family_of(stored: str | Floats, available: FamilyOptions) -> Family:
+    if isinstance(stored, str):
+        return next(family for family in available if family.name == stored)
+    assert isinstance(available.flat, Contrasts)
+    return available.flat.with_table(stored)
+
+
+def _model_of(record: Record, families: Sequence[Family]) -> Polynomial | Process:
+    if "sites" in record:
+        kernel = Kernel(families, record["matrix"], record["roughness"], record["noise"])
+        return Process(
+            kernel, record["sites"], record["weights"], record["centre"], record["scale"]
+        )
+    return Polynomial(
+        families,
         record["terms"],
         Bundles(record["bundles"]),
         record["bundle_coefficients"],
         scale=record["scale"],
         constant=record["constant"],
     )
-    return Exponential(polynomial, record["cap"], record["unit"]) if "cap" in record else polynomial
 
 
 class Predictor:
     """Predicts each output as the mean of its folds' fits."""
 
     def __init__(self, record: Record) -> None:
-        if record["format"] != _FORMAT:
+        if record["format"] > _FORMAT:
             raise InputError("a later release stored this fit; upgrade halton-cbc")
         # An older record lacks the newest fields of a law or a pair, which get their defaults.
         laws, pairs = list(starmap(Law, record["laws"])), starmap(Pair, record["correlations"])
@@ -146,8 +179,7 @@ class Predictor:
             has_tails[list(group.members)] = True
         fitted = (output for output in self._outputs if not isinstance(output, float))
         for fit in chain.from_iterable(fitted):
-            polynomial = fit.exponent if isinstance(fit, Exponential) else fit
-            has_tails[list(polynomial.unbounded_inputs())] = True
+            has_tails[list(without_exponential(fit).unbounded_inputs())] = True
         return has_tails
 
     def __call__(self, x: ArrayLike) -> Floats:

@@ -95,8 +95,8 @@ class Estimate:
     warnings : tuple of str
         Reasons not to trust the result.
     cautious : bool
-        Whether the runs are a single set. The error bar then treats them as random. The error of
-        evenly spread points is usually smaller.
+        Whether the runs are a single set. The error bar then comes from their scatter about the
+        fit, and not from the differences between replicates.
     used : bool
         Whether the mean and the interval come from the fit.
     plain_mean : float

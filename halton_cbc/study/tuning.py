@@ -11,7 +11,14 @@ FOLDS_OF_REPLICATES, FOLDS_OF_ONE_SET = 4, 5
 MAX_TRAINING_ROWS, MAX_TRAINING_COORDINATES = 8192, 2**23
 """Limits on the training set's rows, and on its rows times inputs. They bound time and memory."""
 MAX_BAYESIAN_INPUTS, MAX_BAYESIAN_ROWS = 32, 4096
-"""Bayesian polynomial chaos is tried only up to these sizes. Beyond them it gains too little."""
+"""Bayesian polynomial chaos and the Gaussian process are tried only up to these sizes. Beyond them
+they gain too little for their time."""
+MIN_PROCESS_LOSS = 1e-8
+"""The process is tried only if every polynomial's loss is above this. Below it, the error of
+sampling the process would outweigh any gain."""
+PROCESS_HANDICAP = 2.0
+"""On evenly spread runs, a process wins with up to this many times a polynomial's loss. Only it has
+a posterior, so its intervals are still the narrower."""
 MAX_LOG_INPUTS, MAX_LOG_RUNS = 32, 4096
 """The log scale is tried only up to these sizes, since its samples must far outnumber the runs."""
 MIN_LOG_RATIO = 1.2
@@ -26,10 +33,10 @@ SIMILAR_CORRELATION = 0.9
 """Two outputs are similar if their correlation is at least this large."""
 MAX_REFIT_LOSS_RATIO = 4.0
 """A reused model is accepted if its loss is at most this many times its original loss."""
-MIN_LOG_SAMPLES, LOG_SAMPLES_PER_RUN = 2048, 4
-"""The number of points at which each fit on the log scale is sampled for its mean and variance."""
-LOG_INDEX_PAIRS = 512
-"""The pairs of points at which each fit on the log scale is sampled for its Sobol' indices."""
+MIN_SAMPLES, SAMPLES_PER_RUN, MAX_SAMPLES = 4096, 16, 16384
+"""The number of points at which a `SampledFit` is sampled for its mean and variance."""
+INDEX_PAIRS = 512
+"""The pairs of points at which such a fit is sampled for its Sobol' indices."""
 
 # Sparse polynomial chaos.
 
@@ -63,6 +70,31 @@ SIZE_SHRINKAGE, DECAY_SHRINKAGE = 0.2, 2.0
 """The penalties that draw each input's size and decay toward their means over all the inputs."""
 MIN_BAYESIAN_TERMS, MAX_BAYESIAN_TERMS = 500, 1000
 """Limits on the number of terms, which is otherwise twice the number of rows."""
+
+# The Gaussian process.
+
+KERNEL_ROWS = 250
+"""The number of rows from which the kernel is learnt. The process is then given all the rows."""
+FAMILY_STEPS, DIAGONAL_STEPS, TURN_STEPS = 3, 8, 30
+"""The steps of L-BFGS that compare the families, that set A's diagonal, and that turn the axes."""
+DIAGONAL_SHRINKAGE = 1.0
+"""The penalty that draws the logarithms of A's diagonal toward their mean."""
+TURN_SHRINKAGE = 1500.0
+"""The penalty on turning the axes, times the number of rows."""
+
+# The posterior of the Gaussian process.
+
+MIN_POSTERIOR_RUNS = 100
+"""With fewer runs, the held-out errors too often miss a small region in which the fit fails."""
+MAX_MEAN_ERROR = 2.0
+"""Held-out errors lean one way if their mean is this many standard errors from 0."""
+MAX_RADIAL_CORRELATION = 0.4
+"""They are radial if they correlate more than this with the squared distance from the centre."""
+MIN_EFFECTIVE_ERRORS = 5.0
+"""The mean does without the posterior if, in effect, fewer runs than this give all the held-out
+error. They lie at the edge of a small region in which the fit fails, and it may fail by more."""
+POSTERIOR_MARGIN = 1.1
+"""Its standard errors are multiplied by this. Errors along a kink cancel less than it expects."""
 
 # When the fit is used for the mean.
 

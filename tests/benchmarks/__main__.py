@@ -16,6 +16,7 @@ import scipy
 
 from tests.benchmarks import (
     accuracy,
+    bars,
     cluster,
     constants,
     coverage,
@@ -72,6 +73,8 @@ SECTIONS = {
     "refusals": refusals.refusals,
     "simulators": simulated.against_sobol,
     "tuning-simulators": partial(simulated.against_sobol, is_tuning=True),
+    "bars": bars.bars,
+    "tuning-bars": partial(bars.bars, is_tuning=True),
     "surrogates": simulated.against_rivals,
     "yes-or-no": simulated.yes_or_no,
     "yields": yields.errors,

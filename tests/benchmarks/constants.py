@@ -13,11 +13,14 @@ from tests.study.fitting import finals_of, fitted, space_of
 OF_THE_FIT = {
     256: [
         {"MAX_BAYESIAN_INPUTS": 0},
+        {"MIN_PROCESS_LOSS": np.inf},
         {"MAX_LOG_INPUTS": 0},
         {"BUNDLE_REFINEMENTS": 0},
         {"VALIDATION_ROWS": 256},
         {"PRIOR_STEPS": 30},
         {"SIZE_SHRINKAGE": 0, "DECAY_SHRINKAGE": 0},
+        {"TURN_STEPS": 90},
+        {"TURN_SHRINKAGE": 1e9},
     ],
     8192: [{"BUNDLE_REFINEMENTS": 0}, {"MAX_SPARSE_TERMS": 100}],
 }

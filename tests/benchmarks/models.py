@@ -1,13 +1,14 @@
 """Test models for the fit, as functions on the unit cube. Each maps its own inputs.
 
-`TUNING` is for choosing the fit's constants, and only `REPORTING` is in the manual. The named
-formulas are the usual ones of sensitivity analysis and reliability; the others are made up here.
+`TUNING` is for choosing the fit's constants, and only `REPORTING` and `RADIAL` are in the manual.
+The named formulas are the usual ones of sensitivity analysis and reliability; the others are made
+up here.
 """
 
 import numpy as np
 from scipy import special, stats
 
-TUNING, REPORTING = {}, {}
+TUNING, REPORTING, RADIAL = {}, {}, {}
 
 
 def model(table, dim):
@@ -328,6 +329,16 @@ def failure(u):
         lognormal(u[:, 0], 3, 0.2) * (0.8 + 0.4 * u[:, 1]) < 2.2 + normals(u[:, 2:]) @ [0.4, 0.2]
     ) * 1.0
 
+
+@model(RADIAL, 5)
+def ackley(u):
+    x = 10 * u - 5
+    return -20 * np.exp(-np.sqrt((x * x).mean(axis=1)) / 5) - np.exp(
+        np.cos(2 * np.pi * x).mean(axis=1)
+    )
+
+
+RADIAL |= {f"keister in {dim}": (keister, dim) for dim in (3, 6, 9)}
 
 NORMAL_INPUTS = {
     "borehole": [0, 1],

@@ -7,7 +7,7 @@ import sys
 
 from tests.program import ROOT
 
-VERSION, COMMIT = "0.4.0", "1f1bc20"
+VERSION, COMMIT = "0.5.0", "28aa07f"
 
 _CALLS = """
 import pickle, sys, time

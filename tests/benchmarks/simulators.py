@@ -1,6 +1,6 @@
 """Small simulators, each of which solves something for all its runs at once.
 
-`TUNING` is for choosing the Bayesian polynomial chaos's constants, and only `REPORTING` is in the
+`TUNING` is for choosing the fit's constants, and only `REPORTING` is in the
 manual. The equations are the textbooks'; the figures in them are made up.
 """
 

@@ -43,7 +43,9 @@ def estimated_yields(simulator, y, x, studies):
     """Return (studies, with the fit or without, value or low or high). The studies share a fit."""
     space = SpaceOptions(None, simulator.laws, Settings()).space(x.shape[2])
     runs, design = Runs(y.reshape(*x.shape[:2], -1), simulator.outputs, x), check_design(x, space)
-    fit = fit_runs(runs.values, design.independent.points, space)
+    fit = fit_runs(
+        runs.values, design.independent.points, space, is_even_set=design.goodness.is_even_set
+    )
     fitted = [output.sample for output in fitted_outputs(runs, y, design, fit, 0.95)]
     both = fitted, [Sample(v, len(x)) for v in y.T]
     return [[yields_of(own, specs, 0.95, ignore).together for own in both] for specs in studies]

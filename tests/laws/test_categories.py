@@ -16,6 +16,7 @@ from halton_cbc.runtime.settings import Settings
 from halton_cbc.study.fit.families import Basis, family_options
 from halton_cbc.study.runs.files import Sources
 from halton_cbc.study.runs.joining import read_runs
+from tests.study.fitting import tuned
 
 SOIL = "soil=choice(clay=0.2,sand=0.5,peat=0.3)"
 LAWS = [SOIL, "load=uniform(1,2)", "depth=uniform(0,1)"]
@@ -234,7 +235,12 @@ def test_the_order_of_the_labels_does_not_matter():
     labelled = [[f"k{int(k)}", *others] for k, *others in x.tolist()]
     # A nearly exact fit is so ill-conditioned that rounding moves its bar as much as order could.
     noisy = y + 0.01 * np.random.default_rng(0).normal(size=len(y))
-    first, second = (estimate(noisy, labelled, dist=six(o)) for o in (range(6), [3, 5, 0, 2, 4, 1]))
+    laws = six(range(6)), six([3, 5, 0, 2, 4, 1])
+    first, second = (estimate(noisy, labelled, dist=law) for law in laws)
+    # A process's integral is sampled, and the order changes the samples.
+    assert second.mean == pytest.approx(first.mean, abs=first.standard_error / 10)
+    with tuned(MIN_PROCESS_LOSS=np.inf):
+        first, second = (estimate(noisy, labelled, dist=law) for law in laws)
     assert second.mean == pytest.approx(first.mean, abs=1e-10)
     assert second.high - second.low == pytest.approx(first.high - first.low, rel=1e-7)
     declared = estimate(y, labelled, dist=six(range(6)))

@@ -183,7 +183,7 @@ def test_the_columns_may_come_in_another_order():
     u = pd.DataFrame(construct(128, 3, method="cbc-polish").points(), columns=["a", "c", "b"])
     x = pd.DataFrame(transform(u[["b", "a", "c"]], LAWS), columns=["b", "a", "c"])
     assert np.array_equal(x[["a", "c", "b"]], polished(128))
-    y = np.sin(x["a"]) * x["b"]
+    y = x["a"] ** 2 * x["b"]
     turned, plain = estimate(y, x, dist=LAWS), estimate(y, polished(128), dist=LAWS)
     assert (turned.mean, turned.groups) == (pytest.approx(plain.mean, abs=1e-9), ((0, 1),))
     with pytest.raises(InputError, match="the same names, or the same order"):

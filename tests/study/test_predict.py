@@ -63,8 +63,9 @@ def test_one_output_in_a_box():
 
 def test_its_error_is_near_the_unexplained_share():
     x, unseen = np.random.default_rng(0).random((2, 200, 3))
-    found = estimate(np.abs(x[:, 0] - x[:, 1]), x)
-    error = np.std(found.predict(unseen) - np.abs(unseen[:, 0] - unseen[:, 1]))
+    y, right = (np.abs(u[:, :2] - u[:, 1:]).sum(axis=1) for u in (x, unseen))
+    found = estimate(y, x)
+    error = np.std(found.predict(unseen) - right)
     assert 0.5 < error / np.sqrt(found.unexplained) / found.standard_deviation.value < 1.2
 
 
@@ -171,7 +172,7 @@ def test_a_scipy_law_survives_too_and_one_that_cannot_loses_only_the_fit():
 
 def test_a_later_format_is_refused():
     with pytest.raises(InputError, match="upgrade"):
-        predictor.Predictor({"format": 2})
+        predictor.Predictor({"format": 3})
 
 
 def test_a_point_that_the_correlation_rules_out():

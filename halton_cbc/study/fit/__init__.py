@@ -1,12 +1,16 @@
-"""The fit: a polynomial chaos expansion of each output, made once for each fold of the runs.
+"""The fit: a surrogate of each output, made once for each fold of the runs.
 
 fitting            where to start: `fit_runs`, its limits and its time
 cross_fitting      the folds, and the rows that each fit is trained on
 model_selection    cross-validation, to choose the regressor and the scale
-regressor          the interface of the next two
+regressor          what the next three return
 sparse_chaos       a few terms by least squares; `forward_selection` chooses them
 bayesian_chaos     very many terms, each shrunk by a prior
-log_scale          a fit of log |y|, with the mean and the indices of y that follow
+gaussian_process   a process with the kernel of `matern`; `kernel_learning` chooses that
+likelihood         the marginal likelihood, which those two maximise
+posterior          a process's standard errors, and the check that may reject them
+log_scale          a fit of log |y|
+sampled_fit        the mean and the indices of a fit that is no polynomial
 families           orthonormal polynomials of one input, and contrasts for a choice
 polynomial         sums of their products, with their Sobol' indices
 surrogate          the interface of a fit, and the folds' fits as a stand-in for the model

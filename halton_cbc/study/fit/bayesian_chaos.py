@@ -1,4 +1,4 @@
-"""Bayesian polynomial chaos: very many terms, each shrunk by a prior. It suits simulators.
+"""Bayesian polynomial chaos: very many terms, each shrunk by a prior. It suits smooth formulas.
 
 This is Bayesian ridge regression on the orthonormal polynomials P_jd, or equally a Gaussian process
 with a product kernel. See C. E. Rasmussen and C. K. I. Williams, "Gaussian Processes for Machine
@@ -24,9 +24,10 @@ import numpy as np
 
 from halton_cbc.runtime.array_types import Floats
 from halton_cbc.study import tuning
-from halton_cbc.study.fit.families import Basis, Contrasts, Family, FamilyOptions, Term
+from halton_cbc.study.fit.families import Basis, Contrasts, Family, FamilyOptions, Term, family_sets
+from halton_cbc.study.fit.likelihood import JITTER, misfit_gradient, misfit_of
 from halton_cbc.study.fit.polynomial import Polynomial, dominance_of
-from halton_cbc.study.fit.regressor import PolynomialFit
+from halton_cbc.study.fit.regressor import Regression
 
 _DECAY_POWER = 0.8
 _FIRST_SIZE, _FIRST_DECAY, _FIRST_NOISE = 0.2, 2.5, -10
@@ -34,8 +35,6 @@ _FIRST_SIZE, _FIRST_DECAY, _FIRST_NOISE = 0.2, 2.5, -10
 variance that its two lowest degrees explain."""
 _SIZES, _DECAYS, _NOISES = (-25, 4), (0, 15), (-30, 2)
 """The bounds of the hyperparameters."""
-_JITTER = 1e-12
-"""The share of its diagonal that is added to a matrix, to keep it positive definite."""
 _TERMS_PER_ROW = 2
 _BAND_ROWS = 32
 
@@ -51,7 +50,7 @@ class Prior(NamedTuple):
 
 def fit_bayesian_chaos(
     options: Sequence[FamilyOptions], points: Floats, y: Floats
-) -> PolynomialFit:
+) -> Regression[Polynomial]:
     """Fit y by the posterior mean. A refit of a similar output keeps the whole prior."""
     first = slice(tuning.PRIOR_ROWS)
     if np.ptp(y[first]) == 0:  # The likelihood has no maximum.
@@ -64,19 +63,13 @@ def fit_bayesian_chaos(
         prior = likelihood.prior(likelihood.best(), count)
     # The factorisation is large, so it is kept only once a refit asks for it.
     kept = cache(partial(Ridge, prior, points))
-    return PolynomialFit(Ridge(prior, points)(y), lambda other: kept()(other))
+    return Regression(Ridge(prior, points)(y), lambda other: kept()(other))
 
 
 def _best_likelihood(points: Floats, y: Floats, options: Sequence[FamilyOptions]) -> "Likelihood":
-    """Return the likelihood of the families that start best: all flat, all stretched, and so on."""
-    fitted_options = [
-        FamilyOptions.only(option.flat.fit_contrasts(u, y))
-        if isinstance(option.flat, Contrasts)
-        else option
-        for option, u in zip(options, points.T, strict=True)
-    ]
-    basis, starts = Basis(points), dict.fromkeys(zip(*fitted_options, strict=True))
-    likelihoods = (Likelihood(basis, families, y) for families in starts)
+    """Return the likelihood of the families that start best."""
+    basis = Basis(points)
+    likelihoods = (Likelihood(basis, families, y) for families in family_sets(options, points, y))
     return min(likelihoods, key=lambda likelihood: likelihood.cost(likelihood.start))
 
 
@@ -125,11 +118,11 @@ class Likelihood:
         return np.hstack([np.ones_like(sizes), np.exp(sizes - decays * self._ranks)])
 
     def _factorised(self, hyperparameters: Floats) -> tuple[Floats, Floats, Floats, float]:
-        """Return K, and for K plus noise: its Cholesky factor, α = K⁻¹y, n·log(yᵀα) + log det K.
+        """Return K, and for K plus noise: its Cholesky factor, α = K⁻¹y, and the misfit.
 
         Only the upper triangle of K is sure to be filled in.
         """
-        from scipy.linalg import cho_solve, cholesky
+        from scipy.linalg import cholesky
 
         weighted = (self._rows * self.variances(hyperparameters)[..., None]).transpose(0, 2, 1)
         kernel = np.zeros((len(self._y), len(self._y)))
@@ -137,10 +130,9 @@ class Likelihood:
             np.matmul(weighted[:, rows], self._rows[..., columns], out=factors)
             kernel[rows, columns] = factors.prod(axis=0)
         noisy = kernel.copy()
-        noisy.flat[:: len(noisy) + 1] += math.exp(hyperparameters[-1]) + _JITTER * kernel.diagonal()
+        noisy.flat[:: len(noisy) + 1] += math.exp(hyperparameters[-1]) + JITTER * kernel.diagonal()
         root = cholesky(noisy.T, lower=True, overwrite_a=True, check_finite=False)
-        alpha = cho_solve((root, True), self._y, check_finite=False)
-        misfit = len(alpha) * math.log(self._y @ alpha) + 2 * float(np.log(root.diagonal()).sum())
+        misfit, alpha = misfit_of(root, self._y)
         return kernel, root, alpha, misfit
 
     def _shrinkage(self, hyperparameters: Floats) -> tuple[float, Floats]:
@@ -160,16 +152,9 @@ class Likelihood:
         return (misfit + penalty) / len(self._y)
 
     def cost_and_gradient(self, hyperparameters: Floats) -> tuple[float, Floats]:
-        """Return `cost` and its gradient.
-
-        With W = K⁻¹ − n·ααᵀ/(yᵀα), the derivative of −2 log likelihood is tr(W·∂K).
-        """
-        from scipy.linalg.blas import dsyr
-        from scipy.linalg.lapack import dpotri
-
+        """Return `cost` and its gradient."""
         kernel, root, alpha, misfit = self._factorised(hyperparameters)
-        inverse = dpotri(root, lower=True, overwrite_c=True)[0]
-        w = dsyr(-len(alpha) / (self._y @ alpha), alpha, lower=True, a=inverse, overwrite_a=True).T
+        w = misfit_gradient(root, self._y, alpha)
         by_noise = math.exp(hyperparameters[-1]) * w.trace()
         w *= kernel
         w.flat[:: len(w) + 1] /= 2  # This is the upper triangle, which is counted twice below.
@@ -235,7 +220,7 @@ class Ridge:
         design *= self._roots[:, None]
         self._is_by_rows = len(points) < len(design)
         gram = design.T @ design if self._is_by_rows else design @ design.T
-        gram.flat[:: len(gram) + 1] += prior.noise + _JITTER * gram.diagonal()
+        gram.flat[:: len(gram) + 1] += prior.noise + JITTER * gram.diagonal()
         self._factor = cho_factor(gram.T, lower=True, overwrite_a=True, check_finite=False)
 
     def __call__(self, y: Floats) -> Polynomial:

@@ -68,7 +68,8 @@ def fit_folds(
     laws: Sequence[Distribution],
     folds: Folds,
     progress: Callable[[float], None] = ignore,
-    try_log_scale: bool = True,
+    may_sample: bool = True,
+    has_posteriors: bool = False,
 ) -> CrossFit:
     """Fit values (replicates, rows, outputs) at points (replicates, rows, s) of the unit cube."""
     (replicates, rows, outputs), dim = values.shape, points.shape[2]
@@ -78,5 +79,9 @@ def fit_folds(
     runs = len(x) if folds.groups is None else len(np.unique(folds.groups[sample]))
     fits: list[list[Fit]] = [[] for _ in range(outputs)]
     if runs >= MIN_RUNS and replicates * rows > dim and any(c.flat.degree for c in options):
-        fits = list(ModelSelection(x, training_folds, options, try_log_scale).fits(y.T, progress))
+        fits = list(
+            ModelSelection(x, training_folds, options, may_sample, has_posteriors).fits(
+                y.T, progress
+            )
+        )
     return CrossFit(fits, sample, x, y, training_folds, runs)

@@ -190,6 +190,22 @@ def family_options(laws: Sequence[Distribution]) -> list[FamilyOptions]:
     return [found.get(law, usual) for law in laws]
 
 
+def family_sets(
+    options: Sequence[FamilyOptions], points: Floats, y: Floats
+) -> list[tuple[Family, ...]]:
+    """Return the distinct sets of families for y: all flat, all stretched, and so on.
+
+    A choice has contrasts that were fitted to y.
+    """
+    fitted = [
+        FamilyOptions.only(option.flat.fit_contrasts(u, y))
+        if isinstance(option.flat, Contrasts)
+        else option
+        for option, u in zip(options, points.T, strict=True)
+    ]
+    return list(dict.fromkeys(zip(*fitted, strict=True)))
+
+
 def _special() -> Any:
     return import_extra("scipy.special", "scipy", "the fit")
 

@@ -11,6 +11,7 @@ from halton_cbc.runtime.settings import ignore
 from halton_cbc.runtime.threads import one_blas_thread
 from halton_cbc.study import tuning
 from halton_cbc.study.fit.cross_fitting import Folds, fit_folds
+from halton_cbc.study.fit.posterior import Posterior, posterior_of
 from halton_cbc.study.fit.residuals import ResidualMoments
 
 _TRAINING_OVER_PREDICTING = 50
@@ -24,6 +25,8 @@ class Fitted(NamedTuple):
     """The fits, with the moments of the values and residuals. `integrate` adds runs to these."""
     residuals: Floats
     """The held-out residuals of the runs that were given to `fit_runs`: (runs, outputs)."""
+    posteriors: list[Posterior | None]
+    """Each output's standard errors, if the runs are evenly spread and its process gives them."""
 
 
 def check_can_fit(dim: int) -> None:
@@ -42,7 +45,7 @@ def fit_seconds(replicates: int, rows: int, dim: int) -> float:
     """Return a rough time for the fit of one output, on the machine of man/measurements.md."""
     training = 0.04 + min(rows, tuning.training_rows(dim)) * (2e-4 + 1e-6 * dim)
     if dim <= tuning.MAX_BAYESIAN_INPUTS and rows <= tuning.MAX_BAYESIAN_ROWS:
-        training += 9e-4 * min(rows, tuning.PRIOR_ROWS) + 3e-4 * rows
+        training += 3e-3 * min(rows, tuning.KERNEL_ROWS) + 1.8e-3 * rows
     return training + rows * (8e-6 if replicates == 1 else 4e-6)
 
 
@@ -52,16 +55,20 @@ def fit_runs(
     space: Space,
     groups: Ints | None = None,
     progress: Callable[[float], None] = ignore,
-    try_log_scale: bool = True,
+    may_sample: bool = True,
+    is_even_set: bool = False,
 ) -> Fitted:
     """Fit values (replicates, rows, outputs) at points (replicates, rows, s) of the unit cube.
 
     A single set is one replicate. If its rows are not all independent, `groups` gives each row's
-    group. A group stays in one fold, and counts as one run in the error bar.
+    group. A group stays in one fold, and counts as one run in the error bar. Without `may_sample`,
+    every fit is a polynomial. Posteriors need a set that `is_even_set`, with enough runs and no
+    groups.
     """
     folds, rows = Folds(len(values), groups), len(values) * values.shape[1]
     training_rows = min(rows, tuning.training_rows(points.shape[2]))
     training_share = 1 / (1 + rows / training_rows / _TRAINING_OVER_PREDICTING)
+    has_posteriors = is_even_set and groups is None and rows >= tuning.MIN_POSTERIOR_RUNS
 
     def trained(done: float) -> None:
         progress(training_share * done)
@@ -70,6 +77,13 @@ def fit_runs(
         progress(1 - (1 - training_share) * (1 - done))
 
     with one_blas_thread():
-        cross_fit = fit_folds(values, points, space.distributions, folds, trained, try_log_scale)
+        cross_fit = fit_folds(
+            values, points, space.distributions, folds, trained, may_sample, has_posteriors
+        )
         moments = ResidualMoments(cross_fit, folds, space)
-        return Fitted(moments, moments.add(values, points, 0, predicted))
+        residuals = moments.add(values, points, 0, predicted)
+        posteriors = [
+            posterior_of(fits, cross_fit.points, y, cross_fit.folds) if has_posteriors else None
+            for fits, y in zip(cross_fit.fits, cross_fit.values.T, strict=True)
+        ]
+    return Fitted(moments, residuals, posteriors)

@@ -2,14 +2,14 @@
 
 A *candidate* is a regressor on the scale of y, or of log |y|. For each fold it is trained on the
 rows of the other folds. Its *loss* is the variance of y − ŷ on the held-out rows, as a share of the
-variance of y. The candidate of least loss is used for all the folds. To save time the candidates
-are ranked on the first few folds, and only the winner is fitted to the rest.
+variance of y. The candidate of least loss is used for all the folds, but see
+`tuning.PROCESS_HANDICAP`. To save time the candidates are ranked on the first few folds, and only
+the winner is fitted to the rest.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -18,21 +18,26 @@ from halton_cbc.runtime.settings import ignore
 from halton_cbc.study import tuning
 from halton_cbc.study.fit.bayesian_chaos import fit_bayesian_chaos
 from halton_cbc.study.fit.families import Basis, FamilyOptions
-from halton_cbc.study.fit.log_scale import Exponential, LogScaleFit
+from halton_cbc.study.fit.gaussian_process import Process, fit_process
+from halton_cbc.study.fit.log_scale import Exponential, without_exponential
 from halton_cbc.study.fit.polynomial import Polynomial
-from halton_cbc.study.fit.regressor import PolynomialFit, Regressor
+from halton_cbc.study.fit.regressor import Regression
+from halton_cbc.study.fit.sampled_fit import SampledFit
 from halton_cbc.study.fit.sparse_chaos import fit_sparse_chaos
 from halton_cbc.study.fit.surrogate import Fit
 
 _EXACT_LOSS = 1e-20
 """A candidate with a smaller loss is exact, so no other is tried."""
 
+_Regression: TypeAlias = Regression[Polynomial | Process]
+_Regressor: TypeAlias = Callable[[Sequence[FamilyOptions], Floats, Floats], _Regression]
+
 
 class _Split(NamedTuple):
     """One fold's held-out rows, and the function that fits the values at all the other rows."""
 
     is_held_out: Ints
-    fit: Callable[[Floats], PolynomialFit]
+    fit: Callable[[Floats], _Regression]
 
 
 class _Candidate:
@@ -44,12 +49,10 @@ class _Candidate:
         self._y = y / self._unit
         self._centre = float(self._y.mean())
         self._target = np.log(self._y) if is_log else self._y - self._centre
-        self._fits: list[PolynomialFit] = []
+        self._fits: list[_Regression] = []
         self._errors: list[Floats] = []
-        self.polynomials: list[Polynomial] = []
-        """Each fold's fit in the units of y, unless the candidate is on the log scale."""
-        self.exponentials: list[Exponential] = []
-        """Each fold's fit in the units of y, if the candidate is on the log scale."""
+        self.functions: list[Polynomial | Process | Exponential] = []
+        """Each fold's fit, in the units of y."""
 
     def fit_folds(
         self, count: int | None = None, after_each: Callable[[], None] = ignore
@@ -65,12 +68,12 @@ class _Candidate:
         held_out = Basis(self._points[split.is_held_out])
         self._fits.append(fit := split.fit(training))
         if self.is_log:
-            self.exponentials.append(Exponential.capped(fit.polynomial, training, self._unit))
-            predicted = self.exponentials[-1].in_units(held_out)
+            exponential = Exponential.capped(fit.model, training, self._unit)
+            self.functions.append(exponential)
+            predicted = exponential.in_units(held_out)
         else:
-            constant = self._unit * (self._centre + fit.polynomial.constant)
-            self.polynomials.append(replace(fit.polynomial, scale=self._unit, constant=constant))
-            predicted = self.polynomials[-1](held_out) / self._unit
+            self.functions.append(fit.model.rescaled(self._centre, self._unit))
+            predicted = fit.model.predict(held_out)
         errors = self._y[split.is_held_out] - predicted
         self._errors.append(errors - errors.mean())
 
@@ -91,27 +94,37 @@ class _Selection(NamedTuple):
     y: Floats
     winner: _Candidate
     control: _Candidate
-    """The best candidate on the scale of y. At least its first fold has been fitted."""
+    """The best polynomial on the scale of y. It may be the winner."""
 
     def fits(self) -> list[Fit]:
         """Return the winner's fit for each fold."""
-        if not self.winner.is_log:
-            return list(self.winner.polynomials)
-        samples = max(tuning.MIN_LOG_SAMPLES, tuning.LOG_SAMPLES_PER_RUN * len(self.y))
-        return [
-            LogScaleFit(exponential, self.control.polynomials[0], fold, samples)
-            for fold, exponential in enumerate(self.winner.exponentials)
-        ]
+        wanted = max(tuning.MIN_SAMPLES, tuning.SAMPLES_PER_RUN * len(self.y))
+        samples = min(wanted, tuning.MAX_SAMPLES)
+        fits: list[Fit] = []
+        pairs = zip(self.winner.functions, self.control.fit_folds().functions, strict=True)
+        for fold, (function, control) in enumerate(pairs):
+            assert isinstance(control, Polynomial)
+            if isinstance(function, Polynomial):
+                fits.append(function)
+            else:
+                fits.append(SampledFit(function, control, fold, samples))
+        return fits
 
 
 class ModelSelection:
     """Selects and fits a model for each output. All share the points (rows, s) and the folds."""
 
     def __init__(
-        self, points: Floats, folds: Ints, options: Sequence[FamilyOptions], try_log_scale: bool
+        self,
+        points: Floats,
+        folds: Ints,
+        options: Sequence[FamilyOptions],
+        may_sample: bool,
+        has_posteriors: bool,
     ) -> None:
         self._points, self._folds, self._options = points, folds, options
-        self._try_log_scale, self._fold_count = try_log_scale, int(folds.max()) + 1
+        self._may_sample, self._fold_count = may_sample, int(folds.max()) + 1
+        self._handicap = tuning.PROCESS_HANDICAP if has_posteriors else 1
 
     def fits(self, outputs: Floats, progress: Callable[[float], None]) -> Iterator[list[Fit]]:
         """Yield the folds' fits for each row of (outputs, rows). A constant output gets none."""
@@ -132,43 +145,54 @@ class ModelSelection:
 
     def _select(self, y: Floats, progress: Callable[[float], None]) -> _Selection:
         """Cross-validate the candidates for one output, and fit the best to all the folds."""
-        candidates, ranking_folds, tried = self._candidates(y), self._ranking_folds(y), []
-        expected_fits = self._fold_count + ranking_folds * (len(candidates) - 1)
-        shares_done = iter(np.arange(1, expected_fits + 1) / expected_fits)
+        (polynomials, processes), ranking_folds = self._candidates(y), self._ranking_folds(y)
+        expected_fits = self._fold_count + ranking_folds * (len(polynomials + processes) - 1)
+        shares_done, tried = iter(np.arange(1, expected_fits + 1) / expected_fits), []
 
         def tick() -> None:
             progress(float(next(shares_done, 1)))
 
-        for candidate in candidates:
+        for candidate in polynomials:
             tried.append(candidate.fit_folds(ranking_folds, tick))
             seems_exact = candidate.loss() < _EXACT_LOSS
             if seems_exact and candidate.fit_folds(None, tick).loss() < _EXACT_LOSS:
                 break
-        ranked = sorted(tried, key=lambda candidate: candidate.loss(ranking_folds))
+        if min(candidate.loss() for candidate in tried) > tuning.MIN_PROCESS_LOSS:
+            tried += [candidate.fit_folds(ranking_folds, tick) for candidate in processes]
+        ranked = sorted(tried, key=lambda candidate: self._score(candidate, ranking_folds))
         winner = ranked[0].fit_folds(None, tick)
         for rival in ranked[1:]:
             if winner.loss() > max(tuning.SECOND_CHANCE_RATIO * rival.loss(), _EXACT_LOSS):
-                winner = min(winner, rival.fit_folds(None, tick), key=_Candidate.loss)
-        control = next(candidate for candidate in ranked if not candidate.is_log)
-        return _Selection(y, winner, control)
+                winner = min(winner, rival.fit_folds(None, tick), key=self._score)
+        controls = (one for one in [winner, *ranked] if one in polynomials and not one.is_log)
+        return _Selection(y, winner, next(controls))
 
-    def _candidates(self, y: Floats) -> list[_Candidate]:
-        """Return the candidates that are worth their time. Those on the scale of y come first."""
+    def _score(self, candidate: _Candidate, count: int | None = None) -> float:
+        """Return the loss by which a candidate is ranked, on the first `count` folds or on all."""
+        is_process = isinstance(without_exponential(candidate.functions[0]), Process)
+        return candidate.loss(count) / (self._handicap if is_process else 1)
+
+    def _candidates(self, y: Floats) -> tuple[list[_Candidate], list[_Candidate]]:
+        """Return the polynomials and the processes that are worth their time, those of y first."""
         rows, dim = self._points.shape
-        regressors: list[Regressor] = [fit_sparse_chaos]
-        if dim <= tuning.MAX_BAYESIAN_INPUTS and rows <= tuning.MAX_BAYESIAN_ROWS:
-            regressors.append(fit_bayesian_chaos)
         is_wide = np.abs(y).max() / tuning.MIN_LOG_RATIO > np.abs(y).min()
         is_small = dim <= tuning.MAX_LOG_INPUTS and rows <= tuning.MAX_LOG_RUNS
-        suits_log = self._try_log_scale and is_small and _has_one_sign(y) and is_wide
-        return [
-            _Candidate(self._points, y, is_log, self._splits(regressor))
-            for is_log in ([False, True] if suits_log else [False])
-            for regressor in regressors
-        ]
+        suits_log = self._may_sample and is_small and _has_one_sign(y) and is_wide
 
-    def _splits(self, regressor: Regressor) -> list[_Split]:
-        def fit(fold: int, y: Floats) -> PolynomialFit:
+        def on_each_scale(*regressors: _Regressor) -> list[_Candidate]:
+            return [
+                _Candidate(self._points, y, is_log, self._splits(regressor))
+                for is_log in ([False, True] if suits_log else [False])
+                for regressor in regressors
+            ]
+
+        if dim > tuning.MAX_BAYESIAN_INPUTS or rows > tuning.MAX_BAYESIAN_ROWS:
+            return on_each_scale(fit_sparse_chaos), []
+        processes = on_each_scale(fit_process) if self._may_sample else []
+        return on_each_scale(fit_sparse_chaos, fit_bayesian_chaos), processes
+
+    def _splits(self, regressor: _Regressor) -> list[_Split]:
+        def fit(fold: int, y: Floats) -> _Regression:
             return regressor(self._options, self._points[self._folds != fold], y)
 
         return [_Split(self._folds == fold, partial(fit, fold)) for fold in range(self._fold_count)]
@@ -191,7 +215,7 @@ def _reuse(selected: _Selection, y: Floats) -> _Selection | None:
     winner = selected.winner.reused_for(y).fit_folds()
     if winner.loss() > max(tuning.MAX_REFIT_LOSS_RATIO * selected.winner.loss(), _EXACT_LOSS):
         return None
-    control = selected.control.reused_for(y).fit_folds(1) if winner.is_log else winner
+    control = winner if selected.control is selected.winner else selected.control.reused_for(y)
     return _Selection(y, winner, control)
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import groupby
 from typing import Any
@@ -173,6 +173,14 @@ class Polynomial:
     """The unit of all the coefficients. It keeps their squares in the range of a double."""
     constant: float = 0.0
     sampling_error = 0.0
+
+    @property
+    def polynomial(self) -> "Polynomial":
+        return self
+
+    def rescaled(self, centre: float, unit: float) -> "Polynomial":
+        """Return unit·(centre + this polynomial)."""
+        return replace(self, scale=unit, constant=unit * (centre + self.constant))
 
     @cached_property
     def _sum(self) -> _TermSum:

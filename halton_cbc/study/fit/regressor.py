@@ -1,25 +1,24 @@
-"""The interface of the two regressors: sparse and Bayesian polynomial chaos."""
+"""What a regressor returns: sparse or Bayesian polynomial chaos, or a Gaussian process.
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeAlias
+A *regressor* is a function of the families that each input may have, points (rows, s) of the unit
+cube, and values (rows,). The squares of the values must be in the range of a double.
+"""
+
+from collections.abc import Callable
+from typing import Generic, NamedTuple, TypeVar
 
 from halton_cbc.runtime.array_types import Floats
-from halton_cbc.study.fit.families import FamilyOptions
-from halton_cbc.study.fit.polynomial import Polynomial
+
+_Model = TypeVar("_Model", covariant=True)
 
 
-class PolynomialFit(NamedTuple):
-    """A regressor's fit of one output, and a quick way to fit a similar output."""
+class Regression(NamedTuple, Generic[_Model]):
+    """A regressor's model of one output, and a quick way to fit a similar output."""
 
-    polynomial: Polynomial
-    fit_similar: Callable[[Floats], Polynomial]
-    """Fits other values at the same points, with the same families or the same prior."""
+    model: _Model
+    fit_similar: Callable[[Floats], _Model]
+    """Fits other values at the same points, with the same families, prior or kernel."""
 
-    def refit(self, y: Floats) -> "PolynomialFit":
+    def refit(self, y: Floats) -> "Regression[_Model]":
         """Fit new values, keeping the chosen families and hyperparameters."""
-        return PolynomialFit(self.fit_similar(y), self.fit_similar)
-
-
-Regressor: TypeAlias = Callable[[Sequence[FamilyOptions], Floats, Floats], PolynomialFit]
-"""A function of the families that each input may have, points (rows, s) of the unit cube, and
-values (rows,). The squares of the values must be in the range of a double."""
+        return Regression(self.fit_similar(y), self.fit_similar)

@@ -14,7 +14,7 @@ from halton_cbc.study import tuning
 from halton_cbc.study.fit.families import Basis, Contrasts, Family, FamilyOptions
 from halton_cbc.study.fit.forward_selection import Selected, select
 from halton_cbc.study.fit.polynomial import NO_BUNDLES, Bundles, Polynomial
-from halton_cbc.study.fit.regressor import PolynomialFit
+from halton_cbc.study.fit.regressor import Regression
 
 _COST_OF_DEGREE = 6
 """Each degree of a main effect must explain this many times one row's residual variance."""
@@ -24,11 +24,13 @@ _CONTRAST_REFITS = 2
 """How often the contrasts are fitted again, with the other inputs' effects removed."""
 
 
-def fit_sparse_chaos(options: Sequence[FamilyOptions], points: Floats, y: Floats) -> PolynomialFit:
+def fit_sparse_chaos(
+    options: Sequence[FamilyOptions], points: Floats, y: Floats
+) -> Regression[Polynomial]:
     """Fit y by forward selection. A refit of a similar output keeps the families."""
     polynomial = _fitted(points, y, options)
     kept = list(map(FamilyOptions.only, polynomial.families))
-    return PolynomialFit(polynomial, lambda other: _fitted(points, other, kept))
+    return Regression(polynomial, lambda other: _fitted(points, other, kept))
 
 
 def _fitted(points: Floats, y: Floats, options: Sequence[FamilyOptions]) -> Polynomial:

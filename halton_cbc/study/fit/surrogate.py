@@ -9,7 +9,8 @@ import numpy as np
 from halton_cbc.runtime.array_types import Floats, Ints
 from halton_cbc.sets.build import construct
 from halton_cbc.sets.rule import Rule, replicate
-from halton_cbc.study.fit.families import Basis, Term
+from halton_cbc.study.fit.families import Basis
+from halton_cbc.study.fit.polynomial import Polynomial
 
 _REPLICATES, _POINTS = 16, 8192
 """The size of the surrogate samples. Their error, about 0.0003 in a probability, is all that
@@ -41,6 +42,10 @@ class Fit(Protocol):
     def dominance(self) -> float:
         """`dominance_of` the residuals on the training rows."""
 
+    @property
+    def polynomial(self) -> Polynomial:
+        """The fit itself if it is a polynomial, and else one that was trained on the same rows."""
+
     def __call__(self, basis: Basis) -> Floats:
         """Return the value at each of the basis's points, without the constant."""
 
@@ -57,19 +62,10 @@ class Fit(Protocol):
         """Return the coordinates that the fit depends on."""
 
     def unbounded_inputs(self) -> set[int]:
-        """Return the coordinates in which the fit is unbounded, through Hermite's polynomials."""
-
-    def main_inputs(self) -> set[int]:
-        """Return the coordinates that have a main effect."""
+        """Return the coordinates in which the fit has the unbounded family, Hermite's."""
 
     def main_effect(self, j: int, u: Floats) -> Floats:
         """Return the part of the fit that depends on coordinate j alone, at its values u."""
-
-    def interactions(self, basis: Basis) -> tuple[list[Term], Floats]:
-        """Return some or all of the terms in several coordinates, and their values over `scale`."""
-
-    def quadrature_error(self) -> float:
-        """Return how far the constant may be off, through the quadrature of the families."""
 
 
 class Surrogate(NamedTuple):

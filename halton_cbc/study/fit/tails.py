@@ -42,7 +42,7 @@ def tail_gaps(
     `residuals` (rows,) their held-out errors there. The training rows are a sample of all `runs`.
     """
     gaps = np.zeros(len(laws))
-    for j in set().union(*(fit.main_inputs() for fit in fits)):
+    for j in set().union(*(fit.inputs() for fit in fits)):
         if laws[j].is_unbounded:
             tails = [_InputTail(fits, j, laws[j], is_upper) for is_upper in (False, True)]
             found = [tail.gap(points[:, j], residuals, runs) for tail in tails]

@@ -40,7 +40,7 @@ def tables(report: dict[str, Any]) -> list[TextTable]:
     if are_many:
         notes = [f"+/- is half the width of a {interval} for the mean."]
     if (fit := rows[0]["fit"]) and fit["cautious"]:
-        notes.append("It treats the points as random ones; evenly spread points usually do better.")
+        notes.append("With a single set, it comes from the scatter of the runs about the fit.")
     of_outputs = merged_messages([row["column"] for row in rows], [row["notes"] for row in rows])
     notes += [f"For {text}." for text in of_outputs]
     if are_many:

@@ -6,7 +6,8 @@ The correction removes the fit's bias. See C. Cannamela, J. Garnier and B. Iooss
 stratification for quantile estimation" (2008).
 
 A good fit has less bias than the correction has noise. So the estimate from a single set shrinks
-the correction, as its mean does. The band always uses the whole correction.
+the correction, as its mean does. The band uses the whole correction, unless that shrinks to 0
+and the fit has a `Posterior`. The runs then agree with the fit, and the posterior gives the band.
 """
 
 from typing import Literal
@@ -155,9 +156,9 @@ class _Controlled:
             with_imputed.sizes(),
             level,
         )
-        # A polynomial smooths every step the same way, so with levels the correction is a real
-        # bias.
+        # A fit smooths every step the same way, so with levels the correction is a real bias.
         self._is_shrunk = sample.replicates == 1 and not self._levels
+        self._posterior = sample.posterior if self._is_shrunk else None
         replicates, size = sampled.shape
         owners = np.repeat(np.arange(replicates), size)
         # Every study uses the same surrogate samples, so they are allowed only half the risk.
@@ -202,8 +203,14 @@ class _Controlled:
                 self._sampled.at(thresholds + error)[0] - self._sampled.at(thresholds - error)[0]
             )
         unseen = np.minimum(self._least, in_doubt * self._runs_per_sample)
-        # A polynomial errs all along a step, so a few wrong runs seen do not rule out others.
+        # A fit errs all along a step, so a few wrong runs seen do not rule out others.
         of_runs = np.hypot(of_runs, unseen) if self._levels else np.maximum(of_runs, unseen)
+        if posterior := self._posterior:
+            size = len(self._sampled.values)
+            of_share = np.interp(sampled / size, posterior.shares, posterior.of_shares)
+            of_fit = self._differences.student * of_share * size * self._runs_per_sample
+            is_used = (kept == 0) & (of_fit < of_runs)
+            difference, of_runs = np.where(is_used, [kept, of_fit], [difference, of_runs])
         of_sampled = np.maximum(of_sampled, self._least_sampled) * self._runs_per_sample
         half_width = np.hypot(of_runs, of_sampled)
         count = sampled * self._runs_per_sample

@@ -65,8 +65,8 @@ def _imbalance(moments: ResidualMoments, i: int) -> float:
     if not moments.is_one_set or len(x) < moments.row_values.count:
         return 0.0
     move = sum(
-        float(fit.main_effect(j, x[:, j]).mean()) / len(fits)
+        float(fit.polynomial.main_effect(j, x[:, j]).mean()) / len(fits)
         for fit in fits
-        for j in fit.main_inputs()
+        for j in fit.polynomial.main_inputs()
     )
     return abs(move) / float(moments.row_values.spread[i]) * math.sqrt(moments.values.count)

@@ -38,6 +38,8 @@ class FittedOutput(NamedTuple):
     """The interval of the mean of the residuals."""
     tail_gaps: Floats
     """For each input, what the tails of its law may add to the mean beyond the runs."""
+    posterior_error: float | None
+    """The mean's standard error by the fit's posterior. It replaces that of `residuals`."""
 
     @property
     def fits(self) -> list[Fit]:
@@ -53,7 +55,7 @@ class Widening(NamedTuple):
 
 def for_rounding(output: FittedOutput, half_width: float) -> Widening:
     """Allow for the fit's rounding error, which is the only error of an exact fit."""
-    quadrature_error = max(fit.quadrature_error() for fit in output.fits)
+    quadrature_error = max(fit.polynomial.quadrature_error() for fit in output.fits)
     return Widening(
         half_width + quadrature_error + output.moments.rounding(output.column), "the fit's rounding"
     )
@@ -78,15 +80,25 @@ def for_growing_tail(output: FittedOutput, half_width: float) -> Widening:
 
 
 def for_large_error(output: FittedOutput, half_width: float) -> Widening:
-    """Allow for a dominant residual that is the fit's extrapolation error."""
-    moments = output.moments
-    widening = (
-        tuning.LARGE_ERROR_FACTOR
-        if output.residuals.is_dominated and not _has_model_outlier(output)
-        else 0
-    )
-    least = widening * least_half_width(moments.residuals, output.column, output.level)
+    """Allow for a dominant residual that is the fit's extrapolation error.
+
+    A posterior already allows for it.
+    """
+    is_large = output.residuals.is_dominated and not _has_model_outlier(output)
+    widening = tuning.LARGE_ERROR_FACTOR if is_large and not output.posterior_error else 0
+    least = widening * least_half_width(output.moments.residuals, output.column, output.level)
     return Widening(least, "the fit's large error at a few runs")
+
+
+def for_leaning_errors(output: FittedOutput, half_width: float) -> Widening:
+    """Allow for a single set's held-out errors that lean one way, as on a radial model.
+
+    The folds' fits then share a bias, which their residuals correct only in part.
+    """
+    residuals = output.residuals.interval
+    bias = abs(sum((residuals.mean - fit.constant) / len(output.fits) for fit in output.fits))
+    leans = output.moments.is_one_set and bias > tuning.MAX_MEAN_ERROR * residuals.standard_error
+    return Widening(half_width + leans * bias, "errors of the fit that lean one way")
 
 
 def for_input_tails(output: FittedOutput, half_width: float) -> Widening:
@@ -100,6 +112,7 @@ GUARDS: list[Callable[[FittedOutput, float], Widening]] = [
     for_rounding,
     for_growing_tail,
     for_large_error,
+    for_leaning_errors,
     for_input_tails,
 ]
 """The guards, in the order in which they apply. Each is given the half-width so far."""

@@ -1,6 +1,6 @@
 """The levels of a discrete output: one with few values, or with multiples of one step.
 
-A polynomial passes between the levels, so each fitted value stands for the nearest level. That
+A fit passes between the levels, so each fitted value stands for the nearest level. That
 gives quantiles which the output can take, and shows where the fit's error can carry a point across
 a threshold.
 """

@@ -4,6 +4,8 @@ Given the points, it uses the fit as a control variate: it averages the residual
 fit's known integral. Each row's residual comes from the fit that was not trained on its fold. For
 the idea, see Y. Nakatsukasa, "Approximate and integrate" (2018), and R. Leluc, F. Portier and J.
 Segers, arXiv 1906.10920.
+
+The interval treats the residuals as those of random points, unless the fit has a `Posterior`.
 """
 
 import math
@@ -12,6 +14,7 @@ from typing import NamedTuple
 
 from halton_cbc.runtime.array_types import Floats
 from halton_cbc.study import tuning
+from halton_cbc.study.critical_values import t_critical
 from halton_cbc.study.fit.fitting import Fitted
 from halton_cbc.study.fit.tails import tail_gaps
 from halton_cbc.study.running_moments import RunningMoments
@@ -58,9 +61,9 @@ def fitted_means(fitted: Fitted, level: float) -> list[Mean]:
     for i, fits in enumerate(moments.cross_fit.fits):
         if fits and moments.unexplained(i) < tuning.USELESS_UNEXPLAINED:
             of_residuals = checked_interval(moments.residuals, i, level)
-            output = FittedOutput(
-                moments, i, level, means[i].plain, of_residuals, _tail_gaps(fitted, i)
-            )
+            gaps, posterior = _tail_gaps(fitted, i), fitted.posteriors[i]
+            error = posterior.of_mean if posterior else None
+            output = FittedOutput(moments, i, level, means[i].plain, of_residuals, gaps, error)
             means[i] = _mean_of(output)
     return means
 
@@ -73,7 +76,10 @@ def _tail_gaps(fitted: Fitted, i: int) -> Floats:
 
 
 def _mean_of(output: FittedOutput) -> Mean:
-    fitted = CheckedInterval(_unguarded(output), widening=output.residuals.widening)
+    if output.posterior_error:
+        fitted = CheckedInterval(_from_posterior(output, output.posterior_error))
+    else:
+        fitted = CheckedInterval(_from_residuals(output), widening=output.residuals.widening)
     for guard in GUARDS:
         fitted = fitted.widened(*guard(output, fitted.interval.half_width))
     if doubtful := dominated(output):
@@ -84,11 +90,27 @@ def _mean_of(output: FittedOutput) -> Mean:
     return Mean(fitted if is_fitted else plain, plain, is_fitted, float(output.tail_gaps.sum()))
 
 
-def _unguarded(output: FittedOutput) -> Interval:
+def _from_posterior(output: FittedOutput, posterior_error: float) -> Interval:
+    """Return a single set's interval, including the errors of the kernels and of the integrals."""
+    moments, i = output.moments, output.column
+    spread, runs = float(moments.row_values.spread[i]), moments.values.count
+    corrections = -moments.of_fits(i)[0] / spread
+    # Each fold has another kernel and other samples, so the folds' spread includes both errors.
+    of_folds = float(corrections.std(ddof=1)) / math.sqrt(len(corrections))
+    error = math.hypot(posterior_error / spread, max(of_folds, _sampling_error(output) / spread))
+    correction = _shrunk_mean(corrections, tuning.NOISE_OF_RESIDUALS * error**2, runs)
+    mean, standard_error = output.plain.interval.mean + spread * correction, spread * error
+    return Interval.around(mean, standard_error, t_critical(output.level, runs) * standard_error)
+
+
+def _sampling_error(output: FittedOutput) -> float:
+    return math.hypot(*(fit.sampling_error for fit in output.fits)) / len(output.fits)
+
+
+def _from_residuals(output: FittedOutput) -> Interval:
     """Return the interval of the residuals, including the errors of the fits' integrals."""
     moments, i, residuals = output.moments, output.column, output.residuals.interval
-    mean = residuals.mean
-    extra_error = math.hypot(*(fit.sampling_error for fit in output.fits)) / len(output.fits)
+    mean, extra_error = residuals.mean, _sampling_error(output)
     if moments.is_one_set:
         spread = float(moments.row_values.spread[i])
         corrections = -moments.of_fits(i)[0] / spread
@@ -109,5 +131,8 @@ def correction_of(corrections: Floats, of_residuals: float, runs: int) -> tuple[
     """
     folds, variance = len(corrections), float(corrections.var(ddof=1))
     noise = tuning.NOISE_OF_FOLDS * variance + tuning.NOISE_OF_RESIDUALS * of_residuals**2
-    noise *= min(1, runs / tuning.RUNS_FOR_FULL_NOISE)
-    return float(shrunk(corrections.mean(), noise)), (folds - 1) * math.sqrt(variance / folds)
+    return _shrunk_mean(corrections, noise, runs), (folds - 1) * math.sqrt(variance / folds)
+
+
+def _shrunk_mean(corrections: Floats, noise: float, runs: int) -> float:
+    return float(shrunk(corrections.mean(), noise * min(1, runs / tuning.RUNS_FOR_FULL_NOISE)))

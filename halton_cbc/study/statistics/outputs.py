@@ -85,6 +85,7 @@ def fitted_outputs(
     notes = (*independent.notes, *(_CORRELATED.format(listing(names)) for names in groups))
     results = slice(None) if succeeded is None else succeeded
     x, cube, arranged = design.points[results], design.cube[results], independent.arrange(values)
+    has_every_row = independent.point_of_row is None and len(x) == len(values)
     tails, outputs = PowerTails(space), []
     for i, mean in enumerate(fitted_means(fitted, level)):
         fit = summarise_fit(fitted, arranged, i, mean)
@@ -99,6 +100,7 @@ def fitted_outputs(
             design.goodness.unsampled_share(mean.is_fitted),
             succeeded,
             laws_in_doubt=bool(design.misfit or is_moved),
+            posterior=fitted.posteriors[i] if has_every_row else None,
         )
         mean = mean_given_success(sample, mean, level)
         mean = mean.allowing_for(sample.laws_in_doubt, sample.unsampled_margin)

@@ -6,6 +6,7 @@ import numpy as np
 
 from halton_cbc.runtime.array_types import Bools, Floats, Ints
 from halton_cbc.study.checks.independence import group_means
+from halton_cbc.study.fit.posterior import Posterior
 from halton_cbc.study.fit.surrogate import Surrogate
 from halton_cbc.study.running_moments import RunningMoments, by_group
 
@@ -30,6 +31,8 @@ class Sample(NamedTuple):
     """Which rows did not fail, if failed runs are kept. The other rows have imputed values."""
     laws_in_doubt: bool = False
     """Whether the points may not follow the laws. An interval must then hold the plain one too."""
+    posterior: Posterior | None = None
+    """The errors of the fit's distribution. Repeated or failed runs have none."""
 
     @property
     def results(self) -> Floats:

@@ -116,7 +116,7 @@ def _measured_bounds(cross_fit: CrossFit, output: int, groups: Ints) -> tuple[Fl
 def _held_out_effects(
     cross_fit: CrossFit, output: int, groups: Ints
 ) -> tuple[dict[int, Floats], Floats]:
-    """Return the parts of the fits at their held-out runs, divided by the fits' scale.
+    """Return the parts of the fits' polynomials at their held-out runs, divided by the fits' scale.
 
     The first result has two rows for each group: its main effects, and its interactions. The second
     is the sum of all the main effects and interactions.
@@ -124,12 +124,12 @@ def _held_out_effects(
     every, group_of = np.zeros(len(cross_fit.folds)), groups.tolist()
     effects: dict[int, Floats] = defaultdict(lambda: np.zeros((2, len(every))))
     for fold, fit in enumerate(cross_fit.fits[output]):
-        rows = np.flatnonzero(cross_fit.folds == fold)
-        for j in sorted(fit.main_inputs()):
-            effect = fit.main_effect(j, cross_fit.points[rows, j]) / fit.scale
+        rows, polynomial = np.flatnonzero(cross_fit.folds == fold), fit.polynomial
+        for j in sorted(polynomial.main_inputs()):
+            effect = polynomial.main_effect(j, cross_fit.points[rows, j]) / fit.scale
             effects[group_of[j]][0, rows] += effect
             every[rows] += effect
-        terms, values = fit.interactions(Basis(cross_fit.points[rows]))
+        terms, values = polynomial.interactions(Basis(cross_fit.points[rows]))
         every[rows] += values.sum(axis=0)
         places = defaultdict(list)
         for place, term in enumerate(terms):

@@ -73,7 +73,8 @@ def standard_deviation(sample: Sample, result: Mean, level: float) -> StandardDe
             if sample.laws_in_doubt:
                 narrower = half_width + abs(corrected - variance)
             variance, half_width, share = corrected, narrower, max(share, residual.extreme_share(0))
-            rounding = surrogate.rounding + max(fit.quadrature_error() for fit in surrogate.fits)
+            of_quadrature = max(fit.polynomial.quadrature_error() for fit in surrogate.fits)
+            rounding = surrogate.rounding + of_quadrature
             is_heavy = False
 
     rounding += sample.unsampled_margin

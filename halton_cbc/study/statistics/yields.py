@@ -131,7 +131,7 @@ def pass_masks(sample: Sample, spec: Spec, inputs: list[int] | None = None) -> P
     if fitted.max() > high and y.max() <= spec.high:
         high = math.inf
     for_fit = Spec(low, high)
-    # A polynomial smooths every step between levels the same way, and knows nothing of failures.
+    # A fit smooths every step between levels the same way, and knows nothing of failures.
     is_biased = levels is not None or sample.success < 1
     return PassMasks(passes, for_fit.holds(fitted), for_fit.holds(sampled), is_biased)
 

@@ -435,10 +435,10 @@ class TestCommand:
     def test_equal_replicates_are_one_set(self, cli):
         np.savetxt("twice", np.tile(random(40, 3), (2, 1)))
         line = "estimate twice --inputs 1-2 --replicates 2"
-        assert b"as random ones" in cli(line).out
+        assert b"a single set" in cli(line).out
         assert cli(f"{line} --format json").json["rows"][0]["fit"]["cautious"]
         np.savetxt("once", random(80, 3))
-        assert b"as random ones" not in cli(line.replace("twice", "once")).out
+        assert b"a single set" not in cli(line.replace("twice", "once")).out
 
     @pytest.mark.parametrize(("of_points", "laws_in_doubt"), [(True, False), (False, True)])
     def test_an_index_matches_rows_only_if_both_files_have_it(self, cli, of_points, laws_in_doubt):

@@ -83,11 +83,11 @@ def test_the_fit_is_the_process_with_the_likeliest_terms(count):
 
 def test_it_learns_a_model_and_repeats_its_prior_for_like_values():
     fit, basis = fit_bayesian_chaos(OPTIONS, X, model(X)), Basis(UNSEEN)
-    fitted = fit.polynomial.predict(basis)
+    fitted = fit.model.predict(basis)
     assert np.std(fitted - model(UNSEEN)) < 0.01 * model(UNSEEN).std()
-    assert fit.refit(3 - 2 * model(X)).polynomial.predict(basis) == pytest.approx(3 - 2 * fitted)
+    assert fit.refit(3 - 2 * model(X)).model.predict(basis) == pytest.approx(3 - 2 * fitted)
 
 
 def test_values_that_are_all_equal_give_a_constant():
-    fit = fit_bayesian_chaos(OPTIONS, X, np.full(60, 0.25)).polynomial
+    fit = fit_bayesian_chaos(OPTIONS, X, np.full(60, 0.25)).model
     assert (fit.terms, fit.constant) == ({}, 0.25)

@@ -15,6 +15,7 @@ import threadpoolctl
 from scipy import special, stats
 
 from halton_cbc import InputError, construct, estimate, integrate, transform
+from halton_cbc.study.fit.families import Basis
 from halton_cbc.study.fit.fitting import fit_runs
 from halton_cbc.study.statistics.mean import fitted_means
 from tests.benchmarks.models import TUNING
@@ -105,12 +106,29 @@ def test_no_replicate_meets_a_polynomial_that_has_seen_it():
     values = np.abs(x[..., :1] - x[..., 1:])
 
     def taken_off(y):
-        return y.mean(axis=(1, 2)) - fitted(y, x).moments.residuals.means[0]
+        return (
+            y.mean(axis=(1, 2)) - fitted(y, x, MIN_PROCESS_LOSS=np.inf).moments.residuals.means[0]
+        )
 
     changed = values.copy()
     changed[1] *= 0.5
     is_same = np.isclose(taken_off(values), taken_off(changed), rtol=1e-9, atol=0)
     assert np.flatnonzero(is_same).tolist() == [1, 5]
+
+
+def test_no_replicate_meets_a_process_that_has_seen_it():
+    x = replicated(16, 2, count=8).reshape(8, 16, 2)
+    values, basis = np.abs(x[..., :1] - x[..., 1:]), Basis(x[0])
+    changed = values.copy()
+    changed[1] *= 0.5
+    before, after = (
+        [
+            fit.function.predict(basis)
+            for fit in fitted(y, x, MAX_LOG_RUNS=0).moments.cross_fit.fits[0]
+        ]
+        for y in (values, changed)
+    )
+    assert np.isclose(before, after, atol=1e-8).all(axis=1).tolist() == [False, True, False, False]
 
 
 @pytest.mark.sweep
@@ -157,7 +175,8 @@ def test_it_falls_back_cleanly(case, replicates):
 
 def test_a_fit_that_does_not_halve_the_variance_is_not_used():
     x = replicated(64, 3)
-    found = estimate(x[:, 0] < 0.49, x, replicates=16)
+    with tuned(MIN_PROCESS_LOSS=np.inf):  # A process does halve it.
+        found = estimate(x[:, 0] < 0.49, x, replicates=16)
     assert (found.used, found.mean, found.warnings) == (False, found.plain_mean, ())
     assert found.total[0] == pytest.approx(1 - found.unexplained, abs=0.005)
     assert 0.01 < found.unexplained < 0.05
@@ -408,7 +427,7 @@ class TestCommand:
         assert (row["used"], float(row["total:b"])) == ("true", self.right.total[0, 1])
         text = cli(self.line).out.decode()
         assert all(
-            phrase in text for phrase in ("one set of 128", "as random ones", "z: the fit is used")
+            phrase in text for phrase in ("one set of 128", "a single set", "z: the fit is used")
         )
         assert "\nd            1.000  1.000  1.000 to 1.000       1.000 to 1.000\na  " in text
         assert len(set(text.splitlines()[5].split())) == 5
