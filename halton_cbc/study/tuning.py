@@ -13,6 +13,9 @@ MAX_TRAINING_ROWS, MAX_TRAINING_COORDINATES = 8192, 2**23
 MAX_BAYESIAN_INPUTS, MAX_BAYESIAN_ROWS = 32, 4096
 """Bayesian polynomial chaos and the Gaussian process are tried only up to these sizes. Beyond them
 they gain too little for their time."""
+MIN_PROCESS_ROWS = 100
+"""With fewer rows no process is tried. It levels off beyond the runs, and so few held-out errors
+too often miss that."""
 MIN_PROCESS_LOSS = 1e-8
 """The process is tried only if every polynomial's loss is above this. Below it, the error of
 sampling the process would outweigh any gain."""
@@ -84,8 +87,6 @@ TURN_SHRINKAGE = 1500.0
 
 # The posterior of the Gaussian process.
 
-MIN_POSTERIOR_RUNS = 100
-"""With fewer runs, the held-out errors too often miss a small region in which the fit fails."""
 MAX_MEAN_ERROR = 2.0
 """Held-out errors lean one way if their mean is this many standard errors from 0."""
 MAX_RADIAL_CORRELATION = 0.4

@@ -13,8 +13,7 @@ from tests.benchmarks.fit import geometric_mean, points, rms, sobol
 from tests.benchmarks.timing import head, row
 from tests.program import ROOT
 
-SEEDS = {64: 16, 256: 16, 1024: 8}
-"""The runs, and the seeds for them."""
+SIZES, SEEDS = (64, 256, 1024), 16
 FIGURES = "error", "half-width", "covered"
 
 
@@ -54,15 +53,15 @@ def measured(folder, name):
     for i in range(len(outputs)):
         thresholds, right, doubt = reference(values[..., i], many)
         options = {"dist": laws, "above": thresholds}
-        for runs, seeds in SEEDS.items():
-            sets = [points("cbc-polish", runs - fewer * k, len(laws), k)[0] for k in range(seeds)]
+        for runs in SIZES:
+            sets = [points("cbc-polish", runs - fewer * k, len(laws), k)[0] for k in range(SEEDS)]
             calls = [
                 ("estimate", (f(u)[:, i], halton_cbc.transform(u, laws)), options) for u in sets
             ]
             found += [
                 judged(released.results(code, calls), right, doubt) for code in (folder, ROOT)
             ]
-    return np.reshape(found, (len(outputs), len(SEEDS), 2, len(FIGURES), -1))
+    return np.reshape(found, (len(outputs), len(SIZES), 2, len(FIGURES), -1))
 
 
 def summary(found):
@@ -92,11 +91,11 @@ def bars(folder, is_tuning=False):
     names = [f"{of}: {figure}" for of in ("mean", "probability") for figure in (*FIGURES, "least")]
     head("models", "runs", *names)
     for kind, own in found.items():
-        for size, runs in enumerate(SEEDS):
+        for size, runs in enumerate(SIZES):
             row(kind, runs, *summary(own[:, size]))
     print()
     head("output", "runs", *names)
     outputs = [output for table in tables.values() for name in table for output in problem(name)[1]]
     for output, own in zip(outputs, np.vstack(list(found.values())), strict=True):
-        for size, runs in enumerate(SEEDS):
+        for size, runs in enumerate(SIZES):
             row(output, runs, *summary(own[None, size]))

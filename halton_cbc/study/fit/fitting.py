@@ -45,7 +45,9 @@ def fit_seconds(replicates: int, rows: int, dim: int) -> float:
     """Return a rough time for the fit of one output, on the machine of man/measurements.md."""
     training = 0.04 + min(rows, tuning.training_rows(dim)) * (2e-4 + 1e-6 * dim)
     if dim <= tuning.MAX_BAYESIAN_INPUTS and rows <= tuning.MAX_BAYESIAN_ROWS:
-        training += 3e-3 * min(rows, tuning.KERNEL_ROWS) + 1.8e-3 * rows
+        training += 9e-4 * min(rows, tuning.PRIOR_ROWS) + 3e-4 * rows
+        if rows >= tuning.MIN_PROCESS_ROWS:
+            training += 2e-3 * min(rows, tuning.KERNEL_ROWS) + 2e-3 * rows
     return training + rows * (8e-6 if replicates == 1 else 4e-6)
 
 
@@ -62,13 +64,12 @@ def fit_runs(
 
     A single set is one replicate. If its rows are not all independent, `groups` gives each row's
     group. A group stays in one fold, and counts as one run in the error bar. Without `may_sample`,
-    every fit is a polynomial. Posteriors need a set that `is_even_set`, with enough runs and no
-    groups.
+    every fit is a polynomial. Posteriors need a set that `is_even_set`, with no groups.
     """
     folds, rows = Folds(len(values), groups), len(values) * values.shape[1]
     training_rows = min(rows, tuning.training_rows(points.shape[2]))
     training_share = 1 / (1 + rows / training_rows / _TRAINING_OVER_PREDICTING)
-    has_posteriors = is_even_set and groups is None and rows >= tuning.MIN_POSTERIOR_RUNS
+    has_posteriors = is_even_set and groups is None
 
     def trained(done: float) -> None:
         progress(training_share * done)

@@ -188,7 +188,8 @@ class ModelSelection:
 
         if dim > tuning.MAX_BAYESIAN_INPUTS or rows > tuning.MAX_BAYESIAN_ROWS:
             return on_each_scale(fit_sparse_chaos), []
-        processes = on_each_scale(fit_process) if self._may_sample else []
+        suits_process = self._may_sample and rows >= tuning.MIN_PROCESS_ROWS
+        processes = on_each_scale(fit_process) if suits_process else []
         return on_each_scale(fit_sparse_chaos, fit_bayesian_chaos), processes
 
     def _splits(self, regressor: _Regressor) -> list[_Split]:

@@ -67,9 +67,10 @@ def posterior_of(fits: Sequence[Fit], points: Floats, y: Floats, folds: Ints) ->
     shares = ndtr(_SCORES)
     gaps = np.quantile(rising, shares) - rising[:, None]  # From each node to each threshold.
     densities = np.column_stack([function.in_units(nodes) if is_log else nodes.ones, _bumps(gaps)])
-    found = tuning.POSTERIOR_MARGIN * standard_errors(kernel, runs, errors, nodes, densities)
+    found, local_errors = standard_errors(kernel, runs, errors, nodes, densities)
+    found *= tuning.POSTERIOR_MARGIN
     # The output is the fit plus its errors, so it spreads a little further than the fit does.
-    biases = np.mean(ndtr(gaps / errors.std()) - (gaps >= 0), axis=0)
+    biases = np.mean(ndtr(gaps / local_errors[1:]) - (gaps >= 0), axis=0)
     of_shares = np.hypot(found[1:], biases)
     is_spread = effective_count(errors) >= tuning.MIN_EFFECTIVE_ERRORS
     return Posterior(abs(function.unit) * float(found[0]) if is_spread else None, shares, of_shares)
@@ -103,10 +104,11 @@ def _bumps(gaps: Floats) -> Floats:
 
 def standard_errors(
     kernel: Kernel, runs: Basis, errors: Floats, nodes: Basis, densities: Floats
-) -> Floats:
+) -> tuple[Floats, Floats]:
     """Return the standard error of the process's mean over the nodes, times each density.
 
     `densities` has the shape (nodes, statistics), and `errors` has the held-out error of each run.
+    Also return the root mean square of those errors where each statistic has its weight.
     """
     from scipy.linalg.lapack import dtrtri
 
@@ -116,6 +118,6 @@ def standard_errors(
     prior = (weights * kernel.times(of_nodes, of_nodes, weights)).sum(axis=0)
     variances = np.abs(prior - np.square(explained).sum(axis=0))  # Rounding may pass 0.
     importance = np.square(whiten.T @ explained)  # Each run's squared weight in each statistic.
-    expected = 1 / np.square(whiten).sum(axis=0)  # The variance at a run that is left out.
-    found: Floats = np.sqrt(variances * (errors**2 @ importance) / (expected @ importance))
-    return found
+    left_out = 1 / np.square(whiten).sum(axis=0)  # The variance at a run that is left out.
+    seen, expected = np.array([errors**2, left_out]) @ importance / importance.sum(axis=0)
+    return np.sqrt(variances * seen / expected), np.sqrt(seen)

@@ -102,10 +102,15 @@ def for_leaning_errors(output: FittedOutput, half_width: float) -> Widening:
 
 
 def for_input_tails(output: FittedOutput, half_width: float) -> Widening:
-    """Allow for the tails of the laws beyond the runs. The plain interval needs this too."""
+    """Allow for the tails of the laws beyond the runs. The plain interval needs this too.
+
+    A posterior already covers their near parts, so it is combined with them as an independent
+    error.
+    """
     name = quoted(output.moments.space.names[int(output.tail_gaps.argmax())])
     added = tuning.TAIL_MARGIN * float(output.tail_gaps.sum())
-    return Widening(half_width + added, f"the tail of input {name} beyond the runs")
+    both = math.hypot(half_width, added) if output.posterior_error else half_width + added
+    return Widening(both, f"the tail of input {name} beyond the runs")
 
 
 GUARDS: list[Callable[[FittedOutput, float], Widening]] = [

@@ -84,7 +84,8 @@ def _mean_of(output: FittedOutput) -> Mean:
         fitted = fitted.widened(*guard(output, fitted.interval.half_width))
     if doubtful := dominated(output):
         fitted = fitted._replace(warning=doubtful.warning, is_dominated=True)
-    plain = output.plain.widened(*for_input_tails(output, output.plain.interval.half_width))
+    of_values = output._replace(posterior_error=None)
+    plain = output.plain.widened(*for_input_tails(of_values, output.plain.interval.half_width))
     enough = math.sqrt(tuning.MAX_VARIANCE_RATIO) * plain.interval.standard_error
     is_fitted = output.moments.is_one_set or fitted.interval.standard_error < enough
     return Mean(fitted if is_fitted else plain, plain, is_fitted, float(output.tail_gaps.sum()))

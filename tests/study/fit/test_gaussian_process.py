@@ -146,9 +146,13 @@ class TestStandardErrors:
         draws = np.random.default_rng(5).multivariate_normal(np.zeros(360), covariance, 4000).T
         errors = draws[60:] - plain(self.nodes, X) @ np.linalg.solve(noisy(X), draws[:60])
         right = np.std(self.densities.T @ errors / 300, axis=1)
-        assert self.found(3 * self.left_out) == pytest.approx(3 * right, 0.04)
+        assert self.found(3 * self.left_out)[0] == pytest.approx(3 * right, 0.04)
 
     def test_errors_count_where_the_statistic_has_its_weight(self):
-        near, far = (self.found(self.left_out * side) for side in (X[:, 0] < 0.5, X[:, 0] >= 0.5))
+        near, far = (
+            self.found(self.left_out * side)[0] for side in (X[:, 0] < 0.5, X[:, 0] >= 0.5)
+        )
         assert near[0] == pytest.approx(far[0], 0.5)
         assert near[1] > 4 * far[1]
+        whole, local = self.found(np.where(X[:, 0] < 0.5, 2.0, -6.0))[1]
+        assert (whole, local) == pytest.approx((20**0.5, 2), 0.25)

@@ -5,6 +5,7 @@ import pytest
 from scipy import special, stats
 
 from halton_cbc import construct, estimate, integrate, transform
+from halton_cbc.study import tuning
 from halton_cbc.study.fit import fitting, model_selection
 from halton_cbc.study.fit.posterior import effective_count, has_pattern
 from tests.benchmarks import models, simulators
@@ -76,6 +77,21 @@ def test_the_level_sets_the_width():
     assert widths(sure) / widths(usual) == pytest.approx(3.29 / 1.96, 0.03)
 
 
+def test_the_tail_of_a_skewed_law_still_widens_the_interval(posteriors):
+    x, laws = transform(U, "lognormal(0,1)"), {"dist": "lognormal(0,1)"}
+    y = ridge(2 * U - 1) + x[:, 0] / 2 + np.random.default_rng(0).normal(0, 0.05, 128)
+    with tuned(
+        PROCESS_HANDICAP=1e6, MIN_EFFECTIVE_ERRORS=0, MAX_RADIAL_CORRELATION=1, MAX_MEAN_ERROR=9
+    ):
+        found = estimate(y, x, **laws)
+        with tuned(TAIL_MARGIN=0):
+            bare = estimate(y, x, **laws)
+        with tuned(TAIL_MARGIN=2 * tuning.TAIL_MARGIN):
+            doubled = estimate(y, x, **laws)
+    added = [widths(one) ** 2 - widths(bare) ** 2 for one in (found, doubled)]
+    assert posteriors[0].of_mean and added[1] == pytest.approx(4 * added[0]) and added[0] > 0
+
+
 def test_noise_gives_the_standard_error_of_random_points(posteriors):
     y = ridge(2 * U - 1) + np.random.default_rng(0).normal(0, 0.1, 128)
     found = estimate(y, U)
@@ -98,12 +114,6 @@ class TestWhoGetsOne:
         for u in (random, replicates):
             estimate(ridge(2 * u - 1), u)
         assert posteriors == []
-
-    def test_not_a_few_runs(self, posteriors):
-        for runs in (99, 100):
-            u = construct(runs, 6, method="cbc-polish").points()
-            estimate(ridge(2 * u - 1), u)
-            assert len(posteriors) == runs - 99
 
     def test_not_antithetic_pairs(self, posteriors):
         u = np.vstack([U, 1 - U])
@@ -149,8 +159,10 @@ class TestWhereNoProcessIsTried:
         estimate(U[:, 0] * U[:, 1] + 1e-2 * np.abs(U[:, 2] - 0.5), U)
         assert tried
 
-    @pytest.mark.parametrize("limit", [{"MAX_BAYESIAN_INPUTS": 5}, {"MAX_BAYESIAN_ROWS": 127}])
-    def test_with_too_many_inputs_or_runs(self, limit, tried):
+    @pytest.mark.parametrize(
+        "limit", [{"MAX_BAYESIAN_INPUTS": 5}, {"MAX_BAYESIAN_ROWS": 127}, {"MIN_PROCESS_ROWS": 129}]
+    )
+    def test_outside_its_sizes(self, limit, tried):
         with tuned(**limit):
             estimate(ridge(2 * U - 1), U)
         assert not tried
