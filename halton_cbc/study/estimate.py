@@ -172,12 +172,8 @@ def _fit(values: Floats, design: Design, settings: Settings) -> Fitted:
     """Fit each output at the design's independent points."""
     independent, progress = design.independent, partial(settings.progress, "fit")
     arranged = independent.arrange(values)
-    points, groups, is_even_set = (
-        independent.points,
-        independent.groups,
-        design.goodness.is_even_set,
-    )
-    return fit_runs(arranged, points, design.space, groups, progress, is_even_set=is_even_set)
+    points, groups, is_even = independent.points, independent.groups, design.goodness.is_even_set
+    return fit_runs(arranged, points, design.space, groups, progress, is_even_set=is_even)
 
 
 def _announce_fit(runs: Runs, dim: int, request: Request, settings: Settings) -> None:
