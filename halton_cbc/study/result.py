@@ -215,7 +215,8 @@ class Estimate:
         -------
         numpy.ndarray
             Of shape (rows,), or with several outputs (rows, outputs). Over the laws, its error is
-            about ``sqrt(unexplained) * standard_deviation.value``, and larger in their tails.
+            about ``sqrt(unexplained) * standard_deviation.value``, and larger in their tails, or
+            beside a kink.
 
         Raises
         ------

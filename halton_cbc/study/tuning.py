@@ -10,7 +10,7 @@ FOLDS_OF_REPLICATES, FOLDS_OF_ONE_SET = 4, 5
 """The number of cross-validation folds. The fit's time grows in proportion."""
 MAX_TRAINING_ROWS, MAX_TRAINING_COORDINATES = 8192, 2**23
 """Limits on the training set's rows, and on its rows times inputs. They bound time and memory."""
-MAX_BAYESIAN_INPUTS, MAX_BAYESIAN_ROWS = 32, 4096
+MAX_KERNEL_INPUTS, MAX_KERNEL_RUNS = 32, 4096
 """Bayesian polynomial chaos and the Gaussian process are tried only up to these sizes. Beyond them
 they gain too little for their time."""
 MIN_PROCESS_ROWS = 100
@@ -20,8 +20,8 @@ MIN_PROCESS_LOSS = 1e-8
 """The process is tried only if every polynomial's loss is above this. Below it, the error of
 sampling the process would outweigh any gain."""
 PROCESS_HANDICAP = 2.0
-"""On evenly spread runs, a process wins with up to this many times a polynomial's loss. Only it has
-a posterior, so its intervals are still the narrower."""
+"""A process with a posterior wins with up to this many times a polynomial's loss, since its
+intervals are still the narrower."""
 MAX_LOG_INPUTS, MAX_LOG_RUNS = 32, 4096
 """The log scale is tried only up to these sizes, since its samples must far outnumber the runs."""
 MIN_LOG_RATIO = 1.2

@@ -6,13 +6,14 @@ from functools import partial
 import numpy as np
 
 from tests.benchmarks import coverage, designs, models, simulators
+from tests.benchmarks.bars import problem
 from tests.benchmarks.fit import REPLICATED, points
 from tests.benchmarks.timing import head, row
 from tests.study.fitting import finals_of, fitted, space_of
 
 OF_THE_FIT = {
     256: [
-        {"MAX_BAYESIAN_INPUTS": 0},
+        {"MAX_KERNEL_INPUTS": 0},
         {"MIN_PROCESS_LOSS": np.inf},
         {"MAX_LOG_INPUTS": 0},
         {"BUNDLE_REFINEMENTS": 0},
@@ -44,19 +45,11 @@ def geometric_mean(values):
     return float(np.exp(np.mean(np.log(values))))
 
 
-def problem(name):
-    """Return the outputs as a function of the unit cube, its dimension, and the laws."""
-    if name in models.TUNING:
-        return *models.TUNING[name], None
-    own = simulators.TUNING[name]
-    return own.on_the_cube, len(own.laws), own.laws
-
-
 def residuals(runs, name):
     """Return for each output that of the usual fit, and of each change; at least 1e-8."""
-    (f, dim, laws), found = problem(name), []
-    u = points(REPLICATED, runs, dim, 0)
-    y = f(u.reshape(-1, dim)).reshape(runs, -1)
+    (f, _, laws), found = problem(name), []
+    u = points(REPLICATED, runs, len(laws), 0)
+    y = f(u.reshape(runs, -1))
     for change in [{}, *OF_THE_FIT[runs]]:
         moments = fitted(y, u, laws, **change).moments
         found.append([moments.unexplained(i) ** 0.5 for i in range(y.shape[1])])
@@ -102,12 +95,13 @@ def studies(name):
             u = space_of(dim, laws).to_cube(x).reshape(options.get("replicates", 1), -1, dim)
             yield fitted(y, u, laws), [right]
         return
-    f, dim, laws = problem(name)
-    if laws:
+    f, _, laws = problem(name)
+    dim = len(laws)
+    if name in simulators.TUNING:
         mean, error, _ = simulators.TUNING[name].reference()
         right = list(zip(mean - 3 * error, mean + 3 * error, strict=True))
     else:
-        right = [designs.true_mean(f, dim)]
+        right = [designs.true_mean(*models.TUNING[name])]
     for way, runs, seeds in (
         ("cbc-polish", 64, 4),
         ("cbc-polish", 256, 4),

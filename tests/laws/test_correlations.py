@@ -13,6 +13,7 @@ from halton_cbc import InputError, LimitError, construct, estimate, integrate, t
 from halton_cbc.laws import copula, correlations
 from halton_cbc.laws.options import SpaceOptions
 from halton_cbc.runtime.settings import Settings
+from tests.study.fitting import tuned
 
 LAWS = ["a=normal(0,1)", "c=uniform(0,1)", "b=normal(10,2)", "correlation(a,b)=0.6"]
 DIST = " ".join(f"--dist {law}" for law in LAWS)
@@ -183,8 +184,12 @@ def test_the_columns_may_come_in_another_order():
     u = pd.DataFrame(construct(128, 3, method="cbc-polish").points(), columns=["a", "c", "b"])
     x = pd.DataFrame(transform(u[["b", "a", "c"]], LAWS), columns=["b", "a", "c"])
     assert np.array_equal(x[["a", "c", "b"]], polished(128))
-    y = x["a"] ** 2 * x["b"]
+    y = np.sin(x["a"]) * x["b"]
     turned, plain = estimate(y, x, dist=LAWS), estimate(y, polished(128), dist=LAWS)
+    # A process's integral is sampled, and the order changes the samples.
+    assert turned.mean == pytest.approx(plain.mean, abs=plain.standard_error / 2)
+    with tuned(MIN_PROCESS_LOSS=np.inf):
+        turned, plain = estimate(y, x, dist=LAWS), estimate(y, polished(128), dist=LAWS)
     assert (turned.mean, turned.groups) == (pytest.approx(plain.mean, abs=1e-9), ((0, 1),))
     with pytest.raises(InputError, match="the same names, or the same order"):
         estimate(

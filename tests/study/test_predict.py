@@ -62,11 +62,14 @@ def test_one_output_in_a_box():
 
 
 def test_its_error_is_near_the_unexplained_share():
-    x, unseen = np.random.default_rng(0).random((2, 200, 3))
-    y, right = (np.abs(u[:, :2] - u[:, 1:]).sum(axis=1) for u in (x, unseen))
-    found = estimate(y, x)
-    error = np.std(found.predict(unseen) - right)
-    assert 0.5 < error / np.sqrt(found.unexplained) / found.standard_deviation.value < 1.2
+    """A few runs beside the kink give most of the error, so a single study is far from steady."""
+    ratios = []
+    for seed in range(5):
+        x, unseen = np.random.default_rng(seed).random((2, 200, 3))
+        found = estimate(np.abs(x[:, 0] - x[:, 1]), x)
+        error = np.std(found.predict(unseen) - np.abs(unseen[:, 0] - unseen[:, 1]))
+        ratios.append(error / np.sqrt(found.unexplained) / found.standard_deviation.value)
+    assert 0.5 < np.median(ratios) < 1.2
 
 
 def test_a_data_frames_columns_are_found_by_name(result):

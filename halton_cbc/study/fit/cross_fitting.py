@@ -11,6 +11,7 @@ from halton_cbc.runtime.settings import ignore
 from halton_cbc.study import tuning
 from halton_cbc.study.fit.families import family_options
 from halton_cbc.study.fit.model_selection import ModelSelection
+from halton_cbc.study.fit.posterior import Posterior
 from halton_cbc.study.fit.surrogate import Fit
 
 MIN_RUNS = 16
@@ -52,6 +53,8 @@ class CrossFit(NamedTuple):
 
     fits: list[list[Fit]]
     """For each output, the fit of each fold. The list is empty if there is nothing to fit."""
+    posteriors: list[Posterior | None]
+    """Each output's standard errors, if the runs are evenly spread and its process gives them."""
     sample: Ints
     """The indices of the training rows among all rows, with one replicate after another."""
     points: Floats
@@ -77,11 +80,9 @@ def fit_folds(
     x, y = points.reshape(-1, dim)[sample], values.reshape(-1, outputs)[sample]
     training_folds = folds.of(0, replicates, rows)[sample]
     runs = len(x) if folds.groups is None else len(np.unique(folds.groups[sample]))
-    fits: list[list[Fit]] = [[] for _ in range(outputs)]
+    found: list[tuple[list[Fit], Posterior | None]] = [([], None)] * outputs
     if runs >= MIN_RUNS and replicates * rows > dim and any(c.flat.degree for c in options):
-        fits = list(
-            ModelSelection(x, training_folds, options, may_sample, has_posteriors).fits(
-                y.T, progress
-            )
-        )
-    return CrossFit(fits, sample, x, y, training_folds, runs)
+        selection = ModelSelection(x, training_folds, options, may_sample, has_posteriors)
+        found = list(selection.fits(y.T, progress))
+    fits, posteriors = [fits for fits, _ in found], [posterior for _, posterior in found]
+    return CrossFit(fits, posteriors, sample, x, y, training_folds, runs)

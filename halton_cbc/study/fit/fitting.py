@@ -11,7 +11,6 @@ from halton_cbc.runtime.settings import ignore
 from halton_cbc.runtime.threads import one_blas_thread
 from halton_cbc.study import tuning
 from halton_cbc.study.fit.cross_fitting import Folds, fit_folds
-from halton_cbc.study.fit.posterior import Posterior, posterior_of
 from halton_cbc.study.fit.residuals import ResidualMoments
 
 _TRAINING_OVER_PREDICTING = 50
@@ -25,8 +24,6 @@ class Fitted(NamedTuple):
     """The fits, with the moments of the values and residuals. `integrate` adds runs to these."""
     residuals: Floats
     """The held-out residuals of the runs that were given to `fit_runs`: (runs, outputs)."""
-    posteriors: list[Posterior | None]
-    """Each output's standard errors, if the runs are evenly spread and its process gives them."""
 
 
 def check_can_fit(dim: int) -> None:
@@ -44,7 +41,7 @@ def check_can_fit(dim: int) -> None:
 def fit_seconds(replicates: int, rows: int, dim: int) -> float:
     """Return a rough time for the fit of one output, on the machine of man/measurements.md."""
     training = 0.04 + min(rows, tuning.training_rows(dim)) * (2e-4 + 1e-6 * dim)
-    if dim <= tuning.MAX_BAYESIAN_INPUTS and rows <= tuning.MAX_BAYESIAN_ROWS:
+    if dim <= tuning.MAX_KERNEL_INPUTS and rows <= tuning.MAX_KERNEL_RUNS:
         training += 9e-4 * min(rows, tuning.PRIOR_ROWS) + 3e-4 * rows
         if rows >= tuning.MIN_PROCESS_ROWS:
             training += 2e-3 * min(rows, tuning.KERNEL_ROWS) + 2e-3 * rows
@@ -82,9 +79,4 @@ def fit_runs(
             values, points, space.distributions, folds, trained, may_sample, has_posteriors
         )
         moments = ResidualMoments(cross_fit, folds, space)
-        residuals = moments.add(values, points, 0, predicted)
-        posteriors = [
-            posterior_of(fits, cross_fit.points, y, cross_fit.folds) if has_posteriors else None
-            for fits, y in zip(cross_fit.fits, cross_fit.values.T, strict=True)
-        ]
-    return Fitted(moments, residuals, posteriors)
+        return Fitted(moments, moments.add(values, points, 0, predicted))

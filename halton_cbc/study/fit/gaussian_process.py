@@ -52,7 +52,7 @@ def fit_process(options: Sequence[FamilyOptions], points: Floats, y: Floats) -> 
     sites = kernel.sites(Basis(points))
 
     def root() -> Floats:
-        return kernel.root(distances(sites, sites))
+        return kernel.root(distances(sites))
 
     def conditioned(root: Floats, y: Floats) -> Process:
         weights = cho_solve((root, True), y - y.mean(), check_finite=False)

@@ -55,7 +55,7 @@ class KernelLearner:
     def misfit(self, kernel: Kernel) -> tuple[float, Floats, Floats]:
         """Return the misfit, its gradient by A, and by the logarithms of roughness and noise."""
         sites = self._x @ kernel.matrix
-        d = matern.distances(sites, sites)
+        d = matern.distances(sites)
         decay = np.exp(-d)
         root = kernel.root(d, decay)
         misfit, alpha = misfit_of(root, self._y)

@@ -28,9 +28,13 @@ class Exponential(NamedTuple):
         """Return the exponential of a model that was fitted to `logarithms`."""
         return cls(exponent, float(logarithms.max()) + math.log(_HEADROOM), unit)
 
+    def of(self, exponents: Floats) -> Floats:
+        """Return the value, divided by `unit`, at each of these values of the exponent."""
+        return np.exp(np.minimum(exponents, self.cap))
+
     def in_units(self, basis: Basis) -> Floats:
         """Return the value at each of the basis's points, divided by `unit`."""
-        return np.exp(np.minimum(self.exponent.predict(basis), self.cap))
+        return self.of(self.exponent.predict(basis))
 
     def predict(self, basis: Basis) -> Floats:
         """Return the value at each of the basis's points."""

@@ -43,9 +43,9 @@ def features(basis: Basis, families: Sequence[Family]) -> Floats:
     return np.array(rows).T
 
 
-def distances(a: Floats, b: Floats) -> Floats:
-    """Return the distance from each row of a to each row of b."""
-    return _from_products(_left_factor(a) @ _right_factor(b))
+def distances(sites: Floats) -> Floats:
+    """Return the distance between each two rows."""
+    return _from_products(_left_factor(sites) @ _right_factor(sites))
 
 
 def _left_factor(a: Floats) -> Floats:

@@ -8,7 +8,7 @@ the winner is fitted to the rest.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -19,8 +19,9 @@ from halton_cbc.study import tuning
 from halton_cbc.study.fit.bayesian_chaos import fit_bayesian_chaos
 from halton_cbc.study.fit.families import Basis, FamilyOptions
 from halton_cbc.study.fit.gaussian_process import Process, fit_process
-from halton_cbc.study.fit.log_scale import Exponential, without_exponential
+from halton_cbc.study.fit.log_scale import Exponential
 from halton_cbc.study.fit.polynomial import Polynomial
+from halton_cbc.study.fit.posterior import Posterior, posterior_of
 from halton_cbc.study.fit.regressor import Regression
 from halton_cbc.study.fit.sampled_fit import SampledFit
 from halton_cbc.study.fit.sparse_chaos import fit_sparse_chaos
@@ -51,6 +52,7 @@ class _Candidate:
         self._target = np.log(self._y) if is_log else self._y - self._centre
         self._fits: list[_Regression] = []
         self._errors: list[Floats] = []
+        self._target_errors = np.zeros_like(y)
         self.functions: list[Polynomial | Process | Exponential] = []
         """Each fold's fit, in the units of y."""
 
@@ -65,21 +67,26 @@ class _Candidate:
 
     def _fit_fold(self, split: _Split) -> None:
         training = self._target[~split.is_held_out]
-        held_out = Basis(self._points[split.is_held_out])
         self._fits.append(fit := split.fit(training))
+        predicted = fit.model.predict(Basis(self._points[split.is_held_out]))
+        self._target_errors[split.is_held_out] = self._target[split.is_held_out] - predicted
         if self.is_log:
             exponential = Exponential.capped(fit.model, training, self._unit)
             self.functions.append(exponential)
-            predicted = exponential.in_units(held_out)
+            predicted = exponential.of(predicted)
         else:
             self.functions.append(fit.model.rescaled(self._centre, self._unit))
-            predicted = fit.model.predict(held_out)
         errors = self._y[split.is_held_out] - predicted
         self._errors.append(errors - errors.mean())
 
     def loss(self, count: int | None = None) -> float:
         """Return the loss on the first `count` folds, or on all that have been fitted."""
         return float(np.square(np.concatenate(self._errors[:count])).mean() / self._y.var())
+
+    @cached_property
+    def posterior(self) -> Posterior | None:
+        """The posterior, if there is one to trust. It needs the fits of all the folds."""
+        return posterior_of(self.fit_folds().functions[0], self._points, self._target_errors)
 
     def reused_for(self, y: Floats) -> "_Candidate":
         """Return a candidate for a similar output, with this one's families and hyperparameters."""
@@ -124,10 +131,15 @@ class ModelSelection:
     ) -> None:
         self._points, self._folds, self._options = points, folds, options
         self._may_sample, self._fold_count = may_sample, int(folds.max()) + 1
-        self._handicap = tuning.PROCESS_HANDICAP if has_posteriors else 1
+        self._has_posteriors = has_posteriors
 
-    def fits(self, outputs: Floats, progress: Callable[[float], None]) -> Iterator[list[Fit]]:
-        """Yield the folds' fits for each row of (outputs, rows). A constant output gets none."""
+    def fits(
+        self, outputs: Floats, progress: Callable[[float], None]
+    ) -> Iterator[tuple[list[Fit], Posterior | None]]:
+        """Yield the folds' fits and their posterior, for each row of (outputs, rows).
+
+        A constant output gets no fits.
+        """
 
         def progress_of(i: int, done: float) -> None:
             progress((i + done) / len(outputs))
@@ -135,13 +147,13 @@ class ModelSelection:
         may_reuse, latest = len(outputs) > tuning.MAX_SEPARATE_OUTPUTS, None
         for i, y in enumerate(outputs):
             if y.min() == y.max():
-                yield []
+                yield [], None
                 continue
             selection = _reuse(latest, y) if may_reuse and latest else None
             if selection is None:
                 selection = latest = self._select(y, partial(progress_of, i))
             progress_of(i, 1)
-            yield selection.fits()
+            yield selection.fits(), self._posterior(selection.winner)
 
     def _select(self, y: Floats, progress: Callable[[float], None]) -> _Selection:
         """Cross-validate the candidates for one output, and fit the best to all the folds."""
@@ -159,18 +171,23 @@ class ModelSelection:
                 break
         if min(candidate.loss() for candidate in tried) > tuning.MIN_PROCESS_LOSS:
             tried += [candidate.fit_folds(ranking_folds, tick) for candidate in processes]
-        ranked = sorted(tried, key=lambda candidate: self._score(candidate, ranking_folds))
+        favoured = processes if self._has_posteriors else []
+        ranked = sorted(tried, key=lambda one: one.loss(ranking_folds) / _handicap(one in favoured))
         winner = ranked[0].fit_folds(None, tick)
         for rival in ranked[1:]:
-            if winner.loss() > max(tuning.SECOND_CHANCE_RATIO * rival.loss(), _EXACT_LOSS):
+            was_favoured_in_vain = winner in favoured and not winner.posterior
+            ratio = 1 if was_favoured_in_vain else tuning.SECOND_CHANCE_RATIO
+            if winner.loss() > max(ratio * rival.loss(), _EXACT_LOSS):
                 winner = min(winner, rival.fit_folds(None, tick), key=self._score)
         controls = (one for one in [winner, *ranked] if one in polynomials and not one.is_log)
         return _Selection(y, winner, next(controls))
 
-    def _score(self, candidate: _Candidate, count: int | None = None) -> float:
-        """Return the loss by which a candidate is ranked, on the first `count` folds or on all."""
-        is_process = isinstance(without_exponential(candidate.functions[0]), Process)
-        return candidate.loss(count) / (self._handicap if is_process else 1)
+    def _posterior(self, candidate: _Candidate) -> Posterior | None:
+        return candidate.posterior if self._has_posteriors else None
+
+    def _score(self, candidate: _Candidate) -> float:
+        """Return the loss by which a candidate is ranked, once all its folds are fitted."""
+        return candidate.loss() / _handicap(self._posterior(candidate) is not None)
 
     def _candidates(self, y: Floats) -> tuple[list[_Candidate], list[_Candidate]]:
         """Return the polynomials and the processes that are worth their time, those of y first."""
@@ -186,7 +203,7 @@ class ModelSelection:
                 for regressor in regressors
             ]
 
-        if dim > tuning.MAX_BAYESIAN_INPUTS or rows > tuning.MAX_BAYESIAN_ROWS:
+        if dim > tuning.MAX_KERNEL_INPUTS or rows > tuning.MAX_KERNEL_RUNS:
             return on_each_scale(fit_sparse_chaos), []
         suits_process = self._may_sample and rows >= tuning.MIN_PROCESS_ROWS
         processes = on_each_scale(fit_process) if suits_process else []
@@ -205,6 +222,10 @@ class ModelSelection:
             if len(held_out) >= tuning.VALIDATION_ROWS and held_out.min() < held_out.max():
                 return count
         return self._fold_count
+
+
+def _handicap(has_posterior: bool) -> float:
+    return tuning.PROCESS_HANDICAP if has_posterior else 1
 
 
 def _reuse(selected: _Selection, y: Floats) -> _Selection | None:

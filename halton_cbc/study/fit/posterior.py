@@ -11,19 +11,18 @@ statistic, since a model may be rough in one place and smooth in another.
 """
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from halton_cbc.runtime.array_types import Floats, Ints
+from halton_cbc.runtime.array_types import Floats
 from halton_cbc.study import tuning
 from halton_cbc.study.fit.families import Basis
 from halton_cbc.study.fit.gaussian_process import Process
 from halton_cbc.study.fit.log_scale import Exponential, without_exponential
 from halton_cbc.study.fit.matern import Kernel, distances, features
-from halton_cbc.study.fit.sampled_fit import SampledFit
-from halton_cbc.study.fit.surrogate import Fit, sample_rule
+from halton_cbc.study.fit.polynomial import Polynomial
+from halton_cbc.study.fit.surrogate import sample_rule
 
 _NODES_PER_RUN, _MORE_NODES = 4, 1024
 """The number of points at which the integrals are summed. Fewer would overstate the errors."""
@@ -41,29 +40,28 @@ class Posterior(NamedTuple):
     of_shares: Floats
 
 
-def posterior_of(fits: Sequence[Fit], points: Floats, y: Floats, folds: Ints) -> Posterior | None:
-    """Return the errors of the folds' fits of one set of runs, with points (rows, s).
+def posterior_of(
+    function: Polynomial | Process | Exponential, points: Floats, errors: Floats
+) -> Posterior | None:
+    """Return the posterior of one fold's fit of a set of runs, with points (rows, s).
 
-    Return None if the fits are no processes, or if the held-out runs speak against the posterior.
+    `errors` has each run's held-out error, on the scale on which the regressor saw it. Return None
+    if the fit is no process, or if those errors speak against the posterior.
     """
     from scipy.special import ndtr
 
-    functions = [fit.function for fit in fits if isinstance(fit, SampledFit)]
-    processes = [
-        model for model in map(without_exponential, functions) if isinstance(model, Process)
-    ]
-    if not processes:
+    process = without_exponential(function)
+    if not isinstance(process, Process):
         return None
-    function, kernel, runs = functions[0], processes[0].kernel, Basis(points)
-    is_log = isinstance(function, Exponential)
-    errors = np.log(y / function.unit) if is_log else y / function.unit
-    for fold, process in enumerate(processes):
-        errors[folds == fold] -= process.in_units(Basis(points[folds == fold]))
+    function = function if isinstance(function, Exponential) else process
+    kernel, runs, is_log = process.kernel, Basis(points), function is not process
     if has_pattern(errors, features(runs, kernel.families)):
         return None
 
-    nodes = Basis(sample_rule(points.shape[1]).points(0, _NODES_PER_RUN * len(y) + _MORE_NODES))
-    rising = np.sign(function.unit) * processes[0].in_units(nodes)  # It rises with the output.
+    nodes = Basis(
+        sample_rule(points.shape[1]).points(0, _NODES_PER_RUN * len(errors) + _MORE_NODES)
+    )
+    rising = np.sign(function.unit) * process.in_units(nodes)  # It rises with the output.
     shares = ndtr(_SCORES)
     gaps = np.quantile(rising, shares) - rising[:, None]  # From each node to each threshold.
     densities = np.column_stack([function.in_units(nodes) if is_log else nodes.ones, _bumps(gaps)])
@@ -113,7 +111,7 @@ def standard_errors(
     from scipy.linalg.lapack import dtrtri
 
     of_runs, of_nodes, weights = kernel.sites(runs), kernel.sites(nodes), densities / len(densities)
-    whiten = dtrtri(kernel.root(distances(of_runs, of_runs)), lower=True, overwrite_c=True)[0]
+    whiten = dtrtri(kernel.root(distances(of_runs)), lower=True, overwrite_c=True)[0]
     explained = whiten @ kernel.times(of_runs, of_nodes, weights)
     prior = (weights * kernel.times(of_nodes, of_nodes, weights)).sum(axis=0)
     variances = np.abs(prior - np.square(explained).sum(axis=0))  # Rounding may pass 0.

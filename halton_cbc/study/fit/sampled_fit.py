@@ -17,7 +17,7 @@ import numpy as np
 from halton_cbc.runtime.array_types import Floats, Ints
 from halton_cbc.sets.rule import replicate
 from halton_cbc.study import tuning
-from halton_cbc.study.fit.families import Basis
+from halton_cbc.study.fit.families import Basis, quadrature
 from halton_cbc.study.fit.gaussian_process import Process
 from halton_cbc.study.fit.log_scale import Exponential, without_exponential
 from halton_cbc.study.fit.polynomial import Polynomial
@@ -27,7 +27,8 @@ _SEED = 0x7C1E_90B4_52D8_3FA6
 _BLOCKS = 8
 """The sample is cut into this many blocks, whose means show its error."""
 _BACKGROUNDS = 32
-"""A main effect is the mean over this many values of the other inputs."""
+"""A process's main effect is the mean over this many values of the other inputs."""
+_PANELS = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +103,18 @@ class SampledFit:
         return self._points(_BACKGROUNDS)
 
     def main_effect(self, j: int, u: Floats) -> Floats:
+        """Return a main effect. It is exact for an additive polynomial that is never capped."""
+        model = without_exponential(self.function)
+        if isinstance(model, Process):
+            return self._sampled_effect(j, u)
+        nodes, weights = quadrature(_PANELS)
+        assert isinstance(self.function, Exponential)
+        factors = self.function.of(model.constant + model.main_effect(j, np.append(nodes, u)))
+        at_nodes, at_u = np.split(factors, [len(nodes)])
+        effect: Floats = self.constant * (at_u / (weights @ at_nodes) - 1)
+        return effect
+
+    def _sampled_effect(self, j: int, u: Floats) -> Floats:
         """Return the mean at each of coordinate j's values u, over a few values of the others."""
         points = np.tile(self._backgrounds, (len(u), 1))
         points[:, j] = np.repeat(u, _BACKGROUNDS)

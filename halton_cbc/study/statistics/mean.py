@@ -61,7 +61,7 @@ def fitted_means(fitted: Fitted, level: float) -> list[Mean]:
     for i, fits in enumerate(moments.cross_fit.fits):
         if fits and moments.unexplained(i) < tuning.USELESS_UNEXPLAINED:
             of_residuals = checked_interval(moments.residuals, i, level)
-            gaps, posterior = _tail_gaps(fitted, i), fitted.posteriors[i]
+            gaps, posterior = _tail_gaps(fitted, i), moments.cross_fit.posteriors[i]
             error = posterior.of_mean if posterior else None
             output = FittedOutput(moments, i, level, means[i].plain, of_residuals, gaps, error)
             means[i] = _mean_of(output)

@@ -100,7 +100,7 @@ def fitted_outputs(
             design.goodness.unsampled_share(mean.is_fitted),
             succeeded,
             laws_in_doubt=bool(design.misfit or is_moved),
-            posterior=fitted.posteriors[i] if has_every_row else None,
+            posterior=fitted.moments.cross_fit.posteriors[i] if has_every_row else None,
         )
         mean = mean_given_success(sample, mean, level)
         mean = mean.allowing_for(sample.laws_in_doubt, sample.unsampled_margin)

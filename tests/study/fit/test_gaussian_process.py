@@ -1,16 +1,22 @@
 """The Gaussian process, against a plain one that takes Matérn's functions from Bessel's."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import optimize, spatial, special, stats
 
+from halton_cbc.sets.rule import replicate
 from halton_cbc.study.fit.families import Basis, family_options
-from halton_cbc.study.fit.gaussian_process import fit_process
+from halton_cbc.study.fit.gaussian_process import Process, fit_process
 from halton_cbc.study.fit.kernel_learning import KernelLearner
+from halton_cbc.study.fit.log_scale import Exponential
 from halton_cbc.study.fit.matern import Kernel, features
 from halton_cbc.study.fit.posterior import standard_errors
+from halton_cbc.study.fit.sampled_fit import SampledFit
+from halton_cbc.study.fit.sparse_chaos import fit_sparse_chaos
+from halton_cbc.study.fit.surrogate import sample_rule
 from tests.study.fitting import space_of, tuned
 
 LAWS = ["uniform(0,1)", "constant(2)", "normal(0,1)", "integer(1,3)"]
@@ -156,3 +162,35 @@ class TestStandardErrors:
         assert near[1] > 4 * far[1]
         whole, local = self.found(np.where(X[:, 0] < 0.5, 2.0, -6.0))[1]
         assert (whole, local) == pytest.approx((20**0.5, 2), 0.25)
+
+
+class TestAsAFit:
+    """The process has one site, so a plain sum over many points gives its statistics."""
+
+    process = Process(KERNEL, KERNEL.sites(Basis(X[:1])), np.ones(1), centre=2, unit=-3)
+    control = replace(fit_sparse_chaos(OPTIONS, X, process.predict(Basis(X))).model, dominance=0.7)
+    fit = SampledFit(process, control, fold=0, samples=4096)
+    many = stats.qmc.Sobol(4, rng=0).random(2**16)
+
+    def right(self, u):
+        return -3 * (2 + plain(u, X[:1])[:, 0])
+
+    def test_its_moments(self):
+        y = self.right(self.many)
+        assert abs(self.fit.constant - y.mean()) < 2 * self.fit.sampling_error < 1e-3 * y.std()
+        assert self.fit.deviation() == pytest.approx(y.std(), 1e-3)
+
+    def test_its_sampling_error_is_that_of_eight_runs_of_consecutive_points(self):
+        u = replicate(sample_rule(4), 0).points(0, 4096)
+        means = [np.mean(self.right(own) - self.control(Basis(own))) for own in np.split(u, 8)]
+        assert self.fit.sampling_error == pytest.approx(stats.sem(means), 1e-6)
+
+    def test_its_main_effect_is_the_mean_over_32_values_of_the_other_inputs(self):
+        places, others = np.array([0.02, 0.5, 0.98]), replicate(sample_rule(4), 0).points(0, 32)
+        right = [self.right(np.where([1, 0, 0, 0], u, others)).mean() for u in places]
+        found = self.fit.constant + self.fit.main_effect(0, places)
+        assert found == pytest.approx(right)
+
+    def test_the_polynomial_gives_its_dominance(self):
+        assert self.fit.dominance == 0.7
+        assert replace(self.fit, function=Exponential(self.process, 0, 1)).dominance == 0.7

@@ -43,7 +43,7 @@ def fits_of(y, x=X, **changes):
 def test_a_simulators_residual_is_under_half_of_the_sparse_fits():
     truss, u = simulators.TUNING["truss"], construct(64, 11, method="cbc-leap").points()
     y = truss.on_the_cube(u)[:, 0]
-    alone, both = (fitted(y, u, truss.laws, MAX_BAYESIAN_INPUTS=most) for most in (10, 11))
+    alone, both = (fitted(y, u, truss.laws, MAX_KERNEL_INPUTS=most) for most in (10, 11))
     assert both.moments.unexplained(0) ** 0.5 < alone.moments.unexplained(0) ** 0.5 / 2
 
 
@@ -92,7 +92,7 @@ class TestTheLogScale:
             assert index == pytest.approx(right / whole, abs=0.01)
             assert (low < right / whole).all() and (right / whole < high).all()
 
-    def test_each_folds_mean_is_within_its_stated_error(self):
+    def test_the_folds_means_miss_by_less_than_their_standard_errors(self):
         few, many = (
             fits_of(PRODUCT, MIN_SAMPLES=count, MAX_SAMPLES=count) for count in (2048, 16384)
         )
@@ -100,13 +100,14 @@ class TestTheLogScale:
         for fits, stated in zip((few, many), errors, strict=True):
             misses = [fit.constant - special.exprel(SLOPES).prod() for fit in fits]
             assert 0 < np.linalg.norm(misses) < np.linalg.norm(stated)
+            assert (np.abs(misses) < 2 * np.array(stated)).all()
         assert len({fit.constant for fit in few}) == 5
         assert np.mean(errors[1]) < np.mean(errors[0]) / 2
 
-    def test_a_main_effect_is_near_the_mean_over_the_other_inputs(self):
+    def test_a_main_effect_is_the_mean_over_the_other_inputs(self):
         u, means = np.array([0.1, 0.8]), special.exprel(SLOPES)
-        right = np.exp(2 * u) * means[0] * means[2]
-        assert np.diff(fits_of(PRODUCT)[0].main_effect(1, u)) == pytest.approx(np.diff(right), 0.1)
+        right = (np.exp(2 * u) - means[1]) * means[0] * means[2]
+        assert fits_of(PRODUCT)[0].main_effect(1, u) == pytest.approx(right, 1e-3)
 
     def test_correlated_inputs_have_the_indices_of_their_group(self):
         laws = ["lognormal(0,0.3)"] * 3 + ["correlation(x1,x2)=0.5"]

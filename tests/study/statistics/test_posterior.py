@@ -24,20 +24,23 @@ def ridge(x):
 
 @pytest.fixture
 def posteriors(monkeypatch):
-    """Collect the posterior, or None, of each output that may have one."""
-    found, real = [], fitting.posterior_of
+    """Collect the posterior, or None, of each output that is fitted."""
+    found, real = [], fitting.fit_folds
 
     def watched(*arguments):
-        found.append(real(*arguments))
-        return found[-1]
+        cross_fit = real(*arguments)
+        found.extend(cross_fit.posteriors)
+        return cross_fit
 
-    monkeypatch.setattr(fitting, "posterior_of", watched)
+    monkeypatch.setattr(fitting, "fit_folds", watched)
     return found
 
 
 def without_posterior(*arguments, **options):
+    """Return the estimate of one output from the same fits, as if they had no posterior."""
+    real = fitting.fit_folds
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(fitting, "posterior_of", lambda *_: None)
+        patch.setattr(fitting, "fit_folds", lambda *a: real(*a)._replace(posteriors=[None]))
         return estimate(*arguments, **options)
 
 
@@ -113,12 +116,12 @@ class TestWhoGetsOne:
         replicates = construct(16, 6, method="random-leap", seed=1).replicates(8)
         for u in (random, replicates):
             estimate(ridge(2 * u - 1), u)
-        assert posteriors == []
+        assert posteriors == [None, None]
 
     def test_not_antithetic_pairs(self, posteriors):
         u = np.vstack([U, 1 - U])
         estimate(ridge(2 * u - 1), u)
-        assert posteriors == []
+        assert posteriors == [None]
 
     @pytest.mark.parametrize("kind", ["repeated", "failed"])
     def test_not_the_distribution_of_runs_that_the_fit_has_not_seen_as_they_are(
@@ -145,6 +148,16 @@ class TestWhoGetsOne:
             favoured = estimate(y, random)
         assert favoured.mean == estimate(y, random).mean
 
+    def test_a_process_whose_posterior_is_rejected_must_have_the_least_loss(self):
+        y = np.sin(7 * U + np.arange(6)).sum(axis=1) + np.random.default_rng(0).normal(0, 0.1, 128)
+        with tuned(MIN_PROCESS_LOSS=np.inf):
+            polynomial = estimate(y, U)
+        with tuned(PROCESS_HANDICAP=1e3):
+            favoured = estimate(y, U)
+            with tuned(MAX_MEAN_ERROR=0):
+                rejected = estimate(y, U)
+        assert rejected.unexplained == polynomial.unexplained < favoured.unexplained
+
 
 class TestWhereNoProcessIsTried:
     @pytest.fixture(autouse=True)
@@ -160,7 +173,7 @@ class TestWhereNoProcessIsTried:
         assert tried
 
     @pytest.mark.parametrize(
-        "limit", [{"MAX_BAYESIAN_INPUTS": 5}, {"MAX_BAYESIAN_ROWS": 127}, {"MIN_PROCESS_ROWS": 129}]
+        "limit", [{"MAX_KERNEL_INPUTS": 5}, {"MAX_KERNEL_RUNS": 127}, {"MIN_PROCESS_ROWS": 129}]
     )
     def test_outside_its_sizes(self, limit, tried):
         with tuned(**limit):
