@@ -12,7 +12,7 @@ import numpy as np
 from halton_cbc.study.advice import add_runs
 from halton_cbc.study.critical_values import t_critical
 from halton_cbc.study.statistics.given_success import given_success
-from halton_cbc.study.statistics.intervals import checked_interval
+from halton_cbc.study.statistics.intervals import checked_interval, shrunk
 from halton_cbc.study.statistics.mean import Mean
 from halton_cbc.study.statistics.sample import Sample
 
@@ -59,13 +59,16 @@ def standard_deviation(sample: Sample, result: Mean, level: float) -> StandardDe
 
     if surrogate := sample.surrogate:
         exact, over_runs = surrogate.mean_squares(mean.mean, unit)
-        fitted = np.square(sample.by_row(surrogate.held_out) / unit - mean.mean / unit)
-        residual = sample.with_imputed.moments_of(squares - fitted)
+        held_out = np.square(surrogate.held_out / unit - mean.mean / unit)
+        residual = sample.with_imputed.moments_of(squares - sample.by_row(held_out))
+        of_residual = checked_interval(residual, 0, level).interval
         between_folds = t_critical(level, sample.runs) * float(exact.std(ddof=1))
-        narrower = math.hypot(
-            checked_interval(residual, 0, level).interval.half_width, between_folds
-        )
-        corrected = plain.mean + float(surrogate.shares @ (exact - over_runs))
+        narrower = math.hypot(of_residual.half_width, between_folds)
+        # A single set's fits are averaged over their training runs too, which is steadier. But a
+        # process varies less between those runs than at them, as the held-out runs may show.
+        overfit = surrogate.shares @ over_runs - held_out.mean()
+        overfit = shrunk(overfit, of_residual.standard_error**2)
+        corrected = plain.mean + float(surrogate.shares @ (exact - over_runs) + overfit)
         if sample.succeeded is not None:
             corrected += float(sample.with_imputed.moments_of(squares).centre[0]) - plain.mean
             corrected, narrower = given_success(sample, squares, corrected, narrower, level)

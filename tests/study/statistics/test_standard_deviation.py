@@ -6,7 +6,8 @@ from scipy import special, stats
 
 from halton_cbc import construct, estimate, transform
 from halton_cbc.study.fit.polynomial import Polynomial
-from tests.benchmarks.models import TUNING
+from tests.benchmarks.models import TUNING, robot_arm
+from tests.study.fitting import tuned
 
 
 def ends(found):
@@ -133,3 +134,11 @@ def test_a_declared_tail_is_covered_though_the_runs_lack_it(noise):
         is_warned = any("heavy tail" in text for text in found.warnings)
         misled += not (is_warned or low < np.hypot(right, noise) < high)
     assert misled <= 1
+
+
+def test_it_keeps_what_a_process_smooths_away_between_its_runs():
+    right = robot_arm(stats.qmc.Sobol(8, rng=0).random(2**16)).std()
+    sets = (construct(runs, 8, method="cbc-polish").points() for runs in (300, 400, 500))
+    with tuned(PROCESS_HANDICAP=1e6):
+        found = [estimate(robot_arm(u), u).standard_deviation.value for u in sets]
+    assert np.mean(found) == pytest.approx(right, 0.04)
