@@ -20,8 +20,7 @@ SEEDS, REPLICATES = 16, 16
 REPLICATED, SOBOL = "16 replicates", "Sobol'"
 WAYS = ("cbc-polish", "cbc-leap", "cbc", REPLICATED, SOBOL)
 """Each is one set, but for the replicates, which are of random-leap."""
-SIZES = {64: SEEDS, 256: SEEDS, 1024: SEEDS, 4096: 8}
-"""The runs, and the seeds for them."""
+SIZES = (64, 256, 1024)
 MIN_RATIO = 0.001
 """The reference values cannot judge a smaller ratio of errors."""
 
@@ -80,7 +79,7 @@ def judged(model, runs, way, is_shuffled):
     Shuffled inputs have another order for each seed, and so get equal weights.
     """
     (f, dim), right = REPORTING[model], reference(model)[0].mean
-    seeds = range(SIZES[runs])
+    seeds = range(SEEDS)
     if is_shuffled:
         sets = [shuffled(points(way, runs, dim, seed, 0.1), seed) for seed in seeds]
     else:
@@ -97,9 +96,9 @@ def judged(model, runs, way, is_shuffled):
     }
 
 
-def measured(model, sizes=SIZES, is_shuffled=False):
+def measured(model, sizes=SIZES, ways=WAYS, is_shuffled=False):
     """Return {(runs, way): figures}."""
-    return {(runs, way): judged(model, runs, way, is_shuffled) for runs in sizes for way in WAYS}
+    return {(runs, way): judged(model, runs, way, is_shuffled) for runs in sizes for way in ways}
 
 
 def for_each_model(work):
@@ -147,7 +146,7 @@ def summarise(found):
             (fit > 1).sum(),
             f"{(fit / of('plain')).max():.1f}",
             f"{np.median(bars):.1f}",
-            f"{1 - quiet.mean() / SIZES[runs]:.0%}",
+            f"{1 - quiet.mean() / SEEDS:.0%}",
             f"{of('covered').sum() / quiet.sum():.0%}",
         )
 
@@ -165,7 +164,9 @@ def errors(_):
 
 
 def shuffled_errors(_):
-    summarise(for_each_model(partial(measured, sizes=[256], is_shuffled=True)))
+    """`cbc` is left out: under equal weights its columns can correlate, and `estimate` refuses."""
+    ways = [way for way in WAYS if way != "cbc"]
+    summarise(for_each_model(partial(measured, sizes=[256], ways=ways, is_shuffled=True)))
 
 
 def true_indices(f, dim):
@@ -216,8 +217,8 @@ def _draw(found):
         for way, (label, colour, marker) in styles.items():
             if (way, kind) != (SOBOL, "plain"):
                 medians = [np.median(over_models(found, (runs, way), kind)) for runs in SIZES]
-                axes.loglog(list(SIZES), medians, color=colour, marker=marker, ms=5, label=label)
-        axes.set_xticks(list(SIZES), map(str, SIZES))
+                axes.loglog(SIZES, medians, color=colour, marker=marker, ms=5, label=label)
+        axes.set_xticks(SIZES, map(str, SIZES))
         axes.set_xticks([], minor=True)
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
         axes.yaxis.set_major_formatter("{x:g}")
