@@ -141,8 +141,8 @@ def integrate(
     dist : optional
         Or distributions, as for `transform`. The result is the expectation.
     fit : bool, optional
-        Fit a polynomial to the values, and average what it leaves. That takes
-        up to a second or so a round, and far fewer evaluations of a smooth `f`. It needs SciPy.
+        Fit a polynomial to the values, and average what it leaves. That takes up to a second or so
+        a round, and far fewer evaluations of a smooth `f`. It needs SciPy.
         Its small first round can miss a rare event; raise `n` if there may be one.
 
     Returns

@@ -76,15 +76,12 @@ def points(way, runs, dim, seed, weights="j^-2"):
 def judged(model, runs, way, is_shuffled):
     """Return the figures of one way of sampling. Errors are over that of one Sobol' set.
 
-    Shuffled inputs have another order for each seed, and so get equal weights.
+    A shuffled model takes the columns in another order for each seed, so they get equal weights.
     """
-    (f, dim), right = REPORTING[model], reference(model)[0].mean
-    seeds = range(SEEDS)
-    if is_shuffled:
-        sets = [shuffled(points(way, runs, dim, seed, 0.1), seed) for seed in seeds]
-    else:
-        sets = [points(way, runs, dim, seed) for seed in seeds]
-    results = [halton_cbc.estimate(values(f, x), x) for x in sets]
+    (f, dim), right, results = REPORTING[model], reference(model)[0].mean, []
+    for seed in range(SEEDS):
+        x = points(way, runs, dim, seed, 0.1 if is_shuffled else "j^-2")
+        results.append(halton_cbc.estimate(values(f, shuffled(x, seed) if is_shuffled else x), x))
     quiet = [r for r in results if not doubts_the_mean(r)]
     base = sobol_error(model, runs, is_shuffled)
     return {
@@ -96,9 +93,9 @@ def judged(model, runs, way, is_shuffled):
     }
 
 
-def measured(model, sizes=SIZES, ways=WAYS, is_shuffled=False):
+def measured(model, sizes=SIZES, is_shuffled=False):
     """Return {(runs, way): figures}."""
-    return {(runs, way): judged(model, runs, way, is_shuffled) for runs in sizes for way in ways}
+    return {(runs, way): judged(model, runs, way, is_shuffled) for runs in sizes for way in WAYS}
 
 
 def for_each_model(work):
@@ -164,9 +161,7 @@ def errors(_):
 
 
 def shuffled_errors(_):
-    """`cbc` is left out: under equal weights its columns can correlate, and `estimate` refuses."""
-    ways = [way for way in WAYS if way != "cbc"]
-    summarise(for_each_model(partial(measured, sizes=[256], ways=ways, is_shuffled=True)))
+    summarise(for_each_model(partial(measured, sizes=[256], is_shuffled=True)))
 
 
 def true_indices(f, dim):
