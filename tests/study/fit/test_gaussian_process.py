@@ -13,7 +13,7 @@ from halton_cbc.study.fit.gaussian_process import Process, fit_process
 from halton_cbc.study.fit.kernel_learning import KernelLearner
 from halton_cbc.study.fit.log_scale import Exponential
 from halton_cbc.study.fit.matern import Kernel, features
-from halton_cbc.study.fit.posterior import standard_errors
+from halton_cbc.study.fit.posterior import posterior_of, standard_errors
 from halton_cbc.study.fit.sampled_fit import SampledFit
 from halton_cbc.study.fit.sparse_chaos import fit_sparse_chaos
 from halton_cbc.study.fit.surrogate import sample_rule
@@ -162,6 +162,15 @@ class TestStandardErrors:
         assert near[1] > 4 * far[1]
         whole, local = self.found(np.where(X[:, 0] < 0.5, 2.0, -6.0))[1]
         assert (whole, local) == pytest.approx((20**0.5, 2), 0.25)
+
+    def test_on_the_log_scale_the_means_error_grows_with_the_fit(self):
+        process = Process(KERNEL, KERNEL.sites(Basis(X[:1])), np.full(1, 1e-6), centre=2)
+        errors = self.left_out * (-1) ** np.arange(60)
+        of_exponent, of_values = (
+            posterior_of(function, X, errors).of_mean
+            for function in (process, Exponential(process, cap=9, unit=-3))
+        )
+        assert of_values == pytest.approx(3 * math.exp(2) * of_exponent, 1e-4)
 
 
 class TestAsAFit:

@@ -7,14 +7,23 @@ from scipy import special, stats
 from halton_cbc import construct, estimate, integrate, transform
 from halton_cbc.study import tuning
 from halton_cbc.study.fit import fitting, model_selection
+from halton_cbc.study.fit.families import Basis
 from halton_cbc.study.fit.posterior import effective_count, has_pattern
+from halton_cbc.study.statistics.mean import fitted_means
 from tests.benchmarks import models, simulators
-from tests.study.fitting import tuned
+from tests.study.fitting import space_of, tuned
 
 SLOPES = np.array([0.5, -0.5, 0.4, 0.4, -0.3, 0.3])
 U = construct(128, 6, method="cbc-polish").points()
 SHARES = np.array([0.2, 0.5, 0.9])
 NORMAL = {"dist": "normal(0,1)"}
+ALWAYS = {
+    "PROCESS_HANDICAP": 1e6,
+    "MIN_EFFECTIVE_ERRORS": 0,
+    "MAX_RADIAL_CORRELATION": 1,
+    "MAX_MEAN_ERROR": 9,
+}
+"""Constants under which a process wins, and keeps its posterior whatever its errors are like."""
 
 
 def ridge(x):
@@ -83,9 +92,7 @@ def test_the_level_sets_the_width():
 def test_the_tail_of_a_skewed_law_still_widens_the_interval(posteriors):
     x, laws = transform(U, "lognormal(0,1)"), {"dist": "lognormal(0,1)"}
     y = ridge(2 * U - 1) + x[:, 0] / 2 + np.random.default_rng(0).normal(0, 0.05, 128)
-    with tuned(
-        PROCESS_HANDICAP=1e6, MIN_EFFECTIVE_ERRORS=0, MAX_RADIAL_CORRELATION=1, MAX_MEAN_ERROR=9
-    ):
+    with tuned(**ALWAYS):
         found = estimate(y, x, **laws)
         with tuned(TAIL_MARGIN=0):
             bare = estimate(y, x, **laws)
@@ -93,6 +100,34 @@ def test_the_tail_of_a_skewed_law_still_widens_the_interval(posteriors):
             doubled = estimate(y, x, **laws)
     added = [widths(one) ** 2 - widths(bare) ** 2 for one in (found, doubled)]
     assert posteriors[0].of_mean and added[1] == pytest.approx(4 * added[0]) and added[0] > 0
+
+
+def even_fit(y, laws=None):
+    with tuned(**ALWAYS):
+        return fitting.fit_runs(y[None, :, None], U[None], space_of(6, laws), is_even_set=True)
+
+
+def test_the_plain_interval_owes_nothing_to_the_posterior():
+    study = even_fit(ridge(2 * U - 1) + transform(U, "lognormal(0,1)")[:, 0], "lognormal(0,1)")
+    (found,) = fitted_means(study, 0.95)
+    assert study.moments.cross_fit.posteriors[0].of_mean and found.tail_gap > 0
+    study.moments.cross_fit.posteriors[0] = None
+    assert fitted_means(study, 0.95)[0].plain == found.plain
+
+
+def test_the_mean_and_its_standard_error_follow_from_the_folds_fits():
+    y = ridge(2 * U - 1)
+    study = even_fit(y)
+    (fits,), (posterior,) = study.moments.cross_fit.fits, study.moments.cross_fit.posteriors
+    corrections = [-fit(Basis(U)).mean() for fit in fits]
+    of_samples = np.linalg.norm([fit.sampling_error for fit in fits]) / 5
+    variance = posterior.of_mean**2 + max(stats.sem(corrections), of_samples) ** 2
+    noise = tuning.NOISE_OF_RESIDUALS * variance * 128 / tuning.RUNS_FOR_FULL_NOISE
+    found = fitted_means(study, 0.95)[0].final.interval
+    assert found.standard_error == pytest.approx(variance**0.5)
+    assert found.mean - y.mean() == pytest.approx(
+        np.mean(corrections) - noise / np.mean(corrections)
+    )
 
 
 def test_noise_gives_the_standard_error_of_random_points(posteriors):
