@@ -115,8 +115,10 @@ def test_the_plain_interval_owes_nothing_to_the_posterior():
     assert fitted_means(study, 0.95)[0].plain == found.plain
 
 
-def test_the_mean_and_its_standard_error_follow_from_the_folds_fits():
-    y = ridge(2 * U - 1)
+@pytest.mark.parametrize("kink", [0, 1])
+def test_the_mean_and_its_standard_error_follow_from_the_folds_fits(kink):
+    """With the kink, the folds' spread exceeds the samples' error."""
+    y = ridge(2 * U - 1) + kink * np.abs(U[:, 0] + U[:, 2] - 1)
     study = even_fit(y)
     (fits,), (posterior,) = study.moments.cross_fit.fits, study.moments.cross_fit.posteriors
     corrections = [-fit(Basis(U)).mean() for fit in fits]
