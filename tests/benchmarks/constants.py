@@ -11,10 +11,13 @@ from tests.benchmarks.fit import REPLICATED, points
 from tests.benchmarks.timing import head, row
 from tests.study.fitting import finals_of, fitted, space_of
 
+WITHOUT_BAYESIAN_CHAOS = {"MIN_BAYESIAN_TERMS": 1, "MAX_BAYESIAN_TERMS": 1}
 OF_THE_FIT = {
+    64: [WITHOUT_BAYESIAN_CHAOS],
     256: [
         {"MAX_KERNEL_INPUTS": 0},
         {"MIN_PROCESS_LOSS": np.inf},
+        WITHOUT_BAYESIAN_CHAOS,
         {"MAX_LOG_INPUTS": 0},
         {"BUNDLE_REFINEMENTS": 0},
         {"VALIDATION_ROWS": 256},
