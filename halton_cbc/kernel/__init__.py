@@ -7,6 +7,7 @@ more functions are only in the C kernel: `divided_sums`, which divide.py wraps, 
 from __future__ import annotations
 
 import os
+import sys
 from collections.abc import Callable
 from functools import cache
 from importlib import import_module
@@ -57,8 +58,12 @@ def warn_if_slow(warn: Callable[[str], None]) -> None:
     """Warn if the twin is in use."""
     if instruction_set():
         return
-    was_chosen = os.environ.get(VARIABLE) == "numpy"
-    fix = f"unset {VARIABLE}" if was_chosen else "reinstall with a C compiler and Python's headers"
+    if os.environ.get(VARIABLE) == "numpy":
+        fix = f"unset {VARIABLE}"
+    elif sys.platform == "win32":
+        fix = "install the win_amd64 wheel, on a Python for x86-64 that is not free-threaded"
+    else:
+        fix = "install this system's wheel, or reinstall with GCC or Clang and Python's headers"
     warn(f"using the numpy kernel, which is far slower than the native one; {fix}")
 
 

@@ -1,6 +1,6 @@
 /* The polish's sum over pairs and its gradient, compiled once for each instruction set.
  *
- * The including file defines FLOATS (floats in a vector), TARGET and ANY (is any lane of a
+ * The including file defines FLOATS (floats in a vector), TARGET and ANY (an int: is any lane of a
  * comparison true?). No result depends on FLOATS: a float sum runs over SUM_LANES fixed lanes or
  * point by point, and is then rounded to a grid on which doubles add exactly, in any order.
  *

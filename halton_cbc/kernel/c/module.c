@@ -2,6 +2,8 @@
  * twin.py gives the signatures. An empty buffer stands for an array that is left out. */
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
+#include <stdlib.h>
+#include <string.h>
 
 #include "kernel.h"
 
@@ -53,12 +55,27 @@ static int read_axis(PyObject *tuple, void *out) {
     return 0;
 }
 
+#ifdef HAVE_AVX2_PATH
+#include <cpuid.h>
+
+/* Does the processor have AVX2, and does the system save its registers? We ask the processor,
+ * since __builtin_cpu_supports needs a runtime library that not every compiler sets up. */
+static int has_avx2(void) {
+    const unsigned sse_and_avx_registers = 6;
+    unsigned a, b, c, d, saved;
+    if (!__get_cpuid(1, &a, &b, &c, &d) || !(c & bit_OSXSAVE) || !(c & bit_AVX)) return 0;
+    __asm__ volatile("xgetbv" : "=a"(saved), "=d"(d) : "c"(0));
+    return (saved & sse_and_avx_registers) == sse_and_avx_registers &&
+           __get_cpuid_count(7, 0, &a, &b, &c, &d) && (b & bit_AVX2);
+}
+#endif
+
 static PyObject *py_select(PyObject *self, PyObject *args) {
     int portable;
     if (!PyArg_ParseTuple(args, "p", &portable)) return NULL;
     loops = &portable_loops;
 #ifdef HAVE_AVX2_PATH
-    if (!portable && __builtin_cpu_supports("avx2")) {
+    if (!portable && has_avx2()) {
         loops = &avx2_loops;
         return PyUnicode_FromString("avx2");
     }
@@ -395,4 +412,10 @@ static PyMethodDef methods[] = {
 static struct PyModuleDef definition = {
     .m_base = PyModuleDef_HEAD_INIT, .m_name = "_native", .m_size = -1, .m_methods = methods};
 
-PyMODINIT_FUNC PyInit__native(void) { return PyModule_Create(&definition); }
+PyMODINIT_FUNC PyInit__native(void) {
+    PyObject *module = PyModule_Create(&definition);
+#ifdef Py_GIL_DISABLED /* Every loop already runs without the GIL. */
+    if (module) PyUnstable_Module_SetGIL(module, Py_MOD_GIL_NOT_USED);
+#endif
+    return module;
+}

@@ -11,7 +11,7 @@
 #include "discrepancy.h"
 
 #define FLOATS 4
-#define ANY(mask) (((ivec)(mask))[0] | ((ivec)(mask))[1])
+#define ANY(mask) ((((ivec)(mask))[0] | ((ivec)(mask))[1]) != 0)
 #include "energy.h"
 #include "moments.h"
 
