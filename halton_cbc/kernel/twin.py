@@ -83,11 +83,11 @@ def pair_sums(
     marked `small` hold y − 1. The floor is 0, or the empty product if no y is below 1, as
     it must be if any is small.
     """
-    lags = np.arange(first_lag, end_lag)
+    lags = np.arange(first_lag, end_lag, dtype=np.int64)
     both_orders = np.where(lags > 0, 2.0, 1.0)[:, None]
     for first in range(0, factors.n - first_lag, 4 * BLOCK):
         width = min(4, ceil_div(factors.n - first_lag - first, BLOCK)) * BLOCK
-        points = np.minimum(np.arange(first, first + width), factors.n)
+        points = np.minimum(np.arange(first, first + width, dtype=np.int64), factors.n)
         partners = np.minimum(points + lags[:, None], factors.n)
         product, excess = np.full(partners.shape, factors.empty), np.zeros(partners.shape)
         ordinary = tiny = False
@@ -126,11 +126,11 @@ def distance_sums(
     Here d = |x_nj − x_hj|, and `points` has x and half, `tiled`. The pairs are those whose
     smaller index is in first_point..end_point−1, in both orders.
     """
-    first_index = np.arange(first_point, end_point)[:, None]
+    first_index = np.arange(first_point, end_point, dtype=np.int64)[:, None]
     first = points[first_index // TILE, :, :, first_index % TILE]
     for tile in range(first_point // TILE, len(points), 16):
         partners = points[tile : tile + 16]
-        index = tile * TILE + np.arange(len(partners) * TILE)
+        index = tile * TILE + np.arange(len(partners) * TILE, dtype=np.int64)
         orders = 1 + np.sign(index - first_index)  # 2 for a later point, 1 for itself, else 0
         products = np.where(index < n, empty * orders, 0.0)
         for j in range(len(out)):
@@ -269,7 +269,7 @@ class _Walk:
         self.changes = np.diff(np.array([0, *self.jumps], dtype=object))
 
     def _positions(self, data: Exact) -> Ints:
-        return np.arange(len(data)) * self.axis.leap % self.axis.size
+        return np.arange(len(data), dtype=np.int64) * self.axis.leap % self.axis.size
 
     def wrapping(self, data: Exact, weights: dict[int, int]) -> Exact:
         """Return Σ_w weights[w] · (sum of the data whose position i has p^w | i + k)."""
@@ -349,6 +349,6 @@ def fill_points(columns: Ints, tails: Floats, out: Floats) -> None:
     rows = max(1, 2**15 // len(columns))
     for first in range(0, len(out), rows):
         block = out[first : first + rows]
-        index = start + leap * np.arange(first, first + len(block))[:, None]
+        index = start + leap * np.arange(first, first + len(block), dtype=np.int64)[:, None]
         tail = np.where(index < size, tails[:, 0], tails[:, 1])
         np.minimum((_reverse(index, base, digits) + tail) / size, 1 - 2**-53, out=block)

@@ -48,7 +48,7 @@ def energy(
                 return
             tiles = slice(first, first + _TILES_AT_ONCE)
             partners = points[tiles].transpose(1, 2, 0, 3)
-            index = first * TILE + np.arange(partners[0, 0].size).reshape(-1, TILE)
+            index = first * TILE + np.arange(partners[0, 0].size, dtype=np.int64).reshape(-1, TILE)
             shares = np.where(index // TILE == row, 0.5, 1).astype(np.float32)
             shares[index >= n] = 0
             terms = [_terms(*job, shape) for job in zip(point, partners, weights, strict=True)]

@@ -60,7 +60,7 @@ def random_shift_means(
     totals = [Decimal(0)] * len(primes)
     with localcontext(PRECISE):
         for first in range(0, n, _LAGS_AT_ONCE):
-            lags = np.arange(first, min(n, first + _LAGS_AT_ONCE))
+            lags = np.arange(first, min(n, first + _LAGS_AT_ONCE), dtype=np.int64)
             pair_counts = DoubleDouble.of(np.where(lags > 0, 2.0, 1.0) * (n - lags))
             excess = DoubleDouble.of(0.0)
             for j, (base, weight, leap) in enumerate(zip(primes, weights, leaps, strict=True)):
@@ -76,7 +76,7 @@ def next_distances(n: int, primes: Sequence[int]) -> LagWeights:
     """Return the lag weights that `step_means` needs: for each prefix, D of the next base."""
     table = np.zeros((len(primes), n))
     for row, base in zip(table, primes[1:], strict=False):
-        row[:] = np.add(*mean_distance(np.arange(n), base))
+        row[:] = np.add(*mean_distance(np.arange(n, dtype=np.int64), base))
     return LagWeights(primes[1:], table)
 
 
@@ -87,7 +87,7 @@ def step_means(
 
     `terms` are those of every prefix, with `next_distances` as the lag weights.
     """
-    lags = np.arange(n)
+    lags = np.arange(n, dtype=np.int64)
     first = mean_distance(lags, primes[0]).times(DoubleDouble.of(2 * (n - lags))).total()
     means = []
     with localcontext(PRECISE):

@@ -99,7 +99,7 @@ class _Team(NamedTuple):
             return Fraction(n * n)
         *others, last = rows
         if not others:  # The r-th largest value is the minimum of 2r − 1 pairs.
-            return _sum_of_products([np.sort(last), 2.0 * np.arange(n, 0, -1) - 1])
+            return _sum_of_products([np.sort(last), 2.0 * np.arange(n, 0, -1, dtype=np.int64) - 1])
         # Number the points so that the last row is in the order of van der Corput's sequence. Then
         # the first point of each pair in base 2 is the lower one, and that row is just its weight.
         order = np.empty(n, np.int64)

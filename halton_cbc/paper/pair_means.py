@@ -168,7 +168,7 @@ class Route:
             for j, both in sums.items():
                 plain, weighted = (value / (Decimal(factors.empty) * n * n) for value in both)
                 if lags:  # The kernel has weighed B − floor.
-                    pair_counts = DoubleDouble.of(2 * floor * (n - np.arange(n)))
+                    pair_counts = DoubleDouble.of(2 * floor * (n - np.arange(n, dtype=np.int64)))
                     weighted += pair_counts.times(DoubleDouble.of(lags.values[j])).total() / (n * n)
                 found[j] = Means(plain, weighted)
         return found

@@ -28,7 +28,9 @@ def heaviest_first(weights: Sequence[float]) -> Ints:
 def cells_of(x: Floats) -> Ints:
     """Return each value's place in the order of its row, with ties in the order of the points."""
     cells = np.empty(x.shape, dtype=np.int64)
-    np.put_along_axis(cells, np.argsort(x, axis=1, kind="stable"), np.arange(x.shape[1]), axis=1)
+    np.put_along_axis(
+        cells, np.argsort(x, axis=1, kind="stable"), np.arange(x.shape[1], dtype=np.int64), axis=1
+    )
     return cells
 
 

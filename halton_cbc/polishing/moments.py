@@ -126,7 +126,7 @@ def polish(x: Floats, weights: Sequence[float], settings: Settings) -> bytes:
 def _stratify(x: Floats, is_off_centre: bool, pool: Pool) -> None:
     """Move each value to the centre of its cell, or else only as far as into that cell."""
     n = x.shape[1]
-    indices = np.arange(n)
+    indices = np.arange(n, dtype=np.int64)
     low, high = ((indices + 0.5 + side * _ROOM * is_off_centre) / n for side in (-1, 1))
     if is_off_centre:
         low[[0, -1]] = high[[0, -1]] = _OUTERMOST / n, 1 - _OUTERMOST / n

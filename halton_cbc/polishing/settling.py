@@ -51,7 +51,7 @@ def settled(x: Floats, weights: Floats) -> Floats:
     n = x.shape[1]
     if n < _MIN_POINTS:
         return x
-    t = (np.arange(n) + 0.5) / n - 0.5
+    t = (np.arange(n, dtype=np.int64) + 0.5) / n - 0.5
     inside = 0.25 - t * t
     tail = 1 / np.sqrt(np.sqrt(inside + _TAIL))
     legendre = [

@@ -34,17 +34,19 @@ class Terms:
 
     def __init__(self, g: Floats, count: int) -> None:
         self._dim, by_weight = len(g), heaviest_first(g.tolist())
-        table = g[by_weight[:count], None] / np.arange(1, HIGHEST_DEGREE + 1) ** 3
+        table = g[by_weight[:count], None] / np.arange(1, HIGHEST_DEGREE + 1, dtype=np.int64) ** 3
         places = np.argsort(-table.ravel(), kind="stable")
         self._coordinates = by_weight[places // HIGHEST_DEGREE]
         self._degrees = places % HIGHEST_DEGREE + 1
         """The degree of each factor, the most important first."""
         found = _most_important(table.ravel()[places[:count]], self._coordinates[:count], count)
-        self._importances, self._stems, self._factors = map(np.array, zip(*found, strict=True))
+        importances, *links = zip(*found, strict=True)
+        self._importances = np.array(importances)
+        self._stems, self._factors = np.array(links, dtype=np.int64)
         """Each term's importance, stem and factor. A stem is an earlier term, or −1 for none."""
         self._eigenvalues, self._highest = np.zeros((2, len(found)), dtype=np.int64)
         """For each term, Σ k(k + 1) and the largest k over its factors."""
-        terms = ancestors = np.arange(len(found))
+        terms = ancestors = np.arange(len(found), dtype=np.int64)
         while len(terms):
             k = self._degrees[self._factors[ancestors]]
             self._eigenvalues[terms] += k * (k + 1)
@@ -65,12 +67,12 @@ class Terms:
 
         used, degrees = np.union1d(factors, linear), np.zeros(self._dim, dtype=np.int64)
         np.maximum.at(degrees, self._coordinates[used], self._degrees[used])
-        first_rows = np.cumsum([1, *degrees])
+        first_rows = np.cumsum([1, *degrees], dtype=np.int64)
         factor_rows = first_rows[self._coordinates] + self._degrees - 1
         # A stem of one factor has that factor's row. The last entry is for the empty product.
         term_rows = np.append(factor_rows[self._factors], 0)
         long_stems = np.unique(stems[(stems >= 0) & (self._stems[stems] >= 0)])
-        term_rows[long_stems] = first_rows[-1] + np.arange(len(long_stems))
+        term_rows[long_stems] = first_rows[-1] + np.arange(len(long_stems), dtype=np.int64)
         halves = term_rows[self._stems[long_stems]], factor_rows[self._factors[long_stems]]
 
         importances = self._importances[chosen]

@@ -47,7 +47,7 @@ def best_leaps(by_class: Floats, base: int, count: int) -> list[int]:
     The gain of a is Σ_c by_class[c] · spread(a·c), over the classes c from 0 to p/2. If there
     are no more leaps than `count`, all come in ascending order.
     """
-    leaps, classes = np.arange(1, base // 2 + 1), np.flatnonzero(by_class)
+    leaps, classes = np.arange(1, base // 2 + 1, dtype=np.int64), np.flatnonzero(by_class)
     if len(leaps) <= count or not len(classes):
         return list(range(1, min(count, len(leaps)) + 1))
     if len(leaps) * len(classes) > _DIRECT_TERMS:
@@ -90,7 +90,7 @@ class LeapMeans:
 
     def __init__(self, axis: Axis, totals: Ints, lags: Ints | None = None) -> None:
         self._axis, self._totals = axis, totals
-        lags = np.arange(axis.n) if lags is None else lags
+        lags = np.arange(axis.n, dtype=np.int64) if lags is None else lags
         self._levels, self._classes = classify(lags, axis.base)
 
     def best(self, count: int = 2) -> list[int]:
@@ -166,7 +166,7 @@ def _multiply(products: Floats, base: int, leap: int, weight: float) -> None:
     """Multiply each lag by 1 + γ(1 − D)/2, over a constant that keeps the products in range."""
     scale = math.ldexp(1.0, -math.frexp(products.max())[1])
     share = weight / (2 + weight)
-    spreads = spread(leap * np.arange(min(base, len(products))), base)
+    spreads = spread(leap * np.arange(min(base, len(products)), dtype=np.int64), base)
     for step, rows, rest in _levels(products, base):
         factors = (1 - share * (2 * spreads / float(step * base * base))) * scale
         factors[0] = 1

@@ -88,7 +88,7 @@ def _with_mirrors(classes: Ints, base: int) -> Ints:
 def cut_blocks(blocks: Blocks, most_rows: int, fewest_batches: int) -> list[BlockBatch]:
     """Return batches that hold each pair of level 0 once, and if possible this many of them."""
     base, tiles = blocks.values.shape[:2]
-    lower = np.arange(1, base // 2 + 1)
+    lower = np.arange(1, base // 2 + 1, dtype=np.int64)
     pieces_to_share = min(ceil_div(fewest_batches, len(lower)), tiles // 8)
     pieces = max(ceil_div(tiles, PIECE_TILES), pieces_to_share)
     # A point's sums over all the rows of a batch must fit in 63 bits.
@@ -107,7 +107,7 @@ def cut(lags: Ints, base: int, most_lags: int, most_rows: int, kept_dim: int | N
     if not len(lags):
         return []
     if 2 * lags[-1] < base:  # Each lag is a couple of its own, so there is nothing to sort.
-        size, rows = min(most_lags, most_rows // 2), 2 * np.arange(len(lags))
+        size, rows = min(most_lags, most_rows // 2), 2 * np.arange(len(lags), dtype=np.int64)
         parts = (lags[first : first + size] for first in range(0, len(lags), size))
         return [
             Batch(0, part, rows[: len(part)], _with_mirrors(part, base), kept_dim) for part in parts
@@ -168,7 +168,7 @@ class Sweep:
             for rank in (ranks.rank, ranks.rank + 1)
         )
         self.plan, self.ranks, self.pool = plan, ranks, pool
-        self._n, self._first, self._lags = n, first, np.arange(first, end)
+        self._n, self._first, self._lags = n, first, np.arange(first, end, dtype=np.int64)
         lengths = (n - self._lags + KEPT_STEP - 1) // KEPT_STEP * KEPT_STEP
         self._offsets = np.concatenate([[0], np.cumsum(lengths)])
         """Where each lag's diagonal starts in `_kept`."""
