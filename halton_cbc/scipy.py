@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any, Self, TypeAlias
 import numpy as np
 
 from halton_cbc.runtime.array_types import Floats
-from halton_cbc.runtime.errors import PYTHON, InputError, import_extra, quoted, speaking_to
+from halton_cbc.runtime.errors import PYTHON, InputError, quoted, speaking_to
+from halton_cbc.runtime.extras import import_extra
 from halton_cbc.runtime.limits import MAX_POINTS, MAX_SEED
 from halton_cbc.runtime.parsing import parse_count
 from halton_cbc.runtime.settings import Settings
@@ -23,7 +24,7 @@ from halton_cbc.sets.weights import PrimeSpec, WeightSpec
 if TYPE_CHECKING:
     from scipy.stats.qmc import QMCEngine
 else:
-    QMCEngine = import_extra("scipy.stats.qmc", "scipy", "halton_cbc.scipy").QMCEngine
+    QMCEngine = import_extra("scipy.stats.qmc", "halton_cbc.scipy").QMCEngine
 
 Seed: TypeAlias = (
     int

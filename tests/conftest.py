@@ -24,6 +24,7 @@ _AMBIENT = (
     "NSLOTS",
     "OMP_NUM_THREADS",
     "NO_COLOR",
+    "PROMPT",  # By this, the program knows cmd.exe.
     "COLUMNS",
     "PYTHONDONTWRITEBYTECODE",  # Each process that a test starts would compile the package again.
 )
@@ -37,6 +38,11 @@ def pytest_configure(config):
     folder = tempfile.TemporaryDirectory()
     config.add_cleanup(folder.cleanup)
     os.environ["HALTON_CBC_CACHE_DIR"] = folder.name
+
+
+def pytest_runtest_setup(item):
+    if sys.platform == "win32" and item.get_closest_marker("posix"):
+        pytest.skip("needs a Unix system")
 
 
 def pytest_collection_finish():

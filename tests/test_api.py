@@ -11,7 +11,6 @@ import pytest
 
 import halton_cbc
 from halton_cbc import Estimate, InputError, LimitError, Rule, construct, worst_case_error
-from halton_cbc.runtime.errors import install_command
 from halton_cbc.scipy import ShiftedHalton
 from tests import exact
 
@@ -172,18 +171,6 @@ def test_each_caller_sees_its_own_names(cli):
         with pytest.raises(InputError, match=f"^{start}") as raised:
             construct(dim=2, **options)
         assert "--" not in str(raised.value)
-
-
-def test_the_advice_to_install_reaches_this_environment(monkeypatch):
-    monkeypatch.setattr("sys.executable", "/my tools/python")
-    monkeypatch.setattr("sys.prefix", str(Path("halton-cbc").absolute()))
-    monkeypatch.setattr("importlib.util.find_spec", lambda _: object())
-    assert install_command("scipy") == '"/my tools/python" -m pip install scipy'
-    monkeypatch.setattr("importlib.util.find_spec", lambda _: None)
-    assert install_command("scipy") == 'uv pip install --python "/my tools/python" scipy'
-    Path("halton-cbc").mkdir()
-    Path("halton-cbc/pipx_metadata.json").touch()
-    assert install_command("scipy") == "pipx inject halton-cbc scipy"
 
 
 def test_a_list_is_taken_whole_up_to_the_limit_on_the_dimension(monkeypatch):

@@ -134,7 +134,7 @@ def test_only_a_last_digit_may_differ(printed, found):
 def test_the_readmes_study():
     page = ROOT / "README.md"
     ((command, shown),) = steps(blocks(page, "text")[0])
-    (study,) = (block for block in blocks(page, "sh") if "laws.txt" in block)
+    study = "".join(blocks(page, "sh"))
     assert differences(shown, shell(study + command)) == []
     assert Path("stress.png").read_bytes().startswith(b"\x89PNG")
 

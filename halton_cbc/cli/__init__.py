@@ -2,6 +2,7 @@
 
 main                 the program, and its exit statuses
 options, invocation  the shared options, and their translation into the library's terms
+shells               wildcards, ~ and quotes, which Windows' shells treat differently
 subject              the set or the file that a command judges
 messages, output     stderr; stdout and -o
 report, plots        writing tables, JSON and CSV; pictures of sets

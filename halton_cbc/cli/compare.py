@@ -41,14 +41,14 @@ _MAX_SEEDS = 1000
     short_help="Rank our methods, their rivals and your own points.",
     epilog="""\b
 Examples:
-  halton-cbc compare -n 256 -d 20 --weights '0.9^j'
+  halton-cbc compare -n 256 -d 20 --weights "0.9^j"
   halton-cbc compare -n 16,32,64,128 -d 5 --only cbc,plain,scrambled-sobol --plot rates.png
   halton-cbc points -n 100 -d 4 | halton-cbc compare - --measure CD""",
 )
 @flag(
     "The set",
     "-n --num-points LIST",
-    "Numbers of points: 1024, or 64,2^7,1e3 for a table of convergence with its rates.",
+    "Numbers of points: 1024, or 64,128,1e3 for a table of convergence with its rates.",
     name="n",
 )
 @options_after_n

@@ -29,7 +29,7 @@ from halton_cbc.sets.rule import report_costs
     epilog="""\b
 Examples:
   halton-cbc error -n 1024 -d 10 --by-dim
-  halton-cbc points -n 1024 -d 10 | halton-cbc error - --weights 'j^-2'
+  halton-cbc points -n 1024 -d 10 | halton-cbc error - --weights "j^-2"
   halton-cbc points -n 256 -d 3 | halton-cbc error - --measure centered""",
 )
 @set_options

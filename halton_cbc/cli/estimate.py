@@ -22,6 +22,7 @@ from halton_cbc.cli.output import Output
 from halton_cbc.cli.plots import Plot
 from halton_cbc.cli.report import REPORT_FORMATS, write_csv, write_json, write_table
 from halton_cbc.cli.rerun import RerunFile
+from halton_cbc.cli.shells import all_matches
 from halton_cbc.runtime.errors import InputError, option, quoted
 from halton_cbc.runtime.limits import MAX_DIM, MAX_REPLICATES
 from halton_cbc.runtime.parsing import optional_count, split_list
@@ -40,15 +41,16 @@ if TYPE_CHECKING:
     short_help="Give a model's mean output and its spread, with error bars.",
     epilog="""\b
 Examples:
-  halton-cbc points -n 256 -d 3 --method cbc-polish -o x.csv
-  awk -F, '{ print exp($1 + 2 * $3) }' x.csv > y.txt
-  halton-cbc estimate y.txt --points x.csv --quantiles 5%,95% --above 10
-  halton-cbc estimate y.txt --points x.csv --spec 2:12
-  halton-cbc estimate y.txt --points x.csv --save-weights weights.csv
-  halton-cbc points -n 512 -d 2 --replicates 16 |
-    awk -F, '{ print $1 * $2 }' | halton-cbc estimate - --replicates 16""",
+  halton-cbc points -n 256 -d 3 --method cbc-polish -o x.npy
+  python -c "import numpy as np; a, b, c = np.load('x.npy').T; np.save('y.npy', np.exp(a + 2 * c))"
+  halton-cbc estimate y.npy --points x.npy --quantiles 0.05,0.95 --above 10
+  halton-cbc estimate y.npy --points x.npy --spec 2:12
+  halton-cbc estimate y.npy --points x.npy --save-weights weights.csv
+  halton-cbc points -n 512 -d 2 --replicates 16 --seed 1 | halton-cbc estimate - --replicates 16""",
 )
-@click.argument("files", metavar="FILE...", nargs=-1, required=True, type=PATH)
+@click.argument(
+    "files", metavar="FILE...", nargs=-1, required=True, type=PATH, callback=all_matches
+)
 @flag(
     "The file", "--replicates R", "The number that was given to 'points'. Not needed after --ids."
 )
@@ -71,6 +73,7 @@ Examples:
     "The inputs of the runs; without ids, once for each FILE. Turns the fit on, which needs the "
     "scipy extra.",
     multiple=True,
+    callback=all_matches,
 )
 @flag("The fit", "--inputs LIST", "The columns that are inputs: of --points, or else of FILE.")
 @flag("The fit", "--bounds LO:HI,...", "The inputs' box, as given to 'points'.")
@@ -91,7 +94,7 @@ Examples:
 @flag(
     "Output",
     "--quantiles Q,...",
-    "Also give these quantiles of each output: 0.05,50%,0.95.",
+    "Also give these quantiles of each output: 0.05,0.5,0.95.",
     multiple=True,
 )
 @flag(

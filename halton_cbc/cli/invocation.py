@@ -10,6 +10,7 @@ from halton_cbc.cli.main import Process
 from halton_cbc.cli.messages import Messages
 from halton_cbc.cli.output import Output, check_apart
 from halton_cbc.cli.report import REPORT_FORMATS, write_csv, write_json, write_table
+from halton_cbc.cli.shells import warn_of_lost_caret
 from halton_cbc.kernel import warn_if_slow
 from halton_cbc.runtime.costs import Cost, Forecast, admit, dry_run
 from halton_cbc.runtime.errors import InputError, counted, format_duration, format_size, option
@@ -47,6 +48,7 @@ class Invocation:
         options, context = self.options, click.get_current_context()
         self.messages = messages = Messages(options["quiet"])
         context.call_on_close(messages.close)
+        warn_of_lost_caret(context.params.get("n"), messages.warn)
         if options["no_cache"] and options["refresh"]:
             raise InputError("--refresh cannot go with --no-cache; leave one of them out")
         process = context.ensure_object(Process)

@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING, NoReturn
 import click
 
 from halton_cbc import __version__
-from halton_cbc.cli.messages import say
+from halton_cbc.cli.messages import say, set_up_streams
 from halton_cbc.cli.output import write_stdout
+from halton_cbc.cli.shells import check_quotes
 from halton_cbc.kernel import instruction_set
 from halton_cbc.runtime.errors import (
     COMMAND_LINE,
@@ -90,14 +91,11 @@ def _show_version(ctx: click.Context, _: click.Parameter, wanted: bool) -> None:
     epilog="""\b
 Examples:
   # The paper's search.
-  halton-cbc search -n 1024 -d 10 --weights 'j^-2'
-  # A study, with the scipy extra. Here awk stands for your model.
-  echo 'load = lognormal(3, 0.3)' > laws.txt
-  echo 'width = uniform(1, 2)' >> laws.txt
-  echo 'depth = normal(2, 0.1)' >> laws.txt
-  halton-cbc points -n 256 --dist @laws.txt --method cbc-polish -o x.csv
-  awk -F, '{ print $1 / $2 / $3 }' x.csv > y.csv
-  halton-cbc estimate y.csv --points x.csv --dist @laws.txt --quantiles 95% --above 12""",
+  halton-cbc search -n 1024 -d 10 --weights "j^-2"
+  # A study, with the scipy extra. The second line stands for your model.
+  halton-cbc points -n 256 -d 3 --dist "lognormal(1, 0.3)" --method cbc-polish -o x.npy
+  python -c "import numpy as np; a, b, c = np.load('x.npy').T; np.save('y.npy', a * b / c)"
+  halton-cbc estimate y.npy --points x.npy --dist "lognormal(1, 0.3)" --quantiles 0.95 --above 6""",
 )
 @click.option(
     "--version",
@@ -129,6 +127,8 @@ def _on_signal(number: int, _: object) -> NoReturn:
 def _run(process: Process) -> int:
     """Run the command, say why it failed if it did, and return the exit status."""
     try:
+        set_up_streams()
+        check_quotes(sys.argv[1:])
         if "_HALTON_CBC_COMPLETE" in os.environ:
             cli.main(prog_name=PROGRAM)
         with speaking_to(COMMAND_LINE), cli.make_context(PROGRAM, sys.argv[1:], obj=process) as ctx:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 import sys
 import time
@@ -47,17 +48,20 @@ def fitted(text: str, stream: TextIO | None) -> str:
     return "\n".join(part for line in text.split("\n") for part in wrapped(line, width, "  "))
 
 
-def write_encoded(stream: TextIO, text: str) -> None:
-    """Write text in the stream's own encoding, through its buffer, as a Windows console needs."""
-    stream.buffer.write(text.encode(stream.encoding, "backslashreplace"))
-    stream.buffer.flush()
+def set_up_streams() -> None:
+    """Give a file or a pipe the same bytes on every system. A terminal keeps its own encoding."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            encoding = stream.encoding if is_terminal(stream) else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace", newline="\n")
 
 
 def say(text: str) -> None:
     """Write one line. A log that cannot be written does not stop the work."""
     if sys.stderr is not None:
         with suppress(OSError):
-            write_encoded(sys.stderr, fitted(f"halton-cbc: {printable(text)}", sys.stderr) + "\n")
+            sys.stderr.write(fitted(f"halton-cbc: {printable(text)}", sys.stderr) + "\n")
+            sys.stderr.flush()
 
 
 class Messages:

@@ -6,13 +6,15 @@ from typing import Any
 import click
 
 from halton_cbc.cli.main import Process
+from halton_cbc.cli.messages import Messages
+from halton_cbc.cli.shells import HomePath, one_match
 from halton_cbc.measures import MEASURES, SOBOLEV
 from halton_cbc.paper.digits import SHIFT_KINDS
 from halton_cbc.runtime.text_table import wrapped
 from halton_cbc.sets.methods import METHODS
 
 HEADINGS = ("The set", "The file", "The fit", "Output", "Running")
-PATH = click.Path(readable=False)
+PATH = HomePath(readable=False)
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
@@ -81,7 +83,7 @@ def _join_ranks(ctx: click.Context, _: click.Parameter, wanted: bool) -> None:
     if wanted and not ctx.resilient_parsing:
         from halton_cbc.runtime.mpi import MpiRanks
 
-        ranks = ctx.ensure_object(Process).ranks = MpiRanks()
+        ranks = ctx.ensure_object(Process).ranks = MpiRanks(Messages(quiet=True).warn)
         if ranks.rank:
             ranks.serve()
             ctx.exit()
@@ -136,10 +138,11 @@ options_after_n = together(
         "--from FILE",
         "A set saved by 'search --format json', or its cache entry, instead of the options above.",
         name="saved",
+        callback=one_match,
     ),
 )
 set_options = together(
-    flag("The set", "-n --num-points N", "Number of points: 1024, 2^10 or 1e4.", name="n"),
+    flag("The set", "-n --num-points N", 'Number of points: 1024, 1e4 or "2^10".', name="n"),
     options_after_n,
 )
 
@@ -170,7 +173,7 @@ bounds_option = flag(
     "The box that FILE's points lie in: one range, or one for each. [default: 0:1]",
 )
 file_options = together(
-    click.argument("file", type=PATH, required=False),
+    click.argument("file", type=PATH, required=False, callback=one_match),
     table_options,
     bounds_option,
     header_option(),

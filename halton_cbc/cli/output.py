@@ -1,6 +1,7 @@
 """Where results go: stdout, or the file of -o."""
 
 import errno
+import io
 import os
 import re
 import stat
@@ -9,9 +10,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from typing import TextIO
 
-from halton_cbc.cli.messages import is_terminal, write_encoded
+from halton_cbc.cli.messages import is_terminal
 from halton_cbc.runtime.errors import InputError, quoted
-from halton_cbc.tables.writing import BINARY_FORMATS, SEPARATORS, replacing
+from halton_cbc.runtime.replacing import FileInUseError, replacing
+from halton_cbc.tables.writing import BINARY_FORMATS, SEPARATORS
 
 _DESCRIPTOR = re.compile(r"/dev/(stdout|stderr|fd/\d+)|/proc/[^/]+/fd/\d+")
 _EXTENSIONS = {"ndjson": "jsonl", "tab": "tsv", "bin": "f64", "raw": "f64"}
@@ -24,16 +26,16 @@ _OTHER_FORMATS = re.compile(
 """Extensions that promise a format which is never written here."""
 
 
-def _write_all(descriptor: int, chunks: Iterable[bytes]) -> None:
+def _write_all(stream: io.RawIOBase, chunks: Iterable[bytes]) -> None:
     for chunk in chunks:
         rest = memoryview(chunk)
         while rest:
-            try:
-                rest = rest[os.write(descriptor, rest) :]
-            except BlockingIOError:  # Some launchers hand over a non-blocking pipe.
+            if (written := stream.write(rest)) is not None:
+                rest = rest[written:]
+            else:  # Some launchers hand over a non-blocking pipe.
                 import select
 
-                select.select([], [descriptor], [])
+                select.select([], [stream], [])
 
 
 @contextmanager
@@ -46,8 +48,11 @@ def _explaining(name: str) -> Iterator[None]:
     except OSError as error:
         if sys.platform == "win32" and error.errno == errno.EINVAL and name == "stdout":
             raise BrokenPipeError from None  # That is how Windows reports a closed pipe.
-        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-        fix = "free some space, or write elsewhere" if full else "write elsewhere"
+        fix = "write elsewhere"
+        if isinstance(error, FileInUseError):
+            fix = "close it there, and run this again"
+        elif error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            fix = "free some space, or write elsewhere"
         raise OSError(
             error.errno, f"cannot write {name}: {error.strerror or error}; {fix}"
         ) from None
@@ -60,9 +65,12 @@ def _stdout() -> TextIO:
 
 
 def write_stdout(chunks: Iterable[bytes]) -> None:
-    """Write to stdout, unbuffered, so that a failure shows at once."""
-    with _explaining("stdout"):
-        _write_all(_stdout().fileno(), chunks)
+    """Write to stdout, unbuffered, so that a failure shows at once.
+
+    Unlike `os.write`, `open` gives a Windows console the letters that the UTF-8 stands for.
+    """
+    with _explaining("stdout"), open(_stdout().fileno(), "wb", 0, closefd=False) as stream:
+        _write_all(stream, chunks)
 
 
 def _zipped(chunks: Iterable[bytes]) -> Iterator[bytes]:
@@ -87,7 +95,7 @@ class Output:
         if self._path is None:
             return
         name, target = quoted(self._path, 300), os.path.realpath(self._path)
-        if os.path.isdir(target) or self._path.endswith(os.sep):
+        if os.path.isdir(target) or os.path.basename(self._path) in ("", os.curdir, os.pardir):
             raise InputError(f"{name} is a folder; give the name of a file")
         if not self._is_stream():
             if not os.path.isdir(folder := os.path.dirname(target)):
@@ -145,18 +153,10 @@ class Output:
             chunks = _zipped(chunks) if self._path.lower().endswith(".gz") else chunks
             if self._is_stream():
                 with open(self._path, "ab", buffering=0) as stream:
-                    _write_all(stream.fileno(), chunks)
+                    _write_all(stream, chunks)
             else:
                 with replacing(os.path.realpath(self._path), keep_mode=True) as file:
                     file.writelines(chunks)
-
-    def write_text(self, text: str) -> None:
-        """Write text for people: to stdout in its own encoding, and to a file in UTF-8."""
-        if self._path is None:
-            with _explaining("stdout"):
-                write_encoded(_stdout(), text)
-        else:
-            self.write([text.encode(errors="backslashreplace")])
 
 
 def check_point_format(output: Output, form: str, header: str | None, is_dry: bool) -> None:
@@ -190,7 +190,7 @@ def _identity(path: str, standard: int) -> object:
         try:
             status = os.stat(standard if path == "-" else path)
         except OSError:
-            return None if path == "-" else os.path.realpath(path)
+            return None if path == "-" else os.path.normcase(os.path.realpath(path))
         if stat.S_ISREG(status.st_mode):
             return status.st_dev, status.st_ino
     return None

@@ -13,6 +13,7 @@ from halton_cbc.cli.invocation import Invocation, check_stdin_once, files_in
 from halton_cbc.cli.options import Command, flag, run_options, set_options
 from halton_cbc.cli.output import check_point_format
 from halton_cbc.cli.plots import MAX_PLOTTED_POINTS, Plot, plot_coordinates
+from halton_cbc.cli.shells import all_matches
 from halton_cbc.laws.kinds import kind_names
 from halton_cbc.runtime.costs import Cost
 from halton_cbc.runtime.errors import InputError, plural, printable, quoted
@@ -73,7 +74,7 @@ class Extent(NamedTuple):
 Examples:
   halton-cbc points -n 1000 -d 8 --method cbc-polish -o points.npy
   halton-cbc points -n 256 -d 2 --bounds -1:1,0:10 --header
-  halton-cbc points -n 64 --dist 'k=loguniform(1,9)' --dist 'm=integer(1,4)'
+  halton-cbc points -n 64 --dist "k=loguniform(1,9)" --dist "m=integer(1,4)"
   halton-cbc points -n 64 -d 5 --seed 1 --replicates 8 --ids
   halton-cbc points -n 500 --extend points.npy -o more.npy
   halton-cbc points -n 1024 -d 10 --shard 3/16 --format dat""",
@@ -85,6 +86,7 @@ Examples:
     "Write N more points for the study whose points are in FILE; once for each earlier file. Give "
     "the same laws. Ids and the header carry on.",
     multiple=True,
+    callback=all_matches,
 )
 @flag("Output", "--bounds LO:HI,...", "Scale to a box: one range, or one each.")
 @flag("Output", "--normal", "Map to standard normals. Needs the scipy extra.")

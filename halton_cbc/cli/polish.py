@@ -16,6 +16,7 @@ from halton_cbc.cli.options import (
     weights_option,
 )
 from halton_cbc.cli.output import check_point_format
+from halton_cbc.cli.shells import one_match
 from halton_cbc.cli.subject import Subject
 from halton_cbc.runtime.errors import COMMAND_LINE, speaking_to
 from halton_cbc.tables.names import has_names
@@ -32,7 +33,7 @@ Examples:
 )
 @weights_option("The file")
 @flag("The file", "-d --dim S", "The dimension, if the file is unclear.")
-@click.argument("file", type=PATH)
+@click.argument("file", type=PATH, callback=one_match)
 @table_options
 @bounds_option
 @header_option("--input-header/--no-input-header")

@@ -54,27 +54,31 @@ def write_csv(
 
 def write_table(output: Output, *tables: TextTable) -> None:
     """Write Rich tables to a terminal, and plain columns anywhere else. No cell is ever cut."""
-    output.write_text("\n".join(_text(output, table) for table in tables))
-
-
-def _text(output: Output, table: TextTable) -> str:
-    if output.is_stdout:
+    if not (output.is_stdout and output.is_terminal):
+        output.write(["\n".join(map(_plain, tables)).encode(errors="backslashreplace")])
+        return
+    for i, table in enumerate(tables):
+        if i:
+            print()
         notes = [fitted(note, sys.stdout) for note in table.notes]
         table = table._replace(title=fitted(table.title, sys.stdout), notes=notes)
-    if output.is_stdout and is_lively(sys.stdout) and len(table.rows) <= _MAX_RICH_ROWS:
-        return _rich(table)
+        if is_lively(sys.stdout) and len(table.rows) <= _MAX_RICH_ROWS:
+            _show_in_colour(table)
+        else:
+            print(_plain(table), end="", flush=True)
+
+
+def _plain(table: TextTable) -> str:
     return "".join(line + "\n" for line in table.lines())
 
 
-def _rich(table: TextTable) -> str:
-    import io
-
+def _show_in_colour(table: TextTable) -> None:
+    """Let Rich write to stdout itself: Windows' classic console takes no colour codes."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
 
-    text = io.StringIO()
-    console = Console(file=text, force_terminal=True, markup=False, highlight=False, emoji=False)
+    console = Console(force_terminal=True, markup=False, highlight=False, emoji=False)
     console.width = max(console.width, table.width + len(GAP))
     console.print(table.title, style="bold", soft_wrap=True)
     if table.rows:
@@ -89,4 +93,3 @@ def _rich(table: TextTable) -> str:
         console.print(grid)
     if table.notes:
         console.print("\n" + "\n".join(table.notes), soft_wrap=True)
-    return text.getvalue()

@@ -33,8 +33,8 @@ _LONG_WAIT_SECONDS = 10
     short_help="Find the shifts, and report them with their error.",
     epilog="""\b
 Examples:
-  halton-cbc search -n 1024 -d 10 --weights 'j^-2'
-  halton-cbc search -n 2^10 -d 40 --weights 1/s --method cbc-leap
+  halton-cbc search -n 1024 -d 10 --weights "j^-2"
+  halton-cbc search -n "2^10" -d 40 --weights 1/s --method cbc-leap
   halton-cbc search -n 1000 --primes 7,2,13 -o rule.json""",
 )
 @set_options

@@ -17,7 +17,8 @@ import numpy as np
 from halton_cbc.laws.correlations import Pair
 from halton_cbc.laws.kinds import LAST_BIT, LOWEST
 from halton_cbc.runtime.array_types import Floats, Ints
-from halton_cbc.runtime.errors import InputError, import_extra, listing, option, quoted
+from halton_cbc.runtime.errors import InputError, listing, option, quoted
+from halton_cbc.runtime.extras import import_extra
 from halton_cbc.runtime.threads import one_blas_thread
 
 _NODES = np.arange(-524, 525) / 64
@@ -111,7 +112,7 @@ def copula_of(
     """
     if not pairs:
         return Copula()
-    graphs = import_extra("scipy.sparse.csgraph", "scipy", option("dist"))
+    graphs = import_extra("scipy.sparse.csgraph", option("dist"))
     inputs, first, second = _inputs_of(pairs, order)
     values = np.array([pair.value for pair in pairs])
     stated, normal = np.eye(len(inputs)), np.eye(len(inputs))

@@ -9,7 +9,8 @@ import numpy as np
 from halton_cbc.laws import parametrisations
 from halton_cbc.laws.kinds import KINDS, SCIPY, SOLVER_ERRORS, Distribution, Law, LawKind, Map
 from halton_cbc.runtime.array_types import Floats
-from halton_cbc.runtime.errors import InputError, needing_extra, quoted
+from halton_cbc.runtime.errors import InputError, quoted
+from halton_cbc.runtime.extras import import_extra
 
 _MIN_SHARE, _MIN_MASS = 1e-7, 1e-200
 """The least probability between a cut law's ends: as a share of the nearer tail, and absolutely.
@@ -18,13 +19,19 @@ Less would be lost to rounding."""
 
 def distribution_of(law: Law, purpose: str) -> Distribution:
     """Return a law's functions. `purpose` is the option to name if SciPy is missing."""
-    with needing_extra("scipy", "scipy", purpose):
-        if law.kind in KINDS and not law.ends:
-            return KINDS[law.kind].distribution(*law.parameters)
-        stats = import_module("scipy.stats")
+    if law.kind in KINDS and not law.ends:
+        return _usable_kind(law, purpose).distribution(*law.parameters)
+    stats = import_extra("scipy.stats", purpose)
     if law.ends:
         return _cut(law, stats)
     return _of_object(law.scipy_object or _frozen(law, stats), law, stats)
+
+
+def _usable_kind(law: Law, purpose: str) -> LawKind:
+    """Return the kind of one of our laws, unless it needs a SciPy that is not there."""
+    if (kind := KINDS[law.kind]).needs_scipy:
+        import_extra("scipy.special", purpose)
+    return kind
 
 
 def _cut(law: Law, stats: Any) -> Distribution:
@@ -69,8 +76,8 @@ def _cut(law: Law, stats: Any) -> Distribution:
 def joint_distribution(laws: Sequence[Law], purpose: str) -> Distribution:
     """Return the functions for arrays with a column for each law. The laws have one kind."""
     parameters = np.array([law.parameters for law in laws]).T
-    with needing_extra("scipy", "scipy", purpose), np.errstate(all="ignore"):
-        return KINDS[laws[0].kind].distribution(*parameters)
+    with np.errstate(all="ignore"):
+        return _usable_kind(laws[0], purpose).distribution(*parameters)
 
 
 def kind_to_solve(name: str) -> LawKind | None:

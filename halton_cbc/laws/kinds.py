@@ -261,6 +261,7 @@ class LawKind(NamedTuple):
     """Whether the parameters after the first two may be infinite."""
     takes_arrays: bool = True
     """Whether `distribution` also takes an array for each parameter, to map many laws at once."""
+    needs_scipy: bool = True
     parametrisation: Parametrisation | None = None
     """For a continuous law of two parameters, what is needed to find them from two statistics."""
 
@@ -280,6 +281,7 @@ KINDS = {
         _uniform,
         lambda lo, hi: lo < hi,
         "lo < hi",
+        needs_scipy=False,
         parametrisation=parametrisations.UNIFORM,
     ),
     "loguniform": LawKind(
@@ -343,6 +345,7 @@ KINDS = {
         _is_integer_range,
         "whole numbers lo <= hi, within 2^52",
         takes_arrays=False,
+        needs_scipy=False,
     ),
     CHOICE: LawKind(
         "label=weight,...",
@@ -350,8 +353,9 @@ KINDS = {
         lambda *pairs: _are_positive(*pairs[1::2]),
         "weights > 0",
         takes_arrays=False,
+        needs_scipy=False,
     ),
-    "constant": LawKind("v", _constant, lambda _: True, "a number"),
+    "constant": LawKind("v", _constant, lambda _: True, "a number", needs_scipy=False),
 }
 
 

@@ -18,7 +18,8 @@ from halton_cbc.laws.keywords import share_below
 from halton_cbc.laws.kinds import KINDS, Law, LawKind
 from halton_cbc.laws.parametrisations import Parameters
 from halton_cbc.runtime.array_types import Floats
-from halton_cbc.runtime.errors import InputError, LimitError, counted, needing_extra, option
+from halton_cbc.runtime.errors import InputError, LimitError, counted, option
+from halton_cbc.runtime.extras import import_extra
 from halton_cbc.runtime.limits import MAX_SOLVING_SECONDS
 
 _SCAN = np.linspace(-14, 4, 73)
@@ -45,7 +46,9 @@ def solved(places: Mapping[Law, str], warn: Callable[[str], None]) -> dict[Law, 
         groups[law.kind, law.statistics[0][0], law.statistics[1][0]].append(law)
     _check_time(groups)
     found: dict[Law, Law] = {}
-    with needing_extra("scipy", "scipy", option("dist")), np.errstate(all="ignore"):
+    if groups:
+        import_extra("scipy.optimize.elementwise", option("dist"))
+    with np.errstate(all="ignore"):
         for (name, first, second), laws in groups.items():
             if not (kind := kind_to_solve(name)):
                 raise InputError(

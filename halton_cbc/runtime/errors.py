@@ -1,14 +1,9 @@
 """The exceptions that the library raises, and helpers for the wording of its messages."""
 
-import importlib.util
 import math
-import os
-import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from importlib import import_module
-from types import ModuleType
 from typing import NamedTuple
 
 
@@ -31,35 +26,7 @@ class RangeError(LimitError):
 
 
 class MissingExtraError(ImportError):
-    """An optional dependency is not installed."""
-
-
-@contextmanager
-def needing_extra(package: str, extra: str, purpose: str) -> Iterator[None]:
-    """Say how to install an optional dependency, if the block fails to import it."""
-    try:
-        yield
-    except ImportError as error:
-        raise MissingExtraError(
-            f"{purpose} needs the '{extra}' extra, halton-cbc[{extra}]: "
-            f"run '{install_command(package)}'"
-        ) from error
-
-
-def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
-    """Import a module of an optional dependency, or say how to install it."""
-    with needing_extra(module.partition(".")[0], extra, purpose):
-        return import_module(module)
-
-
-def install_command(package: str) -> str:
-    """Return the command that adds a package to the environment that this program runs in."""
-    if os.path.exists(os.path.join(sys.prefix, "pipx_metadata.json")):
-        return f"pipx inject {os.path.basename(sys.prefix)} {package}"
-    python = f'"{sys.executable}"' if " " in sys.executable else sys.executable
-    if importlib.util.find_spec("pip"):
-        return f"{python} -m pip install {package}"
-    return f"uv pip install --python {python} {package}"  # uv's environments have no pip.
+    """An optional dependency is missing, or too old."""
 
 
 def quoted(value: object, limit: int = 40) -> str:

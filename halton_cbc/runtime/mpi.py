@@ -1,5 +1,6 @@
 """Many ranks. Rank 0 runs the program as usual; the others wait for the jobs that it sends."""
 
+import math
 import os
 import signal
 import time
@@ -11,13 +12,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from halton_cbc.runtime import allocation
-from halton_cbc.runtime.errors import InputError, MissingExtraError, import_extra, install_command
+from halton_cbc.runtime.errors import InputError, MissingExtraError
+from halton_cbc.runtime.extras import import_extra, install_command
 from halton_cbc.runtime.ranks import Ranks, has_siblings, lacks_pmix
 
 T = TypeVar("T")
 
 _ROWS_AT_ONCE = 2**20
 _SPIN_SECONDS = 0.002
+_USUAL_WAIT = 2
+"""Ranks have equal shares of a job. So none should wait for more than this multiple of its own
+longest stretch of work."""
+_WARN_AFTER_SECONDS = 60.0
+"""How much longer than that rank 0 waits before it says so."""
 _LAUNCH_ADVICE = (
     "give srun --mpi=pmix for Open MPI or --mpi=pmi2 for MPICH, or use the mpiexec of mpi4py's "
     "library"
@@ -30,8 +37,8 @@ class MpiRanks(Ranks):
     Only exact sums are taken across them, so the order does not matter.
     """
 
-    def __init__(self) -> None:
-        options = import_extra("mpi4py", "mpi", "--mpi").rc
+    def __init__(self, warn: Callable[[str], None]) -> None:
+        options = import_extra("mpi4py", "--mpi").rc
         options.initialize, options.finalize = False, True
         try:
             from mpi4py import MPI
@@ -52,6 +59,10 @@ class MpiRanks(Ranks):
             )
         self.in_job = False
         """Whether a job is under way. A rank that fails during one must call `abort`."""
+        self._warn, self._has_warned = warn, False
+        self._work_began, self._longest_work = time.monotonic(), 0.0
+        self._due = math.inf
+        """When the current exchange with the other ranks should be over."""
         node = MPI.COMM_WORLD.Split_type(MPI.COMM_TYPE_SHARED)
         assert isinstance(node, MPI.Intracomm)
         processors = allocation.affinity()
@@ -68,8 +79,11 @@ class MpiRanks(Ranks):
     def allowed_memory(self) -> int:
         return self._memory
 
+    def is_stalled(self) -> bool:
+        return time.monotonic() > self._due
+
     def run(self, job: Callable[..., T], *shared: Any, **local: Any) -> T:
-        self.in_job = True
+        self.in_job, self._work_began = True, time.monotonic()
         self.broadcast((job, shared))
         result = job(self, *shared, **local)
         self.in_job = False
@@ -93,33 +107,55 @@ class MpiRanks(Ranks):
         self._world.Abort(status)
 
     def broadcast(self, value: T) -> T:
-        self._meet()
-        result: T = self._world.bcast(value)
+        with self._exchange():
+            result: T = self._world.bcast(value)
         return result
 
     def gather(self, value: T) -> list[T]:
-        self._meet()
-        return self._world.gather(value) or []
+        with self._exchange():
+            return self._world.gather(value) or []
 
     def add(self, values: NDArray[np.int64]) -> None:
-        self._meet()
-        for first in range(0, len(values), _ROWS_AT_ONCE):
-            part = values[first : first + _ROWS_AT_ONCE]
-            if (total := self._reduced(to_limbs(part))) is not None:
-                part[:] = from_limbs(total)
+        with self._exchange():
+            for first in range(0, len(values), _ROWS_AT_ONCE):
+                part = values[first : first + _ROWS_AT_ONCE]
+                if (total := self._reduced(to_limbs(part))) is not None:
+                    part[:] = from_limbs(total)
 
     def _reduced(self, values: NDArray[Any]) -> NDArray[Any] | None:
         """Return the sum over the ranks on rank 0, and None elsewhere."""
         total = np.empty_like(values) if self.rank == 0 else None
         request = self._world.Ireduce(values, total, self._sum)
         while not request.Test():
+            self._warn_if_lost()
             _give_way()
         return total
+
+    @contextmanager
+    def _exchange(self) -> Iterator[None]:
+        """Enter once all ranks are here. Until the block ends, this rank counts as waiting."""
+        now = time.monotonic()
+        self._longest_work = max(self._longest_work, now - self._work_began)
+        self._due = now + _USUAL_WAIT * self._longest_work
+        self._meet()
+        yield
+        self._due, self._work_began = math.inf, time.monotonic()
+
+    def _warn_if_lost(self) -> None:
+        """MPI reports no lost link. The job goes on waiting, as a rank may only be slow."""
+        is_late = time.monotonic() > self._due + _WARN_AFTER_SECONDS
+        if is_late and self.rank == 0 and not self._has_warned:
+            self._has_warned = True
+            self._warn(
+                "the other ranks have been silent for long; if a node or its link is lost, end "
+                "this job and start it again"
+            )
 
     def _meet(self) -> None:
         """Wait for all ranks. A blocking call would spin a core, and be deaf to signals."""
         request, began = self._world.Ibarrier(), time.monotonic()
         while not request.Test():
+            self._warn_if_lost()
             if (waited := time.monotonic() - began) > _SPIN_SECONDS:
                 time.sleep(min(0.01, waited / 20))
             else:

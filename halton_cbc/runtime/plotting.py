@@ -9,7 +9,8 @@ import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from halton_cbc.runtime.errors import InputError, import_extra, listing, quoted
+from halton_cbc.runtime.errors import InputError, listing, quoted
+from halton_cbc.runtime.extras import import_extra
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,7 +26,7 @@ def plot_format(path: str, name: str) -> str:
     form = os.path.splitext(path)[1][1:].lower()
     if form not in _METADATA:
         raise InputError(f"{name} is {quoted(path, 300)}; end it in .png, .svg or .pdf")
-    import_extra("matplotlib.figure", "plot", "a plot")
+    import_extra("matplotlib.figure", "a plot")
     return form
 
 

@@ -63,6 +63,10 @@ class Ranks:
         """Return the bytes that any rank may use."""
         return allocation.allowed_memory()
 
+    def is_stalled(self) -> bool:
+        """Say whether this rank has waited so long for the others that they may be lost."""
+        return False
+
     def run(self, job: Callable[..., T], *shared: Any, **local: Any) -> T:
         """Call job(ranks, *shared) on every rank, here with `local` too, and return our result."""
         return job(self, *shared, **local)

@@ -268,7 +268,7 @@ class Job:
         if not entry.is_complete:
             if store is None:
                 return self._finish(entry)
-            with store.turn(entry, self._settings.note):
+            with store.turn(entry, self._settings):
                 entry = self._stored(entry, repair=True)  # Another process may have got further.
                 if not entry.is_complete:
                     store.save(finished := self._finish(entry))

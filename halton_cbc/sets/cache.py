@@ -14,9 +14,10 @@ from typing import NamedTuple
 
 from halton_cbc.runtime.errors import option, quoted
 from halton_cbc.runtime.parsing import FilePath
+from halton_cbc.runtime.replacing import replacing
+from halton_cbc.runtime.settings import Settings
 from halton_cbc.sets.entry import CACHED_METHODS, DamagedEntryError, Entry, NewerEntryError
 from halton_cbc.sets.lock import turn
-from halton_cbc.tables.writing import replacing
 
 _SIZE_AND_HASH = r"-n\d+-d\d+-[0-9a-f]{16}"
 _KEY = f"(?:{'|'.join(CACHED_METHODS)}){_SIZE_AND_HASH}"
@@ -92,7 +93,7 @@ class Store:
         return wanted
 
     @contextmanager
-    def turn(self, wanted: Entry, note: Callable[[str], None]) -> Iterator[None]:
+    def turn(self, wanted: Entry, settings: Settings) -> Iterator[None]:
         """Enter once no other process is working on this entry."""
 
         def is_done() -> bool:
@@ -100,7 +101,8 @@ class Store:
 
         with ExitStack() as lock:
             with suppress(OSError):
-                lock.enter_context(turn(self.path(f"{wanted.key}.lock"), is_done, note))
+                path = self.path(f"{wanted.key}.lock")
+                lock.enter_context(turn(path, is_done, settings.ranks.is_stalled, settings.note))
             yield
 
     def save(self, entry: Entry) -> None:

@@ -20,7 +20,8 @@ from halton_cbc.paper.precision import PRECISE, to_double
 from halton_cbc.paper.primes import first_primes
 from halton_cbc.runtime.array_types import Floats
 from halton_cbc.runtime.costs import Cost, Forecast
-from halton_cbc.runtime.errors import InputError, MissingExtraError, import_extra, option, quoted
+from halton_cbc.runtime.errors import InputError, MissingExtraError, option, quoted
+from halton_cbc.runtime.extras import import_extra
 from halton_cbc.runtime.settings import Settings
 from halton_cbc.sets.build import Job
 from halton_cbc.sets.cache import Store
@@ -130,7 +131,7 @@ def named_rows(names: Sequence[str], dim: int) -> list[str]:
 
 
 def _import_scipy() -> None:
-    import_extra("scipy.stats.qmc", "scipy", "comparing with scrambled Halton and Sobol'")
+    import_extra("scipy.stats.qmc", "comparing with scrambled Halton and Sobol'")
 
 
 class Setup(NamedTuple):

@@ -3,6 +3,7 @@
 The kernel drops a `flock` when its holder dies, so a file that is left behind blocks nobody. A
 holder on a lost node may seem to keep it, so holders also write a heartbeat into the file, and a
 waiter that sees no change for a while goes ahead alone. No clocks are compared between nodes.
+A holder that has lost touch with its other ranks is alive but does no work, so it stops beating.
 """
 
 import errno
@@ -21,14 +22,19 @@ _LONGEST_PAUSE_SECONDS = 4.0
 
 
 @contextmanager
-def turn(path: str, is_done: Callable[[], bool], note: Callable[[str], None]) -> Iterator[None]:
+def turn(
+    path: str,
+    is_done: Callable[[], bool],
+    is_stalled: Callable[[], bool],
+    note: Callable[[str], None],
+) -> Iterator[None]:
     """Enter once we hold the lock, or `is_done()` is true, or the lock proves unusable."""
     descriptor = _acquire(path, is_done, note)
     if descriptor is None:
         yield
         return
     finished = threading.Event()
-    heart = threading.Thread(target=_beat, args=(descriptor, finished), daemon=True)
+    heart = threading.Thread(target=_beat, args=(descriptor, finished, is_stalled), daemon=True)
     try:
         with suppress(RuntimeError):  # With no thread to spare, waiters just give up sooner.
             heart.start()
@@ -97,8 +103,10 @@ def _is_current(descriptor: int, path: str) -> bool:
     return os.path.samestat(os.fstat(descriptor), os.stat(path))
 
 
-def _beat(descriptor: int, finished: threading.Event) -> None:
+def _beat(descriptor: int, finished: threading.Event, is_stalled: Callable[[], bool]) -> None:
     while not finished.wait(HEARTBEAT_SECONDS):
+        if is_stalled():
+            continue
         with suppress(OSError):
             os.pwrite(descriptor, os.urandom(8).hex().encode(), 0)
             os.fsync(descriptor)

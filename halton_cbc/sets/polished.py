@@ -110,7 +110,7 @@ def _cells(
     source = hashlib.sha256(np.ascontiguousarray(points, "<f8").data).hexdigest()
     given = Problem(GIVEN.name, problem.n, problem.primes, problem.weights)
     if not (entry := store.lookup(Entry(given, recipe=recipe, source=source))).cells:
-        with store.turn(entry, settings.note):
+        with store.turn(entry, settings):
             if not (entry := store.lookup(entry)).cells:
                 cells = _polish(points.T.copy(), problem, recipe, settings)
                 store.save(entry._replace(cells=cells))

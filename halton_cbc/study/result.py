@@ -16,6 +16,7 @@ from halton_cbc.runtime.array_types import Floats
 from halton_cbc.runtime.errors import InputError, plural, quoted
 from halton_cbc.runtime.parsing import FilePath
 from halton_cbc.runtime.plotting import plot_format, render
+from halton_cbc.runtime.replacing import replacing
 from halton_cbc.study import tuning
 from halton_cbc.study.predictor import Predictor, Record, unpickled
 from halton_cbc.study.report.plot import study_figure
@@ -23,7 +24,7 @@ from halton_cbc.study.report.plot_data import PlotData
 from halton_cbc.study.report.summary import SUMMARISED_OUTPUTS, summary
 from halton_cbc.study.runs.numbering import numbers_listed
 from halton_cbc.study.statistics.sobol_indices import SobolIndices
-from halton_cbc.tables.writing import default_names, replacing
+from halton_cbc.tables.writing import default_names
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -192,7 +193,7 @@ class Estimate:
         UserWarning
             If the picture leaves outputs out, or its font lacks a letter of a name.
         """
-        form = plot_format(path := os.fsdecode(path), "path")
+        form = plot_format(path := os.path.expanduser(os.fsdecode(path)), "path")
         if not os.path.isdir(os.path.dirname(target := os.path.realpath(path))):
             raise InputError(f"the folder of {quoted(path, 300)} does not exist; create it first")
         problems: list[str] = []

@@ -19,6 +19,6 @@ summaries    rows such as Total
 names        matching names between files and options
 log          notes and warnings about files
 
-writing      points as bytes, names as cells, and files that appear whole
+writing      points as bytes, and names as cells
 excerpts     some rows of users' files, written out again
 """

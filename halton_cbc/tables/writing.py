@@ -1,16 +1,12 @@
-"""Writing files: points as bytes, names as cells, and files that appear whole or not at all."""
+"""Writing files: points as bytes, and names as cells."""
 
 from __future__ import annotations
 
-import errno
 import io
 import json
-import os
 import re
-import stat
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING, BinaryIO
+from typing import TYPE_CHECKING
 
 from halton_cbc.runtime.errors import printable
 
@@ -77,19 +73,19 @@ def encode_points(
         yield delimited([map(as_cell, header)], SEPARATORS[form])
     spelled = {j: [_spelled(label, form) for label in texts] for j, texts in (labels or {}).items()}
     for i, block in enumerate(blocks):
-        lines = _lines(_json_array(block, integers, list(spelled)), form, is_first=not i)
+        lines = _lines(_json_lines(block, integers, list(spelled)), form, is_first=not i)
         yield _with_labels(lines, block, spelled) if spelled else lines
     if form == "json":
         yield b"]\n"
 
 
 def _lines(rows: bytes, form: str, is_first: bool) -> bytes:
-    """Return a block of a text format, from its `_json_array`."""
+    """Return a block of a text format, from its `_json_lines`."""
     if form == "json":
-        return (b"" if is_first else b",\n") + rows[1:-1].replace(b"],", b"],\n")
+        return (b"" if is_first else b",\n") + rows[:-1].replace(b"\n", b",\n")
     if form == "jsonl":
-        return rows[1:-1].replace(b"],", b"]\n") + b"\n"
-    lines = rows[2:-2].replace(b"],[", b"\n") + b"\n"
+        return rows
+    lines = rows.replace(b"[", b"").replace(b"]", b"")
     return lines if form == "csv" else lines.replace(b",", SEPARATORS[form].encode())
 
 
@@ -101,7 +97,7 @@ def _spelled(label: str, form: str) -> bytes:
 
 
 def _with_labels(lines: bytes, block: NDArray[float64], spelled: dict[int, list[bytes]]) -> bytes:
-    """Put the labels where `_json_array` has left null."""
+    """Put the labels where `_json_lines` has left null."""
     columns = sorted(spelled)
     rows = block[:, columns].astype("i8").tolist()
     cells = [spelled[j][place] for row in rows for j, place in zip(columns, row, strict=True)]
@@ -124,16 +120,15 @@ def _quoted_cell(text: str, separator: str, is_needed: bool = False) -> str:
     return text
 
 
-def _json_array(block: NDArray[float64], integers: Sequence[int], nulls: Sequence[int]) -> bytes:
-    """Return rows as b"[[1,2],[3,4]]". The other text formats are edits of that."""
-    import orjson
+def _json_lines(block: NDArray[float64], integers: Sequence[int], nulls: Sequence[int]) -> bytes:
+    """Return each row as a line like b"[1,2]". The other text formats are edits of that."""
+    import msgspec  # It writes doubles ten times as fast as json does.
 
-    if not integers:
-        return orjson.dumps(block.astype(float, "C", copy=False), option=orjson.OPT_SERIALIZE_NUMPY)
-    cells = block.astype(object)
-    cells[:, integers] = block[:, integers].astype("i8")
-    cells[:, nulls] = None
-    return orjson.dumps(cells.tolist())
+    cells = block.astype(object if integers else float, copy=False)
+    if integers:
+        cells[:, integers] = block[:, integers].astype("i8")
+        cells[:, nulls] = None
+    return msgspec.json.Encoder().encode_lines(cells.tolist())
 
 
 def _npy_header(shape: tuple[int, ...], dtype: str) -> bytes:
@@ -142,39 +137,3 @@ def _npy_header(shape: tuple[int, ...], dtype: str) -> bytes:
     stream = io.BytesIO()
     write_array_header_1_0(stream, {"descr": dtype, "fortran_order": False, "shape": shape})
     return stream.getvalue()
-
-
-@contextmanager
-def replacing(path: str, keep_mode: bool = False) -> Iterator[BinaryIO]:
-    """Yield a temporary file beside `path`, which takes its place if the block succeeds.
-
-    Unlike `tempfile`, this leaves the permissions to the umask, so that a group can share it.
-    """
-    folder, name = os.path.split(path)
-    temporary = os.path.join(folder, f".{name[:100]}.{os.urandom(6).hex()}.tmp")
-    try:
-        with open(temporary, "xb") as stream:
-            if keep_mode:
-                with suppress(OSError):
-                    os.chmod(temporary, stat.S_IMODE(os.stat(path).st_mode))
-            yield stream
-            stream.flush()
-            _sync(stream.fileno())
-        try:
-            os.replace(temporary, path)
-        except OSError:
-            # NFS reports failure when it repeats a rename that has already happened.
-            if os.path.lexists(temporary) or not os.path.exists(path):
-                raise
-    finally:
-        with suppress(OSError):
-            os.unlink(temporary)
-
-
-def _sync(descriptor: int) -> None:
-    """Ask for the bytes to reach the disk. Some network and FUSE file systems cannot be asked."""
-    try:
-        os.fsync(descriptor)
-    except OSError as error:
-        if error.errno not in (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP):
-            raise

@@ -1,4 +1,3 @@
-import resource
 from pathlib import Path
 
 import pytest
@@ -90,6 +89,8 @@ def test_the_message_names_the_cause(cli, line, phrase):
 
 @pytest.mark.parametrize(("line", "phrase"), cases(PAST_A_LIMIT))
 def test_a_limit_is_checked_before_the_work(line, phrase):
+    resource = pytest.importorskip("resource")
+
     def cap():
         resource.setrlimit(resource.RLIMIT_AS, (2**29, 2**29))
         resource.setrlimit(resource.RLIMIT_CPU, (20, 20))

@@ -3,7 +3,6 @@
 import gzip
 import math
 import re
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -209,18 +208,3 @@ def test_the_twin_says_so_once(cli, use_kernel):
     use_kernel("numpy")
     assert b"kernel: numpy" in cli("--version").out
     assert cli("verify-bound -n 8 -d 2").err.count("numpy kernel") == 1
-
-
-@pytest.mark.parametrize(
-    ("module", "option", "extra"),
-    [
-        ("scipy.special", "--normal", "scipy"),
-        ("matplotlib.figure", "--plot a.png", "plot"),
-        ("mpi4py", "--mpi", "mpi"),
-    ],
-)
-def test_a_missing_extra_is_one_line(cli, monkeypatch, module, option, extra):
-    monkeypatch.setitem(sys.modules, module, None)
-    done = cli(f"points -n 8 -d 2 {option}")
-    assert done.refused(f"halton-cbc[{extra}]", "pip install")
-    assert done.err.count("\n") == 1

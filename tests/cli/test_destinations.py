@@ -1,14 +1,13 @@
 """Nothing is lost, and no file gets a false name."""
 
 import errno
-import io
 import os
 import sys
 from pathlib import Path
 
 import pytest
 
-from halton_cbc.cli.output import write_stdout
+from halton_cbc.cli import output
 from halton_cbc.runtime import allocation
 from tests.faults import fail_with
 from tests.program import run
@@ -74,10 +73,45 @@ def test_a_file_system_without_fsync(cli, monkeypatch):
 
 class TestSimulatedWindows:
     def test_a_closed_pipe(self, monkeypatch):
+        monkeypatch.setattr(output, "_write_all", fail_with(errno.EINVAL))
         with monkeypatch.context() as windows, pytest.raises(BrokenPipeError):
             windows.setattr(sys, "platform", "win32")
-            windows.setattr(os, "write", fail_with(errno.EINVAL))
-            write_stdout([b"0.5"])
+            output.write_stdout([b"0.5"])
+
+    @pytest.fixture
+    def pauses(self, monkeypatch):
+        pauses = []
+        monkeypatch.setattr("time.sleep", pauses.append)
+        return pauses
+
+    def hold_open(self, monkeypatch, winerror, is_open):
+        def replace(*paths, real=os.replace):
+            if is_open():
+                error = PermissionError(errno.EACCES, "Access is denied")
+                error.winerror = winerror
+                raise error
+            real(*paths)
+
+        monkeypatch.setattr(os, "replace", replace)
+
+    @pytest.mark.parametrize("winerror", [5, 32])
+    def test_a_file_that_is_open_for_a_moment(self, cli, monkeypatch, pauses, winerror):
+        self.hold_open(monkeypatch, winerror, lambda: sum(pauses) < 0.5)
+        assert cli("search -n 4 -d 2").err == ""
+        assert "from cache" in cli("search -n 4 -d 2").err
+
+    def test_a_file_that_stays_open(self, cli, monkeypatch, pauses):
+        Path("out.csv").write_text("old")
+        self.hold_open(monkeypatch, 32, lambda: True)
+        done = cli("points -n 4 -d 2 --no-cache -o out.csv")
+        assert (done.status, "another program has the file open; close it" in done.err) == (3, True)
+        assert (os.listdir(), Path("out.csv").read_text()) == (["out.csv"], "old")
+        assert sum(pauses) < 3
+
+    def test_other_failures_are_not_tried_again(self, cli, monkeypatch, pauses):
+        self.hold_open(monkeypatch, 19, lambda: True)
+        assert "write elsewhere" in cli("points -n 4 -d 2 --no-cache -o out.csv").err
+        assert not pauses
 
     def test_memory(self, monkeypatch):
         import ctypes
@@ -93,11 +127,3 @@ class TestSimulatedWindows:
         with monkeypatch.context() as windows:
             windows.setattr(sys, "platform", "win32")
             assert allocation.allowed_memory(root=Path()) == 3 * 2**30
-
-    def test_a_table_is_in_the_streams_encoding(self, cli, monkeypatch):
-        Path("a.csv").write_text("größe,γ\n0.5,0.5\n", encoding="utf-8")
-        console = io.TextIOWrapper(io.BytesIO(), "cp1252")
-        with monkeypatch.context() as windows:
-            windows.setattr(sys, "stdout", console)
-            cli("error a.csv")
-        assert b"gr\xf6\xdfe, \\u03b3" in console.buffer.getvalue()

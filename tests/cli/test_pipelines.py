@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import resource
 import signal
 import stat
 import sys
@@ -49,6 +48,13 @@ def test_a_reader_that_leaves():
         assert process.stdout.readline() == b"0.0,0.0,0.0\n"
         process.stdout.close()
         assert (process.wait(), process.stderr.read()) == (141, b"")
+
+
+@pytest.mark.posix
+def test_a_pipe_that_does_not_block():
+    line = "points -n 20000 -d 3 --method plain"
+    with started(line, patched("import os; os.set_blocking(1, False)")) as process:
+        assert process.stdout.read() == output(line)
 
 
 @pytest.mark.parametrize(
@@ -114,6 +120,7 @@ def test_a_full_disk(line):
 
 
 def test_a_failed_write_leaves_the_old_file():
+    resource = pytest.importorskip("resource")
     Path("out.csv").write_text("old")
     done = run(
         f"{ENDLESS} -o out.csv",
@@ -157,6 +164,12 @@ class TestTerminal:
         assert text != shown
         assert max(map(len, text.splitlines())) <= 80
         assert re.findall(r"\w+", text) == re.findall(r"\w+", output(line).decode())
+
+    def test_a_terminal_keeps_its_encoding(self):
+        Path("a.csv").write_text("größe,γ\n0.5,0.5\n", encoding="utf-8")
+        for colour in ({}, {"NO_COLOR": "1"}):
+            shown = on_terminal("error a.csv", PYTHONIOENCODING="ascii", **colour)[1]
+            assert "gr\\xf6\\xdfe, \\u03b3" in shown
 
     def test_messages_break_between_words(self):
         line = "points -n 8 --dist nothing(1)"

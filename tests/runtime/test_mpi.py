@@ -8,7 +8,9 @@ from pathlib import Path
 import pytest
 
 from halton_cbc.runtime.allocation import allowed_threads
-from tests.program import PROGRAM, on_terminal, output, patched, run
+from tests.program import PROGRAM, on_terminal, output, patched, run, started
+
+pytestmark = pytest.mark.posix
 
 
 def launcher(ranks, program=PROGRAM):
@@ -107,6 +109,46 @@ if os.environ["PMI_RANK"] == "{rank}":
     assert done.returncode == 3
     assert b"rank %d: out of memory" % rank in done.stderr
     assert b"Traceback" not in done.stderr
+
+
+def ranks_with_a_wait(statement):
+    """Return two ranks. Each runs the statement before its third step."""
+    return launcher(
+        2,
+        patched(f"""
+import os, time
+from halton_cbc.runtime import mpi
+from halton_cbc.search import algorithm1
+from halton_cbc.sets import lock
+lock.HEARTBEAT_SECONDS, mpi._WARN_AFTER_SECONDS = 0.02, 1
+def step(*job, real=algorithm1.Step):
+    if job[0].factors.dim == 2:
+        {statement}
+    return real(*job)
+algorithm1.Step = step"""),
+    )
+
+
+def test_a_job_that_has_lost_a_rank_says_so_and_keeps_nobody_waiting():
+    line = "search -n 300 -d 5 --format json"
+    lost = "while os.environ['PMI_RANK'] == '1' and not os.path.exists('back'): time.sleep(0.01)"
+    with started(f"{line} --mpi", ranks_with_a_wait(lost)) as job:
+        try:
+            assert b"other ranks have been silent" in job.stderr.readline()
+            waiter = run(
+                line, patched("from halton_cbc.sets import lock; lock.PATIENCE_SECONDS = 1")
+            )
+        finally:
+            Path("back").touch()
+        assert b"no sign of life" in waiter.stderr
+        assert waiter.stdout == job.stdout.read() == output(f"{line} --no-cache")
+        assert (job.wait(), job.stderr.read()) == (0, b"")
+
+
+def test_a_rank_that_is_only_slower_is_not_lost():
+    slower = "time.sleep(3.5 if os.environ['PMI_RANK'] == '1' else 2)"
+    done = run("search -n 300 -d 5 --mpi", ranks_with_a_wait(slower))
+    assert (done.returncode, done.stderr) == (0, b"")
 
 
 def test_no_mpi_library_is_one_line():

@@ -1,4 +1,3 @@
-import resource
 from socket import gethostname
 
 import pytest
@@ -94,6 +93,7 @@ def test_the_program_follows_them_unless_told(cli, monkeypatch):
 
 
 def test_the_limit_that_srun_puts_in_ulimit_m(monkeypatch, machine):
+    resource = pytest.importorskip("resource")
     real = resource.getrlimit
     monkeypatch.setattr(
         resource, "getrlimit", lambda kind: (G, G) if kind == resource.RLIMIT_RSS else real(kind)
@@ -101,10 +101,12 @@ def test_the_limit_that_srun_puts_in_ulimit_m(monkeypatch, machine):
     assert allocation.allowed_memory(4, machine({})) == G // 4
 
 
-@pytest.mark.parametrize("kind", [resource.RLIMIT_AS, resource.RLIMIT_DATA])
+@pytest.mark.parametrize("kind", ["RLIMIT_AS", "RLIMIT_DATA"])
 def test_under_ulimit(kind):
+    resource = pytest.importorskip("resource")
+
     def cap():
-        resource.setrlimit(kind, (400 * 2**20,) * 2)
+        resource.setrlimit(getattr(resource, kind), (400 * 2**20,) * 2)
 
     line = "search -n 10000 -d 20 --no-cache"
     assert output(line, preexec_fn=cap) == output(line)

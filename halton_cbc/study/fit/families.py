@@ -25,7 +25,7 @@ import numpy as np
 
 from halton_cbc.laws.kinds import LAST_BIT, Distribution
 from halton_cbc.runtime.array_types import Floats
-from halton_cbc.runtime.errors import import_extra
+from halton_cbc.runtime.extras import import_extra
 
 Term: TypeAlias = tuple[tuple[int, int], ...]
 """A product of polynomials, as (coordinate, degree) of each factor, by rising coordinate."""
@@ -207,7 +207,7 @@ def family_sets(
 
 
 def _special() -> Any:
-    return import_extra("scipy.special", "scipy", "the fit")
+    return import_extra("scipy.special", "the fit")
 
 
 def _normal_quantile(u: Floats) -> Floats:

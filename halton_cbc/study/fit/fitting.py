@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from halton_cbc.laws.space import Space
 from halton_cbc.runtime.array_types import Floats, Ints
-from halton_cbc.runtime.errors import LimitError, import_extra
+from halton_cbc.runtime.errors import LimitError
+from halton_cbc.runtime.extras import import_extra
 from halton_cbc.runtime.limits import MAX_FITTED_DIM
 from halton_cbc.runtime.settings import ignore
 from halton_cbc.runtime.threads import one_blas_thread
@@ -35,7 +36,7 @@ def check_can_fit(dim: int) -> None:
         raise LimitError(
             f"the fit is limited to {MAX_FITTED_DIM} inputs, and there are {dim}; do without it"
         )
-    import_extra("scipy.linalg", "scipy", "the fit")
+    import_extra("scipy.linalg", "the fit")
 
 
 def fit_seconds(replicates: int, rows: int, dim: int) -> float:

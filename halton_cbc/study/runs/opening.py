@@ -221,7 +221,7 @@ def _paired_off(
     ):
         raise InputError(
             f"there are {counted(len(outputs), 'file')} of outputs and {len(points)} of points; "
-            "give --points once for each, as $(printf ' --points %s' in-*.csv) does in a shell, "
+            'give --points once for each, as --points "in-*.csv" in quotes does, '
             "or label the runs with 'points --ids'"
         )
     return outputs, points

@@ -226,7 +226,9 @@ class TestPointsAfterOneOption:
     def test_without(self, cli):
         self.shards("", "")
         done = cli("estimate out0 out1 out2 --points in0 in1 in2 --replicates 4")
-        assert done.refused("$(printf ' --points %s' in-*.csv)")
+        assert done.refused('--points "in-*.csv"')
+        done = cli("estimate out0 out1 out2 --points in* --replicates 4 --format json")
+        assert figures(only_row(done)) == FITTED
 
     def test_outputs_beside_the_inputs_are_no_points(self, cli):
         for name, part in (("all", slice(24)), ("a", slice(9)), ("b", slice(9, 24))):
