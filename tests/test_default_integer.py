@@ -16,7 +16,7 @@ def arange_of_32_bits(*arguments, real=np.arange, **options):
     [
         "search -n 600 -d 40",
         "search -n 300 --primes 2,100003 --method cbc-leap",
-        "search -n 3000 --primes 2,1000003,3 --method random-leap --seed 1",
+        "search -n 3000 --primes 2,1000003,101,103 --method random-leap --seed 1",
         "verify-bound -n 300 --primes 100003,2",
         "points -n 64 -d 3 --method cbc-polish",
     ],

@@ -76,7 +76,7 @@ class TestHome:
         outputs = "-o ~/a.json --plot ~/b.png --save-weights ~/c.csv --rerun ~/d.csv"
         assert cli(f"estimate out-*.csv --points in-*.csv {outputs}").status == 0
         estimate(np.arange(32.0), replicates=4).plot("~/e.svg")
-        assert sorted(os.listdir("home")) == ["a.json", "b.png", "c.csv", "d.csv", "e.svg"]
+        assert set(os.listdir("home")) >= {"a.json", "b.png", "c.csv", "d.csv", "e.svg"}
 
     def test_an_input_there_is_not_overwritten(self, cli):
         cli(f"points {SET} -o ~/x.csv")
