@@ -29,7 +29,9 @@ export -f srun
 
 def blocks(page, language):
     """Return the examples. `.ci/run` runs the `bash` blocks that set up and test."""
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL
+    )
 
 
 def steps(block):

@@ -13,6 +13,8 @@ from tests import man_pages
 from tests.manual import blocks, differences, follow, shell, steps
 from tests.program import ROOT
 
+pytestmark = pytest.mark.posix
+
 PAGES = [ROOT / "README.md", *sorted((ROOT / "man").glob("*.md"))]
 WITH_EXAMPLES = [
     page

@@ -7,6 +7,7 @@ import io
 import json
 import pickle
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -247,7 +248,17 @@ def test_a_result_that_it_pickled_has_a_report_and_a_summary(path):
 
 @each_of(*RELEASES)
 def test_a_report_that_it_pickled(release):
-    assert unpickled(release / "bounds") == halton_cbc.verify_bound(halton_cbc.construct(8, 3))
+    """Its theorems' bounds were not rounded to the nearest double."""
+    old, new = unpickled(release / "bounds"), halton_cbc.verify_bound(halton_cbc.construct(8, 3))
+    names = [f"{log}theorem{number}_bound" for log in ("", "log10_") for number in (1, 2)]
+    rows = []
+    for old_row, row in zip(old.rows, new.rows, strict=True):
+        bounds = {name: getattr(old_row, name) for name in names}
+        assert bounds == pytest.approx(
+            {name: getattr(row, name) for name in names}, rel=2e-15, abs=0
+        )
+        rows.append(replace(row, **bounds))
+    assert old == replace(new, rows=tuple(rows))
 
 
 @each_of(*RELEASES)

@@ -1,13 +1,11 @@
 """The check of a point set against the paper's bounds, dimension by dimension."""
 
-import math
-import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
 from halton_cbc.measures.averages import mean_cost, next_distances, random_shift_means, step_means
-from halton_cbc.paper.bounds import hypotheses_met, log_bounds
+from halton_cbc.paper.bounds import bounds, hypotheses_met
 from halton_cbc.paper.error import error_cost, sobolev_terms
 from halton_cbc.paper.precision import PRECISE, fits, to_doubles
 from halton_cbc.runtime.array_types import Floats
@@ -110,12 +108,12 @@ def verify(
         terms = sobolev_terms(points, weights, settings, True)
     errors = to_doubles([t.squared_error for t in terms])
     means = random_shift_means(n, primes, weights, leaps)
-    theorem1, theorem2 = (log_bounds(theorem, n, primes, weights) for theorem in (1, 2))
+    theorem1, theorem2 = (bounds(theorem, n, primes, weights) for theorem in (1, 2))
     rows = []
     for j, (t, step, mean) in enumerate(zip(terms, steps, means, strict=True)):
         failures = {
-            "theorem2": _log(t.squared_error) > theorem2[j],  # (9)
-            "theorem1": n >= 2 and _log(mean) > theorem1[j],  # (3)
+            "theorem2": t.squared_error > theorem2[j],  # (9)
+            "theorem1": n >= 2 and mean > theorem1[j],  # (3)
             "step_mean": step is not None
             and float(PRECISE.subtract(t.squared_error, step)) > _STEP_ROUND_OFF * float(t.pairs),
         }
@@ -123,22 +121,18 @@ def verify(
             BoundRow(
                 dim=j + 1,
                 squared_error=errors[j],
-                theorem2_bound=_exp(theorem2[j]),
-                log10_theorem2_bound=theorem2[j] / math.log(10),
-                vacuous=theorem2[j] > _log(PRECISE.add(1, t.constant)),
-                step_mean=float(step) if step is not None and fits(step) else None,
-                random_shift_mean=float(mean) if fits(mean) else None,
-                theorem1_bound=_exp(theorem1[j]) if n >= 2 else None,
-                log10_theorem1_bound=theorem1[j] / math.log(10) if n >= 2 else None,
+                theorem2_bound=_as_double(theorem2[j]),
+                log10_theorem2_bound=float(PRECISE.log10(theorem2[j])),
+                vacuous=theorem2[j] > PRECISE.add(1, t.constant),
+                step_mean=None if step is None else _as_double(step),
+                random_shift_mean=_as_double(mean),
+                theorem1_bound=_as_double(theorem1[j]) if n >= 2 else None,
+                log10_theorem1_bound=float(PRECISE.log10(theorem1[j])) if n >= 2 else None,
                 failed=tuple(name for name, fails in failures.items() if fails),
             )
         )
     return BoundReport(not any(row.failed for row in rows), hypotheses_met(weights), tuple(rows))
 
 
-def _log(value: Decimal) -> float:
-    return float(PRECISE.ln(value))
-
-
-def _exp(logarithm: float) -> float | None:
-    return math.exp(logarithm) if logarithm < math.log(sys.float_info.max) else None
+def _as_double(value: Decimal) -> float | None:
+    return float(value) if fits(value) else None

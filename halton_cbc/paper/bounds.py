@@ -1,4 +1,4 @@
-"""The bounds of the paper's Theorems 1 and 2, as natural logarithms so that none overflows.
+"""The bounds of the paper's Theorems 1 and 2, as decimals, which do not overflow.
 
 Both have the form
 
@@ -17,9 +17,11 @@ product. The r of any larger l_j add up to less than γ_j·p_j/(6N²), and all r
 gives the second.
 """
 
-import math
-from collections.abc import Iterable, Sequence
-from itertools import accumulate, pairwise
+from collections.abc import Sequence
+from decimal import Decimal, localcontext
+from itertools import pairwise
+
+from halton_cbc.paper.precision import PRECISE
 
 
 def hypotheses_met(weights: Sequence[float]) -> bool:
@@ -27,33 +29,16 @@ def hypotheses_met(weights: Sequence[float]) -> bool:
     return weights[-1] > 0 and all(a >= b for a, b in pairwise([1.0, *weights]))
 
 
-def log_bounds(
-    theorem: int, n: int, primes: Sequence[int], weights: Sequence[float]
-) -> list[float]:
-    """Return ln of the theorem's bound on e², for each prefix of the coordinates.
+def bounds(theorem: int, n: int, primes: Sequence[int], weights: Sequence[float]) -> list[Decimal]:
+    """Return the theorem's bound on e², for each prefix of the coordinates.
 
     The theorem's number, 1 or 2, is also its θ.
     """
-
-    def log_products(coefficients: Iterable[float]) -> list[float]:
-        """Return ln Π (1 + γ_j·c_j) for each prefix."""
-        logs = (
-            _log_of_sum(0, math.log(weight) + math.log(c)) if weight and c else 0.0
-            for weight, c in zip(weights, coefficients, strict=True)
-        )
-        return list(accumulate(logs))
-
-    products = zip(
-        log_products(theorem * math.log(n) * p * p / math.log(p) for p in primes),
-        log_products(theorem / 2 for _ in primes),
-        log_products(p / 6 for p in primes),
-        strict=True,
-    )
-    return [
-        _log_of_sum(first, second + third) - 2 * math.log(n) for first, second, third in products
-    ]
-
-
-def _log_of_sum(a: float, b: float) -> float:
-    """Return ln(e^a + e^b)."""
-    return max(a, b) + math.log1p(math.exp(-abs(a - b)))
+    found = []
+    with localcontext(PRECISE):
+        log_n, first, second = Decimal(n).ln(), Decimal(1), Decimal(1)
+        for p, weight in zip(primes, map(Decimal, weights), strict=True):
+            first *= 1 + theorem * weight * log_n * p * p / Decimal(p).ln()
+            second *= (1 + theorem * weight / 2) * (1 + weight * p / 6)
+            found.append((first + second) / (n * n))
+    return found

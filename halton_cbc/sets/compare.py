@@ -85,7 +85,8 @@ def rates(errors: Mapping[str, Mapping[int, float]]) -> dict[str, float | None]:
     """
     found: dict[str, float | None] = {}
     for method, curve in errors.items():
-        logs = [list(map(math.log, values)) for values in (curve, curve.values())]
+        # The last bit of math.log differs between systems.
+        logs = [[float(PRECISE.ln(Decimal(v))) for v in axis] for axis in (curve, curve.values())]
         found[method] = statistics.linear_regression(*logs).slope if len(curve) > 1 else None
     return found
 

@@ -26,11 +26,19 @@ READERS = {
 
 
 @pytest.mark.parametrize("line", READERS)
-@pytest.mark.parametrize("name", ["mine.csv", "./mine.csv", "soft.csv", "hard.csv"])
-def test_an_input_is_never_overwritten(cli, line, name):
+@pytest.mark.parametrize(
+    ("name", "link"),
+    [
+        ("mine.csv", None),
+        ("./mine.csv", None),
+        ("hard.csv", os.link),
+        pytest.param("soft.csv", os.symlink, marks=pytest.mark.posix),
+    ],
+)
+def test_an_input_is_never_overwritten(cli, line, name, link):
     Path("mine.csv").write_text(READERS[line])
-    os.symlink("mine.csv", "soft.csv")
-    os.link("mine.csv", "hard.csv")
+    if link:
+        link("mine.csv", name)
     assert cli(f"{line} -o {name}").refused("same file as the input")
     assert Path("mine.csv").read_text() == READERS[line]
 
@@ -43,6 +51,7 @@ def test_nor_through_a_redirection():
     assert Path("mine.csv").read_text() == "0.5\n"
 
 
+@pytest.mark.posix
 def test_a_picture_and_the_output_need_two_files(cli):
     os.symlink("a.png", "link.csv")
     assert cli("points -n 4 -d 2 --plot a.png -o link.csv").refused("same file")

@@ -65,6 +65,7 @@ def test_dat_refuses_a_label_that_would_be_read_as_missing(cli):
     assert cli("points -n 4 --dist choice(None,some) -o p.dat").refused("missing value")
 
 
+@pytest.mark.posix
 def test_f64_is_not_written_to_a_terminal():
     status, shown = on_terminal(f"{SET} --format f64")
     assert (status, "FILE.f64" in shown) == (2, True)

@@ -68,6 +68,7 @@ def test_a_pipe_that_is_already_closed(line):
     assert (done.returncode, done.stderr) == (141, b"")
 
 
+@pytest.mark.posix
 @pytest.mark.parametrize("line", ["points -n 8 -d 2", "search -n 8 -d 2"])
 def test_no_stdout_at_all(line):
     done = run(line, stdout=None, preexec_fn=lambda: os.close(1))
@@ -86,19 +87,21 @@ def test_input_that_an_option_reads_is_not_called_ignored():
     assert b"not read" not in done.stderr
 
 
+@pytest.mark.posix
 @pytest.mark.parametrize(
-    ("line", "number"),
+    ("line", "name"),
     [
-        ("search -n 2^20 -d 9", signal.SIGINT),
-        ("search -n 2^20 -d 9", signal.SIGTERM),
-        ("error -n 2^20 -d 9 --method plain", signal.SIGINT),
-        ("error -n 2^20 -d 5 --method plain", signal.SIGINT),
-        ("error -n 2^20 -d 9 --method plain --measure CD", signal.SIGTERM),
-        (f"{ENDLESS} -o out.csv", signal.SIGTERM),
-        (f"{ENDLESS} -o out.csv", signal.SIGHUP),
+        ("search -n 2^20 -d 9", "SIGINT"),
+        ("search -n 2^20 -d 9", "SIGTERM"),
+        ("error -n 2^20 -d 9 --method plain", "SIGINT"),
+        ("error -n 2^20 -d 5 --method plain", "SIGINT"),
+        ("error -n 2^20 -d 9 --method plain --measure CD", "SIGTERM"),
+        (f"{ENDLESS} -o out.csv", "SIGTERM"),
+        (f"{ENDLESS} -o out.csv", "SIGHUP"),
     ],
 )
-def test_a_signal_ends_long_work(line, number):
+def test_a_signal_ends_long_work(line, name):
+    number = signal.Signals[name]
     with started(line, EAGER) as process:
         assert re.search(rb"\d+% done, about .* left\n", process.stderr.readline())
         process.send_signal(number)
@@ -131,6 +134,7 @@ def test_a_failed_write_leaves_the_old_file():
     assert Path("out.csv").read_text() == "old"
 
 
+@pytest.mark.posix
 def test_output_to_a_pipe_a_device_and_a_link():
     line = "points -n 8 -d 2"
     right = output(line)
@@ -146,6 +150,7 @@ def test_output_to_a_pipe_a_device_and_a_link():
     assert (Path("real").read_bytes(), stat.S_IMODE(os.stat("real").st_mode)) == (right, 0o600)
 
 
+@pytest.mark.posix
 class TestTerminal:
     @pytest.mark.parametrize(
         "line",

@@ -19,6 +19,11 @@ GO = bytearray(1)
 NOTHING, EVERY_START = np.empty(0), np.empty(0, np.int64)
 
 
+def ints(values):
+    """The kernel takes 64 bits, and on Windows NumPy 1 would choose 32."""
+    return np.array(values, dtype=np.int64)
+
+
 @pytest.fixture(params=["native", "portable"])
 def native(request, use_kernel):
     use_kernel(request.param)
@@ -61,7 +66,7 @@ def test_distance_sums_leave_out_the_earlier_prefixes(native):
 @pytest.mark.parametrize("keep", [False, True])
 def test_class_sums(native, n, keep):
     rng, y = np.random.default_rng(n), factors(n, 11)
-    lags = rng.permutation(np.arange(1, n))[:23]
+    lags = rng.permutation(ints(range(1, n)))[:23]
     rows, lengths = rng.integers(4, size=len(lags)), -(-(n - lags) // 8) * 8
     results = []
     for module in (native, twin):
@@ -78,7 +83,7 @@ def test_class_sums(native, n, keep):
     ("n", "p", "pieces"), [(5, 3, 1), (24, 3, 1), (25, 3, 2), (531, 7, 3), (3049, 3, 2)]
 )
 def test_blocks_give_the_sums_of_the_diagonals(native, n, p, pieces):
-    y, classes = factors(n, 3), np.array([[c, p - c] for c in range(1, p // 2 + 1)]).ravel()
+    y, classes = factors(n, 3), ints([[c, p - c] for c in range(1, p // 2 + 1)]).ravel()
     lags = np.flatnonzero(np.arange(n) % p)
     rows, right = np.argsort(classes)[lags % p - 1], np.ones((p - 1, y.stride), np.int64)
     totals = np.empty((len(lags), 2), np.int64)
@@ -100,7 +105,7 @@ def ledger_by_class(axis, y, lags, ceiling):
         some, c = lags[levels == level], classes[levels == level]
         sums, totals = np.empty((2 * len(c), y.stride), np.int64), np.empty((len(c), 2), np.int64)
         diagonals = Diagonals(y, some, NOTHING, some, 0, ceiling)
-        twin.class_sums(diagonals, 2 * np.arange(len(c)), sums, totals, GO)
+        twin.class_sums(diagonals, 2 * ints(range(len(c))), sums, totals, GO)
         twin.fold(axis, ledger, level, np.column_stack([c, axis.base - c]).ravel(), sums)
     return ledger
 
@@ -110,7 +115,7 @@ def ledger_by_class(axis, y, lags, ceiling):
 @pytest.mark.parametrize("keep", [False, True])
 def test_bands_give_the_ledger_of_the_class_sums(native, n, p, keep):
     y, axis = factors(n, 11), axis_of(n, p)
-    for lags in (np.arange(1, min(n, 150)), np.arange(max(1, n - 70), n)):
+    for lags in (ints(range(1, min(n, 150))), ints(range(max(1, n - 70), n))):
         lengths = -(-(n - lags) // 8) * 8
         kept, offsets = np.zeros(lengths.sum() * keep), np.cumsum(lengths) - lengths
         for done, dim in ((0, 1), (1, 10), (10, 11)):
@@ -120,7 +125,7 @@ def test_bands_give_the_ledger_of_the_class_sums(native, n, p, keep):
 
 
 def test_a_band_of_the_largest_values_does_not_overflow(native):
-    y, axis, lags = Factors.zeros(300, 1, 1.0), axis_of(300, 307), np.arange(1, 300)
+    y, axis, lags = Factors.zeros(300, 1, 1.0), axis_of(300, 307), ints(range(1, 300))
     y.values[:, :300] = np.nextafter(2.0, 0)
     ledger = np.zeros((axis.ledger_length, 2), np.int64)
     native.fold_bands(axis, ledger, Diagonals(y, lags, NOTHING, lags, 0, 2.0), GO)
@@ -134,7 +139,7 @@ def test_a_band_of_the_largest_values_does_not_overflow(native):
 def test_skipping_loses_no_start_within_the_margin(native, n, p, leap):
     """The scales put the vertices before, among and after the starts that are skipped."""
     y, axis = factors(n, 2), axis_of(n, p, leap)
-    ledger = ledger_by_class(axis, y, np.arange(1, n), 2.0)
+    ledger = ledger_by_class(axis, y, ints(range(1, n)), 2.0)
     whole = np.rint(y.values[:, :n].prod(axis=0) * 2**51).astype(np.int64)
     for balance, module in product((0.3, 0.97, 0.99, 1, 1.01, 1.03, 3), (native, twin)):
         scales = 2.0**-51 / (n * axis.size**2), balance * 2.0**-51 / (n * n * axis.size)
@@ -155,7 +160,7 @@ def test_skipping_loses_no_start_within_the_margin(native, n, p, leap):
 @pytest.mark.parametrize(("p", "leap"), [(2, 1), (3, 2), (13, 1), (13, 5), (2053, 700)])
 def test_fold_and_score(native, n, p, leap):
     rng, axis = np.random.default_rng(n), axis_of(n, p, leap)
-    classes = np.array([[c, p - c] for c in range(1, min(p // 2, 5) + 1)]).ravel()
+    classes = ints([[c, p - c] for c in range(1, min(p // 2, 5) + 1)]).ravel()
     sums = rng.integers(2**59, size=(axis.digits, len(classes), n + 7))
     singles, diagonal = rng.integers(2**52, size=(2, n))
     results = []
@@ -172,7 +177,7 @@ def test_fold_and_score(native, n, p, leap):
 
 @pytest.mark.parametrize(("n", "p", "leap"), [(9, 2, 1), (1025, 3, 2), (40, 13, 5)])
 def test_a_high_limb_is_folded_at_its_place(native, n, p, leap):
-    axis, classes = axis_of(n, p, leap), np.array([1, p - 1])
+    axis, classes = axis_of(n, p, leap), ints([1, p - 1])
     sums = np.random.default_rng(n).integers(2**62, size=(2, n + 7))
     for module, level in product((native, twin), range(axis.digits)):
         low, high = np.zeros((2, axis.ledger_length, 2), np.int64)
@@ -185,7 +190,7 @@ def test_a_set_flag_stops_the_pass(native):
     out = np.zeros((2, 4))
     native.pair_sums(factors(40, 2), bytes(2), np.empty(0), 0, 0, 40, 0, out, bytearray(b"\1"))
     assert not out.any()
-    axis, lags = axis_of(40, 41), np.arange(1, 40)
+    axis, lags = axis_of(40, 41), ints(range(1, 40))
     ledger = np.zeros((axis.ledger_length, 2), np.int64)
     diagonals = Diagonals(factors(40, 2), lags, NOTHING, lags, 0, 16.0)
     native.fold_bands(axis, ledger, diagonals, bytearray(b"\1"))
@@ -195,7 +200,7 @@ def test_a_set_flag_stops_the_pass(native):
 def test_buffers_of_the_wrong_size_are_refused(native):
     axis, short, wide_rows = axis_of(10, 3), np.ones(2, np.int64), np.empty((2, 4000))
     ledger, points = np.zeros((axis.ledger_length, 2), np.int64), np.ones(10, np.int64)
-    diagonals = Diagonals(factors(10, 2), np.array([1, 2]), NOTHING, short, 0, 16.0)
+    diagonals = Diagonals(factors(10, 2), ints([1, 2]), NOTHING, short, 0, 16.0)
     for call in (
         lambda: native.pair_sums(factors(9, 2), bytes(2), np.empty(0), 0, 0, 9, 0, short, GO),
         lambda: native.block_sums(Blocks.of(factors(9, 2), 3), short, 1, 0, 1.0, short, GO),
@@ -204,12 +209,12 @@ def test_buffers_of_the_wrong_size_are_refused(native):
         lambda: native.score(axis, short, short, short, 1.0, 1.0, 0, EVERY_START, np.empty(27), GO),
         lambda: native.score(axis, ledger, points, points, 1.0, 1.0, 0, short, np.empty(1), GO),
         lambda: native.fold_bands(axis, short, diagonals, GO),
-        lambda: native.fold_bands(axis, ledger, diagonals._replace(lags=np.array([1, 3])), GO),
+        lambda: native.fold_bands(axis, ledger, diagonals._replace(lags=ints([1, 3])), GO),
         lambda: native.fold_bands(axis, ledger, diagonals._replace(factors=factors(9, 2)), GO),
         lambda: native.fold_bands(axis, ledger, diagonals._replace(factors=factors(10, 0)), GO),
         lambda: native.fold_bands(axis, ledger, diagonals._replace(kept=np.empty(8)), GO),
         lambda: native.fold_bands(axis, ledger, diagonals._replace(kept_dim=2), GO),
-        lambda: native.fill_points(np.array([[2, 60, 0, 1]]), np.zeros(2), np.empty(3)),
+        lambda: native.fill_points(ints([[2, 60, 0, 1]]), np.zeros(2), np.empty(3)),
     ):
         with pytest.raises(ValueError, match="do not fit"):
             call()

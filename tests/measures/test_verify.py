@@ -1,5 +1,7 @@
 import math
 from dataclasses import replace
+from decimal import Decimal
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -19,6 +21,15 @@ def test_both_theorems_as_the_paper_states_them():
             second = math.prod((1 + c * g / 2) * (1 + g * p / 6) for g, p in pairs)
             assert found == pytest.approx((first + second) / 100**2, rel=1e-13)
         assert row.vacuous == (row.theorem2_bound > math.prod(1 + g / 3 for g, _ in pairs))
+
+
+@pytest.mark.parametrize(("p", "m"), [(2, 3), (2, 7), (3, 4), (5, 2), (7, 2)])
+def test_a_bound_is_the_nearest_double(p, m):
+    """That makes it the same on every system. For N = p^m, it is a fraction."""
+    (row,) = verify_bound(construct(p**m, primes=[p])).rows
+    for c, found in ((1, row.theorem1_bound), (2, row.theorem2_bound)):
+        right = (1 + c * m * p * p + (1 + Fraction(c, 2)) * (1 + Fraction(p, 6))) / p ** (2 * m)
+        assert found == float(right)
 
 
 def test_a_thousand_dimensions_do_not_overflow():
@@ -64,14 +75,14 @@ def test_hypotheses(weights, met):
 @pytest.mark.parametrize("factor", [0.999, 1.001])
 def test_a_check_fails_just_above_its_bound(monkeypatch, theorem, factor):
     """No true mean is above Theorem 1's bound, so the bound is lowered to meet the figure."""
-    rule, real = construct(50, 2), verify.log_bounds
+    rule, real = construct(50, 2), verify.bounds
     rows = verify_bound(rule).rows
     figures = [row.random_shift_mean if theorem == 1 else row.squared_error for row in rows]
 
     def lowered(which, *problem):
-        return np.log(figures) + np.log(factor) if which == theorem else real(which, *problem)
+        return [Decimal(f * factor) for f in figures] if which == theorem else real(which, *problem)
 
-    monkeypatch.setattr(verify, "log_bounds", lowered)
+    monkeypatch.setattr(verify, "bounds", lowered)
     report = verify_bound(rule)
     assert report.holds == (factor > 1)
     assert {row.failed for row in report.rows} == {(f"theorem{theorem}",) * (factor < 1)}

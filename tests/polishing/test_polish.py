@@ -146,6 +146,7 @@ def test_bad_points(points):
         polish(points)
 
 
+@pytest.mark.posix
 @pytest.mark.parametrize(("shape", "function"), [((4096, 4), "energy"), ((2**15, 2), "term_sums")])
 def test_a_signal_ends_a_call_that_is_under_way(cache, shape, function):
     """The call lasts until its stop flag is set, and the real kernel must then do nothing."""
@@ -244,5 +245,5 @@ def test_repeated_values_stay_unless_a_fine_rounding_explains_them(change, is_ke
 
 @pytest.mark.parametrize(("header", "written"), [("Δp,2theta", "Δp,2theta"), ("0,1", "x1,x2")])
 def test_the_header_keeps_the_users_names(cli, header, written):
-    Path("mine.csv").write_text(f"{header}\n0.125,0.625\n0.375,0.25\n")
+    Path("mine.csv").write_text(f"{header}\n0.125,0.625\n0.375,0.25\n", "utf-8")
     assert cli("polish mine.csv --input-header --header").out.decode().startswith(f"{written}\n")

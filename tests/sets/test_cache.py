@@ -154,6 +154,7 @@ def test_a_read_only_cache_serves_hits_and_prefixes(cli, cache, monkeypatch):
         assert "Read-only" in cli(SET, "-d", 8).err
 
 
+@pytest.mark.posix
 @pytest.mark.parametrize("number", [errno.ENOSYS, errno.ENOLCK])
 def test_a_file_system_without_locks(cli, cache, monkeypatch, number):
     monkeypatch.setattr("fcntl.flock", fail_with(number))
@@ -168,6 +169,7 @@ def test_a_rename_that_reports_failure_after_it_succeeded(cli, monkeypatch):
     assert "from cache" in cli(SET).err
 
 
+@pytest.mark.posix
 @pytest.mark.parametrize("umask", [0o002, 0o077])
 def test_the_umask_sets_the_modes(cli, cache, umask):
     before = os.umask(umask)

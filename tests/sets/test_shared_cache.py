@@ -37,6 +37,7 @@ def steps():
     return list(map(int, Path("steps").read_text().split())) if Path("steps").exists() else []
 
 
+@pytest.mark.posix
 def test_of_32_processes_one_searches(cache):
     with ExitStack() as stack:
         first = stack.enter_context(started(SET, each_step(HELD)))
@@ -51,6 +52,7 @@ def test_of_32_processes_one_searches(cache):
     assert len(list(cache.iterdir())) == 1
 
 
+@pytest.mark.posix
 def test_a_killed_search_loses_only_the_coordinate_under_way():
     killed = run(SET, each_step("os.kill(os.getpid(), 9) if d == 7 else time.sleep(0.2)"))
     assert killed.returncode == -signal.SIGKILL
@@ -75,6 +77,7 @@ def test_kills_at_random_moments(cache):
     ]
 
 
+@pytest.mark.posix
 def test_a_waiter_takes_over_from_a_holder_that_dies():
     with started(SET, each_step(HELD)) as holder:
         wait_for(steps)
@@ -84,6 +87,7 @@ def test_a_waiter_takes_over_from_a_holder_that_dies():
             assert waiter.stdout.read() == output(f"{SET} --no-cache")
 
 
+@pytest.mark.posix
 def test_a_waiter_outwaits_a_live_holder_but_not_a_lost_one():
     with started(SET, each_step(HELD, "lock.HEARTBEAT_SECONDS = 0.02")) as holder:
         wait_for(steps)
@@ -96,6 +100,7 @@ def test_a_waiter_outwaits_a_live_holder_but_not_a_lost_one():
             assert waiter.stdout.read() == output(f"{SET} --no-cache")
 
 
+@pytest.mark.posix
 def test_racing_without_working_locks(cache):
     racer = each_step(HELD, "import fcntl; fcntl.flock = lambda *_: None")
     with ExitStack() as stack:

@@ -110,6 +110,7 @@ def test_a_bad_path_is_refused(path, phrase):
     assert not list(Path().iterdir())
 
 
+@pytest.mark.posix
 def test_a_picture_that_is_replaced_stays_private():
     Path("a.svg").touch(mode=0o600)
     estimate(Y, replicates=4).plot("a.svg")

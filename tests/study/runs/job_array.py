@@ -19,7 +19,7 @@ Y_ROWS = list(map(repr, Y.tolist()))
 
 def save(name, header, *columns):
     lines = [header] * bool(header) + list(map(",".join, zip(*columns, strict=True)))
-    Path(name).write_text("".join(f"{line}\n" for line in lines))
+    Path(name).write_text("".join(f"{line}\n" for line in lines), "utf-8")
 
 
 def lines_of(name):
