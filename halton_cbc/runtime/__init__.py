@@ -10,6 +10,7 @@ threads      a thread pool for the kernel's calls, and a limit on BLAS
 allocation   the processors and the memory that a scheduler has granted
 ranks, mpi   one process, or many
 replacing    files that appear whole or not at all
+elementary   log, exp and arctan, with the same bits on every system
 array_types  type aliases for NumPy arrays
 text_table   a table of text for people
 plotting     what all pictures share

@@ -20,6 +20,7 @@ from halton_cbc.paper.precision import PRECISE, to_double
 from halton_cbc.paper.primes import first_primes
 from halton_cbc.runtime.array_types import Floats
 from halton_cbc.runtime.costs import Cost, Forecast
+from halton_cbc.runtime.elementary import log
 from halton_cbc.runtime.errors import InputError, MissingExtraError, option, quoted
 from halton_cbc.runtime.extras import import_extra
 from halton_cbc.runtime.settings import Settings
@@ -85,8 +86,7 @@ def rates(errors: Mapping[str, Mapping[int, float]]) -> dict[str, float | None]:
     """
     found: dict[str, float | None] = {}
     for method, curve in errors.items():
-        # The last bit of math.log differs between systems.
-        logs = [[float(PRECISE.ln(Decimal(v))) for v in axis] for axis in (curve, curve.values())]
+        logs = [list(map(log, values)) for values in (curve, curve.values())]
         found[method] = statistics.linear_regression(*logs).slope if len(curve) > 1 else None
     return found
 

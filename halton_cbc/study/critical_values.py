@@ -7,6 +7,7 @@ from statistics import NormalDist
 import numpy as np
 
 from halton_cbc.runtime.array_types import Floats
+from halton_cbc.runtime.elementary import arctan
 
 _DOMINANT_SHARE = 0.1
 """The share of the variance that one value of a large sample may give before it dominates."""
@@ -53,20 +54,23 @@ def t_critical(level: float, count: int) -> float:
 @cache
 def student_quantile(level: float, degrees_of_freedom: int) -> float:
     """Return the t with P(|T| ≤ t) = level. It is computed here so that SciPy stays optional."""
-    low, high = 0.0, math.pi / 2
-    while low < (angle := (low + high) / 2) < high:
-        if _coverage(angle, degrees_of_freedom) < level:
-            low = angle
+    low, high = 0.0, 1 / (1 - level)  # That is above the quantile for one degree of freedom.
+    while low < (t := (low + high) / 2) < high:
+        if _coverage(t, degrees_of_freedom) < level:
+            low = t
         else:
-            high = angle
-    return math.sqrt(degrees_of_freedom) * math.tan(angle)
+            high = t
+    return t
 
 
-def _coverage(angle: float, degrees_of_freedom: int) -> float:
-    """Return P(|T| ≤ √ν·tan(angle)), which is a finite series for whole degrees of freedom ν."""
+def _coverage(t: float, degrees_of_freedom: int) -> float:
+    """Return P(|T| ≤ t). For whole degrees of freedom ν it is a finite series in arctan(t/√ν)."""
+    tangent = t / math.sqrt(degrees_of_freedom)
     if degrees_of_freedom == 1:
-        return angle * 2 / math.pi
-    sine, cosine, is_even = math.sin(angle), math.cos(angle), degrees_of_freedom % 2 == 0
+        return arctan(tangent) * 2 / math.pi
+    squared_cosine, is_even = 1 / (1 + tangent * tangent), degrees_of_freedom % 2 == 0
     steps = np.arange(1 if is_even else 2, degrees_of_freedom - 2, 2)
-    series = 1 + float(np.cumprod(steps / (steps + 1) * cosine**2).sum())
-    return sine * series if is_even else (angle + sine * cosine * series) * 2 / math.pi
+    series = 1 + float(np.cumprod(steps / (steps + 1) * squared_cosine).sum())
+    if is_even:
+        return tangent * math.sqrt(squared_cosine) * series
+    return (arctan(tangent) + tangent * squared_cosine * series) * 2 / math.pi

@@ -37,6 +37,7 @@ from tests.benchmarks import (
     refusals,
     simulated,
     speed,
+    systems,
     yields,
 )
 from tests.benchmarks.timing import command_output
@@ -58,6 +59,7 @@ SECTIONS = {
     "shards": speed.shards,
     "cached": speed.cached,
     "others": speed.literal_and_twin,
+    "wheels": systems.wheels,
     "forecasts": memory.forecasts,
     "accuracy": accuracy.round_off,
     "quality": integrals.worst_case,

@@ -1,10 +1,12 @@
 """Every wheel that can run here gives the bytes of this build."""
 
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from tests.program import output
 from tests.systems.running import SYSTEMS, output_on
 
 pytestmark = [pytest.mark.systems, pytest.mark.parametrize("system", SYSTEMS)]
@@ -61,6 +63,22 @@ def test_a_small_study(cli, system):
     line += f" --points in-*.csv {laws}"
     assert b"the fit is used" in cli(line).out
     assert output_on(system, line) == cli(line).out
+
+
+def test_the_intervals_of_many_studies_without_the_fit(system):
+    Path("studies.py").write_text("""
+import json, numpy as np, halton_cbc
+for seed in range(40):
+    rng = np.random.default_rng(seed)
+    replicates, n = rng.integers(2, 24), rng.integers(4, 200)
+    u, v = rng.random((2, replicates * n))
+    y = np.column_stack([[u, 1 / (u + 0.01), u * u * v, u > 0.7][seed % 4], v])
+    level = [0.8, 0.9, 0.95, 0.95, 0.99][seed % 5]
+    asked = dict(quantiles=0.9, above=0.4, spec=[(0.1, 0.9), (0.2, 0.8)], level=level)
+    print(json.dumps(halton_cbc.estimate(y, replicates=replicates, **asked).to_dict()))
+""")
+    here = output("studies.py", [sys.executable])
+    assert output_on(system, "studies.py", "python").splitlines() == here.splitlines()
 
 
 def test_a_cache_is_shared(cli, system):

@@ -30,6 +30,11 @@ def printed_by_powershell(lines):
     return output_on("linux", script, pwsh, POWERSHELL_TELEMETRY_OPTOUT="1").decode()
 
 
+def rounded(text):
+    """The last digits of a law such as loguniform come from the system's library."""
+    return re.sub(r"\d+\.\d{13,}", lambda number: f"{float(number[0]):.12g}", text)
+
+
 each_shell = pytest.mark.parametrize("printed", [printed_by_cmd_exe, printed_by_powershell])
 
 
@@ -38,7 +43,7 @@ each_shell = pytest.mark.parametrize("printed", [printed_by_cmd_exe, printed_by_
 def test_the_examples_in_help(command, printed):
     lines = [line for line in man_pages.examples(command) if not line.startswith("#")]
     there = printed(lines).replace("Z:", "").replace("\\", "/")  # As `cache path` has them.
-    assert differences(shell("\n".join(lines)), there) == []
+    assert differences(rounded(shell("\n".join(lines))), rounded(there)) == []
 
 
 @each_shell

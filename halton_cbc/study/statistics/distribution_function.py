@@ -59,7 +59,7 @@ class _Count:
         shares = sizes / sizes.sum()
         squares = _running(weights * (2 * before + weights))
         squares += self._totals * (
-            self._totals * (shares @ shares) - 2 * _running(weights * shares[clusters])
+            self._totals * np.square(shares).sum() - 2 * _running(weights * shares[clusters])
         )
         self.student = t_critical(level, len(sizes))
         """The half-width in standard errors."""

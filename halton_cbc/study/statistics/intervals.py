@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from halton_cbc.runtime.array_types import Floats
+from halton_cbc.runtime.elementary import exp, log
 from halton_cbc.runtime.errors import RangeError
 from halton_cbc.study import tuning
 from halton_cbc.study.advice import add_runs
@@ -140,12 +141,12 @@ def least_half_width(moments: RunningMoments, output: int, level: float) -> floa
 
 def least_jumps(level: float) -> float:
     """Return the number of runs on the wrong side of a jump that an interval must allow for."""
-    return tuning.MIN_JUMPS * math.log1p(-level) / math.log1p(-0.95)
+    return tuning.MIN_JUMPS * log(1 - level) / log(1 - 0.95)
 
 
 def unseen_share(level: float, runs: int) -> float:
     """Return the largest probability of an event that `runs` runs may all miss: 3/runs at 95%."""
-    return min(1, -math.log1p(-level) / runs)
+    return min(1, -log(1 - level) / runs)
 
 
 def shrunk(corrections: Floats, noise: Floats | float) -> Floats:
@@ -170,10 +171,10 @@ def tail_half_width(moments: RunningMoments, output: int, level: float) -> float
     excess = 0.0
     for first, second, third in (extremes[-depths] - centre, centre - extremes[depths - 1]):
         if third > 0:
-            power = min(math.log2(first / second), math.log2(second / third), _MAX_TAIL_EXPONENT)
-            extreme = float(first / moments.count) * depth**power
+            power = min(log(min(first / second, second / third)) / log(2), _MAX_TAIL_EXPONENT)
+            extreme = float(first / moments.count) * exp(power * log(depth))
             excess = max(excess, extreme * power / (1 - power))
-    return tuning.UNSEEN_EXCESS * excess * math.sqrt(math.log1p(-level) / math.log1p(-0.95))
+    return tuning.UNSEEN_EXCESS * excess * math.sqrt(log(1 - level) / log(1 - 0.95))
 
 
 def _mean_and_error(means: list[float]) -> tuple[float, float]:

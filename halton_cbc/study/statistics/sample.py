@@ -101,7 +101,7 @@ class Sample(NamedTuple):
         With failed runs that mean is a ratio, and the moments are those of its linearisation.
         """
         if self.succeeded is not None:
-            ratio = float(values @ (self.weights() / (self.success * self.points)))
+            ratio = float((values * (self.weights() / (self.success * self.points))).sum())
             ratio = min(max(ratio, values[self.succeeded].min()), values[self.succeeded].max())
             values = ratio + self.succeeded * (values - ratio) / self.success
         rows = values[:, None]
