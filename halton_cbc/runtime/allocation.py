@@ -103,6 +103,8 @@ def _numbers(path: Path) -> list[int]:
 
 def _cgroups(controller: str, root: Path) -> Iterator[Path]:
     """Yield this process's cgroup folders, v1 and v2, and their parents: any can set a limit."""
+    if sys.platform == "win32":
+        return
     for line in _read(root / "proc/self/cgroup").splitlines():
         names, _, path = line.partition(":")[2].partition(":")
         if not names or controller in names.split(","):

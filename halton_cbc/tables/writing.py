@@ -72,21 +72,20 @@ def encode_points(
     elif form in SEPARATORS and header:
         yield delimited([map(as_cell, header)], SEPARATORS[form])
     spelled = {j: [_spelled(label, form) for label in texts] for j, texts in (labels or {}).items()}
-    for i, block in enumerate(blocks):
-        lines = _lines(_json_lines(block, integers, list(spelled)), form, is_first=not i)
+    for i, block in enumerate(filter(len, blocks)):
+        lines = _lines(_csv_lines(block, integers, list(spelled)), form, is_first=not i)
         yield _with_labels(lines, block, spelled) if spelled else lines
     if form == "json":
         yield b"]\n"
 
 
 def _lines(rows: bytes, form: str, is_first: bool) -> bytes:
-    """Return a block of a text format, from its `_json_lines`."""
+    """Return a block of a text format, from its `_csv_lines`."""
     if form == "json":
-        return (b"" if is_first else b",\n") + rows[:-1].replace(b"\n", b",\n")
+        return (b"[" if is_first else b",\n[") + rows[:-1].replace(b"\n", b"],\n[") + b"]"
     if form == "jsonl":
-        return rows
-    lines = rows.replace(b"[", b"").replace(b"]", b"")
-    return lines if form == "csv" else lines.replace(b",", SEPARATORS[form].encode())
+        return b"[" + rows[:-1].replace(b"\n", b"]\n[") + b"]\n"
+    return rows if form == "csv" else rows.replace(b",", SEPARATORS[form].encode())
 
 
 def _spelled(label: str, form: str) -> bytes:
@@ -97,7 +96,7 @@ def _spelled(label: str, form: str) -> bytes:
 
 
 def _with_labels(lines: bytes, block: NDArray[float64], spelled: dict[int, list[bytes]]) -> bytes:
-    """Put the labels where `_json_lines` has left null."""
+    """Put the labels where `_csv_lines` has left null."""
     columns = sorted(spelled)
     rows = block[:, columns].astype("i8").tolist()
     cells = [spelled[j][place] for row in rows for j, place in zip(columns, row, strict=True)]
@@ -120,15 +119,21 @@ def _quoted_cell(text: str, separator: str, is_needed: bool = False) -> str:
     return text
 
 
-def _json_lines(block: NDArray[float64], integers: Sequence[int], nulls: Sequence[int]) -> bytes:
-    """Return each row as a line like b"[1,2]". The other text formats are edits of that."""
+def _csv_lines(block: NDArray[float64], integers: Sequence[int], nulls: Sequence[int]) -> bytes:
+    """Return rows as b"1,2\\n3,4\\n". The other text formats are edits of that."""
     import msgspec  # It writes doubles ten times as fast as json does.
+    import numpy as np
 
     cells = block.astype(object if integers else float, copy=False)
     if integers:
         cells[:, integers] = block[:, integers].astype("i8")
         cells[:, nulls] = None
-    return msgspec.json.Encoder().encode_lines(cells.tolist())
+    # One flat list is quicker to make than a list for each row.
+    text = np.frombuffer(msgspec.json.encode(cells.ravel().tolist()), np.uint8)[1:].copy()
+    text[-1] = ord(",")
+    commas = np.flatnonzero(text == ord(","))
+    text[commas.reshape(block.shape)[:, -1]] = ord("\n")
+    return text.tobytes()
 
 
 def _npy_header(shape: tuple[int, ...], dtype: str) -> bytes:

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from functools import partial
 from statistics import median
 
 from tests.benchmarks.timing import PROGRAM, head, row, side_by_side
@@ -38,19 +39,23 @@ def wheels(_):
         print("left out: run .ci/systems DIR, and set SYSTEMS to that folder")
         return
     systems = ("linux", "windows")
-    ratios = ("Linux's wheel", "Windows' wheel")
-    head("N", "s", "method", "command (s)", *ratios, "Python (s)", *ratios)
+    commands = [(PROGRAM,), *map(program, systems)]
+    pythons = [(sys.executable,), *(program(system, "python") for system in systems)]
+
+    def whole_processes(programs, *words):
+        return side_by_side(*(partial(_output, *name, *words) for name in programs), repeats=5)
+
+    head("N", "s", "method", "as", "from source (s)", "Linux's wheel", "Windows' wheel")
     for n, dim, method in REQUESTS:
-        line = f"search -n {n} -d {dim} --method {method} --no-errors --no-cache".split()
-        commands = [(PROGRAM,), *map(program, systems)]
-        jobs = [lambda words=(*command, *line): _output(*words) for command in commands]
-        whole = side_by_side(*jobs, repeats=5)
-        pythons = [(sys.executable,), *(program(system, "python") for system in systems)]
-        calls = [
-            median(map(float, _output(*python, "-Pc", _IN_PYTHON, n, dim, method).split()))
-            for python in pythons
-        ]
-        cells = [
-            cell for base, *rest in (whole, calls) for cell in (base, *(t / base for t in rest))
-        ]
-        row(n, dim, method, *cells)
+        line = f"search -n {n} -d {dim} --method {method} --no-errors --no-cache"
+        calls = (_output(*python, "-Pc", _IN_PYTHON, n, dim, method) for python in pythons)
+        times = {
+            "a command": whole_processes(commands, *line.split()),
+            "a call": [median(map(float, printed.split())) for printed in calls],
+        }
+        for way, (source, *others) in times.items():
+            row(n, dim, method, way, source, *(seconds / source for seconds in others))
+    linux, _, wine = whole_processes(pythons, "-c", "import click, numpy")
+    print(
+        f"\nPython starts and loads Click and NumPy in {linux:.2f} s, and under wine {wine:.2f} s"
+    )

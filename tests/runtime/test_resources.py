@@ -5,6 +5,8 @@ import pytest
 from halton_cbc.runtime import allocation
 from tests.program import output, run
 
+pytestmark = pytest.mark.posix
+
 G = 2**30
 
 
