@@ -70,9 +70,9 @@ def test_what_cmd_exe_makes_of_carets_and_quotes():
 def test_the_console_shows_letters_and_no_codes(line):
     Path("a.csv").write_text("größe,γ\n0.5,0.25\n0.25,0.75\n", "utf-8")
     shown = on_terminal(line, program("windows"))[1]
-    text = re.sub(r"\x1b\[[\d;?]*[A-Za-z]", "", shown)  # Wine draws its console with codes.
-    assert re.search("größe, ?γ", text)
-    assert not re.search(r"\[[\d;]+m", text)
+    # Wine draws its console with codes too. But it ends a colour with [m, and Rich with [0m.
+    assert re.search("größe, ?γ", re.sub(r"\x1b\[[\d;?]*[A-Za-z]", "", shown))
+    assert "[0m" not in shown
 
 
 def test_a_file_that_another_program_has_open():
