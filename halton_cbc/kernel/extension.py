@@ -1,4 +1,4 @@
-"""How setuptools builds the C kernel. pyproject.toml names these commands; nothing imports them.
+"""How setuptools builds the C kernel. pyproject.toml names these commands.
 
 `cmdclass` is the one stable way to declare an extension without a setup.py. Whichever of `build`
 and `egg_info` a build makes first declares it.
