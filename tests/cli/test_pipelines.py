@@ -58,7 +58,13 @@ def test_a_pipe_that_does_not_block():
 
 
 @pytest.mark.parametrize(
-    "line", ["search -n 8 -d 2", "verify-bound -n 8 -d 2", "--help", "cache path"]
+    "line",
+    [
+        "search -n 8 -d 2",
+        "verify-bound -n 8 -d 2",
+        pytest.param("--help", marks=pytest.mark.posix),
+        "cache path",
+    ],
 )
 def test_a_pipe_that_is_already_closed(line):
     reader, writer = os.pipe()

@@ -236,8 +236,10 @@ def test_the_check_sees_each_law_and_the_copula():
     copies = np.column_stack(
         [a, rng.random(1000), 10 + 2 * np.where(rng.random(1000) < 0.6, a, other)]
     )
-    x[:, 2] = 10 + 2 * (0.6 * x[:, 0] + 0.8 * rng.choice([-1, 1], len(x)))  # Two straight lines.
-    for points in (copies, x):
+    lines = [x, polished(1000)]  # With the copula undone, only rounding keeps their values apart.
+    for x in lines:
+        x[:, 2] = 10 + 2 * (0.6 * x[:, 0] + 0.8 * rng.choice([-1, 1], len(x)))
+    for points in (copies, *lines):
         with pytest.raises(InputError, match="'b' does not depend on the others as in a Gauss"):
             estimate(points[:, 1], points, dist=LAWS)
 

@@ -84,6 +84,8 @@ class GoodnessOfFit:
             with np.errstate(all="ignore"):
                 uniform = law.cdf(values[:, j].clip(law.low, law.high))
             self._marginals[j] = Marginal.of(uniform, law, runs, cell)
+            if not self._marginals[j].step:  # Repeats in its coordinate are then not from a grid.
+                self._coordinates[j] = self._coordinates[j]._replace(step=0, runs=runs)
         are_even = [marginal.is_quasi_random for marginal in self._coordinates]
         is_even = any(even for j, even in enumerate(are_even) if j not in self._dependent)
         self._are_discrete = not any(marginal.is_continuous for marginal in self._marginals)
