@@ -8,7 +8,6 @@ import stat
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from typing import TextIO
 
 from halton_cbc.cli.messages import is_terminal
 from halton_cbc.runtime.errors import InputError, quoted
@@ -58,18 +57,14 @@ def _explaining(name: str) -> Iterator[None]:
         ) from None
 
 
-def _stdout() -> TextIO:
-    if sys.stdout is None:
-        raise BrokenPipeError
-    return sys.stdout
-
-
 def write_stdout(chunks: Iterable[bytes]) -> None:
     """Write to stdout, unbuffered, so that a failure shows at once.
 
     Unlike `os.write`, `open` gives a Windows console the letters that the UTF-8 stands for.
     """
-    with _explaining("stdout"), open(_stdout().fileno(), "wb", 0, closefd=False) as stream:
+    if sys.stdout is None:
+        raise BrokenPipeError
+    with _explaining("stdout"), open(sys.stdout.fileno(), "wb", 0, closefd=False) as stream:
         _write_all(stream, chunks)
 
 

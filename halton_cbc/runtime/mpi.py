@@ -59,7 +59,8 @@ class MpiRanks(Ranks):
             )
         self.in_job = False
         """Whether a job is under way. A rank that fails during one must call `abort`."""
-        self._warn, self._has_warned = warn, False
+        self._warn = warn
+        """It must say each text only once."""
         self._work_began, self._longest_work = time.monotonic(), 0.0
         self._due = math.inf
         """When the current exchange with the other ranks should be over."""
@@ -143,9 +144,7 @@ class MpiRanks(Ranks):
 
     def _warn_if_lost(self) -> None:
         """MPI reports no lost link. The job goes on waiting, as a rank may only be slow."""
-        is_late = time.monotonic() > self._due + _WARN_AFTER_SECONDS
-        if is_late and self.rank == 0 and not self._has_warned:
-            self._has_warned = True
+        if self.rank == 0 and time.monotonic() > self._due + _WARN_AFTER_SECONDS:
             self._warn(
                 "the other ranks have been silent for long; if a node or its link is lost, end "
                 "this job and start it again"

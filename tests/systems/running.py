@@ -1,13 +1,11 @@
 """Commands on the systems that `.ci/systems DIR` sets up. The variable SYSTEMS names that DIR."""
 
 import os
-import subprocess
 from pathlib import Path
 
-from tests.program import HANG_SECONDS
+from tests.program import output, run
 
-WINDOWS = ("windows", "windows-from-source")
-SYSTEMS = ("linux", "arm", *WINDOWS)
+SYSTEMS = ("linux", "arm", "windows", "windows-from-source")
 
 
 def folder():
@@ -19,16 +17,13 @@ def program(system, name="halton-cbc"):
     return str(folder() / system / "run"), name
 
 
-def run_on(system, line, name="halton-cbc", **variables):
+def run_on(system, line, name="halton-cbc"):
     """Run a command there. Python under wine takes pipes as its streams, and not files."""
-    words, env = [*program(system, name), *line.split()], os.environ | variables
-    return subprocess.run(words, input=b"", capture_output=True, env=env, timeout=HANG_SECONDS)
+    return run(line, program(system, name), input=b"")
 
 
 def output_on(system, line, name="halton-cbc", **variables):
-    done = run_on(system, line, name, **variables)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
+    return output(line, program(system, name), input=b"", env=os.environ | variables)
 
 
 def in_cmd_exe(*lines):
