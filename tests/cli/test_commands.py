@@ -10,7 +10,7 @@ import pytest
 from scipy import special
 from scipy.stats import qmc
 
-from halton_cbc import construct, random_shift_mean, worst_case_error
+from halton_cbc import construct, kernel, random_shift_mean, worst_case_error
 from tests.cli.parsing import records, table
 
 
@@ -201,6 +201,16 @@ class TestVerifyBound:
         done = cli("verify-bound -n 100 -d 3 --format json")
         assert done.status == 1
         assert done.json["rows"][2]["failed"] == ["step_mean"]
+
+
+@pytest.mark.parametrize(("platform", "fix"), [("win32", "win_amd64"), ("darwin", "GCC or Clang")])
+def test_the_advice_on_a_missing_kernel_suits_the_system(monkeypatch, platform, fix):
+    said = []
+    with monkeypatch.context() as system:
+        system.setattr(kernel, "instruction_set", lambda: None)
+        system.setattr("sys.platform", platform)
+        kernel.warn_if_slow(said.append)
+    assert fix in said[0]
 
 
 def test_the_twin_says_so_once(cli, use_kernel):

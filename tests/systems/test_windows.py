@@ -75,6 +75,17 @@ def test_the_console_shows_letters_and_no_codes(line):
     assert "[0m" not in shown
 
 
+@pytest.mark.parametrize("line", ["--help", "points -n 0"])
+def test_help_and_messages_end_their_lines_as_on_linux(line):
+    there, here = (run_on(system, line) for system in ("windows", "linux"))
+    assert (there.stdout, there.stderr) == (here.stdout, here.stderr)
+
+
+def test_two_new_outputs_that_differ_only_in_case_are_one_file():
+    line = "estimate y.csv --points x.csv -o A.csv --save-weights a.csv"
+    assert b"is the same file as -o" in run_on("windows", line).stderr
+
+
 def test_a_file_that_another_program_has_open():
     Path("x.csv").write_text("old")
     code = "import sys; file = open('x.csv'); print('open', flush=True); sys.stdin.read()"

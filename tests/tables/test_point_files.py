@@ -279,3 +279,10 @@ def test_a_damaged_row_is_never_dropped():
         except InputError:
             continue
         assert len(found) == len(rows), rows
+
+
+@pytest.mark.parametrize("form", POINT_FORMATS)
+def test_an_empty_block_adds_nothing(form):
+    x = np.arange(6.0).reshape(3, 2)
+    whole = b"".join(encode_points([x], x.shape, form))
+    assert b"".join(encode_points([x[:0], x[:1], x[:0], x[1:]], x.shape, form)) == whole
